@@ -1,0 +1,70 @@
+"""The error and the warning that geoacs raises, and the wording that their messages share."""
+
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import islice
+from types import FrameType
+
+
+class GeoacsError(ValueError):
+    """Bad input. The message says what was found, what was expected and what to do."""
+
+
+class GeoacsWarning(UserWarning):
+    """A guess that geoacs made, or a reason to doubt a result."""
+
+
+_listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+
+
+def warn(message: str) -> None:
+    """Raise a `GeoacsWarning` at the caller's own line, and record it in every open `collect_warnings`."""
+    for heard in _listeners.get():
+        if message not in heard:
+            heard.append(message)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("geoacs.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GeoacsWarning, stacklevel=level)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """A list that fills with the distinct messages given to `warn`, whatever Python's filters say."""
+    heard: list[str] = []
+    token = _listeners.set((*_listeners.get(), heard))
+    try:
+        yield heard
+    finally:
+        _listeners.reset(token)
+
+
+def source_of(table: object, default: str = "the frame") -> str:
+    """What a message calls this table: the name of its file, if it was read from one."""
+    return str(getattr(table, "attrs", {}).get("source", default))
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "hole"), counted(1200, "hole"), counted(2, "stratum", "strata")
+    ('1 hole', '1,200 holes', '2 strata')
+    """
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """The first few items as a phrase.
+
+    >>> listed(["I17", "K37"]), listed(range(10), most=3)
+    ('I17 and K37', '0, 1, 2 and 7 more')
+    """
+    remaining = iter(items)
+    words = [str(item) for item in islice(remaining, most)]
+    if more := sum(1 for _ in remaining):
+        words.append(f"{more:,} more")
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
