@@ -1,0 +1,1 @@
+"""Units and their geometry: neighbours, grids, map sheets, Voronoi cells and projection."""

@@ -1,0 +1,105 @@
+"""A boundary cut into square or hexagonal units."""
+
+import math
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from geoacs.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.errors import GeoacsError, source_of
+from geoacs.limits import check_limit
+from geoacs.spatial.clipping import clipped
+from geoacs.spatial.projection import (
+    central_longitude,
+    is_geographic,
+    length_unit,
+    planar_crs,
+    to_geographic,
+    to_planar,
+)
+from geoacs.spatial.repair import repaired, valid_polygons
+
+#: A piece this much smaller than a cell, or than the whole boundary, is an artefact of rounding.
+_SLIVER = 1e-8
+# Corners in steps of half the width and a quarter of the height. Whole numbers make shared corners identical.
+_HEXAGON = np.array([[0, -2], [1, -1], [1, 1], [0, 2], [-1, 1], [-1, -1]])
+
+
+def make_grid(boundary: gpd.GeoDataFrame, *, cell: float, hexagons: bool = False) -> gpd.GeoDataFrame:
+    """Squares of side ``cell``, or hexagons ``cell`` across the flats, cut by a boundary.
+
+    Returns the columns ``id``, ``row`` and ``col``, all counted from 1 in the north-west, and ``area``,
+    of the part inside the boundary. A cell that the boundary cuts into pieces stays one unit. The result
+    is in the boundary's CRS; for longitude and latitude, ``cell`` and ``area`` are in metres.
+
+    Examples
+    --------
+    >>> field = gpd.GeoDataFrame(geometry=[shapely.box(0, 0, 250, 100)], crs=32636)
+    >>> make_grid(field, cell=100)["area"].tolist()
+    [10000.0, 10000.0, 5000.0]
+    """
+    if not 0 < cell < math.inf:
+        raise GeoacsError(f"The cell size is {cell}. It must be a number above zero.")
+    polygons = valid_polygons(boundary)
+    crs = planar_crs(boundary)
+    outline = _outline(polygons, boundary, crs)
+
+    rows, cols = _shape(outline, cell, hexagons)
+    cure = f"Choose cells larger than {cell:g} {length_unit(crs)}, or split the boundary into parts."
+    check_limit("units", rows * cols, source_of(boundary, "the boundary"), cure)
+    row, col = np.divmod(np.arange(rows * cols), cols)
+    west, _, _, north = outline.bounds
+    cells = (_hexagons if hexagons else _squares)(row, col, np.array([west, north]), cell)
+
+    cells = clipped(cells, outline)
+    area = shapely.area(cells)
+    kept = area > _SLIVER * min(cell * cell, outline.area)
+    row, col, area, cells = row[kept], col[kept], area[kept], cells[kept]
+    if is_geographic(boundary):
+        cells = _unprojected(cells, crs, boundary)
+    columns = {"id": np.arange(len(cells)) + 1, "row": row - row.min() + 1, "col": col - col.min() + 1}
+    return gpd.GeoDataFrame({**columns, "area": area}, geometry=cells, crs=boundary.crs)
+
+
+def _outline(polygons: GeometryArray, boundary: gpd.GeoDataFrame, crs: CRS | None) -> shapely.Geometry:
+    """The boundary as one shape in the plane."""
+    outline = gpd.GeoSeries([shapely.union_all(polygons)], crs=boundary.crs)
+    if is_geographic(boundary):
+        # A long side that follows a parallel is a curve in the plane.
+        outline = outline.segmentize(0.01)
+    return repaired(to_planar(outline, crs, source=source_of(boundary, "the boundary")).to_numpy())[0]
+
+
+def _shape(outline: shapely.Geometry, cell: float, hexagons: bool) -> tuple[int, int]:
+    """How many rows and columns cover the outline's bounding box."""
+    west, south, east, north = outline.bounds
+    rows, cols = (north - south) / cell, (east - west) / cell
+    if hexagons:
+        rows, cols = rows * 2 / math.sqrt(3) + 1, cols + 0.5
+    return math.ceil(min(rows, 1e12)), math.ceil(min(cols, 1e12))
+
+
+def _squares(row: IntArray, col: IntArray, north_west: FloatArray, side: float) -> GeometryArray:
+    west, north = north_west
+    return shapely.box(
+        west + col * side, north - (row + 1) * side, west + (col + 1) * side, north - row * side
+    )
+
+
+def _hexagons(row: IntArray, col: IntArray, north_west: FloatArray, width: float) -> GeometryArray:
+    """Hexagons with a corner at the top; every other row is moved half a cell to the west."""
+    centres = np.column_stack([2 * col + 1 - row % 2, -3 * row - 1])
+    steps = np.array([width / 2, width / math.sqrt(12)])
+    return shapely.polygons(north_west + (centres[:, None, :] + _HEXAGON) * steps)
+
+
+def _unprojected(cells: GeometryArray, planar: CRS, boundary: gpd.GeoDataFrame) -> GeometryArray:
+    middle = central_longitude(boundary)
+    if middle < boundary.total_bounds[0] - 90:
+        middle += 360  # The boundary counts longitude from 0 to 360.
+    cells = to_geographic(cells, planar, boundary.crs, near=np.full(len(cells), middle))
+    invalid = ~shapely.is_valid(cells)
+    cells[invalid] = repaired(cells[invalid])
+    return cells

@@ -1,0 +1,133 @@
+"""The three ways of finding a unit's neighbours: by contact, by distance, or in the user's own graph.
+
+Each takes distinct row positions and returns pairs (unit, neighbour), in any order.
+"""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from geoacs.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.errors import GeoacsError, counted, listed, warn
+from geoacs.spatial.borders import TOLERANCE, grown_boxes, share_border, widths
+
+Links = tuple[IntArray, IntArray]
+
+#: A distance includes units that rounding has put this share further away.
+DISTANCE_TOLERANCE = 1e-6
+
+
+class Contiguity:
+    """Polygons in contact (queen), or only those that share a border (rook).
+
+    ``turn`` is the length of the x axis if it wraps around, as longitude does.
+    """
+
+    def __init__(self, polygons: GeometryArray, *, rook: bool, turn: float | None = None) -> None:
+        self._rook = rook
+        self._owners = np.arange(len(polygons))
+        if turn:
+            # Units at the east end of a map that circles the globe appear again at its west end.
+            west, _, east, _ = shapely.bounds(polygons).T
+            wrapping = np.flatnonzero(east + TOLERANCE * (east - west) - turn >= west.min())
+            copies = shapely.transform(polygons[wrapping], lambda xy: xy - [turn, 0])
+            polygons, self._owners = np.concatenate([polygons, copies]), np.r_[self._owners, wrapping]
+        self._polygons = polygons
+        self._index = shapely.STRtree(polygons)
+
+    def __call__(self, units: IntArray) -> Links:
+        asked = np.flatnonzero(np.isin(self._owners, units))
+        shapes = self._polygons[asked]
+        found, candidates = self._index.query(grown_boxes(shapely.bounds(shapes), TOLERANCE * widths(shapes)))
+        distinct = asked[found] != candidates
+        nearby, pairs = np.unique([asked[found[distinct]], candidates[distinct]], return_inverse=True)
+        if len(nearby) == 0:
+            return nearby, nearby
+
+        polygons = self._polygons[nearby]
+        i, j = pairs[:, _in_contact(polygons, *pairs)]
+        if self._rook:
+            shared = share_border(polygons, i, j)
+            i, j = i[shared], j[shared]
+        return self._owners[nearby[i]], self._owners[nearby[j]]
+
+
+class DistanceBand:
+    """Units whose centres are at most a distance apart."""
+
+    def __init__(self, centres: FloatArray, distance: float) -> None:
+        self._centres = centres
+        self._reach = distance * (1 + DISTANCE_TOLERANCE)
+        self._index = KDTree(centres, balanced_tree=False)
+
+    def __call__(self, units: IntArray) -> Links:
+        pairs = KDTree(self._centres[units]).sparse_distance_matrix(
+            self._index, self._reach, output_type="ndarray"
+        )
+        return units[pairs["i"]], pairs["j"]
+
+
+class GivenGraph:
+    """The links of a libpysal ``Graph`` or ``W``, matched to the rows by label and made symmetric."""
+
+    def __init__(self, graph: Any, labellings: list[pd.Index], source: str) -> None:
+        from libpysal.graph import Graph
+
+        if not isinstance(graph, Graph):
+            graph = Graph.from_W(graph)
+        adjacency = graph.adjacency
+        focal, neighbour = (adjacency.index.get_level_values(level) for level in (0, 1))
+        labels = _matching_labels(focal.append(neighbour).unique(), labellings, source)
+        i, j = labels.get_indexer(focal), labels.get_indexer(neighbour)
+        real = (adjacency.to_numpy() != 0) & (i != j)
+        arcs = sparse.csr_array((np.ones(real.sum(), bool), (i[real], j[real])), shape=(len(labels),) * 2)
+        self._links = arcs + arcs.T
+        if one_way := self._links.nnz - arcs.nnz:
+            warn(
+                f"The neighbour graph has {counted(one_way, 'one-way link')}. "
+                "Neighbourhoods must be symmetric, so every link now runs both ways."
+            )
+
+    def __call__(self, units: IntArray) -> Links:
+        found, j = self._links[units].nonzero()
+        return units[found], j
+
+
+def _in_contact(polygons: GeometryArray, i: IntArray, j: IntArray) -> np.ndarray:
+    """Which pairs libpysal finds to touch or overlap, or are parted only by a hairline gap."""
+    from libpysal.graph import Graph
+
+    touching = Graph.build_fuzzy_contiguity(gpd.GeoSeries(polygons)).adjacency.index
+    focal, neighbour = (touching.get_level_values(level).to_numpy() for level in (0, 1))
+    contact = np.isin(i * len(polygons) + j, focal * len(polygons) + neighbour)
+    first, second = polygons[i[~contact]], polygons[j[~contact]]
+    contact[~contact] = shapely.dwithin(first, second, TOLERANCE * np.minimum(widths(first), widths(second)))
+    return contact
+
+
+def _matching_labels(nodes: pd.Index, labellings: list[pd.Index], source: str) -> pd.Index:
+    """The first labelling of the rows that has exactly the graph's labels."""
+    for labels in labellings:
+        if labels.is_unique and len(labels) == len(nodes) and nodes.isin(labels).all():
+            return labels
+
+    labels = labellings[0]
+    faults = {
+        "repeated among the rows": labels[labels.duplicated()].unique(),
+        "only in the graph": nodes[~nodes.isin(labels)],
+        "missing from the graph": labels[~labels.isin(nodes)],
+    }
+    found = "; ".join(
+        f"{fault}: {listed(map(repr, which.tolist()), most=3)}"
+        for fault, which in faults.items()
+        if len(which)
+    )
+    raise GeoacsError(
+        f"The labels of the neighbour graph do not match {source} ({found}). "
+        "Build the graph from this frame, with the unit ids or another unique label as its index."
+    )
