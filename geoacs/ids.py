@@ -1,0 +1,197 @@
+"""The ids of units: checking them, looking them up, and joining tables by them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from geoacs.arrays import BoolArray, IntArray
+from geoacs.columns import (
+    PLAIN_NUMBER,
+    TEXT,
+    Table,
+    as_text,
+    cited,
+    find_column,
+    folded,
+    quoted,
+    suggestion,
+)
+from geoacs.errors import GeoacsError, counted, source_of, warn
+
+ID_NAMES = (
+    *("id", "sheet", "pafta", "unit", "unit_id", "hole", "hole_id", "holeid", "bhid", "borehole"),
+    *("sondaj", "sondaj_no", "kuyu", "kuyu_no", "cell", "cell_id", "plot", "plot_id", "site", "site_id"),
+    *("code", "kod", "geoid", "objectid", "fid", "no", "شناسه", "کد", "번호", "코드"),
+)
+_MOST_IDS_TO_COMPARE = 20_000
+
+
+def unit_ids(table: pd.DataFrame, id: str | None) -> pd.Index:
+    """The values of the id column, or the table's index if there is none. Each unit needs its own."""
+    source = source_of(table)
+    if id is None:
+        if table.index.has_duplicates or table.index.to_flat_index().hasnans:
+            raise GeoacsError(
+                f"{source}: the index has repeated or empty labels, so it cannot name the units. "
+                "Name an id column, or call reset_index()."
+            )
+        return table.index
+    name = find_column(table, id, option="--id")
+    column = table[name]
+    if (empty := _is_empty(column)).any():
+        raise GeoacsError(
+            f'{source}: column "{name}" has {counted(int(empty.sum()), "empty id")}: '
+            f"{cited(table, name, empty)}. Give every unit an id, or choose another column with --id."
+        )
+    ids = pd.Index(column, name=name)
+    if ids.has_duplicates:
+        raise GeoacsError(
+            f'{source}: column "{name}" has repeated ids: {cited(table, name, ids.duplicated(keep=False))}. '
+            "Give every unit its own id, or choose another column with --id."
+        )
+    return ids
+
+
+def _is_empty(column: pd.Series) -> BoolArray:
+    return (column if pd.api.types.is_numeric_dtype(column) else as_text(column)).isna().to_numpy()
+
+
+def _id_columns(table: pd.DataFrame) -> list[str]:
+    """The columns named like an id, the likeliest first."""
+    names = {column: folded(column).replace(" ", "_") for column in table.columns}
+    return sorted((c for c in names if names[c] in ID_NAMES), key=lambda c: ID_NAMES.index(names[c]))
+
+
+def guess_id(table: pd.DataFrame) -> str | None:
+    """The obvious id column, if there is one whose values are unique and complete.
+
+    >>> guess_id(pd.DataFrame({"code": [1, 1], "Pafta": ["I17", "K37"]}))
+    'Pafta'
+    """
+    usable = (c for c in _id_columns(table) if table[c].is_unique and not _is_empty(table[c]).any())
+    return next(usable, None)
+
+
+def _as_written(ids: pd.Series) -> pd.Series:
+    if pd.api.types.is_float_dtype(ids) or ids.dtype == object:
+        return as_text(ids.map(lambda id: f"{id:.0f}" if isinstance(id, float) and id.is_integer() else id))
+    return as_text(ids)
+
+
+def _without_case(text: pd.Series) -> pd.Series:
+    return text.str.replace("[İı]", "i", regex=True).str.lower()
+
+
+def _loosely(text: pd.Series) -> pd.Series:
+    """Whole numbers without their padding, and names like a map sheet's without a separator."""
+    unpadded = text.str.replace(r"^0*([0-9]+)(?:\.0*)?$", r"\1", regex=True)
+    return _without_case(unpadded).str.replace(r"^([^0-9 _-]+)[ _-]+([0-9]+)$", r"\1\2", regex=True)
+
+
+_SPELLINGS: tuple[Callable[[pd.Series], pd.Series], ...] = (as_text, _without_case, _loosely)
+
+
+def locate(ids: pd.Index, wanted: Sequence[object], *, source: str) -> IntArray:
+    """The position among ``ids`` of each wanted id. ``source`` names the owner of ``ids`` in messages.
+
+    An exact match wins. Failing that, another spelling is accepted if it fits one unit only.
+
+    >>> locate(pd.Index(["007", "I17", "8"]), [8, "007", " I17"], source="map.shp")
+    array([2, 0, 1])
+    """
+    known, asked = _as_written(pd.Series(ids.to_flat_index())), _as_written(pd.Series(wanted))
+    positions = np.full(len(asked), -1)
+    for spell in _SPELLINGS:
+        if not (open_ := np.flatnonzero(positions < 0)).size:
+            break
+        keys, sought = spell(known), spell(asked.iloc[open_])
+        candidates = np.flatnonzero(
+            keys.isin(sought.dropna().unique()) if len(sought) < 1000 else keys.notna()
+        )
+        keys = keys.iloc[candidates]
+        shared = keys.duplicated(keep=False).to_numpy()
+        if shared.any() and (unclear := sought.isin(keys[shared]).to_numpy()).any():
+            first = unclear.argmax()
+            rivals = known.iloc[candidates[keys == sought.iloc[first]]]
+            raise GeoacsError(
+                f'{source}: the id "{asked.iloc[open_[first]]}" could mean {quoted(rivals)}. Write it exactly.'
+            )
+        found = pd.Index(keys[~shared]).get_indexer(sought)
+        positions[open_[found >= 0]] = candidates[~shared][found[found >= 0]]
+    if (positions < 0).any():
+        raise _unknown_ids(asked[positions < 0].fillna(""), known, ids.name, source)
+    if (repeated := pd.Index(positions).duplicated()).any():
+        raise GeoacsError(f"{source}: ids given more than once: {quoted(asked[repeated])}. Give each once.")
+    return positions
+
+
+def _unknown_ids(unknown: pd.Series, known: pd.Series, column: object, source: str) -> GeoacsError:
+    where = f' in column "{column}"' if column else ""
+    hint = suggestion(unknown.iloc[0], known) if len(known) <= _MOST_IDS_TO_COMPARE else ""
+    return GeoacsError(
+        f"{source}: {counted(len(unknown), 'id')} not found{where}: {quoted(unknown)}.{hint} "
+        f"The ids there are {quoted(known.head(3))}{' and so on' * (len(known) > 3)}; --id chooses the column."
+    )
+
+
+def join_values(frame: Table, table: pd.DataFrame, *, id: str | None) -> Table:
+    """The frame with a table's columns joined on by id. Units that the table leaves out get no value.
+
+    Where both have a column, the table's non-empty values win. With no ``id``, the obvious id column
+    that the two share is used.
+    """
+    source = source_of(table, "the table")
+    frame_key, table_key = _join_keys(frame, table, id)
+    rows = np.full(len(frame), -1)
+    against = f"{source}, joined to {source_of(frame)}"
+    rows[locate(unit_ids(frame, frame_key), unit_ids(table, table_key), source=against)] = range(len(table))
+
+    result = frame.copy(deep=False)
+    joined = dict(frame.attrs.get("joined", {}))
+    geometries = {getattr(each, "active_geometry_name", None) for each in (frame, table)}
+    for column in table.columns.drop([table_key, frame_key, *geometries], errors="ignore"):
+        values = pd.Series(_nullable(table[column]).array.take(rows, allow_fill=True), index=frame.index)
+        namesakes = [own for own in frame.columns if folded(own) == folded(column) and own not in table]
+        name = namesakes[0] if column not in frame and len(namesakes) == 1 else column
+        result[name] = (_overlaid(frame, name, values, source) if name in frame else values).array
+        joined[name] = (source, frame_key)
+    result.attrs = {**frame.attrs, "joined": joined}
+    return result
+
+
+def _join_keys(frame: pd.DataFrame, table: pd.DataFrame, id: str | None) -> tuple[str, str]:
+    if id is None:
+        in_table = {folded(column) for column in table.columns}
+        id = guess_id(frame[[column for column in frame.columns if folded(column) in in_table]])
+    if id is None:
+        raise GeoacsError(
+            f"{source_of(table, 'the table')} and {source_of(frame)} share no obvious id column. "
+            "Name the column that both have with --id."
+        )
+    return find_column(frame, id, option="--id"), find_column(table, id, option="--id")
+
+
+def _nullable(column: pd.Series) -> pd.Series:
+    return column.convert_dtypes() if column.dtype.kind in "iub" else column
+
+
+def _overlaid(frame: pd.DataFrame, name: str, new: pd.Series, source: str) -> pd.Series:
+    """A frame's column with the non-empty values of ``new`` laid over it."""
+    old, given = frame[name], ~_is_empty(new)
+    if all(pd.api.types.is_numeric_dtype(each) for each in (old, new)):
+        if old.dtype.kind not in "iu" or new.dtype.kind not in "iu":
+            old, new = old.astype(float), new.astype(float)
+        else:
+            old, new = old.astype("Int64"), new.astype("Int64")
+        differs = old != new
+    else:
+        old, new = old.astype(TEXT), new.astype(TEXT)
+        differs = (old != new) & (_as_floats(old) != _as_floats(new))
+    if changed := int((differs & given & ~_is_empty(old)).sum()):
+        warn(f'{source} replaces {counted(changed, "value")} of column "{name}" in {source_of(frame)}.')
+    return new.where(given, old.array)
+
+
+def _as_floats(text: pd.Series) -> pd.Series:
+    return text.where(text.str.fullmatch(PLAIN_NUMBER)).astype(float)

@@ -1,0 +1,16 @@
+"""Files in (vector, table, raster) and out (GeoPackage, GeoTIFF)."""
+
+from geoacs.io.geopackage import read_run, write_geopackage
+from geoacs.io.raster import write_geotiff
+from geoacs.io.reader import read_frame, read_table
+from geoacs.io.target import all_or_nothing, check_target
+
+__all__ = [
+    "all_or_nothing",
+    "check_target",
+    "read_frame",
+    "read_run",
+    "read_table",
+    "write_geopackage",
+    "write_geotiff",
+]

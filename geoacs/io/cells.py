@@ -1,0 +1,87 @@
+"""Finding the table in a sheet of cells: its header, and the rows that hold something."""
+
+import numpy as np
+import pandas as pd
+
+from geoacs.columns import unused_name
+from geoacs.errors import GeoacsError, counted, listed, warn
+from geoacs.io.numerals import ANY_NUMBER, ascii_digits
+
+_SAMPLE_ROWS = 100
+_MOST_ROW_JUMPS = 200
+_INVISIBLE = "\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"
+_PADDING = " \t\n\r\xa0\u2009\u202f\u3000" + _INVISIBLE
+
+
+def table_of(cells: pd.DataFrame, source: str) -> pd.DataFrame:
+    """The text under the header, from cells that are indexed by row number and missing past a row's end."""
+    lengths = cells.notna().sum(axis=1)
+    cells = pd.DataFrame({at: _trimmed(column) for at, column in cells.items()}, index=cells.index)
+    cells = cells.dropna(how="all").dropna(how="all", axis=1)
+    if cells.empty:
+        raise GeoacsError(f"{source} is empty. It needs a header row and at least one row of values.")
+    top = _header_position(cells.head(_SAMPLE_ROWS))
+    header, body = cells.iloc[top], cells.iloc[top + 1 :]
+    if ascii_digits(header.dropna()).str.fullmatch(ANY_NUMBER).all():
+        raise GeoacsError(
+            f"{source}: row {header.name} holds numbers where column names are expected. Add a header row."
+        )
+    if top:
+        warn(f"{source}: row {header.name} is taken as the header, and the text above it is skipped.")
+    _check_lengths(body, lengths, header, source)
+    used = header.notna() | body.notna().any()
+    table = body.loc[:, used].set_axis(_names(header[used], source), axis=1).reset_index(drop=True)
+    table.attrs = {"source": source, "rows": _row_jumps(body.index.to_numpy())}
+    return table
+
+
+def _trimmed(column: pd.Series) -> pd.Series:
+    text = column.str.strip(_PADDING)
+    return text.mask(text == "")
+
+
+def _header_position(cells: pd.DataFrame) -> int:
+    """The first row that spans the table, unless a fuller row of names follows: then it was a title."""
+    filled = cells.notna().sum(axis=1).to_numpy()
+    numeric = sum(ascii_digits(column).str.fullmatch(ANY_NUMBER) for _, column in cells.items())
+    numeric = np.asarray(numeric) > 0
+    top = int(np.argmax(filled > np.median(filled) / 2))
+    if top and numeric[top] and pd.isna(cells.iloc[top - 1, 0]):
+        return top - 1  # The first column has no name, as when pandas or R writes its index.
+    for row in range(top + 1, min(top + 10, len(cells) - 1)):
+        above = filled[top:row].max()
+        if not numeric[row] and numeric[row + 1] and filled[row] > above and filled[row] >= filled.max() - 1:
+            return row
+    return top
+
+
+def _check_lengths(body: pd.DataFrame, lengths: pd.Series, header: pd.Series, source: str) -> None:
+    """A row of another length than the header may have its values in the wrong columns."""
+    width = lengths[header.name]
+    if (long := body.loc[:, body.columns >= width].notna().any(axis=1)).any():
+        row = long.idxmax()
+        raise GeoacsError(
+            f"{source}: row {row} has {lengths[row]} cells but the header (row {header.name}) has {width}. "
+            "Name every column, and put quotation marks round any value that holds the delimiter."
+        )
+    if len(short := body.index[lengths[body.index] <= header.last_valid_index()]):
+        warn(
+            f"{source}: {counted(len(short), 'row is', 'rows are')} shorter than the header "
+            f"({listed(short)}). The last cells are taken as empty."
+        )
+
+
+def _names(header: pd.Series, source: str) -> list[str]:
+    wanted = [" ".join(name.split()) if pd.notna(name) else f"column_{at + 1}" for at, name in header.items()]
+    names: list[str] = []
+    for name in wanted:
+        names.append(unused_name(name, wanted + names) if name in names else name)
+        if names[-1] != name:
+            warn(f'{source}: more than one column is named "{name}". A later one is read as "{names[-1]}".')
+    return names
+
+
+def _row_jumps(rows: np.ndarray) -> tuple[tuple[int, int], ...]:
+    """(position, file row) wherever the numbering jumps. Too many would slow every pandas operation."""
+    jumps = np.flatnonzero(np.diff(rows, prepend=-1) != 1)
+    return tuple((int(at), int(rows[at])) for at in jumps) if len(jumps) <= _MOST_ROW_JUMPS else ()

@@ -1,0 +1,81 @@
+"""Splitting CSV and other delimited text into cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from io import StringIO
+from itertools import islice
+
+import pandas as pd
+
+from geoacs.columns import TEXT
+from geoacs.errors import GeoacsError
+from geoacs.limits import check_limit
+
+# A tie goes to the earlier one, since commas also occur inside numbers and names.
+_DELIMITERS = "\t;|,"
+_SAMPLE_ROWS = 200
+_BATCH_ROWS = 50_000
+MOST_COLUMNS = 2_000
+
+
+def split_cells(text: str, source: str) -> tuple[pd.DataFrame, str]:
+    """The cells as text, indexed by row number from 1 and missing past a row's end; and the delimiter."""
+    text = text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise GeoacsError(f"{source} is not a text file. Save the table as CSV or xlsx.")
+    check_limit("units", text.count("\n") - 1, source)
+    # A polygon written as WKT easily passes the default of 128 kB.
+    csv.field_size_limit(2**31 - 1)
+    if declared := re.match(r'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', text):
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = _find_delimiter(text[:1_000_000])
+    if delimiter == " ":
+        text = re.sub(r"(?m) +$", "", text)
+    try:
+        return _cells(text, delimiter, source), delimiter
+    except GeoacsError:
+        unpadded = re.sub(f'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
+        return _cells(unpadded, delimiter, source), delimiter
+
+
+def _find_delimiter(sample: str) -> str:
+    """The delimiter that gives the most rows of one width."""
+
+    def agreement(delimiter: str) -> float:
+        rows = csv.reader(StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+        widths = [len(row) for row in islice(rows, _SAMPLE_ROWS) if "".join(row).strip()]
+        return max(Counter(width for width in widths if width > 1).values(), default=0) / max(len(widths), 1)
+
+    best = max(_DELIMITERS, key=agreement)
+    if agreement(best) < 0.5 and agreement(" ") > 0.9:
+        return " "
+    return best if agreement(best) > 0.2 else ","
+
+
+def _cells(text: str, delimiter: str, source: str) -> pd.DataFrame:
+    rows = _rows(text, delimiter, source)
+    batches = [pd.DataFrame()]
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        batches.append(pd.DataFrame(batch, dtype=object).astype(TEXT))
+    cells = pd.concat(batches, ignore_index=True).astype(TEXT)
+    return cells.set_axis(cells.index + 1)
+
+
+def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[str, ...]]:
+    reader = csv.reader(StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = 0
+    try:
+        for number, row in enumerate(reader, start=1):
+            if len(row) > MOST_COLUMNS:
+                raise GeoacsError(
+                    f"{source}: row {number} has more than {MOST_COLUMNS:,} columns. Drop some."
+                )
+            yield tuple(row)
+    except csv.Error as error:
+        raise GeoacsError(
+            f'{source}: a quotation mark (") in row {number + 1} is not closed at the end of its cell. '
+            "Close it or remove it."
+        ) from error

@@ -1,0 +1,149 @@
+"""The one reader behind every command."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyproj
+
+from geoacs.columns import as_text, suggestion
+from geoacs.errors import GeoacsError, source_of, warn
+from geoacs.io.archive import unpacked
+from geoacs.io.cells import table_of
+from geoacs.io.codepages import checked_encoding, decode
+from geoacs.io.delimited import split_cells
+from geoacs.io.numerals import parse_numbers
+from geoacs.io.placing import parse_crs, place
+from geoacs.io.raster import read_raster
+from geoacs.io.target import FilePath
+from geoacs.io.vector import read_parquet, read_vector
+from geoacs.io.workbook import workbook_cells
+
+
+def read_frame(
+    path: FilePath,
+    *,
+    layer: str | None = None,
+    xy: tuple[str, str] | None = None,
+    crs: object = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> gpd.GeoDataFrame:
+    """Read a map: a vector file, a GeoTIFF, or a table of points, of WKT or of Turkish map sheets.
+
+    Parameters
+    ----------
+    layer
+        The layer, worksheet or member of a zip, when there are several.
+    xy
+        The coordinate columns of a table, when their names are not obvious.
+    crs
+        What the coordinates are in. Nothing is reprojected.
+    encoding
+        The code page of a CSV or a shapefile.
+    decimal
+        The decimal mark, ``"."`` or ``","``, of numbers that are stored as text.
+    """
+    stated_crs = None if crs is None else parse_crs(crs)
+    table = _read(path, layer, encoding, decimal, geometry=True)
+    if len(table) == 0:
+        raise GeoacsError(f"{source_of(table)} has no rows with data. Check the file, and --layer.")
+    if isinstance(table, gpd.GeoDataFrame) and table.geometry.notna().any():
+        frame = _with_crs(table, stated_crs)
+    else:
+        frame = place(_attributes(table), xy, stated_crs)
+    frame.attrs["path"] = table.attrs["path"]
+    return frame
+
+
+def read_table(
+    path: FilePath, *, layer: str | None = None, encoding: str | None = None, decimal: str | None = None
+) -> pd.DataFrame:
+    """Read a CSV, a workbook or the attributes of a vector file. The options are those of `read_frame`."""
+    return _attributes(_read(path, layer, encoding, decimal, geometry=False))
+
+
+def _read(
+    path: FilePath, layer: str | None, encoding: str | None, decimal: str | None, *, geometry: bool
+) -> pd.DataFrame:
+    if decimal not in (None, ".", ","):
+        raise GeoacsError(f'--decimal must be "." or ",", not "{decimal}".')
+    encoding = encoding and checked_encoding(encoding)
+    try:
+        file = _local_file(path)
+        if file.suffix.lower() == ".zip" and not file.name.lower().endswith(".gdb.zip"):
+            with unpacked(file, layer) as (member, layer):
+                table = _read_file(member, file.name, layer, encoding, decimal, geometry)
+        else:
+            table = _read_file(file, file.name, layer, encoding, decimal, geometry)
+    except OSError as error:
+        raise GeoacsError(f"{path} cannot be read: {error.strerror or error}.") from error
+    table.attrs |= {"source": file.name, "path": str(file.resolve())}
+    return table
+
+
+def _local_file(path: FilePath) -> Path:
+    if "://" in str(path) or str(path).startswith("/vsi"):
+        raise GeoacsError(f"{path}: geoacs opens only local files. Download it first.")
+    file = Path(path).expanduser().absolute()
+    if not file.exists():
+        others = (other.name for other in file.parent.iterdir()) if file.parent.is_dir() else ()
+        raise GeoacsError(f"{path}: there is no such file.{suggestion(file.name, others)}")
+    return file
+
+
+def _read_file(
+    file: Path, source: str, layer: str | None, encoding: str | None, decimal: str | None, geometry: bool
+) -> pd.DataFrame:
+    match file.suffix.lower():
+        case ".csv" | ".tsv" | ".txt" | ".dat" | ".xyz" | ".psv" | "" if not file.is_dir():
+            cells, delimiter = split_cells(decode(file.read_bytes(), source, encoding), source)
+            return _parsed(cells, source, decimal, usual_mark="." if delimiter in ", " else None)
+        case ".xlsx" | ".xlsm":
+            return _parsed(workbook_cells(file, layer), source, decimal, usual_mark=None)
+        case ".tif" | ".tiff":
+            return read_raster(file)
+        case ".xls":
+            raise GeoacsError(f"{source} is in Excel's old format. Save it as xlsx or CSV.")
+        case ".parquet" | ".geoparquet":
+            table = read_parquet(file, source)
+        case _:
+            table = read_vector(file, source, layer=layer, encoding=encoding, geometry=geometry)
+    table.attrs = {"source": source, "rows": ((0, 1),)}
+    return _with_text_parsed(table, decimal) if decimal else table
+
+
+def _parsed(cells: pd.DataFrame, source: str, decimal: str | None, usual_mark: str | None) -> pd.DataFrame:
+    table = table_of(cells, source)
+    return parse_numbers(table, list(table.columns), decimal=decimal, usual_mark=usual_mark)
+
+
+def _with_text_parsed(table: pd.DataFrame, decimal: str) -> pd.DataFrame:
+    texts = [name for name, column in table.items() if pd.api.types.infer_dtype(column) == "string"]
+    for name in texts:
+        table[name] = as_text(table[name])
+    return parse_numbers(table, texts, decimal=decimal)
+
+
+def _attributes(table: pd.DataFrame) -> pd.DataFrame:
+    if not isinstance(table, gpd.GeoDataFrame):
+        return table
+    plain = pd.DataFrame(table.drop(columns=table.active_geometry_name))
+    plain.attrs = table.attrs
+    return plain
+
+
+def _with_crs(frame: gpd.GeoDataFrame, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
+    source = source_of(frame)
+    if crs is not None:
+        if frame.crs is not None and not frame.crs.equals(crs, ignore_axis_order=True):
+            warn(f"{source} says that it is in {frame.crs.name}, but is taken to be in {crs.name} (--crs).")
+        frame.set_crs(crs, allow_override=True, inplace=True)
+    if frame.crs is not None and frame.crs.is_geographic:
+        west, south, east, north = frame.geometry.iloc[:: len(frame) // 10_000 + 1].total_bounds
+        if max(-south, north) > 90.5 or max(-west, east) > 360.5:
+            raise GeoacsError(
+                f"{source} should be in degrees ({frame.crs.name}), but x runs from {west:g} to {east:g} and y "
+                f"from {south:g} to {north:g}. Name its true CRS with --crs, or swap x and y if they are reversed."
+            )
+    return frame
