@@ -41,7 +41,7 @@ def share_border(polygons: GeometryArray, i: IntArray, j: IntArray) -> BoolArray
     for batch in np.unique(batches):
         pairs = batches == batch
         shared[pairs] = _run_together(polygons, i[pairs], j[pairs])
-    shared[~shared] = _overlap_at_length(polygons[i[~shared]], polygons[j[~shared]])
+    shared[~shared] = _overlap_at_length(polygons, i[~shared], j[~shared])
     return shared
 
 
@@ -104,9 +104,10 @@ def _contact(edges: np.ndarray, others: np.ndarray, scale: FloatArray) -> FloatA
     return np.where(close_throughout, facing, np.where(close > _LONG_CONTACT, close, 0))
 
 
-def _overlap_at_length(first: GeometryArray, second: GeometryArray) -> BoolArray:
+def _overlap_at_length(polygons: GeometryArray, i: IntArray, j: IntArray) -> BoolArray:
     """Whether each pair covers the same ground along a side, and not only at a corner."""
-    least = _LONG_CONTACT * np.minimum(widths(first), widths(second))
+    first, second, width = polygons[i], polygons[j], widths(polygons)
+    least = _LONG_CONTACT * np.minimum(width[i], width[j])
     ours, theirs = shapely.bounds(first), shapely.bounds(second)
     common_box = np.minimum(ours[:, 2:], theirs[:, 2:]) - np.maximum(ours[:, :2], theirs[:, :2])
     long = (common_box.min(axis=1) > 0) & (np.hypot(*common_box.T) > least)

@@ -57,7 +57,7 @@ def make_grid(boundary: gpd.GeoDataFrame, *, cell: float, hexagons: bool = False
     area = shapely.area(cells)
     kept = area > _SLIVER * min(cell * cell, outline.area)
     row, col, area, cells = row[kept], col[kept], area[kept], cells[kept]
-    if is_geographic(boundary):
+    if crs is not None and is_geographic(boundary):
         cells = _unprojected(cells, crs, boundary)
     columns = {"id": np.arange(len(cells)) + 1, "row": row - row.min() + 1, "col": col - col.min() + 1}
     return gpd.GeoDataFrame({**columns, "area": area}, geometry=cells, crs=boundary.crs)

@@ -86,13 +86,17 @@ def _is_well_filled(nodes: IntArray) -> bool:
 
 
 def _fitted(xy: FloatArray, nodes: IntArray) -> Lattice | None:
-    """The least-squares grid through the points, unless one of them is too far from its node."""
+    """The least-squares grid through the points, unless it misses one or is not rectangular."""
     centred = nodes - nodes.mean(axis=0)
     steps = np.linalg.lstsq(centred, xy - xy.mean(axis=0))[0]
-    steps[np.abs(steps) < 1e-12 * np.abs(steps).max()] = 0
     for axis in np.flatnonzero(nodes.max(axis=0) == 0):
         # A single row says nothing of its height: make its cells square.
         steps[axis] = steps[1 - axis, ::-1] * [-1, 1]
     origin = xy.mean(axis=0) - nodes.mean(axis=0) @ steps
     misfit = (xy - origin) @ np.linalg.pinv(steps) - nodes
-    return Lattice(origin, steps, nodes) if np.abs(misfit).max() <= NODE_TOLERANCE else None
+    shear = abs(steps[0] @ steps[1]) / (steps**2).sum(axis=1).min()
+    if np.abs(misfit).max() > NODE_TOLERANCE or shear > 0.25:
+        return None
+    # Shed the fit's own rounding, so that round coordinates give round corners.
+    digits = 11 - int(np.log10(np.abs(steps).max()))
+    return Lattice(origin.round(digits), steps.round(digits), nodes)

@@ -1,5 +1,7 @@
 """The plane in which lengths and areas are measured."""
 
+from typing import TypeAlias
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -12,7 +14,7 @@ from geoacs.arrays import FloatArray, GeometryArray
 from geoacs.errors import GeoacsError, source_of, warn
 from geoacs.spatial.repair import geometries, named_rows
 
-Map = gpd.GeoDataFrame | gpd.GeoSeries
+Map: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries
 
 
 def is_geographic(frame: Map) -> bool:
@@ -76,17 +78,16 @@ def to_planar(geometry: Map, crs: CRS | None, *, source: str = "the frame") -> g
 
 def align(other: gpd.GeoDataFrame, frame: Map) -> gpd.GeoDataFrame:
     """A second input in the frame's CRS. If either has no CRS, they are taken to agree."""
-    aligned = other.copy()
-    aligned[other.geometry.name] = _brought_to(
-        other.geometry, frame.crs, source_of(other, "the second input")
-    ).array
+    shapes = _brought_to(other.geometry, frame.crs, source_of(other, "the second input"))
+    aligned = other.set_crs(frame.crs, allow_override=True)
+    aligned[other.geometry.name] = shapes.array
     return aligned
 
 
 def coordinates(frame: Map, crs: CRS | None) -> FloatArray:
     """The x and y in ``crs`` of each point, or of each polygon's centroid."""
     geometries(frame)
-    shapes = np.array(_brought_to(frame.geometry, crs, source_of(frame)).array, dtype=object)
+    shapes = np.array(_brought_to(frame.geometry, crs, source_of(frame)).array, dtype=np.object_)
     extended = shapely.get_type_id(shapes) != shapely.GeometryType.POINT
     shapes[extended] = shapely.centroid(shapes[extended])
     xy = shapely.bounds(shapes)[:, :2]

@@ -28,7 +28,7 @@ def geometries(frame: gpd.GeoDataFrame | gpd.GeoSeries) -> GeometryArray:
         raise GeoacsError(f"{source} has no geometry. Give a map of polygons or a table of points.")
     if len(frame) == 0:
         raise GeoacsError(f"{source} has no rows. Check the layer, and any filter applied to it.")
-    shapes = np.array(frame.geometry.array, dtype=object)
+    shapes = np.array(frame.geometry.array, dtype=np.object_)
     if (absent := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():
         raise GeoacsError(
             f"{source}: the geometry is empty or missing in {named_rows(absent)}. "

@@ -12,7 +12,7 @@ import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from geoacs.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.arrays import BoolArray, FloatArray, GeometryArray, IntArray
 from geoacs.errors import GeoacsError, counted, listed, warn
 from geoacs.spatial.borders import TOLERANCE, grown_boxes, share_border, widths
 
@@ -58,7 +58,10 @@ class Contiguity:
 
 
 class DistanceBand:
-    """Units whose centres are at most a distance apart."""
+    """Units whose centres are at most a distance apart.
+
+    libpysal's distance band is the same k-d tree search, but it cannot be asked about only some units.
+    """
 
     def __init__(self, centres: FloatArray, distance: float) -> None:
         self._centres = centres
@@ -98,23 +101,42 @@ class GivenGraph:
         return units[found], j
 
 
-def _in_contact(polygons: GeometryArray, i: IntArray, j: IntArray) -> np.ndarray:
+def _in_contact(polygons: GeometryArray, i: IntArray, j: IntArray) -> BoolArray:
     """Which pairs libpysal finds to touch or overlap, or are parted only by a hairline gap."""
     from libpysal.graph import Graph
 
     touching = Graph.build_fuzzy_contiguity(gpd.GeoSeries(polygons)).adjacency.index
     focal, neighbour = (touching.get_level_values(level).to_numpy() for level in (0, 1))
     contact = np.isin(i * len(polygons) + j, focal * len(polygons) + neighbour)
-    first, second = polygons[i[~contact]], polygons[j[~contact]]
-    contact[~contact] = shapely.dwithin(first, second, TOLERANCE * np.minimum(widths(first), widths(second)))
+    contact[~contact] = _nearly_touch(polygons, i[~contact], j[~contact])
     return contact
+
+
+def _nearly_touch(polygons: GeometryArray, i: IntArray, j: IntArray) -> BoolArray:
+    """Which pairs are within the tolerance of each other."""
+    width, vertices = widths(polygons), shapely.get_num_coordinates(polygons)
+    # Distance takes quadratic time unless the first polygon is prepared, which changes it: use copies.
+    polygons, detailed = polygons.copy(), vertices > 50
+    polygons[detailed] = shapely.force_2d(polygons[detailed])
+    shapely.prepare(polygons[detailed])
+    first, second = np.where(vertices[i] >= vertices[j], [i, j], [j, i])
+    return shapely.dwithin(polygons[first], polygons[second], TOLERANCE * np.minimum(width[i], width[j]))
 
 
 def _matching_labels(nodes: pd.Index, labellings: list[pd.Index], source: str) -> pd.Index:
     """The first labelling of the rows that has exactly the graph's labels."""
-    for labels in labellings:
-        if labels.is_unique and len(labels) == len(nodes) and nodes.isin(labels).all():
-            return labels
+    fitting = [
+        labels
+        for labels in labellings
+        if labels.is_unique and len(labels) == len(nodes) and nodes.isin(labels).all()
+    ]
+    if fitting:
+        if not fitting[0].equals(fitting[-1]):
+            warn(
+                f"The labels of the neighbour graph fit both the ids and the index of {source}, which are "
+                "in different orders. They were matched to the ids."
+            )
+        return fitting[0]
 
     labels = labellings[0]
     faults = {
