@@ -105,9 +105,13 @@ def _in_contact(polygons: GeometryArray, i: IntArray, j: IntArray) -> BoolArray:
     """Which pairs libpysal finds to touch or overlap, or are parted only by a hairline gap."""
     from libpysal.graph import Graph
 
-    touching = Graph.build_fuzzy_contiguity(gpd.GeoSeries(polygons)).adjacency.index
-    focal, neighbour = (touching.get_level_values(level).to_numpy() for level in (0, 1))
-    contact = np.isin(i * len(polygons) + j, focal * len(polygons) + neighbour)
+    # libpysal would read a long coastline anew for every unit near it: leave those to the second test.
+    modest = gpd.GeoSeries(polygons)[shapely.get_num_coordinates(polygons) <= 10_000]
+    contact = np.zeros(len(i), bool)
+    if len(modest):
+        touching = Graph.build_fuzzy_contiguity(modest).adjacency.index
+        focal, neighbour = (touching.get_level_values(level).to_numpy() for level in (0, 1))
+        contact = np.isin(i * len(polygons) + j, focal * len(polygons) + neighbour)
     contact[~contact] = _nearly_touch(polygons, i[~contact], j[~contact])
     return contact
 

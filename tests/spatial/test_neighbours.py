@@ -109,6 +109,13 @@ def test_detailed_outlines_that_share_no_vertex(gap, expected):
     assert links(frame_of([lake, shore])) == expected
 
 
+@pytest.mark.parametrize("detailed", [1, 2, 3])
+def test_very_long_outlines(detailed):
+    shapes = np.array([box(x, 0, x + 1, 1) for x in range(3)])
+    shapes[:detailed] = shapely.segmentize(shapes[:detailed], 3e-4)
+    assert links(frame_of(shapes)) == both_ways((0, 1), (1, 2))
+
+
 def test_tolerance_follows_the_smaller_unit():
     frame = frame_of([box(0, 0, 1e5, 1e5), box(-1, 5, 0, 6), box(-1.1, 8, -0.1, 9), box(-1, -1, 0, 0)])
     assert links(frame) == both_ways((0, 1))
