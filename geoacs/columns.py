@@ -101,7 +101,7 @@ def numbers(table: pd.DataFrame, name: str, *, required: bool = False) -> FloatA
     """
     name = find_column(table, name)
     column = table[name]
-    if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_complex_dtype(column):
+    if column.dtype.kind in "iufb" or pd.api.types.infer_dtype(column) == "boolean":
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         empty = np.isnan(values)
     else:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from geoacs.arrays import BoolArray, IntArray
 from geoacs.columns import (
@@ -57,10 +59,13 @@ def _is_empty(column: pd.Series) -> BoolArray:
     return (column if pd.api.types.is_numeric_dtype(column) else as_text(column)).isna().to_numpy()
 
 
-def _id_columns(table: pd.DataFrame) -> list[str]:
-    """The columns named like an id, the likeliest first."""
-    names = {column: folded(column).replace(" ", "_") for column in table.columns}
-    return sorted((c for c in names if names[c] in ID_NAMES), key=lambda c: ID_NAMES.index(names[c]))
+def is_id_name(name: object) -> bool:
+    """Whether a column of this name usually holds ids."""
+    return _id_spelling(name) in ID_NAMES
+
+
+def _id_spelling(name: object) -> str:
+    return folded(name).replace(" ", "_")
 
 
 def guess_id(table: pd.DataFrame) -> str | None:
@@ -69,7 +74,8 @@ def guess_id(table: pd.DataFrame) -> str | None:
     >>> guess_id(pd.DataFrame({"code": [1, 1], "Pafta": ["I17", "K37"]}))
     'Pafta'
     """
-    usable = (c for c in _id_columns(table) if table[c].is_unique and not _is_empty(table[c]).any())
+    named = sorted(filter(is_id_name, table.columns), key=lambda name: ID_NAMES.index(_id_spelling(name)))
+    usable = (name for name in named if table[name].is_unique and not _is_empty(table[name]).any())
     return next(usable, None)
 
 
@@ -92,7 +98,7 @@ def _loosely(text: pd.Series) -> pd.Series:
 _SPELLINGS: tuple[Callable[[pd.Series], pd.Series], ...] = (as_text, _without_case, _loosely)
 
 
-def locate(ids: pd.Index, wanted: Sequence[object], *, source: str) -> IntArray:
+def locate(ids: pd.Index, wanted: Sequence[object] | pd.Index, *, source: str) -> IntArray:
     """The position among ``ids`` of each wanted id. ``source`` names the owner of ``ids`` in messages.
 
     An exact match wins. Failing that, another spelling is accepted if it fits one unit only.
@@ -103,22 +109,14 @@ def locate(ids: pd.Index, wanted: Sequence[object], *, source: str) -> IntArray:
     known, asked = _as_written(pd.Series(ids.to_flat_index())), _as_written(pd.Series(wanted))
     positions = np.full(len(asked), -1)
     for spell in _SPELLINGS:
-        if not (open_ := np.flatnonzero(positions < 0)).size:
+        if not (unmatched := np.flatnonzero(positions < 0)).size:
             break
-        keys, sought = spell(known), spell(asked.iloc[open_])
-        candidates = np.flatnonzero(
-            keys.isin(sought.dropna().unique()) if len(sought) < 1000 else keys.notna()
-        )
-        keys = keys.iloc[candidates]
-        shared = keys.duplicated(keep=False).to_numpy()
-        if shared.any() and (unclear := sought.isin(keys[shared]).to_numpy()).any():
-            first = unclear.argmax()
-            rivals = known.iloc[candidates[keys == sought.iloc[first]]]
-            raise GeoacsError(
-                f'{source}: the id "{asked.iloc[open_[first]]}" could mean {quoted(rivals)}. Write it exactly.'
-            )
-        found = pd.Index(keys[~shared]).get_indexer(sought)
-        positions[open_[found >= 0]] = candidates[~shared][found[found >= 0]]
+        keys, sought = spell(known), spell(asked.iloc[unmatched])
+        first, last = _first_among(keys, sought), _first_among(keys[::-1], sought)
+        if (unclear := (first >= 0) & (first + last != len(keys) - 1)).any():
+            id, rivals = asked.iloc[unmatched[unclear][0]], known[keys == sought[unclear].iloc[0]]
+            raise GeoacsError(f'{source}: the id "{id}" could mean {quoted(rivals)}. Write it exactly.')
+        positions[unmatched] = first
     if (positions < 0).any():
         raise _unknown_ids(asked[positions < 0].fillna(""), known, ids.name, source)
     if (repeated := pd.Index(positions).duplicated()).any():
@@ -126,12 +124,18 @@ def locate(ids: pd.Index, wanted: Sequence[object], *, source: str) -> IntArray:
     return positions
 
 
+def _first_among(keys: pd.Series, sought: pd.Series) -> IntArray:
+    """Where each sought text first occurs among the keys, or -1."""
+    found = pc.index_in(pa.array(sought), pa.array(keys), skip_nulls=True)
+    return np.asarray(found.fill_null(-1), dtype=np.intp)
+
+
 def _unknown_ids(unknown: pd.Series, known: pd.Series, column: object, source: str) -> GeoacsError:
     where = f' in column "{column}"' if column else ""
     hint = suggestion(unknown.iloc[0], known) if len(known) <= _MOST_IDS_TO_COMPARE else ""
     return GeoacsError(
         f"{source}: {counted(len(unknown), 'id')} not found{where}: {quoted(unknown)}.{hint} "
-        f"The ids there are {quoted(known.head(3))}{' and so on' * (len(known) > 3)}; --id chooses the column."
+        f"The ids there are like {quoted(known.head(3))}; --id chooses another column."
     )
 
 

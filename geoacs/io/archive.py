@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
@@ -38,18 +39,20 @@ def unpacked(path: Path, layer: str | None) -> Iterator[tuple[Path, str | None]]
                     PurePosixPath(each.filename.replace("\\", "/")): each for each in archive.infolist()
                 }
                 chosen, layer = _choose(list(members), layer, path.name)
-                for name, member in members.items():
-                    if (name.parent, name.stem.lower()) == (chosen.parent, chosen.stem.lower()):
-                        # Our own name for each part: a member's may be garbled, or lead out of the folder.
-                        if name.suffix[1:].isalnum():
-                            part = Path(folder, path.stem + name.suffix.lower())
-                            with archive.open(member) as packed, part.open("wb") as file:
-                                shutil.copyfileobj(packed, file)
+                for name in filter(partial(_is_part_of, chosen), members):
+                    # Our own name for each part: a member's may be garbled, or lead out of the folder.
+                    part = Path(folder, path.stem + name.suffix.lower())
+                    with archive.open(members[name]) as packed, part.open("wb") as file:
+                        shutil.copyfileobj(packed, file)
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
             raise GeoacsError(
                 f"{path.name} cannot be unpacked: {error}. Unzip it or fetch it again."
             ) from error
         yield Path(folder, path.stem + chosen.suffix.lower()), layer
+
+
+def _is_part_of(main: PurePosixPath, name: PurePosixPath) -> bool:
+    return (name.parent, name.stem.lower()) == (main.parent, main.stem.lower()) and name.suffix[1:].isalnum()
 
 
 def _choose(names: list[PurePosixPath], layer: str | None, source: str) -> tuple[PurePosixPath, str | None]:

@@ -1,16 +1,24 @@
 """Finding the table in a sheet of cells: its header, and the rows that hold something."""
 
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+
 import numpy as np
 import pandas as pd
 
-from geoacs.columns import unused_name
+from geoacs.columns import TEXT, unused_name
 from geoacs.errors import GeoacsError, counted, listed, warn
-from geoacs.io.numerals import ANY_NUMBER, ascii_digits
+from geoacs.io.numerals import ANY_NUMBER, SURE_MARK, ascii_digits
 
 _SAMPLE_ROWS = 100
 _MOST_ROW_JUMPS = 200
 _INVISIBLE = "\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"
 _PADDING = " \t\n\r\xa0\u2009\u202f\u3000" + _INVISIBLE
+
+
+def text_cells(rows: Iterable[Sequence[str | None]]) -> pd.DataFrame:
+    """Rows of any lengths as a grid, with missing cells past the end of each."""
+    return pd.DataFrame({at: pd.array(column, dtype=TEXT) for at, column in enumerate(zip_longest(*rows))})
 
 
 def table_of(cells: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -72,6 +80,7 @@ def _check_lengths(body: pd.DataFrame, lengths: pd.Series, header: pd.Series, so
 
 
 def _names(header: pd.Series, source: str) -> list[str]:
+    header = header.str.replace(SURE_MARK, ".")
     wanted = [" ".join(name.split()) if pd.notna(name) else f"column_{at + 1}" for at, name in header.items()]
     names: list[str] = []
     for name in wanted:

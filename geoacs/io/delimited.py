@@ -11,13 +11,14 @@ import pandas as pd
 
 from geoacs.columns import TEXT
 from geoacs.errors import GeoacsError
+from geoacs.io.cells import text_cells
 from geoacs.limits import check_limit
 
 # A tie goes to the earlier one, since commas also occur inside numbers and names.
 _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 200
 _BATCH_ROWS = 50_000
-MOST_COLUMNS = 2_000
+_MOST_COLUMNS = 2_000
 
 
 def split_cells(text: str, source: str) -> tuple[pd.DataFrame, str]:
@@ -43,9 +44,10 @@ def split_cells(text: str, source: str) -> tuple[pd.DataFrame, str]:
 
 def _find_delimiter(sample: str) -> str:
     """The delimiter that gives the most rows of one width."""
+    lines = [line.rstrip(" ") for line in sample.split("\n")]
 
     def agreement(delimiter: str) -> float:
-        rows = csv.reader(StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         widths = [len(row) for row in islice(rows, _SAMPLE_ROWS) if "".join(row).strip()]
         return max(Counter(width for width in widths if width > 1).values(), default=0) / max(len(widths), 1)
 
@@ -59,7 +61,7 @@ def _cells(text: str, delimiter: str, source: str) -> pd.DataFrame:
     rows = _rows(text, delimiter, source)
     batches = [pd.DataFrame()]
     while batch := list(islice(rows, _BATCH_ROWS)):
-        batches.append(pd.DataFrame(batch, dtype=object).astype(TEXT))
+        batches.append(text_cells(batch))
     cells = pd.concat(batches, ignore_index=True).astype(TEXT)
     return cells.set_axis(cells.index + 1)
 
@@ -69,9 +71,9 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[str, ...]]:
     number = 0
     try:
         for number, row in enumerate(reader, start=1):
-            if len(row) > MOST_COLUMNS:
+            if len(row) > _MOST_COLUMNS:
                 raise GeoacsError(
-                    f"{source}: row {number} has more than {MOST_COLUMNS:,} columns. Drop some."
+                    f"{source}: row {number} has more than {_MOST_COLUMNS:,} columns. Drop some."
                 )
             yield tuple(row)
     except csv.Error as error:

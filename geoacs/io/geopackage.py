@@ -1,11 +1,14 @@
 """Writing GeoPackages, and reading back the record of the run that made one."""
 
 import json
+import os
 import sqlite3
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import geopandas as gpd
 import numpy as np
@@ -16,6 +19,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 import geoacs
 from geoacs.columns import TEXT, unused_name
 from geoacs.errors import GeoacsError, warn
+from geoacs.io.detour import writable
 from geoacs.io.target import FilePath, all_or_nothing
 
 FORMAT_VERSION = 1
@@ -33,7 +37,12 @@ def write_geopackage(
     inputs: Iterable[FilePath] = (),
 ) -> None:
     """Write layers, their default QGIS styles (QML) and the run's command, seed and options."""
-    with all_or_nothing(path, overwrite=overwrite, inputs=inputs) as draft:
+    with (
+        all_or_nothing(path, overwrite=overwrite, inputs=inputs) as destination,
+        writable(destination) as draft,
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "'crs' was not provided")
         try:
             geometry_columns = {name: _write_layer(draft, name, table) for name, table in layers.items()}
             _write_layer(draft, RUN_TABLE, _run_table(run))
@@ -188,8 +197,9 @@ def _run_row(file: Path) -> dict[str, Any] | None:
             return None
         # Without a log to replay, "immutable" keeps SQLite from creating -wal and -shm files beside it.
         mode = "mode=ro" if Path(f"{file}-wal").exists() else "immutable=1"
-        address = "file://" + file.resolve().as_uri().removeprefix("file:").replace("///", "/", 1)
-        with closing(sqlite3.connect(f"{address}?{mode}", uri=True)) as database:
+        with closing(
+            sqlite3.connect(f"file:{quote(os.fsencode(file), safe='')}?{mode}", uri=True)
+        ) as database:
             database.row_factory = sqlite3.Row
             return dict(database.execute(f"SELECT * FROM {RUN_TABLE}").fetchone() or {})
     except (OSError, sqlite3.Error):

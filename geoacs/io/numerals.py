@@ -1,19 +1,21 @@
 """Numbers as people write them: decimal commas, thousands separators, Persian and Arabic digits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from geoacs.columns import PLAIN_NUMBER, cited, folded, quoted
+from geoacs.columns import PLAIN_NUMBER, cited, quoted
 from geoacs.errors import GeoacsError, source_of, warn
-from geoacs.ids import ID_NAMES
+from geoacs.ids import is_id_name
 
 _ASCII = str.maketrans(
     "۰۱۲۳۴۵۶۷۸۹" "٠١٢٣٤٥٦٧٨٩" "０１２３４５６７８９" "．，−–－＋" "\xa0\u202f\u2009’٬",
     "0123456789" * 3 + ".,---+" + " " * 5,
 )  # fmt: skip
-_ARABIC_DECIMAL_MARK = "٫"
+# The Arabic decimal separator. Unlike a point or a comma, it never groups thousands.
+SURE_MARK = "٫"
 _NO_VALUE = ("na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n")
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -23,7 +25,7 @@ def _pattern(mark: str) -> str:
     """A number with this decimal mark, grouped or not."""
     separator = f"[{_OTHER_MARK[mark]} ']"
     grouped = f"[1-9][0-9]{{0,2}}(?:{separator}[0-9]{{3}})+"
-    decimal = f"[{mark}{_ARABIC_DECIMAL_MARK}]"
+    decimal = f"[{mark}{SURE_MARK}]"
     return f"[+-]?(?:(?:[0-9]+|{grouped})(?:{decimal}[0-9]*)?|{decimal}[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 
@@ -48,19 +50,19 @@ class _Readings:
         text = ascii_digits(column)
         return cls(text, {mark: text.str.fullmatch(_pattern(mark)) for mark in ".,"})
 
-    @property
+    @cached_property
     def is_number(self) -> pd.Series:
         return self.fits["."] | self.fits[","]
 
-    @property
+    @cached_property
     def is_mostly_numbers(self) -> bool:
         return bool(2 * self.is_number.sum() >= self.text.count())
 
-    @property
+    @cached_property
     def proven_marks(self) -> set[str]:
         return {mark for mark, other in _OTHER_MARK.items() if (self.fits[mark] & ~self.fits[other]).any()}
 
-    @property
+    @cached_property
     def is_ambiguous(self) -> pd.Series:
         """Cells such as 1.234, whose value depends on the mark."""
         return self.fits["."] & self.fits[","] & self.text.str.contains("[.,]")
@@ -88,31 +90,40 @@ def _decimal_mark(
     table: pd.DataFrame, name: str, reading: _Readings, proven: set[str], usual_mark: str | None
 ) -> str | None:
     """A column's decimal mark, or None if each cell is clear by itself."""
-    source, own, ambiguous = source_of(table), reading.proven_marks, reading.is_ambiguous
+    subject, own, ambiguous = (
+        f'{source_of(table)}: column "{name}"',
+        reading.proven_marks,
+        reading.is_ambiguous,
+    )
     if not ambiguous.any():
         if len(own) == 2 and reading.is_mostly_numbers:
-            warn(
-                f'{source}: column "{name}" mixes decimal points and commas. Both are read as decimal marks.'
-            )
+            warn(f"{subject} mixes decimal points and commas. Both are read as decimal marks.")
         return None
-    if len(own) == 1:
-        return own.pop()
     written = {mark for mark in ".," if reading.text[ambiguous].str.contains(mark, regex=False).any()}
-    if not own and len(written) == 1 and written == (proven or {usual_mark}):
+    if len(written) == 1 and written == (own or proven or {usual_mark}):
         return written.pop()
     example = cited(table, name, ambiguous.to_numpy(), most=1)
-    if not own and len(proven) == 1:
+    if len(proven) == 1 and own <= proven and not _may_be_a_slip(reading, usual_mark):
         (mark,) = proven
         warn(
-            f'{source}: in column "{name}" ({example}) the {_MARK_NAMES[_OTHER_MARK[mark]]} is read as a '
-            f"thousands separator, as other columns have a decimal {_MARK_NAMES[mark]}. --decimal changes that."
+            f"{subject} has {example}, where the {_MARK_NAMES[_OTHER_MARK[mark]]} is read as a thousands "
+            f"separator, as other numbers have a decimal {_MARK_NAMES[mark]}. --decimal changes that."
         )
         return mark
     if not reading.is_mostly_numbers:
         return "."
     raise GeoacsError(
-        f'{source}: column "{name}" has {example}, where the mark could be a decimal mark or a thousands '
-        'separator. Name the decimal mark with --decimal "." or --decimal ",".'
+        f"{subject} has {example}, where the mark could be a decimal mark or a thousands separator. "
+        'Name the decimal mark with --decimal "." or --decimal ",".'
+    )
+
+
+def _may_be_a_slip(reading: _Readings, usual_mark: str | None) -> bool:
+    """One "7,2" typed among values such as 1.234 must not multiply those by a thousand."""
+    return (
+        usual_mark == "."
+        and reading.proven_marks == {","}
+        and not reading.text.str.contains(r"\..*[.,]").any()
     )
 
 
@@ -121,26 +132,23 @@ def _plainly(column: pd.Series, reading: _Readings, mark: str | None) -> pd.Seri
     for each in [mark] if mark else [",", "."]:
         if reading.fits[each].any():
             plain = reading.text.str.replace(f"[{_OTHER_MARK[each]} ']", "", regex=True)
-            plain = plain.str.replace(f"[,{_ARABIC_DECIMAL_MARK}]", ".", regex=True)
+            plain = plain.str.replace(f"[,{SURE_MARK}]", ".", regex=True)
             column = column.mask(reading.fits[each], plain)
     return column
 
 
 def _typed(table: pd.DataFrame, name: str, text: pd.Series) -> pd.Series:
     """Integers or floats if that loses nothing, otherwise the text."""
-    if (absent := text.str.lower().isin(_NO_VALUE)).any() and folded(name) not in ID_NAMES:
-        if 2 * (absent | text.str.fullmatch(PLAIN_NUMBER)).sum() > text.count():
-            words = quoted(text[absent].unique())
-            warn(f'{source_of(table)}: {words} in column "{name}" is read as an empty cell.')
-            text = text.mask(absent)
-    filled = text.dropna()
-    if not filled.str.fullmatch(PLAIN_NUMBER).all():
+    absent, plain = text.str.lower().isin(_NO_VALUE), text.str.fullmatch(PLAIN_NUMBER)
+    if absent.any() and 2 * (absent | plain).sum() > text.count() and not is_id_name(name):
+        warn(f'{source_of(table)}: {quoted(text[absent].unique())} in column "{name}" is read as empty.')
+        text = text.mask(absent)
+    if plain.sum() < text.count():
         return text
-    if filled.str.fullmatch("[+-]?[0-9]+").all():
-        if filled.str.fullmatch("0[0-9]+|[+-]?[0-9]{19,}").any():
-            return text
-        whole = text.str.removeprefix("+").astype("int64[pyarrow]")
-        return whole.astype("Int64" if whole.hasnans else "int64")
-    values = text.astype("float64[pyarrow]").astype(float)
-    merges_ids = folded(name) in ID_NAMES and values.nunique() < text.nunique()
-    return text if merges_ids else values
+    if text.str.fullmatch("[+-]?[0-9]+").sum() < text.count():
+        # As ids, 1.1 and 1.10 differ, and 12E3 is not 12000.
+        return text if is_id_name(name) else text.astype("float64[pyarrow]").astype(float)
+    if text.str.fullmatch("0[0-9]+|[+-]?[0-9]{19,}").any():
+        return text
+    whole = text.str.removeprefix("+").astype("int64[pyarrow]")
+    return whole.astype("Int64" if whole.hasnans else "int64")

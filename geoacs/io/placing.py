@@ -8,6 +8,7 @@ import pandas as pd
 import pyproj
 import shapely
 
+from geoacs.arrays import BoolArray
 from geoacs.columns import as_text, cited, find_column, folded, numbers, quoted, unused_name
 from geoacs.errors import GeoacsError, counted, source_of, warn
 from geoacs.ids import join_values, unit_ids
@@ -75,30 +76,32 @@ def _coordinate_columns(table: pd.DataFrame, crs: pyproj.CRS | None) -> tuple[st
 
 
 def _points(table: pd.DataFrame, x: str, y: str, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
-    source = source_of(table)
     if _bare(x) in _LATITUDES and _bare(y) in _LONGITUDES:
-        warn(f'{source}: "{y}" is taken as x and "{x}" as y, since longitude comes first.')
+        warn(f'{source_of(table)}: "{y}" is taken as x and "{x}" as y, since longitude comes first.')
         x, y = y, x
     east, north = numbers(table, x, required=True), numbers(table, y, required=True)
     if _bare(x) in _LONGITUDES and _bare(y) in _LATITUDES:
-        if crs is None:
-            crs = pyproj.CRS(_WGS84)
-        elif crs.is_projected and np.abs([east, north]).max() <= 360:
+        crs = crs or pyproj.CRS(_WGS84)
+        if crs.is_projected and np.abs([east, north]).max() <= 360:
             raise GeoacsError(
-                f'{source}: "{x}" and "{y}" are degrees, but --crs {crs.name} is projected. '
+                f'{source_of(table)}: "{x}" and "{y}" are degrees, but --crs {crs.name} is projected. '
                 "--crs says what the coordinates are in: leave it out for longitude and latitude."
             )
     if crs is not None and crs.is_geographic:
-        if (wrong := (np.abs(north) > 90) | (np.abs(east) > 360)).any():
-            if np.abs(east).max() > 90 or np.abs(north).max() > 180:
-                culprit = y if np.abs(north[wrong]).max() > 90 else x
-                cure = "Correct them or, if they are not degrees, name their CRS with --crs."
-            else:
-                culprit, cure = y, f'Correct them or, if "{x}" and "{y}" are swapped, exchange their names.'
-            raise GeoacsError(
-                f'{source}: column "{culprit}" is out of range for degrees: {cited(table, culprit, wrong)}. {cure}'
-            )
+        if np.abs(east).max() <= 90 < np.abs(north).min() and np.abs(north).max() <= 180:
+            warn(f'{source_of(table)}: "{x}" and "{y}" are taken to be swapped, as no latitude is above 90.')
+            x, y, east, north = y, x, north, east
+        _check_degrees(table, x, np.abs(east) > 360)
+        _check_degrees(table, y, np.abs(north) > 90)
     return _with_geometry(table, gpd.points_from_xy(east, north, crs=crs))
+
+
+def _check_degrees(table: pd.DataFrame, name: str, wrong: BoolArray) -> None:
+    if wrong.any():
+        raise GeoacsError(
+            f'{source_of(table)}: column "{name}" is out of range for degrees: {cited(table, name, wrong)}. '
+            "Correct these values or, if they are not degrees, name their CRS with --crs."
+        )
 
 
 def _with_geometry(table: pd.DataFrame, geometry: gpd.array.GeometryArray) -> gpd.GeoDataFrame:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -14,7 +15,10 @@ from geoacs.io.target import FilePath, all_or_nothing
 from geoacs.limits import check_limit
 
 
-def read_raster(path: Path) -> gpd.GeoDataFrame:
+_MOST_VALUES = 250_000_000
+
+
+def read_raster(path: Path, source: str) -> gpd.GeoDataFrame:
     """A point at the centre of each cell that has a value in any band, indexed by ``row * width + col``."""
     import rasterio
 
@@ -23,26 +27,13 @@ def read_raster(path: Path) -> gpd.GeoDataFrame:
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             raster = rasterio.open(path, driver="GTiff")
         with raster:
-            check_limit("units", raster.width * raster.height, path.name, "Clip or resample the raster.")
-            bands: dict[str, np.ma.MaskedArray] = {}
-            for band, description, scale, offset, colour in zip(
-                raster.indexes,
-                raster.descriptions,
-                raster.scales,
-                raster.offsets,
-                raster.colorinterp,
-                strict=True,
-            ):
-                if colour != rasterio.enums.ColorInterp.alpha:
-                    name = description or ("value" if raster.count == 1 else f"band_{band}")
-                    values = raster.read(band, masked=True).ravel()
-                    bands[unused_name(name, [*bands, "geometry"])] = _true_values(values, scale, offset)
+            bands = _bands(raster, source)
             grid = {"shape": raster.shape, "transform": tuple(raster.transform)[:6], "nodata": raster.nodata}
             crs = raster.crs.to_wkt() if raster.crs else None
             if raster.transform.is_identity:
-                warn(f"{path.name} is not georeferenced: its column and row numbers serve as coordinates.")
+                warn(f"{source} is not georeferenced: its column and row numbers serve as coordinates.")
     except rasterio.errors.RasterioError as error:
-        raise GeoacsError(f"{path.name} cannot be read as a GeoTIFF: {error.__cause__ or error}") from error
+        raise GeoacsError(f"{source} cannot be read as a GeoTIFF: {error.__cause__ or error}") from error
 
     cells = np.flatnonzero(~np.all([np.ma.getmaskarray(band) for band in bands.values()], axis=0))
     row, column = np.divmod(cells, grid["shape"][1])
@@ -51,8 +42,28 @@ def read_raster(path: Path) -> gpd.GeoDataFrame:
     centres = gpd.points_from_xy(a * across + b * down + c, d * across + e * down + f, crs=crs)
     columns = {name: _column(band[cells]) for name, band in bands.items()}
     frame = gpd.GeoDataFrame(columns, geometry=centres, index=cells)
-    frame.attrs["raster"] = grid
+    frame.attrs = {"source": source, "raster": grid}
     return frame
+
+
+def _bands(raster: Any, source: str) -> dict[str, np.ma.MaskedArray]:
+    """Each band's cells in a row, by the band's name. An alpha band only masks the others."""
+    size = raster.width * raster.height
+    check_limit("units", size, source, "Clip or resample the raster.")
+    if size * raster.count > _MOST_VALUES:
+        raise GeoacsError(
+            f"{source}: {raster.count:,} bands of {size:,} cells is more than the limit of "
+            f"{_MOST_VALUES:,} values. Save only the bands that you need."
+        )
+    indexes = [at for at, colour in enumerate(raster.colorinterp) if colour.name != "alpha"] or [0]
+    bands: dict[str, np.ma.MaskedArray] = {}
+    for at in indexes:
+        name = raster.descriptions[at] or ("value" if len(indexes) == 1 else f"band_{at + 1}")
+        stored = raster.read(at + 1, masked=True).ravel()
+        bands[unused_name(name, [*bands, "geometry"])] = _true_values(
+            stored, raster.scales[at], raster.offsets[at]
+        )
+    return bands
 
 
 def _true_values(stored: np.ma.MaskedArray, scale: float, offset: float) -> np.ma.MaskedArray:

@@ -38,7 +38,7 @@ def read_frame(
     xy
         The coordinate columns of a table, when their names are not obvious.
     crs
-        What the coordinates are in. Nothing is reprojected.
+        What the coordinates are in, if the file does not say. Nothing is reprojected.
     encoding
         The code page of a CSV or a shapefile.
     decimal
@@ -102,7 +102,7 @@ def _read_file(
         case ".xlsx" | ".xlsm":
             return _parsed(workbook_cells(file, layer), source, decimal, usual_mark=None)
         case ".tif" | ".tiff":
-            return read_raster(file)
+            return read_raster(file, source)
         case ".xls":
             raise GeoacsError(f"{source} is in Excel's old format. Save it as xlsx or CSV.")
         case ".parquet" | ".geoparquet":
@@ -134,16 +134,24 @@ def _attributes(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_crs(frame: gpd.GeoDataFrame, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
+    """The file's own CRS wins unless it is impossible, since ``crs`` may be meant for another input."""
     source = source_of(frame)
-    if crs is not None:
-        if frame.crs is not None and not frame.crs.equals(crs, ignore_axis_order=True):
-            warn(f"{source} says that it is in {frame.crs.name}, but is taken to be in {crs.name} (--crs).")
+    if crs is not None and (frame.crs is None or _has_impossible_degrees(frame)):
         frame.set_crs(crs, allow_override=True, inplace=True)
-    if frame.crs is not None and frame.crs.is_geographic:
-        west, south, east, north = frame.geometry.iloc[:: len(frame) // 10_000 + 1].total_bounds
-        if max(-south, north) > 90.5 or max(-west, east) > 360.5:
-            raise GeoacsError(
-                f"{source} should be in degrees ({frame.crs.name}), but x runs from {west:g} to {east:g} and y "
-                f"from {south:g} to {north:g}. Name its true CRS with --crs, or swap x and y if they are reversed."
-            )
+    elif crs is not None and not frame.crs.equals(crs, ignore_axis_order=True):
+        warn(f"{source} says that it is in {frame.crs.name}, so --crs {crs.name} is not applied to it.")
+    if _has_impossible_degrees(frame):
+        west, south, east, north = frame.total_bounds
+        raise GeoacsError(
+            f"{source} should be in degrees ({frame.crs.name}), but x runs from {west:,.0f} to {east:,.0f} "
+            f"and y from {south:,.0f} to {north:,.0f}. Name its true CRS with --crs or, if x and y are "
+            "swapped, exchange them."
+        )
     return frame
+
+
+def _has_impossible_degrees(frame: gpd.GeoDataFrame) -> bool:
+    if frame.crs is None or not frame.crs.is_geographic:
+        return False
+    west, south, east, north = frame.geometry.iloc[:: len(frame) // 10_000 + 1].total_bounds
+    return bool(max(-south, north) > 90.5 or max(-west, east) > 360.5)

@@ -59,7 +59,7 @@ def all_or_nothing(path: FilePath, *, overwrite: bool, inputs: Iterable[FilePath
     target = check_target(path, overwrite=overwrite, inputs=inputs)
     try:
         with TemporaryDirectory(prefix=".geoacs-", dir=target.parent, ignore_cleanup_errors=True) as folder:
-            draft = Path(folder, f"draft{target.suffix}")
+            draft = Path(folder, f"draft{target.suffix}").absolute()
             yield draft
             check_target(target, overwrite=overwrite)
             _replace(target, draft)

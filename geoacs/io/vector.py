@@ -1,7 +1,5 @@
 """Vector files: whatever GDAL reads, and GeoParquet."""
 
-import json
-import os
 from pathlib import Path
 
 import geopandas as gpd
@@ -12,7 +10,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
 from geoacs.errors import GeoacsError, warn
-from geoacs.io.codepages import detect_encoding
+from geoacs.io import shapefile
+from geoacs.io.detour import readable
 from geoacs.io.geopackage import RUN_TABLE, STYLE_TABLE, read_run
 from geoacs.io.layers import choose_layer
 from geoacs.limits import check_limit
@@ -20,9 +19,6 @@ from geoacs.limits import check_limit
 _MAIN_LAYERS = ("units", "holes")
 # Files that only point at other data, which GDAL would fetch from wherever they say.
 _POINTERS = (b"<ogrvrtdatasource", b"<ogrwfsdatasource", b"wfs_capabilities", b"gdal_streamed_alg")
-# The values of a .dbf's language byte that programs write whatever the text is: none, and "ANSI".
-_VAGUE_LANGUAGES = (b"\x00", b"\x03", b"\x57", b"\x58", b"\x59")
-_BYTES_AS_THEY_ARE = "ISO-8859-1"
 
 
 def read_vector(
@@ -32,18 +28,20 @@ def read_vector(
     _refuse_pointers(path, source)
     is_dbase = path.suffix.lower() in (".shp", ".dbf")
     if path.suffix.lower() == ".shp":
-        _check_parts(path, source)
-    must_detect = is_dbase and encoding is None and not _declares_encoding(path)
+        shapefile.check_parts(path, source)
+    must_detect = is_dbase and encoding is None and not shapefile.declares_encoding(path)
     # Other formats define their encoding, so --encoding is meant for another input.
-    encoding = _BYTES_AS_THEY_ARE if must_detect else encoding if is_dbase else None
+    encoding = shapefile.BYTES_AS_THEY_ARE if must_detect else encoding if is_dbase else None
     try:
-        layer = _layer_name(path, source, layer, geometry)
-        info = pyogrio.read_info(path, layer=layer, encoding=encoding)
-        check_limit("units", info["features"], source)
-        table = pyogrio.read_dataframe(
-            path, layer=layer, encoding=encoding, read_geometry=geometry, on_invalid="fix"
-        )
-        _restore_integers(table, path, info, encoding)
+        with readable(path) as file:
+            layer = _layer_name(file, source, layer, geometry)
+            info = pyogrio.read_info(file, layer=layer, encoding=encoding)
+            check_limit("units", info["features"], source)
+            table = pyogrio.read_dataframe(
+                file, layer=layer, encoding=encoding, read_geometry=geometry, on_invalid="fix"
+            )
+            check_limit("units", len(table), source)  # Some formats cannot be counted beforehand.
+            _restore_integers(table, file, info, encoding)
     except UnicodeError as error:
         raise GeoacsError(
             f"{source}: its text is not in the encoding that it declares. "
@@ -55,7 +53,7 @@ def read_vector(
             f"{source} cannot be read as a map or a table: {reason.rstrip('.')}. "
             "Save it again as a GeoPackage, shapefile, GeoJSON, CSV or xlsx."
         ) from error
-    return _recoded(table, source) if must_detect else table
+    return shapefile.recoded(table, source) if must_detect else table
 
 
 def _refuse_pointers(path: Path, source: str) -> None:
@@ -64,42 +62,6 @@ def _refuse_pointers(path: Path, source: str) -> None:
             head = file.read(4096).lower()
         if any(mark in head for mark in _POINTERS):
             raise GeoacsError(f"{source} only points to data elsewhere. Export that data as a GeoPackage.")
-
-
-def _part(path: Path, suffix: str) -> Path | None:
-    spellings = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
-    return next(filter(os.path.isfile, spellings), None)
-
-
-def _check_parts(path: Path, source: str) -> None:
-    """Without its .dbf, GDAL silently reads a shapefile as having no columns."""
-    if missing := [path.stem + suffix for suffix in (".dbf", ".shx") if not _part(path, suffix)]:
-        raise GeoacsError(
-            f"{source}: the shapefile lacks {' and '.join(missing)}. Keep the .shp, .shx and .dbf together."
-        )
-
-
-def _declares_encoding(path: Path) -> bool:
-    if (cpg := _part(path, ".cpg")) and cpg.read_bytes().strip():
-        return True
-    with (_part(path, ".dbf") or path).open("rb") as file:
-        return file.read(30)[29:] not in _VAGUE_LANGUAGES
-
-
-def _recoded(table: pd.DataFrame, source: str) -> pd.DataFrame:
-    """A table that was read byte for byte, in the encoding that its text turns out to have."""
-    texts = {name: column for name, column in table.items() if pd.api.types.infer_dtype(column) == "string"}
-    foreign = {
-        name: text[text.str.contains(r"[^\x00-\x7f]", na=False)].unique() for name, text in texts.items()
-    }
-    words = [*table.columns, *(word for column in foreign.values() for word in column)]
-    encoding = detect_encoding("\n".join(words).encode(_BYTES_AS_THEY_ARE), source)
-    recoded = {word: word.encode(_BYTES_AS_THEY_ARE).decode(encoding) for word in words}
-    for name, text in texts.items():
-        if len(foreign[name]):
-            table[name] = text.map(recoded).fillna(text)
-    table.columns = [recoded[name] for name in table.columns]
-    return table
 
 
 def _layer_name(path: Path, source: str, layer: str | None, geometry: bool) -> str:
@@ -147,7 +109,7 @@ def read_parquet(path: Path, source: str) -> pd.DataFrame:
                 table[field.name] = exact[field.name].array
     except GeoacsError:
         raise
-    except (pa.ArrowException, ShapelyError, json.JSONDecodeError, ValueError) as error:
+    except (pa.ArrowException, ShapelyError, ValueError) as error:
         raise GeoacsError(f"{source} cannot be read as Parquet: {error} Save it again.") from error
     named = [name for name in table.index.names if name is not None and name not in table]
     table = (table.reset_index(named) if named else table).reset_index(drop=True)

@@ -9,10 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from geoacs.columns import TEXT
 from geoacs.errors import GeoacsError, warn
 from geoacs.io.archive import check_unpacked_size
+from geoacs.io.cells import text_cells
 from geoacs.io.layers import choose_layer
+from geoacs.io.numerals import SURE_MARK
 
 _MOST_UNPACKED_BYTES = 2**30
 _MOST_ROWS = 2**20  # Excel's own limit.
@@ -40,7 +41,7 @@ def workbook_cells(path: Path, layer: str | None) -> pd.DataFrame:
             f"{path.name} cannot be read as an Excel workbook ({error}). "
             "Save it again as xlsx, without a password, or as CSV."
         ) from error
-    return pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object).astype(TEXT).fillna("")
+    return text_cells(rows).fillna("").set_axis(range(1, len(rows) + 1))
 
 
 def _sheet_name(book: Any, layer: str | None, source: str) -> str:
@@ -72,7 +73,7 @@ def _text(cell: Any) -> str | None:
         case int() if re.fullmatch("00+", cell.number_format or ""):
             return str(value).zfill(len(cell.number_format))
         case float() if not value.is_integer():
-            return repr(value).replace(".", "٫")
+            return repr(value).replace(".", SURE_MARK)
         case float() if abs(value) < 2**53:
             return str(int(value))
         case dt.datetime():
