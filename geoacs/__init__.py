@@ -1,6 +1,51 @@
-"""Sampling and estimation on real maps."""
+"""Sampling and estimation on real maps.
+
+The public names are imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from geoacs.errors import GeoacsError, GeoacsWarning
 
+if TYPE_CHECKING:
+    from geoacs import acs
+    from geoacs.demos import data_file
+    from geoacs.io import read_frame, read_table
+    from geoacs.spatial.grid import make_grid
+    from geoacs.spatial.neighbours import neighbour_graph
+    from geoacs.spatial.sheets import sheet_polygons
+
 __version__ = "0.1.0"
-__all__ = ["GeoacsError", "GeoacsWarning"]
+__all__ = [
+    "GeoacsError",
+    "GeoacsWarning",
+    "acs",
+    "data_file",
+    "make_grid",
+    "neighbour_graph",
+    "read_frame",
+    "read_table",
+    "sheet_polygons",
+]
+
+_HOMES = {
+    "data_file": "demos",
+    "make_grid": "spatial.grid",
+    "neighbour_graph": "spatial.neighbours",
+    "read_frame": "io",
+    "read_table": "io",
+    "sheet_polygons": "spatial.sheets",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"geoacs.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"geoacs.{name}")
+    raise AttributeError(f"module 'geoacs' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -18,6 +18,7 @@ class GeoacsWarning(UserWarning):
 
 
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
 def warn(message: str) -> None:
@@ -25,6 +26,8 @@ def warn(message: str) -> None:
     for heard in _listeners.get():
         if message not in heard:
             heard.append(message)
+    if _quiet.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(("geoacs.", "contextlib")):
@@ -33,13 +36,18 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[str]]:
-    """A list that fills with the distinct messages given to `warn`, whatever Python's filters say."""
+def collect_warnings(*, quietly: bool = False) -> Iterator[list[str]]:
+    """A list that fills with the distinct messages given to `warn`, whatever Python's filters say.
+
+    Those collected ``quietly`` go no further: neither to an outer list nor to Python's warnings.
+    """
     heard: list[str] = []
-    token = _listeners.set((*_listeners.get(), heard))
+    token = _listeners.set((heard,) if quietly else (*_listeners.get(), heard))
+    hushed = _quiet.set(quietly or _quiet.get())
     try:
         yield heard
     finally:
+        _quiet.reset(hushed)
         _listeners.reset(token)
 
 

@@ -1,9 +1,14 @@
+import json
 import os
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
+from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+
+from geoacs.cli import main
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -19,3 +24,34 @@ def reference():
     if not folder:
         pytest.skip("GEOACS_REFERENCE_DATA is not set: this test needs a data set that geoacs does not ship")
     return Path(folder)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs the command line in an empty folder. ``cli.json`` gives the parsed ``--json`` output."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+
+    def run_json(*arguments):
+        outcome = run(*arguments, "--json")
+        assert outcome.exit_code == 0, outcome.output
+        return json.loads(outcome.stdout, parse_constant=pytest.fail)
+
+    def refusal(*arguments):
+        before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+        outcome = run(*arguments)
+        assert (outcome.exit_code, outcome.stdout) == (2, ""), outcome.output
+        assert outcome.stderr.count("Error:") == 1
+        assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
+        return outcome.stderr
+
+    run.json, run.refusal = run_json, refusal
+    return run
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")

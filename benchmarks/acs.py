@@ -1,0 +1,85 @@
+"""Adaptive cluster sampling on synthetic frames. Run ``python -m benchmarks.acs``."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import call, command, print_table
+
+
+def clustered_squares(side):
+    """A square grid in which the highest 1% of a smooth random field hold something."""
+    import geopandas as gpd
+    import shapely
+    from scipy.ndimage import gaussian_filter
+
+    rng = np.random.default_rng(0)
+    field = gaussian_filter(rng.normal(size=(side, side)), 2).ravel()
+    count = np.where(field > np.quantile(field, 0.99), 1 + rng.poisson(8, side**2), 0)
+    y, x = np.indices((side, side)).reshape(2, -1) * 100.0 + [[4_300_000], [400_000]]
+    cells = shapely.box(x, y, x + 100, y + 100)
+    return gpd.GeoDataFrame({"id": np.arange(side**2), "count": count}, geometry=cells, crs=32636)
+
+
+def write_frame(side, path):
+    return lambda: clustered_squares(side).to_file(path)
+
+
+def estimate_file(path, n):
+    return command(
+        "acs", "estimate", path, "--value", "count", "--condition", ">0", "--n", n, "--seed", 1, "--json"
+    )
+
+
+def rao_blackwell(networks, edge_units, n):
+    """``ht-rb`` and ``hh-rb`` with their variances, for networks of 2 to 30 units that were all hit."""
+    from geoacs.acs.designs import Arcs
+    from geoacs.acs.family import Family
+    from geoacs.acs.networks import Networks
+    from geoacs.acs.starts import Stratified
+
+    rng, size = np.random.default_rng(0), 200_000
+    sizes = rng.integers(2, 31, networks)
+    first, inside = np.cumsum(sizes) - sizes, sizes.sum()
+    label = np.r_[np.repeat(np.arange(networks), sizes), networks + np.arange(size - inside)]
+    arcs = Arcs(rng.integers(0, inside, edge_units), inside + np.arange(edge_units), np.full(edge_units, -1))
+    final, meets = np.arange(size) < inside + edge_units, np.arange(size) < inside
+    initial = np.r_[
+        first, rng.choice(np.setdiff1d(np.flatnonzero(final), first), n - networks, replace=False)
+    ]
+    values = rng.random(size) + 5 * meets
+
+    def job():
+        start = Stratified(np.zeros(size, dtype=int), np.array([n]))
+        family = Family(start, Networks(label, meets, arcs, Arcs.join([])), final, initial, values)
+        return [family[name].mean for name in ("ht-rb", "hh-rb")]
+
+    return job
+
+
+def rows():
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder) / "frame.gpkg")
+        call(write_frame, 1000, path)
+        run = estimate_file(path, 3000)
+    yield (
+        f"`acs estimate`, a million polygons, final size {json.loads(run.answer)['final_size']:,}",
+        run,
+        "20 s, 2 GB",
+    )
+    yield (
+        "`-rb`, 1,000 networks, 20,000 edge units, n = 3,000",
+        call(rao_blackwell, 1000, 20_000, 3000),
+        "2 s",
+    )
+    yield "`geoacs --help`", command("--help"), "0.3 s"
+
+
+def main():
+    print_table("Adaptive cluster sampling", ["Job", "Measured", "Budget"], rows())
+
+
+if __name__ == "__main__":
+    main()

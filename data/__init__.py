@@ -1,0 +1,1 @@
+"""Example inputs. README.md in this folder says where each comes from."""

@@ -1,0 +1,107 @@
+"""Every estimator for one sample, by name: the base ones, their Rao-Blackwell and their ratio versions."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from geoacs.acs.estimators import Estimators
+from geoacs.acs.networks import Networks
+from geoacs.acs.rao_blackwell import SampleSet
+from geoacs.acs.starts import Start
+from geoacs.arrays import BoolArray, FloatArray, IntArray
+from geoacs.errors import GeoacsError
+
+_PLAIN = ("srs", "ht", "ht-rb", "ht-edge", "hh", "hh-rb", "hh-edge", "hh-networks")
+ESTIMATORS = (*_PLAIN, *(f"{name}-ratio" for name in _PLAIN))
+
+
+class Row(NamedTuple):
+    """An estimate of the mean. ``unimproved`` is the variance before any Rao-Blackwell step."""
+
+    mean: float
+    variance: float
+    variance_rb: float
+    unimproved: float
+
+
+def choose(wanted: Sequence[str], design: str, start: Start, *, aux: bool) -> list[str]:
+    """The wanted estimators, or with none wanted all the valid ones. An invalid one is refused."""
+    if design == "interpolated" and aux:
+        raise GeoacsError(
+            "The interpolated design has no ratio estimator. Leave out --aux, or use --design jumped."
+        )
+    for name in wanted:
+        if reason := _obstacle(name, design, start, aux):
+            raise GeoacsError(f'The estimator "{name}" {reason}')
+    return list(dict.fromkeys(wanted)) or [e for e in ESTIMATORS if not _obstacle(e, design, start, aux)]
+
+
+def _obstacle(name: str, design: str, start: Start, aux: bool) -> str | None:
+    if name not in ESTIMATORS:
+        return f"is unknown. Choose from: {', '.join(ESTIMATORS)}."
+    if design == "interpolated" and name not in ("hh", "ht"):
+        return "is not defined for the interpolated design. Use hh or ht."
+    if "-" in name.removesuffix("-ratio") and not start.simple:
+        return "needs a simple random start, without --replace, --size or --strata. Use hh or ht."
+    if name.endswith("-ratio") and not aux:
+        return "needs an auxiliary variable. Name its column with --aux."
+    return None
+
+
+class Family:
+    """The estimators of one sample. Values outside the ``final`` sample are never read."""
+
+    def __init__(
+        self,
+        start: Start,
+        networks: Networks,
+        final: BoolArray,
+        initial: IntArray,
+        values: FloatArray,
+        aux: FloatArray | None = None,
+        aux_mean: float = np.nan,
+    ) -> None:
+        self._start, self._networks, self._final, self._initial = start, networks, final, initial
+        self._y = np.where(final, values, 0.0)
+        self._x = np.zeros(0) if aux is None else np.where(final, aux, 0.0)
+        self._aux_mean = aux_mean
+        self._of_y = Estimators(start, networks, self._y)
+        self.inclusion = self._of_y.inclusion
+        self._of_x = None if aux is None else Estimators(start, networks, self._x)
+        self._of_residuals: dict[str, Estimators] = {}
+        self._sets: dict[str, SampleSet] = {}
+
+    def __getitem__(self, name: str) -> Row:
+        base, _, version = name.removesuffix("-ratio").partition("-")
+        row = self._row(self._of_y, base, version)
+        return self._ratio(row.mean, base, version) if name.endswith("-ratio") else row
+
+    def _ratio(self, mean: float, base: str, version: str) -> Row:
+        """``T(y) / T(x)`` times the known mean of x, with the variance of T on ``y - R x``."""
+        assert self._of_x is not None
+        of_x = self._row(self._of_x, base, version).mean
+        unimproved_x = self._row(self._of_x, base, "").mean
+        if of_x == 0 or unimproved_x == 0:
+            return Row(np.nan, np.nan, np.nan, np.nan)
+        if base not in self._of_residuals:
+            ratio = self._row(self._of_y, base, "").mean / unimproved_x
+            self._of_residuals[base] = Estimators(self._start, self._networks, self._y - ratio * self._x)
+        return self._row(self._of_residuals[base], base, version)._replace(mean=mean / of_x * self._aux_mean)
+
+    def _row(self, estimators: Estimators, base: str, version: str) -> Row:
+        mean, variance = (float(figure[0]) for figure in getattr(estimators, base)(self._initial[None]))
+        if not version:
+            return Row(mean, variance, np.nan, variance)
+        if version not in self._sets:
+            self._sets[version] = SampleSet.of(version, self._networks, self._final, self._initial)
+        samples = self._sets[version]
+        if base == "ht":
+            average = samples.moments(estimators.ht_scores, once=True)
+            return Row(average.mean, variance - average.variance, np.nan, variance)
+
+        n, size = self._start.n, len(self._y)
+        average = samples.moments(estimators.hh_scores, once=False)
+        squares = samples.moments((estimators.hh_scores - average.mean / n) ** 2, once=False).mean
+        expected = (1 - n / size) * (n * squares - average.variance) / (n - 1) if n > 1 else np.nan
+        return Row(average.mean, variance - average.variance, expected - average.variance, variance)

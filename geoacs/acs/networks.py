@@ -1,0 +1,117 @@
+"""Growing a sample along a design's arcs, and the networks that the arcs form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from geoacs.acs.designs import Arcs, Design
+from geoacs.arrays import BoolArray, FloatArray, IntArray
+
+# A wave has a fixed cost, so past this many it is cheaper to find every remaining arc at once.
+_WAVES = 8
+
+
+@dataclass(frozen=True)
+class Networks:
+    """The strongly connected components of the arcs. A unit without arcs is a network of one.
+
+    Attributes
+    ----------
+    label
+        The network of each unit.
+    meets
+        Whether each unit meets the condition.
+    arcs
+        The arcs between units.
+    skips
+        The jumps whose skipped unit joins the network: the ``interpolated`` design alone has any.
+    """
+
+    label: IntArray
+    meets: BoolArray
+    arcs: Arcs
+    skips: Arcs
+
+    @classmethod
+    def of(cls, design: Design, arcs: Arcs, values: FloatArray) -> "Networks":
+        _, label = connected_components(_matrix(arcs.tail, arcs.head, len(values)), connection="strong")
+        skipping = (label[arcs.tail] == label[arcs.head]) & (design.name == "interpolated")
+        return cls(label, design.condition(values), arcs, arcs.take(skipping))
+
+    @cached_property
+    def sizes(self) -> IntArray:
+        """``m_k``, without skipped units."""
+        return np.bincount(self.label)
+
+    @cached_property
+    def members(self) -> sparse.csr_array:
+        """Networks × units: the units that reveal each network when they are drawn."""
+        units = np.arange(len(self.label))
+        return sparse.csr_array((np.ones(len(units)), (self.label, units)))
+
+    @cached_property
+    def counted(self) -> sparse.csr_array:
+        """Networks × units: the units that the estimators count in each network, skipped ones too."""
+        if not len(self.skips.tail):
+            return self.members
+        network, unit, _ = self._interpolate(np.zeros(len(self.label)))
+        return self.members + sparse.csr_array((np.ones(len(unit)), (network, unit)), self.members.shape)
+
+    @cached_property
+    def leads_to(self) -> sparse.csr_array:
+        """Networks × networks: whether an arc runs from one to another."""
+        tail, head = self.label[self.arcs.tail], self.label[self.arcs.head]
+        return _matrix(tail[tail != head], head[tail != head], len(self.sizes))
+
+    @cached_property
+    def reached(self) -> BoolArray:
+        """Whether another network leads to each network, so that it is seen without being drawn."""
+        return np.bincount(self.leads_to.indices, minlength=len(self.sizes)) > 0
+
+    @cached_property
+    def edge_units(self) -> BoolArray:
+        """Whether each unit fails the condition and has an arc into it."""
+        return self.reached[self.label] & ~self.meets
+
+    def totals(self, values: FloatArray) -> FloatArray:
+        """``y*_k``, the total of each network."""
+        network, _, guess = self._interpolate(values)
+        return self.members @ values + np.bincount(network, guess, len(self.sizes))
+
+    def _interpolate(self, values: FloatArray) -> tuple[IntArray, IntArray, FloatArray]:
+        """Each network's skipped units, once each, with the average of the units on either side."""
+        tail, head, over = self.skips
+        key = self.label[tail].astype(np.int64) * len(self.label) + over
+        _, first, pair = np.unique(key, return_index=True, return_inverse=True)
+        guess = np.bincount(pair, (values[tail] + values[head]) / 2) / np.bincount(pair)
+        network, unit = self.label[tail[first]], over[first]
+        outside = self.label[unit] != network
+        return network[outside], unit[outside], guess[outside]
+
+
+def grow(design: Design, initial: IntArray, values: FloatArray) -> tuple[BoolArray, Networks]:
+    """The final sample, which is all that the initial units lead to, and its networks.
+
+    Growth stops at a unit with no value. Values outside the final sample have no effect.
+    """
+    size = len(values)
+    final = np.zeros(size, dtype=bool)
+    wave, parts = np.unique(initial), []
+    for _ in range(_WAVES):
+        final[wave] = True
+        parts.append(design.arcs(wave, values))
+        wave = np.unique(parts[-1].head[~final[parts[-1].head]])
+    if len(wave):
+        rest = design.arcs(np.flatnonzero(~final), values)
+        # One search from an extra unit that leads to the whole wave.
+        graph = _matrix(np.r_[rest.tail, np.full(len(wave), size)], np.r_[rest.head, wave], size + 1)
+        final[breadth_first_order(graph, size, return_predecessors=False)[1:]] = True
+        parts.append(rest.take(final[rest.tail]))
+    return final, Networks.of(design, Arcs.join(parts), np.where(final, values, np.nan))
+
+
+def _matrix(tail: IntArray, head: IntArray, size: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(tail), dtype=bool), (tail, head)), shape=(size, size))

@@ -1,0 +1,140 @@
+"""Averages of an estimator over a set of equally likely initial samples, without listing them.
+
+The set is described by groups of units. A group of ``m`` is the polynomial ``Σ_j C(m, j) t^j``, less its
+constant term if it must be hit, and the samples of size ``n`` are counted by the coefficient of ``t^n``
+in the product. Scaled to sum to 1, each polynomial is the distribution of the draws ``j`` from its group,
+and two more polynomials carry the first and second moments of the estimator.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit, gammaln
+
+from geoacs.acs.networks import Networks
+from geoacs.arrays import BoolArray, FloatArray, IntArray
+
+VERSIONS = ("rb", "edge", "networks")
+_NEGLIGIBLE = 1e-30
+
+
+class Moments(NamedTuple):
+    """The mean and variance of a statistic over a set of samples."""
+
+    mean: float
+    variance: float
+
+
+class _Polynomials(NamedTuple):
+    """Probability, first moment and second moment, for ``j = least, least + 1, …`` draws."""
+
+    least: int
+    chance: FloatArray
+    first: FloatArray
+    second: FloatArray
+
+    def times(self, other: "_Polynomials") -> "_Polynomials":
+        chance = np.convolve(self.chance, other.chance)
+        first = np.convolve(self.first, other.chance) + np.convolve(self.chance, other.first)
+        second = (
+            np.convolve(self.second, other.chance)
+            + 2 * np.convolve(self.first, other.first)
+            + np.convolve(self.chance, other.second)
+        )
+        kept = _bulk(chance)
+        return _Polynomials(self.least + other.least + kept.start, chance[kept], first[kept], second[kept])
+
+
+@dataclass(frozen=True)
+class SampleSet:
+    """The initial samples made of the ``fixed`` draws and ``draws`` more from ``groups`` and ``pool``.
+
+    All are given as networks. ``fixed`` has one entry a draw; ``pool`` holds networks of one unit that
+    need not be hit.
+    """
+
+    fixed: IntArray
+    groups: IntArray
+    sizes: IntArray
+    required: BoolArray
+    pool: IntArray
+    draws: int
+
+    @classmethod
+    def of(cls, version: str, networks: Networks, final: BoolArray, initial: IntArray) -> "SampleSet":
+        """The set for one of `VERSIONS`.
+
+        ``rb``: the samples with the same final sample (Salehi 1999). ``edge``: those that differ only in
+        their edge units (Dryver and Thompson 2005). ``networks``: those that hit the same networks
+        (Salehi 2003).
+        """
+        label, edge = networks.label, networks.edge_units
+        fixed = label[initial[~edge[initial] & (version == "edge")]]
+        free = np.unique({"rb": label[final], "edge": label[edge], "networks": label[initial]}[version])
+        sizes = networks.sizes[free]
+        required = ~networks.reached[free] | (version == "networks")
+        single = sizes == 1
+        fixed = np.concatenate([fixed, free[single & required]])
+        pool = free[single & ~required]
+        return cls(fixed, free[~single], sizes[~single], required[~single], pool, len(initial) - len(fixed))
+
+    def moments(self, scores: FloatArray, *, once: bool) -> Moments:
+        """The moments of the sum of a network's score over the draws or, with ``once``, over networks hit."""
+        mean = scores[np.unique(self.fixed) if once else self.fixed].sum()
+        if not self.draws:
+            return Moments(float(mean), 0.0)
+        factors = []
+        for size, required, score in zip(self.sizes, self.required, scores[self.groups], strict=True):
+            j, chance = self._distribution(size, required)
+            factors.append((j, chance, score * (j > 0 if once else j), 0.0))
+        if size := len(self.pool):
+            j, chance = self._distribution(size, False)
+            pooled = scores[self.pool]
+            spread = j * (size - j) / max(size - 1, 1) * pooled.var()
+            factors.append((j, chance, j * pooled.mean(), spread))
+
+        product = _Polynomials(0, np.ones(1), np.zeros(1), np.zeros(1))
+        for j, chance, contribution, spread in factors:
+            centre = chance @ contribution  # centring keeps the variance from cancelling
+            mean, offset = mean + centre, contribution - centre
+            product = product.times(
+                _Polynomials(j[0], chance, chance * offset, chance * (offset**2 + spread))
+            )
+        at = self.draws - product.least
+        shift = product.first[at] / product.chance[at]
+        variance = product.second[at] / product.chance[at] - shift**2
+        return Moments(float(mean + shift), max(float(variance), 0.0))
+
+    def _distribution(self, size: int, required: bool) -> tuple[IntArray, FloatArray]:
+        """The likely numbers of draws from a group, and their chances."""
+        if (size, required) not in self._distributions:
+            j = np.arange(int(required), min(size, self.draws) + 1)
+            log_terms = j * self._log_t - gammaln(j + 1) - gammaln(size - j + 1)
+            terms = np.exp(log_terms - log_terms.max())
+            kept = _bulk(terms)
+            self._distributions[size, required] = j[kept], terms[kept] / terms.sum()
+        return self._distributions[size, required]
+
+    @cached_property
+    def _distributions(self) -> dict[tuple[int, bool], tuple[IntArray, FloatArray]]:
+        return {}
+
+    @cached_property
+    def _log_t(self) -> float:
+        """The scale of ``t`` at which ``draws`` is the expected number, so that its term is a large one."""
+        sizes, required = np.append(self.sizes, len(self.pool)), np.append(self.required, False)
+        target = np.clip(self.draws, required.sum() + 0.25, sizes.sum() - 0.25)
+
+        def excess(log_t: float) -> float:
+            hit = np.where(required, -np.expm1(-sizes * np.logaddexp(0, log_t)), 1)
+            return (sizes * expit(log_t) / hit).sum() - target
+
+        return brentq(excess, -40, 40)
+
+
+def _bulk(chance: FloatArray) -> slice:
+    kept = np.flatnonzero(chance > _NEGLIGIBLE * chance.max())
+    return slice(kept[0], kept[-1] + 1)

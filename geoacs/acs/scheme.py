@@ -1,0 +1,178 @@
+"""From a frame's columns and the user's options to a design and a start."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geoacs.acs.condition import Condition
+from geoacs.acs.designs import DESIGNS, Design
+from geoacs.acs.starts import Start, Stratified, WithReplacement
+from geoacs.allocation import allocate
+from geoacs.arrays import FloatArray, IntArray
+from geoacs.columns import find_column, numbers
+from geoacs.errors import GeoacsError, counted, listed, source_of
+from geoacs.groups import group_codes
+from geoacs.ids import locate, unit_ids
+from geoacs.limits import check_limit
+from geoacs.options import finite, one_of, whole
+from geoacs.spatial.neighbours import Neighbours
+
+_MARKS = {"true": 1, "yes": 1, "x": 1, "false": 0, "no": 0, "": 0}
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A frame with the options that estimating, planning and drawing share."""
+
+    frame: gpd.GeoDataFrame
+    id: str | None = None
+    neighbours: Any = "rook"
+    jump_above: float | None = None
+    replace: bool = False
+    size: str | None = None
+    strata: str | None = None
+    within: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.frame, gpd.GeoDataFrame):
+            raise GeoacsError(f"The frame is a {type(self.frame).__name__}. Give a GeoDataFrame.")
+        if not len(self.frame):
+            raise GeoacsError(f"{self.source} has no units. Give a frame with one row for each unit.")
+        check_limit("units", len(self.frame), self.source)
+        if self.strata is not None and self.with_replacement:
+            raise GeoacsError(
+                f"There is no estimator for --strata with {'--size' if self.size else '--replace'}: "
+                "a stratified start is drawn with equal chances and without replacement. Choose one of them."
+            )
+
+    @property
+    def source(self) -> str:
+        return source_of(self.frame)
+
+    @property
+    def with_replacement(self) -> bool:
+        return self.replace or self.size is not None
+
+    @cached_property
+    def ids(self) -> pd.Index:
+        return unit_ids(self.frame, self.id)
+
+    @cached_property
+    def neighbourhood(self) -> Neighbours:
+        return Neighbours(self.frame, self.neighbours, ids=self.ids)
+
+    def options(self) -> dict[str, Any]:
+        """The options, as they are recorded in a result."""
+        named = isinstance(self.neighbours, str | int | float | np.number)
+        return {
+            "id": self.id,
+            "neighbours": self.neighbours if named else "graph",
+            **{name: getattr(self, name) for name in ("jump_above", "replace", "size", "strata", "within")},
+        }
+
+    def designs(self, names: Sequence[str], condition: str, value: str) -> list[Design]:
+        """The named designs under one condition."""
+        for name in names:
+            one_of("design", name, DESIGNS)
+        if ("generalised" in names) != (self.jump_above is not None):
+            raise GeoacsError(
+                "--design generalised and --jump-above go together: a unit jumps if its value is above "
+                "that number, and steps otherwise. Give both or neither."
+            )
+        rule = Condition.parse(condition, value)
+        jump_above = None if self.jump_above is None else finite("jump_above", self.jump_above)
+        if value in self.frame and str(self.frame[value].dtype).lower() == "float32":
+            rule = rule.in_single_precision()
+            jump_above = jump_above and float(np.float32(jump_above))
+        blocks = None if self.within is None else group_codes(self.frame, self.within)[0]
+        return [
+            Design(name, rule, self.neighbourhood, jump_above if name == "generalised" else None, blocks)
+            for name in names
+        ]
+
+    def start(self, n: int) -> Start:
+        """The start of ``n`` draws. Strata share them in proportion to their sizes."""
+        n = whole("n", n)
+        if n > len(self.frame):
+            raise GeoacsError(
+                f"{self.source}: n is {n:,}, but there are only {counted(len(self.frame), 'unit')}. "
+                "Choose a smaller n."
+            )
+        if self.with_replacement:
+            return WithReplacement(self._probabilities, n)
+        stratum, _ = self._strata
+        sizes = np.bincount(stratum)
+        if len(sizes) == 1:
+            return Stratified(stratum, np.array([n]))
+        if n < (least := np.minimum(sizes, 2).sum()):
+            raise GeoacsError(
+                f"{self.source}: n is {n}, but a variance needs two units from each of the {len(sizes)} "
+                f"strata. Choose n of at least {least}."
+            )
+        return Stratified(stratum, allocate(n, sizes, sizes.astype(float)))
+
+    def start_of(self, initial: IntArray) -> tuple[Start, IntArray]:
+        """The start that drew these units, and the units in the order that it expects."""
+        if not len(initial):
+            raise GeoacsError(f"{self.source}: the initial sample is empty. Name or mark at least one unit.")
+        if self.with_replacement:
+            return WithReplacement(self._probabilities, len(initial)), initial
+        if len(again := np.flatnonzero(np.bincount(initial) > 1)):
+            raise GeoacsError(
+                f"{self.source}: the initial sample repeats {listed(self.ids[again])}. "
+                "Give each unit once, or add --replace if they were drawn with replacement."
+            )
+        stratum, names = self._strata
+        sample_sizes = np.bincount(stratum[initial], minlength=len(names))
+        if not sample_sizes.all():
+            raise GeoacsError(
+                f'{self.source}: the initial sample has no unit where "{self.strata}" is '
+                f"{listed(names[sample_sizes == 0])}. Sample every stratum, or merge strata."
+            )
+        return Stratified(stratum, sample_sizes), initial[np.argsort(stratum[initial], kind="stable")]
+
+    def named_units(self, ids: Sequence[Any]) -> IntArray:
+        """The rows with these ids, repeats included."""
+        codes, distinct = pd.factorize(pd.Series(list(ids), dtype=object), use_na_sentinel=False)
+        return locate(self.ids, list(distinct), source=self.source)[codes]
+
+    def marked_units(self, column: str) -> IntArray:
+        """The rows marked in a column, each as many times as its mark says."""
+        column = find_column(self.frame, column, option="--initial-column")
+        marks = self.frame[column]
+        if not pd.api.types.is_numeric_dtype(marks):
+            words = marks.astype("string").fillna("").str.strip().str.lower()
+            marks = pd.to_numeric(words.astype(object).map(lambda w: _MARKS.get(w, w)), errors="coerce")
+            marks = marks.fillna(-1)
+        times = marks.astype(float).fillna(0).to_numpy()
+        if (bad := (times < 0) | (times != np.round(times)) | (times > len(times))).any():
+            raise GeoacsError(
+                f'{self.source}: column "{column}" holds {listed(self.frame[column][bad].unique())}. '
+                "Mark each initial unit with 1, and the others with 0 or nothing."
+            )
+        return np.repeat(np.arange(len(times)), times.astype(int))
+
+    @cached_property
+    def _strata(self) -> tuple[IntArray, pd.Index]:
+        if self.strata is None:
+            return np.zeros(len(self.frame), dtype=int), pd.Index([""])
+        codes, names = group_codes(self.frame, self.strata)
+        check_limit("strata", len(names), self.source, "Merge strata.")
+        return codes, names
+
+    @cached_property
+    def _probabilities(self) -> FloatArray:
+        if self.size is None:
+            return np.full(len(self.frame), 1 / len(self.frame))
+        sizes = numbers(self.frame, self.size, required=True)
+        if (sizes <= 0).any():
+            raise GeoacsError(
+                f'{self.source}: "{self.size}" is not above 0 for {listed(self.ids[sizes <= 0])}, which '
+                "could then never be drawn. Give every unit a positive size."
+            )
+        return sizes / sizes.sum()

@@ -1,0 +1,52 @@
+"""``geoacs demo``."""
+
+import shutil
+from importlib import import_module
+from pathlib import Path
+
+import click
+
+from geoacs.cli import options as shared
+from geoacs.cli.writing import announce, write_files
+from geoacs.errors import GeoacsError
+
+_NAMES = ("iron",)
+
+
+@click.command()
+@click.argument("name", type=click.Choice(_NAMES), required=False)
+@click.option(
+    "-o", "--output", "folder", type=shared.OUTPUT, default="geoacs-demo", help="Folder to write in."
+)
+@shared.overwrite
+@shared.as_json
+def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None:
+    """Run a worked example, or all of them, and write its input and its results."""
+    from geoacs.demos import data_file
+    from geoacs.io import all_or_nothing, check_target
+
+    demos = {each: import_module(f"geoacs.demos.{each}") for each in ([name] if name else _NAMES)}
+    targets = {each: {"output": folder / f"{each}.gpkg", "plot": folder / f"{each}.png"} for each in demos}
+    files = {each: [*(folder / f for f in demos[each].INPUTS), *targets[each].values()] for each in demos}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise GeoacsError(f"{folder}: cannot make this folder ({error.strerror}). Choose another.") from error
+    for path in (path for paths in files.values() for path in paths):
+        check_target(path, overwrite=overwrite)
+
+    figures = {}
+    for each, module in demos.items():
+        result, summary = module.run()
+        for file in module.INPUTS:
+            with all_or_nothing(folder / file, overwrite=overwrite) as draft:
+                shutil.copyfile(data_file(file), draft)
+        write_files(result, targets[each], overwrite)
+        figures[each] = result.to_dict()
+        if not as_json:
+            announce(summary, {}, result.warnings, files[each], as_json=False)
+            click.echo()
+    if as_json:
+        warnings = [warning for figure in figures.values() for warning in figure["warnings"]]
+        written = [path for paths in files.values() for path in paths]
+        announce(summary, figures[name] if name else figures, warnings, written, as_json=True)

@@ -1,0 +1,64 @@
+"""The iron inventory of Türkiye's 1:100,000 map sheets (Onay, Alhan and Esin 2005)."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import pandas as pd
+
+from geoacs import acs
+from geoacs.demos import data_file
+from geoacs.io import read_frame, read_table
+from geoacs.report.summary import Summary, Table, show
+from geoacs.spatial.sheets import turkey_sheets
+
+INPUTS = ("iron_sheets.geojson",)
+INITIAL = ("I17", "K37", "N36", "L44", "E36", "G23", "M32", "F25", "K52", "G50")
+_PRINTED = {
+    ("ht", "variance"): 0.7677377,
+    ("hh", "mean"): 2.025031,
+    ("hh", "variance"): 1.153991,
+    ("hh-networks", "variance"): 1.115440,
+    ("hh-networks", "variance_rb"): 0.9723892,
+}
+
+
+def sheets() -> gpd.GeoDataFrame:
+    """The 397 reconstructed sheets, with the paper's reserves in million tonnes."""
+    reserves = read_table(data_file("iron_reserves.csv")).set_index("sheet")["reserve_mt"]
+    frame = turkey_sheets()
+    frame.insert(1, "reserve_mt", frame["sheet"].map(reserves).fillna(0.0))
+    return frame
+
+
+def run() -> tuple[acs.Estimate, Summary]:
+    frame = read_frame(data_file(INPUTS[0]))
+    result = acs.estimate(frame, id="sheet", value="reserve_mt", condition=">=0.1", initial=INITIAL)
+    # The paper's table prints K36 as 0.1, but the network total in its worked example needs 0.15569.
+    as_worked = frame.assign(reserve_mt=frame["reserve_mt"].mask(frame["sheet"] == "K36", 0.15569))
+    worked = acs.estimate(as_worked, id="sheet", value="reserve_mt", condition=">0.1", initial=INITIAL)
+
+    ours, theirs = (each.estimates.set_index("estimator") for each in (result, worked))
+    rows = pd.DataFrame(
+        [
+            (" ".join(key), *(show(figure, 7) for figure in (ours.loc[key], theirs.loc[key], printed)))
+            for key, printed in _PRINTED.items()
+        ],
+        columns=["figure", "ours", "worked", "printed"],
+    )
+    comparison = Table(
+        "Beside Onay, Alhan and Esin (2005). Their worked example implies K36 = 0.15569 where their table "
+        "prints 0.1, and their own formula does not give their ht variance.",
+        rows,
+        {"figure": "", "ours": "table as printed", "worked": "K36 = 0.15569", "printed": "the paper"},
+    )
+    summary = result._view.summary()
+    values = frame["reserve_mt"]
+    missed = values[result.units["role"] == "unvisited"].sum() / values.sum()
+    return result, replace(
+        summary,
+        title="Iron reserves of Türkiye in million tonnes, on 397 reconstructed map sheets",
+        tables=[*summary.tables, comparison],
+        verdict=f"{summary.verdict} The true mean is {show(values.mean(), 5)} and the true total "
+        f"{show(values.sum())}: this sample misses the largest sheets, "
+        f"and never sees {missed:.0%} of the iron.",
+    )

@@ -1,0 +1,36 @@
+"""Columns that sort the units into groups, such as strata, blocks or provinces."""
+
+import numpy as np
+import pandas as pd
+
+from geoacs.arrays import IntArray
+from geoacs.columns import find_column
+from geoacs.errors import GeoacsError, counted, source_of
+
+
+def group_codes(table: pd.DataFrame, name: str) -> tuple[IntArray, pd.Index]:
+    """Each row's group, numbered from 0, and the groups' names in sorted order.
+
+    >>> group_codes(pd.DataFrame({"province": ["Sivas", "Adana", "Sivas "]}), "province")[0]
+    array([1, 0, 1])
+    """
+    name = find_column(table, name)
+    column = table[name]
+    if not pd.api.types.is_numeric_dtype(column):
+        column = column.astype("string").str.strip().replace("", pd.NA)
+    codes, names = pd.factorize(column, sort=True)
+    if empty := int(np.sum(codes < 0)):
+        raise GeoacsError(
+            f'{source_of(table)}: column "{name}" is empty for {counted(empty, "unit")}. '
+            "Put every unit in a group."
+        )
+    return codes, pd.Index(names)
+
+
+def members_of(codes: IntArray) -> list[IntArray]:
+    """The rows of each group.
+
+    >>> members_of(np.array([1, 0, 1]))
+    [array([1]), array([0, 2])]
+    """
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])

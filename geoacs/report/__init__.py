@@ -1,0 +1,1 @@
+"""Results for people: text, pictures, layer styles and the HTML report."""

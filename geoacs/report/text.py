@@ -1,0 +1,64 @@
+"""A summary as text."""
+
+import io
+import re
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from geoacs.report.summary import Summary, Table
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_PROSE_WIDTH = 100
+
+
+def print_summary(summary: Summary, console: Console) -> None:
+    """Print the title, the facts, the tables and the verdict."""
+    width = min(console.width, _PROSE_WIDTH)
+    console.print(literal(summary.title, "bold"), width=width)
+    facts = RichTable.grid(padding=(0, 2))
+    facts.add_column(no_wrap=True)
+    facts.add_column(overflow="fold")
+    for label, fact in summary.facts.items():
+        facts.add_row(literal(label, "dim"), literal(fact))
+    console.print(facts, width=width)
+    for table in summary.tables:
+        console.print()
+        console.print(literal(table.caption), width=width)
+        # A narrow terminal may wrap a line, but no digit is ever cut from it.
+        drawn = _rich_table(table)
+        drawn.width = console.measure(drawn, options=console.options.update_width(10_000)).maximum
+        console.print(drawn, crop=False)
+    if summary.verdict:
+        console.print()
+        console.print(literal(summary.verdict), width=width)
+
+
+def as_text(summary: Summary, warnings: Sequence[str] = ()) -> str:
+    """The summary and its warnings, without colour."""
+    stream = io.StringIO()
+    console = Console(file=stream, width=_PROSE_WIDTH, color_system=None, force_jupyter=False)
+    print_summary(summary, console)
+    for warning in warnings:
+        console.print(literal(f"Warning: {warning}"))
+    return "\n".join(line.rstrip() for line in stream.getvalue().splitlines())
+
+
+def literal(text: str, style: str = "") -> Text:
+    """Text in which neither markup nor a terminal's control codes take effect."""
+    return Text(_CONTROLS.sub("\ufffd", text), style=style)
+
+
+def _rich_table(table: Table) -> RichTable:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in table.columns:
+        drawn.add_column(literal(table.headings[name]), justify="right" if table.is_numeric(name) else "left")
+    if table.marked:
+        drawn.add_column()
+    for cells, marked in table.lines():
+        flag = ["< quote"] if marked else []
+        drawn.add_row(*map(literal, cells + flag), style="bold green" if marked else None)
+    return drawn

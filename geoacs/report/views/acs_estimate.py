@@ -1,0 +1,123 @@
+"""The view of an adaptive cluster sample's estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from geoacs.acs.estimation import Estimate
+from geoacs.errors import counted, source_of
+from geoacs.report import maps
+from geoacs.report.summary import Summary, Table, percent, show
+from geoacs.report.view import Picture, View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ROLES = {
+    "network": ("Network", "#d9572b"),
+    "edge": ("Edge unit", "#f8d9a0"),
+    "initial": ("Initial, condition not met", "#a9c7e0"),
+    "interpolated": ("Skipped, value guessed", "#e9a58c"),
+    "unvisited": ("Not visited", "#f4f4f2"),
+}
+_REASONS = {
+    "ht-rb": "it is unbiased, and usually the most precise",
+    "ht": "it is unbiased, and usually more precise than hh",
+    "ht-rb-ratio": "the auxiliary variable makes it more precise, at the cost of a small bias",
+    "ht-ratio": "the auxiliary variable makes it more precise, at the cost of a small bias",
+}
+
+
+class EstimateView(View[Estimate]):
+    panel = (8.0, 5.2)
+
+    def summary(self) -> Summary:
+        result, options = self.result, self.result.options
+        roles = result.units["role"].value_counts()
+        facts = {
+            "Frame": f"{counted(result.population_size, 'unit')} in {source_of(result.units)}",
+            "Design": describe_design(options),
+            "Initial sample": f"{counted(result.initial_size, 'unit')}, {describe_start(options)}"
+            + ("" if result.seed is None else f", seed {result.seed}"),
+            "Final sample": f"{counted(result.final_size, 'unit')}: {roles['network']:,} in "
+            f"{counted(len(result.networks), 'network')}, {roles['edge']:,} on their edges",
+        }
+        headings = {
+            name: name for name in result.estimates.columns if not name.startswith(("quote", "total_"))
+        }
+        caption = f"Mean of {options['value']} per unit, with {percent(options['level'])} limits"
+        table = Table(caption, result.estimates, headings, marked="quote")
+        return Summary(f"Adaptive cluster sample of {options['value']}", facts, [table], self._verdict())
+
+    def _verdict(self) -> str:
+        best = self.result.estimates.query("quote").iloc[0]
+        options, name = self.result.options, best["estimator"]
+        reason = "it is biased in this design" if options["design"] == "interpolated" else _REASONS.get(name)
+        if pd.notna(best["upper"]):
+            level = percent(options["level"])
+            limits = f"with {level} limits {show(best['total_lower'])} to {show(best['total_upper'])}"
+        else:
+            limits = "which this sample cannot bound"
+        return (
+            f"Quote {name}{f' ({reason})' if reason else ''}: the mean is {show(best['mean'])} per unit, "
+            f"and the total is {show(best['total'])}, {limits}."
+        )
+
+    def pictures(self) -> dict[str, Picture]:
+        return {"map": self._map}
+
+    def _map(self, ax: Axes) -> None:
+        result = self.result
+        polygons, role = result._polygons, result.units["role"].to_numpy()
+        legend = draw_classes(ax, polygons, role, ROLES)
+        outlines = result.networks.geometry.to_numpy()
+        width = 1.0 if len(polygons) <= maps.MANY else 0.3
+        maps.draw_polygons(ax, outlines, facecolor="none", edgecolor="#6b2410", linewidth=width, zorder=3)
+        legend.append(maps.draw_dots(ax, polygons[result.units["initial"].to_numpy() > 0], "Initial unit"))
+        title = (
+            f"{result.options['value']} {result.options['condition']}: {result.initial_size:,} initial "
+            f"units grow to {result.final_size:,} of {result.population_size:,}"
+        )
+        maps.finish_map(ax, result.units.crs, title, legend)
+
+
+def draw_classes(
+    ax: Axes, polygons: np.ndarray, kind: np.ndarray, classes: Mapping[str, tuple[str, str]]
+) -> list[Any]:
+    """Units coloured by class, over the whole frame in the last class's colour. Returns the legend."""
+    from matplotlib.colors import to_rgba
+
+    *sampled, (_, (_, ground)) = classes.items()
+    maps.draw_units(ax, polygons, np.tile(to_rgba(ground), (len(polygons), 1)), edge="#bdbdbd")
+    width = 0.3 if len(polygons) <= maps.MANY else 0.0
+    for name, (_, colour) in sampled:
+        maps.draw_polygons(ax, polygons[kind == name], facecolor=colour, edgecolor="#8c8c8c", linewidth=width)
+    return [maps.swatch(*classes[name]) for name in classes if (kind == name).any()]
+
+
+def describe_design(options: Mapping[str, Any]) -> str:
+    neighbours = options["neighbours"]
+    named = {"rook": "rook neighbours", "queen": "queen neighbours", "graph": "the given neighbours"}
+    parts = [
+        options.get("design"),
+        options.get("condition") and f"condition {options['condition']}",
+        named.get(neighbours, f"neighbours within {neighbours}"),
+        options["jump_above"] is not None and f"jumping above {options['jump_above']:g}",
+        options["within"] and f"within each {options['within']}",
+    ]
+    return ", ".join(part for part in parts if part)
+
+
+def describe_start(options: Mapping[str, Any]) -> str:
+    if options["size"]:
+        return f"with replacement, in proportion to {options['size']}"
+    if options["strata"]:
+        return f"stratified by {options['strata']}"
+    return "with replacement" if options["replace"] else "simple random"
+
+
+VIEW = EstimateView

@@ -1,0 +1,110 @@
+"""What every result can do: print itself, draw itself and write itself to a file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from os import PathLike
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from geoacs.report.view import View
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """The common part of every result.
+
+    Attributes
+    ----------
+    options : dict
+        The options of the call, enough to repeat it.
+    seed : int or None
+        The seed that was given or drawn; None if nothing was random.
+    warnings : tuple of str
+        Every guess made and every reason for doubt.
+    """
+
+    options: Mapping[str, Any]
+    seed: int | None = None
+    warnings: tuple[str, ...] = ()
+    _inputs: tuple[str, ...] = field(default=())
+
+    _command: ClassVar[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as plain Python values: what ``--json`` prints. An unknown figure is None."""
+        return plain({**self._figures(), "seed": self.seed, "warnings": self.warnings})
+
+    def plot(self, picture: str | None = None, *, ax: Axes | None = None) -> Figure:
+        """Draw all of the result's pictures in one figure, or the named one, on ``ax`` if given."""
+        from geoacs.report.figures import draw
+
+        return draw(self._view, picture, ax=ax)
+
+    def to_file(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a GeoPackage, all or nothing. An input file is never overwritten."""
+        from geoacs.io import check_target, write_geopackage
+
+        check_target(path, overwrite=overwrite, inputs=self._inputs, suffixes=(".gpkg",))
+        write_geopackage(
+            path,
+            self._layers(),
+            run={"command": self._command, "seed": self.seed, "options": plain(self.options)},
+            styles=self._view.styles(),
+            overwrite=overwrite,
+            inputs=self._inputs,
+        )
+
+    def __repr__(self) -> str:
+        from geoacs.report.text import as_text
+
+        return as_text(self._view.summary(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        from geoacs.report.html import as_fragment
+
+        return as_fragment(self._view.summary(), self.warnings)
+
+    @property
+    def _view(self) -> View[Any]:
+        # Found by name and imported late, so that the methods do not depend on the code that draws.
+        return import_module(f"geoacs.report.views.{self._command.replace(' ', '_')}").VIEW(self)
+
+    def _figures(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _layers(self) -> dict[str, pd.DataFrame]:
+        raise NotImplementedError
+
+
+def paths_of(*tables: pd.DataFrame | None) -> tuple[str, ...]:
+    """The files that these tables were read from."""
+    return tuple(table.attrs["path"] for table in tables if table is not None and "path" in table.attrs)
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types; a table becomes a list of rows.
+
+    >>> plain({"mean": np.float64(1.5), "upper": np.nan, "ids": np.array([3, 4])})
+    {'mean': 1.5, 'upper': None, 'ids': [3, 4]}
+    """
+    if isinstance(value, pd.DataFrame):
+        value = value.drop(columns="geometry", errors="ignore").to_dict("records")
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray | pd.Index | pd.Series):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value if isinstance(value, str | int | float) else str(value)

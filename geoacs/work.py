@@ -1,0 +1,71 @@
+"""Independent pieces of a job: done here or by an executor, with progress for whoever watches."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from geoacs.errors import collect_warnings, warn
+
+T = TypeVar("T")
+R = TypeVar("R")
+Watcher = Callable[[Iterable[Any], int, str], Iterable[Any]]
+"""Wraps the results of so many pieces of a named job, as a progress bar does."""
+
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_IN_FLIGHT = 256
+
+
+@contextmanager
+def watched_by(watcher: Watcher | None) -> Iterator[None]:
+    """Show the progress of every `each` within to this watcher."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def each(
+    function: Callable[[T], R], pieces: Sequence[T], what: str, executor: Executor | None = None
+) -> list[R]:
+    """``function(piece)`` for every piece, in order. Results and warnings do not depend on the executor.
+
+    For an executor the function and the pieces must pickle, and any seed must be part of its piece.
+
+    >>> each(abs, [-1, 2], "Taking sizes")
+    [1, 2]
+    """
+    results = map(function, pieces) if executor is None else _elsewhere(function, pieces, executor)
+    watcher = _watcher.get()
+    with watched_by(None):  # pieces of pieces get no bar of their own
+        return list(watcher(results, len(pieces), what) if watcher else results)
+
+
+def _elsewhere(function: Callable[[T], R], pieces: Sequence[T], executor: Executor) -> Iterator[R]:
+    waiting: deque[Future[tuple[R, list[str]]]] = deque()
+
+    def oldest() -> R:
+        result, heard = waiting[0].result()
+        waiting.popleft()
+        for message in heard:
+            warn(message)
+        return result
+
+    try:
+        for piece in pieces:
+            waiting.append(executor.submit(_with_warnings, function, piece))
+            if len(waiting) >= _IN_FLIGHT:
+                yield oldest()
+        while waiting:
+            yield oldest()
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+def _with_warnings(function: Callable[[T], R], piece: T) -> tuple[R, list[str]]:
+    with collect_warnings(quietly=True) as heard:
+        return function(piece), heard
