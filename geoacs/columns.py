@@ -17,6 +17,10 @@ Table = TypeVar("Table", bound=pd.DataFrame)
 TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 PLAIN_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 SHAPEFILE_NAME_LENGTH = 10
+_ASCII = str.maketrans(
+    "۰۱۲۳۴۵۶۷۸۹" "٠١٢٣٤٥٦٧٨٩" "０１２３４５６７８９" "．，−–－＋" "\xa0\u202f\u2009’٬",
+    "0123456789" * 3 + ".,---+" + " " * 5,
+)  # fmt: skip
 _SAME_LETTERS = str.maketrans("İıيك", "iiیک")
 
 
@@ -91,6 +95,12 @@ def as_text(values: pd.Series) -> pd.Series:
     """Values as text without stray spaces, missing where they are empty."""
     text = values.astype(TEXT).str.strip()
     return text.mask(text == "")
+
+
+def ascii_digits(text: pd.Series) -> pd.Series:
+    """Text with the digits, signs and spaces of other scripts as their ASCII equals."""
+    foreign = text.str.contains("[" + "".join(map(chr, _ASCII)) + "]")
+    return text.mask(foreign, text[foreign].str.translate(_ASCII)) if foreign.any() else text
 
 
 def numbers(table: pd.DataFrame, name: str, *, required: bool = False) -> FloatArray:

@@ -13,6 +13,7 @@ from geoacs.columns import (
     TEXT,
     Table,
     as_text,
+    ascii_digits,
     cited,
     find_column,
     folded,
@@ -91,7 +92,7 @@ def _without_case(text: pd.Series) -> pd.Series:
 
 def _loosely(text: pd.Series) -> pd.Series:
     """Whole numbers without their padding, and names like a map sheet's without a separator."""
-    unpadded = text.str.replace(r"^0*([0-9]+)(?:\.0*)?$", r"\1", regex=True)
+    unpadded = ascii_digits(text).str.replace(r"^0*([0-9]+)(?:\.0*)?$", r"\1", regex=True)
     return _without_case(unpadded).str.replace(r"^([^0-9 _-]+)[ _-]+([0-9]+)$", r"\1\2", regex=True)
 
 
@@ -106,7 +107,8 @@ def locate(ids: pd.Index, wanted: Sequence[object] | pd.Index, *, source: str) -
     >>> locate(pd.Index(["007", "I17", "8"]), [8, "007", " I17"], source="map.shp")
     array([2, 0, 1])
     """
-    known, asked = _as_written(pd.Series(ids.to_flat_index())), _as_written(pd.Series(wanted))
+    known = _as_written(pd.Series(ids.to_flat_index()))
+    asked = _as_written(pd.Series(wanted, dtype=getattr(wanted, "dtype", object)))
     positions = np.full(len(asked), -1)
     for spell in _SPELLINGS:
         if not (unmatched := np.flatnonzero(positions < 0)).size:

@@ -6,12 +6,17 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
-from geoacs.columns import TEXT, unused_name
-from geoacs.errors import GeoacsError, counted, listed, warn
-from geoacs.io.numerals import ANY_NUMBER, SURE_MARK, ascii_digits
+from geoacs.columns import TEXT, ascii_digits, folded, unused_name
+from geoacs.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.io.numerals import ANY_NUMBER, SURE_MARK
 
 _SAMPLE_ROWS = 100
 _MOST_ROW_JUMPS = 200
+_FEWEST_ROWS_TO_SUM = 4
+_SUMMARY_WORDS = {
+    *("total", "totals", "grand total", "sum", "mean", "average", "toplam", "genel toplam", "ortalama"),
+    *("جمع", "جمع کل", "مجموع", "میانگین", "합계", "총계", "평균"),
+}
 _INVISIBLE = "\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"
 _PADDING = " \t\n\r\xa0\u2009\u202f\u3000" + _INVISIBLE
 
@@ -36,6 +41,7 @@ def table_of(cells: pd.DataFrame, source: str) -> pd.DataFrame:
         )
     if top:
         warn(f"{source}: row {header.name} is taken as the header, and the text above it is skipped.")
+    body = _without_summary(body, source)
     _check_lengths(body, lengths, header, source)
     used = header.notna() | body.notna().any()
     table = body.loc[:, used].set_axis(_names(header[used], source), axis=1).reset_index(drop=True)
@@ -45,6 +51,8 @@ def table_of(cells: pd.DataFrame, source: str) -> pd.DataFrame:
 
 def _trimmed(column: pd.Series) -> pd.Series:
     text = column.str.strip(_PADDING)
+    if (decomposed := text.str.contains("[\u0300-\u036f\u1100-\u11ff]")).any():  # As macOS writes letters.
+        text = text.mask(decomposed, text[decomposed].str.normalize("NFC"))
     return text.mask(text == "")
 
 
@@ -61,6 +69,32 @@ def _header_position(cells: pd.DataFrame) -> int:
         if not numeric[row] and numeric[row + 1] and filled[row] > above and filled[row] >= filled.max() - 1:
             return row
     return top
+
+
+def _without_summary(body: pd.DataFrame, source: str) -> pd.DataFrame:
+    """The rows above any closing totals and means, which would otherwise count as units."""
+    while len(body) > 1:
+        last = body.iloc[-1].dropna()
+        labels = last[~ascii_digits(last).str.fullmatch(ANY_NUMBER)]
+        if len(labels) != 1 or folded(labels.iloc[0]).rstrip(" :") not in _SUMMARY_WORDS:
+            break
+        if (body[labels.index[0]].iloc[:-1] == labels.iloc[0]).any():
+            break  # A word that other rows have too is a category.
+        warn(f'{source}: row {last.name} ("{labels.iloc[0]}") is taken as a summary, and skipped.')
+        body = body.iloc[:-1]
+    return body
+
+
+def check_for_totals(table: pd.DataFrame) -> None:
+    """Warn of a last row without a label that adds up the rows above it."""
+    values = table.select_dtypes("number")
+    if len(values) > _FEWEST_ROWS_TO_SUM:
+        last = values.iloc[-1].dropna().astype(float)
+        sums = values.iloc[:-1].sum()[last.index].astype(float)
+        if np.count_nonzero(last) > 1 and np.allclose(last, sums, rtol=1e-9):
+            warn(
+                f"{source_of(table)}: the last row equals the sum of the others. If it is a total, delete it."
+            )
 
 
 def _check_lengths(body: pd.DataFrame, lengths: pd.Series, header: pd.Series, source: str) -> None:

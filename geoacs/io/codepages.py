@@ -76,10 +76,12 @@ def detect_encoding(data: bytes, source: str) -> str:
         raise GeoacsError(f"{source} is not a text file. Save the table as CSV or xlsx.")
     lines = [line for line in data.splitlines() if not line.isascii()]
     sample = b"\n".join(lines[:_SAMPLE_LINES])
-    if any(_decodes(line, "utf-8") for line in lines[:_SAMPLE_LINES]) and not _decodes(sample, "cp949"):
-        fitting = []
-    else:
-        fitting = [page for page in _CODE_PAGES if _decodes(data, page) and _reads_well(sample, page)]
+    if len(broken := [line for line in lines if not _decodes(line, "utf-8")]) <= len(lines) / 2:
+        raise GeoacsError(
+            f'{source} is UTF-8 except for "{broken[0].decode(errors="replace")[:60]}". '
+            "Retype the damaged letters or, if the file is in a code page, name it with --encoding."
+        )
+    fitting = [page for page in _CODE_PAGES if _decodes(data, page) and _reads_well(sample, page)]
     match = re.search(rb"[\w\x80-\xff]{0,12}[\x80-\xff][\w\x80-\xff]{0,12}", sample)
     word = match.group() if match else b""
     if len(fitting) == 1:

@@ -25,7 +25,10 @@ def split_cells(text: str, source: str) -> tuple[pd.DataFrame, str]:
     """The cells as text, indexed by row number from 1 and missing past a row's end; and the delimiter."""
     text = text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise GeoacsError(f"{source} is not a text file. Save the table as CSV or xlsx.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise GeoacsError(
+            f"{source} is not a text file: line {line} has a NUL byte. Save the table as CSV or xlsx."
+        )
     check_limit("units", text.count("\n") - 1, source)
     # A polygon written as WKT easily passes the default of 128 kB.
     csv.field_size_limit(2**31 - 1)

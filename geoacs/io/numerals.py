@@ -6,14 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from geoacs.columns import PLAIN_NUMBER, cited, quoted
+from geoacs.columns import PLAIN_NUMBER, ascii_digits, cited, quoted
 from geoacs.errors import GeoacsError, source_of, warn
 from geoacs.ids import is_id_name
 
-_ASCII = str.maketrans(
-    "۰۱۲۳۴۵۶۷۸۹" "٠١٢٣٤٥٦٧٨٩" "０１２３４５６７８９" "．，−–－＋" "\xa0\u202f\u2009’٬",
-    "0123456789" * 3 + ".,---+" + " " * 5,
-)  # fmt: skip
 # The Arabic decimal separator. Unlike a point or a comma, it never groups thousands.
 SURE_MARK = "٫"
 _NO_VALUE = ("na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n")
@@ -30,12 +26,6 @@ def _pattern(mark: str) -> str:
 
 
 ANY_NUMBER = f"(?:{_pattern('.')}|{_pattern(',')})"
-
-
-def ascii_digits(text: pd.Series) -> pd.Series:
-    """Text with the digits, signs and spaces of other scripts as their ASCII equals."""
-    foreign = text.str.contains("[" + "".join(map(chr, _ASCII)) + "]")
-    return text.mask(foreign, text[foreign].str.translate(_ASCII)) if foreign.any() else text
 
 
 @dataclass(frozen=True)
@@ -100,7 +90,7 @@ def _decimal_mark(
             warn(f"{subject} mixes decimal points and commas. Both are read as decimal marks.")
         return None
     written = {mark for mark in ".," if reading.text[ambiguous].str.contains(mark, regex=False).any()}
-    if len(written) == 1 and written == (own or proven or {usual_mark}):
+    if len(written) == 1 and written == (own or proven or {usual_mark or ""}):
         return written.pop()
     example = cited(table, name, ambiguous.to_numpy(), most=1)
     if len(proven) == 1 and own <= proven and not _may_be_a_slip(reading, usual_mark):
@@ -145,6 +135,8 @@ def _typed(table: pd.DataFrame, name: str, text: pd.Series) -> pd.Series:
         text = text.mask(absent)
     if plain.sum() < text.count():
         return text
+    if is_id_name(name) and text.str.fullmatch(r"[0-9]+\.0").sum() == text.count():
+        text = text.str.removesuffix(".0")
     if text.str.fullmatch("[+-]?[0-9]+").sum() < text.count():
         # As ids, 1.1 and 1.10 differ, and 12E3 is not 12000.
         return text if is_id_name(name) else text.astype("float64[pyarrow]").astype(float)

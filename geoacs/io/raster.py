@@ -14,7 +14,6 @@ from geoacs.errors import GeoacsError, source_of, warn
 from geoacs.io.target import FilePath, all_or_nothing
 from geoacs.limits import check_limit
 
-
 _MOST_VALUES = 250_000_000
 
 

@@ -9,7 +9,7 @@ import pyproj
 from geoacs.columns import as_text, suggestion
 from geoacs.errors import GeoacsError, source_of, warn
 from geoacs.io.archive import unpacked
-from geoacs.io.cells import table_of
+from geoacs.io.cells import check_for_totals, table_of
 from geoacs.io.codepages import checked_encoding, decode
 from geoacs.io.delimited import split_cells
 from geoacs.io.numerals import parse_numbers
@@ -89,6 +89,8 @@ def _local_file(path: FilePath) -> Path:
     if not file.exists():
         others = (other.name for other in file.parent.iterdir()) if file.parent.is_dir() else ()
         raise GeoacsError(f"{path}: there is no such file.{suggestion(file.name, others)}")
+    if file.is_dir() and file.suffix.lower() != ".gdb":
+        raise GeoacsError(f"{path} is a folder. Name one of the files in it.")
     return file
 
 
@@ -96,7 +98,7 @@ def _read_file(
     file: Path, source: str, layer: str | None, encoding: str | None, decimal: str | None, geometry: bool
 ) -> pd.DataFrame:
     match file.suffix.lower():
-        case ".csv" | ".tsv" | ".txt" | ".dat" | ".xyz" | ".psv" | "" if not file.is_dir():
+        case ".csv" | ".tsv" | ".txt" | ".dat" | ".xyz" | ".psv" | "":
             cells, delimiter = split_cells(decode(file.read_bytes(), source, encoding), source)
             return _parsed(cells, source, decimal, usual_mark="." if delimiter in ", " else None)
         case ".xlsx" | ".xlsm":
@@ -115,7 +117,9 @@ def _read_file(
 
 def _parsed(cells: pd.DataFrame, source: str, decimal: str | None, usual_mark: str | None) -> pd.DataFrame:
     table = table_of(cells, source)
-    return parse_numbers(table, list(table.columns), decimal=decimal, usual_mark=usual_mark)
+    table = parse_numbers(table, list(table.columns), decimal=decimal, usual_mark=usual_mark)
+    check_for_totals(table)
+    return table
 
 
 def _with_text_parsed(table: pd.DataFrame, decimal: str) -> pd.DataFrame:

@@ -76,7 +76,7 @@ def _replace(target: Path, draft: Path) -> None:
                 leftover.replace(draft.with_name(f"old{len(moved)}"))
                 moved.append(leftover)
         draft.replace(target)
-    except OSError:
-        for number, leftover in enumerate(moved):
-            draft.with_name(f"old{number}").replace(leftover)
-        raise
+    finally:
+        if draft.exists():
+            for number, leftover in enumerate(moved):
+                draft.with_name(f"old{number}").replace(leftover)

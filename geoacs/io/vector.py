@@ -1,5 +1,7 @@
 """Vector files: whatever GDAL reads, and GeoParquet."""
 
+import re
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
@@ -9,6 +11,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
+from geoacs.columns import unused_name
 from geoacs.errors import GeoacsError, warn
 from geoacs.io import shapefile
 from geoacs.io.detour import readable
@@ -37,9 +40,7 @@ def read_vector(
             layer = _layer_name(file, source, layer, geometry)
             info = pyogrio.read_info(file, layer=layer, encoding=encoding)
             check_limit("units", info["features"], source)
-            table = pyogrio.read_dataframe(
-                file, layer=layer, encoding=encoding, read_geometry=geometry, on_invalid="fix"
-            )
+            table = _read_layer(file, source, info, encoding, geometry)
             check_limit("units", len(table), source)  # Some formats cannot be counted beforehand.
             _restore_integers(table, file, info, encoding)
     except UnicodeError as error:
@@ -77,6 +78,21 @@ def _layer_name(path: Path, source: str, layer: str | None, geometry: bool) -> s
     if len(names) > 1:
         warn(f'{source}: reading layer "{name}", the only one with geometry. --layer chooses another.')
     return name
+
+
+def _read_layer(path: Path, source: str, info: dict, encoding: str | None, geometry: bool) -> pd.DataFrame:
+    """A layer with the two columns that pyogrio drops: a named primary key, and one named "geometry"."""
+    read = partial(pyogrio.read_dataframe, path, layer=info["layer_name"], encoding=encoding)
+    key, fields = info["fid_column"], list(info["fields"])
+    has_own_key = bool(key) and key not in fields and not re.fullmatch(r"fid(_\d+)?", key)
+    table = read(read_geometry=geometry, fid_as_index=has_own_key, on_invalid="fix")
+    if has_own_key:
+        table = table.rename_axis(key).reset_index()
+    if "geometry" in fields and isinstance(table, gpd.GeoDataFrame):
+        kept = unused_name("geometry_input", fields)
+        warn(f'{source}: column "geometry" is kept as "{kept}".')
+        table[kept] = read(columns=["geometry"], read_geometry=False)["geometry"]
+    return table
 
 
 def _restore_integers(table: pd.DataFrame, path: Path, info: dict, encoding: str | None) -> None:

@@ -98,6 +98,19 @@ def test_geojson_in_metres_needs_its_crs(saved):
     assert read_frame(path, crs=32636).geometry[0] == Point(500000, 4300000, 12)
 
 
+def test_a_primary_key_with_a_name_of_its_own_is_a_column(tmp_path, squares):
+    squares.assign(plot=[10, 20, 30]).to_file(tmp_path / "a.gpkg", FID="plot")
+    assert read_frame(tmp_path / "a.gpkg")["plot"].to_dict() == {0: 10, 1: 20, 2: 30}
+
+
+def test_a_field_named_geometry_is_kept(saved):
+    point = '{"type": "Point", "coordinates": [1, 2]}'
+    path = saved(
+        f'{{"type": "Feature", "properties": {{"geometry": "flat"}}, "geometry": {point}}}', "a.json"
+    )
+    assert read_frame(path).iloc[0].to_dict() == {"geometry": Point(1, 2), "geometry_input": "flat"}
+
+
 def test_decimal_commas_in_a_text_field(tmp_path, squares):
     squares.assign(ash=["7,5", "", "1.200,5"]).to_file(tmp_path / "a.gpkg")
     np.testing.assert_array_equal(read_frame(tmp_path / "a.gpkg", decimal=",")["ash"], [7.5, np.nan, 1200.5])

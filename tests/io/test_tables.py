@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -58,6 +59,35 @@ def test_a_form_that_needs_no_guess_reads_the_same_without_a_warning(saved, hear
 def test_a_title_is_skipped_with_one_warning(saved, heard, title):
     assert_is_the_clean_table(read_frame(saved(title + CLEAN)))
     assert len(heard) == 1
+
+
+@pytest.mark.parametrize("footer", ["Total,3900.5,60,-5.25\n", "TOPLAM:,,,-5.25\nOrtalama,,,-2.6\n"])
+def test_a_summary_row_is_not_a_unit(saved, heard, footer):
+    assert_is_the_clean_table(read_frame(saved(CLEAN + footer)))
+    assert len(heard) == footer.count("\n")
+
+
+def test_a_total_without_a_label_is_pointed_out(saved, heard):
+    assert len(read_table(saved("x,y\n1,5\n2,5\n3,5\n4,5\n10,20\n"))) == 5
+    assert "sum of the others" in heard[0]
+
+
+def test_decomposed_letters_are_joined(saved):
+    assert list(read_table(saved("place,ash\nMug\u0306la,1\n"))["place"]) == ["Muğla"]
+
+
+def test_one_damaged_letter_does_not_make_a_code_page(saved):
+    with pytest.raises(GeoacsError, match='UTF-8 except for "Mu'):
+        read_table(saved("place\nÇorum\nİzmir\n".encode() + b"Mu\xf0la\n"))
+
+
+def test_ids_that_passed_through_floats_are_whole_again(saved):
+    assert read_table(saved("id,ash\n1.0,2\n20.0,3\n"))["id"].tolist() == [1, 20]
+
+
+def test_a_short_row_is_reported(saved, heard):
+    assert read_table(saved("a,b,c\n1,2,3\n4,5\n"))["c"].tolist() == [3, pd.NA]
+    assert "shorter than the header (3)" in heard[0]
 
 
 def test_columns_lined_up_with_spaces(saved):
