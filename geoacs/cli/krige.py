@@ -1,0 +1,53 @@
+"""``geoacs krige``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from geoacs.cli import options as shared
+from geoacs.cli.reading import Reader, reads_files
+from geoacs.cli.writing import writes_result
+
+if TYPE_CHECKING:
+    from geoacs.result import Result
+
+_MODEL = click.Choice(["exponential", "spherical", "gaussian", "matern", "power"], case_sensitive=False)
+kriging_options = shared.together(
+    click.option("--log", is_flag=True, help="Krige the logarithm, as suits prices and other skewed values."),
+    click.option(
+        "--trend",
+        type=shared.Listed(),
+        metavar="COL,…",
+        help="Columns of both files in which the mean is linear; x and y are the coordinates.",
+    ),
+    click.option("--model", type=_MODEL, help="Variogram model; the best of them if not given."),
+    click.option("--psill", type=float, help="Partial sill; fitted if not given."),
+    click.option("--nugget", type=float, help="Nugget; fitted if not given."),
+    click.option("--range", type=float, help="Practical range; fitted to the samples if not given."),
+)
+
+
+@click.command()
+@click.argument("samples", type=shared.INPUT)
+@shared.column("--value", "Column of SAMPLES to predict.", required=True)
+@click.option(
+    "--onto", type=shared.INPUT, required=True, metavar="FRAME", help="Points, polygons or a raster."
+)
+@kriging_options
+@shared.seed
+@reads_files
+@writes_result(suffixes=(".gpkg", ".tif", ".tiff"))
+def krige(samples: Path, onto: Path, read: Reader, **options: Any) -> Result:
+    """Predict a value at every unit of a frame from SAMPLES.
+
+    A raster frame can be written as a GeoTIFF, with -o FILE.tif.
+
+    \b
+    geoacs krige pilot.csv --crs EPSG:32639 --value rent --log --onto dwellings.shp -o rents.gpkg
+    """
+    from geoacs import kriging
+
+    return kriging.krige(read.second(samples), onto=read.second(onto), **options)

@@ -1,0 +1,183 @@
+"""Variogram models fitted to the empirical lags by weighted least squares, and ranked."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from geoacs.arrays import FloatArray
+from geoacs.errors import GeoacsError, counted
+from geoacs.kriging.lags import Lags, empirical_lags
+from geoacs.kriging.places import evenly, one_to_a_place
+from geoacs.kriging.system import leave_one_out
+from geoacs.kriging.variogram import MATERN_SCALES, MODELS, Variogram, rise
+from geoacs.options import as_list, one_of, positive
+
+FEWEST_PLACES = 10
+_SHAPES: dict[str, Sequence[float | None]] = {
+    "matern": tuple(MATERN_SCALES),
+    "power": tuple(step / 20 for step in range(2, 39)),
+}
+_SCORED_RUNS, _RUN_LENGTH = 4, 300
+
+
+class Candidate(NamedTuple):
+    """A fitted model. Lower is better in both figures.
+
+    ``misfit`` is the weighted root mean square distance from the lags, as a share of their mean.
+    ``score`` is the mean of ``log σ² + e² / σ²`` over leave-one-out errors ``e`` of standardised values;
+    it is NaN where there was nothing to choose.
+    """
+
+    variogram: Variogram
+    misfit: float
+    score: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The fitted ``candidates``, best first, and the empirical ``lags``."""
+
+    candidates: tuple[Candidate, ...]
+    lags: Lags
+
+    @property
+    def best(self) -> Variogram:
+        return self.candidates[0].variogram
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """A row for each model, best first: its parameters, ``misfit``, ``score`` and ``chosen``."""
+        rows = [{**asdict(v), "misfit": misfit, "score": score} for v, misfit, score in self.candidates]
+        return pd.DataFrame(rows).astype({"shape": float}).assign(chosen=lambda table: table.index == 0)
+
+
+class _Held(NamedTuple):
+    psill: float | None
+    nugget: float | None
+    range: float | None
+
+
+def fit_variograms(
+    xy: ArrayLike,
+    values: ArrayLike,
+    models: str | Sequence[str] = MODELS,
+    *,
+    psill: float | None = None,
+    nugget: float | None = None,
+    range: float | None = None,
+    source: str = "the samples",
+) -> Fit:
+    """Fit each model to the empirical variogram, and rank them by how well they predict left-out samples.
+
+    Any of ``psill``, ``nugget`` and ``range`` that is given is held fixed. Samples at one place count as
+    their mean. ``source`` is what an error message calls the samples.
+
+    >>> xy = np.indices((6, 6)).reshape(2, -1).T
+    >>> slope = fit_variograms(xy, xy[:, 0], "power").best
+    >>> slope.shape, slope.nugget
+    (1.9, 0.0)
+    """
+    names = [one_of("model", name, MODELS) for name in as_list(models) or [None]]
+    held = _Held(
+        None if psill is None else positive("psill", psill, or_zero=True),
+        None if nugget is None else positive("nugget", nugget, or_zero=True),
+        None if range is None else positive("range", range),
+    )
+    places, z = one_to_a_place(*_checked(xy, values, source))
+    if len(z) < FEWEST_PLACES:
+        if held.psill is None or held.nugget is None or held.range is None:
+            raise GeoacsError(
+                f"{source}: values at {counted(len(z), 'place')} are too few to fit a variogram, which takes "
+                f"at least {FEWEST_PLACES}. Add samples, or give --model, --psill, --nugget and --range."
+            )
+        given = Variogram(names[0], held.psill, held.nugget, held.range)
+        return Fit((Candidate(given, np.nan),), Lags(*np.empty((4, 0))))
+
+    if np.ptp(z) <= 1e-13 * np.abs(z).max():  # averaging duplicates leaves rounding noise in a constant
+        z = np.zeros(len(z))
+    lags = empirical_lags(places, z)
+    if not lags.gamma.any() and z.any():
+        # Values differ only between far-off groups, so the variance is the one clue to the sill.
+        held = held._replace(psill=float(z.var()) if held.psill is None else held.psill)
+    candidates = [_fit_model(name, lags, held) for name in names]
+    if len(candidates) > 1 and z.any():
+        candidates = [each._replace(score=_score(places, z, each.variogram)) for each in candidates]
+        candidates.sort(key=lambda each: round(each.score, 6))
+    return Fit(tuple(candidates), lags)
+
+
+def _checked(xy: ArrayLike, values: ArrayLike, source: str) -> tuple[FloatArray, FloatArray]:
+    places, z = np.asarray(xy, dtype=float), np.asarray(values, dtype=float)
+    if z.ndim != 1 or places.shape != (len(z), 2) or not len(z):
+        raise GeoacsError(
+            f"{source}: the coordinates have shape {places.shape} and the values {z.shape}. "
+            "Give an x, a y and a value for each sample."
+        )
+    if not (np.isfinite(places).all() and np.isfinite(z).all()):
+        raise GeoacsError(f"{source}: a coordinate or a value is not a finite number. Leave out its sample.")
+    return places, z
+
+
+def _fit_model(model: str, lags: Lags, held: _Held) -> Candidate:
+    fits = [_fit_range(model, shape, lags, held) for shape in _SHAPES.get(model, [None])]
+    return min(fits, key=lambda fit: round(fit.misfit, 7))
+
+
+def _fit_range(model: str, shape: float | None, lags: Lags, held: _Held) -> Candidate:
+    """Search ever finer grids of ranges. At each range the best nugget and partial sill have closed forms."""
+    level = float(lags.weight @ lags.gamma) or 1.0
+    if held.range is None and model != "power":
+        ranges, rounds = np.geomspace(lags.distance[0], 3 * lags.distance[-1], 80), 3
+    else:
+        ranges, rounds = np.array([held.range or lags.distance[-1]]), 1
+    for _ in range(rounds):
+        rises = rise(model, lags.distance / ranges[:, None], shape)
+        nuggets, psills = _sills(rises, lags, held)
+        loss = ((nuggets[..., None] + psills[..., None] * rises - lags.gamma) / level) ** 2 @ lags.weight
+        # Rounded, so that among equal fits the choice does not depend on the unit of the values.
+        way, at = np.unravel_index(loss.round(11).argmin(), loss.shape)
+        best = Variogram(model, float(psills[way, at]), float(nuggets[way, at]), float(ranges[at]), shape)
+        ranges = np.linspace(ranges[max(int(at) - 1, 0)], ranges[min(int(at) + 1, len(ranges) - 1)], 21)
+    return Candidate(best, float(np.sqrt(loss[way, at])))
+
+
+def _sills(rises: FloatArray, lags: Lags, held: _Held) -> tuple[FloatArray, FloatArray]:
+    """Nuggets and partial sills, a column for each range, among whose rows is the best that is not negative."""
+    weight, gamma, zero = lags.weight, lags.gamma, np.zeros(len(rises))
+
+    def with_psill(psill: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return np.maximum(weight @ gamma - psill * (rises @ weight), 0), psill
+
+    def with_nugget(nugget: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return nugget, slope(rises, gamma - nugget[:, None])
+
+    def slope(x: FloatArray, y: FloatArray) -> FloatArray:
+        return np.maximum((x * y) @ weight / np.maximum((x * x) @ weight, 1e-24), 0)
+
+    if held.psill is not None and held.nugget is not None:
+        ways = [(zero + held.nugget, zero + held.psill)]
+    elif held.psill is not None:
+        ways = [with_psill(zero + held.psill)]
+    elif held.nugget is not None:
+        ways = [with_nugget(zero + held.nugget)]
+    else:
+        free = slope(rises - (rises @ weight)[:, None], gamma - weight @ gamma)
+        ways = [with_psill(zero), with_nugget(zero), with_psill(free)]
+    nuggets, psills = zip(*ways, strict=True)
+    return np.array(nuggets), np.array(psills)
+
+
+def _score(xy: FloatArray, values: FloatArray, variogram: Variogram) -> float:
+    """The leave-one-out score, which punishes false confidence as well as large errors."""
+    if variogram.sill == 0:
+        return np.inf
+    runs = np.array_split(np.arange(len(xy)), -(-len(xy) // _RUN_LENGTH))
+    checks = [
+        leave_one_out(xy[runs[at]], values[runs[at]], variogram) for at in evenly(len(runs), _SCORED_RUNS)
+    ]
+    errors, variances = np.hstack(checks)
+    return float(np.nanmean(np.log(variances / values.var()) + errors**2 / variances))

@@ -1,0 +1,176 @@
+"""The samples and the frame as checked arrays in one plane."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from geoacs.arrays import BoolArray, FloatArray
+from geoacs.columns import cited, find_column, folded, numbers, quoted
+from geoacs.errors import GeoacsError, counted, source_of, warn
+from geoacs.kriging.places import diagonal, one_to_a_place
+from geoacs.limits import check_limit
+from geoacs.spatial.projection import align, coordinates, planar_crs
+from geoacs.spatial.repair import named_rows
+
+_AXES = ("x", "y")
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The usable samples, one to a place, and the units that can be predicted.
+
+    Covariates are standardised: ``scales`` holds what each was divided by. ``reached`` marks the rows of
+    the frame that are targets, and ``used`` holds the rows of the samples that count, in the frame's CRS.
+    """
+
+    column: str
+    xy: FloatArray
+    values: FloatArray
+    covariates: FloatArray
+    scales: FloatArray
+    targets: FloatArray
+    target_covariates: FloatArray
+    reached: BoolArray
+    used: gpd.GeoDataFrame
+
+
+def prepare(
+    samples: gpd.GeoDataFrame, onto: gpd.GeoDataFrame, value: str, log: bool, trend: Sequence[str]
+) -> Inputs:
+    source, frame = source_of(samples, "the samples"), source_of(onto)
+    for table, name, kind in ((samples, source, "samples"), (onto, frame, "units")):
+        if getattr(table, "active_geometry_name", None) is None:
+            raise GeoacsError(f"{name} has no geometry. Give a map, or a table of points as a GeoDataFrame.")
+        check_limit(kind, len(table), name)
+    samples = samples.copy(deep=False)
+    samples.attrs = {**samples.attrs, "source": source}
+    column = find_column(samples, value, option="--value")
+    values = _logarithms(samples, column) if log else numbers(samples, column)
+
+    placed, crs = align(samples, onto), planar_crs(onto)
+    xy, targets = _positions(placed, crs, source), _positions(onto, crs, frame)
+    covariates, target_covariates = np.empty((len(xy), len(trend))), np.empty((len(targets), len(trend)))
+    for at, name in enumerate(trend):
+        if _means_coordinate(name, samples, onto):
+            axis = _AXES.index(folded(name))
+            covariates[:, at], target_covariates[:, at] = xy[:, axis], targets[:, axis]
+        else:
+            covariates[:, at] = numbers(samples, find_column(samples, name, option="--trend"))
+            target_covariates[:, at] = numbers(onto, find_column(onto, name, option="--trend"))
+
+    usable = _complete([xy, values, covariates], [column, *trend], source, "sample", "left out")
+    reached = _complete([targets, target_covariates], trend, frame, "unit", "kept without a prediction")
+    xy, merged = one_to_a_place(xy[usable], np.column_stack([values, covariates])[usable])
+    if len(xy) < usable.sum():
+        warn(
+            f"{source}: {int(usable.sum()):,} samples lie at {counted(len(xy), 'place')}. "
+            "Those that share a place are replaced by their mean."
+        )
+    _require_near(xy, targets[reached], source, frame)
+    values, covariates = merged[:, 0], merged[:, 1:]
+    _require_independent(covariates, trend, source)
+    centres, scales = covariates.mean(axis=0), covariates.std(axis=0)
+    return Inputs(
+        column,
+        xy,
+        values,
+        (covariates - centres) / scales,
+        scales,
+        targets[reached],
+        (target_covariates[reached] - centres) / scales,
+        reached,
+        placed[usable],
+    )
+
+
+def _logarithms(samples: gpd.GeoDataFrame, column: str) -> FloatArray:
+    values = numbers(samples, column)
+    if (wrong := values <= 0).any():
+        what = counted(int(wrong.sum()), "value that is not positive", "values that are not positive")
+        raise GeoacsError(
+            f'{source_of(samples)}: column "{column}" has {what}: {cited(samples, column, wrong)}. '
+            "--log needs values above 0. Correct them, leave them empty, or krige without --log."
+        )
+    return np.log(values)
+
+
+def _positions(table: gpd.GeoDataFrame, crs: CRS | None, source: str) -> FloatArray:
+    """Each row's x and y, or NaN if it has no geometry."""
+    shapes = table.geometry.to_numpy()
+    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    if not present.any():
+        raise GeoacsError(
+            f"{source} has no rows with a geometry. Check the layer, and any filter applied to it."
+        )
+    if present.all():
+        return coordinates(table, crs)
+    xy = np.full((len(table), 2), np.nan)
+    xy[present] = coordinates(table[present], crs)
+    return xy
+
+
+def _means_coordinate(name: str, *tables: gpd.GeoDataFrame) -> bool:
+    """Whether ``name`` is x or y, unless both tables have a column of that name with something else in it.
+
+    Columns of coordinates will not do, since the two tables may be in different CRSs.
+    """
+    if folded(name) not in _AXES:
+        return False
+    for table in tables:
+        if folded(name) not in map(folded, table.columns):
+            return True
+        own = shapely.bounds(shapely.centroid(table.geometry.to_numpy()))[:, _AXES.index(folded(name))]
+        if not (np.abs(numbers(table, name) - own) > 1e-3 * (np.nanmax(own) - np.nanmin(own))).any():
+            return True
+    return False
+
+
+def _complete(arrays: list[FloatArray], names: Sequence[str], source: str, noun: str, fate: str) -> BoolArray:
+    """The rows with nothing missing, with a warning that names the others."""
+    complete = np.isfinite(np.column_stack(arrays)).all(axis=1)
+    lack = "an empty geometry" + (f" or an empty value in {quoted(names)}" if names else "")
+    if not complete.any():
+        raise GeoacsError(f"{source}: every {noun} has {lack}. Fill in the values, or name other columns.")
+    if not complete.all():
+        count = int((~complete).sum())
+        verb = "is" if count == 1 else "are"
+        warn(f"{source}: {counted(count, noun)} with {lack} {verb} {fate}: {named_rows(~complete)}.")
+    return complete
+
+
+def _require_near(xy: FloatArray, targets: FloatArray, source: str, frame: str) -> None:
+    def box(points: FloatArray) -> shapely.Geometry:
+        return shapely.MultiPoint([points.min(axis=0), points.max(axis=0)]).envelope
+
+    def place(points: FloatArray) -> str:
+        return "x = {:,.7g}, y = {:,.7g}".format(*np.median(points, axis=0))
+
+    if 0 < 2 * max(diagonal(xy), diagonal(targets)) < box(xy).distance(box(targets)):
+        raise GeoacsError(
+            f"{source}: the samples lie nowhere near {frame}. They are around {place(xy)}, and its units "
+            f"around {place(targets)}. Check the CRS of each (--crs), and that x and y are not swapped."
+        )
+
+
+def _require_independent(covariates: FloatArray, names: Sequence[str], source: str) -> None:
+    if not names:
+        return
+    if len(covariates) < len(names) + 2:
+        raise GeoacsError(
+            f"{source}: samples at {counted(len(covariates), 'place')} are too few for a trend in "
+            f"{quoted(names)}. Add samples, or name fewer columns in --trend."
+        )
+    centred = covariates - covariates.mean(axis=0)
+    sizes = np.linalg.norm(centred, axis=0)
+    constant = np.ptp(covariates, axis=0) <= 1e-13 * np.abs(covariates).max(axis=0)
+    redundant = np.abs(np.diag(np.linalg.qr(centred, mode="r"))) <= 1e-6 * sizes
+    if (useless := constant | redundant).any():
+        name = names[int(useless.argmax())]
+        fault = (
+            "is the same at every sample" if constant[useless.argmax()] else "follows from the other columns"
+        )
+        raise GeoacsError(f'{source}: "{name}" {fault}, so it can have no slope. Take it out of --trend.')

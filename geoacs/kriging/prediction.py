@@ -1,0 +1,253 @@
+"""`krige`: from samples to a prediction and its error variance for every unit of a frame."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geoacs.arrays import FloatArray
+from geoacs.columns import with_columns
+from geoacs.errors import GeoacsError, collect_warnings, counted, source_of, warn
+from geoacs.kriging.diagnostics import Moran, Validation, morans_i, validate
+from geoacs.kriging.fitting import Fit, fit_variograms
+from geoacs.kriging.inputs import Inputs, prepare
+from geoacs.kriging.tiles import predict
+from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
+from geoacs.kriging.variogram import MODELS, Variogram
+from geoacs.options import as_list, seed_or_fresh
+from geoacs.result import Result, paths_of
+
+RASTER_SUFFIXES = (".tif", ".tiff")
+FEW_SAMPLES = 30
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Kriged(Result):
+    """Predictions for the units of a frame, and the model behind them.
+
+    With ``log``, only ``pred`` and ``var`` are on the original scale; the rest describes the logarithm.
+
+    Attributes
+    ----------
+    units : GeoDataFrame
+        The frame with ``pred`` and its error variance ``var``, both empty where there is no prediction.
+    samples : GeoDataFrame
+        The samples that were used, in the frame's CRS.
+    variogram : Variogram
+        The model that was used.
+    variograms : DataFrame
+        Every model that was fitted, best first.
+    trend : DataFrame
+        For each ``term`` of the trend, its ``slope`` and ``standard_error``.
+    moran : Moran or None
+        Moran's ``i`` of the samples, less any trend, and its ``p_value``.
+    validation : Validation or None
+        The leave-one-out ``mean_error`` and ``rmse``, and the mean squared standardised error ``msse``.
+    fit : Fit
+        The fitted models together with the empirical ``lags``.
+    """
+
+    units: gpd.GeoDataFrame
+    samples: gpd.GeoDataFrame
+    trend: pd.DataFrame
+    moran: Moran | None
+    validation: Validation | None
+    fit: Fit
+
+    _command = "krige"
+
+    @property
+    def variogram(self) -> Variogram:
+        return self.fit.best
+
+    @property
+    def variograms(self) -> pd.DataFrame:
+        return self.fit.ranking
+
+    def to_file(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a GeoPackage or, for a raster frame, a GeoTIFF with the bands ``pred`` and ``var``."""
+        from geoacs.io import write_geotiff
+
+        if Path(path).suffix.lower() in RASTER_SUFFIXES:
+            write_geotiff(path, self.units, ["pred", "var"], overwrite=overwrite, inputs=self._inputs)
+        else:
+            super().to_file(path, overwrite=overwrite)
+
+    def _figures(self) -> dict[str, Any]:
+        return {
+            "samples": len(self.samples),
+            "units": len(self.units),
+            "predicted": self.units["pred"].count(),
+            "variogram": asdict(self.variogram),
+            "variograms": self.variograms,
+            "trend": self.trend,
+            "moran": self.moran and self.moran._asdict(),
+            "validation": self.validation and self.validation._asdict(),
+        }
+
+    def _layers(self) -> dict[str, pd.DataFrame]:
+        tables = {
+            "variograms": self.variograms,
+            "lags": pd.DataFrame(self.fit.lags._asdict()),
+            "trend": self.trend,
+        }
+        return {"units": self.units, "samples": self.samples} | {n: t for n, t in tables.items() if len(t)}
+
+
+def krige(
+    samples: gpd.GeoDataFrame,
+    *,
+    onto: gpd.GeoDataFrame,
+    value: str,
+    log: bool = False,
+    trend: str | Sequence[str] | None = None,
+    model: str | None = None,
+    psill: float | None = None,
+    nugget: float | None = None,
+    range: float | None = None,
+    diagnostics: bool = True,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Kriged:
+    """Predict a variable at every unit of a frame from samples, with the variance of each error.
+
+    A unit at the very place of a sample is taken as another unit there, like a second dwelling at one
+    address. So with a nugget it gets what a unit just beside it gets; with none it gets the sample's value.
+
+    Parameters
+    ----------
+    samples, onto
+        The samples and the frame. A polygon stands for its centroid.
+    value
+        The column of the samples to predict.
+    log
+        Krige the logarithm, and return the lognormal mean and variance.
+    trend
+        Columns of both inputs in which the mean is linear; ``"x"`` and ``"y"`` are the coordinates.
+    model
+        ``"exponential"``, ``"spherical"``, ``"gaussian"``, ``"matern"`` or ``"power"``; by default the best.
+    psill, nugget, range
+        Any that is given is held fixed, and the rest are fitted. ``range`` is the practical range.
+    diagnostics
+        Whether to compute Moran's I and the leave-one-out errors.
+    seed
+        For the permutations of Moran's I. The predictions do not depend on it.
+    executor
+        Does the pieces of a large job.
+
+    Examples
+    --------
+    >>> wells = gpd.GeoDataFrame({"depth": [10, 20]}, geometry=gpd.points_from_xy([0, 800], [0, 0]))
+    >>> sites = gpd.GeoDataFrame(geometry=gpd.points_from_xy([0, 400], [0, 0]))
+    >>> result = krige(wells, onto=sites, value="depth", model="spherical", psill=4, nugget=0, range=300)
+    >>> result.units[["pred", "var"]].round(6)
+       pred  var
+    0  10.0  0.0
+    1  15.0  6.0
+    """
+    with collect_warnings() as warnings:
+        terms, source = as_list(trend), source_of(samples, "the samples")
+        seed = seed_or_fresh(seed) if diagnostics else None
+        data = prepare(samples, onto, value, log, terms)
+        # A power model has no sill and no range, so it is not what someone who gives one has in mind.
+        models = [name for name in MODELS if name != "power" or (psill is None and range is None)]
+        held = {"psill": psill, "nugget": nugget, "range": range}
+        fitter = partial(
+            fit_variograms,
+            data.xy,
+            models=model or models,
+            psill=psill,
+            nugget=nugget,
+            range=range,
+            source=source,
+        )
+        fit, line = _fit_with_trend(data, fitter)
+        residuals = _residuals(data, line)
+        _check_model(fit.best, residuals, source, fitted=None in held.values())
+
+        arrays = data.xy, data.values, data.covariates, data.targets, data.target_covariates
+        mean, variance = predict(*arrays, variogram=fit.best, trend=line, executor=executor)
+        columns = np.full((2, len(onto)), np.nan)
+        columns[:, data.reached] = _lognormal(mean, variance) if log else (mean, variance)
+        units = with_columns(onto, {"pred": columns[0], "var": columns[1]})
+
+        moran = None if seed is None else morans_i(data.xy, residuals, seed)
+        validation = validate(data.xy, residuals, data.covariates, fit.best) if diagnostics else None
+        _warn_of_doubts(moran, validation, source)
+    slopes = np.array([line.slopes, np.sqrt(np.diag(line.covariance))]) / data.scales
+    return Kriged(
+        units=units,
+        samples=data.used,
+        trend=pd.DataFrame({"term": terms, "slope": slopes[0], "standard_error": slopes[1]}),
+        moran=moran,
+        validation=validation,
+        fit=fit,
+        options={"value": data.column, "log": log, "trend": terms, "model": model, **held},
+        seed=seed,
+        warnings=tuple(warnings),
+        _inputs=paths_of(samples, onto),
+    )
+
+
+def _fit_with_trend(data: Inputs, fitter: Callable[[FloatArray], Fit]) -> tuple[Fit, Trend]:
+    """The trend and the residuals' variogram each need the other, so they are fitted in turn."""
+    line = ordinary_trend(data.values, data.covariates)
+    for _ in range(2 if data.covariates.size else 1):
+        fit = fitter(_residuals(data, line))
+        line = generalised_trend(data.xy, data.values, data.covariates, fit.best)
+    return fit, line
+
+
+def _residuals(data: Inputs, line: Trend) -> FloatArray:
+    """The values less the trend, and exactly 0 if nothing but rounding is left."""
+    residuals = data.values - data.covariates @ line.slopes
+    return residuals if np.ptp(residuals) > 1e-13 * np.abs(data.values).max() else np.zeros(len(residuals))
+
+
+def _check_model(variogram: Variogram, residuals: FloatArray, source: str, *, fitted: bool) -> None:
+    if variogram.sill == 0 and residuals.any():
+        raise GeoacsError(
+            f"{source}: the values vary, but the variogram's partial sill and nugget are both 0. "
+            "Give --psill or --nugget above 0, or leave them out to have them fitted."
+        )
+    if variogram.sill == 0:
+        warn(f"{source}: the values do not vary, apart from any trend, so every error variance is 0.")
+    elif fitted and len(residuals) < FEW_SAMPLES:
+        warn(
+            f"{source}: a variogram from only {len(residuals)} places is rough, and so are the error variances."
+        )
+
+
+def _lognormal(mean: FloatArray, variance: FloatArray) -> FloatArray:
+    """The mean and variance of exp(Y), for a normal Y."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        expected = np.exp(mean + variance / 2)
+        moments = np.array([expected, np.expm1(variance) * expected**2])
+    if (lost := ~np.isfinite(moments).all(axis=0)).any():
+        moments[:, lost] = np.nan
+        warn(
+            f"The lognormal variance overflows, which leaves {counted(int(lost.sum()), 'unit')} without a "
+            "prediction. With --log, --psill and --nugget describe the logarithm; check them, and any trend."
+        )
+    return moments
+
+
+def _warn_of_doubts(moran: Moran | None, validation: Validation | None, source: str) -> None:
+    if moran and moran.p_value > 0.05:
+        warn(
+            f"{source}: the samples show no spatial structure (Moran's I is {moran.i:.2f}, p = "
+            f"{moran.p_value:.2f}), so kriging adds little to their mean or trend."
+        )
+    if validation and validation.n >= FEW_SAMPLES and not 0.5 <= validation.msse <= 2:
+        warn(
+            f"The mean squared standardised error is {validation.msse:.3g} where it should be near 1, so the "
+            f"error variances are too {'small' if validation.msse > 1 else 'large'}. Try another --model, "
+            "or --log if the values are skewed."
+        )

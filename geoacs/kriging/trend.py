@@ -1,0 +1,77 @@
+"""The linear trend of the samples, by generalised least squares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from geoacs.arrays import FloatArray
+from geoacs.kriging.places import blocks, evenly
+from geoacs.kriging.system import kriging_matrix, precision, standardised
+from geoacs.kriging.variogram import Variogram
+
+WHOLE = 2_000
+"""The most samples that are solved as one system."""
+_MOST_BLOCKS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """The slopes β and their covariance. The intercept is left to ordinary kriging."""
+
+    slopes: FloatArray
+    covariance: FloatArray
+
+
+def solvable_blocks(xy: FloatArray) -> list[np.ndarray]:
+    """All the rows as one block if they can be solved whole; otherwise compact blocks across the map."""
+    if len(xy) <= WHOLE:
+        return [np.arange(len(xy))]
+    every = blocks(xy, WHOLE // 2)
+    return [every[at] for at in evenly(len(every), _MOST_BLOCKS)]
+
+
+def ordinary_trend(values: FloatArray, covariates: FloatArray) -> Trend:
+    """The trend by ordinary least squares, taken as certain: a start, before there is a variogram."""
+    slopes = np.linalg.lstsq(covariates - covariates.mean(axis=0), values - values.mean())[0]
+    return Trend(slopes, np.zeros((len(slopes), len(slopes))))
+
+
+def generalised_trend(
+    xy: FloatArray, values: FloatArray, covariates: FloatArray, variogram: Variogram
+) -> Trend:
+    """``β = (F′QF)⁻¹ F′Qz``, with covariance ``(F′QF)⁻¹``.
+
+    Past `WHOLE` samples the sums run over blocks. One more block is spread over the map, since a covariate
+    may vary only between the compact ones.
+    """
+    start = ordinary_trend(values, covariates)
+    if not covariates.size or variogram.sill == 0:
+        return start
+    parts = solvable_blocks(xy)
+    if len(parts) > 1:
+        spread = evenly(len(xy), WHOLE // 2)
+        parts = [spread, *(np.setdiff1d(rows, spread) for rows in parts)]
+    columns = np.column_stack([covariates, values - values.mean() - covariates @ start.slopes])
+    sums = np.sum(
+        [columns[rows].T @ precision(xy[rows], variogram) @ columns[rows] for rows in parts], axis=0
+    )
+    covariance = np.linalg.pinv(sums[:-1, :-1], rtol=1e-12, hermitian=True)
+    return Trend(start.slopes + covariance @ sums[:-1, -1], covariance)
+
+
+def overall_mean(xy: FloatArray, columns: FloatArray, variogram: Variogram) -> tuple[FloatArray, float]:
+    """The kriged mean of each column over the whole map, and its variance as a share of the sill.
+
+    Each block's mean is kriged from its samples, and the overall mean from the blocks' means.
+    """
+    model, parts = standardised(variogram), solvable_blocks(xy)
+    solved = [
+        np.linalg.solve(kriging_matrix(xy[rows], model), np.r_[np.zeros(len(rows)), 1]) for rows in parts
+    ]
+    means = np.array([weights[:-1] @ columns[rows] for weights, rows in zip(solved, parts, strict=True)])
+    centres = np.array([xy[rows].mean(axis=0) for rows in parts])
+    errors = np.sqrt([max(1 - weights[-1], 1e-12) for weights in solved])
+    correlation = 1 - model.gamma(cdist(centres, centres))
+    shares = errors**-2 / np.sum(errors**-2)
+    return shares @ means, float((shares * errors) @ correlation @ (shares * errors))

@@ -1,0 +1,101 @@
+"""Variogram models, all stated by their practical range."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import k1
+
+from geoacs.arrays import FloatArray
+from geoacs.errors import GeoacsError
+from geoacs.options import finite, one_of, positive
+
+MODELS = ("exponential", "spherical", "gaussian", "matern", "power")
+
+MATERN_SCALES = {1.0: 3.9940, 1.5: 4.7490, 2.5: 5.9245}
+"""For each smoothness ν, the argument at which Matérn correlation falls to exp(−3)."""
+_USUAL_SHAPE = {"matern": 1.5, "power": 1.0}
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """Half the expected squared difference between two values, by the distance between them.
+
+    Attributes
+    ----------
+    model
+        One of `MODELS`.
+    psill, nugget
+        The variance that is spatially correlated, and the variance that is not.
+    range
+        The practical range, where correlation has fallen to exp(−3), or to 0 in the spherical model.
+        A power model never levels off: ``psill`` is its rise up to ``range``.
+    shape
+        The smoothness of a Matérn model (1, 1.5 or 2.5), or the exponent of a power model.
+
+    Examples
+    --------
+    >>> Variogram("spherical", psill=2, nugget=1, range=10).gamma([0, 5, 10, 20])
+    array([0.   , 2.375, 3.   , 3.   ])
+    """
+
+    model: str
+    psill: float
+    nugget: float
+    range: float
+    shape: float | None = None
+
+    def __post_init__(self) -> None:
+        one_of("model", self.model, MODELS)
+        positive("psill", self.psill, or_zero=True)
+        positive("nugget", self.nugget, or_zero=True)
+        positive("range", self.range)
+        if self.shape is None:
+            object.__setattr__(self, "shape", _USUAL_SHAPE.get(self.model))
+        elif self.model == "matern" and self.shape not in MATERN_SCALES:
+            raise GeoacsError(f"shape is {self.shape!r}. Give a Matérn smoothness of 1, 1.5 or 2.5.")
+        elif self.model == "power" and not 0 < finite("shape", self.shape) < 2:
+            raise GeoacsError(f"shape is {self.shape!r}. Give an exponent between 0 and 2.")
+
+    @property
+    def sill(self) -> float:
+        """The whole variance; for a power model, the semivariance at ``range``."""
+        return self.psill + self.nugget
+
+    def gamma(self, distances: ArrayLike) -> FloatArray:
+        """The semivariance γ: 0 at distance 0, and with the nugget beyond."""
+        return np.where(np.asarray(distances) > 0, self.between_units(distances), 0.0)
+
+    def between_units(self, distances: ArrayLike) -> FloatArray:
+        """The semivariance of two different units, which differ by the nugget even at one address."""
+        lags = np.atleast_1d(np.divide(distances, self.range))
+        semivariance = rise(self.model, lags, self.shape)
+        semivariance *= self.psill
+        semivariance += self.nugget
+        return semivariance.reshape(np.shape(distances))
+
+
+def rise(model: str, h: FloatArray, shape: float | None = None) -> FloatArray:
+    """The share of the partial sill that is reached at ``h`` ranges. Overwrites ``h``, which may be huge."""
+    if model == "power":
+        return np.power(h, shape or 1.0, out=h)
+    if model == "spherical":
+        np.minimum(h, 1, out=h)
+        h *= 1.5 - 0.5 * h * h
+        return h
+    if model == "matern":
+        return 1 - _matern_correlation(h, shape or 1.5)
+    if model == "gaussian":
+        h *= h
+    h *= -3
+    # Past exp(−40) nothing changes, and exponentials that underflow are slow.
+    np.exp(np.maximum(h, -40, out=h), out=h)
+    return np.subtract(1, h, out=h)
+
+
+def _matern_correlation(h: FloatArray, smoothness: float) -> FloatArray:
+    h *= MATERN_SCALES[smoothness]
+    t = np.clip(h, 1e-12, 50, out=h)
+    if smoothness == 1:
+        return t * k1(t)
+    return (1 + t if smoothness == 1.5 else 1 + t + t * t / 3) * np.exp(-t)

@@ -1,0 +1,133 @@
+"""The view of kriged predictions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geoacs.arrays import FloatArray
+from geoacs.errors import counted, listed, source_of
+from geoacs.kriging.fitting import Fit
+from geoacs.kriging.prediction import Kriged
+from geoacs.kriging.variogram import Variogram
+from geoacs.report import maps
+from geoacs.report.summary import Summary, Table, show
+from geoacs.report.view import Picture, View
+from geoacs.spatial.projection import length_unit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NAMES = {"gaussian": "Gaussian", "matern": "Matérn"}
+_MODEL_HEADINGS = {name: name for name in ("model", "nugget", "psill", "range", "shape", "misfit", "score")}
+_TREND_HEADINGS = {"term": "term", "slope": "slope", "standard_error": "standard error"}
+
+
+class KrigeView(View[Kriged]):
+    panel = (5.2, 4.3)
+
+    @property
+    def _variable(self) -> str:
+        """What the variogram describes."""
+        options = self.result.options
+        return ("log " if options["log"] else "") + str(options["value"])
+
+    def summary(self) -> Summary:
+        result = self.result
+        missing = int(result.units["pred"].isna().sum())
+        facts = {
+            "Samples": f"{len(result.samples):,} in {source_of(result.samples)}",
+            "Frame": f"{counted(len(result.units), 'unit')} in {source_of(result.units)}"
+            + (f", {missing:,} without a prediction" if missing else ""),
+            "Variogram": describe_variogram(result.variogram, length_unit(result.units.crs)),
+        }
+        if moran := result.moran:
+            facts["Moran's I"] = f"{moran.i:.3f}, p = {moran.p_value:.3f}, seed {result.seed}"
+        if check := result.validation:
+            facts["Leave-one-out"] = (
+                f"root mean square error {show(check.rmse)} in {self._variable}; "
+                f"mean squared standardised error {check.msse:.2f} (1 is ideal)"
+            )
+        tables = []
+        if len(result.variograms) > 1:
+            caption = f"Variograms of {self._variable}, best first"
+            tables.append(Table(caption, result.variograms, _MODEL_HEADINGS, marked="chosen"))
+        if len(result.trend):
+            tables.append(Table(f"Trend of {self._variable}", result.trend, _TREND_HEADINGS))
+        return Summary(f"Kriging of {result.options['value']}", facts, tables, self._verdict())
+
+    def _verdict(self) -> str:
+        pred, error = self.result.units["pred"], np.sqrt(self.result.units["var"])
+        return (
+            f"The predictions run from {show(pred.min())} to {show(pred.max())} with mean "
+            f"{show(pred.mean())}, and their median standard error is {show(error.median())}."
+        )
+
+    def pictures(self) -> dict[str, Picture]:
+        return {"variogram": self._variogram, "prediction": self._prediction, "error": self._error}
+
+    def _variogram(self, ax: Axes) -> None:
+        terms = self.result.options["trend"]
+        title = f"Variogram of {self._variable}" + (f", less its trend in {listed(terms)}" if terms else "")
+        draw_variogram(ax, self.result.fit, title, unit=length_unit(self.result.units.crs))
+
+    def _prediction(self, ax: Axes) -> None:
+        self._map(ax, self.result.units["pred"].to_numpy(), "viridis")
+        maps.finish_map(ax, self.result.units.crs, f"Predicted {self.result.options['value']}")
+
+    def _error(self, ax: Axes) -> None:
+        self._map(ax, np.sqrt(self.result.units["var"].to_numpy()), "YlOrBr")
+        dots = maps.draw_dots(ax, self.result.samples.geometry.to_numpy(), "Sample", size=8, linewidths=0.2)
+        maps.finish_map(ax, self.result.units.crs, "Standard error of the prediction", [dots])
+
+    def _map(self, ax: Axes, values: FloatArray, palette: str) -> None:
+        units = self.result.units
+        drawn = ~(units.geometry.isna() | units.geometry.is_empty).to_numpy()
+        maps.draw_values(
+            ax, units.geometry.to_numpy()[drawn], values[drawn], palette, self.result.options["value"]
+        )
+        ax.use_sticky_edges = False
+
+
+def draw_variogram(ax: Axes, fit: Fit, title: str = "Variogram", *, unit: str | None = None) -> None:
+    """The empirical lags, sized by their pairs, with the best model and, faintly, the others."""
+    lags, best = fit.lags, fit.best
+    reach = 1.04 * lags.distance[-1] if len(lags.distance) else 1.5 * best.range
+    logarithmic = len(lags.distance) > 0 and best.psill > 0 and best.range < reach / 25
+    distances = np.geomspace(lags.distance[0] / 2, reach, 300) if logarithmic else np.linspace(0, reach, 300)
+    if len(lags.distance):
+        sizes = 10 + 30 * lags.pairs / lags.pairs.max()
+        ax.scatter(lags.distance, lags.gamma, sizes, "#22303c", linewidths=0, zorder=4, label="Samples")
+    label = describe_variogram(best, unit).replace(": ", "\n")
+    ax.plot(distances, best.between_units(distances), color="#d9572b", linewidth=1.8, zorder=3, label=label)
+    for rank, (other, _, _) in enumerate(fit.candidates[1:]):
+        label = "_" if rank else "Other models"
+        ax.plot(distances, other.between_units(distances), color="#bdbdbd", linewidth=0.7, label=label)
+    if logarithmic:
+        ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    top = max(lags.gamma.max(initial=0), float(best.gamma(reach))) or 1.0
+    ax.set(xlim=(distances[0], reach), ylim=(0, 1.1 * top), ylabel="Semivariance")
+    ax.set_xlabel(f"Distance ({unit})" if unit else "Distance")
+    ax.set_title(title)
+    ax.set_box_aspect(0.8)
+    ax.legend(loc="best" if logarithmic else "lower right")
+
+
+def describe_variogram(variogram: Variogram, unit: str | None = None) -> str:
+    """A model in words.
+
+    >>> describe_variogram(Variogram("spherical", 0.59, 0.05, 897), "m")
+    'Spherical: nugget 0.05, partial sill 0.59, range 897 m'
+    """
+    name = _NAMES.get(variogram.model, variogram.model.capitalize())
+    nugget, psill = (f"{float(f'{size:.3g}'):,.10g}" for size in (variogram.nugget, variogram.psill))
+    reach = f"{show(variogram.range, 3)} {unit or ''}".strip()
+    if variogram.model == "power":
+        return f"{name}, exponent {variogram.shape:g}: nugget {nugget}, rising by {psill} over {reach}"
+    smoothness = f", smoothness {variogram.shape:g}" if variogram.model == "matern" else ""
+    return f"{name}{smoothness}: nugget {nugget}, partial sill {psill}, range {reach}"
+
+
+VIEW = KrigeView
