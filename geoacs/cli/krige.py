@@ -14,6 +14,7 @@ from geoacs.cli.writing import writes_result
 if TYPE_CHECKING:
     from geoacs.result import Result
 
+_LAYERED = (".gpkg", ".gdb", ".sqlite", ".kml", ".zip", ".xlsx", ".xlsm")
 _MODEL = click.Choice(["exponential", "spherical", "gaussian", "matern", "power"], case_sensitive=False)
 kriging_options = shared.together(
     click.option("--log", is_flag=True, help="Krige the logarithm, as suits prices and other skewed values."),
@@ -44,10 +45,13 @@ def krige(samples: Path, onto: Path, read: Reader, **options: Any) -> Result:
     """Predict a value at every unit of a frame from SAMPLES.
 
     A raster frame can be written as a GeoTIFF, with -o FILE.tif.
+    --layer is that of SAMPLES, or of the frame if SAMPLES is a file without layers.
 
     \b
     geoacs krige pilot.csv --crs EPSG:32639 --value rent --log --onto dwellings.shp -o rents.gpkg
     """
     from geoacs import kriging
 
-    return kriging.krige(read.second(samples), onto=read.second(onto), **options)
+    if read.layer and samples.suffix.lower() not in _LAYERED:
+        return kriging.krige(read.second(samples), onto=read.frame(onto), **options)
+    return kriging.krige(read.frame(samples), onto=read.second(onto), **options)

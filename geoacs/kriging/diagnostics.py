@@ -22,7 +22,7 @@ class Moran(NamedTuple):
 
 
 class Validation(NamedTuple):
-    """Leave-one-out errors of ``n`` samples: their mean, root mean square and mean squared standardised size."""
+    """The mean, root mean square and mean squared standardised size of ``n`` leave-one-out errors."""
 
     n: int
     mean_error: float

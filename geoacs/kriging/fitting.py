@@ -14,7 +14,7 @@ from geoacs.kriging.lags import Lags, empirical_lags
 from geoacs.kriging.places import evenly, one_to_a_place
 from geoacs.kriging.system import leave_one_out
 from geoacs.kriging.variogram import MATERN_SCALES, MODELS, Variogram, rise
-from geoacs.options import as_list, one_of, positive
+from geoacs.options import one_of, positive
 
 FEWEST_PLACES = 10
 _SHAPES: dict[str, Sequence[float | None]] = {
@@ -81,7 +81,7 @@ def fit_variograms(
     >>> slope.shape, slope.nugget
     (1.9, 0.0)
     """
-    names = [one_of("model", name, MODELS) for name in as_list(models) or [None]]
+    names = [one_of("model", name, MODELS) for name in ([models] if isinstance(models, str) else models)]
     held = _Held(
         None if psill is None else positive("psill", psill, or_zero=True),
         None if nugget is None else positive("nugget", nugget, or_zero=True),
@@ -105,8 +105,7 @@ def fit_variograms(
         held = held._replace(psill=float(z.var()) if held.psill is None else held.psill)
     candidates = [_fit_model(name, lags, held) for name in names]
     if len(candidates) > 1 and z.any():
-        candidates = [each._replace(score=_score(places, z, each.variogram)) for each in candidates]
-        candidates.sort(key=lambda each: round(each.score, 6))
+        candidates = _ranked([each._replace(score=_score(places, z, each.variogram)) for each in candidates])
     return Fit(tuple(candidates), lags)
 
 
@@ -146,7 +145,7 @@ def _fit_range(model: str, shape: float | None, lags: Lags, held: _Held) -> Cand
 
 
 def _sills(rises: FloatArray, lags: Lags, held: _Held) -> tuple[FloatArray, FloatArray]:
-    """Nuggets and partial sills, a column for each range, among whose rows is the best that is not negative."""
+    """Nuggets and partial sills: a column for each range, and a row for each way that keeps both ≥ 0."""
     weight, gamma, zero = lags.weight, lags.gamma, np.zeros(len(rises))
 
     def with_psill(psill: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -158,6 +157,7 @@ def _sills(rises: FloatArray, lags: Lags, held: _Held) -> tuple[FloatArray, Floa
     def slope(x: FloatArray, y: FloatArray) -> FloatArray:
         return np.maximum((x * y) @ weight / np.maximum((x * x) @ weight, 1e-24), 0)
 
+    ways: list[tuple[FloatArray, FloatArray]]
     if held.psill is not None and held.nugget is not None:
         ways = [(zero + held.nugget, zero + held.psill)]
     elif held.psill is not None:
@@ -169,6 +169,16 @@ def _sills(rises: FloatArray, lags: Lags, held: _Held) -> tuple[FloatArray, Floa
         ways = [with_psill(zero), with_nugget(zero), with_psill(free)]
     nuggets, psills = zip(*ways, strict=True)
     return np.array(nuggets), np.array(psills)
+
+
+def _ranked(candidates: list[Candidate]) -> list[Candidate]:
+    """By score. That judges only short distances, so a power model goes last where the lags level off."""
+    closest = min(round(each.misfit, 7) for each in candidates)
+
+    def rank(each: Candidate) -> tuple[bool, float]:
+        return each.variogram.model == "power" and round(each.misfit, 7) > closest, round(each.score, 6)
+
+    return sorted(candidates, key=rank)
 
 
 def _score(xy: FloatArray, values: FloatArray, variogram: Variogram) -> float:

@@ -71,14 +71,14 @@ def prepare(
             "Those that share a place are replaced by their mean."
         )
     _require_near(xy, targets[reached], source, frame)
-    values, covariates = merged[:, 0], merged[:, 1:]
-    _require_independent(covariates, trend, source)
-    centres, scales = covariates.mean(axis=0), covariates.std(axis=0)
+    values, terms = merged[:, 0], merged[:, 1:]
+    _require_independent(terms, trend, source)
+    centres, scales = terms.mean(axis=0), terms.std(axis=0)
     return Inputs(
         column,
         xy,
         values,
-        (covariates - centres) / scales,
+        (terms - centres) / scales,
         scales,
         targets[reached],
         (target_covariates[reached] - centres) / scales,
@@ -131,7 +131,7 @@ def _means_coordinate(name: str, *tables: gpd.GeoDataFrame) -> bool:
 
 def _complete(arrays: list[FloatArray], names: Sequence[str], source: str, noun: str, fate: str) -> BoolArray:
     """The rows with nothing missing, with a warning that names the others."""
-    complete = np.isfinite(np.column_stack(arrays)).all(axis=1)
+    complete = np.isfinite(np.column_stack(arrays).sum(axis=1))
     lack = "an empty geometry" + (f" or an empty value in {quoted(names)}" if names else "")
     if not complete.any():
         raise GeoacsError(f"{source}: every {noun} has {lack}. Fill in the values, or name other columns.")

@@ -21,7 +21,7 @@ from geoacs.kriging.inputs import Inputs, prepare
 from geoacs.kriging.tiles import predict
 from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
 from geoacs.kriging.variogram import MODELS, Variogram
-from geoacs.options import as_list, seed_or_fresh
+from geoacs.options import seed_or_fresh
 from geoacs.result import Result, paths_of
 
 RASTER_SUFFIXES = (".tif", ".tiff")
@@ -153,7 +153,8 @@ def krige(
     1  15.0  6.0
     """
     with collect_warnings() as warnings:
-        terms, source = as_list(trend), source_of(samples, "the samples")
+        terms = [trend] if isinstance(trend, str) else list(() if trend is None else trend)
+        source = source_of(samples, "the samples")
         seed = seed_or_fresh(seed) if diagnostics else None
         data = prepare(samples, onto, value, log, terms)
         # A power model has no sill and no range, so it is not what someone who gives one has in mind.
@@ -220,9 +221,7 @@ def _check_model(variogram: Variogram, residuals: FloatArray, source: str, *, fi
     if variogram.sill == 0:
         warn(f"{source}: the values do not vary, apart from any trend, so every error variance is 0.")
     elif fitted and len(residuals) < FEW_SAMPLES:
-        warn(
-            f"{source}: a variogram from only {len(residuals)} places is rough, and so are the error variances."
-        )
+        warn(f"{source}: a variogram from only {len(residuals)} places is rough, and so are the variances.")
 
 
 def _lognormal(mean: FloatArray, variance: FloatArray) -> FloatArray:

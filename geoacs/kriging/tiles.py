@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoacs.arrays import FloatArray, IntArray
-from geoacs.kriging.engine import Piece, chunk_size, krige_piece
+from geoacs.kriging.engine import Piece, chunk_size, krige_piece, one_blas_thread
 from geoacs.kriging.places import blocks, evenly
 from geoacs.kriging.system import standardised
 from geoacs.kriging.trend import WHOLE, Trend, overall_mean
@@ -53,7 +53,9 @@ def predict(
             rows.append(part)
 
     kriged, variance = np.empty((len(targets), columns.shape[1])), np.empty(len(targets))
-    for part, answer in zip(rows, each(krige_piece, pieces, "Kriging", executor), strict=True):
+    with one_blas_thread():  # pieces that overlap in threads could not restore the limit themselves
+        answers = each(krige_piece, pieces, "Kriging", executor)
+    for part, answer in zip(rows, answers, strict=True):
         kriged[part], variance[part] = answer
     unexplained = target_covariates - kriged[:, 1:]
     of_trend = np.sum(unexplained @ trend.covariance * unexplained, axis=1)

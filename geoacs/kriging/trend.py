@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geoacs.arrays import FloatArray
+from geoacs.arrays import FloatArray, IntArray
 from geoacs.kriging.places import blocks, evenly
 from geoacs.kriging.system import kriging_matrix, precision, standardised
 from geoacs.kriging.variogram import Variogram
@@ -23,7 +23,7 @@ class Trend:
     covariance: FloatArray
 
 
-def solvable_blocks(xy: FloatArray) -> list[np.ndarray]:
+def solvable_blocks(xy: FloatArray) -> list[IntArray]:
     """All the rows as one block if they can be solved whole; otherwise compact blocks across the map."""
     if len(xy) <= WHOLE:
         return [np.arange(len(xy))]

@@ -12,7 +12,7 @@ from geoacs.options import finite, one_of, positive
 
 MODELS = ("exponential", "spherical", "gaussian", "matern", "power")
 
-MATERN_SCALES = {1.0: 3.9940, 1.5: 4.7490, 2.5: 5.9245}
+MATERN_SCALES = {1.0: 4.003296, 1.5: 4.749031, 2.5: 5.924463}
 """For each smoothness ν, the argument at which Matérn correlation falls to exp(−3)."""
 _USUAL_SHAPE = {"matern": 1.5, "power": 1.0}
 

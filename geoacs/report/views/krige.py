@@ -87,7 +87,11 @@ class KrigeView(View[Kriged]):
         maps.draw_values(
             ax, units.geometry.to_numpy()[drawn], values[drawn], palette, self.result.options["value"]
         )
+        for polygons in ax.collections:  # without an edge, hairlines show between neighbours
+            polygons.set_edgecolor("face")
+        ax.child_axes[-1].yaxis.set_major_formatter(_with_commas)
         ax.use_sticky_edges = False
+        ax.margins(0.03)
 
 
 def draw_variogram(ax: Axes, fit: Fit, title: str = "Variogram", *, unit: str | None = None) -> None:
@@ -106,13 +110,20 @@ def draw_variogram(ax: Axes, fit: Fit, title: str = "Variogram", *, unit: str | 
         ax.plot(distances, other.between_units(distances), color="#bdbdbd", linewidth=0.7, label=label)
     if logarithmic:
         ax.set_xscale("log")
-    ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    else:
+        ax.locator_params(nbins=6)
+    ax.xaxis.set_major_formatter(_with_commas)
+    ax.yaxis.set_major_formatter(_with_commas)
     top = max(lags.gamma.max(initial=0), float(best.gamma(reach))) or 1.0
     ax.set(xlim=(distances[0], reach), ylim=(0, 1.1 * top), ylabel="Semivariance")
     ax.set_xlabel(f"Distance ({unit})" if unit else "Distance")
     ax.set_title(title)
     ax.set_box_aspect(0.8)
     ax.legend(loc="best" if logarithmic else "lower right")
+
+
+def _with_commas(value: float, _: object) -> str:
+    return f"{value:,.10g}"
 
 
 def describe_variogram(variogram: Variogram, unit: str | None = None) -> str:
