@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from geoacs.arrays import FloatArray, IntArray
-from geoacs.kriging.places import diagonal
+from geoacs.kriging.places import diagonal, z_codes
 
 _CLASSES = 15
 _MOST_PAIRS = 1_000_000
@@ -54,6 +54,9 @@ def _pairs(xy: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray, 
     log_offset = rng.uniform(0, np.log(n), _MOST_PAIRS)
     first = np.arange(_MOST_PAIRS) * n // _MOST_PAIRS
     second = (first + np.exp(log_offset).astype(np.intp)) % n
+    # That order favours east-west pairs, so every other pair comes from its mirror image.
+    mirrored = np.argsort(z_codes(xy[:, ::-1]))
+    first[::2], second[::2] = mirrored[first[::2]], mirrored[second[::2]]
     distance = np.hypot(*(xy.take(first, axis=0) - xy.take(second, axis=0)).T)
     return distance, (values[first] - values[second]) ** 2 / 2, log_offset
 

@@ -22,7 +22,7 @@ def one_to_a_place(xy: FloatArray, values: FloatArray) -> tuple[FloatArray, Floa
     >>> one_to_a_place(np.array([[5.0, 5], [0, 0], [5, 5]]), np.array([1.0, 7, 3]))[1]
     array([7., 2.])
     """
-    codes = _z_codes(xy)
+    codes = z_codes(xy)
     order = np.argsort(codes)
     first = np.flatnonzero(np.diff(codes[order], prepend=-1))
     xy, values = xy.take(order, axis=0), values.take(order, axis=0)
@@ -32,7 +32,7 @@ def one_to_a_place(xy: FloatArray, values: FloatArray) -> tuple[FloatArray, Floa
     return np.minimum.reduceat(xy, first), (np.add.reduceat(values, first).T / counts).T
 
 
-def _z_codes(xy: FloatArray) -> IntArray:
+def z_codes(xy: FloatArray) -> IntArray:
     """Morton codes: the bits of x and y, interleaved."""
     span = sides(xy).max() or 1.0
     codes = np.zeros(len(xy), dtype=np.int64)

@@ -1,4 +1,5 @@
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests.kriging.slow import field, points, scattered
 
@@ -12,3 +13,10 @@ def pilot():
 @pytest.fixture
 def frame():
     return points(scattered(50, 1), area=scattered(50, 6)[:, 0])
+
+
+@pytest.fixture(autouse=True, scope="module")
+def one_thread():
+    """The matrices here are small, and threads only slow them on a busy machine."""
+    with threadpool_limits(1):
+        yield

@@ -103,7 +103,7 @@ def draw_variogram(ax: Axes, fit: Fit, title: str = "Variogram", *, unit: str | 
     if len(lags.distance):
         sizes = 10 + 30 * lags.pairs / lags.pairs.max()
         ax.scatter(lags.distance, lags.gamma, sizes, "#22303c", linewidths=0, zorder=4, label="Samples")
-    label = describe_variogram(best, unit).replace(": ", "\n")
+    label = describe_variogram(best, unit).replace(": ", "\n").replace(", range", "\nrange")
     ax.plot(distances, best.between_units(distances), color="#d9572b", linewidth=1.8, zorder=3, label=label)
     for rank, (other, _, _) in enumerate(fit.candidates[1:]):
         label = "_" if rank else "Other models"
