@@ -1,13 +1,34 @@
-"""Write the example files that are built from others. Run ``python data/make.py`` from the checkout."""
+"""Write the example files that are built from others or from a seed: ``python data/make.py``."""
 
+import tempfile
+import zipfile
 from pathlib import Path
 
 from geoacs.demos import iron
+from geoacs.simulate.households import town
 
 HERE = Path(__file__).parent
 
+
+def write_iron() -> None:
+    description = "A reconstruction of the 397 sheets, with the reserves of Onay, Alhan and Esin (2005)"
+    iron.sheets().to_file(HERE / "iron_sheets.geojson", DESCRIPTION=description)
+
+
+def write_town() -> None:
+    dwellings, pilot, incomes = town()
+    pilot.to_csv(HERE / "synthetic_pilot.csv", index=False, lineterminator="\n")
+    incomes.to_csv(HERE / "synthetic_incomes.csv", index=False, lineterminator="\n")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        zipfile.ZipFile(HERE / "synthetic_dwellings.zip", "w") as archive,
+    ):
+        # Fixed dates keep the zip the same from run to run.
+        dwellings.to_file(Path(folder) / "synthetic_dwellings.shp", DBF_DATE_LAST_UPDATE="2000-01-01")
+        for part in sorted(Path(folder).iterdir()):
+            archive.writestr(zipfile.ZipInfo(part.name), part.read_bytes(), zipfile.ZIP_DEFLATED)
+
+
 if __name__ == "__main__":
-    iron.sheets().to_file(
-        HERE / "iron_sheets.geojson",
-        DESCRIPTION="A reconstruction of the 397 sheets, with the reserves of Onay, Alhan and Esin (2005)",
-    )
+    write_iron()
+    write_town()

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from geoacs.errors import GeoacsError, GeoacsWarning
 
 if TYPE_CHECKING:
-    from geoacs import acs
+    from geoacs import acs, simulate, strata
     from geoacs.demos import data_file
     from geoacs.io import read_frame, read_table
+    from geoacs.kriging import krige
     from geoacs.spatial.grid import make_grid
     from geoacs.spatial.neighbours import neighbour_graph
     from geoacs.spatial.sheets import sheet_polygons
@@ -22,15 +23,19 @@ __all__ = [
     "GeoacsWarning",
     "acs",
     "data_file",
+    "krige",
     "make_grid",
     "neighbour_graph",
     "read_frame",
     "read_table",
     "sheet_polygons",
+    "simulate",
+    "strata",
 ]
 
 _HOMES = {
     "data_file": "demos",
+    "krige": "kriging",
     "make_grid": "spatial.grid",
     "neighbour_graph": "spatial.neighbours",
     "read_frame": "io",

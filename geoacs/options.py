@@ -6,7 +6,10 @@ from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
-from geoacs.errors import GeoacsError
+import geopandas as gpd
+
+from geoacs.errors import GeoacsError, source_of
+from geoacs.limits import check_limit
 
 T = TypeVar("T")
 
@@ -61,3 +64,12 @@ def as_list(items: T | Iterable[T] | None) -> list[T]:
     if items is None:
         return []
     return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+
+
+def check_map(frame: Any, kind: str) -> None:
+    """Refuse anything but a GeoDataFrame with some, and not too many, of ``kind`` (a key of `LIMITS`)."""
+    if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name is None:
+        raise GeoacsError(f"The {kind} are a {type(frame).__name__} with no geometry. Give a GeoDataFrame.")
+    if not len(frame):
+        raise GeoacsError(f"{source_of(frame)} has no {kind}. Give a map with one row for each.")
+    check_limit(kind, len(frame), source_of(frame))

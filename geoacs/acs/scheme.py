@@ -19,7 +19,7 @@ from geoacs.errors import GeoacsError, counted, listed, source_of
 from geoacs.groups import group_codes
 from geoacs.ids import locate, unit_ids
 from geoacs.limits import check_limit
-from geoacs.options import finite, one_of, whole
+from geoacs.options import check_map, finite, one_of, whole
 from geoacs.spatial.neighbours import Neighbours
 
 _MARKS = {"true": 1, "yes": 1, "x": 1, "false": 0, "no": 0, "": 0}
@@ -39,11 +39,7 @@ class Scheme:
     within: str | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.frame, gpd.GeoDataFrame):
-            raise GeoacsError(f"The frame is a {type(self.frame).__name__}. Give a GeoDataFrame.")
-        if not len(self.frame):
-            raise GeoacsError(f"{self.source} has no units. Give a frame with one row for each unit.")
-        check_limit("units", len(self.frame), self.source)
+        check_map(self.frame, "units")
         if self.strata is not None and self.with_replacement:
             raise GeoacsError(
                 f"There is no estimator for --strata with {'--size' if self.size else '--replace'}: "

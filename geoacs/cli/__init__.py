@@ -10,7 +10,12 @@ from geoacs import __version__
 from geoacs.cli.acs import acs
 from geoacs.cli.demo import demo
 from geoacs.cli.grid import grid
+from geoacs.cli.krige import krige
+from geoacs.cli.progress import progress_bar
+from geoacs.cli.strata import strata
+from geoacs.cli.study import study
 from geoacs.errors import GeoacsError, GeoacsWarning
+from geoacs.work import watched_by
 
 
 class _BadInput(click.ClickException):
@@ -23,7 +28,7 @@ class _Geoacs(click.Group):
             if hasattr(stream, "reconfigure"):  # a legacy code page lacks most of the world's letters
                 stream.reconfigure(errors="backslashreplace")
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), watched_by(progress_bar):
                 warnings.simplefilter("ignore", GeoacsWarning)  # each command prints its own
                 return super().invoke(ctx)
         except GeoacsError as error:
@@ -33,7 +38,7 @@ class _Geoacs(click.Group):
 @click.group(
     "geoacs",
     cls=_Geoacs,
-    commands=[demo, grid, acs],
+    commands=[demo, grid, acs, krige, strata, study],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(__version__)

@@ -10,7 +10,7 @@ from geoacs.cli import options as shared
 from geoacs.cli.writing import announce, write_files
 from geoacs.errors import GeoacsError
 
-_NAMES = ("iron",)
+_NAMES = ("iron", "households")
 
 
 @click.command()

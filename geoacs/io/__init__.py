@@ -2,7 +2,7 @@
 
 from geoacs.io.geopackage import read_run, write_geopackage
 from geoacs.io.raster import write_geotiff
-from geoacs.io.reader import read_frame, read_table
+from geoacs.io.reader import read_frame, read_table, run_of
 from geoacs.io.target import all_or_nothing, check_target
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "read_frame",
     "read_run",
     "read_table",
+    "run_of",
     "write_geopackage",
     "write_geotiff",
 ]

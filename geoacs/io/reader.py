@@ -1,6 +1,7 @@
 """The one reader behind every command."""
 
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -12,6 +13,7 @@ from geoacs.io.archive import unpacked
 from geoacs.io.cells import check_for_totals, table_of
 from geoacs.io.codepages import checked_encoding, decode
 from geoacs.io.delimited import split_cells
+from geoacs.io.geopackage import read_run
 from geoacs.io.numerals import parse_numbers
 from geoacs.io.placing import parse_crs, place
 from geoacs.io.raster import read_raster
@@ -48,7 +50,7 @@ def read_frame(
     table = _read(path, layer, encoding, decimal, geometry=True)
     if len(table) == 0:
         raise GeoacsError(f"{source_of(table)} has no rows with data. Check the file, and --layer.")
-    if isinstance(table, gpd.GeoDataFrame) and table.geometry.notna().any():
+    if isinstance(table, gpd.GeoDataFrame) and not table.geometry.isna().all():
         frame = _with_crs(table, stated_crs)
     else:
         frame = place(_attributes(table), xy, stated_crs)
@@ -159,3 +161,12 @@ def _has_impossible_degrees(frame: gpd.GeoDataFrame) -> bool:
         return False
     west, south, east, north = frame.geometry.iloc[:: len(frame) // 10_000 + 1].total_bounds
     return bool(max(-south, north) > 90.5 or max(-west, east) > 360.5)
+
+
+def run_of(path: FilePath, command: str) -> dict[str, Any]:
+    """The record of the run that wrote this file, which must have been ``geoacs <command>``."""
+    run = read_run(_local_file(path))
+    if run is None or run["command"] != command:
+        found = "was not written by geoacs" if run is None else f"was written by `geoacs {run['command']}`"
+        raise GeoacsError(f"{Path(path).name} {found}. Give the GeoPackage that `geoacs {command}` wrote.")
+    return run

@@ -61,6 +61,7 @@ def unit_at_each_pixel(geometry: GeometryArray, pixels: int = _PIXELS) -> tuple[
     reach = span / pixels * (1.5 if points else 0.7)
     if points:
         gaps = tree.query(centres[:: max(1, len(centres) // 2000)], k=2)[0][:, 1]
+        reach = max(reach, span * min(0.5 / np.sqrt(len(centres)), 0.008))
         reach = float(np.clip(0.72 * np.median(gaps), reach, span / 12))
         low, high = low - reach, high + reach
     step = (high - low).max() / pixels

@@ -1,0 +1,101 @@
+"""The view of strata and their sample."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geoacs.arrays import FloatArray
+from geoacs.errors import counted, source_of
+from geoacs.report import maps
+from geoacs.report.summary import Summary, Table, show
+from geoacs.report.view import Picture, View
+from geoacs.strata.building import Strata
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HEADINGS = {
+    "stratum": "stratum",
+    "group": "group",
+    "size": "size",
+    "mean": "mean prediction",
+    "spread": "spread",
+    "sample_size": "sample size",
+    "weight": "weight",
+}
+
+
+class StrataView(View[Strata]):
+    def summary(self) -> Summary:
+        result, options = self.result, self.result.options
+        size, n = result.strata["size"].sum(), len(result.sample)
+        error = np.sqrt(result.predicted_variance)
+        mean = result.strata["mean"] @ result.strata["size"] / size
+        variogram = result.kriged and result.kriged.variogram
+        facts = {
+            "Frame": f"{counted(size, 'unit')} in {source_of(result.units)}",
+            "Predictions": f"{options['pred']}, with error variances {options['var']}"
+            if variogram is None
+            else f"{options['value']}, kriged with the {variogram.model} variogram",
+            "Errors": f"range {show(float(options['range']))}, {options['covariance']} covariance",
+            "Objective": f"{show(result.objective, 7 if result.exact else 4)} "
+            f"({'exact' if result.exact else 'approximate'})",
+            "Sample": f"{counted(n, 'unit')}, {options['allocation']} allocation, seed {result.seed}",
+        }
+        gains = Table(
+            "Predicted gain over simple random sampling, roughly, for other numbers of strata",
+            result.gains,
+            {"strata": "strata in each group" if options["by"] else "strata", "efficiency": "efficiency"},
+        )
+        verdict = f"The mean is predicted to have a standard error of {show(error)}"
+        verdict += f" ({error / abs(mean):.1%} of it)." if mean else "."
+        if np.isfinite(result.efficiency):
+            verdict += (
+                f" A simple random sample of {n:,} would have {show(result.efficiency, 3)} times the variance."
+                " Both rest on the predictions: a survey variable that follows them loosely gains less."
+            )
+        title = f"{counted(len(result.strata), 'optimal spatial stratum', 'optimal spatial strata')}"
+        return Summary(title, facts, [Table("Strata", result.strata, _HEADINGS), gains], verdict)
+
+    def pictures(self) -> dict[str, Picture]:
+        known = self.result._predictions
+        pictures: dict[str, Picture] = {
+            "prediction": lambda ax: self._values(ax, known.pred, "viridis", "Prediction"),
+            "error": lambda ax: self._values(ax, np.sqrt(known.var), "magma_r", "Standard error"),
+            "strata": self._strata,
+        }
+        if self.result.kriged is not None:
+            return {**self.result.kriged._view.pictures(), "strata": self._strata}
+        return pictures
+
+    def colours(self) -> FloatArray:
+        """An RGBA colour for each stratum, from low to high within its group."""
+        from matplotlib import colormaps
+
+        each = colormaps["Spectral_r"](np.linspace(0.03, 0.97, self.result.options["strata"]))
+        each[:, :3] *= 0.93  # the palette's middle is too pale to see on white
+        return np.resize(each, (len(self.result.strata), 4))
+
+    def _values(self, ax: Axes, values: FloatArray, palette: str, title: str) -> None:
+        maps.draw_values(ax, self.result.units.geometry.to_numpy(), values, palette, "")
+        maps.finish_map(ax, self.result.units.crs, title)
+
+    def _strata(self, ax: Axes) -> None:
+        result, count = self.result, self.result.options["strata"]
+        colours = np.vstack([(0.8, 0.8, 0.8, 1), self.colours()])
+        stratum = result.units["stratum"].fillna(0).to_numpy(dtype=int)
+        maps.draw_units(ax, result.units.geometry.to_numpy(), colours[stratum])
+        shown = np.unique(np.linspace(1, count, 10).round().astype(int))
+        legend = [maps.swatch(str(h), colours[h]) for h in shown]
+        if not stratum.all():
+            legend.append(maps.swatch("None", colours[0]))
+        legend.append(maps.draw_dots(ax, result.sample.geometry.to_numpy(), "Sample", size=9))
+        within = f" within each {result.options['by']}" if result.options["by"] else ""
+        maps.finish_map(
+            ax, result.units.crs, f"Strata{within}, and the sample of {len(result.sample):,}", legend
+        )
+
+
+VIEW = StrataView

@@ -1,0 +1,40 @@
+"""The view of a simulation study."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from geoacs.report.summary import Summary, Table
+from geoacs.report.view import Picture, View
+from geoacs.simulate.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class StudyView(View[Study]):
+    panel = (7.0, 4.6)
+
+    def summary(self) -> Summary:
+        tables = [
+            Table(caption, rows, {name: name.replace("_", " ") for name in rows.columns})
+            for caption, rows in self.result.tables.values()
+        ]
+        return Summary(self.result.title, {**self.result.setting, "Seed": str(self.result.seed)}, tables)
+
+    def pictures(self) -> dict[str, Picture]:
+        return {"comparison": self._comparison}
+
+    def _comparison(self, ax: Axes) -> None:
+        """One line of the chart for each case, with a dot for each method."""
+        chart = self.result.chart
+        for (method, figures), marker in zip(chart.items(), "osD^v<>PX*hp", strict=False):
+            ax.plot(figures.to_numpy(), range(len(chart)), marker, ms=5, alpha=0.8, label=method)
+        ax.set_yticks(range(len(chart)), chart.index)
+        ax.invert_yaxis()
+        ax.grid(color="#e8e8e8", linewidth=0.6)
+        ax.set(xlabel=chart.columns.name, title="Simulated on synthetic populations")
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+VIEW = StudyView

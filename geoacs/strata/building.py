@@ -1,0 +1,331 @@
+"""`build`: from a frame with predictions to strata and a sample."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoacs.arrays import BoolArray, FloatArray, IntArray
+from geoacs.columns import find_column, unused_name, with_columns
+from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.groups import group_codes, members_of
+from geoacs.ids import guess_id, unit_ids
+from geoacs.kriging import Kriged
+from geoacs.limits import LIMITS, check_limit
+from geoacs.options import check_map, one_of, positive, seed_or_fresh, whole
+from geoacs.result import Result, paths_of
+from geoacs.spatial.areas import areas_of
+from geoacs.spatial.projection import coordinates, planar_crs
+from geoacs.strata.moves import Partition
+from geoacs.strata.objective import COVARIANCES, Units
+from geoacs.strata.predictions import Predictions, predictions
+from geoacs.strata.sampling import ALLOCATIONS, Allocator, draw
+from geoacs.strata.search import EXACT_UP_TO, rough_objectives, stratify, unstratified
+from geoacs.work import each
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Strata(Result):
+    """Strata, and a sample drawn from them.
+
+    Attributes
+    ----------
+    units : GeoDataFrame
+        The frame with each unit's ``stratum``, from 1; empty for a unit with no prediction.
+    strata : DataFrame
+        Each ``stratum`` with its ``size``, ``mean`` prediction, ``spread``, ``sample_size`` and ``weight``,
+        and its ``group`` if ``by`` was given.
+    sample : GeoDataFrame
+        The units to visit, with their ``weight`` and ``stratum_size``.
+    gains : DataFrame
+        The rough ``efficiency`` of neighbouring numbers of ``strata``.
+    objective : float
+        ``Σ O_h / N``. It is ``exact`` up to 30,000 units in a group, and approximate beyond.
+    predicted_variance, efficiency : float
+        The variance of the estimated mean, and that of a simple random sample of the same size over it.
+    kriged : Kriged or None
+        The kriging, if it was done here.
+    """
+
+    units: gpd.GeoDataFrame
+    strata: pd.DataFrame
+    sample: gpd.GeoDataFrame
+    gains: pd.DataFrame
+    objective: float
+    exact: bool
+    predicted_variance: float
+    efficiency: float
+    kriged: Kriged | None
+    _predictions: Predictions
+
+    _command = "strata build"
+
+    @cached_property
+    def areas(self) -> gpd.GeoDataFrame:
+        """The ``strata`` table with the ground that each stratum covers."""
+        labels = self.units["stratum"].fillna(0).to_numpy(dtype=int) - 1
+        shapes = areas_of(self.units[labels >= 0], labels[labels >= 0])
+        return gpd.GeoDataFrame(self.strata, geometry=shapes, crs=self.units.crs)
+
+    def _figures(self) -> dict[str, Any]:
+        names = ("objective", "exact", "predicted_variance", "efficiency", "strata", "gains")
+        return {
+            "population_size": int(self.strata["size"].sum()),
+            "sample_size": len(self.sample),
+            "unstratified": int(self.units["stratum"].isna().sum()),
+            **{name: getattr(self, name) for name in names},
+            "variogram": self.kriged and self.kriged.to_dict()["variogram"],
+        }
+
+    def _layers(self) -> dict[str, pd.DataFrame]:
+        return {"units": self.units, "strata": self.areas, "sample": self.sample, "gains": self.gains}
+
+
+def build(
+    frame: gpd.GeoDataFrame,
+    *,
+    strata: int,
+    n: int | None = None,
+    target_cv: float | None = None,
+    pred: str | None = None,
+    var: str | None = None,
+    range: float | None = None,
+    samples: gpd.GeoDataFrame | None = None,
+    value: str | None = None,
+    log: bool = False,
+    trend: str | Sequence[str] | None = None,
+    model: str | None = None,
+    psill: float | None = None,
+    nugget: float | None = None,
+    r2: float = 1.0,
+    covariance: str = "geometric",
+    allocation: str = "neyman",
+    by: str | None = None,
+    id: str | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Strata:
+    """Stratify a frame by predictions and their errors, allocate a sample and draw it.
+
+    OSPATS (de Gruijter, Minasny and McBratney 2015) finds the strata that minimise the expected variance
+    of the estimated mean.
+
+    Parameters
+    ----------
+    frame
+        One row for each unit: points, polygons or raster cells.
+    strata
+        H, the number of strata; with ``by``, in each group.
+    n, target_cv
+        The sample size, or the coefficient of variation of the mean that it should reach, such as 0.02.
+    pred, var, range
+        Ready predictions: their column, that of their error variances, and the errors' practical range.
+    samples, value, log, trend, model, psill, nugget
+        Or a pilot sample to krige from, with the options of `geoacs.krige`.
+    r2
+        The squared correlation of predictions and true values, by which their differences are divided.
+    covariance
+        Of two errors: ``"geometric"`` is ``√(v_i v_j) ρ``, and ``"mean"`` is ``(v_i + v_j) ρ / 2``.
+    allocation
+        ``"neyman"``, ``"proportional"`` or ``"size-weighted"``.
+    by
+        A column of groups, such as provinces, to stratify apart.
+    id
+        The column of ids that responses will carry. If none is obvious, ``unit_id`` numbers the rows.
+    seed
+        For the draw. The strata do not depend on it.
+    executor
+        Runs the groups and the kriging tiles; by default they run here.
+
+    Examples
+    --------
+    >>> street = gpd.GeoDataFrame({"rent": [1, 9, 2, 8, 1, 9], "v": 0.1},
+    ...                           geometry=gpd.points_from_xy([0, 1, 2, 3, 4, 5], [0] * 6), crs=32639)
+    >>> build(street, strata=2, n=4, pred="rent", var="v", range=2).units["stratum"].tolist()
+    [1, 2, 1, 2, 1, 2]
+    """
+    with collect_warnings() as warnings:
+        check_map(frame, "units")
+        check_limit("strata", strata := whole("strata", strata), "--strata", "Choose fewer.")
+        one_of("covariance", covariance, COVARIANCES), one_of("allocation", allocation, ALLOCATIONS)
+        if positive("r2", r2) > 1:
+            raise GeoacsError(f"r2 is {r2:g}, but a squared correlation is at most 1.")
+        _check_effort(n, target_cv, strata, len(frame), source_of(frame))
+        seed = seed_or_fresh(seed)
+        frame, id = _with_ids(frame, id)
+        by = by and find_column(frame, by, option="--by")
+
+        kriging = {
+            "value": value,
+            "log": log,
+            "trend": trend,
+            "model": model,
+            "psill": psill,
+            "nugget": nugget,
+        }
+        known = predictions(frame, pred, var, range, samples, kriging, seed, executor)
+        usable = _usable(known, id)
+        xy = coordinates(frame.geometry[usable], planar_crs(frame))
+        units = Units(
+            xy - xy.min(axis=0), known.pred[usable] / np.sqrt(r2), known.var[usable], known.range, covariance
+        )
+        groups, names = _groups(frame, usable, by, strata)
+        _check_effort(n, target_cv, strata * len(groups), len(units), source_of(frame))
+
+        labels, objectives, rough = _stratify_groups(units, groups, strata, executor)
+        allocator = Allocator(np.bincount(labels), objectives, allocation)
+        n = n or _n_for(allocator, target_cv, known.pred[usable].mean())
+        table = _strata_table(allocator, n, labels, known.pred[usable], names)
+        variance = allocator.variance(n)
+        baseline = Allocator(np.array([len(units)]), np.array([unstratified(units)]), allocation).variance(n)
+        efficiency = baseline / variance if variance else np.nan
+        if not baseline and n < len(units):
+            warn("The predictions are all equal and have no error, so any strata are as good as any others.")
+
+        stratum = np.zeros(len(frame), dtype=int)
+        stratum[usable] = labels + 1
+        stratified = with_columns(known.frame, {"stratum": pd.arrays.IntegerArray(stratum, ~usable)})
+        drawn = draw(labels, table["sample_size"].to_numpy(), np.random.default_rng(seed))
+        of_drawn = table.iloc[labels[drawn]]
+        sample = with_columns(
+            stratified.iloc[np.flatnonzero(usable)[drawn]],
+            {"weight": of_drawn["weight"], "stratum_size": of_drawn["size"]},
+        )
+    return Strata(
+        units=stratified,
+        strata=table,
+        sample=sample,
+        gains=_gains(rough, strata, efficiency, most=n // (2 * len(groups))),
+        objective=float(objectives.sum() / len(units)),
+        exact=max(map(len, groups)) <= EXACT_UP_TO,
+        predicted_variance=variance,
+        efficiency=efficiency,
+        kriged=known.kriged,
+        options={
+            **{
+                "strata": strata,
+                "n": n,
+                "target_cv": target_cv,
+                "pred": pred,
+                "var": var,
+                "range": known.range,
+            },
+            **{**kriging, "r2": r2, "covariance": covariance, "allocation": allocation, "by": by, "id": id},
+        },
+        seed=seed,
+        warnings=tuple(warnings),
+        _predictions=known,
+        _inputs=paths_of(frame, samples),
+    )
+
+
+def _check_effort(n: int | None, target_cv: float | None, strata: int, size: int, source: str) -> None:
+    if (n is None) == (target_cv is None):
+        raise GeoacsError(
+            "Give either the sample size (--n) or the precision that it should reach (--target-cv)."
+        )
+    if target_cv is not None and positive("target_cv", target_cv) >= 1:
+        raise GeoacsError(f"target_cv is {target_cv:g}. Give a share, such as 0.02 for 2%.")
+    if n is not None and whole("n", n) < 2 * strata:
+        raise GeoacsError(
+            f"n is {n}, but a variance needs two units from each of {counted(strata, 'stratum', 'strata')}. "
+            f"Choose n of at least {2 * strata}, or fewer strata."
+        )
+    if n is not None and n > size:
+        raise GeoacsError(f"{source}: n is {n:,}, but only {size:,} units can be drawn. Choose a smaller n.")
+
+
+def _with_ids(frame: gpd.GeoDataFrame, id: str | None) -> tuple[gpd.GeoDataFrame, str]:
+    """The frame with a column by which responses can find their units."""
+    if id is not None:
+        return frame, str(unit_ids(frame, id).name)
+    if guess := guess_id(frame):
+        return frame, guess
+    id = unused_name("unit_id", frame.columns)
+    return with_columns(frame, {id: np.arange(1, len(frame) + 1)}), id
+
+
+def _usable(known: Predictions, id: str) -> BoolArray:
+    shapes = known.frame.geometry.to_numpy()
+    usable = ~(np.isnan(known.pred + known.var) | shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    if not usable.any():
+        raise GeoacsError(
+            f"{source_of(known.frame)}: no unit has both a prediction and a variance. Check both."
+        )
+    if not usable.all():
+        warn(
+            f"{counted(int(np.sum(~usable)), 'unit')} with no prediction, variance or place "
+            f"({id} {listed(known.frame[id][~usable])}): kept in the output with no stratum. The sample and "
+            "its estimates do not cover them."
+        )
+    return usable
+
+
+def _groups(
+    frame: gpd.GeoDataFrame, usable: BoolArray, by: str | None, strata: int
+) -> tuple[list[IntArray], pd.Index | None]:
+    codes, names = (np.zeros(usable.sum(), dtype=int), None) if by is None else group_codes(frame[usable], by)
+    if (small := np.bincount(codes) < 2 * strata).any():
+        where = "the frame has" if names is None else f'"{by}" {listed(names[small])} has'
+        raise GeoacsError(
+            f"{source_of(frame)}: {strata} strata need {2 * strata} units with predictions, but {where} only "
+            f"{listed(np.bincount(codes)[small])}. Choose fewer strata{', or merge groups' if by else ''}."
+        )
+    return members_of(codes), names
+
+
+def _stratify_groups(
+    units: Units, groups: list[IntArray], strata: int, executor: Executor | None
+) -> tuple[IntArray, FloatArray, pd.Series]:
+    """Labels numbered on through the groups, every ``O_h``, and rough objectives by number of strata."""
+    most = min(strata + 2, min(map(len, groups)) // 2, LIMITS["strata"])
+    choices = list(range(max(1, strata - 2), most + 1))
+    pieces = [units.take(rows) for rows in groups]
+    done = each(partial(_stratify_group, strata, choices), pieces, "Stratifying", executor)
+    labels = np.empty(len(units), dtype=int)
+    for place, (rows, (partition, _)) in enumerate(zip(groups, done, strict=True)):
+        labels[rows] = partition.labels + place * strata
+    rough = pd.Series(np.sum([rough for _, rough in done], axis=0), index=choices)
+    return labels, np.concatenate([partition.objectives for partition, _ in done]), rough
+
+
+def _stratify_group(strata: int, choices: list[int], units: Units) -> tuple[Partition, list[float]]:
+    return stratify(units, strata), rough_objectives(units, choices)
+
+
+def _n_for(allocator: Allocator, target_cv: float | None, mean: float) -> int:
+    assert target_cv is not None
+    if mean == 0:
+        raise GeoacsError(
+            "The mean prediction is 0, so it has no coefficient of variation. Give --n instead."
+        )
+    return allocator.smallest_n((target_cv * mean) ** 2)
+
+
+def _strata_table(
+    allocator: Allocator, n: int, labels: IntArray, pred: FloatArray, groups: pd.Index | None
+) -> pd.DataFrame:
+    sizes, sample_sizes = allocator.sizes, allocator.sample_sizes(n)
+    return pd.DataFrame(
+        {
+            "stratum": np.arange(1, len(sizes) + 1),
+            **({} if groups is None else {"group": groups.repeat(len(sizes) // len(groups))}),
+            "size": sizes,
+            "mean": np.bincount(labels, pred) / sizes,
+            "spread": allocator.objectives / sizes,
+            "sample_size": sample_sizes,
+            "weight": sizes / sample_sizes,
+        }
+    )
+
+
+def _gains(rough: pd.Series, strata: int, efficiency: float, most: int) -> pd.DataFrame:
+    """The variance goes with the objective squared, so scale the chosen strata's efficiency by that."""
+    gains = (efficiency * (rough[strata] / rough) ** 2).loc[:most]
+    return pd.DataFrame({"strata": gains.index, "efficiency": gains.to_numpy()})

@@ -1,0 +1,192 @@
+"""`estimate`: the mean and total after the fieldwork."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from geoacs.arrays import FloatArray
+from geoacs.columns import find_column, folded, numbers
+from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.ids import guess_id, join_values, locate, unit_ids
+from geoacs.options import confidence
+from geoacs.result import Result, paths_of
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Estimate(Result):
+    """The estimate from a stratified sample.
+
+    Attributes
+    ----------
+    estimates : DataFrame
+        One row: the ``mean`` with its ``variance``, ``lower`` and ``upper`` limits; the ``total`` with
+        ``total_lower`` and ``total_upper``; and the limits' ``degrees_of_freedom``.
+    strata : DataFrame
+        Each ``stratum`` with its ``size``, ``sample_size``, ``responses``, ``mean`` and ``spread``.
+    sample : GeoDataFrame
+        The sample with its values.
+    """
+
+    estimates: pd.DataFrame
+    strata: pd.DataFrame
+    sample: pd.DataFrame
+
+    _command = "strata estimate"
+
+    def _figures(self) -> dict[str, Any]:
+        counts = {"population_size": "size", "sample_size": "sample_size", "responses": "responses"}
+        return {
+            **self.estimates.iloc[0],
+            **{name: self.strata[column].sum() for name, column in counts.items()},
+            "strata": self.strata,
+        }
+
+    def _layers(self) -> dict[str, pd.DataFrame]:
+        return {"estimates": self.estimates, "strata": self.strata, "sample": self.sample}
+
+
+def estimate(
+    sample: pd.DataFrame,
+    *,
+    value: str,
+    values: pd.DataFrame | None = None,
+    units: pd.DataFrame | None = None,
+    id: str | None = None,
+    level: float = 0.95,
+) -> Estimate:
+    """Estimate the mean and total from a stratified sample, by Horvitz-Thompson with t limits.
+
+    A sampled unit with no value did not respond, and the others in its stratum stand in for it.
+
+    Parameters
+    ----------
+    sample
+        The ``sample`` of `build`, with its ``stratum``, ``weight`` and ``stratum_size``.
+    value
+        The column to estimate: of ``values`` if that is given, else of the sample, else of ``units``.
+    values
+        A table of responses by id.
+    units
+        The ``units`` of `build`. With them, an id that is not in the frame is refused.
+    id
+        The column of ids, if it is not obvious.
+    level
+        The confidence level.
+
+    Examples
+    --------
+    >>> sample = pd.DataFrame({"stratum": [1, 1, 2, 2], "weight": [15, 15, 5, 5],
+    ...                        "stratum_size": [30, 30, 10, 10], "income": [1, 3, 9, 11]})
+    >>> estimate(sample, value="income").estimates[["mean", "total"]]
+       mean  total
+    0   4.0  160.0
+    """
+    with collect_warnings() as warnings:
+        level = confidence(level)
+        answered, column = _with_responses(sample, value, values, units, id)
+        strata = _by_stratum(answered, numbers(answered, column), units)
+        if units is not None and (left_out := len(units) - strata["size"].sum()) > 0:
+            warn(f"The estimate leaves out {counted(left_out, 'unit')} of the frame with no stratum.")
+
+        size, responses = strata["size"].to_numpy(), strata["responses"].to_numpy()
+        share = size / size.sum()
+        mean = share @ strata["mean"].to_numpy()
+        parts = share**2 * (1 / responses - 1 / size) * _variances(strata)
+        variance = parts.sum()
+        # Satterthwaite's approximation, since a few strata may carry most of the variance.
+        freedom = 1 / np.sum((parts / variance) ** 2 / np.maximum(responses - 1, 1)) if variance else np.inf
+        reach = stdtrit(freedom, (1 + level) / 2) * np.sqrt(variance)
+        if not variance and (responses < size).any():
+            warn(
+                "The responses do not vary within any stratum, so the limits have no width. Do not trust them."
+            )
+    limits = {"lower": mean - reach, "upper": mean + reach}
+    row = {"mean": mean, "variance": variance, **limits, "total": mean * size.sum()}
+    row |= {f"total_{side}": limit * size.sum() for side, limit in limits.items()}
+    return Estimate(
+        estimates=pd.DataFrame([{**row, "degrees_of_freedom": freedom}]),
+        strata=strata,
+        sample=answered,
+        options={"value": column, "id": id, "level": level},
+        warnings=tuple(warnings),
+        _inputs=paths_of(sample, values, units),
+    )
+
+
+def _with_responses(
+    sample: pd.DataFrame, value: str, values: pd.DataFrame | None, units: pd.DataFrame | None, id: str | None
+) -> tuple[pd.DataFrame, str]:
+    """The sample with the responses, and their column."""
+    own = [name for name in sample.columns if folded(name) == folded(value)]
+    typed_in_units = units is not None and any(folded(name) == folded(value) for name in units.columns)
+    if values is None and (not typed_in_units or (own and sample[own[0]].notna().any())):
+        return sample, find_column(sample, value, option="--value")
+
+    table = units if values is None else values
+    assert table is not None
+    column = find_column(table, value, option="--value")
+    if (id := id or guess_id(sample)) is None:
+        raise GeoacsError(f"{source_of(sample)}: no column is obviously the id. Name it with --id.")
+    frame = sample if units is None else units
+    key = find_column(frame, id, option="--id")
+    # A column of the same name in the frame must not stand in for a missing response.
+    joined = join_values(frame[[key]], table[[find_column(table, id, option="--id"), column]], id=key)
+    given = numbers(joined, column)
+    rows = locate(unit_ids(frame, key), unit_ids(sample, key), source=source_of(frame))
+    if len(others := np.setdiff1d(np.flatnonzero(~np.isnan(given)), rows)):
+        warn(
+            f"{source_of(table, 'The table')} has values for {counted(len(others), 'unit')} outside the sample "
+            f"({listed(frame[key].iloc[others])}). They are left out."
+        )
+    return sample.drop(columns=own).assign(**{column: given[rows]}), column
+
+
+def _by_stratum(sample: pd.DataFrame, values: FloatArray, units: pd.DataFrame | None) -> pd.DataFrame:
+    design = {name: numbers(sample, name, required=True) for name in ("stratum", "stratum_size", "weight")}
+    strata = (
+        pd.DataFrame({**design, "value": values})
+        .groupby("stratum", as_index=False)
+        .agg(
+            size=("stratum_size", "first"),
+            sample_size=("weight", "first"),
+            responses=("value", "count"),
+            mean=("value", "mean"),
+            spread=("value", "std"),
+        )
+    )
+    strata["sample_size"] = np.rint(strata["size"] / strata["sample_size"])
+    strata = strata.astype({"stratum": int, "size": int, "sample_size": int})
+    source = source_of(sample, "the sample")
+    heard = strata["stratum"][strata["responses"] > 0]
+    last = np.nanmax(numbers(sample if units is None else units, "stratum"))
+    if len(silent := np.setdiff1d(np.arange(1, int(last) + 1), heard)):
+        raise GeoacsError(
+            f"{source}: there is no response from stratum {listed(silent)}, so nothing can stand for it. "
+            "Enter a value for at least one of its sampled units, or give a table with --values."
+        )
+    if (extra := strata["responses"] > strata["sample_size"]).any():
+        raise GeoacsError(
+            f"{source}: stratum {listed(strata['stratum'][extra])} has more responses than units were drawn. "
+            "Remove the rows that were added to the sample."
+        )
+    if missing := int((strata["sample_size"] - strata["responses"]).sum()):
+        warn(
+            f"{missing:,} of {strata['sample_size'].sum():,} sampled units did not respond. The others in their "
+            "strata stand in for them, which is unbiased only if they are alike."
+        )
+    return strata
+
+
+def _variances(strata: pd.DataFrame) -> FloatArray:
+    """``s_h²``. A stratum with one response borrows the larger of its neighbours'."""
+    variances = strata["spread"] ** 2
+    if (lone := variances.isna()).all():
+        raise GeoacsError("No stratum has two responses, so there is no variance. Collect more responses.")
+    if lone.any():
+        warn(
+            f"Stratum {listed(strata['stratum'][lone])} has one response, and borrows a neighbour's variance."
+        )
+    return np.fmax(variances.ffill(), variances.bfill()).to_numpy()
