@@ -136,9 +136,7 @@ class _Mesh:
         rows, columns = self._shape = tuple(corner.max(axis=0).astype(int) + 2)
         u, v = within.T
         shares = np.c_[(1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v]
-        nodes = (corner.astype(np.int32) @ np.int32([columns, 1]))[:, None] + np.int32(
-            [0, 1, columns, columns + 1]
-        )
+        nodes = ((corner @ [columns, 1])[:, None] + [0, 1, columns, columns + 1]).astype(np.int32)
         starts = np.arange(0, nodes.size + 1, 4, dtype=np.int32)
         read = sparse.csr_array((shares.ravel(), nodes.ravel(), starts), (len(xy), rows * columns))
         self._spread, self._read = read.T, read if targets == len(xy) else read[:targets]

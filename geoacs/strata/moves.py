@@ -65,7 +65,7 @@ def refilled(units: Units, labels: IntArray, strata: int) -> IntArray:
         labels[donors[np.argsort(units.pred[donors], kind="stable")[len(donors) // 2 :]]] = h
         sizes = np.bincount(labels, minlength=strata)
     for h in np.flatnonzero(sizes < LEAST):  # take the unit most like the lone one
-        (t,) = np.flatnonzero(labels == h)
+        t = int(np.argmax(labels == h))
         unlike = (units.pred - units.pred[t]) ** 2 + units.error_row(t)
         labels[np.argmin(np.where(sizes[labels] > LEAST, unlike, np.inf))] = h
         sizes = np.bincount(labels, minlength=strata)

@@ -33,7 +33,7 @@ class StrataView(View[Strata]):
         size, n = result.strata["size"].sum(), len(result.sample)
         error = np.sqrt(result.predicted_variance)
         mean = result.strata["mean"] @ result.strata["size"] / size
-        variogram = result.kriged and result.kriged.variogram
+        variogram = result.kriged.variogram if result.kriged else None
         facts = {
             "Frame": f"{counted(size, 'unit')} in {source_of(result.units)}",
             "Predictions": f"{options['pred']}, with error variances {options['var']}"
