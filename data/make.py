@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 from geoacs.demos import iron
+from geoacs.simulate.deposits import lignite
 from geoacs.simulate.households import town
 
 HERE = Path(__file__).parent
@@ -32,3 +33,4 @@ def write_town() -> None:
 if __name__ == "__main__":
     write_iron()
     write_town()
+    lignite().to_csv(HERE / "synthetic_boreholes.csv", index=False, lineterminator="\n")

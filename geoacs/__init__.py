@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from geoacs.errors import GeoacsError, GeoacsWarning
 
 if TYPE_CHECKING:
-    from geoacs import acs, simulate, strata
+    from geoacs import acs, reserves, simulate, strata
     from geoacs.demos import data_file
     from geoacs.io import read_frame, read_table
     from geoacs.kriging import krige
@@ -28,6 +28,7 @@ __all__ = [
     "neighbour_graph",
     "read_frame",
     "read_table",
+    "reserves",
     "sheet_polygons",
     "simulate",
     "strata",

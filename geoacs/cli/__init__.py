@@ -12,6 +12,7 @@ from geoacs.cli.demo import demo
 from geoacs.cli.grid import grid
 from geoacs.cli.krige import krige
 from geoacs.cli.progress import progress_bar
+from geoacs.cli.reserves import reserves
 from geoacs.cli.strata import strata
 from geoacs.cli.study import study
 from geoacs.errors import GeoacsError, GeoacsWarning
@@ -38,7 +39,7 @@ class _Geoacs(click.Group):
 @click.group(
     "geoacs",
     cls=_Geoacs,
-    commands=[demo, grid, acs, krige, strata, study],
+    commands=[demo, grid, acs, krige, strata, reserves, study],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(__version__)

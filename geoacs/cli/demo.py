@@ -10,7 +10,7 @@ from geoacs.cli import options as shared
 from geoacs.cli.writing import announce, write_files
 from geoacs.errors import GeoacsError
 
-_NAMES = ("iron", "households")
+_NAMES = ("iron", "households", "boreholes")
 
 
 @click.command()

@@ -78,4 +78,7 @@ def _panels(count: int, size: tuple[float, float], shown: bool) -> list[Axes]:
         figure = plt.figure(**options)
     else:
         figure = Figure(**options)
-    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    # The first picture has any short row to itself, so that the rest stay in their threes.
+    spare = rows * columns - count if count % columns == 1 else 0
+    first = figure.add_subplot(rows, columns, (1, 1 + spare))
+    return [first, *(figure.add_subplot(rows, columns, place + spare) for place in range(2, count + 1))]

@@ -29,7 +29,7 @@ class Table:
     def lines(self) -> list[tuple[list[str], bool]]:
         """The text of each row's cells, and whether the row is marked."""
         marks = self.rows[self.marked] if self.marked else [False] * len(self.rows)
-        cells = zip(*([show(value) for value in self.rows[name]] for name in self.columns), strict=True)
+        cells = zip(*(_show_column(self.rows[name]) for name in self.columns), strict=True)
         return [(list(row), bool(mark)) for row, mark in zip(cells, marks, strict=True)]
 
 
@@ -63,6 +63,15 @@ def show(value: Any, digits: int = 4) -> str:
     if value == round(value):
         return f"{value:,.0f}"
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def _show_column(column: pd.Series) -> list[str]:
+    """Figures that were rounded to a few decimals all keep just those."""
+    if pd.api.types.is_float_dtype(column) and column.abs().max() < 1e9:
+        for decimals in range(4):
+            if column.round(decimals).equals(column):
+                return [show(value) if pd.isna(value) else f"{value:,.{decimals}f}" for value in column]
+    return [show(value) for value in column]
 
 
 def percent(share: float) -> str:

@@ -1,0 +1,82 @@
+"""The block bootstrap on synthetic holes. Run ``python -m benchmarks.reserves``."""
+
+import numpy as np
+
+from benchmarks.harness import call, print_table
+
+REPLICATES = 2000
+
+
+def holes(count):
+    """Holes about 100 m apart, with a skewed thickness whose range is 1,500 m."""
+    import geopandas as gpd
+
+    from geoacs.simulate.fields import gaussian_field, spherical
+
+    rng, side = np.random.default_rng(0), int(2 * count**0.5) + 1
+    xy = rng.uniform(0, side * 50, (count, 2))
+    field = gaussian_field(side, spherical(30), rng)[tuple((xy // 50).astype(int).T)]
+    thickness = np.exp(1.5 + 0.4 * field + rng.normal(0, 0.25, count))
+    return gpd.GeoDataFrame({"thickness": thickness}, geometry=gpd.points_from_xy(*xy.T), crs=32637)
+
+
+def whole_job(count, block, methods):
+    """`reserves.estimate`, with its cells and variogram."""
+    from geoacs import reserves
+
+    frame = holes(count)
+    options = {
+        "thickness": "thickness",
+        "block": block,
+        "methods": methods,
+        "replicates": REPLICATES,
+        "seed": 1,
+    }
+    return lambda: reserves.estimate(frame, **options).limits[["lower", "upper"]].iloc[-1].tolist()
+
+
+def our_bca(count):
+    """The bootstrap alone, from an array of values to limits, as SciPy's does."""
+    from geoacs.reserves import blocks
+    from geoacs.reserves.variables import Variable
+    from geoacs.reserves.windows import Window
+
+    frame, ones = holes(count), np.ones(count)
+    variable = Variable("thickness", np.arange(count), frame["thickness"].to_numpy(), ones)
+    rung = blocks.Rung(
+        frame.get_coordinates().to_numpy(), ones, [variable], Window(0), REPLICATES, 0.95, True, 1
+    )
+    return lambda: blocks.run(rung)[0][1:3]
+
+
+def scipys_bca(count):
+    from scipy.stats import bootstrap
+
+    values = holes(count)["thickness"].to_numpy()
+    return lambda: (
+        bootstrap((values,), np.mean, n_resamples=REPLICATES, method="BCa", rng=1).confidence_interval
+    )
+
+
+def rows():
+    for block in (0, 100, 1500):
+        yield (
+            f"2,000 replicates of 100,000 holes, block {block:,}",
+            call(whole_job, 100_000, block, "block"),
+            "10 s, 1 GB",
+        )
+    yield "The same holes, the whole ladder and both variances", call(whole_job, 100_000, None, None), ""
+    ours, theirs = call(our_bca, 10_000), call(scipys_bca, 10_000)
+    yield (
+        "BCa, 10,000 holes",
+        f"{ours}; SciPy {theirs}: {theirs.seconds / ours.seconds:.1f} times as fast",
+        "10 times",
+    )
+
+
+def main():
+    print_table("Reserves", ["Job", "Measured", "Budget"], rows())
+
+
+if __name__ == "__main__":
+    main()

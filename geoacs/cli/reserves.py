@@ -1,0 +1,67 @@
+"""``geoacs reserves``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from geoacs.cli import options as shared
+from geoacs.cli.reading import Reader, reads_files
+from geoacs.cli.writing import writes_result
+
+if TYPE_CHECKING:
+    from geoacs.result import Result
+
+
+@click.command()
+@click.argument("boreholes", type=shared.INPUT)
+@click.option("--value", type=shared.Listed(), metavar="COL,…", help="Columns to average as they are.")
+@shared.column("--thickness", "Or the seam's thickness, where 0 is barren.")
+@click.option("--quality", type=shared.Listed(), metavar="COL,…", help="Columns to weight by the thickness.")
+@click.option("--boundary", type=shared.INPUT, help="Outline of the deposit.")
+@click.option("--density", type=float, help="Tonnes per cubic metre, for the tonnage.")
+@click.option("--decluster", is_flag=True, help="Weight each hole by its cell's area in the bootstraps.")
+@click.option(
+    "--methods",
+    type=shared.Listed(),
+    metavar="M,M,…",
+    help="Of block, decorrelated, polygonal and estimation.",
+)
+@click.option(
+    "--block", type=shared.Listed(click.FLOAT), metavar="B,B,…", help="Window sizes; by default a ladder."
+)
+@click.option(
+    "--window", type=click.Choice(["square", "circle", "rectangle"]), default="square", help="Their shape."
+)
+@click.option("--aspect", type=float, help="A rectangle's length over its width; 2 if not given.")
+@click.option("--azimuth", type=float, default=0.0, help="Direction of its length, in degrees from north.")
+@click.option("--replicates", type=int, default=2000, help="Bootstrap replicates.")
+@click.option(
+    "--limits", type=click.Choice(["bca", "percentile"]), default="bca", help="Kind of block limits."
+)
+@click.option(
+    "--model",
+    type=click.Choice(["spherical", "exponential", "gaussian", "matern"]),
+    help="Variogram model; by default the better of the first two.",
+)
+@click.option("--missing", type=shared.Listed(), metavar="CODE,…", help="Codes for not measured, or none.")
+@click.option(
+    "--detection-limit",
+    type=click.Choice(["half", "zero", "limit", "missing"]),
+    help='What an entry such as "<0.01" stands for.',
+)
+@shared.level
+@shared.seed
+@reads_files
+@writes_result()
+def reserves(boreholes: Path, boundary: Path | None, read: Reader, **options: Any) -> Result:
+    """Confidence limits for a reserve, from boreholes.
+
+    \b
+    geoacs reserves holes.csv --thickness seam --quality calorific,ash --density 1.3 -o reserve.gpkg
+    """
+    from geoacs import reserves
+
+    return reserves.estimate(read.frame(boreholes), boundary=boundary and read.second(boundary), **options)

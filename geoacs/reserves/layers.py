@@ -1,0 +1,43 @@
+"""The geometry behind the limits, as layers in the holes' own CRS."""
+
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geoacs.columns import with_columns
+from geoacs.reserves.methods import Methods
+from geoacs.reserves.windows import Window
+
+
+def map_layers(job: Methods, shape: Window, sizes: list[float]) -> dict[str, Any]:
+    """``holes``, ``cells``, ``deposit`` and ``windows``."""
+    ground, first = job.ground, job.ground.variables[0]
+    cells = ground.cells(first.holes)
+    cell, weight = np.zeros(len(ground.xy), dtype=int), np.zeros(len(ground.xy))
+    cell[first.holes], weight[first.holes] = cells.place + 1, cells.weights
+    added = {"role": ground.roles, "cell": pd.arrays.IntegerArray(cell, cell == 0), "weight": weight}
+    twins = np.bincount(cells.place)
+    of_cells = {"cell": np.arange(1, len(twins) + 1), "holes": twins, "area": cells.areas}
+    return {
+        "holes": with_columns(ground.holes, added),
+        "cells": ground.layer(
+            {**of_cells, "value": np.bincount(cells.place, first.values) / twins}, cells.polygons
+        ),
+        "deposit": ground.layer({"area": [ground.deposit.area]}, np.array([ground.deposit])),
+        "windows": _windows_layer(job, shape, [size for size in sizes if size]),
+    }
+
+
+def _windows_layer(job: Methods, shape: Window, sizes: list[float]) -> gpd.GeoDataFrame:
+    """One replicate at the size nearest the first variable's range."""
+    first = job.ground.variables[0]
+    if not sizes:
+        return job.ground.layer({"block": [], "holes": [], "used": []}, np.empty(0, dtype=object))
+    window = replace(shape, size=min(sizes, key=lambda size: abs(size - job.range_of(first.name))))
+    resampler, rng = job.rung([first], window).resampler()
+    windows, begins, ends = resampler.one_replicate(rng)
+    columns = {"block": window.size, "holes": np.diff(resampler.pool.starts)[windows], "used": ends - begins}
+    return job.ground.layer(columns, window.polygons(resampler.pool.centres[windows]))

@@ -1,0 +1,64 @@
+"""The variance of the area-weighted mean, from the variogram."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+from scipy.spatial.distance import cdist
+
+from geoacs.arrays import FloatArray, IntArray
+from geoacs.kriging import Variogram
+from geoacs.reserves.averages import Averager, Rim
+from geoacs.reserves.deposit import Cells
+
+WHOLE_UP_TO = 4000
+"""Past this many places the estimation variance is summed over tiles."""
+_TILE = 1000
+
+
+def extension_variances(cells: Cells, variogram: Variogram) -> FloatArray:
+    """``σ²_i = 2 γ̄(hole, cell) - γ̄(cell, cell)`` for each cell. Twin holes share the nugget."""
+    some = np.flatnonzero(cells.areas > 0)
+    polygons, size = cells.polygons[some], np.sqrt(cells.areas[some])
+    longest = np.maximum(np.clip(variogram.range / 2, size / 6, size), shapely.length(polygons) / 40)
+    rim, averager = Rim.of(polygons, longest), _averager(cells, variogram)
+    structured = np.zeros(len(cells.areas))
+    structured[some] = 2 * averager.to_own_polygon(cells.centres[some], rim) - averager.within(rim)
+    return np.maximum(structured, 0) + variogram.nugget / np.bincount(cells.place)
+
+
+def polygonal_variance(cells: Cells, variogram: Variogram) -> float:
+    """``Σ a_i² σ²_i / (Σ a_i)²``, which takes the cells' errors to be independent."""
+    return float((cells.areas / cells.areas.sum()) ** 2 @ extension_variances(cells, variogram))
+
+
+def estimation_variance(cells: Cells, deposit: shapely.Geometry, variogram: Variogram) -> float:
+    """``2 Σ w_i γ̄(i, deposit) - γ̄(deposit, deposit) - ΣΣ w_i w_j γ_ij``.
+
+    With very many holes it is summed over tiles of cells, whose errors are all but independent.
+    """
+    averager, places = _averager(cells, variogram), np.flatnonzero(cells.areas > 0)
+    whole, structured = len(places) <= WHOLE_UP_TO, 0.0
+    for tile in [places] if whole else _tiles(cells.centres, places):
+        ground = deposit if whole else shapely.union_all(cells.polygons[tile])
+        centres, areas = cells.centres[tile], cells.areas[tile]
+        longest = max(min(variogram.range / 4, np.sqrt(ground.area) / 12), ground.length / 600)
+        rim, weights = Rim.of(np.array([ground]), np.array([longest])), areas / areas.sum()
+        between = weights @ variogram.between_units(cdist(centres, centres)) @ weights - variogram.nugget
+        variance = 2 * weights @ averager.to_polygon(centres, rim) - averager.within(rim)[0] - between
+        structured += (areas.sum() / cells.areas.sum()) ** 2 * max(variance, 0)
+    return structured + variogram.nugget * float(cells.weights @ cells.weights)
+
+
+def _averager(cells: Cells, variogram: Variogram) -> Averager:
+    corners = np.vstack([shapely.total_bounds(cells.polygons).reshape(2, 2), cells.centres])
+    return Averager(variogram, float(np.hypot(*np.ptp(corners, axis=0))))
+
+
+def _tiles(xy: FloatArray, rows: IntArray) -> Iterator[IntArray]:
+    if len(rows) <= _TILE:
+        yield rows
+        return
+    along = xy[rows, np.ptp(xy[rows], axis=0).argmax()]
+    for half in np.array_split(rows[np.argsort(along, kind="stable")], 2):
+        yield from _tiles(xy, half)

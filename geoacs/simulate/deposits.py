@@ -1,0 +1,105 @@
+"""Synthetic deposits and their boreholes."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.stats import norm
+
+from geoacs.arrays import FloatArray
+from geoacs.simulate.fields import gaussian_field, spherical
+
+SIDE, RANGE, NUGGET = 3900.0, 1100.0, 0.3
+_STEP = 25.0
+
+
+def drilled_deposit(
+    *, lognormal: bool = False, preferential: bool = False, seed: int | None = None
+) -> tuple[gpd.GeoDataFrame, float]:
+    """About 170 holes in a synthetic deposit 3.9 km square, and the deposit's true mean.
+
+    The ``value`` is Gaussian with mean 0 and variance 1, a spherical range of 1,100 m and 30% nugget.
+
+    Parameters
+    ----------
+    lognormal
+        Take the exponential of that value, which has mean ``exp(1/2)``.
+    preferential
+        Drill 100 holes evenly and 70 more beside the richest of them, instead of 169 evenly.
+
+    Examples
+    --------
+    >>> holes, true_mean = drilled_deposit(seed=1)
+    >>> len(holes)
+    169
+    """
+    rng = np.random.default_rng(seed)
+    side = round(SIDE / _STEP)
+    field = _with_nugget(side, NUGGET, rng)
+    field = np.exp(field) if lognormal else field
+    across = 10 if preferential else 13
+    nodes = ((_jittered(across, 0.35, rng) / across) * side).astype(int)
+    if preferential:
+        richest = nodes[np.argsort(field[tuple(nodes.T)])[-14:]]
+        infill = np.repeat(richest, 5, axis=0) + rng.integers(-8, 9, (70, 2))
+        nodes = np.unique(np.vstack([nodes, infill.clip(0, side - 1)]), axis=0)
+    places = shapely.points((nodes + 0.5) * _STEP)
+    holes = gpd.GeoDataFrame({"value": field[tuple(nodes.T)], "synthetic": True}, geometry=places)
+    holes.attrs["source"] = "the synthetic deposit"
+    return holes, float(field.mean())
+
+
+def lignite(seed: int = 1) -> pd.DataFrame:
+    """Synthetic holes with the facts that Tercan gives for Kalburçayırı, whose own holes are not public.
+
+    The counts, spacing, range and nuggets are the paper's. Values are scaled to its means, and to the
+    spreads that its ordinary bootstrap limits imply.
+    """
+    rng = np.random.default_rng(seed)
+    xy = _jittered(19, 0.3, rng) * 300
+    x, y = (xy - 19 * 150).T
+    angle = np.arctan2(y, x)
+    outwards = np.hypot(x / 1.12, y * 1.12) / (1 + 0.1 * np.sin(3 * angle + 1))
+    drilled = np.argsort(outwards)[:224]
+    xy, coal = xy[drilled], np.argsort(np.argsort(outwards[drilled] + rng.normal(0, 80, 224))) < 170
+
+    def normal_scores(nugget: float) -> FloatArray:
+        return _with_nugget(round(19 * 300 / _STEP), nugget, rng)[tuple((xy // _STEP).astype(int).T)]
+
+    def spread(limits: tuple[float, float], holes: int) -> float:
+        return (limits[1] - limits[0]) / (2 * norm.ppf(0.975)) * np.sqrt(holes)
+
+    scores = normal_scores(0.30)[coal]
+    shape = np.sqrt(np.log1p((spread((6.50, 7.69), 170) / 7.05) ** 2))
+    skewed = np.exp(shape * (scores - scores.mean()) / scores.std())
+    thickness = np.zeros(224)
+    thickness[coal] = 7.05 * skewed / skewed.mean()
+
+    def quality(nugget: float, holes: int, mean: float, limits: tuple[float, float]) -> FloatArray:
+        assayed = rng.choice(np.flatnonzero(coal), holes, replace=False)
+        scores, mass = normal_scores(nugget)[assayed], thickness[assayed]
+        scores -= np.average(scores, weights=mass)
+        values = np.full(224, np.nan)
+        values[assayed] = mean + scores * spread(limits, holes) / (mass * scores / mass.mean()).std()
+        return values
+
+    return pd.DataFrame(
+        {
+            "hole": [f"SYN-{number:03}" for number in range(1, 225)],
+            "x": (xy[:, 0] + 350_000).round(1),
+            "y": (xy[:, 1] + 4_325_000).round(1),
+            "thickness": thickness.round(2),
+            "calorific": pd.array(quality(0.32, 164, 1306, (1255, 1354)).round(), dtype="Int64"),
+            "ash": quality(0.50, 124, 21.12, (20.05, 22.26)).round(2),
+        }
+    )
+
+
+def _with_nugget(side: int, nugget: float, rng: np.random.Generator) -> FloatArray:
+    structure = gaussian_field(side, spherical(RANGE / _STEP), rng)
+    return np.sqrt(1 - nugget) * structure + np.sqrt(nugget) * rng.standard_normal((side, side))
+
+
+def _jittered(across: int, by: float, rng: np.random.Generator) -> FloatArray:
+    """The centres of a grid of unit cells, each moved at random by up to ``by`` along both axes."""
+    return np.indices((across, across)).reshape(2, -1).T + 0.5 + rng.uniform(-by, by, (across**2, 2))

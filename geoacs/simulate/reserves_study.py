@@ -1,0 +1,81 @@
+"""How often each method's limits cover the truth, on synthetic deposits."""
+
+from concurrent.futures import Executor
+from itertools import product
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoacs import reserves
+from geoacs.errors import collect_warnings
+from geoacs.simulate.deposits import SIDE, drilled_deposit
+from geoacs.simulate.study import Study, seed_batches
+from geoacs.work import each
+
+REPLICATES = 400
+
+
+def run(replicates: int, seed: int, executor: Executor | None) -> Study:
+    pieces = [
+        (lognormal, preferential, seeds)
+        for case, (lognormal, preferential) in enumerate(product((False, True), repeat=2))
+        for seeds in seed_batches(seed, case, replicates)
+    ]
+    runs = pd.concat(each(_batch, pieces, "Simulating deposits", executor))
+    table = runs.groupby(["deposit", "drilling", "method"], sort=False, as_index=False).mean().round(3)
+    chart = table.assign(case=table["deposit"] + ", " + table["drilling"]).pivot_table(
+        "covers_deposit", index="method", columns="case", sort=False
+    )
+    caption = (
+        "The share of 95% limits that cover the deposit's own mean, and the mean of the process that made it. "
+        "Width is in standard deviations of the values."
+    )
+    return Study(
+        title="Coverage of reserve limits on synthetic deposits",
+        setting={
+            "Deposits": f"{replicates:,} a case, 3.9 km square; spherical range 1,100 m, 30% nugget; lognormal "
+            "values are the exponentials of standard Gaussian ones",
+            "Drilling": "169 holes evenly, or 100 evenly and 70 beside the 14 richest",
+            "Limits": "from fitted variograms and 1,000 replicates; BCa for blocks",
+        },
+        tables={"coverage": (caption, table)},
+        chart=chart.rename_axis(columns="Share of 95% limits that cover the deposit's mean"),
+        options={"study": "reserves", "replicates": replicates},
+        seed=seed,
+    )
+
+
+def _batch(piece: tuple[bool, bool, list[int]]) -> pd.DataFrame:
+    lognormal, preferential, seeds = piece
+    with collect_warnings(quietly=True):
+        return pd.concat([_replicate(lognormal, preferential, seed) for seed in seeds])
+
+
+def _replicate(lognormal: bool, preferential: bool, seed: int) -> pd.DataFrame:
+    holes, truth = drilled_deposit(lognormal=lognormal, preferential=preferential, seed=seed)
+    boundary = gpd.GeoDataFrame(geometry=[shapely.box(0, 0, SIDE, SIDE)])
+
+    def limits(decluster: bool, methods: list[str] | None) -> pd.DataFrame:
+        rows = reserves.estimate(
+            holes, value="value", boundary=boundary, block=(0, 600, 1200), replicates=1000,
+            decluster=decluster, methods=methods, seed=seed,
+        ).limits  # fmt: skip
+        size = rows["block"].map("{:.0f}".format, na_action="ignore").fillna("")
+        return rows.assign(method=(rows["method"] + " " + size).str.strip() + ", declustered" * decluster)
+
+    rows = pd.concat(
+        [limits(False, None), *([limits(True, ["block", "decorrelated"])] if preferential else [])]
+    )
+    process, spread = (np.exp(0.5), np.sqrt(np.e * (np.e - 1))) if lognormal else (0, 1)
+    return pd.DataFrame(
+        {
+            "deposit": "lognormal" if lognormal else "Gaussian",
+            "drilling": "preferential" if preferential else "even",
+            "method": rows["method"],
+            "covers_deposit": (rows["lower"] <= truth) & (truth <= rows["upper"]),
+            "covers_process": (rows["lower"] <= process) & (process <= rows["upper"]),
+            "width": (rows["upper"] - rows["lower"]) / spread,
+        }
+    )

@@ -1,0 +1,169 @@
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from shapely import affinity
+
+import geoacs
+from geoacs import GeoacsError, reserves, simulate
+from tests import maps
+
+QUICK = {"replicates": 200, "seed": 1}
+
+
+def grid(angle=0, side=8, **columns):
+    nodes = shapely.multipoints(np.indices((side, side)).reshape(2, -1).T * 100.0)
+    xy = shapely.get_coordinates(affinity.rotate(nodes, angle)) + np.array([500_000, 4_300_000])
+    rng = np.random.default_rng(0)
+    return maps.points(
+        xy, 32637, **{"t": rng.gamma(5, 1, side**2), "q": rng.normal(20, 3, side**2), **columns}
+    )
+
+
+def boundary(shape, crs=32637):
+    return gpd.GeoDataFrame(geometry=[affinity.translate(shape, 500_000, 4_300_000)], crs=crs)
+
+
+def line(result, variable, method):
+    return result.limits.query("variable == @variable and method == @method").iloc[0]
+
+
+def test_walker_lake(reference):
+    holes = geoacs.read_frame(reference / "walker.csv")
+    box = gpd.GeoDataFrame(geometry=[shapely.box(0.5, 0.5, 260.5, 300.5)])
+    plain, declustered = (
+        reserves.estimate(holes, value="V", boundary=box, decluster=d, seed=1) for d in (False, True)
+    )
+    assert line(plain, "V", "polygonal")["estimate"] == pytest.approx(275.9925, abs=5e-5)
+    assert line(plain, "V", "block")[["estimate", "lower", "upper"]].tolist() == pytest.approx(
+        [435.2987, 409, 463], abs=3
+    )
+    assert (declustered.limits["lower"] < 277.9786).all() and (declustered.limits["upper"] > 277.9786).all()
+    assert ["--decluster" in " ".join(result.warnings) for result in (plain, declustered)] == [True, False]
+
+
+def test_estimation_limits_cover_the_mean_of_gaussian_deposits():
+    box, covered = gpd.GeoDataFrame(geometry=[shapely.box(0, 0, 3900, 3900)]), []
+    for seed in range(300):
+        holes, truth = simulate.drilled_deposit(seed=seed)
+        row = reserves.estimate(holes, value="value", boundary=box, methods="estimation").limits.iloc[0]
+        covered.append(row["lower"] < truth < row["upper"])
+    assert 0.92 <= np.mean(covered) <= 0.98
+
+
+@pytest.mark.parametrize("angle", [0, 1, 17, 30, 45, 73])
+def test_cells_of_a_rotated_drill_grid_are_equal_and_fill_the_deposit(angle):
+    holes = grid(angle)
+    result = reserves.estimate(holes, thickness="t", density=1.3, **QUICK)
+    assert result.cells.area.to_numpy() == pytest.approx(100**2)
+    assert result.cells.area.sum() == pytest.approx(result.deposit.area[0]) == 800**2
+    assert result.limits.query("variable == 'tonnage'")["estimate"].to_numpy() == pytest.approx(
+        800**2 * 1.3 * holes["t"].mean()
+    )
+
+
+def test_each_quality_is_thickness_weighted_over_its_own_holes_and_barren_ones_bound_the_deposit():
+    holes = grid()
+    holes.loc[:7, "t"], holes.loc[8:15, "q"], holes.loc[:3, "q"] = 0, np.nan, np.nan
+    result = reserves.estimate(holes, thickness="t", quality="q", **QUICK)
+    assert result.area == pytest.approx(700 * 800)
+    assert line(result, "t", "block")[["holes", "estimate"]].tolist() == pytest.approx(
+        [56, holes["t"][8:].mean()]
+    )
+    assayed = holes[16:]
+    assert line(result, "q", "block")["estimate"] == pytest.approx(
+        np.average(assayed["q"], weights=assayed["t"])
+    )
+    doubled = np.where(assayed.index < 24, 2, 1)  # the first assayed row also stands for the one before it
+    assert line(result, "q", "polygonal")["estimate"] == pytest.approx(
+        np.average(assayed["q"], weights=assayed["t"] * doubled)
+    )
+    assert result.holes["role"].value_counts().to_dict() == {"used": 56, "barren": 8}
+
+
+def test_a_boundary_with_holes_and_parts_twins_and_holes_outside():
+    outline = (
+        shapely.box(-50, -50, 350, 750)
+        .difference(shapely.box(50, 50, 150, 150))
+        .union(shapely.box(550, -50, 750, 350))
+    )
+    holes = pd.concat([grid(), grid()[:1].assign(t=9.0)], ignore_index=True)
+    result = reserves.estimate(
+        holes, thickness="t", boundary=boundary(outline).to_crs(4326), decluster=True, **QUICK
+    )
+    assert result.cells.area.sum() == pytest.approx(outline.area)
+    assert (result.holes["role"] == "outside").sum() == 64 - 31 - 8
+    assert result.holes["weight"][[0, 64, 1]].tolist() == pytest.approx([0.5 / 39, 0.5 / 39, 1 / 39])
+    assert result.limits["estimate"].to_numpy() == pytest.approx(result.holes["weight"] @ holes["t"])
+    assert "25 holes outside" in result.warnings[0]
+
+
+def test_barren_holes_inside_a_boundary_take_their_ground_out_of_it():
+    holes = grid()
+    holes.loc[9, "t"] = 0
+    ring = boundary(shapely.box(-50, -50, 750, 750).exterior)
+    result = reserves.estimate(holes, thickness="t", boundary=ring, **QUICK)
+    assert result.area == pytest.approx(63 * 100**2)
+    assert "1 barren hole" in result.warnings[0]
+
+
+def test_a_constant_variable_has_limits_of_no_width():
+    result = reserves.estimate(grid(q=0.1), thickness="t", quality="q", decluster=True, **QUICK)
+    assert (result.limits.query("variable == 'q'")[["lower", "estimate", "upper"]] == 0.1).all(axis=None)
+    assert any("same in every hole" in warning for warning in result.warnings)
+    assert result.plot().axes
+
+
+def test_row_order_units_and_longitude_change_nothing():
+    holes = geoacs.read_frame(geoacs.data_file("synthetic_boreholes.csv"), crs=32637)
+    options, figures = (
+        {"thickness": "thickness", "quality": "ash", "block": (0, 600), **QUICK},
+        ["estimate", "lower", "upper"],
+    )
+    first = reserves.estimate(holes, **options)
+    pd.testing.assert_frame_equal(
+        reserves.estimate(holes.sample(frac=1, random_state=0), **options).limits, first.limits
+    )
+    scaled = reserves.estimate(
+        holes.assign(thickness=holes["thickness"] * 1000, ash=holes["ash"] * 1000), **options
+    )
+    np.testing.assert_allclose(scaled.limits[figures], 1000 * first.limits[figures], rtol=1e-6)
+    degrees = reserves.estimate(holes.to_crs(4326), **options)
+    assert degrees.area == pytest.approx(first.area, rel=1e-3)
+    np.testing.assert_allclose(
+        degrees.limits.query("quote")[figures], first.limits.query("quote")[figures], rtol=2e-3
+    )
+    assert degrees.cells.crs == degrees.windows.crs == 4326
+
+
+def test_the_ladder_passes_the_range_and_marks_the_nearest_size():
+    result = reserves.estimate(simulate.drilled_deposit(seed=2)[0], value="value", model="spherical", **QUICK)
+    blocks, range_ = result.limits.query("method == 'block'"), result.variograms["range"][0]
+    assert blocks["block"].min() == 0 and blocks["block"].max() > range_
+    assert blocks.query("at_range").index.tolist() == [(blocks["block"] - range_).abs().idxmin()]
+    assert any("shrink" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("entry", "options", "meant"),
+    [
+        (-99, {"missing": -99}, np.nan),
+        (-9999, {"missing": ["-9999", "NS"]}, np.nan),
+        (9999, {"missing": 9999}, np.nan),
+        (-999.25, {"missing": "none"}, -999.25),
+        ("NS", {"missing": "ns"}, np.nan),
+        ("<0.5", {"detection_limit": "half"}, 0.25),
+        ("< 0,5", {"detection_limit": "limit"}, 0.5),
+        ("<0.5", {"detection_limit": "zero"}, 0),
+        ("<0.5", {"detection_limit": "missing"}, np.nan),
+        (">50", {"detection_limit": "half"}, 50),
+    ],
+)
+def test_codes_and_detection_limits_are_named_until_an_option_says_what_they_mean(entry, options, meant):
+    values = grid()["q"].tolist()[1:]
+    holes = grid(q=[entry, *values])
+    with pytest.raises(GeoacsError, match=str(entry)):
+        reserves.estimate(holes, value="q", methods="polygonal")
+    result = reserves.estimate(holes, value="q", methods="block", block=0, **options, **QUICK)
+    assert result.limits["estimate"][0] == pytest.approx(np.nanmean([meant, *values]))
