@@ -36,14 +36,15 @@ class Assays:
     """A table, with what its owner says that its codes mean. ``missing=["none"]`` says that there are none."""
 
     table: pd.DataFrame
-    missing: Sequence[float | str] = ()
+    missing: Sequence[str] = ()
     detection_limit: str | None = None
 
     def __getitem__(self, column: str) -> FloatArray:
-        words = [str(code).strip().casefold() for code in self.missing]
+        words = [code.strip().casefold() for code in self.missing]
         codes = pd.to_numeric(pd.Series(words, dtype=object), errors="coerce").dropna().to_numpy(float)
         if pd.api.types.is_numeric_dtype(self.table[column]):
-            values, factor = numbers(self.table, column), np.ones(len(self.table))
+            values = numbers(self.table, column)
+            factor: FloatArray = np.ones(len(values))
             declared = np.zeros(len(values), dtype=bool)
         else:
             text = as_text(self.table[column])

@@ -34,7 +34,8 @@ class Resampler:
 
     def __init__(self, pool: Pool, n: int) -> None:
         self.pool, self.n = pool, n
-        self._sizes = np.diff(pool.starts).astype(np.int32)
+        sizes = np.diff(pool.starts)
+        self._sizes = sizes.astype(np.min_scalar_type(sizes.max()))  # small enough to stay in the cache
         windows = n / self._sizes.mean()
         self._enough = int(windows + 4 * np.sqrt(windows) * self._sizes.std() / self._sizes.mean()) + 2
 

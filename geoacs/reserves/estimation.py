@@ -157,7 +157,7 @@ def estimate(
                 "A tonnage is area × thickness × density. Name the seam's column with --thickness."
             )
 
-        assays = Assays(holes, as_list(missing), detection_limit)
+        assays = Assays(holes, [str(code) for code in as_list(missing)], detection_limit)
         ground = Ground.of(
             holes, Measurements.read(assays, as_list(value), thickness, as_list(quality)), boundary
         )

@@ -72,7 +72,7 @@ class Measurements:
     def measured(self) -> BoolArray:
         """Whether each hole has a thickness or, without thicknesses, any value."""
         needed = [self.columns[self.thickness]] if self.thickness else list(self.columns.values())
-        return ~np.isnan(needed).all(axis=0)
+        return np.isfinite(needed).sum(axis=0) > 0
 
     @property
     def barren(self) -> BoolArray:

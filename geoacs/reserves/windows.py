@@ -8,7 +8,7 @@ import shapely
 from geoacs.arrays import FloatArray, GeometryArray, IntArray
 
 SHAPES = ("square", "circle", "rectangle")
-_POOLED = 2_000_000  # holes in all the windows of a pool, roughly
+_POOLED = 500_000  # holes in all the windows of a pool, roughly
 _EVEN_STEPS = 1.324717957244746 ** np.array([-1.0, -2.0])  # successive multiples fill a square evenly
 
 
@@ -50,7 +50,7 @@ class Pool:
 
     They come from tilings of the plane, each shifted at random. A tiling covers every hole once, so a
     hole at the rim is in exactly as many windows as one in the middle. Circles, which leave gaps,
-    come within a few percent of that.
+    are in as many on average, and get more tilings to come close to that.
     """
 
     holes: IntArray
@@ -63,7 +63,7 @@ class Pool:
             return cls(np.arange(len(xy)), np.arange(len(xy) + 1), xy)
         origin = xy.min(axis=0)
         local = (xy - origin) @ np.linalg.inv(window.axes)
-        tilings = int(np.clip(_POOLED // len(xy), 8, 512))
+        tilings = int(np.clip(_POOLED // len(xy), 32 if window.shape == "circle" else 5, 512))
         holes, sizes, centres = [], [], []
         for shift in (rng.random(2) + np.arange(tilings)[:, None] * _EVEN_STEPS) % 1:
             order = rng.permutation(len(xy)).astype(np.int32)

@@ -35,8 +35,8 @@ def test_the_demo(cli):
 def test_json_and_a_boundary_file(cli):
     holes = geoacs.read_frame(HOLES, crs=32637)
     gpd.GeoDataFrame(geometry=[holes[:100].union_all().convex_hull], crs=32637).to_file("lease.shp")
-    options = "--crs EPSG:32637 --xy x,y --thickness thickness --quality ash --boundary lease.shp --block 0,300 --density 1.3"
-    figures = cli.json("reserves", HOLES, *options.split())
+    options = "--crs EPSG:32637 --xy x,y --thickness thickness --quality ash --boundary lease.shp"
+    figures = cli.json("reserves", HOLES, *options.split(), "--block", "0,300", "--density", 1.3)
     assert figures["area"] == pytest.approx(gpd.read_file("lease.shp").area[0])
     rows = pd.DataFrame(figures["limits"])
     assert rows["variable"].unique().tolist() == ["thickness", "ash", "tonnage"]

@@ -61,9 +61,10 @@ class ReservesView(View[Estimate]):
         return Summary("Confidence limits for a reserve", facts, tables, self._verdict())
 
     def _table(self, name: str, rows: pd.DataFrame) -> Table:
-        caption = f"{name}, {percent(self.result.options['level'])} limits from {counted(rows['holes'].iloc[0], 'hole')}"
-        if (fit := self.result._fits.get(name)) and fit.best.psill:
-            caption += f"; {fit.best.model} range {show(fit.best.range, 3)}, nugget {fit.best.nugget / fit.best.sill:.0%}"
+        level, holes = percent(self.result.options["level"]), counted(rows["holes"].iloc[0], "hole")
+        caption = f"{name}, {level} limits from {holes}"
+        if name in self.result._fits and (best := self.result._fits[name].best).psill:
+            caption += f"; {best.model} range {show(best.range, 3)}, nugget {best.nugget / best.sill:.0%}"
         if rows["at_range"].any():
             caption += "; * is nearest the range"
         size = rows["block"].map(show, na_action="ignore").astype("string") + np.where(
