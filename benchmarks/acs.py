@@ -36,6 +36,7 @@ def estimate_file(path, n):
 def rao_blackwell(networks, edge_units, n):
     """``ht-rb`` and ``hh-rb`` with their variances, for networks of 2 to 30 units that were all hit."""
     from geoacs.acs.designs import Arcs
+    from geoacs.acs.estimators import Estimators
     from geoacs.acs.family import Family
     from geoacs.acs.networks import Networks
     from geoacs.acs.starts import Stratified
@@ -53,10 +54,39 @@ def rao_blackwell(networks, edge_units, n):
 
     def job():
         start = Stratified(np.zeros(size, dtype=int), np.array([n]))
-        family = Family(start, Networks(label, meets, arcs, Arcs.join([])), final, initial, values)
+        family = Family(
+            Estimators(start, Networks(label, meets, arcs, Arcs.join([])), values),
+            initial,
+            np.unique(label[final]),
+        )
         return [family[name].mean for name in ("ht-rb", "hh-rb")]
 
     return job
+
+
+def simulated_samples(replicates):
+    from geoacs import acs, simulate
+
+    frame = simulate.clustered_grid(seed=1)
+    options = {"value": "count", "condition": ">0", "n": 10, "estimators": ["hh", "ht"], "seed": 1}
+    acs.plan(frame, replicates=0, **options)  # imports libpysal
+    return lambda: acs.plan(frame, replicates=replicates, **options).plans["coverage"].tolist()
+
+
+def exact_plan(side):
+    """Four designs at three sample sizes, where about a tenth of the units meet the condition."""
+    from geoacs import acs, simulate
+
+    frame = simulate.clustered_grid(side, clusters=side**2 // 60, seed=1)
+    designs = ["simple", "jumped", "interpolated", "generalised"]
+    options = {
+        "value": "count",
+        "condition": ">0",
+        "n": [100, 1000, 5000],
+        "design": designs,
+        "jump_above": 2,
+    }
+    return lambda: len(acs.plan(frame, replicates=0, **options).plans)
 
 
 def rows():
@@ -74,6 +104,13 @@ def rows():
         call(rao_blackwell, 1000, 20_000, 3000),
         "2 s",
     )
+    run = call(simulated_samples, 200_000)
+    yield (
+        "Simulated samples of a 20×20 grid, `hh` and `ht`",
+        f"{200_000 / run.seconds:,.0f} a second",
+        "20,000",
+    )
+    yield "Exact plan, 100,000 units, four designs, three sizes", call(exact_plan, 317), "10 s"
     yield "`geoacs --help`", command("--help"), "0.3 s"
 
 

@@ -11,6 +11,7 @@ from geoacs.errors import GeoacsError, GeoacsWarning
 if TYPE_CHECKING:
     from geoacs import acs, reserves, simulate, strata
     from geoacs.demos import data_file
+    from geoacs.fieldwork import read_survey, update_survey
     from geoacs.io import read_frame, read_table
     from geoacs.kriging import krige
     from geoacs.spatial.grid import make_grid
@@ -27,11 +28,13 @@ __all__ = [
     "make_grid",
     "neighbour_graph",
     "read_frame",
+    "read_survey",
     "read_table",
     "reserves",
     "sheet_polygons",
     "simulate",
     "strata",
+    "update_survey",
 ]
 
 _HOMES = {
@@ -40,6 +43,8 @@ _HOMES = {
     "make_grid": "spatial.grid",
     "neighbour_graph": "spatial.neighbours",
     "read_frame": "io",
+    "read_survey": "fieldwork",
+    "update_survey": "fieldwork",
     "read_table": "io",
     "sheet_polygons": "spatial.sheets",
 }

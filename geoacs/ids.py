@@ -19,6 +19,8 @@ from geoacs.columns import (
     folded,
     quoted,
     suggestion,
+    unused_name,
+    with_columns,
 )
 from geoacs.errors import GeoacsError, counted, source_of, warn
 
@@ -78,6 +80,21 @@ def guess_id(table: pd.DataFrame) -> str | None:
     named = sorted(filter(is_id_name, table.columns), key=lambda name: ID_NAMES.index(_id_spelling(name)))
     usable = (name for name in named if table[name].is_unique and not _is_empty(table[name]).any())
     return next(usable, None)
+
+
+def with_ids(frame: Table, id: str | None) -> tuple[Table, str]:
+    """The frame with a column by which values from the field can find their units, and its name.
+
+    That is ``id``, else a named index, else the obvious column, else a new ``unit_id`` counted from 1.
+    """
+    if id is not None:
+        return frame, str(unit_ids(frame, id).name)
+    if (name := frame.index.name) is not None and name not in frame:
+        return with_columns(frame, {str(name): unit_ids(frame, None).to_numpy()}), str(name)
+    if guess := guess_id(frame):
+        return frame, guess
+    id = unused_name("unit_id", frame.columns)
+    return with_columns(frame, {id: np.arange(1, len(frame) + 1)}), id
 
 
 def _as_written(ids: pd.Series) -> pd.Series:

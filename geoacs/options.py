@@ -4,14 +4,12 @@ import math
 import secrets
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any
 
 import geopandas as gpd
 
 from geoacs.errors import GeoacsError, source_of
 from geoacs.limits import check_limit
-
-T = TypeVar("T")
 
 
 def seed_or_fresh(seed: int | None) -> int:
@@ -55,7 +53,7 @@ def one_of(name: str, choice: Any, choices: Collection[str]) -> str:
     return choice
 
 
-def as_list(items: T | Iterable[T] | None) -> list[T]:
+def as_list(items: Any) -> list[Any]:
     """One item or several, as a list.
 
     >>> as_list("ash"), as_list((10, 30)), as_list(None)

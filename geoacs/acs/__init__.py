@@ -1,5 +1,7 @@
 """Adaptive cluster sampling: how much of something rare and clustered is there?"""
 
 from geoacs.acs.estimation import Estimate, estimate
+from geoacs.acs.planning import Plan, plan
+from geoacs.acs.survey import Survey, draw
 
-__all__ = ["Estimate", "estimate"]
+__all__ = ["Estimate", "Plan", "Survey", "draw", "estimate", "plan"]

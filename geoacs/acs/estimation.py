@@ -8,8 +8,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geoacs.acs.estimators import Estimators
 from geoacs.acs.family import Family, Row, choose
-from geoacs.acs.intervals import SCALES, confidence_limits
+from geoacs.acs.intervals import SCALES, confidence_limits, variance_for_limits
 from geoacs.acs.layers import networks_layer, units_layer
 from geoacs.acs.networks import grow
 from geoacs.acs.scheme import Scheme
@@ -145,7 +146,10 @@ def estimate(
 
         final, networks = grow(rule, drawn, values)
         _require(scheme, column, values, final)
-        family = Family(start, networks, final, drawn, values, *_auxiliary(scheme, aux, aux_mean, final))
+        x, x_mean = _auxiliary(scheme, aux, aux_mean, final)
+        of_y = Estimators(start, networks, np.where(final, values, 0.0))
+        of_x = None if x is None else Estimators(start, networks, np.where(final, x, 0.0))
+        family = Family(of_y, drawn, np.unique(networks.label[final]), of_x, x_mean)
         found = len(np.unique(networks.label[drawn[networks.meets[drawn]]]))
         rows = pd.DataFrame([family[name] for name in names], index=names, columns=Row._fields)
         table = _with_limits(rows, start, values[final], len(frame), found, limits, level)
@@ -153,7 +157,7 @@ def estimate(
         _warn_of_doubts(table, start, design, found, len(frame))
 
         units = units_layer(scheme, networks, final, drawn)
-        found_networks = networks_layer(scheme, networks, drawn, values, family.inclusion)
+        found_networks = networks_layer(scheme, networks, drawn, values, of_y.inclusion)
     return Estimate(
         estimates=table,
         units=units,
@@ -223,7 +227,7 @@ def _with_limits(
     mean = rows["mean"].to_numpy()
     lower, upper = confidence_limits(
         mean,
-        np.where(rows["variance"] > 0, rows["variance"], rows["unimproved"]),
+        variance_for_limits(rows["variance"], rows["unimproved"]),
         scale=scale,
         level=level,
         degrees_of_freedom=start.degrees_of_freedom,

@@ -1,5 +1,6 @@
 """The unbiased estimators of the mean and of their variance, for a batch of initial samples at once."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,13 @@ class Estimators:
         self.srs_scores = values / start.expected_hits / size
         self.hh_scores = totals / (networks.counted @ start.expected_hits) / size
         self.ht_scores = totals / self.inclusion / size
+
+    def less(self, ratio: float, other: "Estimators") -> "Estimators":
+        """The estimators of the residuals ``y - R x``. Scores are linear in the values."""
+        residuals = copy(self)
+        for name in ("srs_scores", "hh_scores", "ht_scores"):
+            setattr(residuals, name, getattr(self, name) - ratio * getattr(other, name))
+        return residuals
 
     def srs(self, samples: IntArray) -> Estimates:
         """The estimate from the initial units alone, as if nothing had been added."""

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geoacs.acs.estimators import Estimators
-from geoacs.acs.networks import Networks
 from geoacs.acs.rao_blackwell import SampleSet
 from geoacs.acs.starts import Start
-from geoacs.arrays import BoolArray, FloatArray, IntArray
+from geoacs.arrays import IntArray
 from geoacs.errors import GeoacsError
 
 _PLAIN = ("srs", "ht", "ht-rb", "ht-edge", "hh", "hh-rb", "hh-edge", "hh-networks")
@@ -50,27 +49,24 @@ def _obstacle(name: str, design: str, start: Start, aux: bool) -> str | None:
 
 
 class Family:
-    """The estimators of one sample. Values outside the ``final`` sample are never read."""
+    """The estimators of y from one initial sample, which ``visited`` these networks.
+
+    The ratio versions need those of x, and its known mean.
+    """
 
     def __init__(
         self,
-        start: Start,
-        networks: Networks,
-        final: BoolArray,
+        of_y: Estimators,
         initial: IntArray,
-        values: FloatArray,
-        aux: FloatArray | None = None,
+        visited: IntArray,
+        of_x: Estimators | None = None,
         aux_mean: float = np.nan,
     ) -> None:
-        self._start, self._networks, self._final, self._initial = start, networks, final, initial
-        self._y = np.where(final, values, 0.0)
-        self._x = np.zeros(0) if aux is None else np.where(final, aux, 0.0)
-        self._aux_mean = aux_mean
-        self._of_y = Estimators(start, networks, self._y)
-        self.inclusion = self._of_y.inclusion
-        self._of_x = None if aux is None else Estimators(start, networks, self._x)
+        self._of_y, self._of_x, self._aux_mean = of_y, of_x, aux_mean
+        self._initial, self._visited = initial, visited
         self._of_residuals: dict[str, Estimators] = {}
         self._sets: dict[str, SampleSet] = {}
+        self._rows: dict[tuple[Estimators, str, str], Row] = {}
 
     def __getitem__(self, name: str) -> Row:
         base, _, version = name.removesuffix("-ratio").partition("-")
@@ -86,21 +82,28 @@ class Family:
             return Row(np.nan, np.nan, np.nan, np.nan)
         if base not in self._of_residuals:
             ratio = self._row(self._of_y, base, "").mean / unimproved_x
-            self._of_residuals[base] = Estimators(self._start, self._networks, self._y - ratio * self._x)
+            self._of_residuals[base] = self._of_y.less(ratio, self._of_x)
         return self._row(self._of_residuals[base], base, version)._replace(mean=mean / of_x * self._aux_mean)
 
     def _row(self, estimators: Estimators, base: str, version: str) -> Row:
+        if (key := (estimators, base, version)) not in self._rows:
+            self._rows[key] = self._improved(*key) if version else self._plain(estimators, base)
+        return self._rows[key]
+
+    def _plain(self, estimators: Estimators, base: str) -> Row:
         mean, variance = (float(figure[0]) for figure in getattr(estimators, base)(self._initial[None]))
-        if not version:
-            return Row(mean, variance, np.nan, variance)
+        return Row(mean, variance, np.nan, variance)
+
+    def _improved(self, estimators: Estimators, base: str, version: str) -> Row:
+        variance = self._row(estimators, base, "").variance
         if version not in self._sets:
-            self._sets[version] = SampleSet.of(version, self._networks, self._final, self._initial)
+            self._sets[version] = SampleSet.of(version, estimators.networks, self._visited, self._initial)
         samples = self._sets[version]
         if base == "ht":
             average = samples.moments(estimators.ht_scores, once=True)
             return Row(average.mean, variance - average.variance, np.nan, variance)
 
-        n, size = self._start.n, len(self._y)
+        n, size = estimators.start.n, len(estimators.srs_scores)
         average = samples.moments(estimators.hh_scores, once=False)
         squares = samples.moments((estimators.hh_scores - average.mean / n) ** 2, once=False).mean
         expected = (1 - n / size) * (n * squares - average.variance) / (n - 1) if n > 1 else np.nan

@@ -1,6 +1,7 @@
 """Confidence limits for the mean of a rare, clustered variable."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from geoacs.arrays import BoolArray, FloatArray
@@ -43,3 +44,8 @@ def confidence_limits(
     if seen is not None:
         lower = np.maximum(lower, seen)
     return lower, np.where(np.isfinite(upper) & (upper > lower), upper, np.nan)
+
+
+def variance_for_limits(variance: ArrayLike, unimproved: ArrayLike) -> FloatArray:
+    """A Rao-Blackwell variance estimate can be negative, and then the unimproved one stands in."""
+    return np.where(np.greater(variance, 0), variance, unimproved)

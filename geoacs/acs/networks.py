@@ -67,14 +67,22 @@ class Networks:
         return _matrix(tail[tail != head], head[tail != head], len(self.sizes))
 
     @cached_property
-    def reached(self) -> BoolArray:
-        """Whether another network leads to each network, so that it is seen without being drawn."""
-        return np.bincount(self.leads_to.indices, minlength=len(self.sizes)) > 0
+    def rich(self) -> BoolArray:
+        """Whether each network meets the condition."""
+        return np.bincount(self.label, self.meets) > 0
+
+    @cached_property
+    def reveals(self) -> sparse.csr_array:
+        """Networks × networks: whether drawing one puts the other in the final sample."""
+        onward = self.leads_to
+        while (further := onward + onward @ onward).nnz > onward.nnz:
+            onward = further
+        return onward + sparse.eye_array(len(self.sizes), dtype=bool, format="csr")
 
     @cached_property
     def edge_units(self) -> BoolArray:
         """Whether each unit fails the condition and has an arc into it."""
-        return self.reached[self.label] & ~self.meets
+        return (np.bincount(self.arcs.head, minlength=len(self.label)) > 0) & ~self.meets
 
     def totals(self, values: FloatArray) -> FloatArray:
         """``y*_k``, the total of each network."""

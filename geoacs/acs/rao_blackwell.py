@@ -17,7 +17,6 @@ from scipy.special import expit, gammaln
 from geoacs.acs.networks import Networks
 from geoacs.arrays import BoolArray, FloatArray, IntArray
 
-VERSIONS = ("rb", "edge", "networks")
 _NEGLIGIBLE = 1e-30
 
 
@@ -64,18 +63,19 @@ class SampleSet:
     draws: int
 
     @classmethod
-    def of(cls, version: str, networks: Networks, final: BoolArray, initial: IntArray) -> "SampleSet":
-        """The set for one of `VERSIONS`.
+    def of(cls, version: str, networks: Networks, visited: IntArray, initial: IntArray) -> "SampleSet":
+        """The set for a sample that ``visited`` these networks, in one of three versions.
 
         ``rb``: the samples with the same final sample (Salehi 1999). ``edge``: those that differ only in
         their edge units (Dryver and Thompson 2005). ``networks``: those that hit the same networks
         (Salehi 2003).
         """
-        label, edge = networks.label, networks.edge_units
-        fixed = label[initial[~edge[initial] & (version == "edge")]]
-        free = np.unique({"rb": label[final], "edge": label[edge], "networks": label[initial]}[version])
+        drawn, reached = networks.label[initial], np.unique(networks.leads_to[visited].indices)
+        edge = reached[~networks.rich[reached]]
+        fixed = drawn[~np.isin(drawn, edge) & (version == "edge")]
+        free = np.unique({"rb": visited, "edge": edge, "networks": drawn}[version])
         sizes = networks.sizes[free]
-        required = ~networks.reached[free] | (version == "networks")
+        required = ~np.isin(free, reached) | (version == "networks")
         single = sizes == 1
         fixed = np.concatenate([fixed, free[single & required]])
         pool = free[single & ~required]

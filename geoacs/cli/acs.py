@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geoacs.cli import options as shared
-from geoacs.cli.reading import Reader, reads_files
+from geoacs.cli.reading import Reader, reads_files, reads_tables
 from geoacs.cli.writing import writes_result
-from geoacs.errors import GeoacsError
+from geoacs.errors import GeoacsError, listed
 
 if TYPE_CHECKING:
     from geoacs.result import Result
 
 _DESIGN = click.Choice(["simple", "jumped", "interpolated", "generalised"])
+_CONDITION = 'When neighbours are added, such as ">=0.1".'
+_ANALYSIS = ("aux", "aux_mean", "estimators", "limits", "level")
 _scheme = shared.together(
     shared.id_column,
     click.option("--neighbours", default="rook", metavar="rook|queen|DISTANCE", help="Who is a neighbour."),
@@ -36,9 +38,9 @@ def acs() -> None:
 
 
 @acs.command()
-@click.argument("frame", type=shared.INPUT)
-@shared.column("--value", "Column to estimate.", required=True)
-@click.option("--condition", required=True, help='When neighbours are added, such as ">=0.1".')
+@click.argument("frame", metavar="FRAME|SURVEY", type=shared.INPUT)
+@shared.column("--value", "Column to estimate.")
+@click.option("--condition", help=_CONDITION)
 @click.option("--initial", type=shared.Listed(), metavar="ID,ID,…", help="Ids of the initial units.")
 @shared.column("--initial-column", "Column that marks the initial units with 1.")
 @click.option("--n", type=int, help="Draw this many initial units at random.")
@@ -53,18 +55,108 @@ def acs() -> None:
 @reads_files
 @writes_result()
 def estimate(frame: Path, read: Reader, **options: Any) -> Result:
-    """Estimate the mean and total from the values in FRAME.
+    """Estimate the mean and total from the values in FRAME, or from a finished SURVEY.
 
     \b
     geoacs acs estimate sheets.gpkg --value reserve_mt --condition ">=0.1" --n 30 -o iron.gpkg
+    geoacs acs estimate survey.gpkg
     """
     from geoacs import acs
+    from geoacs.fieldwork import is_survey, read_survey
     from geoacs.ids import guess_id
 
+    if is_survey(frame):
+        survey, analysis = read_survey(frame), {name: options.pop(name) for name in _ANALYSIS}
+        _refuse_another_design(frame, {**survey.options, "seed": survey.seed}, options)
+        return survey.estimate(**analysis)
+
     units = read.frame(frame)
+    if missing := [f"--{name}" for name in ("value", "condition") if options[name] is None]:
+        raise GeoacsError(f"{frame.name} is not a survey from `geoacs acs draw`, so give {listed(missing)}.")
     options["id"] = options["id"] or guess_id(units)
     if options["initial"] and options["id"] is None:
         raise GeoacsError(
             f"{frame.name}: no column is obviously the id that --initial refers to. Add --id COL."
         )
     return acs.estimate(units, **options)
+
+
+def _refuse_another_design(path: Path, stored: dict[str, Any], options: dict[str, Any]) -> None:
+    given = click.get_current_context().get_parameter_source
+    differing = [
+        f"--{name.replace('_', '-')}"
+        for name, option in options.items()
+        if given(name) is click.core.ParameterSource.COMMANDLINE
+        and str(option).replace(" ", "") != str(stored.get(name)).replace(" ", "")
+    ]
+    if differing:
+        raise GeoacsError(
+            f"{path.name} is a survey, whose design is read from the file. Leave out {listed(differing)}."
+        )
+
+
+@acs.command()
+@click.argument("frame", type=shared.INPUT)
+@shared.column("--value", "Column of pilot or simulated values, known for every unit.", required=True)
+@click.option("--condition", required=True, multiple=True, help=f"{_CONDITION} Repeat it to compare several.")
+@click.option(
+    "--n", type=shared.Listed(click.INT), required=True, metavar="N,N,…", help="Initial sample sizes."
+)
+@click.option(
+    "--design", type=shared.Listed(_DESIGN), default="simple", metavar="D,D,…", help="Designs to compare."
+)
+@_scheme
+@shared.column("--aux", "Auxiliary variable, for the ratio estimators.")
+@click.option("--estimators", type=shared.Listed(), metavar="E,E,…", help="Estimators to compare, or all.")
+@click.option(
+    "--replicates", type=int, default=1000, help="Simulated samples; 0 for the exact figures alone."
+)
+@_limits
+@shared.level
+@shared.seed
+@reads_files
+@writes_result()
+def plan(frame: Path, read: Reader, **options: Any) -> Result:
+    """Compare designs, conditions and sample sizes on a map whose values are known.
+
+    \b
+    geoacs acs plan pilot.gpkg --value nests --condition ">0" --condition ">2" --n 20,50 --design simple,jumped
+    """
+    from geoacs import acs
+    from geoacs.ids import guess_id
+
+    units = read.frame(frame)
+    return acs.plan(units, **{**options, "id": options["id"] or guess_id(units)})
+
+
+@acs.command()
+@click.argument("frame", type=shared.INPUT)
+@shared.column("--value", "Name of the empty column for the crew's values.", required=True)
+@click.option("--condition", required=True, help=_CONDITION)
+@click.option("--n", type=int, required=True, help="Initial sample size.")
+@click.option("--design", type=_DESIGN, default="simple", help="How the sample grows.")
+@_scheme
+@shared.seed
+@reads_files
+@writes_result(output="required")
+def draw(frame: Path, read: Reader, **options: Any) -> Result:
+    """Start a survey: draw the initial units, and write a file that marks them.
+
+    \b
+    geoacs acs draw plots.gpkg --value nests --condition ">0" --n 40 -o survey.gpkg
+    """
+    from geoacs import acs
+
+    return acs.draw(read.frame(frame), **options)
+
+
+@acs.command("next")
+@click.argument("survey", type=shared.INPUT)
+@click.option("--values", type=shared.INPUT, help="Table of values by id, besides those typed into SURVEY.")
+@reads_tables
+@writes_result(output="none")
+def next_units(survey: Path, values: Path | None, read: Reader) -> Result:
+    """Take the crew's values into SURVEY, and list the units to visit next."""
+    from geoacs.fieldwork import update_survey
+
+    return update_survey(survey, values=values and read.table(values))

@@ -44,7 +44,8 @@ if TYPE_CHECKING:
 @click.option(
     "--model",
     type=click.Choice(["spherical", "exponential", "gaussian", "matern"]),
-    help="Variogram model; by default the better of the first two.",
+    default="spherical",
+    help="Variogram model.",
 )
 @click.option("--missing", type=shared.Listed(), metavar="CODE,…", help="Codes for not measured, or none.")
 @click.option(

@@ -21,14 +21,16 @@ if TYPE_CHECKING:
 _SUFFIXES = {"output": (".gpkg",), "plot": (".png", ".pdf", ".svg")}
 
 
-def writes_result(
-    *, output_required: bool = False, suffixes: tuple[str, ...] = (".gpkg",)
-) -> shared.Decorator:
-    """Add the output options to a command that returns a `Result`, and carry them out."""
+def writes_result(*, output: str = "optional", suffixes: tuple[str, ...] = (".gpkg",)) -> shared.Decorator:
+    """Add the output options to a command that returns a `Result`, and carry them out.
+
+    The ``output`` file is ``"optional"``, ``"required"``, or ``"none"`` where there is none to write.
+    """
+    file_option = click.option(
+        "-o", "--output", type=shared.OUTPUT, required=output == "required", help="GeoPackage to write."
+    )
     add_options = shared.together(
-        click.option(
-            "-o", "--output", type=shared.OUTPUT, required=output_required, help="GeoPackage to write."
-        ),
+        *([] if output == "none" else [file_option]),
         click.option("--plot", type=shared.OUTPUT, help="Pictures to write: a PNG, PDF or SVG file."),
         shared.overwrite,
         shared.as_json,
@@ -39,7 +41,7 @@ def writes_result(
         def run(overwrite: bool, as_json: bool, **options: Any) -> None:
             from geoacs.io import check_target
 
-            targets = {kind: path for kind in _SUFFIXES if (path := options.pop(kind))}
+            targets = {kind: path for kind in _SUFFIXES if (path := options.pop(kind, None))}
             inputs = [path for path in options.values() if isinstance(path, Path)]
             for kind, path in targets.items():
                 allowed = suffixes if kind == "output" else _SUFFIXES[kind]

@@ -12,6 +12,7 @@ from geoacs.errors import GeoacsError, source_of, warn
 from geoacs.io.archive import unpacked
 from geoacs.io.cells import check_for_totals, table_of
 from geoacs.io.codepages import checked_encoding, decode
+from geoacs.io.database import recover
 from geoacs.io.delimited import split_cells
 from geoacs.io.geopackage import read_run
 from geoacs.io.numerals import parse_numbers
@@ -93,6 +94,8 @@ def _local_file(path: FilePath) -> Path:
         raise GeoacsError(f"{path}: there is no such file.{suggestion(file.name, others)}")
     if file.is_dir() and file.suffix.lower() != ".gdb":
         raise GeoacsError(f"{path} is a folder. Name one of the files in it.")
+    if file.suffix.lower() == ".gpkg":
+        recover(file)
     return file
 
 

@@ -95,7 +95,7 @@ def estimate(
     azimuth: float = 0.0,
     replicates: int = 2000,
     limits: str = "bca",
-    model: str | None = None,
+    model: str = "spherical",
     missing: float | str | Sequence[float | str] | None = None,
     detection_limit: str | None = None,
     level: float = 0.95,
@@ -128,7 +128,7 @@ def estimate(
     replicates, limits
         The number of bootstrap replicates, and ``"bca"`` or ``"percentile"`` limits from the block ones.
     model
-        The variogram model; by default the better of spherical and exponential.
+        The variogram model: ``"spherical"``, ``"exponential"``, ``"gaussian"`` or ``"matern"``.
     missing
         Codes that mean not measured, such as -99; or ``"none"`` if values that look like codes are real.
     detection_limit
@@ -161,9 +161,9 @@ def estimate(
         ground = Ground.of(
             holes, Measurements.read(assays, as_list(value), thickness, as_list(quality)), boundary
         )
-        models = _MODELS[:2] if model is None else [one_of("model", model, _MODELS)]
+        one_of("model", model, _MODELS)
         bca = one_of("limits", limits, ("bca", "percentile")) == "bca"
-        job = Methods(ground, models, decluster, replicates, confidence(level), bca, seed_or_fresh(seed))
+        job = Methods(ground, model, decluster, replicates, confidence(level), bca, seed_or_fresh(seed))
         chosen = _chosen(as_list(methods), ground)
         sizes = _sizes(as_list(block), job) if "block" in chosen else []
 

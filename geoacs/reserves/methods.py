@@ -30,7 +30,7 @@ class Methods:
     """A deposit with the options that the methods share."""
 
     ground: Ground
-    models: Sequence[str]
+    model: str
     decluster: bool
     replicates: int
     level: float
@@ -44,7 +44,7 @@ class Methods:
             v.name: fit_variograms(
                 self.ground.xy[v.holes],
                 v.linearised(self.areas(v)),
-                self.models,
+                self.model,
                 source=source_of(self.ground.holes),
             )
             for v in self.ground.variables
@@ -103,7 +103,9 @@ class Methods:
 
     def _symmetric(self, variable: Variable, method: str, variance: float) -> Row:
         mean = variable.mean(self.areas(variable))
-        reach = stdtrit(len(variable.holes) - 1, (1 + self.level) / 2) * np.sqrt(variance)
+        # A fitted variogram is less certain than a sample variance: on simulated deposits of 169 holes,
+        # these variances vary by a quarter, as one with 35 to 40 degrees of freedom does.
+        reach = stdtrit(4 + len(variable.holes) / 5, (1 + self.level) / 2) * np.sqrt(variance)
         return _row(
             variable, method, estimate=mean, lower=mean - reach, upper=mean + reach, variance=variance
         )

@@ -53,6 +53,8 @@ class Neighbours:
         check_limit("units", len(frame), source_of(frame))
         self._frame = frame
         self._find = self._finder(rule, ids)
+        self._known = np.zeros(len(frame), dtype=bool)
+        self._pairs = np.empty(0, dtype=np.int64)
 
     @cached_property
     def polygons(self) -> GeometryArray:
@@ -61,8 +63,12 @@ class Neighbours:
 
     def links(self, units: IntArray) -> Links:
         """Row positions (i, j) of every neighbour j of each unit i in ``units``, sorted by i and then j."""
-        i, j = self._find(np.unique(np.asarray(units, dtype=np.int64)))
-        return np.divmod(np.unique((i * len(self._frame) + j)[i != j]), len(self._frame))
+        size, asked = len(self._known), np.zeros_like(self._known)
+        asked[np.asarray(units, dtype=np.int64)] = True
+        if len(new := np.flatnonzero(asked & ~self._known)):
+            i, j = self._find(new)
+            self._pairs, self._known = np.union1d(self._pairs, (i * size + j)[i != j]), self._known | asked
+        return np.divmod(self._pairs[asked[self._pairs // size]], size)
 
     def centres(self, units: IntArray) -> FloatArray:
         """The units' centroids, in a plane that keeps the angles between nearby units."""

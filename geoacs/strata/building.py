@@ -12,10 +12,10 @@ import pandas as pd
 import shapely
 
 from geoacs.arrays import BoolArray, FloatArray, IntArray
-from geoacs.columns import find_column, unused_name, with_columns
+from geoacs.columns import find_column, with_columns
 from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
 from geoacs.groups import group_codes, members_of
-from geoacs.ids import guess_id, unit_ids
+from geoacs.ids import with_ids
 from geoacs.kriging import Kriged
 from geoacs.limits import LIMITS, check_limit
 from geoacs.options import check_map, one_of, positive, seed_or_fresh, whole
@@ -158,7 +158,7 @@ def build(
             raise GeoacsError(f"r2 is {r2:g}, but a squared correlation is at most 1.")
         _check_effort(n, target_cv, strata, len(frame), source_of(frame))
         seed = seed_or_fresh(seed)
-        frame, id = _with_ids(frame, id)
+        frame, id = with_ids(frame, id)
         by = by and find_column(frame, by, option="--by")
 
         kriging = {
@@ -239,16 +239,6 @@ def _check_effort(n: int | None, target_cv: float | None, strata: int, size: int
         )
     if n is not None and n > size:
         raise GeoacsError(f"{source}: n is {n:,}, but only {size:,} units can be drawn. Choose a smaller n.")
-
-
-def _with_ids(frame: gpd.GeoDataFrame, id: str | None) -> tuple[gpd.GeoDataFrame, str]:
-    """The frame with a column by which responses can find their units."""
-    if id is not None:
-        return frame, str(unit_ids(frame, id).name)
-    if guess := guess_id(frame):
-        return frame, guess
-    id = unused_name("unit_id", frame.columns)
-    return with_columns(frame, {id: np.arange(1, len(frame) + 1)}), id
 
 
 def _usable(known: Predictions, id: str) -> BoolArray:

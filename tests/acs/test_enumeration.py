@@ -7,6 +7,7 @@ from math import comb
 import numpy as np
 import pytest
 
+from geoacs.acs.estimators import Estimators
 from geoacs.acs.family import ESTIMATORS, Family
 from geoacs.acs.networks import grow
 from geoacs.acs.rao_blackwell import SampleSet
@@ -29,7 +30,9 @@ def enumerated(request):
         initial = np.array(sample)
         final, networks = grow(design, initial, population.y)
         assert set(np.flatnonzero(final)) == population.final(sample)
-        family = Family(scheme.start(n), networks, final, initial, population.y)
+        family = Family(
+            Estimators(scheme.start(n), networks, population.y), initial, np.unique(networks.label[final])
+        )
         rows[sample] = {name: family[name] for name in UNBIASED}
     return population, rows
 

@@ -1,0 +1,131 @@
+"""A survey's GeoPackage between visits to the field: reading it, and updating it in place."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geoacs.acs.scheme import Scheme
+from geoacs.acs.survey import LINKS_TABLE, LOG_TABLE, SCHEME_OPTIONS, Survey, fingerprint, log_entries
+from geoacs.arrays import FloatArray
+from geoacs.columns import numbers, quoted
+from geoacs.errors import GeoacsError, collect_warnings, warn
+from geoacs.ids import unit_ids
+from geoacs.io import read_frame, read_run, read_table, run_of
+from geoacs.io.database import Tables, transaction
+from geoacs.result import paths_of
+
+
+def read_survey(path: str | PathLike[str]) -> Survey:
+    """The survey in a file that `geoacs.acs.draw` wrote, with the values typed into it. The file is not changed."""
+    return _advance(Path(path).expanduser(), None, writing=False)
+
+
+def update_survey(
+    path: str | PathLike[str], *, values: pd.DataFrame | Mapping[Any, float] | None = None
+) -> Survey:
+    """Take the values typed into a survey's file, and any given here, and mark the next units to visit in it.
+
+    Only the value and ``status`` columns change, in one transaction. Every value taken is added to the
+    file's ``geoacs_log`` table, so that a correction loses nothing.
+    """
+    return _advance(Path(path).expanduser(), values, writing=True)
+
+
+def is_survey(path: Path) -> bool:
+    run = read_run(path)
+    return run is not None and run["command"] == Survey._command
+
+
+def _advance(path: Path, table: pd.DataFrame | Mapping[Any, float] | None, *, writing: bool) -> Survey:
+    with collect_warnings() as warnings:
+        stored = _stored(path)
+        ids, id, value = stored._scheme.ids, stored.options["id"], stored.options["value"]
+        # The cells are read again under the lock, so that an edit saved a moment ago is not lost.
+        with transaction(path, writing=writing) as tables:
+            cells = tables.read("units", [id, value, "status"])
+            if cells[id].astype(str).tolist() != ids.astype(str).tolist():
+                raise GeoacsError(f"{path.name} changed while it was being read. Try again.")
+            cells.attrs = {"source": path.name, "joined": {value: (path.name, id)}}
+            typed, logged = numbers(cells, value), _last_logged(tables, ids)
+            before = np.where(np.isnan(logged), typed, logged)
+            survey = replace(stored, _values=before)._advanced(typed, table)
+            if writing:
+                _write(tables, cells, survey, typed, logged)
+    inputs = (*survey._inputs, *paths_of(table if isinstance(table, pd.DataFrame) else None))
+    return replace(survey, warnings=tuple(warnings), _inputs=inputs)
+
+
+def _stored(path: Path) -> Survey:
+    """The survey's design on its frame, checked against what was drawn from."""
+    run = run_of(path, Survey._command)
+    options, units = run["options"], read_frame(path, layer="units")
+    needed = [options[name] for name in ("id", "value", "size", "strata", "within") if options[name]]
+    if lost := [name for name in (*needed, "status") if name not in units]:
+        raise GeoacsError(
+            f"{path.name}: the units layer has lost its column {quoted(lost)}. Restore the name."
+        )
+    if len(units) != options["population_size"]:
+        raise GeoacsError(
+            f"{path.name}: the sample was drawn from {options['population_size']:,} units, but there are now "
+            f"{len(units):,}. Undo the rows that were added or deleted, or go back to a copy."
+        )
+    design = {name: options[name] for name in SCHEME_OPTIONS}
+    if options["neighbours"] == "graph":
+        design["neighbours"] = _stored_graph(path, unit_ids(units, options["id"]))
+    scheme = Scheme(units, **design)
+    if fingerprint(scheme) != options["fingerprint"]:
+        warn(
+            f"{path.name}: a unit's shape, stratum, size or block was edited after the draw. The survey follows "
+            "the edit, which can bias the estimate. Undo it unless it only mends the map."
+        )
+    return Survey(
+        units=units,
+        corrections=pd.DataFrame(),
+        options=options,
+        seed=run["seed"],
+        _scheme=scheme,
+        _values=np.full(len(units), np.nan),
+        _inputs=paths_of(units),
+    )
+
+
+def _stored_graph(path: Path, ids: pd.Index) -> Any:
+    from libpysal.graph import Graph
+
+    links = read_table(path, layer=LINKS_TABLE)
+    ends = [ids.get_indexer(links[name]) for name in ("unit", "neighbour")]
+    if any((end < 0).any() for end in ends):
+        raise GeoacsError(
+            f"{path.name}: an id was changed after the draw, and its neighbours are lost. Restore it."
+        )
+    return Graph.from_sparse(sparse.csr_array((np.ones(len(links)), ends), (len(ids), len(ids))), ids=ids)
+
+
+def _last_logged(tables: Tables, ids: pd.Index) -> FloatArray:
+    if not tables.columns(LOG_TABLE):  # deleted as clutter, at the price of corrections going unnoticed
+        return np.full(len(ids), np.nan)
+    log = tables.read(LOG_TABLE, ["unit", "value"]).drop_duplicates("unit", keep="last")
+    return log.set_index("unit")["value"].reindex(ids.astype(str)).to_numpy(dtype=float, na_value=np.nan)
+
+
+def _write(
+    tables: Tables, cells: pd.DataFrame, survey: Survey, typed: FloatArray, logged: FloatArray
+) -> None:
+    ids, values, status = survey._scheme.ids, survey._values, survey.units["status"].to_numpy()
+    replaced, moved = _differ(values, typed), status != cells["status"].to_numpy()
+    tables.update("units", survey.options["value"], cells.index[replaced], values[replaced])
+    tables.update("units", "status", cells.index[moved], status[moved])
+    if tables.columns(LOG_TABLE):
+        # A typed value is logged even if a table replaces it at once.
+        for taken, new in ((typed, _differ(typed, logged)), (values, replaced)):
+            tables.append(LOG_TABLE, log_entries(ids[new], taken[new]))
+
+
+def _differ(one: FloatArray, other: FloatArray) -> np.ndarray:
+    return (one != other) & ~(np.isnan(one) & np.isnan(other))

@@ -1,0 +1,152 @@
+"""Designs, estimators and limits for adaptive cluster sampling, compared on clustered populations."""
+
+from concurrent.futures import Executor
+from functools import partial
+from itertools import product
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geoacs.acs.designs import DESIGNS
+from geoacs.acs.family import ESTIMATORS
+from geoacs.acs.intervals import SCALES
+from geoacs.acs.performance import Performance, all_networks
+from geoacs.acs.planning import plan
+from geoacs.acs.scheme import Scheme
+from geoacs.simulate.clusters import clustered_grid
+from geoacs.simulate.study import Study, seed_batches
+from geoacs.work import each
+
+REPLICATES = 100
+_SIZES = (10, 30, 100)
+_PRINTED_ERRORS = {10: "0.044–0.050", 30: "0.533–0.541"}
+_PRINTED_SIZES = {(10, 0.8, "simple"): 19.98, (10, 0.8, "jumped"): 15.37, (10, 0.8, "generalised"): 16.52}
+
+
+def run(replicates: int, seed: int, executor: Executor | None) -> Study:
+    from geoacs.demos.iron import sheets
+
+    iron = sheets()
+    designs = _designs_table(replicates, seed, executor)
+    batches = seed_batches(seed, 100, replicates, size=2)
+    estimators = pd.concat(each(_estimators, batches, "Comparing estimators", executor))
+    estimators = estimators.groupby("estimator", sort=False, as_index=False).mean().round(3)
+    limits = pd.concat(
+        [
+            *each(_clustered_limits, batches, "Comparing limits", executor),
+            _limits("iron", iron, "reserve_mt", ">=0.1", 200 * replicates, seed),
+        ]
+    )
+    limits = limits.groupby(["population", "n", "limits"], sort=False, as_index=False).mean().round(3)
+    repeated = plan(
+        iron,
+        value="reserve_mt",
+        condition=">=0.1",
+        n=_SIZES,
+        replicates=20 * replicates,
+        seed=seed,
+        executor=executor,
+    ).plans[["n", "estimator", "variance", "expected_size", "efficiency", "p_empty", "coverage"]]
+    chart = estimators.assign(
+        version=np.where(estimators["estimator"].str.endswith("-ratio"), "ratio", "plain")
+    )
+    chart["estimator"] = chart["estimator"].str.removesuffix("-ratio")
+    chart = chart.pivot_table("relative_error", index="estimator", columns="version", sort=False)
+    return Study(
+        title="Adaptive cluster sampling on synthetic clusters and on the iron map",
+        setting={
+            "Populations": f"{replicates:,} synthetic 20×20 grids a case, with 10 clusters; rook neighbours",
+            "Condition": "count >0, jumping above 2; on the 397 reconstructed iron sheets, reserve >=0.1",
+        },
+        tables={
+            "designs": (
+                "Park, Kim and Son's designs at n = 10: exact figures for hh, averaged over the grids",
+                designs,
+            ),
+            "estimators": (
+                "Every estimator at n = 30, from 50 samples of each grid (10 objects a cluster, spread 0.8). "
+                "Bias is a share of the mean; error is the mean squared error over that of srs.",
+                estimators,
+            ),
+            "limits": (
+                "95% limits for ht. A sample that finds nothing has none: it counts as a miss in coverage, and is "
+                "left out of coverage if found. Width is the median, as a multiple of the true mean.",
+                limits,
+            ),
+            "iron": (f"Repeated sampling of the iron map, {20 * replicates:,} samples a row", repeated),
+        },
+        chart=chart.rename_axis(columns="Mean squared error over that of the initial sample's mean"),
+        options={"study": "acs", "replicates": replicates},
+        seed=seed,
+    )
+
+
+def _designs_table(replicates: int, seed: int, executor: Executor | None) -> pd.DataFrame:
+    pieces = [
+        (objects, spread, seeds)
+        for case, (objects, spread) in enumerate(product((10, 30), (0.8, 1.2, 1.6)))
+        for seeds in seed_batches(seed, case, replicates, size=25)
+    ]
+    case = ["objects", "spread", "design"]
+    table = (
+        pd.concat(each(_designs, pieces, "Comparing designs", executor))
+        .groupby(case, sort=False)
+        .mean()
+        .round(3)
+    )
+    table["paper_size"] = [_PRINTED_SIZES.get(key, np.nan) for key in table.index]
+    return table.reset_index().assign(paper_mse=lambda rows: rows["objects"].map(_PRINTED_ERRORS))
+
+
+def _designs(piece: tuple[int, float, list[int]]) -> pd.DataFrame:
+    objects, spread, seeds = piece
+    scheme, rows = Scheme(clustered_grid(seed=0), jump_above=2), []
+    for seed in seeds:
+        values = clustered_grid(objects=objects, spread=spread, seed=seed)["count"].to_numpy(float)
+        for design in scheme.designs(DESIGNS, ">0", "count"):
+            performance = Performance(scheme.start(10), all_networks(design, values), values)
+            bias, variance = performance.exact("hh")
+            rows.append((objects, spread, design.name, bias, variance + bias**2, performance.expected_size))
+    return pd.DataFrame(rows, columns=["objects", "spread", "design", "bias", "mse", "final_size"])
+
+
+def _performances(
+    frame: gpd.GeoDataFrame, column: str, condition: str, aux: str | None = None
+) -> dict[int, Performance]:
+    scheme, values = Scheme(frame), frame[column].to_numpy(float)
+    of = partial(Performance, values=values, aux=None if aux is None else frame[aux].to_numpy())
+    networks = all_networks(scheme.designs(["simple"], condition, column)[0], values)
+    return {n: of(scheme.start(n), networks) for n in _SIZES}
+
+
+def _estimators(seeds: list[int]) -> pd.DataFrame:
+    rows = []
+    for seed in seeds:
+        performance = _performances(clustered_grid(seed=seed), "count", ">0", "aux")[30]
+        samples = performance.simulate(ESTIMATORS, 50, np.random.default_rng([seed, 1]))
+        truth, baseline = performance.values.mean(), performance.exact("srs")[1]
+        for name in ESTIMATORS:
+            errors, covered = samples.rows[name][0] - truth, performance.covered(samples, name, "log", 0.95)
+            rows.append((name, errors.mean() / truth, np.mean(errors**2) / baseline, covered.mean()))
+    return pd.DataFrame(rows, columns=["estimator", "relative_bias", "relative_error", "coverage"])
+
+
+def _clustered_limits(seeds: list[int]) -> pd.DataFrame:
+    return pd.concat(
+        [_limits("clusters", clustered_grid(seed=seed), "count", ">0", 500, seed) for seed in seeds]
+    )
+
+
+def _limits(
+    name: str, frame: gpd.GeoDataFrame, column: str, condition: str, count: int, seed: int
+) -> pd.DataFrame:
+    rows = []
+    for n, performance in _performances(frame, column, condition).items():
+        samples = performance.simulate(["ht"], count, np.random.default_rng([seed, n]))
+        for scale in reversed(SCALES):
+            covered = performance.covered(samples, "ht", scale, 0.95)
+            lower, upper = performance.limits(samples, "ht", scale, 0.95)
+            width = np.nanmedian(upper - lower) / performance.values.mean()
+            rows.append((name, n, scale, covered.mean(), covered[samples.found].mean(), width))
+    return pd.DataFrame(rows, columns=["population", "n", "limits", "coverage", "coverage_if_found", "width"])
