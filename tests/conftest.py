@@ -1,5 +1,8 @@
+import functools
 import json
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import matplotlib
@@ -55,3 +58,29 @@ def cli(tmp_path, monkeypatch):
 def close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def require():
+    """Skips a test whose outside program is missing, or fails it where CI has promised that program."""
+
+    def check(available, what):
+        if not available:
+            (pytest.fail if os.environ.get("GEOACS_REQUIRE_TOOLS") else pytest.skip)(f"{what} is not installed")
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def system_python(require):
+    """Finds a Python that can import a module which the system's packages supply, such as ``qgis.core``."""
+
+    @functools.cache
+    def find(module):
+        found = (shutil.which("python3", path=folder) for folder in os.get_exec_path())
+        for python in filter(None, found):
+            if subprocess.run([python, "-c", f"import {module}"], capture_output=True).returncode == 0:
+                return python
+        return require(False, f"A Python with {module}")
+
+    return find
