@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from geoacs.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.report.symbology import MISSING, Palette, usual_range
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -76,14 +77,13 @@ def unit_at_each_pixel(geometry: GeometryArray, pixels: int = _PIXELS) -> tuple[
     return unit.reshape(rows, columns), bounds
 
 
-def draw_values(ax: Axes, geometry: GeometryArray, values: FloatArray, palette: str, label: str) -> None:
+def draw_values(ax: Axes, geometry: GeometryArray, values: FloatArray, palette: Palette, label: str) -> None:
     """Units coloured by a number, with a colour bar. Units without one are grey."""
-    from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize
+    from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-    low, high = np.nanquantile(values, [0.01, 0.99])
-    scale = ScalarMappable(Normalize(low, high), colormaps[palette].with_extremes(bad="#cccccc"))
+    colours = LinearSegmentedColormap.from_list(label, list(palette)).with_extremes(bad=MISSING)
+    scale = ScalarMappable(Normalize(*usual_range(values)), colours)
     ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0.1, 0.03, 0.8)), label=label, extend="both")
     draw_units(ax, geometry, scale.to_rgba(np.ma.masked_invalid(values)))
 

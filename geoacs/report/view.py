@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from geoacs.report.summary import Summary
+from geoacs.report.symbology import Layer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +31,16 @@ class View(Generic[R]):
         """Functions that each draw one picture, by name."""
         raise NotImplementedError
 
+    def layers(self) -> dict[str, Layer]:
+        """The symbols of the GeoPackage's layers, by name and from the bottom up."""
+        return {}
+
+    def map_layers(self) -> list[Layer]:
+        """The layers of the report's map, from the bottom up."""
+        return list(self.layers().values())
+
     def styles(self) -> dict[str, str]:
         """QGIS styles, by layer."""
-        return {}
+        from geoacs.report.qml import as_qml
+
+        return {name: as_qml(layer) for name, layer in self.layers().items()}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import shapely
@@ -11,17 +11,24 @@ from geoacs.acs.survey import Survey
 from geoacs.errors import counted
 from geoacs.report import maps
 from geoacs.report.summary import Summary, Table
+from geoacs.report.symbology import Categories, Form, Layer, Shade
 from geoacs.report.view import Picture, View
-from geoacs.report.views.acs_estimate import describe_design, describe_start, draw_classes
+from geoacs.report.views.acs_estimate import (
+    UNIT_EDGE,
+    as_cells,
+    describe_design,
+    describe_start,
+    draw_classes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-STATUSES = {
-    "to_visit": ("To visit", "#d9572b"),
-    "visited": ("Visited", "#8fbf9f"),
-    "unused": ("Has a value, not used", "#b9a6cf"),
-    "not_reached": ("Not reached", "#f4f4f2"),
+STATUSES: dict[Any, Shade] = {
+    "to_visit": Shade("To visit", "#d9572b"),
+    "visited": Shade("Visited", "#8fbf9f"),
+    "unused": Shade("Has a value, not used", "#b9a6cf"),
+    "not_reached": Shade("Not reached", "#f4f4f2"),
 }
 _LISTED = 60
 
@@ -55,6 +62,23 @@ class SurveyView(View[Survey]):
         return Summary(
             title, facts, [Table(caption, rows, {"id": options["id"], "x": "x", "y": "y"})], verdict
         )
+
+    def layers(self) -> dict[str, Layer]:
+        id, value = self.result.options["id"], self.result.options["value"]
+        units = Layer(
+            "Units",
+            self.result.units,
+            Categories("status", STATUSES),
+            UNIT_EDGE,
+            size=8,
+            dotted="initial",
+            leading=(id, value, "status", "initial"),
+            form=Form(typed=str(value), locked=(str(id), "status", "initial")),
+        )
+        return {"units": units}
+
+    def map_layers(self) -> list[Layer]:
+        return [as_cells(self.layers()["units"], self.result._scheme.neighbourhood.polygons)]
 
     def pictures(self) -> dict[str, Picture]:
         return {"map": self._map}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,18 +13,20 @@ from geoacs.acs.estimation import Estimate
 from geoacs.errors import counted, source_of
 from geoacs.report import maps
 from geoacs.report.summary import Summary, Table, percent, show
+from geoacs.report.symbology import Categories, Layer, Shade
 from geoacs.report.view import Picture, View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-ROLES = {
-    "network": ("Network", "#d9572b"),
-    "edge": ("Edge unit", "#f8d9a0"),
-    "initial": ("Initial, condition not met", "#a9c7e0"),
-    "interpolated": ("Skipped, value guessed", "#e9a58c"),
-    "unvisited": ("Not visited", "#f4f4f2"),
+ROLES: dict[Any, Shade] = {
+    "network": Shade("Network", "#d9572b"),
+    "edge": Shade("Edge unit", "#f8d9a0"),
+    "initial": Shade("Initial, condition not met", "#a9c7e0"),
+    "interpolated": Shade("Skipped, value guessed", "#e9a58c"),
+    "unvisited": Shade("Not visited", "#f4f4f2"),
 }
+UNIT_EDGE, _NETWORK_EDGE = "#a6a6a6", "#6b2410"
 _REASONS = {
     "ht-rb": "it is unbiased, and usually the most precise",
     "ht": "it is unbiased, and usually more precise than hh",
@@ -67,6 +70,21 @@ class EstimateView(View[Estimate]):
             f"and the total is {show(best['total'])}, {limits}."
         )
 
+    def layers(self) -> dict[str, Layer]:
+        result, options = self.result, self.result.options
+        leading = (options["id"], options["value"], "role", "network", "initial")
+        roles = Categories("role", ROLES)
+        return {
+            "units": Layer(
+                "Units", result.units, roles, UNIT_EDGE, size=8, dotted="initial", leading=leading
+            ),
+            "networks": Layer("Networks", result.networks, Shade("Outline", None), _NETWORK_EDGE, width=1.5),
+        }
+
+    def map_layers(self) -> list[Layer]:
+        units, networks = self.layers().values()
+        return [as_cells(units, self.result._polygons), networks]
+
     def pictures(self) -> dict[str, Picture]:
         return {"map": self._map}
 
@@ -76,7 +94,7 @@ class EstimateView(View[Estimate]):
         legend = draw_classes(ax, polygons, role, ROLES)
         outlines = result.networks.geometry.to_numpy()
         width = 1.0 if len(polygons) <= maps.MANY else 0.3
-        maps.draw_polygons(ax, outlines, facecolor="none", edgecolor="#6b2410", linewidth=width, zorder=3)
+        maps.draw_polygons(ax, outlines, facecolor="none", edgecolor=_NETWORK_EDGE, linewidth=width, zorder=3)
         legend.append(maps.draw_dots(ax, polygons[result.units["initial"].to_numpy() > 0], "Initial unit"))
         title = (
             f"{result.options['value']} {result.options['condition']}: {result.initial_size:,} initial "
@@ -85,9 +103,12 @@ class EstimateView(View[Estimate]):
         maps.finish_map(ax, result.units.crs, title, legend)
 
 
-def draw_classes(
-    ax: Axes, polygons: np.ndarray, kind: np.ndarray, classes: Mapping[str, tuple[str, str]]
-) -> list[Any]:
+def as_cells(layer: Layer, polygons: np.ndarray) -> Layer:
+    """The layer with the polygons that its units stand for, which differ where the units are points."""
+    return replace(layer, table=layer.table.set_geometry(polygons, crs=layer.table.crs))
+
+
+def draw_classes(ax: Axes, polygons: np.ndarray, kind: np.ndarray, classes: Mapping[str, Shade]) -> list[Any]:
     """Units coloured by class, over the whole frame in the last class's colour. Returns the legend."""
     from matplotlib.colors import to_rgba
 

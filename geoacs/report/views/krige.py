@@ -13,6 +13,7 @@ from geoacs.kriging.prediction import Kriged
 from geoacs.kriging.variogram import Variogram
 from geoacs.report import maps
 from geoacs.report.summary import Summary, Table, show
+from geoacs.report.symbology import OCHRE, VIRIDIS, Layer, Palette, Scale, Shade
 from geoacs.report.view import Picture, View
 from geoacs.spatial.projection import length_unit
 
@@ -64,6 +65,14 @@ class KrigeView(View[Kriged]):
             f"{show(pred.mean())}, and their median standard error is {show(error.median())}."
         )
 
+    def layers(self) -> dict[str, Layer]:
+        units, value = self.result.units, self.result.options["value"]
+        predictions, dot = Scale.of(units, "pred", VIRIDIS), Shade("Sample", "#000000")
+        return {
+            "units": Layer(f"Predicted {value}", units, predictions, leading=("pred", "var")),
+            "samples": Layer("Samples", self.result.samples, dot, "#ffffff", leading=(value,)),
+        }
+
     def pictures(self) -> dict[str, Picture]:
         return {"variogram": self._variogram, "prediction": self._prediction, "error": self._error}
 
@@ -73,15 +82,15 @@ class KrigeView(View[Kriged]):
         draw_variogram(ax, self.result.fit, title, unit=length_unit(self.result.units.crs))
 
     def _prediction(self, ax: Axes) -> None:
-        self._map(ax, self.result.units["pred"].to_numpy(), "viridis")
+        self._map(ax, self.result.units["pred"].to_numpy(), VIRIDIS)
         maps.finish_map(ax, self.result.units.crs, f"Predicted {self.result.options['value']}")
 
     def _error(self, ax: Axes) -> None:
-        self._map(ax, np.sqrt(self.result.units["var"].to_numpy()), "YlOrBr")
+        self._map(ax, np.sqrt(self.result.units["var"].to_numpy()), OCHRE)
         dots = maps.draw_dots(ax, self.result.samples.geometry.to_numpy(), "Sample", size=8, linewidths=0.2)
         maps.finish_map(ax, self.result.units.crs, "Standard error of the prediction", [dots])
 
-    def _map(self, ax: Axes, values: FloatArray, palette: str) -> None:
+    def _map(self, ax: Axes, values: FloatArray, palette: Palette) -> None:
         units = self.result.units
         drawn = ~(units.geometry.isna() | units.geometry.is_empty).to_numpy()
         maps.draw_values(

@@ -11,6 +11,7 @@ import pandas as pd
 from geoacs.errors import counted, source_of
 from geoacs.report import maps
 from geoacs.report.summary import Summary, Table, percent, show
+from geoacs.report.symbology import OCHRE, Categories, Layer, Scale, Shade
 from geoacs.report.view import Picture, View
 from geoacs.report.views.krige import draw_variogram
 from geoacs.reserves.estimation import Estimate
@@ -36,6 +37,17 @@ _REASONS = {
     "block": "the size nearest the range keeps most of the holes' correlation, and is cautious for this deposit",
 }
 BLOCK_COLOUR, QUOTE_COLOUR = "#2b6a9b", "#d9572b"
+_DEPOSIT_EDGE = "#444444"
+_HOLE, _BARREN, _LEFT_OUT = "#000000", "#ffffff", "#999999"
+_ROLES = Categories(
+    "role",
+    {
+        "used": Shade("Used", _HOLE),
+        "barren": Shade("Barren", _BARREN),
+        "outside": Shade("Outside the boundary", _LEFT_OUT),
+        "unmeasured": Shade("Not measured", _LEFT_OUT),
+    },
+)
 
 
 class ReservesView(View[Estimate]):
@@ -86,6 +98,16 @@ class ReservesView(View[Estimate]):
             f"{figures}.{area if self.result.options['density'] else ''}"
         )
 
+    def layers(self) -> dict[str, Layer]:
+        result, outline = self.result, Shade("Outline", None)
+        values, names = Scale.of(result.cells, "value", OCHRE), list(result._fits)
+        return {
+            "cells": Layer(f"Cells, by {names[0]}", result.cells, values, "#ffffff"),
+            "deposit": Layer("Deposit", result.deposit, outline, _DEPOSIT_EDGE, width=1.5),
+            "windows": Layer("One replicate's windows", result.windows, outline, BLOCK_COLOUR, width=1),
+            "holes": Layer("Holes", result.holes, _ROLES, _HOLE, size=5, leading=(*names, "role", "weight")),
+        }
+
     def pictures(self) -> dict[str, Picture]:
         result = self.result
         pictures: dict[str, Picture] = {"map": self._map}
@@ -101,18 +123,16 @@ class ReservesView(View[Estimate]):
     def _map(self, ax: Axes) -> None:
         result = self.result
         name, windows = next(iter(result._fits)), result.windows
-        maps.draw_values(
-            ax, result.cells.geometry.to_numpy(), result.cells["value"].to_numpy(), "YlOrBr", name
-        )
+        maps.draw_values(ax, result.cells.geometry.to_numpy(), result.cells["value"].to_numpy(), OCHRE, name)
         maps.draw_polygons(
-            ax, result.deposit.geometry.to_numpy(), facecolor="none", edgecolor="#444444", linewidth=0.8
+            ax, result.deposit.geometry.to_numpy(), facecolor="none", edgecolor=_DEPOSIT_EDGE, linewidth=0.8
         )
         shapes, role = result.holes.geometry.to_numpy(), result.holes["role"].to_numpy()
         legend = []
         for chosen, label, style in (
-            (role == "used", "Hole", {"edgecolors": "none"}),
-            (role == "barren", "Barren", {"color": "white", "edgecolors": "black"}),
-            (np.isin(role, ["outside", "unmeasured"]), "Left out", {"color": "#999999", "marker": "X"}),
+            (role == "used", "Hole", {"color": _HOLE, "edgecolors": "none"}),
+            (role == "barren", "Barren", {"color": _BARREN, "edgecolors": _HOLE}),
+            (np.isin(role, ["outside", "unmeasured"]), "Left out", {"color": _LEFT_OUT, "marker": "X"}),
         ):
             if chosen.any():
                 legend.append(maps.draw_dots(ax, shapes[chosen], label, size=7, **style))

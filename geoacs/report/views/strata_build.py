@@ -5,11 +5,23 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from geoacs.arrays import FloatArray
 from geoacs.errors import counted, source_of
 from geoacs.report import maps
 from geoacs.report.summary import Summary, Table, show
+from geoacs.report.symbology import (
+    MISSING,
+    OCHRE,
+    SPECTRAL,
+    VIRIDIS,
+    Categories,
+    Layer,
+    Palette,
+    Shade,
+    spread,
+)
 from geoacs.report.view import Picture, View
 from geoacs.strata.building import Strata
 
@@ -62,29 +74,36 @@ class StrataView(View[Strata]):
     def pictures(self) -> dict[str, Picture]:
         known = self.result._predictions
         pictures: dict[str, Picture] = {
-            "prediction": lambda ax: self._values(ax, known.pred, "viridis", "Prediction"),
-            "error": lambda ax: self._values(ax, np.sqrt(known.var), "magma_r", "Standard error"),
+            "prediction": lambda ax: self._values(ax, known.pred, VIRIDIS, "Prediction"),
+            "error": lambda ax: self._values(ax, np.sqrt(known.var), OCHRE, "Standard error"),
             "strata": self._strata,
         }
         if self.result.kriged is not None:
             return {**self.result.kriged._view.pictures(), "strata": self._strata}
         return pictures
 
-    def colours(self) -> FloatArray:
-        """An RGBA colour for each stratum, from low to high within its group."""
-        from matplotlib import colormaps
+    def layers(self) -> dict[str, Layer]:
+        units, sample = self.map_layers()
+        areas = Layer("Strata", self.result.areas, stratum_shades(self.result.strata), "#555555", opacity=0.5)
+        return {"strata": areas, "units": units, "sample": sample}
 
-        each = colormaps["Spectral_r"](np.linspace(0.03, 0.97, self.result.options["strata"]))
-        each[:, :3] *= 0.93  # the palette's middle is too pale to see on white
-        return np.resize(each, (len(self.result.strata), 4))
+    def map_layers(self) -> list[Layer]:
+        result, dot = self.result, Shade("Sampled unit", "#000000")
+        shades = stratum_shades(result.strata, unstratified=result.units["stratum"].hasnans)
+        return [
+            Layer("Units, by stratum", result.units, shades, size=5, leading=("stratum",)),
+            Layer("Sample", result.sample, dot, "#ffffff", width=1, size=7, leading=("stratum", "weight")),
+        ]
 
-    def _values(self, ax: Axes, values: FloatArray, palette: str, title: str) -> None:
+    def _values(self, ax: Axes, values: FloatArray, palette: Palette, title: str) -> None:
         maps.draw_values(ax, self.result.units.geometry.to_numpy(), values, palette, "")
         maps.finish_map(ax, self.result.units.crs, title)
 
     def _strata(self, ax: Axes) -> None:
+        from matplotlib.colors import to_rgba_array
+
         result, count = self.result, self.result.options["strata"]
-        colours = np.vstack([(0.8, 0.8, 0.8, 1), self.colours()])
+        colours = to_rgba_array([MISSING, *_colours(result.strata)])
         stratum = result.units["stratum"].fillna(0).to_numpy(dtype=int)
         maps.draw_units(ax, result.units.geometry.to_numpy(), colours[stratum])
         shown = np.unique(np.linspace(1, count, 10).round().astype(int))
@@ -96,6 +115,24 @@ class StrataView(View[Strata]):
         maps.finish_map(
             ax, result.units.crs, f"Strata{within}, and the sample of {len(result.sample):,}", legend
         )
+
+
+def stratum_shades(strata: pd.DataFrame, *, unstratified: bool = False) -> Categories:
+    """A shade for each row of a table of strata, and grey for the units in none."""
+    groups = [f" ({group})" for group in strata["group"]] if "group" in strata else [""] * len(strata)
+    classes: dict[str | int | None, Shade] = {
+        int(stratum): Shade(f"Stratum {stratum:g}{group}", colour)
+        for stratum, group, colour in zip(strata["stratum"], groups, _colours(strata), strict=True)
+    }
+    if unstratified:
+        classes[None] = Shade("No stratum", MISSING)
+    return Categories("stratum", classes)
+
+
+def _colours(strata: pd.DataFrame) -> list[str]:
+    """A colour for each stratum, from low to high within its group."""
+    sizes = strata.groupby("group", sort=False, dropna=False).size() if "group" in strata else [len(strata)]
+    return [colour for size in sizes for colour in spread(SPECTRAL, size)]
 
 
 VIEW = StrataView

@@ -9,7 +9,9 @@ import numpy as np
 from geoacs.columns import numbers
 from geoacs.errors import counted
 from geoacs.report.summary import Summary, Table, percent, show
+from geoacs.report.symbology import Layer
 from geoacs.report.view import Picture, View
+from geoacs.report.views.strata_build import stratum_shades
 from geoacs.strata.estimation import Estimate
 
 if TYPE_CHECKING:
@@ -34,6 +36,16 @@ class EstimateView(View[Estimate]):
             f"The total is {show(row['total'])} ({show(row['total_lower'])} to {show(row['total_upper'])})."
         )
         return Summary(f"Stratified estimate of {result.options['value']}", facts, tables, verdict)
+
+    def layers(self) -> dict[str, Layer]:
+        sample, options = self.result.sample, self.result.options
+        if getattr(sample, "active_geometry_name", None) is None:
+            return {}
+        shades, leading = (
+            stratum_shades(self.result.strata),
+            (options["id"], options["value"], "stratum", "weight"),
+        )
+        return {"sample": Layer("Sample", sample, shades, "#333333", size=8, leading=leading)}
 
     def pictures(self) -> dict[str, Picture]:
         return {"responses": self._responses}
