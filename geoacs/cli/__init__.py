@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from importlib.metadata import entry_points
 from typing import Any
 
 import click
@@ -12,6 +13,7 @@ from geoacs.cli.demo import demo
 from geoacs.cli.grid import grid
 from geoacs.cli.krige import krige
 from geoacs.cli.progress import progress_bar
+from geoacs.cli.qgis_plugin import qgis_plugin
 from geoacs.cli.reserves import reserves
 from geoacs.cli.strata import strata
 from geoacs.cli.study import study
@@ -23,7 +25,36 @@ class _BadInput(click.ClickException):
     exit_code = 2
 
 
+def _broken(name: str, problem: str) -> click.Command:
+    """Stands in for another package's command, so that its fault does not take ours down."""
+
+    def refuse() -> None:
+        raise _BadInput(problem)
+
+    return click.Command(
+        name,
+        callback=refuse,
+        help=problem,
+        context_settings={"ignore_unknown_options": True, "allow_extra_args": True},
+    )
+
+
 class _Geoacs(click.Group):
+    """Our commands, and those that other packages add through the ``geoacs.commands`` entry points."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*self.commands, *sorted(entry_points(group="geoacs.commands").names - {*self.commands})]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self.commands:
+            return self.commands[cmd_name]
+        for entry in entry_points(group="geoacs.commands", name=cmd_name):
+            try:
+                return entry.load()
+            except Exception as error:
+                return _broken(cmd_name, f"{entry.module} cannot be loaded: {error!r}. Update or remove it.")
+        return None
+
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # a legacy code page lacks most of the world's letters
@@ -39,7 +70,7 @@ class _Geoacs(click.Group):
 @click.group(
     "geoacs",
     cls=_Geoacs,
-    commands=[demo, grid, acs, krige, strata, reserves, study],
+    commands=[demo, grid, acs, krige, strata, reserves, study, qgis_plugin],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(__version__)

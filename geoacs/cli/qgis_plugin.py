@@ -1,0 +1,46 @@
+"""``geoacs qgis-plugin``."""
+
+import json
+from pathlib import Path
+
+import click
+
+from geoacs import __version__
+from geoacs.cli import options as shared
+
+# QGIS imports a plugin by its folder's name, which must not hide the package itself.
+_FOLDER = "geoacs_qgis"
+
+
+@click.command("qgis-plugin")
+@click.option("-o", "--output", type=shared.OUTPUT, required=True, help="Zip file to write.")
+@shared.overwrite
+@shared.as_json
+def qgis_plugin(output: Path, overwrite: bool, as_json: bool) -> None:
+    """Write the QGIS Processing plugin, to install from a zip.
+
+    \b
+    geoacs qgis-plugin -o geoacs.zip
+    """
+    import shutil
+    import sysconfig
+    from importlib.resources import files
+    from zipfile import ZIP_DEFLATED, ZipFile
+
+    from geoacs.io import all_or_nothing, check_target
+
+    check_target(output, overwrite=overwrite, suffixes=(".zip",))
+    with all_or_nothing(output, overwrite=overwrite) as draft, ZipFile(draft, "w", ZIP_DEFLATED) as archive:
+        for file in sorted(files("geoacs.qgis_plugin").iterdir(), key=lambda file: file.name):
+            if file.name.endswith((".py", ".txt", ".svg")):
+                text = file.read_text(encoding="utf-8").replace("@VERSION@", __version__)
+                archive.writestr(f"{_FOLDER}/{file.name.replace('LICENSE.txt', 'LICENSE')}", text)
+
+    command = shutil.which("geoacs", path=sysconfig.get_path("scripts")) or shutil.which("geoacs")
+    if as_json:
+        figures = {"version": __version__, "command": command, "warnings": [], "written": [str(output)]}
+        click.echo(json.dumps(figures, indent=2))
+        return
+    click.echo(f"Wrote {output}. In QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP.")
+    if command:
+        click.echo(f"Then set Settings > Options > Processing > Providers > geoacs to {command}")

@@ -1,0 +1,162 @@
+"""Kinds of option. Each defines its Processing parameter, and turns its value into arguments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterField,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+)
+
+from .job import Job
+
+
+@dataclass(frozen=True)
+class Option:
+    key: str
+    """The command's option without its dashes. In capitals, it is the parameter's name."""
+    label: str
+    default: Any = None
+    required: bool = False
+    advanced: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.key.upper().replace("-", "_")
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """Every flag that this option can pass."""
+        return (f"--{self.key}",)
+
+    @property
+    def optional(self) -> bool:
+        return not self.required and self.default is None
+
+    def definitions(self) -> list[QgsProcessingParameterDefinition]:
+        return [folded_away(self.define()) if self.advanced else self.define()]
+
+    def define(self) -> QgsProcessingParameterDefinition:
+        raise NotImplementedError
+
+    def arguments(self, job: Job) -> list[str]:
+        # With "=", a value that begins with a dash is still a value.
+        return [f"--{self.key}={value}" for value in self.values(job) if value != ""]
+
+    def values(self, job: Job) -> list[Any]:
+        return [job.read(QgsProcessingAlgorithm.parameterAsString, self.name)]
+
+
+def folded_away(definition: QgsProcessingParameterDefinition) -> QgsProcessingParameterDefinition:
+    definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return definition
+
+
+class Text(Option):
+    def define(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterString(self.name, self.label, self.default, optional=self.optional)
+
+
+class Repeated(Text):
+    """Texts with semicolons between them, for an option that is given once for each."""
+
+    def values(self, job: Job) -> list[Any]:
+        return [text.strip() for text in super().values(job)[0].split(";")]
+
+
+class TypedField(Text):
+    """The name of a column that no picker can list. It takes the place of the picked one."""
+
+    @property
+    def name(self) -> str:
+        return f"{super().name}_NAME"
+
+
+class Number(Option):
+    def define(self) -> QgsProcessingParameterDefinition:
+        kind = QgsProcessingParameterNumber.Type.Double
+        return QgsProcessingParameterNumber(self.name, self.label, kind, self.default, self.optional)
+
+
+class Whole(Option):
+    def define(self) -> QgsProcessingParameterDefinition:
+        kind = QgsProcessingParameterNumber.Type.Integer
+        return QgsProcessingParameterNumber(self.name, self.label, kind, self.default, self.optional, 0)
+
+    def values(self, job: Job) -> list[Any]:
+        return [job.read(QgsProcessingAlgorithm.parameterAsInt, self.name)] if super().values(job)[0] else []
+
+
+class Switch(Option):
+    def define(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterBoolean(self.name, self.label, False)
+
+    def arguments(self, job: Job) -> list[str]:
+        return [*self.flags] if job.read(QgsProcessingAlgorithm.parameterAsBoolean, self.name) else []
+
+
+class Crs(Option):
+    def define(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterCrs(self.name, self.label, optional=True)
+
+    def values(self, job: Job) -> list[Any]:
+        return [crs_text(job.read(QgsProcessingAlgorithm.parameterAsCrs, self.name))]
+
+
+def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
+    """A CRS as other programs know it, which rules out QGIS's own ``USER:`` codes."""
+    is_public = crs.authid().startswith("EPSG:")
+    return crs.authid() if is_public else crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
+
+
+@dataclass(frozen=True)
+class Choice(Option):
+    among: tuple[str, ...] = ()
+    several: bool = False
+
+    def define(self) -> QgsProcessingParameterDefinition:
+        default = None if self.default is None else self.among.index(self.default)
+        return QgsProcessingParameterEnum(
+            self.name, self.label, list(self.among), self.several, default, self.optional
+        )
+
+    def values(self, job: Job) -> list[Any]:
+        if self.several:
+            chosen = job.read(QgsProcessingAlgorithm.parameterAsEnums, self.name)
+            return [",".join(self.among[index] for index in chosen)]
+        is_set = super().values(job)[0] != ""
+        return [self.among[job.read(QgsProcessingAlgorithm.parameterAsEnum, self.name)]] if is_set else []
+
+
+@dataclass(frozen=True)
+class Field(Option):
+    of: str = "FRAME"
+    several: bool = False
+
+    def define(self) -> QgsProcessingParameterDefinition:
+        # Fields of any type, since QGIS reads the numbers of a CSV file as text.
+        return QgsProcessingParameterField(
+            self.name, self.label, None, self.of, allowMultiple=self.several, optional=self.optional
+        )
+
+    def values(self, job: Job) -> list[Any]:
+        if not self.several:
+            return super().values(job)
+        names = job.read(QgsProcessingAlgorithm.parameterAsFields, self.name)
+        for name in names:
+            if "," in name:
+                raise QgsProcessingException(
+                    f'{self.label}: the field "{name}" has a comma in its name, and geoacs would take it '
+                    "for two. Rename the field."
+                )
+        return [",".join(names)]
