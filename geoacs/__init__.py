@@ -6,12 +6,14 @@ The public names are imported on first use, so that the command line starts quic
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from geoacs.accessor import register as _register_accessor
 from geoacs.errors import GeoacsError, GeoacsWarning
 
 if TYPE_CHECKING:
     from geoacs import acs, reserves, simulate, strata
     from geoacs.demos import data_file
     from geoacs.fieldwork import read_survey, update_survey
+    from geoacs.ids import join_values
     from geoacs.io import read_frame, read_table
     from geoacs.kriging import krige
     from geoacs.spatial.grid import make_grid
@@ -24,6 +26,7 @@ __all__ = [
     "GeoacsWarning",
     "acs",
     "data_file",
+    "join_values",
     "krige",
     "make_grid",
     "neighbour_graph",
@@ -39,6 +42,7 @@ __all__ = [
 
 _HOMES = {
     "data_file": "demos",
+    "join_values": "ids",
     "krige": "kriging",
     "make_grid": "spatial.grid",
     "neighbour_graph": "spatial.neighbours",
@@ -48,6 +52,8 @@ _HOMES = {
     "read_table": "io",
     "sheet_polygons": "spatial.sheets",
 }
+
+_register_accessor()
 
 
 def __getattr__(name: str) -> Any:

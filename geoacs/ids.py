@@ -158,7 +158,7 @@ def _unknown_ids(unknown: pd.Series, known: pd.Series, column: object, source: s
     )
 
 
-def join_values(frame: Table, table: pd.DataFrame, *, id: str | None) -> Table:
+def join_values(frame: Table, table: pd.DataFrame, *, id: str | None = None) -> Table:
     """The frame with a table's columns joined on by id. Units that the table leaves out get no value.
 
     Where both have a column, the table's non-empty values win. With no ``id``, the obvious id column

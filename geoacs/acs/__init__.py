@@ -2,6 +2,7 @@
 
 from geoacs.acs.estimation import Estimate, estimate
 from geoacs.acs.planning import Plan, plan
+from geoacs.acs.plugins import Sample
 from geoacs.acs.survey import Survey, draw
 
-__all__ = ["Estimate", "Plan", "Survey", "draw", "estimate", "plan"]
+__all__ = ["Estimate", "Plan", "Sample", "Survey", "draw", "estimate", "plan"]

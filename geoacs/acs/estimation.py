@@ -13,10 +13,11 @@ from geoacs.acs.family import Family, Row, choose
 from geoacs.acs.intervals import SCALES, confidence_limits, variance_for_limits
 from geoacs.acs.layers import networks_layer, units_layer
 from geoacs.acs.networks import grow
+from geoacs.acs.plugins import Sample, added_estimators, run_added
 from geoacs.acs.scheme import Scheme
 from geoacs.acs.starts import Start
 from geoacs.arrays import BoolArray, FloatArray, GeometryArray, IntArray
-from geoacs.columns import find_column, numbers
+from geoacs.columns import column_source, find_column, numbers
 from geoacs.errors import GeoacsError, collect_warnings, counted, listed, warn
 from geoacs.options import as_list, confidence, finite, one_of, seed_or_fresh
 from geoacs.result import Result, paths_of
@@ -141,7 +142,9 @@ def estimate(
         column = find_column(frame, value, option="--value")
         values = numbers(frame, column)
         start, drawn, seed = _initial_sample(scheme, initial, initial_column, n, seed)
-        names = choose(as_list(estimators), design, start, aux=aux is not None)
+        wanted, added = as_list(estimators), added_estimators()
+        ours = [name for name in wanted if name not in added]
+        names = choose(ours, design, start, aux=aux is not None) if ours or not wanted else []
         (rule,) = scheme.designs([design], condition, column)
 
         final, networks = grow(rule, drawn, values)
@@ -151,12 +154,28 @@ def estimate(
         of_x = None if x is None else Estimators(start, networks, np.where(final, x, 0.0))
         family = Family(of_y, drawn, np.unique(networks.label[final]), of_x, x_mean)
         found = len(np.unique(networks.label[drawn[networks.meets[drawn]]]))
-        rows = pd.DataFrame([family[name] for name in names], index=names, columns=Row._fields)
+        units = units_layer(scheme, networks, final, drawn)
+        options: dict[str, Any] = {
+            "value": column,
+            "condition": str(rule.condition),
+            "initial": scheme.ids[drawn].tolist(),
+        }
+        options |= {"design": design, **scheme.options(), "aux": aux, "aux_mean": aux_mean}
+        options |= {"estimators": estimators, "limits": limits, "level": level}
+
+        figures = {name: family[name] for name in names}
+        for name in wanted or added:
+            if name in added:
+                seen = units.loc[final, ["role", "network", "initial"]].assign(value=values[final])
+                sample = Sample(
+                    units=seen.set_axis(scheme.ids[final]), population_size=len(frame), options=options
+                )
+                if row := run_added(added[name], sample, asked=bool(wanted)):
+                    figures[name] = row
+        rows = pd.DataFrame(figures.values(), index=list(figures), columns=Row._fields)
         table = _with_limits(rows, start, values[final], len(frame), found, limits, level)
         table["quote"] = table["estimator"] == _to_quote(rows, found)
         _warn_of_doubts(table, start, design, found, len(frame))
-
-        units = units_layer(scheme, networks, final, drawn)
         found_networks = networks_layer(scheme, networks, drawn, values, of_y.inclusion)
     return Estimate(
         estimates=table,
@@ -165,14 +184,7 @@ def estimate(
         population_size=len(frame),
         initial_size=start.n,
         final_size=int(final.sum()),
-        options={
-            "value": column,
-            "condition": str(rule.condition),
-            "initial": scheme.ids[drawn].tolist(),
-            "design": design,
-            **scheme.options(),
-            **{"aux": aux, "aux_mean": aux_mean, "limits": limits, "level": level},
-        },
+        options=options,
         seed=seed,
         warnings=tuple(warnings),
         _polygons=scheme.neighbourhood.polygons,
@@ -198,7 +210,7 @@ def _initial_sample(
 def _require(scheme: Scheme, column: str, values: FloatArray, final: BoolArray) -> None:
     if len(missing := np.flatnonzero(final & np.isnan(values))):
         raise GeoacsError(
-            f"{scheme.source}: the sample reaches {counted(len(missing), 'unit')} with no value in "
+            f"{column_source(scheme.frame, column)}: the sample reaches {counted(len(missing), 'unit')} with no value in "
             f'"{column}": {listed(scheme.ids[missing])}. An empty value means not visited: enter what was '
             "found there, and 0 if nothing was."
         )

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geoacs.cli import options as shared
-from geoacs.cli.reading import Reader, reads_files, reads_tables
+from geoacs.cli.reading import Reader, reads_files, reads_tables, values_table
 from geoacs.cli.writing import writes_result
-from geoacs.errors import GeoacsError, listed
+from geoacs.errors import GeoacsError, listed, source_of, warn
 
 if TYPE_CHECKING:
+    import geopandas as gpd
+
     from geoacs.result import Result
 
 _DESIGN = click.Choice(["simple", "jumped", "interpolated", "generalised"])
@@ -26,6 +28,14 @@ _scheme = shared.together(
     shared.column("--size", "They are drawn with replacement, in proportion to this column."),
     shared.column("--strata", "They are drawn within the strata of this column."),
     shared.column("--within", "The sample does not grow across the blocks of this column."),
+)
+_values = shared.together(
+    values_table(),
+    click.option(
+        "--empty",
+        type=click.Choice(["unvisited", "zero"]),
+        help="What no value means: unvisited, but zero for the sheets that a table of sheet names leaves out.",
+    ),
 )
 _limits = click.option(
     "--limits", type=click.Choice(["log", "t", "normal"]), default="log", help="Scale of the limits."
@@ -41,6 +51,7 @@ def acs() -> None:
 @click.argument("frame", metavar="FRAME|SURVEY", type=shared.INPUT)
 @shared.column("--value", "Column to estimate.")
 @click.option("--condition", help=_CONDITION)
+@_values
 @click.option("--initial", type=shared.Listed(), metavar="ID,ID,…", help="Ids of the initial units.")
 @shared.column("--initial-column", "Column that marks the initial units with 1.")
 @click.option("--n", type=int, help="Draw this many initial units at random.")
@@ -54,7 +65,7 @@ def acs() -> None:
 @shared.seed
 @reads_files
 @writes_result()
-def estimate(frame: Path, read: Reader, **options: Any) -> Result:
+def estimate(frame: Path, values: Path | None, read: Reader, **options: Any) -> Result:
     """Estimate the mean and total from the values in FRAME, or from a finished SURVEY.
 
     \b
@@ -63,22 +74,41 @@ def estimate(frame: Path, read: Reader, **options: Any) -> Result:
     """
     from geoacs import acs
     from geoacs.fieldwork import is_survey, read_survey
-    from geoacs.ids import guess_id
 
     if is_survey(frame):
         survey, analysis = read_survey(frame), {name: options.pop(name) for name in _ANALYSIS}
         _refuse_another_design(frame, {**survey.options, "seed": survey.seed}, options)
-        return survey.estimate(**analysis)
+        return (survey.next(read.table(values)) if values else survey).estimate(**analysis)
 
-    units = read.frame(frame)
+    units = read.frame(frame, values, options["id"])
     if missing := [f"--{name}" for name in ("value", "condition") if options[name] is None]:
         raise GeoacsError(f"{frame.name} is not a survey from `geoacs acs draw`, so give {listed(missing)}.")
-    options["id"] = options["id"] or guess_id(units)
+    units, options = _prepared(units, **options)
     if options["initial"] and options["id"] is None:
         raise GeoacsError(
             f"{frame.name}: no column is obviously the id that --initial refers to. Add --id COL."
         )
     return acs.estimate(units, **options)
+
+
+def _prepared(
+    units: gpd.GeoDataFrame, empty: str | None, **options: Any
+) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
+    """The frame with ``--empty`` carried out, and the options with the id column found."""
+    from geoacs.columns import find_column, numbers
+    from geoacs.ids import guess_id
+
+    unlisted = list(units.attrs.get("unlisted", ()))
+    if empty == "zero" or (empty is None and unlisted):
+        column = find_column(units, options["value"], option="--value")
+        units = units.assign(**{column: numbers(units, column)})
+        if empty is None:
+            warn(
+                f"The {len(unlisted)} sheets that {source_of(units)} does not list are taken to hold 0, as in an "
+                "inventory. If they were not visited, give --empty unvisited."
+            )
+        units.loc[units[column].isna() if empty else unlisted, column] = 0.0
+    return units, {**options, "id": options["id"] or units.attrs.get("id") or guess_id(units)}
 
 
 def _refuse_another_design(path: Path, stored: dict[str, Any], options: dict[str, Any]) -> None:
@@ -98,6 +128,7 @@ def _refuse_another_design(path: Path, stored: dict[str, Any], options: dict[str
 @acs.command()
 @click.argument("frame", type=shared.INPUT)
 @shared.column("--value", "Column of pilot or simulated values, known for every unit.", required=True)
+@_values
 @click.option("--condition", required=True, multiple=True, help=f"{_CONDITION} Repeat it to compare several.")
 @click.option(
     "--n", type=shared.Listed(click.INT), required=True, metavar="N,N,…", help="Initial sample sizes."
@@ -116,17 +147,16 @@ def _refuse_another_design(path: Path, stored: dict[str, Any], options: dict[str
 @shared.seed
 @reads_files
 @writes_result()
-def plan(frame: Path, read: Reader, **options: Any) -> Result:
+def plan(frame: Path, values: Path | None, read: Reader, **options: Any) -> Result:
     """Compare designs, conditions and sample sizes on a map whose values are known.
 
     \b
     geoacs acs plan pilot.gpkg --value nests --condition ">0" --condition ">2" --n 20,50 --design simple,jumped
     """
     from geoacs import acs
-    from geoacs.ids import guess_id
 
-    units = read.frame(frame)
-    return acs.plan(units, **{**options, "id": options["id"] or guess_id(units)})
+    units, options = _prepared(read.frame(frame, values, options["id"]), **options)
+    return acs.plan(units, **options)
 
 
 @acs.command()
@@ -152,7 +182,7 @@ def draw(frame: Path, read: Reader, **options: Any) -> Result:
 
 @acs.command("next")
 @click.argument("survey", type=shared.INPUT)
-@click.option("--values", type=shared.INPUT, help="Table of values by id, besides those typed into SURVEY.")
+@values_table("Table of values by id, besides those typed into SURVEY.")
 @reads_tables
 @writes_result(output="none")
 def next_units(survey: Path, values: Path | None, read: Reader) -> Result:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from geoacs.cli import options as shared
-from geoacs.cli.reading import Reader, reads_files
+from geoacs.cli.reading import Reader, other_layer, reads_files, values_table
 from geoacs.cli.writing import writes_result
 
 if TYPE_CHECKING:
@@ -37,11 +38,16 @@ kriging_options = shared.together(
 @click.option(
     "--onto", type=shared.INPUT, required=True, metavar="FRAME", help="Points, polygons or a raster."
 )
+@other_layer
+@values_table("Table to join to the samples by id.")
+@shared.id_column
 @kriging_options
 @shared.seed
 @reads_files
 @writes_result(suffixes=(".gpkg", ".tif", ".tiff"))
-def krige(samples: Path, onto: Path, read: Reader, **options: Any) -> Result:
+def krige(
+    samples: Path, onto: Path, values: Path | None, id: str | None, read: Reader, **options: Any
+) -> Result:
     """Predict a value at every unit of a frame from SAMPLES.
 
     A raster frame can be written as a GeoTIFF, with -o FILE.tif.
@@ -53,5 +59,5 @@ def krige(samples: Path, onto: Path, read: Reader, **options: Any) -> Result:
     from geoacs import kriging
 
     if read.layer and samples.suffix.lower() not in _LAYERED:
-        return kriging.krige(read.second(samples), onto=read.frame(onto), **options)
-    return kriging.krige(read.frame(samples), onto=read.second(onto), **options)
+        read = replace(read, layer=None, other_layer=read.other_layer or read.layer)
+    return kriging.krige(read.frame(samples, values, id), onto=read.second(onto), **options)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from geoacs.cli.options import Listed, together
+from geoacs.cli.options import INPUT, Decorator, Listed, together
 from geoacs.errors import GeoacsError
 
 if TYPE_CHECKING:
@@ -26,27 +26,60 @@ class Reader:
     crs: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    other_layer: str | None = None
+    values_layer: str | None = None
 
-    def frame(self, path: Path) -> gpd.GeoDataFrame:
-        """A map."""
+    def frame(self, path: Path, values: Path | None = None, id: str | None = None) -> gpd.GeoDataFrame:
+        """A map, with any table of ``values`` joined to it by id."""
+        from geoacs.ids import join_values
         from geoacs.io import read_frame
 
-        return read_frame(path, **vars(self))
+        frame = read_frame(
+            path, layer=self.layer, xy=self.xy, crs=self.crs, encoding=self.encoding, decimal=self.decimal
+        )
+        return frame if values is None else join_values(frame, self.table(values), id=id)
 
     def second(self, path: Path) -> gpd.GeoDataFrame:
-        """A second map. ``--layer`` is the first one's, and ``--xy`` applies if it has those columns."""
-        if self.xy is not None:
-            with suppress(GeoacsError):
-                return replace(self, layer=None).frame(path)
-        return replace(self, layer=None, xy=None).frame(path)
+        """A second map, to which ``--xy`` and ``--crs`` apply unless they can only be meant for the first."""
+        reader = replace(self, layer=self.other_layer)
+        while True:
+            try:
+                with _layer_option("--other-layer"):
+                    return reader.frame(path)
+            except GeoacsError as error:
+                if reader.xy and "(--xy)" in str(error):
+                    reader = replace(reader, xy=None)
+                elif reader.crs and "are degrees, but --crs" in str(error):
+                    reader = replace(reader, crs=None)
+                else:
+                    raise
 
     def table(self, path: Path) -> pd.DataFrame:
         """A table of values."""
         from geoacs.io import read_table
 
-        return read_table(path, encoding=self.encoding, decimal=self.decimal)
+        with _layer_option("--values-layer"):
+            return read_table(path, layer=self.values_layer, encoding=self.encoding, decimal=self.decimal)
 
 
+@contextmanager
+def _layer_option(name: str) -> Iterator[None]:
+    """Make the reader's advice name the option that chooses this file's layer."""
+    try:
+        yield
+    except GeoacsError as error:
+        raise GeoacsError(str(error).replace("--layer", name)) from error
+
+
+def values_table(help: str = "Table to join to the map by id.") -> Decorator:
+    """``--values``, for a command that `reads_tables`."""
+    return together(
+        click.option("--values", type=INPUT, metavar="TABLE", help=help),
+        click.option("--values-layer", metavar="NAME", help="Its sheet or layer, if it has several."),
+    )
+
+
+other_layer = click.option("--other-layer", metavar="NAME", help="That file's layer, if it has several.")
 _MAP_OPTIONS = together(
     click.option("--layer", metavar="NAME", help="Layer or sheet, if the file has several."),
     click.option("--xy", type=Listed(length=2), metavar="X,Y", help="Coordinate columns of a table."),

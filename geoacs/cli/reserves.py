@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geoacs.cli import options as shared
-from geoacs.cli.reading import Reader, reads_files
+from geoacs.cli.reading import Reader, other_layer, reads_files, values_table
 from geoacs.cli.writing import writes_result
 
 if TYPE_CHECKING:
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 @shared.column("--thickness", "Or the seam's thickness, where 0 is barren.")
 @click.option("--quality", type=shared.Listed(), metavar="COL,…", help="Columns to weight by the thickness.")
 @click.option("--boundary", type=shared.INPUT, help="Outline of the deposit.")
+@other_layer
+@values_table("Table of assays to join to the holes by id.")
+@shared.id_column
 @click.option("--density", type=float, help="Tonnes per cubic metre, for the tonnage.")
 @click.option("--decluster", is_flag=True, help="Weight each hole by its cell's area in the bootstraps.")
 @click.option(
@@ -57,7 +60,9 @@ if TYPE_CHECKING:
 @shared.seed
 @reads_files
 @writes_result()
-def reserves(boreholes: Path, boundary: Path | None, read: Reader, **options: Any) -> Result:
+def reserves(
+    boreholes: Path, boundary: Path | None, values: Path | None, id: str | None, read: Reader, **options: Any
+) -> Result:
     """Confidence limits for a reserve, from boreholes.
 
     \b
@@ -65,4 +70,6 @@ def reserves(boreholes: Path, boundary: Path | None, read: Reader, **options: An
     """
     from geoacs import reserves
 
-    return reserves.estimate(read.frame(boreholes), boundary=boundary and read.second(boundary), **options)
+    return reserves.estimate(
+        read.frame(boreholes, values, id), boundary=boundary and read.second(boundary), **options
+    )

@@ -9,7 +9,7 @@ import click
 
 from geoacs.cli import options as shared
 from geoacs.cli.krige import kriging_options
-from geoacs.cli.reading import Reader, reads_files, reads_tables
+from geoacs.cli.reading import Reader, other_layer, reads_files, reads_tables, values_table
 from geoacs.cli.writing import writes_result
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def strata() -> None:
 @shared.column("--pred", "Column of ready predictions; needs --var and --range.")
 @shared.column("--var", "Column of their error variances.")
 @click.option("--samples", type=shared.INPUT, help="Or a pilot sample to krige from; needs --value.")
+@other_layer
 @shared.column("--value", "The pilot sample's column to krige.")
 @kriging_options
 @click.option("--r2", type=float, default=1.0, help="Squared correlation of predictions and true values.")
@@ -47,11 +48,12 @@ def strata() -> None:
     help="How the strata share the sample.",
 )
 @shared.column("--by", "Stratify each group of this column apart.")
+@values_table()
 @shared.id_column
 @shared.seed
 @reads_files
 @writes_result()
-def build(frame: Path, samples: Path | None, read: Reader, **options: Any) -> Result:
+def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, **options: Any) -> Result:
     """Stratify FRAME, allocate a sample and draw it.
 
     \b
@@ -59,13 +61,15 @@ def build(frame: Path, samples: Path | None, read: Reader, **options: Any) -> Re
     """
     from geoacs import strata
 
-    return strata.build(read.frame(frame), samples=samples and read.second(samples), **options)
+    return strata.build(
+        read.frame(frame, values, options["id"]), samples=samples and read.second(samples), **options
+    )
 
 
 @strata.command()
 @click.argument("file", metavar="STRATA", type=shared.INPUT)
 @shared.column("--value", "Column of responses.", required=True)
-@click.option("--values", type=shared.INPUT, help="Table of responses by id, if they are not in STRATA.")
+@values_table("Table of responses by id, if they are not in STRATA.")
 @shared.id_column
 @shared.level
 @reads_tables

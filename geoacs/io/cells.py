@@ -17,6 +17,8 @@ _SUMMARY_WORDS = {
     *("total", "totals", "grand total", "sum", "mean", "average", "toplam", "genel toplam", "ortalama"),
     *("جمع", "جمع کل", "مجموع", "میانگین", "합계", "총계", "평균"),
 }
+_MEASURE = r"(?:[ckm]?m[23²³]?|ft|ha|[kM]?t|[mk]?g|k?cal|[Mk]J|l|%|°|deg|pp[mb]|adet|TL)"
+_UNIT = rf"[-–]|\(\D.*\)|\[\D.*\]|{_MEASURE}(?:/{_MEASURE})?"
 _INVISIBLE = "\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"
 _PADDING = " \t\n\r\xa0\u2009\u202f\u3000" + _INVISIBLE
 
@@ -41,7 +43,7 @@ def table_of(cells: pd.DataFrame, source: str) -> pd.DataFrame:
         )
     if top:
         warn(f"{source}: row {header.name} is taken as the header, and the text above it is skipped.")
-    body = _without_summary(body, source)
+    body = _without_summary(_without_units(body, source), source)
     _check_lengths(body, lengths, header, source)
     used = header.notna() | body.notna().any()
     table = body.loc[:, used].set_axis(_names(header[used], source), axis=1).reset_index(drop=True)
@@ -69,6 +71,16 @@ def _header_position(cells: pd.DataFrame) -> int:
         if not numeric[row] and numeric[row + 1] and filled[row] > above and filled[row] >= filled.max() - 1:
             return row
     return top
+
+
+def _without_units(body: pd.DataFrame, source: str) -> pd.DataFrame:
+    """The rows below one that holds nothing but units of measure, over columns of numbers."""
+    if len(body) > 1 and (first := body.iloc[0].dropna()).str.fullmatch(_UNIT).all():
+        below = body[first.index].iloc[1:_SAMPLE_ROWS]
+        if any(ascii_digits(column).str.fullmatch(ANY_NUMBER).any() for _, column in below.items()):
+            warn(f"{source}: row {first.name} is taken as units of measure, and skipped.")
+            return body.iloc[1:]
+    return body
 
 
 def _without_summary(body: pd.DataFrame, source: str) -> pd.DataFrame:

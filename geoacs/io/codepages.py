@@ -15,6 +15,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _SAMPLE_LINES = 2000
+_SHEET_I = rb"(?<![\w\x80-\xff])[\xdd\xfd][ -]?[1-5]\d\b"  # a Turkish map sheet such as İ17, in cp1254
 
 
 def _looks_turkish(word: str) -> bool:
@@ -82,8 +83,9 @@ def detect_encoding(data: bytes, source: str) -> str:
             "Retype the damaged letters or, if the file is in a code page, name it with --encoding."
         )
     fitting = [page for page in _CODE_PAGES if _decodes(data, page) and _reads_well(sample, page)]
-    match = re.search(rb"[\w\x80-\xff]{0,12}[\x80-\xff][\w\x80-\xff]{0,12}", sample)
-    word = match.group() if match else b""
+    # The example is the word on which the code pages differ most.
+    words = re.findall(rb"[\w\x80-\xff]{0,12}[\x80-\xff][\w\x80-\xff]{0,12}", sample)
+    word = max(words, key=lambda w: len({w.decode(page, "replace") for page in (*_CODE_PAGES, "cp1252")}))
     if len(fitting) == 1:
         page, example = fitting[0], word.decode(fitting[0], errors="ignore")
         warn(
@@ -108,5 +110,7 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 def _reads_well(sample: bytes, page: str) -> bool:
     runs = re.findall("[^\x00-\x40\x5b-\x60\x7b-\x7f\xa0\u200c°–—‘’“”…،؛؟]+", sample.decode(page))
+    if page != "cp1254" and re.sub(_SHEET_I, b"", sample).isascii():
+        return False
     words = {word for word in runs if not word.isascii()}
     return bool(words) and all(map(_CODE_PAGES[page][1], words))

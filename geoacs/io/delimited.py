@@ -29,6 +29,8 @@ def split_cells(text: str, source: str) -> tuple[pd.DataFrame, str]:
         raise GeoacsError(
             f"{source} is not a text file: line {line} has a NUL byte. Save the table as CSV or xlsx."
         )
+    if text.startswith("```"):  # Copied from a Markdown page. Blanking the fences keeps the row numbers.
+        text = re.sub(r"(?m)^```\w*$", "", text)
     check_limit("units", text.count("\n") - 1, source)
     # A polygon written as WKT easily passes the default of 128 kB.
     csv.field_size_limit(2**31 - 1)

@@ -159,8 +159,9 @@ def _sheets(table: pd.DataFrame, name: str) -> gpd.GeoDataFrame:
     sheets = turkey_sheets().rename(columns={"sheet": name})
     sheets.attrs = {"source": "the 1:100,000 sheets of Turkey"}
     frame = join_values(sheets, table, id=name)
-    frame.attrs["source"] = source
-    unlisted = len(frame) - len(table)
-    rest = f" The {unlisted} that it does not list have no values." if unlisted else ""
-    warn(f'{source}: column "{name}" is taken to name the {len(frame)} 1:100,000 sheets of Turkey.{rest}')
+    unlisted = tuple(np.flatnonzero(~frame[name].isin(table[name])).tolist())
+    frame.attrs |= {"source": source, "id": name, "unlisted": unlisted}
+    warn(
+        f'{source}: column "{name}" is taken to name {len(table)} of the {len(frame)} 1:100,000 sheets of Turkey.'
+    )
     return frame

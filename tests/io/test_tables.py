@@ -38,6 +38,7 @@ def assert_is_the_clean_table(frame):
         pytest.param(CLEAN.replace("\n", "\r"), id="old mac"),
         pytest.param(CLEAN.replace(",", "\t"), id="tabs"),
         pytest.param(CLEAN.replace(",", "|"), id="bars"),
+        pytest.param(f"```csv\n{CLEAN}```\n", id="markdown fence"),
         pytest.param(SEMICOLONS, id="semicolons and decimal commas"),
         pytest.param("sep=;\n" + SEMICOLONS, id="declared delimiter"),
         pytest.param(SEMICOLONS.replace("1200", "1.200").replace("1300", "1 300"), id="thousands"),
@@ -213,7 +214,7 @@ def test_sheet_names_alone_give_all_of_turkey(saved, heard):
     assert frame.set_index("pafta")["rezerv"].dropna().to_dict() == {"I17": 2.5, "K37": 40}
     assert frame.attrs["source"] == "holes.csv"
     assert len(heard) == 1
-    assert "395" in heard[0]
+    assert "2 of the 397" in heard[0]
 
 
 def workbook(path, **sheets):
@@ -289,3 +290,13 @@ def test_any_text_gives_a_result_or_our_error(tmp_path_factory, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     with contextlib.suppress(GeoacsError):
         assert len(read_frame(path))
+
+
+@pytest.mark.parametrize("units", [",m,m,%", "-,(m),[m],kcal/kg"])
+def test_a_row_of_units_is_skipped_but_a_row_of_gaps_is_not(tmp_path, units):
+    path = tmp_path / "holes.csv"
+    path.write_text(CLEAN.replace("ash\n", f"ash\n{units}\n"), encoding="utf-8")
+    with pytest.warns(UserWarning, match="row 2 is taken as units"):
+        assert_is_the_clean_table(read_frame(path))
+    path.write_text("hole,ash\nA1,-\nA2,7\n", encoding="utf-8")
+    assert read_table(path)["hole"].tolist() == ["A1", "A2"]

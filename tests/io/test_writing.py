@@ -4,7 +4,6 @@ import sqlite3
 import subprocess
 from contextlib import closing
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from geoacs import GeoacsError
 from geoacs.io import all_or_nothing, check_target, read_frame, read_run, write_geopackage
 
 RUN = {"command": "acs estimate", "seed": 7, "options": {"value": "kül'); --", "n": np.int64(3)}}
-VALIDATOR = ["/usr/bin/python3", "-m", "osgeo_utils.samples.validate_gpkg"]
+VALIDATOR = "osgeo_utils.samples.validate_gpkg"
 
 
 def query(path, sql):
@@ -69,10 +68,8 @@ def test_every_row_column_and_geometry_is_kept_in_order(tmp_path, awkward):
     assert query(tmp_path / "a.gpkg", "PRAGMA user_version") == [(10300,)]
 
 
-def test_gdals_validator_accepts_the_file(tmp_path, awkward, squares):
-    probe = [*VALIDATOR[:1], "-c", f"import {VALIDATOR[2]}"]
-    if not Path(VALIDATOR[0]).exists() or subprocess.run(probe, capture_output=True).returncode:
-        pytest.skip("GDAL's validator is not installed (Debian: python3-gdal)")
+def test_gdals_validator_accepts_the_file(tmp_path, awkward, squares, system_python):
+    validator = [system_python(VALIDATOR), "-m", VALIDATOR]
     layers = {
         "units": awkward,
         "none": squares[:0],
@@ -81,7 +78,7 @@ def test_gdals_validator_accepts_the_file(tmp_path, awkward, squares):
         "estimates": pd.DataFrame({"mean": [np.nan]}),
     }
     write_geopackage(tmp_path / "a.gpkg", layers, run=RUN, styles={"units": "<qgis/>"})
-    checked = subprocess.run([*VALIDATOR, tmp_path / "a.gpkg"], capture_output=True, text=True)
+    checked = subprocess.run([*validator, tmp_path / "a.gpkg"], capture_output=True, text=True)
     assert (checked.returncode, checked.stdout, checked.stderr) == (0, "", "")
 
 

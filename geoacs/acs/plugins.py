@@ -1,0 +1,56 @@
+"""Estimators that other packages add, through the ``geoacs.acs_estimators`` entry points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoacs.acs.family import ESTIMATORS, Row
+from geoacs.errors import GeoacsError, warn
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    """What an added estimator is given. It returns ``(mean, variance)``, or None if it does not apply.
+
+    Attributes
+    ----------
+    units : DataFrame
+        The final sample by id: each unit's ``value``, ``role``, ``network``, and ``initial``, the times
+        it was drawn.
+    population_size : int
+        N.
+    options : dict
+        The options of the call, such as ``design``, ``replace`` and ``strata``.
+    """
+
+    units: pd.DataFrame
+    population_size: int
+    options: Mapping[str, Any]
+
+
+def added_estimators() -> dict[str, EntryPoint]:
+    """The installed estimators by name. None can take the name of one of ours."""
+    found = entry_points(group="geoacs.acs_estimators")
+    return {
+        entry.name: entry for entry in sorted(found, key=lambda e: e.name) if entry.name not in ESTIMATORS
+    }
+
+
+def run_added(entry: EntryPoint, sample: Sample, *, asked: bool) -> Row | None:
+    """One estimator's row. Unless it was ``asked`` for by name, its failure does not stop the others."""
+    try:
+        if (figures := entry.load()(sample)) is not None:
+            mean, variance = map(float, figures)
+            return Row(mean, variance, np.nan, variance)
+    except Exception as error:
+        problem = f'The estimator "{entry.name}" of {entry.module} failed: {error!r}. Update or remove that package.'
+        if asked:
+            raise GeoacsError(problem) from error
+        warn(problem)
+    if asked:
+        raise GeoacsError(f'The estimator "{entry.name}" does not apply to this design. Choose another.')
+    return None
