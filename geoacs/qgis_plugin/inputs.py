@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import sqlite3
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
@@ -65,12 +67,9 @@ class Layer(Option):
                 raise QgsProcessingException(
                     f"{self.label}: choose either a layer or, among the advanced parameters, a raster."
                 )
-        if raster is not None:
-            file, extra = _raster_file(job, raster), []
-        elif features is not None:
-            file, extra = self._vector_file(job, features)
-        else:
+        if features is None and raster is None:
             return []
+        file, extra = self._vector_file(job, features) if raster is None else (_raster_file(job, raster), [])
         return [str(file) if self.main else f"--{self.key}={file}", *extra]
 
     def _vector_file(self, job: Job, features: QgsProcessingFeatureSource) -> tuple[Path, list[str]]:
@@ -178,6 +177,19 @@ def _write_features(
                 )
     finally:
         del writer  # the only way to close it
+    if not features.sourceCrs().isValid():
+        _mark_crs_unknown(path)
+
+
+def _mark_crs_unknown(path: Path) -> None:
+    """GDAL before 3.9 stores a missing CRS as unknown degrees. Use the mark that later versions read as none."""
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(
+            "INSERT OR IGNORE INTO gpkg_spatial_ref_sys (srs_name, srs_id, organization, "
+            "organization_coordsys_id, definition) VALUES ('Undefined SRS', 99999, 'GDAL', 99999, 'undefined');"
+            "UPDATE gpkg_geometry_columns SET srs_id = 99999;"
+            "UPDATE gpkg_contents SET srs_id = 99999 WHERE data_type = 'features';"
+        )
 
 
 def _raster_file(job: Job, raster: QgsRasterLayer) -> Path:

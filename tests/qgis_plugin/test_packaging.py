@@ -1,0 +1,74 @@
+"""The zip, and the plugin's agreement with the command line."""
+
+import ast
+import sys
+from pathlib import Path
+from zipfile import ZipFile
+
+import geoacs
+from geoacs.cli import main
+from geoacs.cli.progress import progress_bar
+
+
+def test_the_zip_is_one_folder_with_the_licence_and_an_icon(cli):
+    assert cli.json("qgis-plugin", "-o", "geoacs.zip")["written"] == ["geoacs.zip"]
+    with ZipFile("geoacs.zip") as archive:
+        assert {Path(name).parent.name for name in archive.namelist()} == {"geoacs_qgis"}
+        assert (
+            archive.read("geoacs_qgis/LICENSE").decode()
+            == (Path(__file__).parents[2] / "LICENSE").read_text()
+        )
+        assert archive.read("geoacs_qgis/icon.svg").startswith(b"<svg")
+    assert "--overwrite" in cli.refusal("qgis-plugin", "-o", "geoacs.zip")
+    assert ".zip" in cli.refusal("qgis-plugin", "-o", "geoacs.gpkg")
+    assert cli("qgis-plugin", "-o", "geoacs.zip", "--overwrite").exit_code == 0
+
+
+def test_the_plugin_has_the_syntax_of_python_3_9_and_imports_only_what_qgis_has(cli):
+    cli("qgis-plugin", "-o", "geoacs.zip")
+    with ZipFile("geoacs.zip") as archive:
+        sources = [archive.read(name) for name in archive.namelist() if name.endswith(".py")]
+    nodes = [node for source in sources for node in ast.walk(ast.parse(source, feature_version=(3, 9)))]
+    imported = [node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level]
+    imported += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == {
+        "qgis",
+        "processing",
+        "osgeo",
+    }
+
+
+def test_progress_can_be_lines_for_a_program(monkeypatch, capsys):
+    monkeypatch.setenv("GEOACS_PROGRESS", "lines")
+    assert list(progress_bar(range(1000), 1000, "Counting")) == list(range(1000))
+    assert capsys.readouterr() == ("", "".join(f"Progress: {percent}% Counting\n" for percent in range(101)))
+
+
+def test_qgis_reads_the_version_and_can_unload_the_plugin(qgis):
+    assert qgis.metadata("version") == geoacs.__version__
+    assert qgis.restart() == []
+    assert qgis.algorithms() == [
+        *("acs_draw", "acs_estimate", "acs_estimate_survey", "acs_next", "acs_plan"),
+        *("krige", "reserves", "strata_build", "strata_estimate"),
+    ]
+
+
+def test_every_flag_default_and_choice_is_that_of_the_command(qgis):
+    for words, flag, default, choices in qgis.catalogue():
+        command = main
+        for word in words.split():
+            command = command.commands[word]
+        options = {flag: option for option in command.params for flag in option.opts}
+        assert {flag, "--overwrite"} <= options.keys(), words
+        option = options[flag]
+        if default is not None and isinstance(option.default, str | int | float):
+            assert default == option.default, (words, flag)
+        if known := getattr(getattr(option.type, "item", option.type), "choices", None):
+            assert set(choices) == set(known), (words, flag)
+
+
+def test_every_dialog_opens_and_leaves_optional_numbers_and_choices_unset(qgis):
+    values = {name: qgis.dialog_values(name) for name in qgis.algorithms()}
+    assert [values["krige"][name] for name in ("MODEL", "PSILL", "NUGGET", "RANGE", "SEED")] == [None] * 5
+    assert (values["strata_build"]["STRATA"], values["strata_build"]["N"]) == (5, None)
+    assert values["acs_plan"]["DESIGN"] == [0]
