@@ -64,6 +64,15 @@ class Result:
             inputs=self._inputs,
         )
 
+    def to_report(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one HTML file that works offline: the result in words, tables, pictures and a map."""
+        from geoacs.io import all_or_nothing, check_target
+        from geoacs.report.page import write_page
+
+        check_target(path, overwrite=overwrite, inputs=self._inputs, suffixes=(".html", ".htm"))
+        with all_or_nothing(path, overwrite=overwrite) as draft:
+            write_page(self, draft)
+
     def __repr__(self) -> str:
         from geoacs.report.text import as_text
 
@@ -86,9 +95,9 @@ class Result:
         raise NotImplementedError
 
 
-def paths_of(*tables: pd.DataFrame | None) -> tuple[str, ...]:
+def paths_of(*tables: Any) -> tuple[str, ...]:
     """The files that these tables were read from."""
-    return tuple(table.attrs["path"] for table in tables if table is not None and "path" in table.attrs)
+    return tuple(table.attrs["path"] for table in tables if "path" in getattr(table, "attrs", ()))
 
 
 def plain(value: Any) -> Any:

@@ -7,10 +7,11 @@ from pathlib import Path
 import click
 
 from geoacs.cli import options as shared
-from geoacs.cli.writing import announce, write_files
+from geoacs.cli.writing import announce, removed_on_failure, write_files
 from geoacs.errors import GeoacsError
 
 _NAMES = ("iron", "households", "boreholes")
+_SUFFIXES = {"output": ".gpkg", "plot": ".png", "report": ".html"}
 
 
 @click.command()
@@ -21,12 +22,12 @@ _NAMES = ("iron", "households", "boreholes")
 @shared.overwrite
 @shared.as_json
 def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None:
-    """Run a worked example, or all of them, and write its input and its results."""
+    """Run a worked example, or all of them, and write its input, its results and its report."""
     from geoacs.demos import data_file
     from geoacs.io import all_or_nothing, check_target
 
     demos = {each: import_module(f"geoacs.demos.{each}") for each in ([name] if name else _NAMES)}
-    targets = {each: {"output": folder / f"{each}.gpkg", "plot": folder / f"{each}.png"} for each in demos}
+    targets = {each: {kind: folder / (each + end) for kind, end in _SUFFIXES.items()} for each in demos}
     files = {each: [*(folder / f for f in demos[each].INPUTS), *targets[each].values()] for each in demos}
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -38,10 +39,13 @@ def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None
     figures = {}
     for each, module in demos.items():
         result, summary = module.run()
-        for file in module.INPUTS:
-            with all_or_nothing(folder / file, overwrite=overwrite) as draft:
-                shutil.copyfile(data_file(file), draft)
-        write_files(result, targets[each], overwrite)
+        with removed_on_failure(files[each]):
+            for file in module.INPUTS:
+                with all_or_nothing(folder / file, overwrite=overwrite) as draft:
+                    shutil.copyfile(data_file(file), draft)
+            # Each demo's title says that its data are synthetic or reconstructed.
+            command, note = f"geoacs demo {each}", summary.title
+            write_files(result, targets[each], overwrite, command=command, summary=summary, note=note)
         figures[each] = result.to_dict()
         if not as_json:
             announce(summary, {}, result.warnings, files[each], as_json=False)

@@ -5,20 +5,23 @@ from __future__ import annotations
 import dataclasses
 import functools
 import json
-from collections.abc import Callable, Mapping, Sequence
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from geoacs.cli import options as shared
-from geoacs.errors import collect_warnings, listed
+from geoacs.errors import GeoacsError, collect_warnings, listed
 
 if TYPE_CHECKING:
     from geoacs.report.summary import Summary
     from geoacs.result import Result
 
-_SUFFIXES = {"output": (".gpkg",), "plot": (".png", ".pdf", ".svg")}
+_SUFFIXES = {"output": (".gpkg",), "plot": (".png", ".pdf", ".svg"), "report": (".html", ".htm")}
 
 
 def writes_result(*, output: str = "optional", suffixes: tuple[str, ...] = (".gpkg",)) -> shared.Decorator:
@@ -31,6 +34,7 @@ def writes_result(*, output: str = "optional", suffixes: tuple[str, ...] = (".gp
     )
     add_options = shared.together(
         *([] if output == "none" else [file_option]),
+        click.option("--report", type=shared.OUTPUT, help="Report to write: one HTML file, with a map."),
         click.option("--plot", type=shared.OUTPUT, help="Pictures to write: a PNG, PDF or SVG file."),
         shared.overwrite,
         shared.as_json,
@@ -43,12 +47,16 @@ def writes_result(*, output: str = "optional", suffixes: tuple[str, ...] = (".gp
 
             targets = {kind: path for kind in _SUFFIXES if (path := options.pop(kind, None))}
             inputs = [path for path in options.values() if isinstance(path, Path)]
+            _refuse_shared_paths(targets)
             for kind, path in targets.items():
                 allowed = suffixes if kind == "output" else _SUFFIXES[kind]
                 check_target(path, overwrite=overwrite, inputs=inputs, suffixes=allowed)
             with collect_warnings() as warnings:
                 result = command(**options)
-                write_files(dataclasses.replace(result, warnings=tuple(warnings)), targets, overwrite)
+                result = dataclasses.replace(result, warnings=tuple(warnings))
+                write_files(
+                    result, targets, overwrite, command=_command_line(result) if "report" in targets else ""
+                )
             announce(
                 result._view.summary(), result.to_dict(), warnings, list(targets.values()), as_json=as_json
             )
@@ -58,14 +66,63 @@ def writes_result(*, output: str = "optional", suffixes: tuple[str, ...] = (".gp
     return decorate
 
 
-def write_files(result: Result, targets: Mapping[str, Path], overwrite: bool) -> None:
-    """Write a result's ``output`` and ``plot``, as far as they are wanted."""
-    if "output" in targets:
-        result.to_file(targets["output"], overwrite=overwrite)
-    if "plot" in targets:
-        from geoacs.report.figures import save
+def _refuse_shared_paths(targets: Mapping[str, Path]) -> None:
+    for (one, path), (other, same) in combinations(targets.items(), 2):
+        if os.path.realpath(path.expanduser()) == os.path.realpath(same.expanduser()):
+            raise GeoacsError(f"--{one} and --{other} both name {path}. Give each a file of its own.")
 
-        save(result._view, targets["plot"], overwrite=overwrite)
+
+def _command_line(result: Result) -> str:
+    from geoacs.report.command import command_line
+
+    return command_line(click.get_current_context(), result.seed)
+
+
+def write_files(
+    result: Result,
+    targets: Mapping[str, Path],
+    overwrite: bool,
+    *,
+    command: str = "",
+    summary: Summary | None = None,
+    note: str = "",
+) -> None:
+    """Write whichever of ``output``, ``plot`` and ``report`` are wanted. None appears until all are made.
+
+    The report shows the ``command``, and a ``summary`` in place of the result's own. Pictures carry the ``note``.
+    """
+    from geoacs.io import all_or_nothing
+
+    with removed_on_failure(targets.values()), ExitStack() as pending:
+        drafts = {
+            kind: pending.enter_context(all_or_nothing(path, overwrite=overwrite, inputs=result._inputs))
+            for kind, path in targets.items()
+            if kind != "output"
+        }
+        if "plot" in drafts:
+            from geoacs.report.figures import save
+
+            save(result._view, drafts["plot"], note)
+        if "report" in drafts:
+            from geoacs.report.page import write_page
+
+            write_page(result, drafts["report"], summary=summary, command=command, note=note)
+        # Made last and moved into place first, as it is the one that another program may have locked.
+        if "output" in targets:
+            result.to_file(targets["output"], overwrite=overwrite)
+
+
+@contextmanager
+def removed_on_failure(paths: Iterable[Path]) -> Iterator[None]:
+    """If the block fails, remove those of the files that it created."""
+    new = [path.expanduser() for path in paths if not path.expanduser().exists()]
+    try:
+        yield
+    except BaseException:
+        for path in new:
+            with suppress(OSError):
+                path.unlink()
+        raise
 
 
 def announce(

@@ -1,19 +1,22 @@
 """A result's pictures in one figure, on screen or in a file."""
 
+import io
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from os import PathLike
-from typing import IO, Any
+from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geoacs.errors import GeoacsError
-from geoacs.io import all_or_nothing
 from geoacs.options import one_of
+from geoacs.report.maps import MANY
+from geoacs.report.summary import legal_xml
 from geoacs.report.view import View
 
 _STYLE: Any = {
@@ -48,17 +51,28 @@ def draw(
     return figure
 
 
-def save(
-    view: View[Any], path: str | PathLike[str], *, overwrite: bool, inputs: Iterable[str | PathLike[str]] = ()
-) -> None:
-    """Write all of the view's pictures to one PNG, PDF or SVG file."""
-    with all_or_nothing(path, overwrite=overwrite, inputs=inputs) as draft:
-        render(draw(view, shown=False), draft)
-
-
-def render(figure: Figure, target: str | PathLike[str] | IO[bytes], **options: Any) -> None:
+def save(view: View[Any], path: Path, note: str = "") -> None:
+    """Write all of the view's pictures to one PNG, PDF or SVG file, under a note on where the data are from."""
+    figure = draw(view, shown=False)
     with _style():
-        figure.savefig(target, bbox_inches="tight", **options)
+        if note:
+            figure.suptitle(note, fontweight="bold")
+        figure.savefig(path, bbox_inches="tight")
+
+
+def as_svg(view: View[Any], picture: str, note: str = "") -> bytes:
+    """One picture for a page. Its marks are pixels, to stay small; its text is left to the browser's fonts."""
+    figure, stream = draw(view, picture, shown=False), io.StringIO()
+    (ax,) = figure.axes
+    for marks in (*ax.collections, *(line for line in ax.lines if np.size(line.get_xdata()) > MANY)):
+        marks.set_rasterized(True)
+    with _style(), mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": picture}):
+        if note:
+            ax.annotate(
+                note, (0, 1), (0, 21), xycoords=ax, textcoords="offset points", size=7, color="#666666"
+            )
+        figure.savefig(stream, format="svg", bbox_inches="tight", metadata={"Date": None})
+    return legal_xml(stream.getvalue()).encode()
 
 
 @contextmanager

@@ -1,12 +1,11 @@
 """A layer's symbols as a QGIS style."""
 
-import re
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from geoacs.report.summary import legal_xml
 from geoacs.report.symbology import Categories, Form, Layer, Shade, channels
 
 _MM_PER_PIXEL = 25.4 / 96
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def as_qml(layer: Layer) -> str:
@@ -16,7 +15,7 @@ def as_qml(layer: Layer) -> str:
     SubElement(style, "layerOpacity").text = str(layer.opacity)
     if layer.form:
         _add_form(style, layer.form)
-    return _NOT_XML.sub("\ufffd", tostring(style, encoding="unicode"))
+    return legal_xml(tostring(style, encoding="unicode"))
 
 
 def _renderer(layer: Layer) -> Element:

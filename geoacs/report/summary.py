@@ -1,12 +1,15 @@
 """A result in words and tables, ready for a terminal, a notebook or a page."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,11 @@ def _show_column(column: pd.Series) -> list[str]:
             if column.round(decimals).equals(column):
                 return [show(value) if pd.isna(value) else f"{value:,.{decimals}f}" for value in column]
     return [show(value) for value in column]
+
+
+def legal_xml(document: str) -> str:
+    """The document with a replacement mark for each character that XML cannot hold."""
+    return _NOT_XML.sub("\ufffd", document)
 
 
 def percent(share: float) -> str:

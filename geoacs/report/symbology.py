@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.arrays import BoolArray, FloatArray, IntArray
 from geoacs.report.summary import show
 
 Palette = Sequence[str]
@@ -102,6 +102,8 @@ class Layer:
     """A column that is positive on the initial units, which get a dot."""
     leading: Sequence[str | None] = ()
     """The columns that a reader wants first."""
+    sampled: BoolArray | bool = False
+    """The rows that stay clickable in a report that has no room for all."""
     form: Form | None = None
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from geoacs.report.summary import Summary
@@ -29,6 +29,10 @@ class View(Generic[R]):
 
     def pictures(self) -> dict[str, Picture]:
         """Functions that each draw one picture, by name."""
+        raise NotImplementedError
+
+    def citations(self) -> Sequence[str]:
+        """The works behind the methods that were used."""
         raise NotImplementedError
 
     def layers(self) -> dict[str, Layer]:

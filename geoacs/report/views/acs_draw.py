@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from geoacs.report.view import Picture, View
 from geoacs.report.views.acs_estimate import (
     UNIT_EDGE,
     as_cells,
+    cite_design,
     describe_design,
     describe_start,
     draw_classes,
@@ -73,12 +75,16 @@ class SurveyView(View[Survey]):
             size=8,
             dotted="initial",
             leading=(id, value, "status", "initial"),
+            sampled=(self.result.units["status"] != "not_reached").to_numpy(),
             form=Form(typed=str(value), locked=(str(id), "status", "initial")),
         )
         return {"units": units}
 
     def map_layers(self) -> list[Layer]:
         return [as_cells(self.layers()["units"], self.result._scheme.neighbourhood.polygons)]
+
+    def citations(self) -> Sequence[str]:
+        return cite_design(self.result.options, [self.result.options["design"]])
 
     def pictures(self) -> dict[str, Picture]:
         return {"map": self._map}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from geoacs.acs.estimation import Estimate
 from geoacs.errors import counted, source_of
-from geoacs.report import maps
+from geoacs.report import citations, maps
 from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.symbology import Categories, Layer, Shade
 from geoacs.report.view import Picture, View
@@ -76,7 +76,14 @@ class EstimateView(View[Estimate]):
         roles = Categories("role", ROLES)
         return {
             "units": Layer(
-                "Units", result.units, roles, UNIT_EDGE, size=8, dotted="initial", leading=leading
+                "Units",
+                result.units,
+                roles,
+                UNIT_EDGE,
+                size=8,
+                dotted="initial",
+                leading=leading,
+                sampled=(result.units["role"] != "unvisited").to_numpy(),
             ),
             "networks": Layer("Networks", result.networks, Shade("Outline", None), _NETWORK_EDGE, width=1.5),
         }
@@ -84,6 +91,9 @@ class EstimateView(View[Estimate]):
     def map_layers(self) -> list[Layer]:
         units, networks = self.layers().values()
         return [as_cells(units, self.result._polygons), networks]
+
+    def citations(self) -> Sequence[str]:
+        return cite_design(self.result.options, [self.result.options["design"]])
 
     def pictures(self) -> dict[str, Picture]:
         return {"map": self._map}
@@ -118,6 +128,15 @@ def draw_classes(ax: Axes, polygons: np.ndarray, kind: np.ndarray, classes: Mapp
     for name, (_, colour) in sampled:
         maps.draw_polygons(ax, polygons[kind == name], facecolor=colour, edgecolor="#8c8c8c", linewidth=width)
     return [maps.swatch(*classes[name]) for name in classes if (kind == name).any()]
+
+
+def cite_design(options: Mapping[str, Any], designs: Iterable[str]) -> list[str]:
+    return [
+        *citations.ACS,
+        *(citations.STRATIFIED_ACS if options["strata"] else ()),
+        *(citations.MODIFIED_DESIGNS if set(designs) != {"simple"} else ()),
+        *(citations.RATIO_ESTIMATORS if options.get("aux") else ()),
+    ]
 
 
 def describe_design(options: Mapping[str, Any]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from geoacs.acs.planning import Plan
 from geoacs.errors import counted
 from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.view import Picture, View
-from geoacs.report.views.acs_estimate import describe_design, describe_start
+from geoacs.report.views.acs_estimate import cite_design, describe_design, describe_start
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,6 +81,9 @@ class PlanView(View[Plan]):
             return f"{plainly}{travel} The nearest is {described}"
         others = f" Simple random sampling would do better in {losing} of the {len(cases)} cases.{travel}"
         return f"The most efficient is {described}{others if losing else ''}"
+
+    def citations(self) -> Sequence[str]:
+        return cite_design(self.result.options, self.result.plans["design"])
 
     def pictures(self) -> dict[str, Picture]:
         return {"efficiency": self._efficiency, "effort": self._effort}

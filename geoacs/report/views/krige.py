@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ from geoacs.errors import counted, listed, source_of
 from geoacs.kriging.fitting import Fit
 from geoacs.kriging.prediction import Kriged
 from geoacs.kriging.variogram import Variogram
-from geoacs.report import maps
+from geoacs.report import citations, maps
 from geoacs.report.summary import Summary, Table, show
 from geoacs.report.symbology import OCHRE, VIRIDIS, Layer, Palette, Scale, Shade
 from geoacs.report.view import Picture, View
@@ -70,8 +71,11 @@ class KrigeView(View[Kriged]):
         predictions, dot = Scale.of(units, "pred", VIRIDIS), Shade("Sample", "#000000")
         return {
             "units": Layer(f"Predicted {value}", units, predictions, leading=("pred", "var")),
-            "samples": Layer("Samples", self.result.samples, dot, "#ffffff", leading=(value,)),
+            "samples": Layer("Samples", self.result.samples, dot, "#ffffff", leading=(value,), sampled=True),
         }
+
+    def citations(self) -> Sequence[str]:
+        return [citations.HOUSEHOLDS]
 
     def pictures(self) -> dict[str, Picture]:
         return {"variogram": self._variogram, "prediction": self._prediction, "error": self._error}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.errors import counted, source_of
-from geoacs.report import maps
+from geoacs.report import citations, maps
 from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.symbology import OCHRE, Categories, Layer, Scale, Shade
 from geoacs.report.view import Picture, View
@@ -105,8 +106,13 @@ class ReservesView(View[Estimate]):
             "cells": Layer(f"Cells, by {names[0]}", result.cells, values, "#ffffff"),
             "deposit": Layer("Deposit", result.deposit, outline, _DEPOSIT_EDGE, width=1.5),
             "windows": Layer("One replicate's windows", result.windows, outline, BLOCK_COLOUR, width=1),
-            "holes": Layer("Holes", result.holes, _ROLES, _HOLE, size=5, leading=(*names, "role", "weight")),
+            "holes": Layer(
+                "Holes", result.holes, _ROLES, _HOLE, size=5, leading=(*names, "role", "weight"), sampled=True
+            ),
         }
+
+    def citations(self) -> Sequence[str]:
+        return citations.RESERVES
 
     def pictures(self) -> dict[str, Picture]:
         result = self.result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from geoacs.arrays import FloatArray
 from geoacs.errors import counted, source_of
-from geoacs.report import maps
+from geoacs.report import citations, maps
 from geoacs.report.summary import Summary, Table, show
 from geoacs.report.symbology import (
     MISSING,
@@ -71,6 +72,9 @@ class StrataView(View[Strata]):
         title = f"{counted(len(result.strata), 'optimal spatial stratum', 'optimal spatial strata')}"
         return Summary(title, facts, [Table("Strata", result.strata, _HEADINGS), gains], verdict)
 
+    def citations(self) -> Sequence[str]:
+        return citations.STRATA
+
     def pictures(self) -> dict[str, Picture]:
         known = self.result._predictions
         pictures: dict[str, Picture] = {
@@ -92,7 +96,16 @@ class StrataView(View[Strata]):
         shades = stratum_shades(result.strata, unstratified=result.units["stratum"].hasnans)
         return [
             Layer("Units, by stratum", result.units, shades, size=5, leading=("stratum",)),
-            Layer("Sample", result.sample, dot, "#ffffff", width=1, size=7, leading=("stratum", "weight")),
+            Layer(
+                "Sample",
+                result.sample,
+                dot,
+                "#ffffff",
+                width=1,
+                size=7,
+                leading=("stratum", "weight"),
+                sampled=True,
+            ),
         ]
 
     def _values(self, ax: Axes, values: FloatArray, palette: Palette, title: str) -> None:

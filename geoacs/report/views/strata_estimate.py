@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geoacs.columns import numbers
 from geoacs.errors import counted
+from geoacs.report import citations
 from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.symbology import Layer
 from geoacs.report.view import Picture, View
@@ -45,7 +47,10 @@ class EstimateView(View[Estimate]):
             stratum_shades(self.result.strata),
             (options["id"], options["value"], "stratum", "weight"),
         )
-        return {"sample": Layer("Sample", sample, shades, "#333333", size=8, leading=leading)}
+        return {"sample": Layer("Sample", sample, shades, "#333333", size=8, leading=leading, sampled=True)}
+
+    def citations(self) -> Sequence[str]:
+        return citations.STRATA
 
     def pictures(self) -> dict[str, Picture]:
         return {"responses": self._responses}

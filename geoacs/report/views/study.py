@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from geoacs.report.summary import Summary, Table
+from geoacs.errors import counted
+from geoacs.report import citations
+from geoacs.report.summary import Summary, Table, show
 from geoacs.report.view import Picture, View
 from geoacs.simulate.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_CITATIONS = {
+    "acs": (*citations.ACS, *citations.MODIFIED_DESIGNS, *citations.RATIO_ESTIMATORS),
+    "strata": citations.STRATA,
+    "reserves": citations.RESERVES,
+}
 
 
 class StudyView(View[Study]):
@@ -20,7 +29,20 @@ class StudyView(View[Study]):
             Table(caption, rows, {name: name.replace("_", " ") for name in rows.columns})
             for caption, rows in self.result.tables.values()
         ]
-        return Summary(self.result.title, {**self.result.setting, "Seed": str(self.result.seed)}, tables)
+        return Summary(
+            self.result.title, {**self.result.setting, "Seed": str(self.result.seed)}, tables, self._verdict()
+        )
+
+    def _verdict(self) -> str:
+        chart = self.result.chart
+        ranges = "; ".join(
+            f"{method} {show(figures.min(), 3)} to {show(figures.max(), 3)}"
+            for method, figures in chart.items()
+        )
+        return f"These populations are synthetic. {chart.columns.name}, over {counted(len(chart), 'case')}: {ranges}."
+
+    def citations(self) -> Sequence[str]:
+        return _CITATIONS[self.result.options["study"]]
 
     def pictures(self) -> dict[str, Picture]:
         return {"comparison": self._comparison}

@@ -1,0 +1,43 @@
+"""The works to cite for each method."""
+
+IRON = (
+    "Onay, İ., Alhan, A. and Esin, A. A. (2005). Türkiye'deki demir envanteri için uyarlanabilir küme "
+    "örneklemesindeki alternatif tahmin edicilerin karşılaştırılması. In Turkish."
+)
+ACS = (
+    "Thompson, S. K. (1990). Adaptive cluster sampling. Journal of the American Statistical Association 85, "
+    "1050–1059.",
+    "Salehi, M. M. (1999). Rao-Blackwell versions of the Horvitz-Thompson and Hansen-Hurwitz in adaptive "
+    "cluster sampling. Environmental and Ecological Statistics 6, 183–195.",
+    "Salehi, M. M. (2003). Comparison between Hansen-Hurwitz and Horvitz-Thompson estimators for adaptive "
+    "cluster sampling. Environmental and Ecological Statistics 10, 115–127.",
+    "Dryver, A. L. and Thompson, S. K. (2005). Improved unbiased estimators in adaptive cluster sampling. "
+    "Journal of the Royal Statistical Society B 67, 157–166.",
+    IRON,
+)
+STRATIFIED_ACS = ("Thompson, S. K. (1991). Stratified adaptive cluster sampling. Biometrika 78, 389–397.",)
+MODIFIED_DESIGNS = (
+    "Park, J.-S., Kim, Y.-W. and Son, C.-K. (2007). Modified adaptive cluster sampling designs. In Korean.",
+)
+RATIO_ESTIMATORS = (
+    "Chao, C.-T. and Lin, F.-M. (2014). Variances and variance estimators of the improved ratio estimators "
+    "under adaptive cluster sampling. Environmental and Ecological Statistics 21, 285–311.",
+    "Kınacı, E. (2018). Ratio estimates in adaptive cluster sampling. MSc thesis, Hacettepe University. "
+    "In Turkish.",
+)
+HOUSEHOLDS = (
+    "Kalhori Nadrabadi, Aliakbari Saba and Abbasi, on optimal spatial sampling for Iran's household income "
+    "and expenditure survey. In Persian."
+)
+STRATA = (
+    "de Gruijter, J. J., Minasny, B. and McBratney, A. B. (2015). Optimizing stratification and allocation "
+    "for design-based estimation of spatial means using predictions with error. Journal of Survey Statistics "
+    "and Methodology 3, 19–42.",
+    HOUSEHOLDS,
+)
+RESERVES = (
+    "Tercan, A. E. Construction of confidence limits for global reserve estimates by means of block "
+    "bootstrap. In Turkish.",
+    "Efron, B. (1987). Better bootstrap confidence intervals. Journal of the American Statistical "
+    "Association 82, 171–185.",
+)

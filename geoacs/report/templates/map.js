@@ -1,0 +1,99 @@
+// Draws the layers of webmap.py. Text from the data only ever becomes a text node.
+"use strict";
+
+const map = L.map("map", {
+  crs: L.CRS.Simple,
+  renderer: L.canvas({ tolerance: 1 }),
+  attributionControl: false,
+  scrollWheelZoom: false,
+  minZoom: -17,
+  maxZoom: 0,
+  zoomSnap: 0,
+});
+
+function element(tag, ...children) {
+  const made = document.createElement(tag);
+  made.append(...children);
+  return made;
+}
+
+function vertices(steps) {
+  const found = [];
+  for (let i = 0, x = 0, y = 0; i < steps.length; i += 2) {
+    found.push([(y += steps[i + 1]), (x += steps[i])]);
+  }
+  return found;
+}
+
+function shape(layer, row) {
+  const colour = layer.shades[layer.shade[row]][1];
+  const paths = layer.paths[row].map(vertices);
+  const style = {
+    color: layer.edge ?? colour,
+    weight: layer.width,
+    fill: colour !== null,
+    fillColor: colour,
+    fillOpacity: 1,
+    interactive: colour !== null,
+    radius: layer.size / 2,
+    smoothFactor: 0.3,
+  };
+  if (layer.dimension[row] === 2) return [L.polygon(paths, style)];
+  if (layer.dimension[row] === 1) return [L.polyline(paths, { ...style, color: colour, weight: 2, fill: false })];
+  return paths.map(([place]) => L.circleMarker(place, style));
+}
+
+function showValues(layer, row, place) {
+  const lines = layer.columns.map(([name, texts]) => element("tr", element("th", name), element("td", texts[row])));
+  const table = element("table", element("caption", layer.title), ...lines);
+  table.className = "facts";
+  L.popup({ minWidth: 170, maxWidth: 260, maxHeight: 280 }).setLatLng(place).setContent(table).openOn(map);
+}
+
+function drawn(layer) {
+  const parts = [];
+  if (layer.picture) {
+    const corners = layer.picture.corners.map(([x, y]) => [y, x]);
+    parts.push(L.imageOverlay(layer.picture.image, corners, { pane: "tilePane" }));
+  }
+  layer.paths.forEach((_, row) => {
+    for (const part of shape(layer, row)) {
+      parts.push(part.on("click", (event) => showValues(layer, row, event.latlng)));
+    }
+  });
+  const dot = { radius: 2.5, color: "white", weight: 0.5, fillColor: "black", fillOpacity: 1, interactive: false };
+  for (const [x, y] of layer.dots) parts.push(L.circleMarker([y, x], dot));
+  return L.featureGroup(parts);
+}
+
+function legendEntry(label, colour, edge, round) {
+  const swatch = element("i");
+  Object.assign(swatch.style, { background: colour ?? "none", borderColor: colour ? "" : edge });
+  swatch.classList.toggle("dot", round);
+  return element("span", swatch, label);
+}
+
+function legendLine(layer, checkbox) {
+  const round = layer.dimension[0] === 0;
+  const entries = layer.legend.map((place) => legendEntry(...layer.shades[place], layer.edge, round));
+  if (layer.dots.length) entries.push(legendEntry("Initial unit", "black", null, true));
+  return element("div", element("label", checkbox, " ", layer.title), ...entries);
+}
+
+const layers = JSON.parse(document.getElementById("map-data").textContent);
+const groups = layers.map(drawn);
+const checkboxes = layers.map(() => Object.assign(element("input"), { type: "checkbox", checked: true }));
+
+// All are added afresh, so that a layer that is switched back on keeps its place in the stack.
+function showChosen() {
+  groups.forEach((group) => group.remove());
+  groups.forEach((group, place) => checkboxes[place].checked && group.addTo(map));
+}
+
+const legend = document.getElementById("legend");
+legend.append(...layers.map((layer, place) => legendLine(layer, checkboxes[place])));
+legend.addEventListener("change", showChosen);
+map.fitBounds(L.featureGroup(groups).getBounds(), { padding: [12, 12] });
+// The wheel scrolls the page until the reader has clicked the map.
+map.once("focus", () => map.scrollWheelZoom.enable());
+showChosen();
