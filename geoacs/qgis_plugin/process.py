@@ -46,12 +46,16 @@ def run(command: Sequence[str], outputs: Sequence[Path], feedback: QgsProcessing
     earlier_drafts = _drafts(outputs)
     with TemporaryFile("w+", encoding="utf-8", errors="replace") as printed:
         process = _start(command, printed.fileno())
+        errors = _ErrorStream(process)
+        errors.start()
         try:
-            complaints = _relay(_lines(process, feedback), feedback)
+            complaints = _relay(errors.lines(feedback), feedback)
         finally:
-            if process.poll() is None and not _interrupt(process):
+            if errors.is_alive() or process.poll() is None:
+                has_tidied = _interrupt(process)
                 _kill(process)
-                for draft in _drafts(outputs) - earlier_drafts:
+                errors.join(_GRACE)
+                for draft in () if has_tidied else _drafts(outputs) - earlier_drafts:
                     shutil.rmtree(draft, ignore_errors=True)
         if process.returncode == 0:
             for line in complaints:
@@ -86,21 +90,27 @@ def _start(command: Sequence[str], stdout: int) -> subprocess.Popen[str]:
         raise QgsProcessingException(f"{command[0]} cannot be run: {error}. {_HOW_TO_INSTALL}") from error
 
 
-def _lines(process: subprocess.Popen[str], feedback: QgsProcessingFeedback) -> Iterator[str]:
-    """Standard error as it comes, until the command ends or the user cancels."""
-    lines: SimpleQueue[str] = SimpleQueue()
+class _ErrorStream(Thread):
+    """Drains standard error. It lives as long as the command or any of its workers does."""
 
-    def read() -> None:
-        assert process.stderr is not None
-        with process.stderr as stream:
+    def __init__(self, process: subprocess.Popen[str]) -> None:
+        super().__init__(daemon=True)
+        self._process = process
+        self._lines: SimpleQueue[str] = SimpleQueue()
+
+    def run(self) -> None:
+        assert self._process.stderr is not None
+        with self._process.stderr as stream:
             for line in stream:
-                lines.put(line.rstrip())
+                self._lines.put(line.rstrip())
 
-    reader = Thread(target=read, daemon=True)
-    reader.start()
-    while not feedback.isCanceled() and (process.poll() is None or reader.is_alive() or not lines.empty()):
-        with suppress(Empty):
-            yield lines.get(timeout=0.1)
+    def lines(self, feedback: QgsProcessingFeedback) -> Iterator[str]:
+        """The lines as they come, until the command ends or the user cancels."""
+        while self._process.poll() is None or self.is_alive() or not self._lines.empty():
+            if feedback.isCanceled():
+                return
+            with suppress(Empty):
+                yield self._lines.get(timeout=0.1)
 
 
 def _relay(lines: Iterator[str], feedback: QgsProcessingFeedback) -> list[str]:
@@ -121,7 +131,7 @@ def _relay(lines: Iterator[str], feedback: QgsProcessingFeedback) -> list[str]:
 def _interrupt(process: subprocess.Popen[str]) -> bool:
     """Press Ctrl+C, which lets the command remove its drafts, and say whether that stopped it."""
     if sys.platform != "win32":  # where a process without a console cannot be interrupted
-        with suppress(ProcessLookupError, subprocess.TimeoutExpired):
+        with suppress(OSError, subprocess.TimeoutExpired):
             os.killpg(process.pid, signal.SIGINT)
             process.wait(_GRACE)
     return process.poll() is not None
@@ -132,7 +142,7 @@ def _kill(process: subprocess.Popen[str]) -> None:
         tree = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
         subprocess.run(tree, capture_output=True, creationflags=subprocess.CREATE_NO_WINDOW)
     else:
-        with suppress(ProcessLookupError):
+        with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
     process.wait()
 

@@ -11,8 +11,6 @@ from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsFeatureRequest,
-    QgsMapRendererSequentialJob,
-    QgsMapSettings,
     QgsProcessingAlgRunnerTask,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
@@ -21,7 +19,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QEventLoop, QSize, Qt
+from qgis.PyQt.QtCore import QEventLoop, Qt
 
 PLUGIN = "geoacs_qgis"
 
@@ -135,19 +133,7 @@ def legend():
     return {layer.name(): getattr(layer.renderer(), "classAttribute", str)() for layer in layers}
 
 
-def render(path):
-    settings = QgsMapSettings()
-    settings.setLayers(QgsProject.instance().layerTreeRoot().layerOrder())
-    settings.setDestinationCrs(settings.layers()[0].crs())
-    settings.setOutputSize(QSize(800, 500))
-    settings.setExtent(settings.fullExtent())
-    job = QgsMapRendererSequentialJob(settings)
-    job.start()
-    job.waitForFinished()
-    assert job.renderedImage().save(path)
-
-
-def dialog_values(name, picture=None):
+def dialog_values(name):
     """What an algorithm's dialog would pass if nothing in it were touched."""
     from unittest.mock import Mock, patch
 
@@ -161,9 +147,6 @@ def dialog_values(name, picture=None):
         patch("processing.gui.ParametersPanel.iface", window),
     ):
         dialog = AlgorithmDialog(QgsApplication.processingRegistry().createAlgorithmById(f"geoacs:{name}"))
-        if picture:
-            dialog.resize(900, 760)
-            assert dialog.grab().save(picture)
         return {name: widget.parameterValue() for name, widget in dialog.mainWidget().wrappers.items()}
 
 

@@ -214,6 +214,7 @@ def test_reserves_with_unsaved_edits_and_a_crs_set_in_qgis(qgis, run, cli, data,
     assert pyogrio.read_info("plugin.gpkg", layer="holes")["crs"] == "EPSG:32637"
 
 
+@pytest.mark.filterwarnings("ignore:.crs. was not provided")
 @pytest.mark.parametrize("kind", ["a table of text", "points without a CRS"])
 def test_a_script_gets_results_from_layers_that_are_not_on_the_earth(qgis, cli, data, tmp_path, kind):
     source = holes = data / "synthetic_boreholes.csv"
