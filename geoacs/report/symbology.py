@@ -116,7 +116,9 @@ class Layer:
 def usual_range(values: FloatArray) -> tuple[float, float]:
     """The range that a palette spans, so that a few extreme values do not flatten the rest."""
     low, high = np.nanquantile(values, [0.01, 0.99])
-    return (low, high) if low < high else (np.nanmin(values), np.nanmax(values))
+    if low == high:
+        low, high = np.nanmin(values), np.nanmax(values)
+    return float(low), float(high)
 
 
 def spread(palette: Palette, count: int) -> list[str]:

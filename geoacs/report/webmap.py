@@ -69,7 +69,8 @@ class _Plane:
 
 
 def _encode(layer: Layer, plane: _Plane, budget: int) -> dict[str, Any]:
-    geometry, notes = layer.table.geometry.to_numpy(), []
+    geometry = layer.table.geometry.to_numpy()
+    notes: list[str] = []
     shades, shade = _shades(layer)
     present = np.flatnonzero(~(shapely.is_missing(geometry) | shapely.is_empty(geometry)))
     rows, picture = _clickable(layer, present, notes), None
@@ -79,7 +80,7 @@ def _encode(layer: Layer, plane: _Plane, budget: int) -> dict[str, Any]:
         notes.insert(0, f"All {len(present):,} are drawn as one picture, which loses detail as you zoom in.")
     shapes = _lightened(shapely.transform(geometry[rows], plane), budget // 2 // _BYTES_PER_VERTEX, notes)
     encoded = {
-        **{name: getattr(layer, name) for name in ("title", "edge", "width", "size")},
+        **{name: getattr(layer, name) for name in ("title", "edge", "width", "size", "opacity")},
         "shades": shades,
         "legend": np.unique(shade[present]).tolist(),
         "picture": picture,
@@ -123,7 +124,7 @@ def _picture(geometry: GeometryArray, shades: list[Shade], shade: IntArray, plan
     unit, bounds = unit_at_each_pixel(geometry)
     colours = to_rgba_array([*(each.colour or "none" for each in shades), "none"])
     stream = io.BytesIO()
-    imsave(stream, colours[np.append(shade, -1)[unit]], format="png", metadata={"Software": None})
+    imsave(stream, colours[np.append(shade, -1)[unit]], format="png")
     return {
         "image": "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode(),
         "corners": plane(bounds.reshape(2, 2)).tolist(),
@@ -192,6 +193,6 @@ def _text(value: Any) -> str:
     if pd.isna(value) is True:
         return "–"
     if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 1e7 <= abs(value) < 1e16 else f"{value:.7g}"
+        return f"{value:.0f}" if 1e7 <= abs(float(value)) < 1e16 else f"{value:.7g}"
     text = str(value)
     return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"

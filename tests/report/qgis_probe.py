@@ -60,7 +60,7 @@ def opened(path):
     parts = QgsProviderRegistry.instance().querySublayers(path)
     layers = [QgsVectorLayer(part.uri(), part.name(), "ogr") for part in parts]
     layers = [layer for layer in layers if layer.isSpatial() and layer.featureCount()]
-    points_on_top = sorted(layers[::-1], key=QgsVectorLayer.geometryType)
+    points_on_top = sorted(layers, key=QgsVectorLayer.geometryType)
     drawn(points_on_top).save(str(Path(path).with_suffix(".qgis.png")))
     return {layer.name(): described(layer) for layer in layers}
 

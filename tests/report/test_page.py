@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import geoacs
-from geoacs import acs
+from geoacs import acs, kriging
 from geoacs.report import webmap
 from tests.report.conftest import COMMANDS, ID, MARKUP, VALUE, field
 
@@ -111,6 +111,17 @@ def test_a_large_frame_becomes_a_picture_and_its_sample_stays_clickable(tmp_path
     assert "Only the 22 sampled units can be clicked" in page.locator(".left-out").inner_text()
     assert page.locator("#map img").count() == 1
     assert click(page, east=-4 / 9, north=-4 / 9)[ID] == "u00"
+
+
+def test_a_large_kriged_frame_with_a_missing_shape_keeps_its_samples_clickable(tmp_path, opened, monkeypatch):
+    monkeypatch.setattr(webmap, "MOST_SHAPES", 50)
+    frame = field()
+    samples = frame.set_geometry(frame.centroid).iloc[::2]
+    frame.loc[1, "geometry"] = None
+    kriging.krige(samples, onto=frame, value="depth", model="spherical").to_report(tmp_path / "report.html")
+    page = opened(tmp_path / "report.html")
+    assert "All 80 are drawn as one picture" in page.locator(".left-out").inner_text()
+    assert click(page)[ID] == "u40"
 
 
 def test_heavy_outlines_and_columns_are_cut_to_the_budget(tmp_path, opened, monkeypatch):

@@ -33,7 +33,7 @@ function shape(layer, row) {
     weight: layer.width,
     fill: colour !== null,
     fillColor: colour,
-    fillOpacity: 1,
+    fillOpacity: layer.opacity,
     interactive: colour !== null,
     radius: layer.size / 2,
     smoothFactor: 0.3,
@@ -47,7 +47,7 @@ function showValues(layer, row, place) {
   const lines = layer.columns.map(([name, texts]) => element("tr", element("th", name), element("td", texts[row])));
   const table = element("table", element("caption", layer.title), ...lines);
   table.className = "facts";
-  L.popup({ minWidth: 170, maxWidth: 260, maxHeight: 280 }).setLatLng(place).setContent(table).openOn(map);
+  L.popup({ minWidth: 170, maxWidth: 280, maxHeight: 280 }).setLatLng(place).setContent(table).openOn(map);
 }
 
 function drawn(layer) {
@@ -80,6 +80,19 @@ function legendLine(layer, checkbox) {
   return element("div", element("label", checkbox, " ", layer.title), ...entries);
 }
 
+// Thousands of dots would hide the map, so they are small until the reader zooms in.
+function sizeDots() {
+  const magnified = 2 ** (map.getZoom() - openingZoom);
+  groups.forEach((group) => {
+    const dots = group.getLayers().filter((part) => part instanceof L.CircleMarker);
+    const room = Math.max((100 * magnified) / Math.sqrt(dots.length), 0.8);
+    for (const dot of dots) {
+      dot.fullRadius ??= dot.getRadius();
+      dot.setRadius(Math.min(dot.fullRadius, room));
+    }
+  });
+}
+
 const layers = JSON.parse(document.getElementById("map-data").textContent);
 const groups = layers.map(drawn);
 const checkboxes = layers.map(() => Object.assign(element("input"), { type: "checkbox", checked: true }));
@@ -94,6 +107,9 @@ const legend = document.getElementById("legend");
 legend.append(...layers.map((layer, place) => legendLine(layer, checkboxes[place])));
 legend.addEventListener("change", showChosen);
 map.fitBounds(L.featureGroup(groups).getBounds(), { padding: [12, 12] });
+const openingZoom = map.getZoom();
+map.on("zoomend", sizeDots);
 // The wheel scrolls the page until the reader has clicked the map.
 map.once("focus", () => map.scrollWheelZoom.enable());
+sizeDots();
 showChosen();

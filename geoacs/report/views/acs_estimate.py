@@ -123,7 +123,7 @@ def draw_classes(ax: Axes, polygons: np.ndarray, kind: np.ndarray, classes: Mapp
     from matplotlib.colors import to_rgba
 
     *sampled, (_, (_, ground)) = classes.items()
-    maps.draw_units(ax, polygons, np.tile(to_rgba(ground), (len(polygons), 1)), edge="#bdbdbd")
+    maps.draw_units(ax, polygons, np.tile(to_rgba(ground or "none"), (len(polygons), 1)), edge=UNIT_EDGE)
     width = 0.3 if len(polygons) <= maps.MANY else 0.0
     for name, (_, colour) in sampled:
         maps.draw_polygons(ax, polygons[kind == name], facecolor=colour, edgecolor="#8c8c8c", linewidth=width)

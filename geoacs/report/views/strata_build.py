@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -94,19 +95,19 @@ class StrataView(View[Strata]):
     def map_layers(self) -> list[Layer]:
         result, dot = self.result, Shade("Sampled unit", "#000000")
         shades = stratum_shades(result.strata, unstratified=result.units["stratum"].hasnans)
-        return [
-            Layer("Units, by stratum", result.units, shades, size=5, leading=("stratum",)),
-            Layer(
-                "Sample",
-                result.sample,
-                dot,
-                "#ffffff",
-                width=1,
-                size=7,
-                leading=("stratum", "weight"),
-                sampled=True,
-            ),
-        ]
+        units = Layer("Units, by stratum", result.units, shades, size=5, leading=("stratum",))
+        sample = Layer(
+            "Sample",
+            result.sample,
+            dot,
+            "#ffffff",
+            width=1,
+            size=7,
+            leading=("stratum", "weight"),
+            sampled=True,
+        )
+        # A sampled polygon lets its stratum's colour through.
+        return [units, replace(sample, opacity=0.6) if sample.dimension == 2 else sample]
 
     def _values(self, ax: Axes, values: FloatArray, palette: Palette, title: str) -> None:
         maps.draw_values(ax, self.result.units.geometry.to_numpy(), values, palette, "")

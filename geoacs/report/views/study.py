@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from geoacs.errors import counted
 from geoacs.report import citations
 from geoacs.report.summary import Summary, Table, show
 from geoacs.report.view import Picture, View
@@ -39,7 +38,7 @@ class StudyView(View[Study]):
             f"{method} {show(figures.min(), 3)} to {show(figures.max(), 3)}"
             for method, figures in chart.items()
         )
-        return f"These populations are synthetic. {chart.columns.name}, over {counted(len(chart), 'case')}: {ranges}."
+        return f"{chart.columns.name}, on synthetic populations: {ranges}."
 
     def citations(self) -> Sequence[str]:
         return _CITATIONS[self.result.options["study"]]
