@@ -14,7 +14,7 @@ from geoacs.acs.scheme import Scheme
 from geoacs.acs.survey import LINKS_TABLE, LOG_TABLE, SCHEME_OPTIONS, Survey, fingerprint, log_entries
 from geoacs.arrays import FloatArray
 from geoacs.columns import numbers, quoted
-from geoacs.errors import GeoacsError, collect_warnings, warn
+from geoacs.errors import GeoacsError, collect_warnings, listed, warn
 from geoacs.ids import unit_ids
 from geoacs.io import read_frame, read_run, read_table, run_of
 from geoacs.io.database import Tables, transaction
@@ -57,7 +57,7 @@ def _advance(path: Path, table: pd.DataFrame | Mapping[Any, float] | None, *, wr
             survey = replace(stored, _values=before)._advanced(typed, table)
             if writing:
                 _write(tables, cells, survey, typed, logged)
-    inputs = (*survey._inputs, *paths_of(table if isinstance(table, pd.DataFrame) else None))
+    inputs = (*survey._inputs, *paths_of(table))
     return replace(survey, warnings=tuple(warnings), _inputs=inputs)
 
 
@@ -65,6 +65,10 @@ def _stored(path: Path) -> Survey:
     """The survey's design on its frame, checked against what was drawn from."""
     run = run_of(path, Survey._command)
     options, units = run["options"], read_frame(path, layer="units")
+    if not {*SCHEME_OPTIONS, "value", "condition", "design", "initial", "population_size", "fingerprint"} <= {
+        *options
+    }:
+        raise GeoacsError(f"{path.name}: the design in its table geoacs_run is damaged. Go back to a copy.")
     needed = [options[name] for name in ("id", "value", "size", "strata", "within") if options[name]]
     if lost := [name for name in (*needed, "status") if name not in units]:
         raise GeoacsError(
@@ -79,6 +83,12 @@ def _stored(path: Path) -> Survey:
     if options["neighbours"] == "graph":
         design["neighbours"] = _stored_graph(path, unit_ids(units, options["id"]))
     scheme = Scheme(units, **design)
+    drawn = np.bincount(scheme.named_units(options["initial"]), minlength=len(units))
+    if "initial" in units and (moved := drawn != np.nan_to_num(numbers(units, "initial"))).any():
+        raise GeoacsError(
+            f'{path.name}: the column "initial" no longer marks the ids that were drawn, at '
+            f"{listed(scheme.ids[moved])}. Undo the edits to that column or to the ids."
+        )
     if fingerprint(scheme) != options["fingerprint"]:
         warn(
             f"{path.name}: a unit's shape, stratum, size or block was edited after the draw. The survey follows "

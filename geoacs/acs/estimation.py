@@ -17,12 +17,25 @@ from geoacs.acs.plugins import Sample, added_estimators, run_added
 from geoacs.acs.scheme import Scheme
 from geoacs.acs.starts import Start
 from geoacs.arrays import BoolArray, FloatArray, GeometryArray, IntArray
+from geoacs.codes import warn_of_codes
 from geoacs.columns import column_source, find_column, numbers
 from geoacs.errors import GeoacsError, collect_warnings, counted, listed, warn
 from geoacs.options import as_list, confidence, finite, one_of, seed_or_fresh
 from geoacs.result import Result, paths_of
 
 FEW_NETWORKS = 5
+_BEST_FIRST = (
+    "census",
+    "ht-rb",
+    "ht-edge",
+    "ht",
+    "hh-rb",
+    "hh-networks",
+    "hh-edge",
+    "hh",
+    "ht-rb-ratio",
+    "ht-ratio",
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -172,6 +185,8 @@ def estimate(
                 )
                 if row := run_added(added[name], sample, asked=bool(wanted)):
                     figures[name] = row
+        if final.all():
+            figures["census"] = Row(values.mean(), 0.0, np.nan, 0.0)
         rows = pd.DataFrame(figures.values(), index=list(figures), columns=Row._fields)
         table = _with_limits(rows, start, values[final], len(frame), found, limits, level)
         table["quote"] = table["estimator"] == _to_quote(rows, found)
@@ -210,10 +225,11 @@ def _initial_sample(
 def _require(scheme: Scheme, column: str, values: FloatArray, final: BoolArray) -> None:
     if len(missing := np.flatnonzero(final & np.isnan(values))):
         raise GeoacsError(
-            f"{column_source(scheme.frame, column)}: the sample reaches {counted(len(missing), 'unit')} with no value in "
-            f'"{column}": {listed(scheme.ids[missing])}. An empty value means not visited: enter what was '
-            "found there, and 0 if nothing was."
+            f"{column_source(scheme.frame, column)}: the sample reaches {counted(len(missing), 'unit')} with no "
+            f'value in "{column}": {listed(scheme.ids[missing])}. An empty value means not visited: enter what '
+            "was found there, and 0 if nothing was."
         )
+    warn_of_codes(scheme.frame, column, np.where(final, values, np.nan))
 
 
 def _auxiliary(
@@ -223,7 +239,7 @@ def _auxiliary(
         if mean is not None:
             raise GeoacsError("--aux-mean is the mean of an auxiliary variable. Name its column with --aux.")
         return None, np.nan
-    values = numbers(scheme.frame, aux)
+    values = numbers(scheme.frame, aux := find_column(scheme.frame, aux, option="--aux"))
     _require(scheme, aux, values, final)
     if mean is None and (empty := int(np.isnan(values).sum())):
         raise GeoacsError(
@@ -249,6 +265,8 @@ def _with_limits(
     if len(seen) == size:  # every unit was visited, so the mean is known
         lower = upper = np.full(len(rows), seen.mean())
     table = rows.drop(columns="unimproved").rename_axis("estimator").reset_index()
+    variances = table[["variance", "variance_rb"]]
+    table[variances.columns] = variances.mask((variances < 0) & (variances > -1e-14 * seen.max() ** 2), 0.0)
     return table.assign(
         lower=lower, upper=upper, total=mean * size, total_lower=lower * size, total_upper=upper * size
     )
@@ -256,7 +274,7 @@ def _with_limits(
 
 def _to_quote(rows: pd.DataFrame, found: int) -> str:
     """The best unbiased estimator, or its ratio version where enough networks show that to be better."""
-    best = next((name for name in ("ht-rb", "ht", "hh-rb", "hh") if name in rows.index), rows.index[0])
+    best = next((name for name in _BEST_FIRST if name in rows.index), rows.index[0])
     ratio, variance = f"{best}-ratio", rows["unimproved"]
     return (
         ratio if ratio in rows.index and found >= FEW_NETWORKS and variance[ratio] < variance[best] else best
@@ -290,6 +308,10 @@ def _warn_of_doubts(table: pd.DataFrame, start: Start, design: str, found: int, 
             warn(
                 f"The initial sample hit only {counted(found, 'network')}. The limits rest on so few that "
                 "they can miss by far: richer networks may have gone unseen."
+            )
+        if (below := table["mean"] < table["lower"]).any():
+            warn(
+                f"The total from {named(below)} is less than the sample saw, so it lies below its own lower limit."
             )
         if (unbounded := table["upper"].isna() & ~undefined).any():
             warn(

@@ -138,7 +138,7 @@ class Performance:
     def simulated(self, samples: Samples, name: str) -> tuple[float, float]:
         """The bias and variance of an estimator that has no exact ones."""
         row = Row(*samples.rows[name])
-        if not name.endswith("-ratio"):
+        if not name.endswith("-ratio") and self.start.has_variance:
             # Only the gain need be simulated: Var(T) - E[Var(T | set)].
             gain = np.mean(row.unimproved - row.variance)
             return 0.0, max(self.exact(name.partition("-")[0])[1] - float(gain), 0.0)

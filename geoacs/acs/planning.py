@@ -17,6 +17,7 @@ from geoacs.acs.performance import EXACT, Performance, all_networks
 from geoacs.acs.scheme import Scheme
 from geoacs.acs.starts import Start
 from geoacs.arrays import FloatArray
+from geoacs.codes import warn_of_codes
 from geoacs.columns import find_column, numbers
 from geoacs.errors import GeoacsError, collect_warnings, counted, listed, warn
 from geoacs.limits import check_limit
@@ -194,7 +195,8 @@ def assess(replicates: int, scale: str, level: float, seed: int, case: Case) -> 
 
 
 def _complete(scheme: Scheme, column: str) -> FloatArray:
-    values = numbers(scheme.frame, column)
+    values = numbers(scheme.frame, column := find_column(scheme.frame, column))
+    warn_of_codes(scheme.frame, column, values)
     if (empty := np.isnan(values)).any():
         raise GeoacsError(
             f'{scheme.source}: "{column}" is empty for {counted(int(empty.sum()), "unit")}: '

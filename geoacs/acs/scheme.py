@@ -15,7 +15,7 @@ from geoacs.acs.starts import Start, Stratified, WithReplacement
 from geoacs.allocation import allocate
 from geoacs.arrays import FloatArray, IntArray
 from geoacs.columns import find_column, numbers
-from geoacs.errors import GeoacsError, counted, listed, source_of
+from geoacs.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.groups import group_codes
 from geoacs.ids import locate, unit_ids
 from geoacs.limits import check_limit
@@ -40,6 +40,13 @@ class Scheme:
 
     def __post_init__(self) -> None:
         check_map(self.frame, "units")
+        if (raster := self.frame.attrs.get("raster")) and (
+            absent := np.prod(raster["shape"]) - len(self.frame)
+        ):
+            warn(
+                f"{self.source}: its {counted(absent, 'cell')} of nodata are not part of the population. If they "
+                "are units that were not visited, the estimates are wrong: set them to 0, which counts only if reached."
+            )
         if self.strata is not None and self.with_replacement:
             raise GeoacsError(
                 f"There is no estimator for --strata with {'--size' if self.size else '--replace'}: "
@@ -60,7 +67,14 @@ class Scheme:
 
     @cached_property
     def neighbourhood(self) -> Neighbours:
-        return Neighbours(self.frame, self.neighbours, ids=self.ids)
+        neighbourhood = Neighbours(self.frame, self.neighbours, ids=self.ids)
+        some = np.unique(np.linspace(0, len(self.frame) - 1, 50).astype(int))
+        if not len(neighbourhood.links(some)[0]):
+            warn(
+                f"{self.source}: none of {counted(len(some), 'unit')} across the map has a neighbour, so the sample "
+                "will hardly grow. If gaps part the units, give --neighbours a distance that spans them."
+            )
+        return neighbourhood
 
     def options(self) -> dict[str, Any]:
         """The options, as they are recorded in a result."""

@@ -171,13 +171,29 @@ def draw(
     with collect_warnings() as warnings:
         check_map(frame, "units")
         frame, id = with_ids(frame, id)
+        if pd.api.types.infer_dtype(frame[id].astype(object)) not in ("integer", "string", "floating"):
+            raise GeoacsError(f'The ids in "{id}" are neither all numbers nor all text. Choose another --id.')
         size, strata, within = (name and find_column(frame, name) for name in (size, strata, within))
         ours: dict[str, Any] = {value: np.nan, "initial": 0, "status": STATUSES[-1]}
-        names = [name.lower() for name in (value, "initial", "status", id, size, strata, within) if name]
+        names = [
+            name.lower()
+            for name in (
+                value,
+                "initial",
+                "status",
+                "geometry",
+                frame.geometry.name,
+                id,
+                size,
+                strata,
+                within,
+            )
+            if name
+        ]
         if not value.strip() or any(names.count(name.lower()) > 1 for name in ours):
             raise GeoacsError(
                 f'A survey adds the columns "{value}", "initial" and "status". Their names must differ from each '
-                "other and from the columns of --id, --size, --strata and --within. Rename one."
+                "other, from the geometry's, and from the columns of --id, --size, --strata and --within. Rename one."
             )
         scheme = Scheme(frame, id, neighbours, jump_above, replace, size, strata, within)
         (rule,) = scheme.designs([design], condition, value)
@@ -238,11 +254,7 @@ def _overlaid(
     if not isinstance(table, pd.DataFrame):
         table = pd.DataFrame(list(table.items()), columns=[scheme.id, value])
     key, column = find_column(table, scheme.id), find_column(table, value)
-    if others := [
-        name
-        for name in table.columns
-        if name not in (key, column, *scheme.frame.columns, "status", "initial")
-    ]:
-        warn(f'Only "{column}" is taken from the table, not {listed(others)}.')
+    if others := [name for name in table.columns if name not in (key, column, "status", "initial")]:
+        warn(f'Only "{column}" is taken from the table, not {listed(others)}. Enter those in the file.')
     given = numbers(join_values(scheme.frame[[scheme.id]], table[[key, column]], id=scheme.id), column)
     return np.where(np.isnan(given), typed, given)

@@ -9,6 +9,7 @@ import shapely
 from pyproj import CRS
 
 from geoacs.arrays import BoolArray, FloatArray
+from geoacs.codes import warn_of_codes
 from geoacs.columns import cited, find_column, folded, numbers, quoted
 from geoacs.errors import GeoacsError, counted, source_of, warn
 from geoacs.kriging.places import diagonal, one_to_a_place
@@ -50,6 +51,7 @@ def prepare(
     samples.attrs = {**samples.attrs, "source": source}
     column = find_column(samples, value, option="--value")
     values = _logarithms(samples, column) if log else numbers(samples, column)
+    warn_of_codes(samples, column, numbers(samples, column))
 
     placed, crs = align(samples, onto), planar_crs(onto)
     xy, targets = _positions(placed, crs, source), _positions(onto, crs, frame)

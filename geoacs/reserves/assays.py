@@ -7,28 +7,12 @@ import numpy as np
 import pandas as pd
 
 from geoacs.arrays import BoolArray, FloatArray
+from geoacs.codes import among, describe_codes, likely_codes
 from geoacs.columns import PLAIN_NUMBER, as_text, cited, numbers
 from geoacs.errors import GeoacsError, counted, source_of, warn
 
 BELOW_LIMIT = {"half": 0.5, "zero": 0.0, "limit": 1.0, "missing": np.nan}
-_CODES = (
-    -9,
-    -9.9,
-    -9.99,
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.25,
-    -999.9,
-    -999.99,
-    -9998,
-    -9999,
-    -32768,
-    -99999,
-    -999999,
-)
-_HIGH_CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999)
+_MAYBE_THOUSANDS = r"\D*[1-9]\d{0,2}[.,]\d{3}"
 
 
 @dataclass(frozen=True)
@@ -51,7 +35,7 @@ class Assays:
             declared = text.str.casefold().isin(words).to_numpy()
             text, factor = self._uncensored(column, text.mask(declared))
             values = numbers(self.table.assign(**{column: text}), column)
-        if (declared := declared | _among(values, codes)).any():
+        if (declared := declared | among(values, codes)).any():
             warn(f"{self._has(column, declared, 'missing-value code')}, taken as not measured.")
         values = np.where(declared, np.nan, values * factor)
         if "none" not in words:
@@ -64,6 +48,11 @@ class Assays:
         censored, below = parts[0].notna().to_numpy(), parts[0].isin(["<", "≤"]).to_numpy()
         if not censored.any():
             return text, np.ones(len(text))
+        if (unclear := censored & text.str.fullmatch(_MAYBE_THOUSANDS).to_numpy()).any():
+            raise GeoacsError(
+                f"{self._has(column, unclear, 'detection limit')} that could be thousands or decimals: "
+                f"{cited(self.table, column, unclear)}. Write them like >10000 or >10.0."
+            )
         found = self._has(column, censored, "detection limit")
         if self.detection_limit is None:
             raise GeoacsError(
@@ -76,20 +65,14 @@ class Assays:
         return text.mask(censored, parts[1]), factor
 
     def _refuse_codes(self, column: str, values: FloatArray) -> None:
-        high = _among(values, _HIGH_CODES)
-        others = values[~high & ~np.isnan(values)]
-        suspect = (
-            _among(values, _CODES) | (np.abs(values) >= 1e20) | (high & (values > 3 * others.max(initial=0)))
-        )
-        if suspect.any():
-            codes = ",".join(f"{code:g}" for code in np.unique(values[suspect]))
+        if (suspect := likely_codes(values)).any():
+            codes = ",".join(f"{code:.7g}" for code in np.unique(values[suspect]))
             raise GeoacsError(
-                f"{self._has(column, suspect, 'value')} that may be a code for missing data: "
-                f"{cited(self.table, column, suspect)}. Give --missing={codes} to leave them out, or "
+                f"{describe_codes(self.table, column, suspect)} Give --missing={codes} to leave them out, or "
                 "--missing=none if they are real."
             )
         negative = values < 0
-        if len(np.unique(values[negative])) in (1, 2) and negative.sum() < np.sum(values > 0):
+        if 0 < negative.sum() < np.sum(values > 0) / 3:
             warn(
                 f"{self._has(column, negative, 'negative value')}: {cited(self.table, column, negative)}. "
                 "If that is a code for missing data, name it with --missing."
@@ -97,8 +80,3 @@ class Assays:
 
     def _has(self, column: str, chosen: BoolArray, noun: str) -> str:
         return f'{source_of(self.table)}: column "{column}" has {counted(int(chosen.sum()), noun)}'
-
-
-def _among(values: FloatArray, codes: Sequence[float] | FloatArray) -> BoolArray:
-    """Equal to a code, even if it was stored in single precision."""
-    return np.isclose(values[:, None], np.asarray(codes, dtype=float), rtol=1e-7, atol=0).any(axis=1)

@@ -7,10 +7,9 @@ import numpy as np
 import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
+from scipy.spatial import Delaunay, KDTree
 
 from geoacs.arrays import BoolArray, FloatArray, GeometryArray, IntArray
-from geoacs.spatial.lattice import nearest_offsets
 from geoacs.spatial.repair import polygonal_parts
 from geoacs.spatial.voronoi import voronoi_cells
 
@@ -50,8 +49,14 @@ def places_of(xy: FloatArray) -> tuple[FloatArray, IntArray]:
 
 
 def spacing_of(xy: FloatArray) -> float:
-    """The usual distance from a hole to the nearest one at another place."""
-    return float(np.median(np.abs(nearest_offsets(places_of(xy)[0]))))
+    """The drill grid's spacing: the side of the square that two of the usual triangles between holes make.
+
+    Each triangle counts by its side, so that neither twins and infill nor a gap between two pods sway it.
+    """
+    places = (xy - xy.mean(axis=0)) @ [1, 1j]
+    a, b, c = places[Delaunay(np.c_[places.real, places.imag]).simplices].T
+    sides = np.sqrt(np.abs(((b - a).conj() * (c - a)).imag))
+    return float(np.quantile(sides, 0.5, weights=sides, method="inverted_cdf"))
 
 
 def near_hull(xy: FloatArray) -> shapely.Geometry:

@@ -8,6 +8,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from geoacs.arrays import FloatArray
 from geoacs.columns import unused_name
@@ -18,7 +19,6 @@ from geoacs.options import as_list, check_map, confidence, finite, one_of, posit
 from geoacs.reserves.assays import BELOW_LIMIT, Assays
 from geoacs.reserves.blocks import ladder
 from geoacs.reserves.decorrelated import MOST_HOLES
-from geoacs.reserves.deposit import spacing_of
 from geoacs.reserves.ground import Ground
 from geoacs.reserves.layers import map_layers
 from geoacs.reserves.methods import METHODS, Methods, Row
@@ -85,7 +85,7 @@ def estimate(
     value: str | Sequence[str] | None = None,
     thickness: str | None = None,
     quality: str | Sequence[str] | None = None,
-    boundary: gpd.GeoDataFrame | None = None,
+    boundary: gpd.GeoDataFrame | shapely.Geometry | None = None,
     density: float | None = None,
     decluster: bool = False,
     methods: str | Sequence[str] | None = None,
@@ -157,6 +157,8 @@ def estimate(
                 "A tonnage is area × thickness × density. Name the seam's column with --thickness."
             )
 
+        if isinstance(boundary, shapely.Geometry):
+            boundary = gpd.GeoDataFrame(geometry=[boundary], crs=holes.crs)
         assays = Assays(holes, [str(code) for code in as_list(missing)], detection_limit)
         ground = Ground.of(
             holes, Measurements.read(assays, as_list(value), thickness, as_list(quality)), boundary
@@ -233,7 +235,7 @@ def _chosen(wanted: list[str], ground: Ground) -> list[str]:
 def _sizes(wanted: list[float], job: Methods) -> list[float]:
     ground, first = job.ground, job.ground.variables[0]
     if not wanted:
-        return ladder(job.range_of(first.name), spacing_of(ground.xy[first.holes]), ground.extent)
+        return ladder(job.range_of(first.name), ground.spacing, ground.extent)
     sizes = sorted({positive("block", size, or_zero=True) for size in wanted})
     if sizes[-1] > ground.extent:
         raise GeoacsError(
@@ -260,6 +262,7 @@ def _tonnage(rows: list[Row], names: list[str], ground: Ground, density: float) 
 
 
 def _warn_of_doubts(job: Methods, chosen: list[str], windows: list[Window]) -> None:
+    job.ground.warn_of_undrilled_ground()
     for variable in job.ground.variables:
         even = np.ones(len(variable.holes))
         plain, weighted = variable.mean(even), variable.mean(job.areas(variable))

@@ -1,6 +1,7 @@
 """From the user's holes and boundary to the planar picture that the methods work on."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -10,7 +11,7 @@ from pyproj import CRS
 from geoacs.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.errors import GeoacsError, counted, source_of, warn
 from geoacs.kriging.fitting import FEWEST_PLACES
-from geoacs.reserves.deposit import Cells, near_hull, places_of, without_barren
+from geoacs.reserves.deposit import Cells, near_hull, places_of, spacing_of, without_barren
 from geoacs.reserves.variables import Measurements, Variable
 from geoacs.spatial.projection import coordinates, planar_crs, to_planar
 from geoacs.spatial.repair import named_rows, valid_polygons
@@ -56,7 +57,7 @@ class Ground:
         order = np.lexsort((*measured.columns.values(), *xy.T))
         variables = measured.variables(order[roles[order] == "used"])
         for variable in variables:
-            _check_spread(xy[variable.holes], variable.name, source)
+            _check_spread(xy, variable, source)
         bounding = order[np.isin(roles[order], ["used", "barren"])]
         whole = near_hull(xy[bounding]) if outline is None else outline
         deposit = without_barren(whole, xy[bounding], roles[bounding] == "barren")
@@ -72,6 +73,21 @@ class Ground:
         if (key := holes.tobytes()) not in self._cells:
             self._cells[key] = Cells.of(self.xy[holes], self.deposit)
         return self._cells[key]
+
+    def warn_of_undrilled_ground(self) -> None:
+        holes = self.variables[0].holes
+        weights = self.cells(holes).weights
+        vast = (weights * self.deposit.area > 5 * self.spacing**2) | (weights > max(0.12, 8 / len(holes)))
+        if weights[vast].sum() > 0.12:
+            warn(
+                f"{weights[vast].sum():.0%} of the deposit rests on {counted(int(vast.sum()), 'hole')} "
+                f"({named_rows(np.isin(np.arange(len(self.xy)), holes[vast]))}). Check for a wrong coordinate, or a "
+                "boundary that takes in undrilled ground: the area and the tonnage depend on it."
+            )
+
+    @cached_property
+    def spacing(self) -> float:
+        return spacing_of(self.xy[self.variables[0].holes])
 
     @property
     def extent(self) -> float:
@@ -101,12 +117,19 @@ def _outside(xy: FloatArray, outline: shapely.Geometry) -> np.ndarray:
     return ~shapely.intersects_xy(shapely.buffer(outline, 1e-7 * np.sqrt(outline.area)), *xy.T)
 
 
-def _check_spread(xy: FloatArray, name: str, source: str) -> None:
+def _check_spread(everywhere: FloatArray, variable: Variable, source: str) -> None:
+    xy, name = everywhere[variable.holes], variable.name
     places = len(places_of(xy)[0]) if len(xy) else 0
     if places < FEWEST_PLACES:
         raise GeoacsError(
             f'{source}: "{name}" is known at only {counted(places, "place")} in the deposit, too few holes for '
             f"confidence limits. They take at least {FEWEST_PLACES}."
+        )
+    distances = np.hypot(*(xy - np.median(xy, axis=0)).T)
+    if (stray := distances > 200 * np.quantile(distances, 0.9)).any():
+        rows = named_rows(np.isin(np.arange(len(everywhere)), variable.holes[stray]))
+        raise GeoacsError(
+            f"{source}: the coordinates in {rows} are far from all the other holes. Correct them."
         )
     length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
     if width <= 1e-3 * length:

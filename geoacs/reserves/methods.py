@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from geoacs.arrays import FloatArray
-from geoacs.errors import source_of
+from geoacs.errors import source_of, warn
 from geoacs.kriging.fitting import Fit, fit_variograms
 from geoacs.reserves import blocks
 from geoacs.reserves.bootstrap import bootstrap_limits
@@ -114,6 +114,13 @@ class Methods:
 def _row(variable: Variable, method: str, **figures: Any) -> Row:
     if "replicates" in figures:
         figures["variance"] = figures["replicates"].var(ddof=1)
+    if figures["lower"] < 0 <= variable.values.min():
+        figures["lower"] = 0.0
+        if method != "decorrelated":
+            warn(
+                f'"{variable.name}" is so skewed that a symmetric lower limit falls below 0, and is raised to it. '
+                "A few high values carry the mean, so the upper limit may be too low as well."
+            )
     return {
         "variable": variable.name,
         "method": method,

@@ -26,7 +26,7 @@ from geoacs.strata.moves import Partition
 from geoacs.strata.objective import COVARIANCES, Units
 from geoacs.strata.predictions import Predictions, predictions
 from geoacs.strata.sampling import ALLOCATIONS, Allocator, draw
-from geoacs.strata.search import EXACT_UP_TO, rough_objectives, stratify, unstratified
+from geoacs.strata.search import EXACT_UP_TO, rough_strata, stratify, unstratified
 from geoacs.work import each
 
 
@@ -178,8 +178,7 @@ def build(
         groups, names = _groups(frame, usable, by, strata)
         _check_effort(n, target_cv, strata * len(groups), len(units), source_of(frame))
 
-        labels, objectives, rough = _stratify_groups(units, groups, strata, executor)
-        allocator = Allocator(np.bincount(labels), objectives, allocation)
+        labels, allocator, rough = _stratify_groups(units, groups, strata, allocation, executor)
         n = n or _n_for(allocator, target_cv, known.pred[usable].mean())
         table = _strata_table(allocator, n, labels, known.pred[usable], names)
         variance = allocator.variance(n)
@@ -201,8 +200,8 @@ def build(
         units=stratified,
         strata=table,
         sample=sample,
-        gains=_gains(rough, strata, efficiency, most=n // (2 * len(groups))),
-        objective=float(objectives.sum() / len(units)),
+        gains=_gains(rough, strata, n, efficiency),
+        objective=float(allocator.objectives.sum() / len(units)),
         exact=max(map(len, groups)) <= EXACT_UP_TO,
         predicted_variance=variance,
         efficiency=efficiency,
@@ -271,22 +270,31 @@ def _groups(
 
 
 def _stratify_groups(
-    units: Units, groups: list[IntArray], strata: int, executor: Executor | None
-) -> tuple[IntArray, FloatArray, pd.Series]:
-    """Labels numbered on through the groups, every ``O_h``, and rough objectives by number of strata."""
+    units: Units, groups: list[IntArray], strata: int, rule: str, executor: Executor | None
+) -> tuple[IntArray, Allocator, dict[int, Allocator]]:
+    """Labels numbered on through the groups, their allocator, and rough ones for other numbers of strata."""
     most = min(strata + 2, min(map(len, groups)) // 2, LIMITS["strata"])
-    choices = list(range(max(1, strata - 2), most + 1))
+    choices = list(range(min(strata, max(2, strata - 2)), most + 1))
     pieces = [units.take(rows) for rows in groups]
-    done = each(partial(_stratify_group, strata, choices), pieces, "Stratifying", executor)
+    partitions, roughs = zip(
+        *each(partial(_stratify_group, strata, choices), pieces, "Stratifying", executor), strict=True
+    )
     labels = np.empty(len(units), dtype=int)
-    for place, (rows, (partition, _)) in enumerate(zip(groups, done, strict=True)):
+    for place, (rows, partition) in enumerate(zip(groups, partitions, strict=True)):
         labels[rows] = partition.labels + place * strata
-    rough = pd.Series(np.sum([rough for _, rough in done], axis=0), index=choices)
-    return labels, np.concatenate([partition.objectives for partition, _ in done]), rough
+    rough = {
+        count: Allocator(
+            np.hstack([r[place][0] for r in roughs]), np.hstack([r[place][1] for r in roughs]), rule
+        )
+        for place, count in enumerate(choices)
+    }
+    return labels, Allocator(np.bincount(labels), np.hstack([p.objectives for p in partitions]), rule), rough
 
 
-def _stratify_group(strata: int, choices: list[int], units: Units) -> tuple[Partition, list[float]]:
-    return stratify(units, strata), rough_objectives(units, choices)
+def _stratify_group(
+    strata: int, choices: list[int], units: Units
+) -> tuple[Partition, list[tuple[IntArray, FloatArray]]]:
+    return stratify(units, strata), rough_strata(units, choices)
 
 
 def _n_for(allocator: Allocator, target_cv: float | None, mean: float) -> int:
@@ -315,7 +323,10 @@ def _strata_table(
     )
 
 
-def _gains(rough: pd.Series, strata: int, efficiency: float, most: int) -> pd.DataFrame:
-    """The variance goes with the objective squared, so scale the chosen strata's efficiency by that."""
-    gains = (efficiency * (rough[strata] / rough) ** 2).loc[:most]
+def _gains(rough: dict[int, Allocator], strata: int, n: int, efficiency: float) -> pd.DataFrame:
+    """The chosen strata's efficiency, scaled by how the rough searches compare."""
+    variances = pd.Series(
+        {count: each.variance(n) for count, each in rough.items() if 2 * len(each.sizes) <= n}
+    )
+    gains = efficiency * variances[strata] / variances
     return pd.DataFrame({"strata": gains.index, "efficiency": gains.to_numpy()})

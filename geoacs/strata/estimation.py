@@ -1,5 +1,6 @@
 """`estimate`: the mean and total after the fieldwork."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,12 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from geoacs.arrays import FloatArray
-from geoacs.columns import find_column, folded, numbers
+from geoacs.columns import numbers
 from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
-from geoacs.ids import guess_id, join_values, locate, unit_ids
 from geoacs.options import confidence
 from geoacs.result import Result, paths_of
+from geoacs.strata.building import Strata
+from geoacs.strata.responses import design_of, with_responses
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -49,10 +51,10 @@ class Estimate(Result):
 
 
 def estimate(
-    sample: pd.DataFrame,
+    sample: Strata | pd.DataFrame,
     *,
     value: str,
-    values: pd.DataFrame | None = None,
+    values: pd.DataFrame | Mapping[Any, float] | None = None,
     units: pd.DataFrame | None = None,
     id: str | None = None,
     level: float = 0.95,
@@ -64,11 +66,11 @@ def estimate(
     Parameters
     ----------
     sample
-        The ``sample`` of `build`, with its ``stratum``, ``weight`` and ``stratum_size``.
+        The result of `build`, or its ``sample`` with the columns ``stratum``, ``weight`` and ``stratum_size``.
     value
-        The column to estimate: of ``values`` if that is given, else of the sample, else of ``units``.
+        The column of responses, in ``values``, the sample or ``units``.
     values
-        A table of responses by id.
+        A table or a dict of responses by id.
     units
         The ``units`` of `build`. With them, an id that is not in the frame is refused.
     id
@@ -86,7 +88,9 @@ def estimate(
     """
     with collect_warnings() as warnings:
         level = confidence(level)
-        answered, column = _with_responses(sample, value, values, units, id)
+        if isinstance(sample, Strata):
+            sample, units, id = sample.sample, sample.units, id or sample.options["id"]
+        answered, column = with_responses(sample, value, values, units, id)
         strata = _by_stratum(answered, numbers(answered, column), units)
         if units is not None and (left_out := len(units) - strata["size"].sum()) > 0:
             warn(f"The estimate leaves out {counted(left_out, 'unit')} of the frame with no stratum.")
@@ -116,56 +120,15 @@ def estimate(
     )
 
 
-def _with_responses(
-    sample: pd.DataFrame, value: str, values: pd.DataFrame | None, units: pd.DataFrame | None, id: str | None
-) -> tuple[pd.DataFrame, str]:
-    """The sample with the responses, and their column."""
-    own = [name for name in sample.columns if folded(name) == folded(value)]
-    typed_in_units = units is not None and any(folded(name) == folded(value) for name in units.columns)
-    if values is None and (not typed_in_units or (own and sample[own[0]].notna().any())):
-        return sample, find_column(sample, value, option="--value")
-
-    table = units if values is None else values
-    assert table is not None
-    column = find_column(table, value, option="--value")
-    if (id := id or guess_id(sample)) is None:
-        raise GeoacsError(f"{source_of(sample)}: no column is obviously the id. Name it with --id.")
-    frame = sample if units is None else units
-    key = find_column(frame, id, option="--id")
-    # A column of the same name in the frame must not stand in for a missing response.
-    joined = join_values(frame[[key]], table[[find_column(table, id, option="--id"), column]], id=key)
-    given = numbers(joined, column)
-    rows = locate(unit_ids(frame, key), unit_ids(sample, key), source=source_of(frame))
-    if len(others := np.setdiff1d(np.flatnonzero(~np.isnan(given)), rows)):
-        warn(
-            f"{source_of(table, 'The table')} has values for {counted(len(others), 'unit')} outside the sample "
-            f"({listed(frame[key].iloc[others])}). They are left out."
-        )
-    return sample.drop(columns=own).assign(**{column: given[rows]}), column
-
-
 def _by_stratum(sample: pd.DataFrame, values: FloatArray, units: pd.DataFrame | None) -> pd.DataFrame:
-    design = {name: numbers(sample, name, required=True) for name in ("stratum", "stratum_size", "weight")}
-    strata = (
-        pd.DataFrame({**design, "value": values})
-        .groupby("stratum", as_index=False)
-        .agg(
-            size=("stratum_size", "first"),
-            sample_size=("weight", "first"),
-            responses=("value", "count"),
-            mean=("value", "mean"),
-            spread=("value", "std"),
-        )
-    )
-    strata["sample_size"] = np.rint(strata["size"] / strata["sample_size"])
-    strata = strata.astype({"stratum": int, "size": int, "sample_size": int})
+    design = design_of(sample, units)
+    answers = pd.Series(values).groupby(numbers(sample, "stratum").astype(int))
+    strata = design.join(answers.agg(responses="count", mean="mean", spread="std")).reset_index()
     source = source_of(sample, "the sample")
-    heard = strata["stratum"][strata["responses"] > 0]
-    last = np.nanmax(numbers(sample if units is None else units, "stratum"))
-    if len(silent := np.setdiff1d(np.arange(1, int(last) + 1), heard)):
+    if (silent := ~(strata["responses"] > 0)).any():
         raise GeoacsError(
-            f"{source}: there is no response from stratum {listed(silent)}, so nothing can stand for it. "
-            "Enter a value for at least one of its sampled units, or give a table with --values."
+            f"{source}: there is no response from stratum {listed(strata['stratum'][silent])}, so nothing can stand "
+            "for it. Enter a value for at least one of its sampled units, or give a table with --values."
         )
     if (extra := strata["responses"] > strata["sample_size"]).any():
         raise GeoacsError(

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from geoacs.arrays import FloatArray
+from geoacs.codes import warn_of_codes
 from geoacs.columns import cited, find_column, numbers
 from geoacs.errors import GeoacsError, counted, listed, source_of
 from geoacs.kriging import Kriged, krige
@@ -59,5 +60,6 @@ def predictions(
             f'{source_of(frame)}: column "{var}" has {counted(int(np.sum(negative)), "negative variance")}: '
             f"{cited(frame, var, negative)}. Correct them, or leave them empty if they stand for no data."
         )
-    values = numbers(frame, find_column(frame, pred, option="--pred"))
+    values = numbers(frame, pred := find_column(frame, pred, option="--pred"))
+    warn_of_codes(frame, pred, values)
     return Predictions(frame, values, variances, positive("range", range_), None)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoacs.arrays import IntArray
+from geoacs.arrays import FloatArray, IntArray
 from geoacs.strata.moves import Partition, batch_moves, reassign, single_transfers
 from geoacs.strata.objective import Units
 from geoacs.strata.starts import starts
@@ -40,19 +40,24 @@ def unstratified(units: Units) -> float:
     return float(units.objectives(np.zeros(len(units), dtype=int), correlate)[0])
 
 
-def rough_objectives(units: Units, choices: list[int]) -> list[float]:
-    """``Σ O_h`` for each number of strata, from a short search on a subsample."""
-    rng = np.random.default_rng(0)
-    size = len(units)
+def rough_strata(units: Units, choices: list[int]) -> list[tuple[IntArray, FloatArray]]:
+    """``N_h`` and ``O_h`` for each number of strata, from a short search on a subsample."""
+    rng, size = np.random.default_rng(0), len(units)
     units = units.take(_canonical_order(units)[_some(size, max(2000, 20 * max(choices)), rng)])
-    correlate = units.mesh(10 * _ROUGH)
-    return [
-        min(
-            batch_moves(units, s, h, correlate, rounds=25, settled=1e-4).total
-            for s in starts(units, h, 4, rng)
+    correlate, scale = units.mesh(10 * _ROUGH), size / len(units)
+
+    def search(strata: int) -> Partition:
+        if size <= 500:  # where a few units matter, and the whole search is quick
+            return stratify(units, strata, STARTS // 2)
+        found = (
+            batch_moves(units, s, strata, correlate, rounds=25, settled=1e-4)
+            for s in starts(units, strata, 4, rng)
         )
-        * (size / len(units))
-        for h in choices
+        return min(found, key=lambda each: each.total)
+
+    return [
+        (np.ceil(np.bincount(p.labels) * scale).astype(int), p.objectives * scale)
+        for p in map(search, choices)
     ]
 
 

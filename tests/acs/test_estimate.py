@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from geoacs import GeoacsError, acs
+from geoacs import GeoacsError, acs, read_frame
 from geoacs.acs.condition import Condition
 from geoacs.demos import iron
 from tests import maps
@@ -166,3 +167,29 @@ def test_any_text_is_a_condition_or_a_clear_error(text):
     except GeoacsError:
         return
     assert Condition.parse(str(condition)) == condition
+
+
+def test_a_sample_that_reaches_every_unit_quotes_the_census():
+    result = acs.estimate(maps.grid([[1, 2, 9, 0]]), value="y", condition=">0", initial=[0, 3])
+    assert result.estimates.query("quote")[["estimator", "total"]].values.tolist() == [["census", 12]]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda f: f.set_geometry(f.buffer(-0.05)), "has a neighbour"),
+        (lambda f: f.assign(y=[0, 3, -9999, 0, 0, 0]), "code for missing data"),
+    ],
+)
+def test_likely_mistakes_in_a_frame_are_pointed_out(change, words):
+    result = acs.estimate(change(maps.grid([[0, 3, 4, 0, 0, 0]])), value="y", condition=">0", initial=[1, 5])
+    assert words in result.warnings[0]
+
+
+def test_a_rasters_nodata_is_said_to_be_outside_the_population(tmp_path):
+    profile = {"width": 4, "height": 2, "count": 1, "dtype": "int16", "nodata": -1, "crs": "EPSG:32636"}
+    with rasterio.open(tmp_path / "a.tif", "w", transform=rasterio.Affine.scale(9, -9), **profile) as raster:
+        raster.write(np.array([[[0, 3, 0, -1], [0, 0, 0, -1]]], dtype="int16"))
+    result = acs.estimate(read_frame(tmp_path / "a.tif"), value="value", condition=">0", n=2)
+    assert result.population_size == 6
+    assert "2 cells of nodata" in result.warnings[0]

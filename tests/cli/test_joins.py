@@ -44,18 +44,8 @@ def test_collars_assays_and_a_boundary_from_files_with_several_layers(cli):
     hull = gpd.points_from_xy(HOLES["x"], HOLES["y"]).union_all().convex_hull
     for name, shape in (("lease", hull), ("pit", hull.centroid.buffer(9))):
         gpd.GeoDataFrame(geometry=[shape], crs=32637).to_file("maps.gpkg", layer=name)
-    job = [
-        "reserves",
-        "project.xlsx",
-        "--layer",
-        "collars",
-        "--values",
-        "project.xlsx",
-        "--boundary",
-        "maps.gpkg",
-        "--thickness",
-        "thickness",
-    ]
+    files = "project.xlsx --layer collars --values project.xlsx --boundary maps.gpkg"
+    job = ["reserves", *files.split(), "--thickness", "thickness"]
     assert "--values-layer" in cli.refusal(*job)
     assert "--other-layer" in cli.refusal(*job, "--values-layer", "assays")
     figures = cli.json(

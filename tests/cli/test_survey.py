@@ -227,6 +227,8 @@ def test_a_file_that_another_program_is_writing_is_refused(cli, survey, monkeypa
         ("DELETE FROM units WHERE fid = 1", ["144", "143"]),
         ("ALTER TABLE units RENAME COLUMN count TO nests", ['"count"']),
         ("UPDATE units SET id = '002' WHERE fid = 1", ["002"]),
+        ("UPDATE units SET id = printf('%03d', 145 - id)", ["no longer marks"]),
+        ("UPDATE geoacs_run SET options = '{}'", ["damaged"]),
         ("UPDATE geoacs_run SET format_version = 2", ["format version 2"]),
     ],
 )
@@ -240,6 +242,9 @@ def test_a_bad_table_or_another_design_is_refused(cli, survey):
     Path("values.csv").write_text(f"id,count\n{survey[0]},4\n999,1\n")
     assert "999" in cli.refusal("acs", "next", "survey.gpkg", "--values", "values.csv")
     assert "--condition" in cli.refusal("acs", "estimate", "survey.gpkg", "--condition", ">5")
+    assert "Rename" in cli.refusal(
+        "acs", "draw", "frame.gpkg", *["--value", "geometry", "--condition", ">0", "--n", "5", "-o", "g.gpkg"]
+    )
     assert "acs draw" in cli.refusal("acs", "next", "frame.gpkg")
 
 

@@ -167,3 +167,41 @@ def test_codes_and_detection_limits_are_named_until_an_option_says_what_they_mea
         reserves.estimate(holes, value="q", methods="polygonal")
     result = reserves.estimate(holes, value="q", methods="block", block=0, **options, **QUICK)
     assert result.limits["estimate"][0] == pytest.approx(np.nanmean([meant, *values]))
+
+
+def test_twins_and_infill_do_not_move_the_outline():
+    xy = shapely.get_coordinates(grid().geometry)
+    infill = xy[27] + np.random.default_rng(0).uniform(0, 100, (70, 2))
+    for extra, slack in ((infill, 1e-9), (xy + 0.5, 0.01)):
+        holes = maps.points(np.vstack([xy, extra]), 32637, t=np.arange(1.0, 65 + len(extra)))
+        assert reserves.estimate(holes, thickness="t", methods="polygonal").area == pytest.approx(
+            800**2, rel=slack
+        )
+
+
+def test_a_stray_coordinate_and_undrilled_ground_are_pointed_out():
+    holes = grid()
+    lease = boundary(shapely.box(0, 0, 700, 700).union(shapely.box(9000, 0, 9700, 700))).geometry[0]
+    assert (
+        "undrilled ground"
+        in reserves.estimate(holes, value="t", boundary=lease, methods="estimation").warnings[0]
+    )
+    holes.loc[5, "geometry"] = shapely.Point(0, 0)
+    with pytest.raises(GeoacsError, match="row 6 are far from"):
+        reserves.estimate(holes, value="t")
+    holes.loc[5, "geometry"] = shapely.Point(520_000, 4_300_000)
+    assert "wrong coordinate" in reserves.estimate(holes, value="t", methods="estimation").warnings[0]
+
+
+def test_limits_of_a_positive_variable_are_not_negative():
+    result = reserves.estimate(grid(q=np.random.default_rng(3).lognormal(0, 2.2, 64)), value="q", **QUICK)
+    assert result.limits["lower"].min() == 0
+    assert any("skewed" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"), [(99.99, "--missing=99.99"), (-7777, "-7777"), (">10,000", "thousands")]
+)
+def test_less_obvious_codes(entry, words):
+    with pytest.raises(GeoacsError, match=words):
+        reserves.estimate(grid(q=[entry, *np.linspace(10, 45, 63)]), value="q", detection_limit="limit")

@@ -82,7 +82,7 @@ def test_units_with_no_prediction_are_kept_and_reported():
     assert "2 units with no prediction" in result.warnings[0]
     assert len(result.plot().axes) == 3
     survey = strata.estimate(result.sample, value="p", units=result.units)
-    assert "leaves out 2 units" in survey.warnings[0]
+    assert "leaves out 2 units" in survey.warnings[-1]
 
 
 @pytest.mark.parametrize("as_points", [False, True])
@@ -154,3 +154,27 @@ def test_non_response_is_reweighted_within_the_stratum_whether_rows_are_empty_or
     for silent in (sample.assign(y=[np.nan] * 3 + [9, 11]), sample[3:], sample[:3]):
         with pytest.raises(GeoacsError, match="no response from stratum"):
             strata.estimate(silent, value="y", units=pd.DataFrame({"stratum": [1] * 30 + [2] * 10}))
+
+
+def test_responses_are_gathered_from_the_units_the_sample_and_a_table():
+    plan = build(*population("plain", 60))
+    ids, truth = plan.sample["unit_id"], plan.sample["p"]
+    units = plan.units.assign(y=truth[:4])
+    sample = plan.sample.assign(y=truth[4:8])
+    result = strata.estimate(
+        sample, value="y", units=units, values=dict(zip(ids[8:], truth[8:], strict=True))
+    )
+    assert result.to_dict()["total"] == pytest.approx(plan.sample["weight"] @ truth)
+    weighed = strata.estimate(plan, value="weight", values=dict(zip(ids, truth, strict=True)))
+    assert weighed.to_dict()["total"] == result.to_dict()["total"]
+    coded = strata.estimate(plan, value="y", values=dict(zip(ids, [-9999, *truth[1:]], strict=True)))
+    assert "code for missing data" in coded.warnings[0]
+
+
+@pytest.mark.parametrize(("column", "factor"), [("weight", 0), ("weight", 1.1), ("stratum_size", 2)])
+def test_edited_design_columns_are_refused(column, factor):
+    plan = build(*population("plain", 60))
+    edited = plan.sample.astype({column: float})
+    edited.loc[edited.index[0], column] *= factor
+    with pytest.raises(GeoacsError, match="do not fit the design"):
+        strata.estimate(edited, value="p", units=plan.units)
