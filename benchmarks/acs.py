@@ -33,6 +33,20 @@ def estimate_file(path, n):
     )
 
 
+def read_alone(path):
+    import pyogrio
+
+    return lambda: len(pyogrio.read_dataframe(path))
+
+
+def whole_graph(path):
+    import pyogrio
+    from libpysal.graph import Graph
+
+    frame = pyogrio.read_dataframe(path)
+    return lambda: Graph.build_contiguity(frame).n_edges
+
+
 def rao_blackwell(networks, edge_units, n):
     """``ht-rb`` and ``hh-rb`` with their variances, for networks of 2 to 30 units that were all hit."""
     from geoacs.acs.designs import Arcs

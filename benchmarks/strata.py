@@ -38,6 +38,93 @@ def nowley(path, count):
     return lambda: strata.build(frame, strata=count, n=100, **options).objective
 
 
+def houses(path, count):
+    """Kriged prices for some Lucas County houses or, without that file, for a synthetic town."""
+    import warnings
+
+    import geoacs
+    from geoacs.simulate.households import town
+
+    warnings.simplefilter("ignore", geoacs.GeoacsWarning)
+    if source := reference_file("lucas_house.csv"):
+        frame = geoacs.read_frame(source)
+        pilot = frame[::50]
+    else:
+        frame, rents, _ = town(size=25_000, pilot=500)
+        pilot = frame.merge(rents[["id", "rent"]]).rename(columns={"rent": "price"})
+
+    def job():
+        kriged = geoacs.krige(
+            pilot, onto=frame.sample(count, random_state=0), value="price", log=True, model="exponential"
+        )
+        xy, units = kriged.units.get_coordinates().to_numpy(), kriged.units
+        np.savez(path, xy=xy, pred=units["pred"], var=units["var"], range=kriged.variogram.range)
+
+    return job
+
+
+def our_search(path):
+    import geopandas as gpd
+
+    from geoacs import strata
+
+    data = np.load(path)
+    frame = gpd.GeoDataFrame(
+        {"p": data["pred"], "v": data["var"]}, geometry=gpd.points_from_xy(*data["xy"].T)
+    )
+    return lambda: (
+        strata.build(frame, pred="p", var="v", range=float(data["range"]), strata=5, n=500).objective
+    )
+
+
+def dense_search(path):
+    """The published single transfers on the whole matrix, from our own starts."""
+    from scipy.spatial.distance import cdist
+
+    from geoacs.strata.moves import refilled
+    from geoacs.strata.objective import Units
+    from geoacs.strata.search import STARTS
+    from geoacs.strata.starts import starts
+
+    data = np.load(path)
+    xy, pred, var, range_ = data["xy"], data["pred"], data["var"], float(data["range"])
+    units, error = Units(xy, pred, var, range_, "geometric"), np.sqrt(var)
+
+    def job():
+        d2 = np.empty((len(xy), len(xy)))
+        for first in range(0, len(xy), 16):
+            rows = slice(first, first + 16)
+            covariance = np.exp(cdist(xy[rows], xy) * (-3 / range_)) * error * (2 * error[rows, None])
+            d2[rows] = (pred[rows, None] - pred) ** 2 + var[rows, None] + var - covariance
+        field = starts(units, 5, STARTS, np.random.default_rng(0))
+        return min(transfers(d2, refilled(units, labels, 5)) for labels in field) / len(xy)
+
+    return job
+
+
+def transfers(d2, labels):
+    """Each sweep finds the units that could gain all at once, and visits only those."""
+    members = labels == np.arange(labels.max() + 1)[:, None]
+    sums, everyone = members.astype(float) @ d2, np.arange(len(labels))
+    squares = (sums * members).sum(axis=1) / 2
+    while True:
+        roots = np.sqrt(squares)
+        leaving = np.sqrt(np.maximum(squares[labels] - sums[labels, everyone], 0)) - roots[labels]
+        changes = np.sqrt(squares[:, None] + sums) - roots[:, None] + leaving
+        changes[labels, everyone] = 0
+        if not len(movers := np.flatnonzero(changes.min(axis=0) < -1e-12 * roots.sum())):
+            return roots.sum()
+        for t in movers:
+            old, own = labels[t], sums[:, t].copy()
+            joining = np.sqrt(squares + own) - np.sqrt(squares)
+            joining[old] = np.inf
+            new, left = joining.argmin(), max(squares[old] - own[old], 0)
+            if left**0.5 - squares[old] ** 0.5 + joining[new] < 0:
+                squares[old], squares[new], labels[t] = left, squares[new] + own[new], new
+                sums[old] -= d2[t]
+                sums[new] += d2[t]
+
+
 def rows():
     small, large = call(cells, 316), call(cells, 1000)
     yield "100,000 cells into 5 strata", small, ""

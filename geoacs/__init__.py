@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from geoacs.fieldwork import read_survey, update_survey
     from geoacs.ids import join_values
     from geoacs.io import read_frame, read_table
-    from geoacs.kriging import krige
+    from geoacs.kriging import Kriged, Variogram, krige
+    from geoacs.result import Result
     from geoacs.spatial.grid import make_grid
     from geoacs.spatial.neighbours import neighbour_graph
     from geoacs.spatial.sheets import sheet_polygons
@@ -24,6 +25,9 @@ __version__ = "0.1.0"
 __all__ = [
     "GeoacsError",
     "GeoacsWarning",
+    "Kriged",
+    "Result",
+    "Variogram",
     "acs",
     "data_file",
     "join_values",
@@ -41,6 +45,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Kriged": "kriging",
+    "Result": "result",
+    "Variogram": "kriging",
     "data_file": "demos",
     "join_values": "ids",
     "krige": "kriging",

@@ -39,6 +39,7 @@ class Result:
     _inputs: tuple[str, ...] = field(default=())
 
     _command: ClassVar[str]
+    _bands: ClassVar[tuple[str, ...]] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain Python values: what ``--json`` prints. An unknown figure is None."""
@@ -51,9 +52,17 @@ class Result:
         return draw(self._view, picture, ax=ax)
 
     def to_file(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a GeoPackage, all or nothing. An input file is never overwritten."""
-        from geoacs.io import check_target, write_geopackage
+        """Write a GeoPackage, all or nothing. An input file is never overwritten.
 
+        Kriging onto a raster can be written as a GeoTIFF instead, by naming a ``.tif`` file.
+        """
+        from geoacs.io import check_target, write_geopackage, write_geotiff
+
+        if self._bands and str(path).lower().endswith((".tif", ".tiff")):
+            write_geotiff(
+                path, self._layers()["units"], self._bands, overwrite=overwrite, inputs=self._inputs
+            )
+            return
         check_target(path, overwrite=overwrite, inputs=self._inputs, suffixes=(".gpkg",))
         write_geopackage(
             path,

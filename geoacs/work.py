@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from geoacs.errors import collect_warnings, warn
@@ -38,10 +39,26 @@ def each(
     >>> each(abs, [-1, 2], "Taking sizes")
     [1, 2]
     """
+    function = partial(_on_one_thread, function)
     results = map(function, pieces) if executor is None else _elsewhere(function, pieces, executor)
     watcher = _watcher.get()
     with watched_by(None):  # pieces of pieces get no bar of their own
-        return list(watcher(results, len(pieces), what) if watcher else results)
+        # Limited here too, since pieces that overlap in threads could not restore the limit themselves.
+        return _on_one_thread(list, watcher(results, len(pieces), what) if watcher else results)
+
+
+def _on_one_thread(function: Callable[[T], R], piece: T) -> R:
+    """Sums then round alike everywhere. It is faster too: NumPy's and SciPy's idle threads slow each other."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return function(piece)
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _elsewhere(function: Callable[[T], R], pieces: Sequence[T], executor: Executor) -> Iterator[R]:

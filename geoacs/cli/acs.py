@@ -9,6 +9,7 @@ import click
 
 from geoacs.cli import options as shared
 from geoacs.cli.reading import Reader, reads_files, reads_tables, values_table
+from geoacs.cli.spreading import spreads_work
 from geoacs.cli.writing import writes_result
 from geoacs.errors import GeoacsError, listed, source_of, warn
 
@@ -147,6 +148,7 @@ def _refuse_another_design(path: Path, stored: dict[str, Any], options: dict[str
 @shared.seed
 @reads_files
 @writes_result()
+@spreads_work
 def plan(frame: Path, values: Path | None, read: Reader, **options: Any) -> Result:
     """Compare designs, conditions and sample sizes on a map whose values are known.
 

@@ -10,6 +10,7 @@ import click
 
 from geoacs.cli import options as shared
 from geoacs.cli.reading import Reader, other_layer, reads_files, values_table
+from geoacs.cli.spreading import spreads_work
 from geoacs.cli.writing import writes_result
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ kriging_options = shared.together(
 @shared.seed
 @reads_files
 @writes_result(suffixes=(".gpkg", ".tif", ".tiff"))
+@spreads_work
 def krige(
     samples: Path, onto: Path, values: Path | None, id: str | None, read: Reader, **options: Any
 ) -> Result:

@@ -9,6 +9,7 @@ import click
 
 from geoacs.cli import options as shared
 from geoacs.cli.reading import Reader, other_layer, reads_files, values_table
+from geoacs.cli.spreading import spreads_work
 from geoacs.cli.writing import writes_result
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
 @shared.seed
 @reads_files
 @writes_result()
+@spreads_work
 def reserves(
     boreholes: Path, boundary: Path | None, values: Path | None, id: str | None, read: Reader, **options: Any
 ) -> Result:

@@ -10,6 +10,7 @@ import click
 from geoacs.cli import options as shared
 from geoacs.cli.krige import kriging_options
 from geoacs.cli.reading import Reader, other_layer, reads_files, reads_tables, values_table
+from geoacs.cli.spreading import spreads_work
 from geoacs.cli.writing import writes_result
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ def strata() -> None:
 @shared.seed
 @reads_files
 @writes_result()
+@spreads_work
 def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, **options: Any) -> Result:
     """Stratify FRAME, allocate a sample and draw it.
 

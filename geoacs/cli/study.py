@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from geoacs.cli import options as shared
+from geoacs.cli.spreading import spreads_work
 from geoacs.cli.writing import writes_result
 
 if TYPE_CHECKING:
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 @click.option("--replicates", type=int, help="Populations for each row; by default enough for two digits.")
 @shared.seed
 @writes_result()
-def study(name: str, replicates: int | None, seed: int | None, executor: Executor | None = None) -> Result:
+@spreads_work
+def study(name: str, replicates: int | None, seed: int | None, executor: Executor | None) -> Result:
     """Repeat a paper's simulation on synthetic populations."""
     from geoacs.options import seed_or_fresh
 

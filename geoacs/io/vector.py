@@ -19,6 +19,7 @@ from geoacs.io.geopackage import RUN_TABLE, STYLE_TABLE, read_run
 from geoacs.io.layers import choose_layer
 from geoacs.limits import check_limit
 
+_NO_CRS = ("undefined geographic srs", "undefined cartesian srs")  # how GDAL before 3.9 stores none
 _MAIN_LAYERS = ("units", "holes")
 # Files that only point at other data, which GDAL would fetch from wherever they say.
 _POINTERS = (b"<ogrvrtdatasource", b"<ogrwfsdatasource", b"wfs_capabilities", b"gdal_streamed_alg")
@@ -86,6 +87,8 @@ def _read_layer(path: Path, source: str, info: dict, encoding: str | None, geome
     key, fields = info["fid_column"], list(info["fields"])
     has_own_key = bool(key) and key not in fields and not re.fullmatch(r"fid(_\d+)?", key)
     table = read(read_geometry=geometry, fid_as_index=has_own_key, on_invalid="fix")
+    if isinstance(table, gpd.GeoDataFrame) and table.crs and table.crs.name.lower() in _NO_CRS:
+        table = table.set_crs(None, allow_override=True)
     if has_own_key:
         table = table.rename_axis(key).reset_index()
     if "geometry" in fields and isinstance(table, gpd.GeoDataFrame):

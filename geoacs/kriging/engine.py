@@ -1,13 +1,10 @@
 """One piece of a kriging job. This is the only module that calls PyKrige."""
 
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from threadpoolctl import ThreadpoolController
 
 from geoacs.arrays import FloatArray
 from geoacs.kriging.system import kriging_matrix
@@ -42,21 +39,8 @@ def chunk_size(samples: int) -> int:
     return min(max(_CHUNK_CELLS // samples, 2 * samples), 50_000)
 
 
-_thread_pools = cache(ThreadpoolController)
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """PyKrige alternates between NumPy's BLAS and SciPy's, whose idle threads spin and slow each other."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
 def krige_piece(piece: Piece) -> tuple[FloatArray, FloatArray]:
     """Every column kriged to the targets, and the kriging variance."""
-    with one_blas_thread():
-        return _krige(piece)
-
-
-def _krige(piece: Piece) -> tuple[FloatArray, FloatArray]:
     size = chunk_size(len(piece.xy))
     chunks = np.split(piece.targets, np.arange(size, len(piece.targets), size))
     residual, variance = _ordinary_kriging(piece, chunks)

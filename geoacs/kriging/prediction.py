@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass
 from functools import partial
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -21,10 +19,9 @@ from geoacs.kriging.inputs import Inputs, prepare
 from geoacs.kriging.tiles import predict
 from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
 from geoacs.kriging.variogram import MODELS, Variogram
-from geoacs.options import seed_or_fresh
+from geoacs.options import as_list, seed_or_fresh
 from geoacs.result import Result, paths_of
 
-RASTER_SUFFIXES = (".tif", ".tiff")
 FEW_SAMPLES = 30
 
 
@@ -50,8 +47,6 @@ class Kriged(Result):
         Moran's ``i`` of the samples, less any trend, and its ``p_value``.
     validation : Validation or None
         The leave-one-out ``mean_error`` and ``rmse``, and the mean squared standardised error ``msse``.
-    fit : Fit
-        The fitted models together with the empirical ``lags``.
     """
 
     units: gpd.GeoDataFrame
@@ -59,26 +54,18 @@ class Kriged(Result):
     trend: pd.DataFrame
     moran: Moran | None
     validation: Validation | None
-    fit: Fit
+    _fit: Fit
 
     _command = "krige"
+    _bands = ("pred", "var")
 
     @property
     def variogram(self) -> Variogram:
-        return self.fit.best
+        return self._fit.best
 
     @property
     def variograms(self) -> pd.DataFrame:
-        return self.fit.ranking
-
-    def to_file(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a GeoPackage or, for a raster frame, a GeoTIFF with the bands ``pred`` and ``var``."""
-        from geoacs.io import write_geotiff
-
-        if Path(path).suffix.lower() in RASTER_SUFFIXES:
-            write_geotiff(path, self.units, ["pred", "var"], overwrite=overwrite, inputs=self._inputs)
-        else:
-            super().to_file(path, overwrite=overwrite)
+        return self._fit.ranking
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -95,7 +82,7 @@ class Kriged(Result):
     def _layers(self) -> dict[str, pd.DataFrame]:
         tables = {
             "variograms": self.variograms,
-            "lags": pd.DataFrame(self.fit.lags._asdict()),
+            "lags": pd.DataFrame(self._fit.lags._asdict()),
             "trend": self.trend,
         }
         return {"units": self.units, "samples": self.samples} | {n: t for n, t in tables.items() if len(t)}
@@ -153,7 +140,7 @@ def krige(
     1  15.0  6.0
     """
     with collect_warnings() as warnings:
-        terms = [trend] if isinstance(trend, str) else list(() if trend is None else trend)
+        terms = as_list(trend)
         source = source_of(samples, "the samples")
         seed = seed_or_fresh(seed) if diagnostics else None
         data = prepare(samples, onto, value, log, terms)
@@ -189,7 +176,7 @@ def krige(
         trend=pd.DataFrame({"term": terms, "slope": slopes[0], "standard_error": slopes[1]}),
         moran=moran,
         validation=validation,
-        fit=fit,
+        _fit=fit,
         options={"value": data.column, "log": log, "trend": terms, "model": model, **held},
         seed=seed,
         warnings=tuple(warnings),

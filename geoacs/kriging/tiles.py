@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoacs.arrays import FloatArray, IntArray
-from geoacs.kriging.engine import Piece, chunk_size, krige_piece, one_blas_thread
+from geoacs.kriging.engine import Piece, chunk_size, krige_piece
 from geoacs.kriging.places import blocks, evenly
 from geoacs.kriging.system import standardised
 from geoacs.kriging.trend import WHOLE, Trend, overall_mean
@@ -53,8 +53,7 @@ def predict(
             rows.append(part)
 
     kriged, variance = np.empty((len(targets), columns.shape[1])), np.empty(len(targets))
-    with one_blas_thread():  # pieces that overlap in threads could not restore the limit themselves
-        answers = each(krige_piece, pieces, "Kriging", executor)
+    answers = each(krige_piece, pieces, "Kriging", executor)
     for part, answer in zip(rows, answers, strict=True):
         kriged[part], variance[part] = answer
     unexplained = target_covariates - kriged[:, 1:]

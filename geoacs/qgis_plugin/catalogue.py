@@ -38,6 +38,7 @@ _AUX = Field("aux", "Auxiliary field, for ratio estimators", advanced=True)
 _AUX_MEAN = Number("aux-mean", "Population mean of the auxiliary field", advanced=True)
 _LEVEL = Number("level", "Confidence level", 0.95, advanced=True)
 _SEED = Whole("seed", "Random seed", advanced=True)
+_JOBS = Whole("jobs", "Processes to use", advanced=True)
 _CRS = Crs("crs", "CRS of an input that has none", advanced=True)
 _OUTPUT = Output("output", "Results", required=True)
 _REPORT = Output("report", "Report", formats="HTML files (*.html)")
@@ -108,7 +109,7 @@ _ACS_PLAN = Tool(
         *_SCHEME,
         TypedField("value", "Name of the raster's band", advanced=True),
         Whole("replicates", "Simulated samples; 0 for the exact figures alone", 1000, advanced=True),
-        *(_AUX, *_ANALYSIS, _SEED, _CRS, _OUTPUT, _REPORT),
+        *(_AUX, *_ANALYSIS, _SEED, _JOBS, _CRS, _OUTPUT, _REPORT),
     ),
     layers=("plans",),
 )
@@ -169,7 +170,7 @@ _KRIGE = Tool(
         Layer("samples", "Samples", required=True, main=True),
         Field("value", "Field to predict", required=True, of="SAMPLES"),
         Layer("onto", "Frame to predict onto", or_raster=True),
-        *(*_KRIGING, _SEED, _CRS),
+        *(*_KRIGING, _SEED, _JOBS, _CRS),
         Output("output", "Results", required=True, formats="GeoPackage (*.gpkg);;GeoTIFF (*.tif)"),
         _REPORT,
     ),
@@ -207,7 +208,7 @@ _STRATA_BUILD = Tool(
             among=("neyman", "proportional", "size-weighted"),
         ),
         Field("by", "Stratify each group of this field apart", advanced=True),
-        *(_ID, _SEED, _CRS),
+        *(_ID, _SEED, _JOBS, _CRS),
         SampleOutput("output", "Strata and sample", required=True),
         _REPORT,
     ),
@@ -271,7 +272,7 @@ _RESERVES = Tool(
             among=("half", "zero", "limit", "missing"),
         ),
         Text("xy", "Coordinate fields of a table, such as east,north", advanced=True),
-        *(_LEVEL, _SEED, _CRS, _OUTPUT, _REPORT),
+        *(_LEVEL, _SEED, _JOBS, _CRS, _OUTPUT, _REPORT),
     ),
     layers=("limits", "holes", "deposit", "cells"),
 )

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-import sqlite3
-from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
@@ -177,19 +175,6 @@ def _write_features(
                 )
     finally:
         del writer  # the only way to close it
-    if not features.sourceCrs().isValid():
-        _mark_crs_unknown(path)
-
-
-def _mark_crs_unknown(path: Path) -> None:
-    """GDAL before 3.9 stores a missing CRS as unknown degrees. Use the mark that later versions read as none."""
-    with closing(sqlite3.connect(path)) as database:
-        database.executescript(
-            "INSERT OR IGNORE INTO gpkg_spatial_ref_sys (srs_name, srs_id, organization, "
-            "organization_coordsys_id, definition) VALUES ('Undefined SRS', 99999, 'GDAL', 99999, 'undefined');"
-            "UPDATE gpkg_geometry_columns SET srs_id = 99999;"
-            "UPDATE gpkg_contents SET srs_id = 99999 WHERE data_type = 'features';"
-        )
 
 
 def _raster_file(job: Job, raster: QgsRasterLayer) -> Path:

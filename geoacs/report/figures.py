@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 
 from geoacs.errors import GeoacsError
 from geoacs.options import one_of
@@ -75,9 +77,17 @@ def as_svg(view: View[Any], picture: str, note: str = "") -> bytes:
     return legal_xml(stream.getvalue()).encode()
 
 
+@cache
+def _fonts() -> list[str]:
+    """The usual font, then any installed one with the Korean letters that it lacks."""
+    installed = {font.name for font in fontManager.ttflist}
+    korean = ("Malgun Gothic", "AppleGothic", "Noto Sans CJK KR", "Noto Sans CJK JP", "NanumGothic")
+    return [*mpl.rcParams["font.family"], *(name for name in korean if name in installed)]
+
+
 @contextmanager
 def _style() -> Iterator[None]:
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+    with mpl.rc_context({**_STYLE, "font.family": _fonts()}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 

@@ -160,3 +160,11 @@ def test_a_bad_target_is_refused_early(tmp_path, saved, name, options, message):
     saved("", "old.gpkg")
     with pytest.raises(GeoacsError, match=message):
         check_target(tmp_path / name, inputs=[saved("", "map.shp")], **{"overwrite": True, **options})
+
+
+@pytest.mark.parametrize("undefined", [0, -1])
+def test_a_missing_crs_as_older_gdal_stores_it_is_no_crs(tmp_path, squares, undefined):
+    squares.set_geometry(squares.translate(500_000, 4e6)).to_file(tmp_path / "a.gpkg")
+    for table in ("gpkg_contents", "gpkg_geometry_columns"):
+        query(tmp_path / "a.gpkg", f"UPDATE {table} SET srs_id = {undefined}")
+    assert read_frame(tmp_path / "a.gpkg").crs is None

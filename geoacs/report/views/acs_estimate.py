@@ -59,6 +59,8 @@ class EstimateView(View[Estimate]):
     def _verdict(self) -> str:
         best = self.result.estimates.query("quote").iloc[0]
         options, name = self.result.options, best["estimator"]
+        if name == "census":
+            return f"Every unit was visited: the mean is {show(best['mean'])}, and the total {show(best['total'])}."
         reason = "it is biased in this design" if options["design"] == "interpolated" else _REASONS.get(name)
         if pd.notna(best["upper"]):
             level = percent(options["level"])

@@ -32,7 +32,7 @@ _HEADINGS = {
 }
 _REASONS = {
     "estimation": "it gives the error in this deposit's own mean, allowing for where the holes are. The block "
-    "limits are more cautious, since they also ask how another deposit of the same kind might differ",
+    "limits also ask how another deposit of the same kind might differ, and so are usually wider",
     "polygonal": "it gives the error in this deposit's own mean, if the cells' errors are independent",
     "decorrelated": "it allows for the holes' correlation, and is cautious for this deposit's own mean",
     "block": "the size nearest the range keeps most of the holes' correlation, and is cautious for this deposit",

@@ -1,0 +1,88 @@
+"""Every job beside a peer or a baseline, at two sizes ten times apart. Run ``python -m benchmarks.peers``."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import acs, kriging, reserves, strata
+from benchmarks.harness import call, print_table
+
+
+def ospats(folder):
+    for count in (2000, 20_000):
+        call(strata.houses, path := str(folder / f"houses{count}.npz"), count)
+        ours, dense = call(strata.our_search, path), call(strata.dense_search, path)
+        houses = "Lucas County" if strata.reference_file("lucas_house.csv") else "synthetic"
+        quality = f"objective {ours.answer / dense.answer - 1:+.4%}"
+        yield f"OSPATS, {count:,} {houses} houses", ours, "Single transfers on a dense matrix", dense, quality
+
+
+def estimates(folder):
+    for side in (316, 1000):
+        call(acs.write_frame, side, path := str(folder / f"frame{side}.gpkg"))
+        ours = acs.estimate_file(path, 3 * side**2 // 1000)
+        best = next(row for row in json.loads(ours.answer)["estimates"] if row["quote"])
+        quality = f"mean {best['lower']:.3f}–{best['upper']:.3f}, truly 0.090"
+        job = f"`acs estimate`, {side**2:,} polygons"
+        yield job, ours, "`Graph.build_contiguity`", call(acs.whole_graph, path), quality
+        yield job, ours, "Reading with pyogrio", call(acs.read_alone, path), ""
+
+
+def krigings(_):
+    for targets in (20_000, 200_000):
+        ours, plain = call(kriging.by_geoacs, targets), call(kriging.by_pykrige, targets)
+        quality = f"values within {np.abs(np.subtract(ours.answer, plain.answer)).max():.0e}"
+        yield f"Kriging, 500 samples onto {targets:,}", ours, "One PyKrige call", plain, quality
+
+
+def bootstraps(_):
+    for count in (1000, 10_000):
+        ours, theirs = call(reserves.our_bca, count), call(reserves.scipys_bca, count)
+        gap = np.abs(np.subtract(ours.answer, theirs.answer)).max() / np.ptp(theirs.answer)
+        yield (
+            f"BCa, {count:,} holes",
+            ours,
+            "`scipy.stats.bootstrap`",
+            theirs,
+            f"limits within {gap:.1%} of the width",
+        )
+
+
+TARGETS = {
+    ospats: ["10 times as fast, a tenth of the memory, within 0.01%"],
+    estimates: ["a third of the time, half of the memory", "3 times the time"],
+    krigings: ["no slower, a fifth of the memory"],
+    bootstraps: ["10 times as fast"],
+}
+
+
+def main():
+    growth = []
+
+    def rows(folder):
+        for job, targets in TARGETS.items():
+            measured = list(job(folder))
+            for (name, ours, peer, theirs, quality), target in zip(
+                measured, [""] * len(targets) + targets, strict=True
+            ):
+                ratios = f"{ours.seconds / theirs.seconds:.3f}", f"{ours.megabytes / theirs.megabytes:.3f}"
+                yield name, ours, peer, theirs, *ratios, quality, target
+            (_, small, *_), (name, large, *_) = measured[0], measured[-1]
+            growth.append(
+                (name, f"{large.seconds / small.seconds:.1f}", f"{large.megabytes / small.megabytes:.1f}")
+            )
+
+    with tempfile.TemporaryDirectory() as folder:
+        headings = ["Job", "geoacs", "Beside", "Its cost", "Time ratio", "Memory ratio", "Answer", "Target"]
+        print_table("Beside the peers", headings, rows(Path(folder)))
+    print_table(
+        "Over the same job at a tenth of the size",
+        ["Job", "Time (at most 15)", "Memory (at most 12)"],
+        growth,
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,97 @@
+"""What users' programs rely on. `public.txt` lists it; a line may be added, but never removed or changed."""
+
+import dataclasses
+import inspect
+from importlib import import_module
+from pathlib import Path
+
+import click
+import pyogrio
+import pytest
+
+import geoacs
+from geoacs.cli import main
+
+PROMISED = set((Path(__file__).parent / "files" / "public.txt").read_text(encoding="utf-8").splitlines())
+RUNS = {
+    "grid": "grid frame.gpkg --cell 2",
+    "acs estimate": "acs estimate frame.gpkg --value count --condition >0 --n 40",
+    "acs plan": "acs plan frame.gpkg --value count --condition >0 --n 10 --replicates 5",
+    "acs draw": "acs draw frame.gpkg --value found --condition >0 --n 10",
+    "krige": "krige frame.gpkg --value aux --trend count --onto frame.gpkg",
+    "strata build": "strata build frame.gpkg --samples frame.gpkg --value aux --strata 2 --n 12 --by half",
+    "strata estimate": "strata estimate strata_build.gpkg --value aux",
+    "reserves": "reserves frame.gpkg --value aux --block 2 --replicates 50",
+}
+INPUT_COLUMNS = {"count", "aux", "half", "synthetic", "found"}
+
+
+def python_names():
+    for package in ("geoacs", "geoacs.acs", "geoacs.strata", "geoacs.reserves", "geoacs.simulate"):
+        module = import_module(package)
+        for name in module.__all__:
+            yield from described(f"python {package}.{name}", getattr(module, name))
+
+
+def described(name, thing):
+    yield name
+    if inspect.isfunction(thing):
+        for place, (argument, parameter) in enumerate(inspect.signature(thing).parameters.items()):
+            where = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"position {place}"
+            default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+            yield f"{name}({argument}{default}), {where}"
+    elif dataclasses.is_dataclass(thing):
+        for member in {*dir(thing), *(field.name for field in dataclasses.fields(thing))}:
+            if not member.startswith("_"):
+                yield from described(f"{name}.{member}", getattr(thing, member, None))
+
+
+def flags(name, command):
+    yield name
+    for parameter in command.params:
+        for flag in parameter.opts:
+            yield f"{name} {flag}"
+            kind = getattr(parameter.type, "item", parameter.type)
+            yield from (f"{name} {flag} {choice}" for choice in getattr(kind, "choices", ()))
+    for word, subcommand in command.commands.items() if isinstance(command, click.Group) else ():
+        yield from flags(f"{name} {word}", subcommand)
+
+
+def keys(name, value):
+    if isinstance(value, list):
+        yield from (key for item in value for key in keys(f"{name}[]", item))
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            yield f"{name}.{key}"
+            yield from keys(f"{name}.{key}", item)
+
+
+def outputs(cli):
+    frame = geoacs.simulate.clustered_grid(10, clusters=4, seed=1)
+    frame.assign(half=frame["id"] % 2).set_crs(32636).to_file("frame.gpkg")
+    for name, words in RUNS.items():
+        path = f"{name.replace(' ', '_')}.gpkg"
+        seed = () if name in ("grid", "strata estimate") else ("--seed", 1)
+        yield from keys(f"output {name} json", cli.json(*words.split(), *seed, "-o", path))
+        for layer, _ in pyogrio.list_layers(path):
+            columns = () if layer == "layer_styles" else pyogrio.read_info(path, layer=layer)["fields"]
+            yield f"output {name} layer {layer}"
+            yield from (f"output {name} layer {layer}.{column}" for column in set(columns) - INPUT_COLUMNS)
+    first = geoacs.read_survey("acs_draw.gpkg").to_visit[0]
+    geoacs.update_survey("acs_draw.gpkg", values={first: 0})
+    Path("corrected.csv").write_text(f"id,found\n{first},1\n", encoding="utf-8")
+    yield from keys(
+        "output acs next json", cli.json("acs", "next", "acs_draw.gpkg", "--values", "corrected.csv")
+    )
+
+
+@pytest.mark.parametrize("kind", ["python", "command", "output"])
+def test_nothing_public_is_removed_and_nothing_is_added_unlisted(cli, kind):
+    found = set({"python": python_names(), "command": flags("command", main), "output": outputs(cli)}[kind])
+    promised = {line for line in PROMISED if line.split()[0] == kind}
+    assert not promised - found, "Removed or changed, which breaks users' programs:\n" + "\n".join(
+        promised - found
+    )
+    assert not found - promised, "New. If these are meant for good, list them:\n" + "\n".join(
+        sorted(found - promised)
+    )

@@ -1,0 +1,39 @@
+"""The design's one-way flow, and independence from the platform."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_imports_follow_the_contracts_in_pyproject():
+    code = "from importlinter.cli import lint_imports_command as check; check(['--no-cache'])"
+    checked = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, encoding="utf-8")
+    assert checked.returncode == 0, checked.stdout + checked.stderr
+    assert "4 kept" in checked.stdout
+
+
+def test_no_source_assumes_fork_or_a_temporary_folder():
+    for path in (ROOT / "geoacs").rglob("*.py"):
+        assert not re.search(
+            r"""/tmp\b|\bfork\b|import (fcntl|resource)""", path.read_text(encoding="utf-8")
+        ), path
+
+
+def test_the_demo_runs_where_the_locale_is_not_utf8(tmp_path):
+    legacy = {
+        **os.environ,
+        "LC_ALL": "C",
+        "PYTHONUTF8": "0",
+        "PYTHONCOERCECLOCALE": "0",
+        "PYTHONIOENCODING": "cp949",
+    }
+    run = subprocess.run(
+        [sys.executable, "-m", "geoacs", "demo", "iron"], cwd=tmp_path, env=legacy, capture_output=True
+    )
+    assert run.returncode == 0, run.stderr
+    assert b"0.7109013" in run.stdout
+    assert "Türkiye" in (tmp_path / "geoacs-demo" / "iron.html").read_text(encoding="utf-8")
