@@ -1,0 +1,69 @@
+site_name: geoacs
+site_description: Adaptive cluster sampling, optimal spatial strata and reserve confidence limits on real maps
+strict: true
+use_directory_urls: false
+
+theme:
+  name: material
+  font: false
+  palette:
+    primary: blue grey
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.sections
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Start: index.md
+  - Jobs:
+      - Adaptive cluster sampling: acs.md
+      - Running an adaptive survey: survey.md
+      - Kriging: kriging.md
+      - Optimal strata: strata.md
+      - Reserve limits: reserves.md
+      - What to quote: quoting.md
+  - Working with geoacs:
+      - Units and neighbours: neighbours.md
+      - Reports and pictures: reports.md
+      - QGIS: qgis.md
+      - Cores and clusters: clusters.md
+  - Reference:
+      - Files and limits: files.md
+      - Commands: commands.md
+      - Python API: api.md
+      - Sources: papers.md
+      - Performance: performance.md
+  - Developers:
+      - Extending: extending.md
+      - Architecture: architecture.md
+
+markdown_extensions:
+  - attr_list
+  - mkdocs-click
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 4
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 2
+            separate_signature: true
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
