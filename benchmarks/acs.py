@@ -24,7 +24,9 @@ def clustered_squares(side):
 
 
 def write_frame(side, path):
-    return lambda: clustered_squares(side).to_file(path)
+    """Writes the frame, and gives its true mean."""
+    frame = clustered_squares(side)
+    return lambda: frame.to_file(path) or frame["count"].mean()
 
 
 def estimate_file(path, n):

@@ -21,10 +21,10 @@ def ospats(folder):
 
 def estimates(folder):
     for side in (316, 1000):
-        call(acs.write_frame, side, path := str(folder / f"frame{side}.gpkg"))
+        truth = call(acs.write_frame, side, path := str(folder / f"frame{side}.gpkg")).answer
         ours = acs.estimate_file(path, 3 * side**2 // 1000)
         best = next(row for row in json.loads(ours.answer)["estimates"] if row["quote"])
-        quality = f"mean {best['lower']:.3f}–{best['upper']:.3f}, truly 0.090"
+        quality = f"mean {best['lower']:.3f}–{best['upper']:.3f}, truly {truth:.3f}"
         job = f"`acs estimate`, {side**2:,} polygons"
         yield job, ours, "`Graph.build_contiguity`", call(acs.whole_graph, path), quality
         yield job, ours, "Reading with pyogrio", call(acs.read_alone, path), ""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
@@ -17,17 +17,16 @@ from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source
 from geoacs.groups import group_codes, members_of
 from geoacs.ids import with_ids
 from geoacs.kriging import Kriged
-from geoacs.limits import LIMITS, check_limit
+from geoacs.limits import check_limit
 from geoacs.options import check_map, one_of, positive, seed_or_fresh, whole
 from geoacs.result import Result, paths_of
 from geoacs.spatial.areas import areas_of
 from geoacs.spatial.projection import coordinates, planar_crs
-from geoacs.strata.moves import Partition
+from geoacs.strata.grouping import stratify_groups
 from geoacs.strata.objective import COVARIANCES, Units
 from geoacs.strata.predictions import Predictions, predictions
 from geoacs.strata.sampling import ALLOCATIONS, Allocator, draw
-from geoacs.strata.search import EXACT_UP_TO, rough_strata, stratify, unstratified
-from geoacs.work import each
+from geoacs.strata.search import EXACT_UP_TO
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -178,13 +177,11 @@ def build(
         groups, names = _groups(frame, usable, by, strata)
         _check_effort(n, target_cv, strata * len(groups), len(units), source_of(frame))
 
-        labels, allocator, rough = _stratify_groups(units, groups, strata, allocation, executor)
+        found = stratify_groups(units, groups, strata, allocation, executor)
+        labels, allocator = found.labels, found.allocator
         n = n or _n_for(allocator, target_cv, known.pred[usable].mean())
         table = _strata_table(allocator, n, labels, known.pred[usable], names)
-        variance = allocator.variance(n)
-        baseline = Allocator(np.array([len(units)]), np.array([unstratified(units)]), allocation).variance(n)
-        efficiency = baseline / variance if variance else np.nan
-        if not baseline and n < len(units):
+        if not found.simple_random.objectives.any():
             warn("The predictions are all equal and have no error, so any strata are as good as any others.")
 
         stratum = np.zeros(len(frame), dtype=int)
@@ -200,11 +197,11 @@ def build(
         units=stratified,
         strata=table,
         sample=sample,
-        gains=_gains(rough, strata, n, efficiency),
+        gains=found.gains(strata, n),
         objective=float(allocator.objectives.sum() / len(units)),
         exact=max(map(len, groups)) <= EXACT_UP_TO,
-        predicted_variance=variance,
-        efficiency=efficiency,
+        predicted_variance=allocator.variance(n),
+        efficiency=found.efficiency(n),
         kriged=known.kriged,
         options={
             **{
@@ -269,34 +266,6 @@ def _groups(
     return members_of(codes), names
 
 
-def _stratify_groups(
-    units: Units, groups: list[IntArray], strata: int, rule: str, executor: Executor | None
-) -> tuple[IntArray, Allocator, dict[int, Allocator]]:
-    """Labels numbered on through the groups, their allocator, and rough ones for other numbers of strata."""
-    most = min(strata + 2, min(map(len, groups)) // 2, LIMITS["strata"])
-    choices = list(range(min(strata, max(2, strata - 2)), most + 1))
-    pieces = [units.take(rows) for rows in groups]
-    partitions, roughs = zip(
-        *each(partial(_stratify_group, strata, choices), pieces, "Stratifying", executor), strict=True
-    )
-    labels = np.empty(len(units), dtype=int)
-    for place, (rows, partition) in enumerate(zip(groups, partitions, strict=True)):
-        labels[rows] = partition.labels + place * strata
-    rough = {
-        count: Allocator(
-            np.hstack([r[place][0] for r in roughs]), np.hstack([r[place][1] for r in roughs]), rule
-        )
-        for place, count in enumerate(choices)
-    }
-    return labels, Allocator(np.bincount(labels), np.hstack([p.objectives for p in partitions]), rule), rough
-
-
-def _stratify_group(
-    strata: int, choices: list[int], units: Units
-) -> tuple[Partition, list[tuple[IntArray, FloatArray]]]:
-    return stratify(units, strata), rough_strata(units, choices)
-
-
 def _n_for(allocator: Allocator, target_cv: float | None, mean: float) -> int:
     assert target_cv is not None
     if mean == 0:
@@ -321,12 +290,3 @@ def _strata_table(
             "weight": sizes / sample_sizes,
         }
     )
-
-
-def _gains(rough: dict[int, Allocator], strata: int, n: int, efficiency: float) -> pd.DataFrame:
-    """The chosen strata's efficiency, scaled by how the rough searches compare."""
-    variances = pd.Series(
-        {count: each.variance(n) for count, each in rough.items() if 2 * len(each.sizes) <= n}
-    )
-    gains = efficiency * variances[strata] / variances
-    return pd.DataFrame({"strata": gains.index, "efficiency": gains.to_numpy()})

@@ -1,6 +1,7 @@
 """Sums ``Σ_j ρ_ij w_j`` over all units, with ``ρ = exp(-3 d / range)``, and never the N×N matrix."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +30,23 @@ def exact_sums(xy: FloatArray, range_: float, weights: FloatArray) -> FloatArray
     >>> exact_sums(np.array([[0.0, 0], [1, 0]]), 3.0, np.array([[1.0], [0]])).ravel().round(4)
     array([1.    , 0.3679])
     """
-    sums = np.zeros_like(weights)
     tiles = [slice(first, first + _TILE) for first in range(0, len(xy), _TILE)]
-    for place, rows in enumerate(tiles):
-        for columns in tiles[place:]:
-            rho = correlation(cdist(xy[rows], xy[columns]), range_)
-            sums[rows] += rho @ weights[columns]
-            if columns is not rows:
-                sums[columns] += rho.T @ weights[rows]
-    return sums
+
+    def half(first: int) -> FloatArray:
+        sums = np.zeros_like(weights)
+        for place in range(first, len(tiles), 2):
+            rows = tiles[place]
+            for columns in tiles[place:]:
+                rho = correlation(cdist(xy[rows], xy[columns]), range_)
+                sums[rows] += rho @ weights[columns]
+                if columns is not rows:
+                    sums[columns] += rho.T @ weights[rows]
+        return sums
+
+    # Always two halves, however many cores there are, so that the sums round alike.
+    with ThreadPoolExecutor(1) as thread:
+        odd = thread.submit(half, 1)
+        return half(0) + odd.result()
 
 
 class _Part(NamedTuple):

@@ -12,10 +12,11 @@ LEAST = 2
 
 
 class Partition(NamedTuple):
-    """Each unit's stratum, and each stratum's ``O_h``."""
+    """Each unit's stratum, and each stratum's ``O_h``; and ``O`` of all the units, where it came free."""
 
     labels: IntArray
     objectives: FloatArray
+    whole: float | None = None
 
     @property
     def total(self) -> float:

@@ -31,7 +31,7 @@ def stratify(units: Units, strata: int, tries: int = STARTS) -> Partition:
     rank = np.argsort(np.bincount(best.labels, units.pred) / np.bincount(best.labels), kind="stable")
     labels = np.empty_like(best.labels)
     labels[order] = np.argsort(rank)[best.labels]
-    return Partition(labels, best.objectives[rank])
+    return Partition(labels, best.objectives[rank], best.whole)
 
 
 def unstratified(units: Units) -> float:
@@ -77,10 +77,11 @@ def _race(units: Units, strata: int, tries: int, rng: np.random.Generator) -> li
 def _finish(units: Units, finalists: list[Partition], strata: int) -> Partition:
     members = np.vstack([each.labels == np.arange(strata)[:, None] for each in finalists])
     error_sums = np.vsplit(units.error_sums(members, units.exact()), len(finalists))
+    whole = np.sqrt(max(error_sums[0].sum() / 2, 0) + len(units) ** 2 * units.pred.var())
     finished = [
         single_transfers(units, each.labels, sums) for each, sums in zip(finalists, error_sums, strict=True)
     ]
-    return min(finished, key=lambda each: each.total)
+    return min(finished, key=lambda each: each.total)._replace(whole=float(whole))
 
 
 def _coarse_to_fine(units: Units, strata: int, tries: int, rng: np.random.Generator) -> Partition:
