@@ -66,7 +66,9 @@ def require():
 
     def check(available, what):
         if not available:
-            (pytest.fail if os.environ.get("GEOACS_REQUIRE_TOOLS") else pytest.skip)(f"{what} is not installed")
+            (pytest.fail if os.environ.get("GEOACS_REQUIRE_TOOLS") else pytest.skip)(
+                f"{what} is not installed"
+            )
 
     return check
 

@@ -70,8 +70,8 @@ def estimate(frame: Path, values: Path | None, read: Reader, **options: Any) -> 
     """Estimate the mean and total from the values in FRAME, or from a finished SURVEY.
 
     \b
-    geoacs acs estimate sheets.gpkg --value reserve_mt --condition ">=0.1" --n 30 -o iron.gpkg
-    geoacs acs estimate survey.gpkg
+        geoacs acs estimate sheets.gpkg --value reserve_mt --condition ">=0.1" --n 30 -o iron.gpkg
+        geoacs acs estimate survey.gpkg
     """
     from geoacs import acs
     from geoacs.fieldwork import is_survey, read_survey
@@ -153,7 +153,7 @@ def plan(frame: Path, values: Path | None, read: Reader, **options: Any) -> Resu
     """Compare designs, conditions and sample sizes on a map whose values are known.
 
     \b
-    geoacs acs plan pilot.gpkg --value nests --condition ">0" --condition ">2" --n 20,50 --design simple,jumped
+        geoacs acs plan pilot.gpkg --value nests --condition ">0" --condition ">2" --n 20,50 --design simple,jumped
     """
     from geoacs import acs
 
@@ -175,7 +175,7 @@ def draw(frame: Path, read: Reader, **options: Any) -> Result:
     """Start a survey: draw the initial units, and write a file that marks them.
 
     \b
-    geoacs acs draw plots.gpkg --value nests --condition ">0" --n 40 -o survey.gpkg
+        geoacs acs draw plots.gpkg --value nests --condition ">0" --n 40 -o survey.gpkg
     """
     from geoacs import acs
 

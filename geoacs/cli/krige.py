@@ -56,7 +56,7 @@ def krige(
     --layer is that of SAMPLES, or of the frame if SAMPLES is a file without layers.
 
     \b
-    geoacs krige pilot.csv --crs EPSG:32639 --value rent --log --onto dwellings.shp -o rents.gpkg
+        geoacs krige pilot.csv --crs EPSG:32639 --value rent --log --onto dwellings.shp -o rents.gpkg
     """
     from geoacs import kriging
 

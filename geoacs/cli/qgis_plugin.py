@@ -20,7 +20,7 @@ def qgis_plugin(output: Path, overwrite: bool, as_json: bool) -> None:
     """Write the QGIS Processing plugin, to install from a zip.
 
     \b
-    geoacs qgis-plugin -o geoacs.zip
+        geoacs qgis-plugin -o geoacs.zip
     """
     import shutil
     import sysconfig

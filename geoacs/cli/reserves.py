@@ -68,7 +68,7 @@ def reserves(
     """Confidence limits for a reserve, from boreholes.
 
     \b
-    geoacs reserves holes.csv --thickness seam --quality calorific,ash --density 1.3 -o reserve.gpkg
+        geoacs reserves holes.csv --thickness seam --quality calorific,ash --density 1.3 -o reserve.gpkg
     """
     from geoacs import reserves
 

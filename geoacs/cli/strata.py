@@ -59,7 +59,7 @@ def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, 
     """Stratify FRAME, allocate a sample and draw it.
 
     \b
-    geoacs strata build dwellings.shp --samples pilot.csv --value rent --log --strata 5 --n 400 -o plan.gpkg
+        geoacs strata build dwellings.shp --samples pilot.csv --value rent --log --strata 5 --n 400 -o plan.gpkg
     """
     from geoacs import strata
 
@@ -80,7 +80,7 @@ def estimate(file: Path, values: Path | None, id: str | None, read: Reader, **op
     """Estimate the mean and total after the fieldwork. STRATA is the file that `strata build` wrote.
 
     \b
-    geoacs strata estimate plan.gpkg --value income --values responses.xlsx
+        geoacs strata estimate plan.gpkg --value income --values responses.xlsx
     """
     from geoacs import strata
     from geoacs.io import read_frame, read_table, run_of

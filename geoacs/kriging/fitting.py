@@ -22,6 +22,7 @@ _SHAPES: dict[str, Sequence[float | None]] = {
     "power": tuple(step / 20 for step in range(2, 39)),
 }
 _SCORED_RUNS, _RUN_LENGTH = 4, 300
+_LONGEST_RANGE = 3  # times the last lag
 
 
 class Candidate(NamedTuple):
@@ -47,6 +48,12 @@ class Fit:
     @property
     def best(self) -> Variogram:
         return self.candidates[0].variogram
+
+    @property
+    def is_still_rising(self) -> bool:
+        """Whether the best model has a sill, but took the longest range on offer to reach it."""
+        longest = _LONGEST_RANGE * self.lags.distance.max(initial=0)
+        return self.best.psill > 0 and bool(np.isclose(self.best.range, longest, rtol=1e-3, atol=0))
 
     @property
     def ranking(self) -> pd.DataFrame:
@@ -130,7 +137,7 @@ def _fit_range(model: str, shape: float | None, lags: Lags, held: _Held) -> Cand
     """Search ever finer grids of ranges. At each range the best nugget and partial sill have closed forms."""
     level = float(lags.weight @ lags.gamma) or 1.0
     if held.range is None and model != "power":
-        ranges, rounds = np.geomspace(lags.distance[0], 3 * lags.distance[-1], 80), 3
+        ranges, rounds = np.geomspace(lags.distance[0], _LONGEST_RANGE * lags.distance[-1], 80), 3
     else:
         ranges, rounds = np.array([held.range or lags.distance[-1]]), 1
     for _ in range(rounds):

@@ -159,6 +159,11 @@ def krige(
         fit, line = _fit_with_trend(data, fitter)
         residuals = _residuals(data, line)
         _check_model(fit.best, residuals, source, fitted=None in held.values())
+        if range is None and fit.is_still_rising:
+            warn(
+                f"{source}: the variogram does not level off, so its range of {fit.best.range:,.6g} is only the "
+                "longest that was tried. If the values drift across the map, try --trend x,y."
+            )
 
         arrays = data.xy, data.values, data.covariates, data.targets, data.target_covariates
         mean, variance = predict(*arrays, variogram=fit.best, trend=line, executor=executor)

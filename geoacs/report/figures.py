@@ -44,8 +44,8 @@ def draw(
     names = list(pictures) if picture is None else [one_of("picture", picture, pictures)]
     if ax is not None and len(names) > 1:
         raise GeoacsError(f"One set of axes holds one picture. Name one of: {', '.join(names)}.")
+    axes = [ax] if ax is not None else _panels(len(names), view.panel, shown)
     with _style():
-        axes = [ax] if ax is not None else _panels(len(names), view.panel, shown)
         for name, panel in zip(names, axes, strict=True):
             pictures[name](panel)
     figure = axes[0].get_figure(root=True)
@@ -99,10 +99,12 @@ def _panels(count: int, size: tuple[float, float], shown: bool) -> list[Axes]:
     if shown:
         import matplotlib.pyplot as plt
 
+        # Outside the style: a first figure sets up a notebook's display, which leaving the style would undo.
         figure = plt.figure(**options)
     else:
         figure = Figure(**options)
     # The first picture has any short row to itself, so that the rest stay in their threes.
     spare = rows * columns - count if count % columns == 1 else 0
-    first = figure.add_subplot(rows, columns, (1, 1 + spare))
-    return [first, *(figure.add_subplot(rows, columns, place + spare) for place in range(2, count + 1))]
+    with _style():
+        first = figure.add_subplot(rows, columns, (1, 1 + spare))
+        return [first, *(figure.add_subplot(rows, columns, place + spare) for place in range(2, count + 1))]

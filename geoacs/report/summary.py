@@ -14,7 +14,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 @dataclass(frozen=True)
 class Table:
-    """Some columns of ``rows`` under their headings. Rows with a true ``marked`` are the ones to quote."""
+    """Some columns of ``rows`` under their headings. Rows true in the column ``marked`` are flagged with its name."""
 
     caption: str
     rows: pd.DataFrame

@@ -59,6 +59,6 @@ def _rich_table(table: Table) -> RichTable:
     if table.marked:
         drawn.add_column()
     for cells, marked in table.lines():
-        flag = ["< quote"] if marked else []
+        flag = [f"< {table.marked}"] if marked else []
         drawn.add_row(*map(literal, cells + flag), style="bold green" if marked else None)
     return drawn

@@ -68,7 +68,7 @@ def _replicate(lognormal: bool, preferential: bool, seed: int) -> pd.DataFrame:
     rows = pd.concat(
         [limits(False, None), *([limits(True, ["block", "decorrelated"])] if preferential else [])]
     )
-    process, spread = (np.exp(0.5), np.sqrt(np.e * (np.e - 1))) if lognormal else (0, 1)
+    process, spread = (np.exp(0.5), np.sqrt(np.exp(2) - np.exp(1))) if lognormal else (0, 1)
     return pd.DataFrame(
         {
             "deposit": "lognormal" if lognormal else "Gaussian",

@@ -67,7 +67,7 @@ def plots(cli):
     frame.set_geometry([*frame.geometry[:5], shapely.Polygon()], crs=32636).to_file("empty.gpkg")
     flat = shapely.Polygon([(0, 0), (1, 1), (2, 2)])
     frame.set_geometry([*frame.geometry[:5], flat], crs=32636).to_file("flat.gpkg")
-    Path("taken.gpkg").write_text("mine")
+    Path("taken.gpkg").write_text("mine", encoding="utf-8")
 
 
 @pytest.mark.parametrize(

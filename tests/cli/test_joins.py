@@ -26,7 +26,9 @@ def test_a_table_of_sheet_names_is_enough_for_the_iron_analysis(cli):
         assert (ht(figures), figures["population_size"]) == (pytest.approx(1.31545550), 397)
         assert any("331 sheets" in warning for warning in figures["warnings"])
     assert "no value" in cli.refusal("acs", "estimate", RESERVES, *IRON, "--empty", "unvisited")
-    Path("gap.csv").write_text(RESERVES.read_text(encoding="utf-8").replace("I18,17.6768", "I18,"))
+    Path("gap.csv").write_text(
+        RESERVES.read_text(encoding="utf-8").replace("I18,17.6768", "I18,"), encoding="utf-8"
+    )
     assert "I18" in cli.refusal("acs", "estimate", "gap.csv", *IRON)
 
 

@@ -56,7 +56,7 @@ def test_a_column_of_the_frame_never_stands_in_for_a_missing_response(cli, frame
     estimate = ("strata", "estimate", "plan.gpkg", "--value", "income", "--values", "responses.csv")
     survey = cli.json(*estimate, "--plot", "responses.png")
     assert (survey["mean"], survey["responses"]) == (pytest.approx(5), 18)
-    Path("responses.csv").write_text("id,income\n900,4\n")
+    Path("responses.csv").write_text("id,income\n900,4\n", encoding="utf-8")
     assert "900" in cli.refusal(*estimate)
     assert "strata build" in cli.refusal("strata", "estimate", "frame.gpkg", "--value", "income")
 

@@ -239,7 +239,7 @@ def test_edits_that_break_the_design_are_refused(cli, survey, edit, words):
 
 
 def test_a_bad_table_or_another_design_is_refused(cli, survey):
-    Path("values.csv").write_text(f"id,count\n{survey[0]},4\n999,1\n")
+    Path("values.csv").write_text(f"id,count\n{survey[0]},4\n999,1\n", encoding="utf-8")
     assert "999" in cli.refusal("acs", "next", "survey.gpkg", "--values", "values.csv")
     assert "--condition" in cli.refusal("acs", "estimate", "survey.gpkg", "--condition", ">5")
     assert "Rename" in cli.refusal(

@@ -173,3 +173,16 @@ def test_units_that_cannot_be_predicted_stay(pilot, frame):
 def test_bad_input_is_refused(pilot, frame, change, options, message):
     with pytest.raises(GeoacsError, match=message):
         krige(change(pilot), onto=frame, value="z", **options)
+
+
+def test_a_range_that_the_samples_do_not_reach_is_reported(frame):
+    xy = scattered(80)
+    noise = np.random.default_rng(0).normal(size=80)
+    slope = points(xy, z=xy[:, 0] / xy[:, 0].std() + noise / 20)
+
+    def is_reported(**options):
+        result = krige(slope, onto=frame, value="z", model="spherical", seed=1, **options)
+        return any("does not level off" in warning for warning in result.warnings)
+
+    assert is_reported()
+    assert not is_reported(trend=["x", "y"])

@@ -91,7 +91,7 @@ class KrigeView(View[Kriged]):
 
     def _error(self, ax: Axes) -> None:
         self._map(ax, np.sqrt(self.result.units["var"].to_numpy()), OCHRE)
-        dots = maps.draw_dots(ax, self.result.samples.geometry.to_numpy(), "Sample", size=8, linewidths=0.2)
+        dots = maps.draw_dots(ax, self.result.samples.geometry.to_numpy(), "Measured", size=8, linewidths=0.2)
         maps.finish_map(ax, self.result.units.crs, "Standard error of the prediction", [dots])
 
     def _map(self, ax: Axes, values: FloatArray, palette: Palette) -> None:
