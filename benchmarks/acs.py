@@ -1,8 +1,5 @@
 """Adaptive cluster sampling on synthetic frames. Run ``python -m benchmarks.acs``."""
 
-import json
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
@@ -106,15 +103,6 @@ def exact_plan(side):
 
 
 def rows():
-    with tempfile.TemporaryDirectory() as folder:
-        path = str(Path(folder) / "frame.gpkg")
-        call(write_frame, 1000, path)
-        run = estimate_file(path, 3000)
-    yield (
-        f"`acs estimate`, a million polygons, final size {json.loads(run.answer)['final_size']:,}",
-        run,
-        "20 s, 2 GB",
-    )
     yield (
         "`-rb`, 1,000 networks, 20,000 edge units, n = 3,000",
         call(rao_blackwell, 1000, 20_000, 3000),
@@ -126,7 +114,6 @@ def rows():
         f"{200_000 / run.seconds:,.0f} a second",
         "20,000",
     )
-    yield "Exact plan, 100,000 units, four designs, three sizes", call(exact_plan, 317), "10 s"
     yield "`geoacs --help`", command("--help"), "0.3 s"
 
 

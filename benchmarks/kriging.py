@@ -75,10 +75,6 @@ def tiles_against_whole(nugget, range, samples=4000, targets=4000):
 def rows():
     yield "500 samples onto a million targets, with fitting", call(by_geoacs, 10**6, 500, False), "60 s, 1 GB"
     yield "25,000 samples onto 25,000 targets, with fitting", call(by_geoacs, 25_000, 25_000, False), "2 GB"
-    ours, plain = call(by_geoacs, 200_000), call(by_pykrige, 200_000)
-    gap = np.abs(np.subtract(ours.answer, plain.answer)).max()
-    yield "500 samples onto 200,000 targets, one PyKrige call", plain, ""
-    yield f"The same by geoacs; values differ by {gap:.0e}", ours, "no slower, a fifth of the memory"
     for nugget, reach in ((0.1, 2000), (0.1, 150), (1.0, 5000)):
         pred, error = call(tiles_against_whole, nugget, reach).answer
         yield (

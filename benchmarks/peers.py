@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -51,37 +52,55 @@ def bootstraps(_):
 
 
 TARGETS = {
-    ospats: ["10 times as fast, a tenth of the memory, within 0.01%"],
-    estimates: ["a third of the time, half of the memory", "3 times the time"],
-    krigings: ["no slower, a fifth of the memory"],
-    bootstraps: ["10 times as fast"],
+    ospats: (["10 times as fast, a tenth of the memory, within 0.01%"], ""),
+    estimates: (["a third of the time, half of the memory", "3 times the time"], "20 s, 2 GB"),
+    krigings: (["no slower, a fifth of the memory"], ""),
+    bootstraps: (["10 times as fast"], ""),
 }
 
 
+PEERLESS = [
+    ("`strata.build`, a million cells into 5 strata", "30 s, 2 GB", strata.cells, (316,), (1000,)),
+    ("Exact `acs.plan`, 100,000 units, four designs, three sizes", "10 s", acs.exact_plan, (100,), (317,)),
+    (
+        "`reserves.estimate`, 100,000 holes, the whole ladder and both variances",
+        "",
+        reserves.whole_job,
+        (10_000, None, None),
+        (100_000, None, None),
+    ),
+]
+
+
+def comparisons(folder, sizes):
+    """The rows beside the peers. Each job's two runs are added to ``sizes``."""
+    for job, (targets, budget) in TARGETS.items():
+        measured = list(job(folder))
+        for (name, ours, peer, theirs, quality), target in zip(
+            measured, [""] * len(targets) + targets, strict=True
+        ):
+            ratios = f"{ours.seconds / theirs.seconds:.3f}", f"{ours.megabytes / theirs.megabytes:.3f}"
+            yield name, ours, peer, theirs, *ratios, quality, target
+        (_, small, *_), (name, large, *_) = measured[0], measured[-1]
+        sizes.append((name, budget, small, large))
+
+
+def growths(sizes):
+    alone = (
+        (name, budget, call(job, *small), call(job, *large)) for name, budget, job, small, large in PEERLESS
+    )
+    for name, budget, small, large in chain(sizes, alone):
+        ratios = f"{large.seconds / small.seconds:.1f}", f"{large.megabytes / small.megabytes:.1f}"
+        yield name, large, *ratios, budget
+
+
 def main():
-    growth = []
-
-    def rows(folder):
-        for job, targets in TARGETS.items():
-            measured = list(job(folder))
-            for (name, ours, peer, theirs, quality), target in zip(
-                measured, [""] * len(targets) + targets, strict=True
-            ):
-                ratios = f"{ours.seconds / theirs.seconds:.3f}", f"{ours.megabytes / theirs.megabytes:.3f}"
-                yield name, ours, peer, theirs, *ratios, quality, target
-            (_, small, *_), (name, large, *_) = measured[0], measured[-1]
-            growth.append(
-                (name, f"{large.seconds / small.seconds:.1f}", f"{large.megabytes / small.megabytes:.1f}")
-            )
-
+    sizes = []
     with tempfile.TemporaryDirectory() as folder:
         headings = ["Job", "geoacs", "Beside", "Its cost", "Time ratio", "Memory ratio", "Answer", "Target"]
-        print_table("Beside the peers", headings, rows(Path(folder)))
-    print_table(
-        "Over the same job at a tenth of the size",
-        ["Job", "Time (at most 15)", "Memory (at most 12)"],
-        growth,
-    )
+        print_table("Beside the peers", headings, comparisons(Path(folder), sizes))
+    headings = ["Job", "Measured", "Time ratio (at most 15)", "Memory ratio (at most 12)", "Budget"]
+    print_table("Beside the same job at a tenth of the size", headings, growths(sizes))
 
 
 if __name__ == "__main__":

@@ -65,13 +65,6 @@ def rows():
             call(whole_job, 100_000, block, "block"),
             "10 s, 1 GB",
         )
-    yield "The same holes, the whole ladder and both variances", call(whole_job, 100_000, None, None), ""
-    ours, theirs = call(our_bca, 10_000), call(scipys_bca, 10_000)
-    yield (
-        "BCa, 10,000 holes",
-        f"{ours}; SciPy {theirs}: {theirs.seconds / ours.seconds:.1f} times as fast",
-        "10 times",
-    )
 
 
 def main():

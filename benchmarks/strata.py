@@ -126,21 +126,14 @@ def transfers(d2, labels):
 
 
 def rows():
-    small, large = call(cells, 316), call(cells, 1000)
-    yield "100,000 cells into 5 strata", small, ""
-    yield (
-        "A million cells",
-        f"{large}: {large.seconds / small.seconds:.1f} times the time",
-        "30 s, 2 GB, 15 times",
-    )
-    if path := reference_file("nowley.csv"):
-        for count, budget in ((5, "2.15081 in 5 s"), (3, "3.13865")):
-            run = call(nowley, path, count)
-            yield f"Nowley farm, 4,382 points, {count} strata", f"{run}: objective {run.answer:.7f}", budget
+    for count, budget in ((5, "2.15081 in 5 s"), (3, "3.13865")):
+        run = call(nowley, reference_file("nowley.csv"), count)
+        yield f"Nowley farm, 4,382 points, {count} strata", f"{run}: objective {run.answer:.7f}", budget
 
 
 def main():
-    print_table("Strata", ["Job", "Measured", "Budget"], rows())
+    if reference_file("nowley.csv"):
+        print_table("Strata", ["Job", "Measured", "Budget"], rows())
 
 
 if __name__ == "__main__":

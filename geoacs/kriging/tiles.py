@@ -16,6 +16,7 @@ from geoacs.work import each
 
 _CORE, _TILE = 200, 1_000
 _PROBES = 64
+_WHOLE_PAIRS = 10**8  # of a sample and a target; a pair costs more, the more samples there are
 _CHUNKS_IN_A_PIECE = 4
 
 
@@ -28,7 +29,7 @@ def predict(
     *,
     variogram: Variogram,
     trend: Trend,
-    whole: int = WHOLE,
+    whole: int | None = None,
     executor: Executor | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """Universal kriging's prediction and variance at each target, in tiles past ``whole`` samples.
@@ -43,7 +44,7 @@ def predict(
         return drift, np.zeros(len(targets))
 
     model, columns = standardised(variogram), np.column_stack([(residuals - centre) / spread, covariates])
-    tiled = len(xy) > whole
+    tiled = len(xy) > (whole or (WHOLE if len(xy) * len(targets) <= _WHOLE_PAIRS else _TILE))
     overall = overall_mean(xy, columns, variogram) if tiled and model.model != "power" else None
     pieces, rows = [], []
     for near, inside in _tiles(xy, targets) if tiled else [(np.arange(len(xy)), np.arange(len(targets)))]:
