@@ -1,6 +1,5 @@
 """Adaptive cluster sampling on synthetic frames. Run ``python -m benchmarks.acs``."""
 
-
 import numpy as np
 
 from benchmarks.harness import call, command, print_table

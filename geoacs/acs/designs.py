@@ -90,7 +90,7 @@ def _straight_on(neighbourhood: Neighbourhood, units: IntArray) -> Arcs:
     paths = pd.DataFrame({"tail": tail, "over": over}).merge(onward)
     i, j, k = (paths[name].to_numpy(dtype=np.int64) for name in ("tail", "over", "head"))
     base = int(k.max(initial=over.max())) + 1
-    beyond = (k != i) & ~np.isin(i * base + k, tail.astype(np.int64) * base + over)
+    beyond = (k != i) & ~pd.Index(i * base + k).isin(tail.astype(np.int64) * base + over)
     i, j, k = i[beyond], j[beyond], k[beyond]
     if not len(i):
         return Arcs.join([])

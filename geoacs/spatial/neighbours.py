@@ -67,7 +67,8 @@ class Neighbours:
         asked[np.asarray(units, dtype=np.int64)] = True
         if len(new := np.flatnonzero(asked & ~self._known)):
             i, j = self._find(new)
-            self._pairs, self._known = np.union1d(self._pairs, (i * size + j)[i != j]), self._known | asked
+            self._pairs = np.sort(pd.unique(np.r_[self._pairs, (i * size + j)[i != j]]))
+            self._known |= asked
         return np.divmod(self._pairs[asked[self._pairs // size]], size)
 
     def centres(self, units: IntArray) -> FloatArray:

@@ -111,7 +111,7 @@ def _in_contact(polygons: GeometryArray, i: IntArray, j: IntArray) -> BoolArray:
     if len(modest):
         touching = Graph.build_fuzzy_contiguity(modest).adjacency.index
         focal, neighbour = (touching.get_level_values(level).to_numpy() for level in (0, 1))
-        contact = np.isin(i * len(polygons) + j, focal * len(polygons) + neighbour)
+        contact = pd.Index(i * len(polygons) + j).isin(focal * len(polygons) + neighbour)
     contact[~contact] = _nearly_touch(polygons, i[~contact], j[~contact])
     return contact
 

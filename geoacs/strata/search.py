@@ -1,5 +1,8 @@
 """The OSPATS search: many starts, batch moves, and an exact finish where the frame allows it."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
 
 from geoacs.arrays import FloatArray, IntArray
@@ -12,6 +15,7 @@ EXACT_UP_TO = 30_000
 STARTS = 16
 _ROUGH, _FINE = 3e-4, 2e-5
 _SUBSAMPLE = 20_000
+_TWO_THREADS_FROM = 5_000  # units; with fewer, the threads mostly wait for each other
 
 
 def stratify(units: Units, strata: int, tries: int = STARTS) -> Partition:
@@ -67,7 +71,9 @@ def _race(units: Units, strata: int, tries: int, rng: np.random.Generator) -> li
     finalists = int(np.clip(100_000 // (len(units) * strata), 2, tries))
     field = list(starts(units, strata, tries, rng))
     for rounds, kept in ((12, tries // 2), (25, tries // 4), (200, 0)):
-        ranked = [batch_moves(units, labels, strata, correlate, rounds=rounds) for labels in field]
+        improve = partial(batch_moves, units, strata=strata, correlate=correlate, rounds=rounds)
+        with ThreadPoolExecutor(2 if len(units) >= _TWO_THREADS_FROM else 1) as threads:
+            ranked = list(threads.map(improve, field))
         ranked = sorted({f"{each.total:.11e}": each for each in ranked}.values(), key=lambda each: each.total)
         ranked = ranked[: max(kept, finalists)]
         field = [each.labels for each in ranked]
