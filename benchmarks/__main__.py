@@ -1,6 +1,12 @@
 """``make bench``: every benchmark, as the Markdown tables of the manual's performance page."""
 
+import os
+import platform
+
 from benchmarks import acs, districts, kriging, peers, reserves, strata
 
+print(
+    f"{os.cpu_count()} cores, {platform.system()} on {platform.machine()}, Python {platform.python_version()}"
+)
 for benchmark in (peers, acs, kriging, strata, reserves, districts):
     benchmark.main()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import call, command, print_table
+from benchmarks.harness import command, once, print_table
 
 DWELLINGS = 50_000
 
@@ -36,7 +36,7 @@ def write_country(districts, folder):
 def rows():
     for districts, choices in ((2, [1]), (20, [1, 2])):
         with tempfile.TemporaryDirectory() as folder:
-            call(write_country, districts, folder)
+            once(write_country, districts, folder)
             kriged, plan = Path(folder, "kriged.gpkg"), Path(folder, "plan.gpkg")
             for jobs in choices:
                 shared = "--jobs", jobs, "--seed", 1, "--overwrite", "--json"

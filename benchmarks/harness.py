@@ -14,6 +14,8 @@ from typing import Any
 
 import psutil
 
+_TRIES, _PATIENCE = 3, 60  # a job is run again until it has taken so many seconds in all
+
 
 @dataclass(frozen=True)
 class Run:
@@ -27,11 +29,16 @@ class Run:
 
 def command(*arguments: object) -> Run:
     """A ``geoacs`` command from start to exit. The answer is what it printed."""
-    return _watch([sys.executable, "-m", "geoacs", *map(str, arguments)])
+    return _fastest(lambda: _watch([sys.executable, "-m", "geoacs", *map(str, arguments)]))
 
 
 def call(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> Run:
     """Time the job that ``prepare(*arguments)`` returns. The memory is that of the whole process."""
+    return _fastest(lambda: once(prepare, *arguments))
+
+
+def once(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> Run:
+    """The same from one run, where only the answer or a file is wanted."""
     module = Path(sys.modules[prepare.__module__].__file__).stem
     run = _watch([sys.executable, "-m", __name__, module, prepare.__name__, json.dumps(arguments)])
     seconds, answer = json.loads(run.answer.splitlines()[-1])
@@ -43,6 +50,14 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[obj
     print(f"\n### {title}\n\n| {' | '.join(headings)} |\n|{'---|' * len(headings)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def _fastest(run: Callable[[], Run]) -> Run:
+    """Other work on the machine can only slow a run, so the fastest is the best measure."""
+    runs = [run()]
+    while len(runs) < _TRIES and sum(each.seconds for each in runs) < _PATIENCE:
+        runs.append(run())
+    return min(runs, key=lambda each: each.seconds)
 
 
 def _watch(arguments: list[str]) -> Run:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.harness import call, print_table
+from benchmarks.harness import call, once, print_table
 
 SIDE = 10_000
 MODEL = {"psill": 1.0, "nugget": 0.1, "range": 2000.0}
@@ -76,7 +76,7 @@ def rows():
     yield "500 samples onto a million targets, with fitting", call(by_geoacs, 10**6, 500, False), "60 s, 1 GB"
     yield "25,000 samples onto 25,000 targets, with fitting", call(by_geoacs, 25_000, 25_000, False), "2 GB"
     for nugget, reach in ((0.1, 2000), (0.1, 150), (1.0, 5000)):
-        pred, error = call(tiles_against_whole, nugget, reach).answer
+        pred, error = once(tiles_against_whole, nugget, reach).answer
         yield (
             f"Tiles against the whole: 4,000 samples, partial sill 1, nugget {nugget:g}, range {reach:,} m",
             f"at worst {pred:.2%} of the standard error, which itself is within {error:.2%}",

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import acs, kriging, reserves, strata
-from benchmarks.harness import call, print_table
+from benchmarks.harness import call, once, print_table
 
 
 def ospats(folder):
     for count in (2000, 20_000):
-        call(strata.houses, path := str(folder / f"houses{count}.npz"), count)
+        once(strata.houses, path := str(folder / f"houses{count}.npz"), count)
         ours, dense = call(strata.our_search, path), call(strata.dense_search, path)
         houses = "Lucas County" if strata.reference_file("lucas_house.csv") else "synthetic"
         quality = f"objective {ours.answer / dense.answer - 1:+.4%}"
@@ -22,7 +22,7 @@ def ospats(folder):
 
 def estimates(folder):
     for side in (316, 1000):
-        truth = call(acs.write_frame, side, path := str(folder / f"frame{side}.gpkg")).answer
+        truth = once(acs.write_frame, side, path := str(folder / f"frame{side}.gpkg")).answer
         ours = acs.estimate_file(path, 3 * side**2 // 1000)
         best = next(row for row in json.loads(ours.answer)["estimates"] if row["quote"])
         quality = f"mean {best['lower']:.3f}–{best['upper']:.3f}, truly {truth:.3f}"
