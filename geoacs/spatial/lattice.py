@@ -1,6 +1,7 @@
 """Recognising points that lie on a regular grid."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import shapely
@@ -80,7 +81,8 @@ def _is_well_filled(nodes: IntArray) -> bool:
     keys = np.sort(nodes[:, 0] * stride + nodes[:, 1])
     if (np.diff(keys) == 0).any():
         return False
-    joined = [np.isin(keys + step, keys) | np.isin(keys - step, keys) for step in (stride, 1)]
+    is_taken = partial(np.isin, test_elements=keys, assume_unique=True)
+    joined = [is_taken(keys + step) | is_taken(keys - step) for step in (stride, 1)]
     every_axis = all(links.any() for links, last in zip(joined, nodes.max(axis=0), strict=True) if last > 0)
     return every_axis and np.logical_or(*joined).mean() > 0.5
 
