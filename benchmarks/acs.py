@@ -85,18 +85,17 @@ def simulated_samples(replicates):
     return lambda: acs.plan(frame, replicates=replicates, **options).plans["coverage"].tolist()
 
 
-def exact_plan(side):
-    """Four designs at three sample sizes, where about a tenth of the units meet the condition."""
+def exact_plan(side, designs=("simple", "jumped", "interpolated", "generalised")):
+    """Designs at three sample sizes, where about a tenth of the units meet the condition."""
     from geoacs import acs, simulate
 
     frame = simulate.clustered_grid(side, clusters=side**2 // 60, seed=1)
-    designs = ["simple", "jumped", "interpolated", "generalised"]
     options = {
         "value": "count",
         "condition": ">0",
         "n": [100, 1000, 5000],
         "design": designs,
-        "jump_above": 2,
+        "jump_above": 2 if "generalised" in designs else None,
     }
     return lambda: len(acs.plan(frame, replicates=0, **options).plans)
 
@@ -112,6 +111,11 @@ def rows():
         "Simulated samples of a 20×20 grid, `hh` and `ht`",
         f"{200_000 / run.seconds:,.0f} a second",
         "20,000",
+    )
+    yield (
+        "Exact plan, 100,000 units, the simple design, three sizes",
+        call(exact_plan, 317, ["simple"]),
+        "10 s",
     )
     yield "`geoacs --help`", command("--help"), "0.3 s"
 

@@ -1,5 +1,6 @@
 """One piece of a kriging job. This is the only module that calls PyKrige."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from geoacs.arrays import FloatArray
 from geoacs.kriging.system import kriging_matrix
 from geoacs.kriging.variogram import Variogram
 
-_CHUNK_CELLS = 4_000_000
+_CHUNK_CELLS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Piece:
 
 def chunk_size(samples: int) -> int:
     """Targets for one call of PyKrige: few for its memory, but enough to repay inverting the matrix again."""
-    return min(max(_CHUNK_CELLS // samples, 2 * samples), 50_000)
+    return min(max(_CHUNK_CELLS // samples, 4_000), 50_000)
 
 
 def krige_piece(piece: Piece) -> tuple[FloatArray, FloatArray]:
@@ -83,4 +84,7 @@ def _ordinary_kriging(piece: Piece, chunks: list[FloatArray]) -> FloatArray:
         nlags=1,
         exact_values=False,
     )
-    return np.hstack([np.array(kriging.execute("points", *chunk.T)) for chunk in chunks])
+    with ThreadPoolExecutor(2) as threads:  # no more, since each holds a chunk's matrices
+        return np.hstack(
+            list(threads.map(lambda chunk: np.array(kriging.execute("points", *chunk.T)), chunks))
+        )
