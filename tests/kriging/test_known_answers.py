@@ -141,8 +141,9 @@ class PicklingPool(ThreadPoolExecutor):
 
 
 def test_chunks_and_executors_change_nothing(pilot, monkeypatch):
-    monkeypatch.setattr(engine, "_CHUNK_CELLS", 1)
-    frame = points(scattered(1281, 1))  # the last chunk holds one target
+    for module in (engine, tiles):
+        monkeypatch.setattr(module, "chunk_size", lambda samples: 64)
+    frame = points(scattered(1281, 1))  # five pieces of four chunks, and one of one target
     here = answers(krige(pilot, onto=frame, value="z", **MODEL))
     assert_allclose(here, universal_kriging(xy_of(pilot), pilot.z, xy_of(frame))[:2])
     with PicklingPool(2) as pool:
