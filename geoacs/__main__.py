@@ -1,6 +1,19 @@
-"""``python -m geoacs``."""
+"""The ``geoacs`` program, also run by ``python -m geoacs``."""
+
+import atexit
+import gc
 
 from geoacs.cli import main
 
-if __name__ == "__main__":
+
+def run() -> None:
+    """Run the command line in a process that does nothing else."""
+    # A frame is millions of geometries that form no cycles. Searching them for garbage, as they are read
+    # and again at exit, would take a seventh of a large job.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     main(prog_name="geoacs")
+
+
+if __name__ == "__main__":
+    run()
