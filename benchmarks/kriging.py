@@ -65,7 +65,7 @@ def tiles_against_whole(nugget, range, samples=4000, targets=4000):
     model = {"variogram": Variogram("exponential", 1.0, nugget, range), "trend": ordinary_trend(*arrays[1:3])}
 
     def job():
-        (pred, var), (whole, whole_var) = predict(*arrays, **model), predict(*arrays, **model, whole=samples)
+        (pred, var), (whole, whole_var) = predict(*arrays, **model), predict(*arrays, **model, whole=True)
         error = np.sqrt(whole_var)
         return [np.max(np.abs(pred - whole) / error), np.max(np.abs(np.sqrt(var) / error - 1))]
 

@@ -29,10 +29,10 @@ def predict(
     *,
     variogram: Variogram,
     trend: Trend,
-    whole: int | None = None,
+    whole: bool = False,
     executor: Executor | None = None,
 ) -> tuple[FloatArray, FloatArray]:
-    """Universal kriging's prediction and variance at each target, in tiles past ``whole`` samples.
+    """Universal kriging's prediction and variance at each target; a large job in tiles, unless ``whole``.
 
     The prediction is the trend plus the kriged residual. The variance is that of ordinary kriging plus
     ``r′ Cov(β) r``, where ``r`` is the target's covariates less the kriged covariates.
@@ -44,7 +44,7 @@ def predict(
         return drift, np.zeros(len(targets))
 
     model, columns = standardised(variogram), np.column_stack([(residuals - centre) / spread, covariates])
-    tiled = len(xy) > (whole or (WHOLE if len(xy) * len(targets) <= _WHOLE_PAIRS else _TILE))
+    tiled = not whole and _is_large(len(xy), len(targets))
     overall = overall_mean(xy, columns, variogram) if tiled and model.model != "power" else None
     pieces, rows = [], []
     for near, inside in _tiles(xy, targets) if tiled else [(np.arange(len(xy)), np.arange(len(targets)))]:
@@ -60,6 +60,10 @@ def predict(
     unexplained = target_covariates - kriged[:, 1:]
     of_trend = np.sum(unexplained @ trend.covariance * unexplained, axis=1)
     return drift + spread * kriged[:, 0], np.maximum(variogram.sill * variance + of_trend, 0)
+
+
+def _is_large(samples: int, targets: int) -> bool:
+    return samples > WHOLE or (samples > _TILE and samples * targets > _WHOLE_PAIRS)
 
 
 def _tiles(xy: FloatArray, targets: FloatArray) -> Iterator[tuple[IntArray, IntArray]]:

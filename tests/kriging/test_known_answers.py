@@ -106,7 +106,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(tiles, "_CORE", 60)
     monkeypatch.setattr(tiles, "_TILE", 330)
     monkeypatch.setattr(trend, "WHOLE", 660)
-    monkeypatch.setitem(tiles.predict.__kwdefaults__, "whole", 660)
+    monkeypatch.setattr(tiles, "WHOLE", 660)
 
 
 @pytest.mark.parametrize(("reach", "terms"), [(200, []), (15, []), (200, ["area"])])
@@ -119,6 +119,17 @@ def test_tiles_are_within_5_percent_of_the_standard_error(small_tiles, reach, te
     assert 0 < np.max(np.abs(result.units["pred"] - pred) / np.sqrt(var)) < 0.05
     assert_allclose(result.units["var"], var, rtol=0.01)
     assert result.validation.n == 900
+
+
+@pytest.mark.parametrize(("targets", "tiled"), [(200, False), (201, True)])
+def test_many_targets_bring_on_tiles_sooner(small_tiles, monkeypatch, targets, tiled):
+    monkeypatch.setattr(tiles, "_WHOLE_PAIRS", 500 * 200)
+    xy, places = scattered(500), scattered(targets, 1)
+    pilot = points(xy, z=field(xy))
+    pred, var, _ = universal_kriging(xy, pilot.z, places)
+    result = krige(pilot, onto=points(places), value="z", diagnostics=False, **MODEL)
+    gap = np.max(np.abs(result.units["pred"] - pred) / np.sqrt(var))
+    assert (gap > 1e-9) == tiled and gap < 0.05
 
 
 def test_pykrige_never_gets_more_than_a_tile_and_a_chunk(monkeypatch):
