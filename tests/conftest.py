@@ -13,6 +13,8 @@ from hypothesis import HealthCheck, settings
 
 from geoacs.cli import main
 
+CASES = Path(__file__).parent / "files" / "cases"
+
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
@@ -86,3 +88,10 @@ def system_python(require):
         return require(False, f"A Python with {module}")
 
     return find
+
+
+@pytest.fixture
+def case(tmp_path, monkeypatch):
+    """Copies a folder of synthetic troublesome inputs into the working folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda name: shutil.copytree(CASES / name, tmp_path, dirs_exist_ok=True)

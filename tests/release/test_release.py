@@ -1,0 +1,66 @@
+"""The same call with the same seed keeps its figures, and stored files keep opening.
+
+`files/release_1` was written by the first release, commit 1e81bc2, and is never written again.
+"""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyogrio
+import pytest
+
+from tests.release.runs import RUNS, results
+
+RELEASE = Path(__file__).parents[1] / "files" / "release_1"
+PINNED = json.loads((RELEASE / "results.json").read_text(encoding="utf-8"))
+# Figures that the release had wrong, as patterns of "run: path", each with its reason.
+CORRECTED = {}
+# Later releases may add rows to a table. These columns tell its rows apart.
+ROW_KEYS = ("variable", "method", "block", "design", "condition", "n", "estimator")
+
+
+@pytest.fixture(autouse=True)
+def stored_files(tmp_path):
+    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
+
+
+def differences(old, new, path):
+    if any(re.fullmatch(pattern, path) for pattern in CORRECTED):
+        return
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in old.items():
+            yield from differences(value, new.get(key, "<absent>"), f"{path}.{key}")
+    elif isinstance(old, list) and isinstance(new, list):
+        keys = [key for key in ROW_KEYS if old and isinstance(old[0], dict) and key in old[0]]
+        if keys and len(new) > len(old):
+            new = [row for row in new if any(all(row[key] == was[key] for key in keys) for was in old)]
+        if len(old) != len(new):
+            yield f"{path}: {len(old)} items became {len(new)}"
+        for was, now in zip(old, new, strict=False):
+            label = ",".join(str(was[key]) for key in keys)
+            yield from differences(was, now, f"{path}[{label}]")
+    elif new != (pytest.approx(old, rel=1e-6, abs=1e-9) if isinstance(old, float) else old):
+        yield f"{path}: {old!r} became {new!r}"
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_seeded_run_keeps_the_figures_of_the_release(cli, name):
+    assert list(differences(PINNED[name], results(name, cli.json), f"{name}: "))[:10] == []
+
+
+def test_a_changed_figure_would_be_seen():
+    changed = json.loads(json.dumps(PINNED["acs estimate"]))
+    changed["estimates"][1]["mean"] *= 1.00001
+    assert len(list(differences(PINNED["acs estimate"], changed, ""))) == 1
+
+
+def test_the_stored_plan_gives_the_weighted_mean_of_its_typed_responses(cli, tmp_path):
+    sample = pyogrio.read_dataframe(tmp_path / "plan.gpkg", layer="sample")
+    strata = sample.groupby("stratum").agg(mean=("income", "mean"), size=("stratum_size", "first"))
+    found = cli.json("strata", "estimate", "plan.gpkg", "--value", "income")
+    assert found["responses"] == 27
+    assert found["mean"] == pytest.approx(np.average(strata["mean"], weights=strata["size"]))
+    assert (tmp_path / "plan.gpkg").read_bytes() == (RELEASE / "plan.gpkg").read_bytes()
