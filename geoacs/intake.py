@@ -1,0 +1,134 @@
+"""The one door through which a job's numbers, groups and places come in, so that none escapes the checks."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoacs.arrays import BoolArray, FloatArray, IntArray
+from geoacs.codes import Codes, Missing, among, as_option, graded_codes, lone_negatives
+from geoacs.columns import as_text, cited, column_source, find_column, numbers
+from geoacs.errors import GeoacsError, counted, warn
+from geoacs.groups import group_codes
+from geoacs.options import check_map
+from geoacs.spatial.strays import check_strays, without_coded_places
+
+
+@dataclass(frozen=True)
+class Intake:
+    """A user's table, with what its owner says that its codes mean.
+
+    ``lenient`` turns the refusal of a code or a stray into a warning, for stored files, which must open.
+
+    >>> Intake.of(pd.DataFrame({"ash": [7.5, -99, 12]}), missing=-99).numbers("ash")
+    array([ 7.5,  nan, 12. ])
+    """
+
+    table: Any
+    codes: Codes = field(default_factory=Codes)
+    lenient: bool = False
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, missing: Missing, *, lenient: bool = False) -> "Intake":
+        """The door for a table whose places, if it has any, are not used."""
+        return cls(table, Codes.parse(missing), lenient)
+
+    @classmethod
+    def of_map(cls, frame: Any, kind: str, missing: Missing, *, lenient: bool = False) -> "Intake":
+        """The door for a map of ``kind``, such as units or samples, whose places are checked at once.
+
+        A raster's cells that hold nothing but declared codes are left out, as if the file declared them.
+        """
+        check_map(frame, kind)
+        codes = Codes.parse(missing)
+        if codes.numbers:
+            raster = "raster" in frame.attrs
+            frame = (
+                _without_coded_cells(frame, codes) if raster else without_coded_places(frame, codes.numbers)
+            )
+            check_map(frame, kind)
+        check_strays(frame, codes.rest_is_real, lenient=lenient)
+        return cls(frame, codes, lenient)
+
+    def column(self, name: str, option: str | None = None) -> str:
+        """The column that ``name``, given by ``option``, means."""
+        return find_column(self.table, name, option=option)
+
+    def numbers(self, name: str, option: str | None = None, *, required: bool = False) -> FloatArray:
+        """A column's numbers: NaN where it is empty or holds a declared code. Other codes are named."""
+        values = self.unscreened(column := self.column(name, option), required=required)
+        self.screen(column, values)
+        return values
+
+    def unscreened(self, column: str, *, required: bool = False) -> FloatArray:
+        """`numbers`, for a job that learns only later which of them count. It must `screen` those."""
+        if not self.codes.words:
+            return numbers(self.table, column, required=required)
+        declared = self.declared(column)
+        if required and declared.any():
+            raise GeoacsError(
+                f"{self.has(column, declared, 'missing-value code')}: {cited(self.table, column, declared)}. "
+                "Every row needs a number here."
+            )
+        kept = self.table[[column]].assign(**{column: self.table[column].mask(declared)})
+        return numbers(kept, column, required=required)
+
+    def declared(self, column: str) -> BoolArray:
+        """The cells of a column that hold one of the user's codes."""
+        cells, words = self.table[column], np.zeros(len(self.table), dtype=bool)
+        if not pd.api.types.is_numeric_dtype(cells):
+            text = as_text(cells)
+            words, cells = text.str.casefold().isin(self.codes.words).to_numpy(), text.astype(object)
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        return words | among(values, self.codes.numbers)
+
+    def screen(self, column: str, values: FloatArray, used: BoolArray | None = None) -> None:
+        """Refuse the sure codes among a column's ``used`` values, and warn of the doubtful ones."""
+        if self.codes.rest_is_real:
+            return
+        values = values if used is None else np.where(used, values, np.nan)
+        sure, doubtful = graded_codes(values, raster="raster" in self.table.attrs)
+        if sure.any() and not self.lenient:
+            raise GeoacsError(self.describe_codes(column, values, sure))
+        if (suspect := sure | doubtful | lone_negatives(values)).any():
+            warn(f"{self.describe_codes(column, values, suspect)} For now they are used as numbers.")
+
+    def groups(self, name: str, option: str | None = None) -> tuple[IntArray, pd.Index]:
+        """Each row's group, numbered from 0, and the groups' names in sorted order."""
+        column = self.column(name, option)
+        if self.codes.words and (declared := self.declared(column)).any():
+            raise GeoacsError(
+                f"{self.has(column, declared, 'missing-value code')}: {cited(self.table, column, declared)}. "
+                "Put every unit in a group."
+            )
+        labels, names = group_codes(self.table, column)
+        numbered = pd.to_numeric(names.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        if not self.codes.rest_is_real and (suspect := graded_codes(numbered)[0][labels]).any():
+            warn(
+                f"{self.has(column, suspect, 'label')} that may be a code for missing data: "
+                f"{cited(self.table, column, suspect)}. They form a group of their own. Put those units in "
+                "their real groups, or give --missing=none if the label is real."
+            )
+        return labels, names
+
+    def describe_codes(self, column: str, values: FloatArray, suspect: BoolArray) -> str:
+        """Where these suspect values are, and how to say what they mean."""
+        return (
+            f"{self.has(column, suspect, 'value')} that may be a code for missing data: "
+            f"{cited(self.table, column, suspect)}. Give {as_option(np.r_[self.codes.numbers, values[suspect]])} "
+            "to leave them out, or --missing=none if they are real."
+        )
+
+    def has(self, column: str, chosen: BoolArray, noun: str) -> str:
+        """The opening of a message about some cells of a column."""
+        return (
+            f'{column_source(self.table, column)}: column "{column}" has {counted(int(chosen.sum()), noun)}'
+        )
+
+
+def _without_coded_cells(frame: Any, codes: Codes) -> Any:
+    intake = Intake(frame, codes)
+    bands = [name for name in frame.columns if name != frame.geometry.name]
+    blank = np.all([intake.declared(band) | frame[band].isna().to_numpy() for band in bands], axis=0)
+    return frame[~blank] if np.any(blank) else frame
