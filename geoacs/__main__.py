@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 
 from geoacs.cli import main
 
@@ -12,6 +13,7 @@ def run() -> None:
     # and again at exit, would take a seventh of a large job.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    os.environ.setdefault("PYTHONWARNINGS", "ignore")  # for the workers, which share our standard error
     main(prog_name="geoacs")
 
 

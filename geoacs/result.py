@@ -54,6 +54,7 @@ class Result:
     def to_file(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a GeoPackage, all or nothing. An input file is never overwritten.
 
+        A replaced survey or plan that may hold fieldwork is kept beside it, and a warning names the copy.
         Kriging onto a raster can be written as a GeoTIFF instead, by naming a ``.tif`` file.
         """
         from geoacs.io import check_target, write_geopackage, write_geotiff

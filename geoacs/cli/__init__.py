@@ -1,5 +1,6 @@
 """The ``geoacs`` command. Each module parses, calls and prints, and imports its method only when run."""
 
+import errno
 import sys
 import warnings
 from importlib.metadata import entry_points
@@ -13,7 +14,7 @@ from geoacs.cli.demo import demo
 from geoacs.cli.grid import grid
 from geoacs.cli.krige import krige
 from geoacs.cli.progress import progress_bar
-from geoacs.cli.qgis_plugin import qgis_plugin
+from geoacs.cli.qgis_plugin import qgis_plugin, qgis_table
 from geoacs.cli.reserves import reserves
 from geoacs.cli.strata import strata
 from geoacs.cli.study import study
@@ -42,12 +43,18 @@ def _broken(name: str, problem: str) -> click.Command:
 class _Geoacs(click.Group):
     """Our commands, and those that other packages add through the ``geoacs.commands`` entry points."""
 
+    def main(self, *args: Any, **options: Any) -> Any:
+        # On Windows click would take plots[1].gpkg, or a column called "ash?", for a pattern of file names.
+        return super().main(*args, **{"windows_expand_args": False, **options})
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [*self.commands, *sorted(entry_points(group="geoacs.commands").names - {*self.commands})]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in self.commands:
             return self.commands[cmd_name]
+        if cmd_name == qgis_table.name:  # unlisted, as it is for the plugin alone
+            return qgis_table
         for entry in entry_points(group="geoacs.commands", name=cmd_name):
             try:
                 return entry.load()
@@ -62,9 +69,31 @@ class _Geoacs(click.Group):
         try:
             with warnings.catch_warnings(), watched_by(progress_bar):
                 warnings.simplefilter("ignore", GeoacsWarning)  # each command prints its own
+                if not sys.warnoptions:  # those of libraries are for programmers, who can ask with -W
+                    warnings.showwarning = lambda *_, **__: None
                 return super().invoke(ctx)
         except GeoacsError as error:
             raise _BadInput(str(error)) from error
+        except Exception as error:
+            if not _is_out_of_memory(error):
+                raise
+        # Raised out here, where the traceback no longer holds on to the job's arrays.
+        raise _BadInput(
+            "This job needs more memory than is free. Close other programs, or make it smaller: fewer units, "
+            "a larger --cell, a shorter --neighbours distance, or fewer --replicates or --jobs."
+        )
+
+
+def _is_out_of_memory(error: BaseException | None) -> bool:
+    if error is None:
+        return False
+    return (
+        isinstance(error, MemoryError)  # as NumPy's and Arrow's are
+        or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
+        # GEOS has one class for all errors, and passes on the name that C++ has for this one.
+        or (type(error).__name__ == "GEOSException" and "bad_alloc" in str(error).replace(" ", "_"))
+        or _is_out_of_memory(error.__cause__)
+    )
 
 
 @click.group(

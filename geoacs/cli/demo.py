@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from geoacs.cli import options as shared
-from geoacs.cli.writing import announce, removed_on_failure, write_files
-from geoacs.errors import GeoacsError
+from geoacs.cli.writing import announce, print_warnings, write_files
+from geoacs.errors import GeoacsError, collect_warnings
 
 _NAMES = ("iron", "households", "boreholes")
 _SUFFIXES = {"output": ".gpkg", "plot": ".png", "report": ".html"}
@@ -24,7 +24,7 @@ _SUFFIXES = {"output": ".gpkg", "plot": ".png", "report": ".html"}
 def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None:
     """Run a worked example, or all of them, and write its input, its results and its report."""
     from geoacs.demos import data_file
-    from geoacs.io import all_or_nothing, check_target
+    from geoacs.io.target import all_or_nothing, all_together, check_target
 
     demos = {each: import_module(f"geoacs.demos.{each}") for each in ([name] if name else _NAMES)}
     targets = {each: {kind: folder / (each + end) for kind, end in _SUFFIXES.items()} for each in demos}
@@ -36,21 +36,23 @@ def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None
     for path in (path for paths in files.values() for path in paths):
         check_target(path, overwrite=overwrite)
 
-    figures = {}
-    for each, module in demos.items():
-        result, summary = module.run()
-        with removed_on_failure(files[each]):
-            for file in module.INPUTS:
+    runs = {each: module.run() for each, module in demos.items()}
+    with collect_warnings() as notices, all_together():
+        for each, (result, summary) in runs.items():
+            for file in demos[each].INPUTS:
                 with all_or_nothing(folder / file, overwrite=overwrite) as draft:
                     shutil.copyfile(data_file(file), draft)
             # Each demo's title says that its data are synthetic or reconstructed.
             command, note = f"geoacs demo {each}", summary.title
             write_files(result, targets[each], overwrite, command=command, summary=summary, note=note)
-        figures[each] = result.to_dict()
-        if not as_json:
-            announce(summary, {}, result.warnings, files[each], as_json=False)
-            click.echo()
+
     if as_json:
-        warnings = [warning for figure in figures.values() for warning in figure["warnings"]]
+        figures = {each: result.to_dict() for each, (result, _) in runs.items()}
+        warnings = [*(warning for result, _ in runs.values() for warning in result.warnings), *notices]
         written = [path for paths in files.values() for path in paths]
         announce(summary, figures[name] if name else figures, warnings, written, as_json=True)
+        return
+    for each, (result, summary) in runs.items():
+        announce(summary, {}, result.warnings, files[each], as_json=False)
+        click.echo()
+    print_warnings(notices)

@@ -1,12 +1,15 @@
-"""``geoacs qgis-plugin``."""
+"""``geoacs qgis-plugin``, and the reading of a table on the plugin's behalf."""
 
 import json
 from pathlib import Path
+from typing import Any
 
 import click
 
 from geoacs import __version__
 from geoacs.cli import options as shared
+from geoacs.cli.writing import print_warnings
+from geoacs.errors import collect_warnings
 
 # QGIS imports a plugin by its folder's name, which must not hide the package itself.
 _FOLDER = "geoacs_qgis"
@@ -44,3 +47,28 @@ def qgis_plugin(output: Path, overwrite: bool, as_json: bool) -> None:
     click.echo(f"Wrote {output}. In QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP.")
     if command:
         click.echo(f"Then set Settings > Options > Processing > Providers > geoacs to {command}")
+
+
+@click.command("qgis-table", hidden=True)
+@click.argument("table", type=shared.INPUT)
+@click.argument("output", type=shared.OUTPUT)
+@click.option("--xy", type=shared.Listed(length=2))
+@click.option("--crs")
+@click.option("--encoding")
+@click.option("--decimal")
+@click.option("--job-decimal", help="The --decimal of the job that will read OUTPUT.")
+def qgis_table(table: Path, output: Path, job_decimal: str | None, **reading: Any) -> None:
+    """Save a table as a map, since each layer in QGIS has its own coordinate fields and CRS."""
+    from geoacs.columns import PLAIN_NUMBER, TEXT
+    from geoacs.io import read_frame, write_geopackage
+    from geoacs.io.numerals import SURE_MARK
+
+    with collect_warnings() as warnings:
+        frame = read_frame(table, **reading)
+        if job_decimal == ",":
+            # Numbers among text are now spelled with a point, and the job will read them a second time.
+            for name in [name for name, column in frame.items() if column.dtype == TEXT]:
+                is_number = frame[name].str.fullmatch(PLAIN_NUMBER, na=False)
+                frame[name] = frame[name].mask(is_number, frame[name].str.replace(".", SURE_MARK))
+        write_geopackage(output, {"units": frame}, run={"command": "qgis-table"})
+    print_warnings(warnings)

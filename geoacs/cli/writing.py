@@ -6,8 +6,7 @@ import dataclasses
 import functools
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -87,42 +86,26 @@ def write_files(
     summary: Summary | None = None,
     note: str = "",
 ) -> None:
-    """Write whichever of ``output``, ``plot`` and ``report`` are wanted. None appears until all are made.
+    """Write whichever of ``output``, ``plot`` and ``report`` are wanted. All appear, or none does.
 
     The report shows the ``command``, and a ``summary`` in place of the result's own. Pictures carry the ``note``.
     """
-    from geoacs.io import all_or_nothing
+    from geoacs.io.target import all_or_nothing, all_together
 
-    with removed_on_failure(targets.values()), ExitStack() as pending:
-        drafts = {
-            kind: pending.enter_context(all_or_nothing(path, overwrite=overwrite, inputs=result._inputs))
-            for kind, path in targets.items()
-            if kind != "output"
-        }
-        if "plot" in drafts:
+    draft_of = functools.partial(all_or_nothing, overwrite=overwrite, inputs=result._inputs)
+    with all_together():
+        if "plot" in targets:
             from geoacs.report.figures import save
 
-            save(result._view, drafts["plot"], note)
-        if "report" in drafts:
+            with draft_of(targets["plot"]) as draft:
+                save(result._view, draft, note)
+        if "report" in targets:
             from geoacs.report.page import write_page
 
-            write_page(result, drafts["report"], summary=summary, command=command, note=note)
-        # Made last and moved into place first, as it is the one that another program may have locked.
+            with draft_of(targets["report"]) as draft:
+                write_page(result, draft, summary=summary, command=command, note=note)
         if "output" in targets:
             result.to_file(targets["output"], overwrite=overwrite)
-
-
-@contextmanager
-def removed_on_failure(paths: Iterable[Path]) -> Iterator[None]:
-    """If the block fails, remove those of the files that it created."""
-    new = [path.expanduser() for path in paths if not path.expanduser().exists()]
-    try:
-        yield
-    except BaseException:
-        for path in new:
-            with suppress(OSError):
-                path.unlink()
-        raise
 
 
 def announce(
@@ -136,14 +119,22 @@ def announce(
     """Print the summary or the figures, and the warnings to standard error."""
     from rich.console import Console
 
-    from geoacs.report.text import literal, print_summary
+    from geoacs.report.text import print_summary
 
     if as_json:
         files = [str(path) for path in written]
         click.echo(json.dumps({**figures, "warnings": list(warnings), "written": files}, indent=2))
     else:
         print_summary(summary, Console())
-    for warning in warnings:
-        Console(stderr=True).print(literal(f"Warning: {warning}", "yellow"), soft_wrap=True)
+    print_warnings(warnings)
     if written and not as_json:
         click.echo(f"Wrote {listed(written, most=len(written))}.")
+
+
+def print_warnings(warnings: Sequence[str]) -> None:
+    from rich.console import Console
+
+    from geoacs.report.text import literal
+
+    for warning in warnings:
+        Console(stderr=True).print(literal(f"Warning: {warning}", "yellow"), soft_wrap=True)

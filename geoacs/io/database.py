@@ -31,20 +31,24 @@ class Tables:
 
     def read(self, table: str, columns: Sequence[str]) -> pd.DataFrame:
         """Cells as they are stored, by row key. GDAL would read text in a numeric column as 0."""
-        names = ", ".join(f"{_quoted(table)}.{_quoted(name)}" for name in columns)
-        rows = self._database.execute(f"SELECT _rowid_, {names} FROM {_quoted(table)} ORDER BY 1").fetchall()
+        names = ", ".join(f"{quoted_name(table)}.{quoted_name(name)}" for name in columns)
+        rows = self._database.execute(
+            f"SELECT _rowid_, {names} FROM {quoted_name(table)} ORDER BY 1"
+        ).fetchall()
         return pd.DataFrame(rows, columns=[None, *columns], dtype=object).set_index([None]).infer_objects()
 
     def update(self, table: str, column: str, keys: Iterable[int], values: Iterable[Any]) -> None:
         rows = [
             (None if pd.isna(value) else value, int(key)) for key, value in zip(keys, values, strict=True)
         ]
-        self._write(table, f"UPDATE {_quoted(table)} SET {_quoted(column)} = ? WHERE _rowid_ = ?", rows)
+        self._write(
+            table, f"UPDATE {quoted_name(table)} SET {quoted_name(column)} = ? WHERE _rowid_ = ?", rows
+        )
 
     def append(self, table: str, rows: pd.DataFrame) -> None:
-        names, marks = ", ".join(map(_quoted, rows.columns)), ", ".join("?" * rows.shape[1])
+        names, marks = ", ".join(map(quoted_name, rows.columns)), ", ".join("?" * rows.shape[1])
         cells = rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
-        self._write(table, f"INSERT INTO {_quoted(table)} ({names}) VALUES ({marks})", cells)
+        self._write(table, f"INSERT INTO {quoted_name(table)} ({names}) VALUES ({marks})", cells)
 
     def _write(self, table: str, statement: str, rows: Sequence[Sequence[Any]]) -> None:
         if rows:
@@ -89,5 +93,5 @@ def _connect(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(path, timeout=_PATIENCE, isolation_level=None)
 
 
-def _quoted(name: str) -> str:
+def quoted_name(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'

@@ -1,12 +1,20 @@
-"""Writing a file all or nothing, and never over an input."""
+"""Writing files all or nothing, never over an input, and never at the cost of fieldwork."""
 
+import errno
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import shutil
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from geoacs.errors import GeoacsError
+from geoacs.errors import GeoacsError, warn
+from geoacs.io.drafts import clear_abandoned, draft_folder
+from geoacs.io.keeping import JOURNALS, may_hold_fieldwork, seal
 
 FilePath = str | os.PathLike[str]
 
@@ -33,11 +41,23 @@ def check_target(
             raise GeoacsError(f"{target} already exists. Choose another name, or give --overwrite.")
         if target.exists() and not target.is_file():
             raise GeoacsError(f"{target} is not an ordinary file. Choose another name.")
-        if not os.access(target.parent, os.W_OK):
-            raise GeoacsError(f"{target}: the folder {target.parent} is read-only. Choose another.")
+        _probe(target)
     except OSError as error:
         raise _cannot_write(target, error) from error
     return target
+
+
+def _probe(target: Path) -> None:
+    """Write beside the target. Asking is no use on Windows, where ``os.access`` ignores permissions."""
+    try:
+        with draft_folder(target.parent) as folder:
+            (folder / "draft").write_bytes(b"\0")
+    except OSError as error:
+        if isinstance(error, PermissionError) or error.errno == errno.EROFS:
+            raise GeoacsError(
+                f"{target}: the folder {target.parent} is read-only. Choose another."
+            ) from error
+        raise
 
 
 def _belongs_to(target: Path, source: Path) -> bool:
@@ -46,37 +66,121 @@ def _belongs_to(target: Path, source: Path) -> bool:
     return target.exists() and source.exists() and target.samefile(source)
 
 
-def _cannot_write(target: Path, error: OSError) -> GeoacsError:
+def _cannot_write(target: Path, error: Exception) -> GeoacsError:
     return GeoacsError(
-        f"{target} cannot be written: {error.strerror or error}. "
+        f"{target} cannot be written: {getattr(error, 'strerror', None) or error}. "
         "Close it in other programs and check the free space, or choose another name."
     )
+
+
+@dataclass(frozen=True)
+class _Finished:
+    draft: Path
+    target: Path
+    overwrite: bool
+
+
+@dataclass(frozen=True)
+class _Batch:
+    folders: ExitStack
+    files: list[_Finished] = field(default_factory=list)
+
+
+_batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)
+
+
+@contextmanager
+def all_together() -> Iterator[_Batch]:
+    """Hold back every file written in the block. At its end they all take their names, or none does."""
+    if outer := _batch.get():
+        yield outer
+        return
+    with ExitStack() as folders:
+        token = _batch.set(batch := _Batch(folders))
+        try:
+            yield batch
+        finally:
+            _batch.reset(token)
+        kept = _move_in(batch.files)
+    for target, copy in kept.items():
+        warn(f"The old {target.name} may hold fieldwork, so it is kept as {copy}.")
 
 
 @contextmanager
 def all_or_nothing(path: FilePath, *, overwrite: bool, inputs: Iterable[FilePath] = ()) -> Iterator[Path]:
     """A temporary path that becomes ``path`` if the block succeeds, and vanishes if it does not."""
     target = check_target(path, overwrite=overwrite, inputs=inputs)
-    try:
-        with TemporaryDirectory(prefix=".geoacs-", dir=target.parent, ignore_cleanup_errors=True) as folder:
-            draft = Path(folder, f"draft{target.suffix}").absolute()
+    with all_together() as batch:
+        clear_abandoned(target.parent)
+        try:
+            draft = batch.folders.enter_context(draft_folder(target.parent)) / f"draft{target.suffix}"
             yield draft
-            check_target(target, overwrite=overwrite)
-            _replace(target, draft)
-    except OSError as error:
-        raise _cannot_write(target, error) from error
+            seal(draft)
+        except (OSError, sqlite3.Error) as error:
+            raise _cannot_write(target, error) from error
+        batch.files.append(_Finished(draft, target, overwrite))
 
 
-def _replace(target: Path, draft: Path) -> None:
-    """Swap the draft in. The old file keeps its journal if that fails, since it may hold saved edits."""
-    moved: list[Path] = []
+def _move_in(files: list[_Finished]) -> dict[Path, Path]:
+    """Give every draft its name, or put everything back. Returns where old fieldwork is kept."""
+    for file in files:
+        check_target(file.target, overwrite=file.overwrite)
+    kept: dict[Path, Path] = {}
+    undo: list[Callable[[], object]] = []
+    # Nothing can fail after the last, which therefore needs no spare copy.
+    files = sorted(files, key=lambda file: file.draft.stat().st_size)
     try:
-        for leftover in (target.with_name(target.name + ending) for ending in _LEFTOVERS):
-            if os.path.lexists(leftover):
-                leftover.replace(draft.with_name(f"old{len(moved)}"))
-                moved.append(leftover)
-        draft.replace(target)
-    finally:
-        if draft.exists():
-            for number, leftover in enumerate(moved):
-                draft.with_name(f"old{number}").replace(leftover)
+        for file in files:
+            try:
+                if file.target.exists() and may_hold_fieldwork(file.target, file.draft):
+                    kept[file.target] = _keep(file.target, undo)
+                _replace(file, undo, is_last=file is files[-1])
+            except OSError as error:
+                raise _cannot_write(file.target, error) from error
+    except BaseException:
+        with suppress(OSError):  # stopping at a failure leaves the kept copy of a file that is not back
+            for step in reversed(undo):
+                step()
+        raise
+    return kept
+
+
+def _keep(target: Path, undo: list[Callable[[], object]]) -> Path:
+    """Give the file a second name. Its journal goes with it, since that may hold saved edits."""
+    names = (target.with_stem(f"{target.stem}.kept-{number}") for number in count(1))
+    kept = next(name for name in names if not any(os.path.lexists(f"{name}{e}") for e in ("", *_LEFTOVERS)))
+    for ending in ("", *JOURNALS):
+        if (old := Path(f"{target}{ending}")).exists():
+            _duplicate(old, copy := Path(f"{kept}{ending}"))
+            undo.append(copy.unlink)
+    return kept
+
+
+def _replace(file: _Finished, undo: list[Callable[[], object]], *, is_last: bool) -> None:
+    """Swap the draft in by one rename, so that even a kill leaves a whole file under the name."""
+    target, spares = file.target, (file.draft.with_name(f"before{number}") for number in count())
+    for leftover in (Path(f"{target}{ending}") for ending in _LEFTOVERS):
+        if os.path.lexists(leftover):
+            undo.append(partial(leftover.replace(next(spares)).replace, leftover))
+    put_back: Callable[[], object] = target.unlink
+    if target.exists() and not is_last:
+        _duplicate(target, spare := next(spares))
+        put_back = partial(spare.replace, target)
+    file.draft.replace(target)
+    if is_last:
+        undo.clear()
+    else:
+        undo.append(put_back)
+
+
+def _duplicate(file: Path, copy: Path) -> None:
+    # Windows could not remove the link again while another program has the file open.
+    if os.name != "nt" and not file.is_symlink():
+        with suppress(OSError):
+            return os.link(file, copy)
+    copy.touch(exist_ok=False)
+    try:
+        shutil.copyfile(file, copy)
+    except BaseException:
+        copy.unlink()
+        raise

@@ -1,13 +1,13 @@
 """The command that is running, written so that it can be pasted and run again."""
 
 import os
-import re
-import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import click
+
+from geoacs.qgis_plugin.quoting import quoted
 
 
 def command_line(context: click.Context, seed: int | None) -> str:
@@ -20,19 +20,6 @@ def command_line(context: click.Context, seed: int | None) -> str:
         elif name == "seed" and seed is not None:
             words += _words(parameter, seed)
     return " ".join(quoted(word, windows=os.name == "nt") for word in words)
-
-
-def quoted(word: str, *, windows: bool) -> str:
-    """One word for a shell, in double quotes where possible: they mean the same in every shell.
-
-    >>> print(*(quoted(word, windows=False) for word in ("a.gpkg", ">=0.1", "price $")))
-    a.gpkg ">=0.1" 'price $'
-    """
-    if re.fullmatch(r"[\w./:+-]+", word):
-        return word
-    if windows:
-        return '"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", word) + '"'
-    return shlex.quote(word) if re.search(r'["$`\\!]', word) else f'"{word}"'
 
 
 def _words(parameter: click.Parameter, value: Any) -> Iterator[str]:
