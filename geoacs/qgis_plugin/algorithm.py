@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from contextlib import suppress
 from typing import Any
 
@@ -105,9 +104,8 @@ class Algorithm(QgsProcessingAlgorithm):
             for path, write in job.copies.items():
                 feedback.setProgressText(f"Copying {path.stem}")
                 write(path, feedback)
-            if feedback.isCanceled():
-                return None
-            feedback.pushCommandInfo(shlex.join(job.arguments))
+                if feedback.isCanceled():
+                    return None
             return run(job.arguments, list(job.outputs.values()), feedback)
         finally:
             for path in job.copies:

@@ -40,6 +40,12 @@ _LEVEL = Number("level", "Confidence level", 0.95, advanced=True)
 _SEED = Whole("seed", "Random seed", advanced=True)
 _JOBS = Whole("jobs", "Processes to use", advanced=True)
 _CRS = Crs("crs", "CRS of an input that has none", advanced=True)
+_MISSING = Text("missing", "Codes for not measured, such as -99, or none", advanced=True)
+_TEXT = (
+    Choice("decimal", "Decimal mark of a table, if it is not clear", advanced=True, among=(".", ",")),
+    Text("encoding", "Text encoding of a table, such as cp1254", advanced=True),
+)
+_READING = (_MISSING, *_TEXT)
 _OUTPUT = Output("output", "Results", required=True)
 _REPORT = Output("report", "Report", formats="HTML files (*.html)")
 
@@ -87,7 +93,7 @@ _ACS_ESTIMATE = Tool(
         *_SCHEME,
         Table("values", "Table of values by id", advanced=True),
         TypedField("value", "Name of the value in that table, or of the raster's band", advanced=True),
-        *(_AUX, _AUX_MEAN, *_ANALYSIS, _SEED, _CRS, _OUTPUT, _REPORT),
+        *(_AUX, _AUX_MEAN, *_ANALYSIS, _SEED, _CRS, *_READING, _OUTPUT, _REPORT),
     ),
     layers=("estimates", "networks", "units"),
 )
@@ -109,7 +115,7 @@ _ACS_PLAN = Tool(
         *_SCHEME,
         TypedField("value", "Name of the raster's band", advanced=True),
         Whole("replicates", "Simulated samples; 0 for the exact figures alone", 1000, advanced=True),
-        *(_AUX, *_ANALYSIS, _SEED, _JOBS, _CRS, _OUTPUT, _REPORT),
+        *(_AUX, *_ANALYSIS, _SEED, _JOBS, _CRS, *_READING, _OUTPUT, _REPORT),
     ),
     layers=("plans",),
 )
@@ -128,7 +134,7 @@ _ACS_DRAW = Tool(
         _CONDITION,
         Whole("n", "Initial sample size", 30),
         _DESIGN,
-        *(*_SCHEME, _SEED, _CRS),
+        *(*_SCHEME, _SEED, _CRS, *_READING),
         SurveyOutput("output", "Survey", required=True),
         _REPORT,
     ),
@@ -143,7 +149,7 @@ _ACS_NEXT = Tool(
     "the next units as <b>to_visit</b>.\n"
     "It updates the survey's own file, so save your edits first. Repeat it until the log says that the "
     "survey is complete, then run <b>Estimate from a survey</b>.",
-    (_SURVEY, _VALUES, _REPORT),
+    (_SURVEY, _VALUES, *_READING, _REPORT),
     updates_input=True,
 )
 _ACS_ESTIMATE_SURVEY = Tool(
@@ -153,7 +159,15 @@ _ACS_ESTIMATE_SURVEY = Tool(
     "acs estimate",
     "Estimates the mean and total from a finished survey. The design is read from its file.\n"
     "An unfinished survey is refused, with the units still to visit. The log marks the estimator to quote.",
-    (_SURVEY, Field("aux", _AUX.label, advanced=True, of="SURVEY"), _AUX_MEAN, *_ANALYSIS, _OUTPUT, _REPORT),
+    (
+        _SURVEY,
+        Field("aux", _AUX.label, advanced=True, of="SURVEY"),
+        _AUX_MEAN,
+        *_ANALYSIS,
+        _MISSING,
+        _OUTPUT,
+        _REPORT,
+    ),
     layers=("estimates", "networks", "units"),
 )
 _KRIGE = Tool(
@@ -170,7 +184,7 @@ _KRIGE = Tool(
         Layer("samples", "Samples", required=True, main=True),
         Field("value", "Field to predict", required=True, of="SAMPLES"),
         Layer("onto", "Frame to predict onto", or_raster=True),
-        *(*_KRIGING, _SEED, _JOBS, _CRS),
+        *(*_KRIGING, _SEED, _JOBS, _CRS, *_READING),
         Output("output", "Results", required=True, formats="GeoPackage (*.gpkg);;GeoTIFF (*.tif)"),
         _REPORT,
     ),
@@ -208,7 +222,7 @@ _STRATA_BUILD = Tool(
             among=("neyman", "proportional", "size-weighted"),
         ),
         Field("by", "Stratify each group of this field apart", advanced=True),
-        *(_ID, _SEED, _JOBS, _CRS),
+        *(_ID, _SEED, _JOBS, _CRS, *_READING),
         SampleOutput("output", "Strata and sample", required=True),
         _REPORT,
     ),
@@ -227,7 +241,7 @@ _STRATA_ESTIMATE = Tool(
         Text("value", "Name of the field of responses", required=True),
         _VALUES,
         Field("id", _ID.label, advanced=True, of="SAMPLE"),
-        *(_LEVEL, _OUTPUT, _REPORT),
+        *(_LEVEL, *_READING, _OUTPUT, _REPORT),
     ),
     layers=("estimates",),
 )
@@ -264,7 +278,7 @@ _RESERVES = Tool(
         Whole("replicates", "Bootstrap replicates", 2000, advanced=True),
         Choice("limits", "Kind of block limits", "bca", advanced=True, among=("bca", "percentile")),
         Choice("model", "Variogram model", "spherical", advanced=True, among=_MODELS),
-        Text("missing", "Codes for not measured, such as -99", advanced=True),
+        _MISSING,
         Choice(
             "detection-limit",
             "What an entry below the detection limit stands for",
@@ -272,7 +286,7 @@ _RESERVES = Tool(
             among=("half", "zero", "limit", "missing"),
         ),
         Text("xy", "Coordinate fields of a table, such as east,north", advanced=True),
-        *(_LEVEL, _SEED, _JOBS, _CRS, _OUTPUT, _REPORT),
+        *(_LEVEL, _SEED, _JOBS, _CRS, *_TEXT, _OUTPUT, _REPORT),
     ),
     layers=("limits", "holes", "deposit", "cells"),
 )

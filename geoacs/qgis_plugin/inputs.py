@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
@@ -21,18 +20,29 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterVectorLayer,
-    QgsProcessingUtils,
     QgsRasterLayer,
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
 
-from .job import Job, file_of, source_parts
+from .job import Job, file_of, source_parts, temporary
 from .options import Option, crs_text, folded_away
+from .process import run
+from .rasters import raster_file
+from .tables import (
+    TableCopy,
+    coordinate_fields,
+    decimal_mark,
+    has_typed_numbers,
+    is_plain_table,
+    sheet_name,
+    stated_crs,
+)
 
 _ANY_TABLE = [QgsProcessing.SourceType.TypeVector]
 # Not shapefiles, whose encoding may have been chosen in QGIS.
 _READ_ALIKE = (".geojson", ".fgb")
+_READING = ("decimal", "encoding", "xy", "crs")
 
 
 @dataclass(frozen=True)
@@ -57,18 +67,21 @@ class Layer(Option):
         return [*super().definitions(), folded_away(raster)]
 
     def arguments(self, job: Job) -> list[str]:
-        features = job.read(QgsProcessingAlgorithm.parameterAsSource, self.name)
-        raster = None
-        if self.or_raster:
-            raster = job.read(QgsProcessingAlgorithm.parameterAsRasterLayer, f"{self.name}_RASTER")
-            if (features is None) == (raster is None):
-                raise QgsProcessingException(
-                    f"{self.label}: choose either a layer or, among the advanced parameters, a raster."
-                )
+        features, raster = self._chosen(job)
+        if self.or_raster and (features is None) == (raster is None):
+            raise QgsProcessingException(
+                f"{self.label}: choose either a layer or, among the advanced parameters, a raster."
+            )
         if features is None and raster is None:
             return []
-        file, extra = self._vector_file(job, features) if raster is None else (_raster_file(job, raster), [])
+        file, extra = self._vector_file(job, features) if raster is None else (raster_file(job, raster), [])
         return [str(file) if self.main else f"--{self.key}={file}", *extra]
+
+    def _chosen(self, job: Job) -> tuple[QgsProcessingFeatureSource | None, QgsRasterLayer | None]:
+        features = job.read(QgsProcessingAlgorithm.parameterAsSource, self.name)
+        if not self.or_raster:
+            return features, None
+        return features, job.read(QgsProcessingAlgorithm.parameterAsRasterLayer, f"{self.name}_RASTER")
 
     def _vector_file(self, job: Job, features: QgsProcessingFeatureSource) -> tuple[Path, list[str]]:
         given = job.parameters.get(self.name)
@@ -80,25 +93,61 @@ class Layer(Option):
         layer = job.algorithm.parameterAsVectorLayer({self.name: given}, self.name, job.context)
         if file := file_of(layer):
             job.sources.append(file)
-            if is_whole and _is_as_saved(layer) and not _is_row_key(layer, job.parameters.get("ID")):
-                name = source_parts(layer).get("layerName")
-                if self._takes(file):
-                    return file, []
-                if self.main and name and file.suffix.lower() == ".gpkg":
-                    return file, [f"--layer={name}"]
-        copy = _temporary(features.sourceName(), ".gpkg")
+        is_whole = is_whole and file is not None and _shows_its_source(layer)
+        if layer is not None and has_typed_numbers(layer):
+            return self._table_file(job, layer, features, file if is_whole else None)
+        if file and is_whole and _is_plain_map(layer) and not _is_row_key(layer, job.parameters.get("ID")):
+            name = source_parts(layer).get("layerName")
+            if file.suffix.lower() in _READ_ALIKE:
+                return file, []
+            if self.main and name and file.suffix.lower() == ".gpkg":
+                return file, [f"--layer={name}"]
+        copy = temporary(features.sourceName(), ".gpkg")
         job.copies[copy] = partial(_write_features, features, job.context.transformContext())
         return copy, []
 
-    def _takes(self, file: Path) -> bool:
-        return file.suffix.lower() in _READ_ALIKE
+    def _table_file(
+        self, job: Job, layer: QgsVectorLayer, features: QgsProcessingFeatureSource, file: Path | None
+    ) -> tuple[Path, list[str]]:
+        """The table's own ``file``, or else a copy of its cells as typed."""
+        options = job.algorithm.tool.options
+        asked = {each.key: each.values(job) for each in options if each.key in _READING}
+        asked = {key: values[0] for key, values in asked.items() if any(values)}
+        decimal, encoding = asked.get("decimal") or decimal_mark(layer), asked.get("encoding")
+        if file and is_plain_table(layer):
+            sheet = sheet_name(layer)
+        else:
+            file, sheet = temporary(features.sourceName(), ".csv"), ""
+            job.copies[file] = TableCopy(layer, features, decimal, encoding).write
+        own = {"decimal": decimal, "encoding": encoding}
+        if is_placed := (layer.isSpatial() or coordinate_fields(layer)) and not isinstance(self, Table):
+            own |= {"xy": ",".join(coordinate_fields(layer)), "crs": crs_text(stated_crs(layer))}
+        has_company = any(
+            chosen is not None
+            for each in options
+            if isinstance(each, Layer) and each is not self
+            for chosen in each._chosen(job)
+        )
+        if is_placed and (has_company or asked.keys() & {"xy", "crs"}):
+            # The command's --xy and --crs apply to all of its inputs, and these are this layer's alone.
+            placed = temporary(features.sourceName(), ".gpkg")
+            flags = _flags({**own, "job-decimal": asked.get("decimal")})
+            job.copies[placed] = partial(_write_map, job.arguments[0], file, flags)
+            return placed, []
+        unsaid = {} if has_company else {key: value for key, value in own.items() if key not in asked}
+        return file, _flags({self._sheet_option: sheet, **unsaid})
+
+    @property
+    def _sheet_option(self) -> str:
+        return "layer" if self.main else "other-layer"
 
 
 class Table(Layer):
-    """Values by id. geoacs reads a CSV file itself, as it knows decimal commas and code pages."""
+    """Values by id, whose shapes do not matter."""
 
-    def _takes(self, file: Path) -> bool:
-        return file.suffix.lower() == ".csv" or super()._takes(file)
+    @property
+    def _sheet_option(self) -> str:
+        return "values-layer"
 
 
 class Stored(Option):
@@ -127,26 +176,33 @@ class Stored(Option):
         return [str(file)]
 
 
-def _is_as_saved(layer: QgsVectorLayer) -> bool:
-    provider = layer.dataProvider()
+def _shows_its_source(layer: QgsVectorLayer) -> bool:
+    """Whether it has no unsaved edits, no filter, and no joined or virtual fields."""
+    is_changed = layer.isModified() or layer.subsetString()
+    return not is_changed and layer.fields().names() == layer.dataProvider().fields().names()
+
+
+def _is_plain_map(layer: QgsVectorLayer) -> bool:
     return (
         layer.providerType() == "ogr"
         and source_parts(layer).keys() <= {"path", "layerName"}
-        and not (layer.isModified() or layer.subsetString())
-        and layer.fields().names() == provider.fields().names()
-        and layer.crs() == provider.crs()
+        and layer.crs() == layer.dataProvider().crs()
     )
+
+
+def _flags(options: dict[str, str | None]) -> list[str]:
+    return [f"--{key}={value}" for key, value in options.items() if value]
+
+
+def _write_map(
+    command: str, table: Path, flags: list[str], path: Path, feedback: QgsProcessingFeedback
+) -> None:
+    run([command, "qgis-table", str(table), str(path), *flags], [path], feedback)
 
 
 def _is_row_key(layer: QgsVectorLayer, name: object) -> bool:
     """QGIS lists a GeoPackage's ``fid`` as a field, but geoacs does not read it as one."""
     return any(layer.fields()[index].name() == name for index in layer.primaryKeyAttributes())
-
-
-def _temporary(name: str, suffix: str) -> Path:
-    """A file named after the layer, since the command's messages name the file."""
-    stem = re.sub(r"\W+", "_", name).strip("_")[:50] or "layer"
-    return Path(QgsProcessingUtils.generateTempFilename(f"layer{suffix}")).with_name(stem + suffix)
 
 
 def _write_features(
@@ -175,26 +231,3 @@ def _write_features(
                 )
     finally:
         del writer  # the only way to close it
-
-
-def _raster_file(job: Job, raster: QgsRasterLayer) -> Path:
-    file = file_of(raster)
-    if file is None or raster.providerType() != "gdal":
-        raise QgsProcessingException(f'"{raster.name()}" is not a raster file. Export it as a GeoTIFF.')
-    job.sources.append(file)
-    is_geotiff = raster.source().lower().endswith((".tif", ".tiff")) and file.is_file()
-    if is_geotiff and raster.crs() == raster.dataProvider().crs():
-        return file
-    copy = _temporary(raster.name(), ".tif")
-    job.copies[copy] = partial(_write_raster, raster.source(), crs_text(raster.crs()))
-    return copy
-
-
-def _write_raster(source: str, crs: str, path: Path, feedback: QgsProcessingFeedback) -> None:
-    from osgeo import gdal
-
-    copy = gdal.Translate(
-        str(path), source, outputSRS=crs or None, callback=lambda *_: not feedback.isCanceled()
-    )
-    if copy is None and not feedback.isCanceled():
-        raise QgsProcessingException(f"{source} cannot be copied for geoacs: {gdal.GetLastErrorMsg()}")

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsMapLayer, QgsProcessingAlgorithm, QgsProcessingContext, QgsProviderRegistry
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingUtils,
+    QgsProviderRegistry,
+)
 
 
 @dataclass
@@ -43,6 +50,12 @@ def source_parts(layer: QgsMapLayer) -> dict[str, Any]:
 def file_of(layer: QgsMapLayer | None) -> Path | None:
     path = None if layer is None else source_parts(layer).get("path")
     return Path(path).absolute() if path else None
+
+
+def temporary(name: str, suffix: str) -> Path:
+    """A file named after the layer, since the command's messages name the file."""
+    stem = re.sub(r"\W+", "_", name).strip("_")[:50] or "layer"
+    return Path(QgsProcessingUtils.generateTempFilename(f"layer{suffix}")).with_name(stem + suffix)
 
 
 def is_same_file(one: Path | None, other: Path) -> bool:

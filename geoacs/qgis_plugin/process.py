@@ -6,16 +6,19 @@ import os
 import re
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from tempfile import TemporaryFile
 from threading import Thread
 
 from qgis.core import QgsProcessingException, QgsProcessingFeedback
+
+from .quoting import quoted
 
 # QGIS points these at its own Python, PROJ, GDAL and Qt, which are not those of geoacs.
 _NOT_INHERITED = {
@@ -41,8 +44,14 @@ def find_command(setting: str) -> str:
     return found
 
 
+def pasteable(command: Sequence[str]) -> str:
+    """The command as a line for this system's shell."""
+    return " ".join(quoted(word, windows=sys.platform == "win32") for word in command)
+
+
 def run(command: Sequence[str], outputs: Sequence[Path], feedback: QgsProcessingFeedback) -> str | None:
     """What the command printed, or None if it was cancelled. Its error message is raised."""
+    feedback.pushCommandInfo(pasteable(command))
     earlier_drafts = _drafts(outputs)
     with TemporaryFile("w+", encoding="utf-8", errors="replace") as printed:
         process = _start(command, printed.fileno())
@@ -56,7 +65,8 @@ def run(command: Sequence[str], outputs: Sequence[Path], feedback: QgsProcessing
                 _kill(process)
                 errors.join(_GRACE)
                 for draft in () if has_tidied else _drafts(outputs) - earlier_drafts:
-                    shutil.rmtree(draft, ignore_errors=True)
+                    if not _is_in_use(draft):
+                        shutil.rmtree(draft, ignore_errors=True)
         if process.returncode == 0:
             for line in complaints:
                 feedback.pushInfo(line)
@@ -150,3 +160,13 @@ def _kill(process: subprocess.Popen[str]) -> None:
 def _drafts(outputs: Sequence[Path]) -> set[Path]:
     """The folders in which geoacs builds a file before giving it its name."""
     return {draft for output in outputs for draft in output.parent.glob(".geoacs-*")}
+
+
+def _is_in_use(draft: Path) -> bool:
+    """Whether another run, which is still alive, holds this folder's lock."""
+    try:
+        with closing(sqlite3.connect(draft / "lock", timeout=0)) as lock:
+            lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error:
+        return True
+    return False

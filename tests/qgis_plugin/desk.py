@@ -17,7 +17,9 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProject,
     QgsRasterLayer,
+    QgsRasterRange,
     QgsVectorLayer,
+    QgsVectorLayerJoinInfo,
 )
 from qgis.PyQt.QtCore import QEventLoop, Qt
 
@@ -99,7 +101,10 @@ def _layer(name):
 
 
 def add(name, source, *, memory=False, subset=None, select=None, crs=None):
-    layer = (QgsRasterLayer if source.endswith(".tif") else QgsVectorLayer)(source, name)
+    if source.startswith("file:"):
+        layer = QgsVectorLayer(source, name, "delimitedtext")
+    else:
+        layer = (QgsRasterLayer if source.endswith((".tif", ".asc")) else QgsVectorLayer)(source, name)
     assert layer.isValid(), source
     if memory:
         layer = layer.materialize(QgsFeatureRequest())
@@ -110,6 +115,23 @@ def add(name, source, *, memory=False, subset=None, select=None, crs=None):
     if crs is not None:
         layer.setCrs(QgsCoordinateReferenceSystem(crs))
     QgsProject.instance().addMapLayer(layer)
+
+
+def set_no_data(name, *ranges, use_own=True):
+    """The raster's "additional no data value", and the box for its own one."""
+    provider = _layer(name).dataProvider()
+    provider.setUserNoDataValue(1, [QgsRasterRange(low, high) for low, high in ranges])
+    provider.setUseSourceNoDataValue(1, use_own)
+
+
+def join(name, table, key):
+    link = QgsVectorLayerJoinInfo()
+    link.setJoinLayer(_layer(table))
+    link.setJoinFieldName(key)
+    link.setTargetFieldName(key)
+    link.setPrefix("")
+    link.setUsingMemoryCache(True)
+    assert _layer(name).addJoin(link)
 
 
 def edit(name, where, field, value):
