@@ -29,12 +29,14 @@ nav:
       - Reserve limits: reserves.md
       - What to quote: quoting.md
   - Working with geoacs:
+      - Checks of your data: checks.md
       - Units and neighbours: neighbours.md
       - Reports and pictures: reports.md
       - QGIS: qgis.md
       - Cores and clusters: clusters.md
   - Reference:
       - Files and limits: files.md
+      - Files written: outputs.md
       - Commands: commands.md
       - Python API: api.md
       - Sources: papers.md

@@ -1,23 +1,58 @@
 """Numbers such as -9999 that stand for no data, and would ruin a mean."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from geoacs.arrays import BoolArray, FloatArray
-from geoacs.columns import cited, column_source
-from geoacs.errors import counted, warn
+from geoacs.options import as_list
+
+Missing: TypeAlias = float | str | Sequence[float | str] | None
 
 _LOW: tuple[float, ...] = (-9, -9.9, -9.99, -99, -99.9, -99.99, -999, -999.25, -999.9, -999.99)
-_LOW += (-7777, -8888, -9998, -9999, -32768, -99999, -999999)
-_HIGH = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999, 999999, 9999999)
+_LOW += (-7777, -8888, -9998, -9999, -9999.9, -9999.99, -32767, -32768, -99999, -999999, -9999999, -(2**31))
+_HIGH: tuple[float, ...] = (99, 99.9, 99.99, 999, 999.9, 999.99, 8888, 9998, 9999, 9999.9, 9999.99, 99998)
+_HIGH += (99999, 999998, 999999, 9999998, 9999999, 99999999, 999999999, 32767, 65535, 2**31 - 1, 2**32 - 1)
+_FULL_BYTE = 255
+_ABSURD = 1e20
+
+
+@dataclass(frozen=True)
+class Codes:
+    """What the user says stands for no data. ``none`` says that whatever else looks like a code is real.
+
+    >>> Codes.parse([-99, " NS"])
+    Codes(words=('-99', 'ns'), numbers=(-99.0,), rest_is_real=False)
+    """
+
+    words: tuple[str, ...] = ()
+    numbers: tuple[float, ...] = ()
+    rest_is_real: bool = False
+
+    @classmethod
+    def parse(cls, missing: Missing) -> "Codes":
+        words = tuple(str(code).strip().casefold().replace("−", "-") for code in as_list(missing))
+        numbers = pd.to_numeric(pd.Series(words, dtype=object), errors="coerce").dropna()
+        return cls(words, tuple(map(float, numbers)), "none" in words)
 
 
 def among(values: FloatArray, codes: Sequence[float] | FloatArray) -> BoolArray:
     """Equal to a code, even if it was stored in single precision."""
     with np.errstate(over="ignore"):
-        return np.isin(values.astype(np.float32), np.asarray(codes, dtype=np.float32))
+        rounded = values.astype(np.float32)
+        found = np.isin(rounded, np.asarray(codes, dtype=np.float32))
+    # Near a million, single precision no longer tells a measurement from the code beside it.
+    near = values[found]
+    found[found] = np.isin(near, codes) | (near == rounded[found]) | (np.abs(near) >= _ABSURD)
+    return found
+
+
+def usual_codes(values: FloatArray) -> BoolArray:
+    """The values that are often used as codes, whatever the others are."""
+    return among(values, _LOW + _HIGH) | (np.abs(values) >= _ABSURD)
 
 
 def likely_codes(values: FloatArray) -> BoolArray:
@@ -28,21 +63,60 @@ def likely_codes(values: FloatArray) -> BoolArray:
     >>> likely_codes(np.array([12, 99, 85.0])).any()
     np.False_
     """
-    low, high = among(values, _LOW) | (np.abs(values) >= 1e20), among(values, _HIGH)
-    others = values[~(low | high | np.isnan(values))]
-    return low | (high & (values > others.max() + np.ptp(others) / 2) if len(others) else False)
+    return np.logical_or(*graded_codes(values)) | among(values, _LOW)
 
 
-def describe_codes(table: pd.DataFrame, column: str, suspect: BoolArray) -> str:
-    return (
-        f'{column_source(table, column)}: column "{column}" has {counted(int(suspect.sum()), "value")} that may be '
-        f"a code for missing data: {cited(table, column, suspect)}."
+def graded_codes(values: FloatArray, *, raster: bool = False) -> tuple[BoolArray, BoolArray]:
+    """The values that are surely codes, and those that may be, judged by how far they lie from the rest.
+
+    >>> [found.tolist() for found in graded_codes(np.array([12, -9999, 31, 99, -9.0]))]
+    [[False, True, False, False, False], [False, False, False, True, True]]
+    """
+    usual = usual_codes(values) | (raster & (values == _FULL_BYTE))
+    sure, doubtful = np.zeros((2, len(values)), dtype=bool)
+    if not usual.any():
+        return sure, doubtful
+    others, found = values[~usual & ~np.isnan(values)], values[usual]
+    if not len(others):
+        sure[usual] = (found <= -99) | (found >= _ABSURD)
+        return sure, doubtful
+    low, high, spread = others.min(), others.max(), np.ptp(others)
+    below, above = low - found, found - high
+    sure[usual] = (
+        (np.abs(found) >= _ABSURD)
+        | ((found <= -99) & ((low >= 0) | (below > 3 * spread)))
+        | ((found <= -999) & (below > spread / 2))
+        | ((found >= 999) & (above > 3 * spread))
+        | ((found == _FULL_BYTE) & (above > spread) & (spread > 0))
     )
+    doubtful[usual] = ((found < 0) & (below > 0) & ((low >= 0) | (below > spread / 10))) | (
+        (found > 0) & (above > spread / 2)
+    )
+    return sure, doubtful & ~sure
 
 
-def warn_of_codes(table: pd.DataFrame, column: str, values: FloatArray) -> None:
-    """Warn of likely codes among the ``values`` that are used from a column; the others are NaN."""
-    if (suspect := likely_codes(values)).any():
-        warn(
-            f"{describe_codes(table, column, suspect)} They are used as numbers: empty those cells if they are not."
-        )
+def lone_negatives(values: FloatArray) -> BoolArray:
+    """One negative whole number, such as -1, where the rest are not negative.
+
+    >>> lone_negatives(np.array([0, 3, -1, 7, 0, 2.0])).tolist()
+    [False, False, True, False, False, False]
+    """
+    negative = values < 0
+    found = values[negative]
+    lone = len(found) and not np.ptp(found) and found[0].is_integer() and len(found) < np.sum(values >= 0)
+    return negative if lone else np.zeros(len(values), dtype=bool)
+
+
+def as_option(codes: FloatArray) -> str:
+    """The option that declares these codes.
+
+    >>> as_option(np.array([-9999.0, -9999.0, np.float32(99.9)]))
+    '--missing=-9999,99.9'
+    """
+    return "--missing=" + ",".join(map(_as_typed, np.unique(codes)))
+
+
+def _as_typed(code: float) -> str:
+    if abs(code) < _ABSURD:
+        return f"{code:.0f}" if code.is_integer() else f"{code:.7g}"
+    return f"{code:.8g}"

@@ -75,7 +75,8 @@ def find_column(table: pd.DataFrame, name: str, *, option: str | None = None) ->
     if not matches:
         known = [column for column in columns if column != getattr(table, "active_geometry_name", None)]
         have = f"Its columns are {quoted(known, most=30)}." if known else "It has no columns of values."
-        raise GeoacsError(f"{source} has no column {asked}.{suggestion(name, known)} {have}")
+        hint = " Give one column here, not a list." if "," in str(name) else suggestion(name, known)
+        raise GeoacsError(f"{source} has no column {asked}.{hint} {have}")
     if len(matches) > 1:
         raise GeoacsError(
             f"{source}: {asked} could mean the columns {quoted(matches)}. Give the exact name, or rename one."
@@ -87,6 +88,8 @@ def find_column(table: pd.DataFrame, name: str, *, option: str | None = None) ->
 
 def _cut_forms(name: str) -> set[str]:
     """What a shapefile leaves of a name: 10 bytes, which in UTF-8 may be fewer than 10 letters."""
+    if "," in name:  # a list of columns, whose first must not pass for all of them
+        return set()
     by_bytes = name.encode(errors="replace")[:SHAPEFILE_NAME_LENGTH].decode(errors="ignore")
     return {folded(name[:SHAPEFILE_NAME_LENGTH]), folded(by_bytes)}
 

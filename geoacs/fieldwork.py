@@ -13,6 +13,7 @@ from scipy import sparse
 from geoacs.acs.scheme import Scheme
 from geoacs.acs.survey import LINKS_TABLE, LOG_TABLE, SCHEME_OPTIONS, Survey, fingerprint, log_entries
 from geoacs.arrays import FloatArray
+from geoacs.codes import Missing
 from geoacs.columns import numbers, quoted
 from geoacs.errors import GeoacsError, collect_warnings, listed, warn
 from geoacs.ids import unit_ids
@@ -21,20 +22,23 @@ from geoacs.io.database import Tables, transaction
 from geoacs.result import paths_of
 
 
-def read_survey(path: str | PathLike[str]) -> Survey:
+def read_survey(path: str | PathLike[str], *, missing: Missing = None) -> Survey:
     """The survey in a file that `geoacs.acs.draw` wrote, with the values typed into it. The file is not changed."""
-    return _advance(Path(path).expanduser(), None, writing=False)
+    return _advance(Path(path).expanduser(), None, missing, writing=False)
 
 
 def update_survey(
-    path: str | PathLike[str], *, values: pd.DataFrame | Mapping[Any, float] | None = None
+    path: str | PathLike[str],
+    *,
+    values: pd.DataFrame | Mapping[Any, float] | None = None,
+    missing: Missing = None,
 ) -> Survey:
     """Take the values typed into a survey's file, and any given here, and mark the next units to visit in it.
 
     Only the value and ``status`` columns change, in one transaction. Every value taken is added to the
     file's ``geoacs_log`` table, so that a correction loses nothing.
     """
-    return _advance(Path(path).expanduser(), values, writing=True)
+    return _advance(Path(path).expanduser(), values, missing, writing=True)
 
 
 def is_survey(path: Path) -> bool:
@@ -42,7 +46,9 @@ def is_survey(path: Path) -> bool:
     return run is not None and run["command"] == Survey._command
 
 
-def _advance(path: Path, table: pd.DataFrame | Mapping[Any, float] | None, *, writing: bool) -> Survey:
+def _advance(
+    path: Path, table: pd.DataFrame | Mapping[Any, float] | None, missing: Missing, *, writing: bool
+) -> Survey:
     with collect_warnings() as warnings:
         stored = _stored(path)
         ids, id, value = stored._scheme.ids, stored.options["id"], stored.options["value"]
@@ -52,9 +58,9 @@ def _advance(path: Path, table: pd.DataFrame | Mapping[Any, float] | None, *, wr
             if cells[id].astype(str).tolist() != ids.astype(str).tolist():
                 raise GeoacsError(f"{path.name} changed while it was being read. Try again.")
             cells.attrs = {"source": path.name, "joined": {value: (path.name, id)}}
-            typed, logged = numbers(cells, value), _last_logged(tables, ids)
+            typed, logged = stored._intake(cells, missing).unscreened(value), _last_logged(tables, ids)
             before = np.where(np.isnan(logged), typed, logged)
-            survey = replace(stored, _values=before)._advanced(typed, table)
+            survey = replace(stored, _values=before)._advanced(typed, table, missing)
             if writing:
                 _write(tables, cells, survey, typed, logged)
     inputs = (*survey._inputs, *paths_of(table))
@@ -82,7 +88,7 @@ def _stored(path: Path) -> Survey:
     design = {name: options[name] for name in SCHEME_OPTIONS}
     if options["neighbours"] == "graph":
         design["neighbours"] = _stored_graph(path, unit_ids(units, options["id"]))
-    scheme = Scheme(units, **design)
+    scheme = Scheme(units, **design, missing=options.get("missing"), stored=True)
     drawn = np.bincount(scheme.named_units(options["initial"]), minlength=len(units))
     if "initial" in units and (moved := drawn != np.nan_to_num(numbers(units, "initial"))).any():
         raise GeoacsError(

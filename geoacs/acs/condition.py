@@ -36,7 +36,7 @@ class Condition:
     """
 
     sign: str
-    threshold: float | np.float32
+    threshold: float
 
     @classmethod
     def parse(cls, text: str, column: str | None = None) -> "Condition":
@@ -66,12 +66,20 @@ class Condition:
             raise problem
         return cls(sign, threshold)
 
-    def in_single_precision(self) -> "Condition":
-        """For values stored as float32, as in most rasters, where 0.7 is a little below the float64 0.7."""
-        return Condition(self.sign, np.float32(self.threshold))
-
     def __call__(self, values: FloatArray) -> BoolArray:
-        return _COMPARE[self.sign](values, self.threshold) & ~np.isnan(values)
+        return _COMPARE[self.sign](self._snapped(values), self.threshold) & ~np.isnan(values)
+
+    def _snapped(self, values: FloatArray) -> FloatArray:
+        """The values, with those that print as the threshold set to it.
+
+        In single precision, as in most rasters, 0.7 is a little below 0.7; and 7 × 0.1 is a little above it.
+        """
+        same = np.abs(values - self.threshold) <= 4 * np.spacing(abs(self.threshold))
+        with np.errstate(over="ignore"):
+            single = np.float32(self.threshold)
+        if float(str(single)) == self.threshold:
+            same |= values == float(single)
+        return np.where(same, self.threshold, values)
 
     def __str__(self) -> str:
         return f"{self.sign}{str(self.threshold).removesuffix('.0')}"

@@ -52,7 +52,7 @@ class Design:
         """The arcs that leave these units. Only the units' own values are looked at."""
         units = units[self.condition(values[units])]
         if self.jump_above is not None:
-            jumping = values[units] > self.jump_above
+            jumping = Condition(">", self.jump_above)(values[units])
         else:
             jumping = np.full(len(units), self.name != "simple")
         parts = [

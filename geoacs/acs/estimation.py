@@ -17,8 +17,8 @@ from geoacs.acs.plugins import Sample, added_estimators, run_added
 from geoacs.acs.scheme import Scheme
 from geoacs.acs.starts import Start
 from geoacs.arrays import BoolArray, FloatArray, GeometryArray, IntArray
-from geoacs.codes import warn_of_codes
-from geoacs.columns import column_source, find_column, numbers
+from geoacs.codes import Missing, graded_codes
+from geoacs.columns import column_source
 from geoacs.errors import GeoacsError, collect_warnings, counted, listed, warn
 from geoacs.options import as_list, confidence, finite, one_of, seed_or_fresh
 from geoacs.result import Result, paths_of
@@ -101,6 +101,7 @@ def estimate(
     estimators: str | Sequence[str] | None = None,
     limits: str = "log",
     level: float = 0.95,
+    missing: Missing = None,
     seed: int | None = None,
 ) -> Estimate:
     """Estimate the mean and total of a rare, clustered variable by adaptive cluster sampling.
@@ -137,6 +138,8 @@ def estimate(
         The estimators to compute; by default all that are valid.
     limits, level
         The scale of the confidence limits (``"log"``, ``"t"`` or ``"normal"``) and their level.
+    missing
+        Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
     seed
         For the draw of ``n`` units.
 
@@ -150,10 +153,11 @@ def estimate(
     (5, 3.0)
     """
     with collect_warnings() as warnings:
-        scheme = Scheme(frame, id, neighbours, jump_above, replace, size, strata, within)
+        scheme = Scheme(frame, id, neighbours, jump_above, replace, size, strata, within, missing)
+        frame = scheme.frame
         level, limits = confidence(level), one_of("limits", limits, SCALES)
-        column = find_column(frame, value, option="--value")
-        values = numbers(frame, column)
+        column = scheme.intake.column(value, "--value")
+        values = scheme.intake.unscreened(column)
         start, drawn, seed = _initial_sample(scheme, initial, initial_column, n, seed)
         wanted, added = as_list(estimators), added_estimators()
         ours = [name for name in wanted if name not in added]
@@ -229,7 +233,7 @@ def _require(scheme: Scheme, column: str, values: FloatArray, final: BoolArray) 
             f'value in "{column}": {listed(scheme.ids[missing])}. An empty value means not visited: enter what '
             "was found there, and 0 if nothing was."
         )
-    warn_of_codes(scheme.frame, column, np.where(final, values, np.nan))
+    scheme.intake.screen(column, values, final)
 
 
 def _auxiliary(
@@ -239,14 +243,36 @@ def _auxiliary(
         if mean is not None:
             raise GeoacsError("--aux-mean is the mean of an auxiliary variable. Name its column with --aux.")
         return None, np.nan
-    values = numbers(scheme.frame, aux := find_column(scheme.frame, aux, option="--aux"))
+    values = scheme.intake.unscreened(aux := scheme.intake.column(aux, "--aux"))
     _require(scheme, aux, values, final)
     if mean is None and (empty := int(np.isnan(values).sum())):
         raise GeoacsError(
             f'{scheme.source}: "{aux}" is empty for {counted(empty, "unit")}, so its population mean is '
             "unknown. Fill it in, or give the mean with --aux-mean."
         )
-    return values, float(values.mean()) if mean is None else finite("aux_mean", mean)
+    if mean is None:
+        scheme.intake.screen(aux, values)
+        return values, float(values.mean())
+    _check_aux_mean(scheme, aux, values, finite("aux_mean", mean), final)
+    return values, float(mean)
+
+
+def _check_aux_mean(scheme: Scheme, aux: str, values: FloatArray, mean: float, final: BoolArray) -> None:
+    """A complete column has a mean of its own, which the given one must agree with."""
+    if np.isnan(values).any() or graded_codes(values)[0].any():
+        return
+    gap, scale = abs(mean - values.mean()), np.abs(values).mean()
+    if gap <= 0.005 * scale:
+        return
+    total = " That is its total." if abs(mean - values.sum()) <= 0.005 * abs(mean) else ""
+    message = (
+        f'{scheme.source}: "{aux}" has a value for every unit, and their mean is {values.mean():.7g}, but '
+        f"--aux-mean is {mean:.7g}.{total} Leave out --aux-mean, or empty the cells that were not measured."
+    )
+    # Zeros all over the unvisited units are likely to stand for "not measured".
+    if total or (gap > 0.05 * scale and values[~final].any()):
+        raise GeoacsError(message)
+    warn(message)
 
 
 def _with_limits(

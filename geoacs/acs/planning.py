@@ -17,8 +17,7 @@ from geoacs.acs.performance import EXACT, Performance, all_networks
 from geoacs.acs.scheme import Scheme
 from geoacs.acs.starts import Start
 from geoacs.arrays import FloatArray
-from geoacs.codes import warn_of_codes
-from geoacs.columns import find_column, numbers
+from geoacs.codes import Missing
 from geoacs.errors import GeoacsError, collect_warnings, counted, listed, warn
 from geoacs.limits import check_limit
 from geoacs.options import as_list, confidence, one_of, seed_or_fresh, whole
@@ -91,6 +90,7 @@ def plan(
     replicates: int = 1000,
     limits: str = "log",
     level: float = 0.95,
+    missing: Missing = None,
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Plan:
@@ -121,12 +121,13 @@ def plan(
     1        hh            2.0
     """
     with collect_warnings() as warnings:
-        scheme = Scheme(frame, id, neighbours, jump_above, replace, size, strata, within)
+        scheme = Scheme(frame, id, neighbours, jump_above, replace, size, strata, within, missing)
+        frame = scheme.frame
         check_limit("replicates", whole("replicates", replicates, least=0), "--replicates", "Choose fewer.")
         level, limits, seed = confidence(level), one_of("limits", limits, SCALES), seed_or_fresh(seed)
-        column = find_column(frame, value, option="--value")
+        column = scheme.intake.column(value, "--value")
         values = _complete(scheme, column)
-        x = None if aux is None else _complete(scheme, aux)
+        x = None if aux is None else _complete(scheme, scheme.intake.column(aux, "--aux"))
         starts = [scheme.start(count) for count in as_list(n)]
         rules = [
             rule for text in as_list(condition) for rule in scheme.designs(as_list(design), text, column)
@@ -195,8 +196,7 @@ def assess(replicates: int, scale: str, level: float, seed: int, case: Case) -> 
 
 
 def _complete(scheme: Scheme, column: str) -> FloatArray:
-    values = numbers(scheme.frame, column := find_column(scheme.frame, column))
-    warn_of_codes(scheme.frame, column, values)
+    values = scheme.intake.numbers(column)
     if (empty := np.isnan(values)).any():
         raise GeoacsError(
             f'{scheme.source}: "{column}" is empty for {counted(int(empty.sum()), "unit")}: '

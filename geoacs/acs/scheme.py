@@ -1,7 +1,7 @@
 """From a frame's columns and the user's options to a design and a start."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,12 +14,13 @@ from geoacs.acs.designs import DESIGNS, Design
 from geoacs.acs.starts import Start, Stratified, WithReplacement
 from geoacs.allocation import allocate
 from geoacs.arrays import FloatArray, IntArray
-from geoacs.columns import find_column, numbers
+from geoacs.codes import Missing
+from geoacs.columns import find_column
 from geoacs.errors import GeoacsError, counted, listed, source_of, warn
-from geoacs.groups import group_codes
-from geoacs.ids import locate, unit_ids
+from geoacs.ids import guess_id, locate, unit_ids
+from geoacs.intake import Intake
 from geoacs.limits import check_limit
-from geoacs.options import check_map, finite, one_of, whole
+from geoacs.options import finite, one_of, whole
 from geoacs.spatial.neighbours import Neighbours
 
 _MARKS = {"true": 1, "yes": 1, "x": 1, "false": 0, "no": 0, "": 0}
@@ -37,9 +38,14 @@ class Scheme:
     size: str | None = None
     strata: str | None = None
     within: str | None = None
+    missing: Missing = None
+    stored: bool = False
+    intake: Intake = field(init=False)
 
     def __post_init__(self) -> None:
-        check_map(self.frame, "units")
+        intake = Intake.of_map(self.frame, "units", self.missing, lenient=self.stored)
+        object.__setattr__(self, "intake", intake)
+        object.__setattr__(self, "frame", intake.table)
         if (raster := self.frame.attrs.get("raster")) and (
             absent := np.prod(raster["shape"]) - len(self.frame)
         ):
@@ -83,6 +89,7 @@ class Scheme:
             "id": self.id,
             "neighbours": self.neighbours if named else "graph",
             **{name: getattr(self, name) for name in ("jump_above", "replace", "size", "strata", "within")},
+            "missing": self.missing,
         }
 
     def designs(self, names: Sequence[str], condition: str, value: str) -> list[Design]:
@@ -96,10 +103,7 @@ class Scheme:
             )
         rule = Condition.parse(condition, value)
         jump_above = None if self.jump_above is None else finite("jump_above", self.jump_above)
-        if value in self.frame and str(self.frame[value].dtype).lower() == "float32":
-            rule = rule.in_single_precision()
-            jump_above = jump_above and float(np.float32(jump_above))
-        blocks = None if self.within is None else group_codes(self.frame, self.within)[0]
+        blocks = None if self.within is None else self.intake.groups(self.within, "--within")[0]
         return [
             Design(name, rule, self.neighbourhood, jump_above if name == "generalised" else None, blocks)
             for name in names
@@ -149,7 +153,15 @@ class Scheme:
     def named_units(self, ids: Sequence[Any]) -> IntArray:
         """The rows with these ids, repeats included."""
         codes, distinct = pd.factorize(pd.Series(list(ids), dtype=object), use_na_sentinel=False)
-        return locate(self.ids, list(distinct), source=self.source)[codes]
+        rows = locate(self.ids, list(distinct), source=self.source)
+        if self.id is None and (obvious := guess_id(self.frame)):
+            by_column = pd.Index(self.frame[obvious]).get_indexer(distinct)
+            if (by_column >= 0).all() and (by_column != rows).any():
+                warn(
+                    f'{self.source}: the initial ids are read as labels of the index, but column "{obvious}" '
+                    f'gives them to other units. If they come from that column, add id="{obvious}".'
+                )
+        return rows[codes]
 
     def marked_units(self, column: str) -> IntArray:
         """The rows marked in a column, each as many times as its mark says."""
@@ -171,7 +183,7 @@ class Scheme:
     def _strata(self) -> tuple[IntArray, pd.Index]:
         if self.strata is None:
             return np.zeros(len(self.frame), dtype=int), pd.Index([""])
-        codes, names = group_codes(self.frame, self.strata)
+        codes, names = self.intake.groups(self.strata, "--strata")
         check_limit("strata", len(names), self.source, "Merge strata.")
         return codes, names
 
@@ -179,7 +191,7 @@ class Scheme:
     def _probabilities(self) -> FloatArray:
         if self.size is None:
             return np.full(len(self.frame), 1 / len(self.frame))
-        sizes = numbers(self.frame, self.size, required=True)
+        sizes = self.intake.numbers(self.size, "--size", required=True)
         if (sizes <= 0).any():
             raise GeoacsError(
                 f'{self.source}: "{self.size}" is not above 0 for {listed(self.ids[sizes <= 0])}, which '

@@ -14,11 +14,13 @@ from geoacs.acs.estimation import Estimate, estimate
 from geoacs.acs.networks import grow
 from geoacs.acs.scheme import Scheme
 from geoacs.arrays import FloatArray
-from geoacs.columns import find_column, numbers, with_columns
-from geoacs.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.codes import Missing
+from geoacs.columns import find_column, with_columns
+from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
 from geoacs.groups import group_codes
 from geoacs.ids import join_values, with_ids
-from geoacs.options import check_map, seed_or_fresh
+from geoacs.intake import Intake
+from geoacs.options import as_list, seed_or_fresh
 from geoacs.result import Result, paths_of
 
 STATUSES = ("to_visit", "visited", "unused", "not_reached")
@@ -56,10 +58,17 @@ class Survey(Result):
         """Whether no unit is left to visit."""
         return not self.to_visit
 
-    def next(self, values: pd.DataFrame | Mapping[Any, float] | None = None) -> "Survey":
-        """The survey with these values taken in: a table with the id and value columns, or a dict by id."""
+    def next(
+        self, values: pd.DataFrame | Mapping[Any, float] | None = None, *, missing: Missing = None
+    ) -> "Survey":
+        """The survey with these values taken in: a table with the id and value columns, or a dict by id.
+
+        ``missing`` adds codes for no data to those that the survey was drawn with.
+        """
         with collect_warnings() as warnings:
-            result = self._advanced(numbers(self.units, self.options["value"]), values)
+            result = self._advanced(
+                self._intake(self.units, missing).unscreened(self.options["value"]), values, missing
+            )
         return dataclasses.replace(result, warnings=tuple(warnings))
 
     def estimate(
@@ -70,9 +79,10 @@ class Survey(Result):
         estimators: str | Sequence[str] | None = None,
         limits: str = "log",
         level: float = 0.95,
+        missing: Missing = None,
     ) -> Estimate:
         """The estimates from a complete survey. The options are those of `geoacs.acs.estimate`."""
-        current = self.next()
+        current = self.next(missing=missing)
         if not current.complete:
             raise GeoacsError(
                 f"{self._scheme.source} is not finished: {counted(len(current.to_visit), 'unit')} still to visit, "
@@ -87,14 +97,27 @@ class Survey(Result):
             estimators=estimators,
             limits=limits,
             level=level,
+            missing=self._codes(missing) or None,
         )
         warnings = tuple(dict.fromkeys((*self.warnings, *current.warnings, *result.warnings)))
         return dataclasses.replace(result, seed=self.seed, warnings=warnings)
 
-    def _advanced(self, typed: FloatArray, table: pd.DataFrame | Mapping[Any, float] | None) -> "Survey":
+    def _codes(self, missing: Missing) -> list[float | str]:
+        return [*as_list(self.options.get("missing")), *as_list(missing)]
+
+    def _intake(self, table: pd.DataFrame, missing: Missing) -> Intake:
+        """Fieldwork is always taken in, so a likely code gets only a warning until the estimate."""
+        return Intake.of(table, self._codes(missing), lenient=True)
+
+    def _advanced(
+        self, typed: FloatArray, table: pd.DataFrame | Mapping[Any, float] | None, missing: Missing
+    ) -> "Survey":
         """The survey with the values now in its own column, and those of a table laid over them."""
         scheme, value = self._scheme, self.options["value"]
-        values = typed if table is None else _overlaid(scheme, value, typed, table)
+        values = typed if table is None else _overlaid(scheme, value, typed, table, self._codes(missing))
+        cells = pd.DataFrame({scheme.id: scheme.ids, value: values})
+        cells.attrs = {"joined": {value: (source_of(table, scheme.source), scheme.id)}}
+        self._intake(cells, missing).screen(value, values)
         changed = ~np.isnan(self._values) & (values != self._values)
         corrections = pd.DataFrame(
             {"id": scheme.ids[changed], "old": self._values[changed], "new": values[changed]}
@@ -151,6 +174,7 @@ def draw(
     size: str | None = None,
     strata: str | None = None,
     within: str | None = None,
+    missing: Missing = None,
     seed: int | None = None,
 ) -> Survey:
     """Start an adaptive survey, with no value yet known, by drawing its ``n`` initial units.
@@ -169,8 +193,7 @@ def draw(
     ['b']
     """
     with collect_warnings() as warnings:
-        check_map(frame, "units")
-        frame, id = with_ids(frame, id)
+        frame, id = with_ids(Intake.of_map(frame, "units", missing).table, id)
         if pd.api.types.infer_dtype(frame[id].astype(object)) not in ("integer", "string", "floating"):
             raise GeoacsError(f'The ids in "{id}" are neither all numbers nor all text. Choose another --id.')
         size, strata, within = (name and find_column(frame, name) for name in (size, strata, within))
@@ -195,7 +218,7 @@ def draw(
                 f'A survey adds the columns "{value}", "initial" and "status". Their names must differ from each '
                 "other, from the geometry's, and from the columns of --id, --size, --strata and --within. Rename one."
             )
-        scheme = Scheme(frame, id, neighbours, jump_above, replace, size, strata, within)
+        scheme = Scheme(frame, id, neighbours, jump_above, replace, size, strata, within, missing)
         (rule,) = scheme.designs([design], condition, value)
         start, seed = scheme.start(n), seed_or_fresh(seed)
         drawn = start.draw(np.random.default_rng(seed), 1)[0]
@@ -239,7 +262,7 @@ def fingerprint(scheme: Scheme) -> str:
     """
     columns = [*shapely.bounds(scheme.frame.geometry.to_numpy()).T]
     columns += [group_codes(scheme.frame, name)[0] for name in (scheme.strata, scheme.within) if name]
-    columns += [numbers(scheme.frame, scheme.size)] if scheme.size else []
+    columns += [Intake(scheme.frame).unscreened(scheme.size)] if scheme.size else []
     mixed = np.zeros(len(scheme.frame), dtype=np.uint64)
     for column in columns:
         mixed = (mixed ^ (column + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
@@ -248,7 +271,7 @@ def fingerprint(scheme: Scheme) -> str:
 
 
 def _overlaid(
-    scheme: Scheme, value: str, typed: FloatArray, table: pd.DataFrame | Mapping[Any, float]
+    scheme: Scheme, value: str, typed: FloatArray, table: pd.DataFrame | Mapping[Any, float], missing: Missing
 ) -> FloatArray:
     assert scheme.id is not None
     if not isinstance(table, pd.DataFrame):
@@ -256,5 +279,6 @@ def _overlaid(
     key, column = find_column(table, scheme.id), find_column(table, value)
     if others := [name for name in table.columns if name not in (key, column, "status", "initial")]:
         warn(f'Only "{column}" is taken from the table, not {listed(others)}. Enter those in the file.')
-    given = numbers(join_values(scheme.frame[[scheme.id]], table[[key, column]], id=scheme.id), column)
+    joined = join_values(scheme.frame[[scheme.id]], table[[key, column]], id=scheme.id)
+    given = Intake.of(joined, missing).unscreened(column)
     return np.where(np.isnan(given), typed, given)

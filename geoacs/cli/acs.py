@@ -20,25 +20,26 @@ if TYPE_CHECKING:
 
 _DESIGN = click.Choice(["simple", "jumped", "interpolated", "generalised"])
 _CONDITION = 'When neighbours are added, such as ">=0.1".'
-_ANALYSIS = ("aux", "aux_mean", "estimators", "limits", "level")
+_ANALYSIS = ("aux", "aux_mean", "estimators", "limits", "level", "missing")
 _scheme = shared.together(
     shared.id_column,
-    click.option("--neighbours", default="rook", metavar="rook|queen|DISTANCE", help="Who is a neighbour."),
-    click.option("--jump-above", type=float, help="In the generalised design, jump from values above this."),
-    click.option("--replace", is_flag=True, help="The initial units are drawn with replacement."),
+    shared.option("--neighbours", default="rook", metavar="rook|queen|DISTANCE", help="Who is a neighbour."),
+    shared.option("--jump-above", type=float, help="In the generalised design, jump from values above this."),
+    shared.option("--replace", is_flag=True, help="The initial units are drawn with replacement."),
     shared.column("--size", "They are drawn with replacement, in proportion to this column."),
     shared.column("--strata", "They are drawn within the strata of this column."),
     shared.column("--within", "The sample does not grow across the blocks of this column."),
+    shared.missing,
 )
 _values = shared.together(
     values_table(),
-    click.option(
+    shared.option(
         "--empty",
         type=click.Choice(["unvisited", "zero"]),
         help="What no value means: unvisited, but zero for the sheets that a table of sheet names leaves out.",
     ),
 )
-_limits = click.option(
+_limits = shared.option(
     "--limits", type=click.Choice(["log", "t", "normal"]), default="log", help="Scale of the limits."
 )
 
@@ -51,16 +52,16 @@ def acs() -> None:
 @acs.command()
 @click.argument("frame", metavar="FRAME|SURVEY", type=shared.INPUT)
 @shared.column("--value", "Column to estimate.")
-@click.option("--condition", help=_CONDITION)
+@shared.option("--condition", help=_CONDITION)
 @_values
-@click.option("--initial", type=shared.Listed(), metavar="ID,ID,…", help="Ids of the initial units.")
+@shared.option("--initial", type=shared.Listed(), metavar="ID,ID,…", help="Ids of the initial units.")
 @shared.column("--initial-column", "Column that marks the initial units with 1.")
-@click.option("--n", type=int, help="Draw this many initial units at random.")
-@click.option("--design", type=_DESIGN, default="simple", help="How the sample grows.")
+@shared.option("--n", type=int, help="Draw this many initial units at random.")
+@shared.option("--design", type=_DESIGN, default="simple", help="How the sample grows.")
 @_scheme
 @shared.column("--aux", "Auxiliary variable, for the ratio estimators.")
-@click.option("--aux-mean", type=float, help="Its population mean, if the column is not complete.")
-@click.option("--estimators", type=shared.Listed(), metavar="E,E,…", help="Only these, such as ht,hh.")
+@shared.option("--aux-mean", type=float, help="Its population mean, if the column is not complete.")
+@shared.option("--estimators", type=shared.Listed(), metavar="E,E,…", help="Only these, such as ht,hh.")
 @_limits
 @shared.level
 @shared.seed
@@ -77,9 +78,11 @@ def estimate(frame: Path, values: Path | None, read: Reader, **options: Any) -> 
     from geoacs.fieldwork import is_survey, read_survey
 
     if is_survey(frame):
-        survey, analysis = read_survey(frame), {name: options.pop(name) for name in _ANALYSIS}
+        analysis = {name: options.pop(name) for name in _ANALYSIS}
+        survey = read_survey(frame, missing=analysis["missing"])
         _refuse_another_design(frame, {**survey.options, "seed": survey.seed}, options)
-        return (survey.next(read.table(values)) if values else survey).estimate(**analysis)
+        survey = survey.next(read.table(values), missing=analysis["missing"]) if values else survey
+        return survey.estimate(**analysis)
 
     units = read.frame(frame, values, options["id"])
     if missing := [f"--{name}" for name in ("value", "condition") if options[name] is None]:
@@ -96,13 +99,14 @@ def _prepared(
     units: gpd.GeoDataFrame, empty: str | None, **options: Any
 ) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
     """The frame with ``--empty`` carried out, and the options with the id column found."""
-    from geoacs.columns import find_column, numbers
     from geoacs.ids import guess_id
+    from geoacs.intake import Intake
 
     unlisted = list(units.attrs.get("unlisted", ()))
     if empty == "zero" or (empty is None and unlisted):
-        column = find_column(units, options["value"], option="--value")
-        units = units.assign(**{column: numbers(units, column)})
+        intake = Intake.of_map(units, "units", options["missing"])
+        column = intake.column(options["value"], "--value")
+        units = intake.table.assign(**{column: intake.unscreened(column)})
         if empty is None:
             warn(
                 f"The {len(unlisted)} sheets that {source_of(units)} does not list are taken to hold 0, as in an "
@@ -130,17 +134,19 @@ def _refuse_another_design(path: Path, stored: dict[str, Any], options: dict[str
 @click.argument("frame", type=shared.INPUT)
 @shared.column("--value", "Column of pilot or simulated values, known for every unit.", required=True)
 @_values
-@click.option("--condition", required=True, multiple=True, help=f"{_CONDITION} Repeat it to compare several.")
-@click.option(
+@shared.option(
+    "--condition", required=True, multiple=True, help=f"{_CONDITION} Repeat it to compare several."
+)
+@shared.option(
     "--n", type=shared.Listed(click.INT), required=True, metavar="N,N,…", help="Initial sample sizes."
 )
-@click.option(
+@shared.option(
     "--design", type=shared.Listed(_DESIGN), default="simple", metavar="D,D,…", help="Designs to compare."
 )
 @_scheme
 @shared.column("--aux", "Auxiliary variable, for the ratio estimators.")
-@click.option("--estimators", type=shared.Listed(), metavar="E,E,…", help="Estimators to compare, or all.")
-@click.option(
+@shared.option("--estimators", type=shared.Listed(), metavar="E,E,…", help="Estimators to compare, or all.")
+@shared.option(
     "--replicates", type=int, default=1000, help="Simulated samples; 0 for the exact figures alone."
 )
 @_limits
@@ -164,9 +170,9 @@ def plan(frame: Path, values: Path | None, read: Reader, **options: Any) -> Resu
 @acs.command()
 @click.argument("frame", type=shared.INPUT)
 @shared.column("--value", "Name of the empty column for the crew's values.", required=True)
-@click.option("--condition", required=True, help=_CONDITION)
-@click.option("--n", type=int, required=True, help="Initial sample size.")
-@click.option("--design", type=_DESIGN, default="simple", help="How the sample grows.")
+@shared.option("--condition", required=True, help=_CONDITION)
+@shared.option("--n", type=int, required=True, help="Initial sample size.")
+@shared.option("--design", type=_DESIGN, default="simple", help="How the sample grows.")
 @_scheme
 @shared.seed
 @reads_files
@@ -185,10 +191,11 @@ def draw(frame: Path, read: Reader, **options: Any) -> Result:
 @acs.command("next")
 @click.argument("survey", type=shared.INPUT)
 @values_table("Table of values by id, besides those typed into SURVEY.")
+@shared.missing
 @reads_tables
 @writes_result(output="none")
-def next_units(survey: Path, values: Path | None, read: Reader) -> Result:
+def next_units(survey: Path, values: Path | None, read: Reader, **options: Any) -> Result:
     """Take the crew's values into SURVEY, and list the units to visit next."""
     from geoacs.fieldwork import update_survey
 
-    return update_survey(survey, values=values and read.table(values))
+    return update_survey(survey, values=values and read.table(values), **options)

@@ -12,10 +12,12 @@ from geoacs.errors import collect_warnings
 
 @click.command()
 @click.argument("boundary", type=shared.INPUT)
-@click.option("--cell", type=float, required=True, help="Width of a cell; metres for longitude and latitude.")
-@click.option("--hex", "hexagons", is_flag=True, help="Hexagons instead of squares.")
+@shared.option(
+    "--cell", type=float, required=True, help="Width of a cell; metres for longitude and latitude."
+)
+@shared.option("--hex", "hexagons", is_flag=True, help="Hexagons instead of squares.")
 @reads_files
-@click.option("-o", "--output", type=shared.OUTPUT, required=True, help="GeoPackage to write.")
+@shared.option("-o", "--output", type=shared.OUTPUT, required=True, help="GeoPackage to write.")
 @shared.overwrite
 @shared.as_json
 def grid(

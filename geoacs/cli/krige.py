@@ -19,30 +19,33 @@ if TYPE_CHECKING:
 _LAYERED = (".gpkg", ".gdb", ".sqlite", ".kml", ".zip", ".xlsx", ".xlsm")
 _MODEL = click.Choice(["exponential", "spherical", "gaussian", "matern", "power"], case_sensitive=False)
 kriging_options = shared.together(
-    click.option("--log", is_flag=True, help="Krige the logarithm, as suits prices and other skewed values."),
-    click.option(
+    shared.option(
+        "--log", is_flag=True, help="Krige the logarithm, as suits prices and other skewed values."
+    ),
+    shared.option(
         "--trend",
         type=shared.Listed(),
         metavar="COL,…",
         help="Columns of both files in which the mean is linear; x and y are the coordinates.",
     ),
-    click.option("--model", type=_MODEL, help="Variogram model; the best of them if not given."),
-    click.option("--psill", type=float, help="Partial sill; fitted if not given."),
-    click.option("--nugget", type=float, help="Nugget; fitted if not given."),
-    click.option("--range", type=float, help="Practical range; fitted to the samples if not given."),
+    shared.option("--model", type=_MODEL, help="Variogram model; the best of them if not given."),
+    shared.option("--psill", type=float, help="Partial sill; fitted if not given."),
+    shared.option("--nugget", type=float, help="Nugget; fitted if not given."),
+    shared.option("--range", type=float, help="Practical range; fitted to the samples if not given."),
 )
 
 
 @click.command()
 @click.argument("samples", type=shared.INPUT)
 @shared.column("--value", "Column of SAMPLES to predict.", required=True)
-@click.option(
+@shared.option(
     "--onto", type=shared.INPUT, required=True, metavar="FRAME", help="Points, polygons or a raster."
 )
 @other_layer
 @values_table("Table to join to the samples by id.")
 @shared.id_column
 @kriging_options
+@shared.missing
 @shared.seed
 @reads_files
 @writes_result(suffixes=(".gpkg", ".tif", ".tiff"))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from geoacs.cli.options import INPUT, Decorator, Listed, together
+from geoacs.cli.options import INPUT, Decorator, Listed, option, together
 from geoacs.errors import GeoacsError
 
 if TYPE_CHECKING:
@@ -74,20 +74,20 @@ def _layer_option(name: str) -> Iterator[None]:
 def values_table(help: str = "Table to join to the map by id.") -> Decorator:
     """``--values``, for a command that `reads_tables`."""
     return together(
-        click.option("--values", type=INPUT, metavar="TABLE", help=help),
-        click.option("--values-layer", metavar="NAME", help="Its sheet or layer, if it has several."),
+        option("--values", type=INPUT, metavar="TABLE", help=help),
+        option("--values-layer", metavar="NAME", help="Its sheet or layer, if it has several."),
     )
 
 
-other_layer = click.option("--other-layer", metavar="NAME", help="That file's layer, if it has several.")
+other_layer = option("--other-layer", metavar="NAME", help="That file's layer, if it has several.")
 _MAP_OPTIONS = together(
-    click.option("--layer", metavar="NAME", help="Layer or sheet, if the file has several."),
-    click.option("--xy", type=Listed(length=2), metavar="X,Y", help="Coordinate columns of a table."),
-    click.option("--crs", metavar="CRS", help="CRS of a file that has none, such as EPSG:32637."),
+    option("--layer", metavar="NAME", help="Layer or sheet, if the file has several."),
+    option("--xy", type=Listed(length=2), metavar="X,Y", help="Coordinate columns of a table."),
+    option("--crs", metavar="CRS", help="CRS of a file that has none, such as EPSG:32637."),
 )
 _TEXT_OPTIONS = together(
-    click.option("--encoding", metavar="NAME", help="Text encoding, such as cp1254, cp1256 or cp949."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of a table's numbers."),
+    option("--encoding", metavar="NAME", help="Text encoding, such as cp1254, cp1256 or cp949."),
+    option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of a table's numbers."),
 )
 
 

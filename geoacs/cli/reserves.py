@@ -18,41 +18,41 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("boreholes", type=shared.INPUT)
-@click.option("--value", type=shared.Listed(), metavar="COL,…", help="Columns to average as they are.")
+@shared.option("--value", type=shared.Listed(), metavar="COL,…", help="Columns to average as they are.")
 @shared.column("--thickness", "Or the seam's thickness, where 0 is barren.")
-@click.option("--quality", type=shared.Listed(), metavar="COL,…", help="Columns to weight by the thickness.")
-@click.option("--boundary", type=shared.INPUT, help="Outline of the deposit.")
+@shared.option("--quality", type=shared.Listed(), metavar="COL,…", help="Columns to weight by the thickness.")
+@shared.option("--boundary", type=shared.INPUT, help="Outline of the deposit.")
 @other_layer
 @values_table("Table of assays to join to the holes by id.")
 @shared.id_column
-@click.option("--density", type=float, help="Tonnes per cubic metre, for the tonnage.")
-@click.option("--decluster", is_flag=True, help="Weight each hole by its cell's area in the bootstraps.")
-@click.option(
+@shared.option("--density", type=float, help="Tonnes per cubic metre, for the tonnage.")
+@shared.option("--decluster", is_flag=True, help="Weight each hole by its cell's area in the bootstraps.")
+@shared.option(
     "--methods",
     type=shared.Listed(),
     metavar="M,M,…",
     help="Of block, decorrelated, polygonal and estimation.",
 )
-@click.option(
+@shared.option(
     "--block", type=shared.Listed(click.FLOAT), metavar="B,B,…", help="Window sizes; by default a ladder."
 )
-@click.option(
+@shared.option(
     "--window", type=click.Choice(["square", "circle", "rectangle"]), default="square", help="Their shape."
 )
-@click.option("--aspect", type=float, help="A rectangle's length over its width; 2 if not given.")
-@click.option("--azimuth", type=float, default=0.0, help="Direction of its length, in degrees from north.")
-@click.option("--replicates", type=int, default=2000, help="Bootstrap replicates.")
-@click.option(
+@shared.option("--aspect", type=float, help="A rectangle's length over its width; 2 if not given.")
+@shared.option("--azimuth", type=float, default=0.0, help="Direction of its length, in degrees from north.")
+@shared.option("--replicates", type=int, default=2000, help="Bootstrap replicates.")
+@shared.option(
     "--limits", type=click.Choice(["bca", "percentile"]), default="bca", help="Kind of block limits."
 )
-@click.option(
+@shared.option(
     "--model",
     type=click.Choice(["spherical", "exponential", "gaussian", "matern"]),
     default="spherical",
     help="Variogram model.",
 )
-@click.option("--missing", type=shared.Listed(), metavar="CODE,…", help="Codes for not measured, or none.")
-@click.option(
+@shared.missing
+@shared.option(
     "--detection-limit",
     type=click.Choice(["half", "zero", "limit", "missing"]),
     help='What an entry such as "<0.01" stands for.',

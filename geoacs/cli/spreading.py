@@ -6,14 +6,12 @@ from typing import Any
 
 import click
 
-from geoacs.cli.options import together
+from geoacs.cli.options import option, together
 from geoacs.errors import GeoacsError
 
 _OPTIONS = together(
-    click.option(
-        "--jobs", type=click.IntRange(1, 61), metavar="N", help="Processes for the independent pieces."
-    ),
-    click.option("--scheduler", metavar="ADDRESS", help="Or a Dask scheduler, on a network that you trust."),
+    option("--jobs", type=click.IntRange(1, 61), metavar="N", help="Processes for the independent pieces."),
+    option("--scheduler", metavar="ADDRESS", help="Or a Dask scheduler, on a network that you trust."),
 )
 
 

@@ -24,25 +24,25 @@ def strata() -> None:
 
 @strata.command()
 @click.argument("frame", type=shared.INPUT)
-@click.option("--strata", type=int, required=True, metavar="H", help="Number of strata.")
-@click.option("--n", type=int, help="Sample size.")
-@click.option(
+@shared.option("--strata", type=int, required=True, metavar="H", help="Number of strata.")
+@shared.option("--n", type=int, help="Sample size.")
+@shared.option(
     "--target-cv", type=float, help="Or the mean's coefficient of variation to reach, such as 0.02."
 )
 @shared.column("--pred", "Column of ready predictions; needs --var and --range.")
 @shared.column("--var", "Column of their error variances.")
-@click.option("--samples", type=shared.INPUT, help="Or a pilot sample to krige from; needs --value.")
+@shared.option("--samples", type=shared.INPUT, help="Or a pilot sample to krige from; needs --value.")
 @other_layer
 @shared.column("--value", "The pilot sample's column to krige.")
 @kriging_options
-@click.option("--r2", type=float, default=1.0, help="Squared correlation of predictions and true values.")
-@click.option(
+@shared.option("--r2", type=float, default=1.0, help="Squared correlation of predictions and true values.")
+@shared.option(
     "--covariance",
     type=click.Choice(["geometric", "mean"]),
     default="geometric",
     help="Form of the errors' covariance.",
 )
-@click.option(
+@shared.option(
     "--allocation",
     type=click.Choice(["neyman", "proportional", "size-weighted"]),
     default="neyman",
@@ -51,6 +51,7 @@ def strata() -> None:
 @shared.column("--by", "Stratify each group of this column apart.")
 @values_table()
 @shared.id_column
+@shared.missing
 @shared.seed
 @reads_files
 @writes_result()
@@ -70,13 +71,16 @@ def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, 
 
 @strata.command()
 @click.argument("file", metavar="STRATA", type=shared.INPUT)
-@shared.column("--value", "Column of responses.", required=True)
+@shared.option("--value", multiple=True, required=True, metavar="COL,…", help="Columns of responses.")
 @values_table("Table of responses by id, if they are not in STRATA.")
 @shared.id_column
 @shared.level
+@shared.missing
 @reads_tables
 @writes_result()
-def estimate(file: Path, values: Path | None, id: str | None, read: Reader, **options: Any) -> Result:
+def estimate(
+    file: Path, values: Path | None, id: str | None, value: tuple[str, ...], read: Reader, **options: Any
+) -> Result:
     """Estimate the mean and total after the fieldwork. STRATA is the file that `strata build` wrote.
 
     \b
@@ -86,10 +90,16 @@ def estimate(file: Path, values: Path | None, id: str | None, read: Reader, **op
     from geoacs.io import read_frame, read_table, run_of
 
     run = run_of(file, "strata build")
+    sample, table = read_frame(file, layer="sample"), None if values is None else read.table(values)
+    units = read_table(file, layer="units")
+    whole_names = {*sample.columns, *units.columns, *(() if table is None else table.columns)}
     return strata.estimate(
-        read_frame(file, layer="sample"),
-        units=read_table(file, layer="units"),
-        values=values and read.table(values),
+        sample,
+        value=[
+            name.strip() for word in value for name in ([word] if word in whole_names else word.split(","))
+        ],
+        units=units,
+        values=table,
         id=id or run["options"]["id"],
         **options,
     )

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("name", type=click.Choice(["acs", "strata", "reserves"]))
-@click.option("--replicates", type=int, help="Populations for each row; by default enough for two digits.")
+@shared.option("--replicates", type=int, help="Populations for each row; by default enough for two digits.")
 @shared.seed
 @writes_result()
 @spreads_work

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoacs.arrays import FloatArray
+from geoacs.arrays import FloatArray, IntArray
 from geoacs.kriging.places import evenly
 from geoacs.kriging.system import leave_one_out
 from geoacs.kriging.trend import solvable_blocks
@@ -30,6 +30,23 @@ class Validation(NamedTuple):
     msse: float
 
 
+class LeftOut(NamedTuple):
+    """Each of these ``rows`` less its prediction from the others, and the variance claimed for that error."""
+
+    rows: IntArray
+    errors: FloatArray
+    variances: FloatArray
+
+    def validation(self) -> Validation:
+        squares = self.errors**2
+        return Validation(
+            len(squares),
+            float(self.errors.mean()),
+            float(np.sqrt(squares.mean())),
+            float(np.mean(squares / self.variances)),
+        )
+
+
 def morans_i(xy: FloatArray, values: FloatArray, seed: int) -> Moran | None:
     """Moran's I on the row-standardised graph of nearest neighbours; None where it has no meaning."""
     from libpysal.graph import Graph
@@ -46,19 +63,13 @@ def morans_i(xy: FloatArray, values: FloatArray, seed: int) -> Moran | None:
     return Moran(float(observed / (z @ z)), float((as_large + 1) / (PERMUTATIONS + 1)))
 
 
-def validate(
+def left_out(
     xy: FloatArray, values: FloatArray, covariates: FloatArray, variogram: Variogram
-) -> Validation | None:
+) -> LeftOut | None:
     """Predict each sample from the others, or from the others of its block where there are thousands."""
     if variogram.sill == 0 or len(xy) < covariates.shape[1] + 3:
         return None
-    checks = np.hstack(
-        [leave_one_out(xy[r], values[r], variogram, covariates[r]) for r in solvable_blocks(xy)]
-    )
-    errors, variances = checks[:, np.isfinite(checks[1])]
-    return Validation(
-        len(errors),
-        float(errors.mean()),
-        float(np.sqrt(np.mean(errors**2))),
-        float(np.mean(errors**2 / variances)),
-    )
+    blocks = solvable_blocks(xy)
+    errors, variances = np.hstack([leave_one_out(xy[r], values[r], variogram, covariates[r]) for r in blocks])
+    found = np.isfinite(variances)
+    return LeftOut(np.concatenate(blocks)[found], errors[found], variances[found])

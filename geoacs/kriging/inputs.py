@@ -9,11 +9,11 @@ import shapely
 from pyproj import CRS
 
 from geoacs.arrays import BoolArray, FloatArray
-from geoacs.codes import warn_of_codes
-from geoacs.columns import cited, find_column, folded, numbers, quoted
+from geoacs.codes import Missing
+from geoacs.columns import cited, folded, quoted
 from geoacs.errors import GeoacsError, counted, source_of, warn
+from geoacs.intake import Intake
 from geoacs.kriging.places import diagonal, one_to_a_place
-from geoacs.limits import check_limit
 from geoacs.spatial.projection import align, coordinates, planar_crs
 from geoacs.spatial.repair import named_rows
 
@@ -37,32 +37,38 @@ class Inputs:
     target_covariates: FloatArray
     reached: BoolArray
     used: gpd.GeoDataFrame
+    frame: gpd.GeoDataFrame
 
 
 def prepare(
-    samples: gpd.GeoDataFrame, onto: gpd.GeoDataFrame, value: str, log: bool, trend: Sequence[str]
+    samples: gpd.GeoDataFrame,
+    onto: gpd.GeoDataFrame,
+    value: str,
+    log: bool,
+    trend: Sequence[str],
+    missing: Missing,
 ) -> Inputs:
     source, frame = source_of(samples, "the samples"), source_of(onto)
-    for table, name, kind in ((samples, source, "samples"), (onto, frame, "units")):
+    for table, name in ((samples, source), (onto, frame)):
         if getattr(table, "active_geometry_name", None) is None:
             raise GeoacsError(f"{name} has no geometry. Give a map, or a table of points as a GeoDataFrame.")
-        check_limit(kind, len(table), name)
     samples = samples.copy(deep=False)
     samples.attrs = {**samples.attrs, "source": source}
-    column = find_column(samples, value, option="--value")
-    values = _logarithms(samples, column) if log else numbers(samples, column)
-    warn_of_codes(samples, column, numbers(samples, column))
+    known, wanted = Intake.of_map(samples, "samples", missing), Intake.of_map(onto, "units", missing)
+    samples, onto = known.table, wanted.table
+    values = known.numbers(column := known.column(value, "--value"))
+    values = _logarithms(samples, column, values) if log else values
 
     placed, crs = align(samples, onto), planar_crs(onto)
     xy, targets = _positions(placed, crs, source), _positions(onto, crs, frame)
     covariates, target_covariates = np.empty((len(xy), len(trend))), np.empty((len(targets), len(trend)))
     for at, name in enumerate(trend):
-        if _means_coordinate(name, samples, onto):
+        if _means_coordinate(name, known, wanted):
             axis = _AXES.index(folded(name))
             covariates[:, at], target_covariates[:, at] = xy[:, axis], targets[:, axis]
         else:
-            covariates[:, at] = numbers(samples, find_column(samples, name, option="--trend"))
-            target_covariates[:, at] = numbers(onto, find_column(onto, name, option="--trend"))
+            covariates[:, at] = known.numbers(name, "--trend")
+            target_covariates[:, at] = wanted.numbers(name, "--trend")
 
     usable = _complete([xy, values, covariates], [column, *trend], source, "sample", "left out")
     reached = _complete([targets, target_covariates], trend, frame, "unit", "kept without a prediction")
@@ -75,6 +81,7 @@ def prepare(
     _require_near(xy, targets[reached], source, frame)
     values, terms = merged[:, 0], merged[:, 1:]
     _require_independent(terms, trend, source)
+    _warn_of_extrapolation(terms, target_covariates, trend, frame)
     centres, scales = terms.mean(axis=0), terms.std(axis=0)
     return Inputs(
         column,
@@ -86,11 +93,11 @@ def prepare(
         (target_covariates[reached] - centres) / scales,
         reached,
         placed[usable],
+        onto,
     )
 
 
-def _logarithms(samples: gpd.GeoDataFrame, column: str) -> FloatArray:
-    values = numbers(samples, column)
+def _logarithms(samples: gpd.GeoDataFrame, column: str, values: FloatArray) -> FloatArray:
     if (wrong := values <= 0).any():
         what = counted(int(wrong.sum()), "value that is not positive", "values that are not positive")
         raise GeoacsError(
@@ -115,18 +122,21 @@ def _positions(table: gpd.GeoDataFrame, crs: CRS | None, source: str) -> FloatAr
     return xy
 
 
-def _means_coordinate(name: str, *tables: gpd.GeoDataFrame) -> bool:
+def _means_coordinate(name: str, *intakes: Intake) -> bool:
     """Whether ``name`` is x or y, unless both tables have a column of that name with something else in it.
 
     Columns of coordinates will not do, since the two tables may be in different CRSs.
     """
     if folded(name) not in _AXES:
         return False
-    for table in tables:
+    for intake in intakes:
+        table = intake.table
         if folded(name) not in map(folded, table.columns):
             return True
         own = shapely.bounds(shapely.centroid(table.geometry.to_numpy()))[:, _AXES.index(folded(name))]
-        if not (np.abs(numbers(table, name) - own) > 1e-3 * (np.nanmax(own) - np.nanmin(own))).any():
+        if not (
+            np.abs(intake.unscreened(intake.column(name)) - own) > 1e-3 * (np.nanmax(own) - np.nanmin(own))
+        ).any():
             return True
     return False
 
@@ -156,6 +166,18 @@ def _require_near(xy: FloatArray, targets: FloatArray, source: str, frame: str) 
             f"{source}: the samples lie nowhere near {frame}. They are around {place(xy)}, and its units "
             f"around {place(targets)}. Check the CRS of each (--crs), and that x and y are not swapped."
         )
+
+
+def _warn_of_extrapolation(sampled: FloatArray, wanted: FloatArray, names: Sequence[str], frame: str) -> None:
+    """A slope holds only near the values that it was fitted to. This also finds codes that are not usual."""
+    for name, seen, values in zip(names, sampled.T, wanted.T, strict=True):
+        beyond = np.maximum(seen.min() - values, values - seen.max())
+        if (far := beyond > 3 * np.ptp(seen)).any():
+            warn(
+                f'{frame}: "{name}" reaches {values[np.nanargmax(beyond)]:,.8g} ({named_rows(far)}), but at the '
+                f"samples it runs from {seen.min():,.8g} to {seen.max():,.8g}. The trend is a guess there. If that "
+                "is a code for missing data, name it with --missing."
+            )
 
 
 def _require_independent(covariates: FloatArray, names: Sequence[str], source: str) -> None:

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from geoacs.arrays import FloatArray
+from geoacs.codes import Missing
 from geoacs.columns import with_columns
 from geoacs.errors import GeoacsError, collect_warnings, counted, source_of, warn
-from geoacs.kriging.diagnostics import Moran, Validation, morans_i, validate
+from geoacs.kriging.diagnostics import LeftOut, Moran, Validation, left_out, morans_i
 from geoacs.kriging.fitting import Fit, fit_variograms
 from geoacs.kriging.inputs import Inputs, prepare
 from geoacs.kriging.tiles import predict
@@ -100,6 +101,7 @@ def krige(
     nugget: float | None = None,
     range: float | None = None,
     diagnostics: bool = True,
+    missing: Missing = None,
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Kriged:
@@ -124,6 +126,8 @@ def krige(
         Any that is given is held fixed, and the rest are fitted. ``range`` is the practical range.
     diagnostics
         Whether to compute Moran's I and the leave-one-out errors.
+    missing
+        Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
     seed
         For the permutations of Moran's I. The predictions do not depend on it.
     executor
@@ -143,7 +147,8 @@ def krige(
         terms = as_list(trend)
         source = source_of(samples, "the samples")
         seed = seed_or_fresh(seed) if diagnostics else None
-        data = prepare(samples, onto, value, log, terms)
+        data = prepare(samples, onto, value, log, terms, missing)
+        onto = data.frame
         # A power model has no sill and no range, so it is not what someone who gives one has in mind.
         models = [name for name in MODELS if name != "power" or (psill is None and range is None)]
         held = {"psill": psill, "nugget": nugget, "range": range}
@@ -172,8 +177,13 @@ def krige(
         units = with_columns(onto, {"pred": columns[0], "var": columns[1]})
 
         moran = None if seed is None else morans_i(data.xy, residuals, seed)
-        validation = validate(data.xy, residuals, data.covariates, fit.best) if diagnostics else None
+        checks = left_out(data.xy, residuals, data.covariates, fit.best) if diagnostics else None
+        validation = checks.validation() if checks else None
         _warn_of_doubts(moran, validation, source)
+        if log and checks:
+            _warn_of_lognormal_bias(data, checks, source)
+        if not log:
+            _warn_of_negatives(data, mean, source)
     slopes = np.array([line.slopes, np.sqrt(np.diag(line.covariance))]) / data.scales
     return Kriged(
         units=units,
@@ -182,7 +192,14 @@ def krige(
         moran=moran,
         validation=validation,
         _fit=fit,
-        options={"value": data.column, "log": log, "trend": terms, "model": model, **held},
+        options={
+            "value": data.column,
+            "log": log,
+            "trend": terms,
+            "model": model,
+            **held,
+            "missing": missing,
+        },
         seed=seed,
         warnings=tuple(warnings),
         _inputs=paths_of(samples, onto),
@@ -228,6 +245,31 @@ def _lognormal(mean: FloatArray, variance: FloatArray) -> FloatArray:
             "prediction. With --log, --psill and --nugget describe the logarithm; check them, and any trend."
         )
     return moments
+
+
+def _warn_of_lognormal_bias(data: Inputs, checks: LeftOut, source: str) -> None:
+    """The logarithm can pass every check while its back-transformed mean is far off."""
+    logarithms = data.values[checks.rows]
+    with np.errstate(over="ignore"):
+        true, predicted = np.exp(logarithms), np.exp(logarithms - checks.errors + checks.variances / 2)
+    if len(true) < FEW_SAMPLES or not np.isfinite(predicted).all():
+        return
+    beyond_chance = abs(predicted.mean() - true.mean()) > 2 * np.std(predicted - true) / np.sqrt(len(true))
+    if beyond_chance and not 0.8 < predicted.mean() / true.mean() < 1.25:
+        warn(
+            f'{source}: on the original scale, the samples of "{data.column}" average {true.mean():,.4g}, but their '
+            f"predictions from each other average {predicted.mean():,.4g}. The values are not lognormal, so the "
+            "predictions are biased. Krige without --log."
+        )
+
+
+def _warn_of_negatives(data: Inputs, predictions: FloatArray, source: str) -> None:
+    if data.values.min() >= 0 and (negative := predictions < -1e-3 * data.values.mean()).any():
+        cure = "Try --log" if data.values.min() > 0 else "Read them as 0"
+        warn(
+            f'{source}: no sample of "{data.column}" is negative, but {counted(int(negative.sum()), "prediction")} '
+            f"fell below 0, down to {predictions.min():,.4g}. {cure}, or try another --model."
+        )
 
 
 def _warn_of_doubts(moran: Moran | None, validation: Validation | None, source: str) -> None:

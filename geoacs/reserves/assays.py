@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from geoacs.arrays import BoolArray, FloatArray
-from geoacs.codes import among, describe_codes, likely_codes
-from geoacs.columns import PLAIN_NUMBER, as_text, cited, numbers
-from geoacs.errors import GeoacsError, counted, source_of, warn
+from geoacs.codes import likely_codes
+from geoacs.columns import PLAIN_NUMBER, as_text, cited
+from geoacs.errors import GeoacsError, warn
+from geoacs.intake import Intake
 
 BELOW_LIMIT = {"half": 0.5, "zero": 0.0, "limit": 1.0, "missing": np.nan}
 _MAYBE_THOUSANDS = r"\D*[1-9]\d{0,2}[.,]\d{3}"
@@ -23,22 +25,19 @@ class Assays:
     missing: Sequence[str] = ()
     detection_limit: str | None = None
 
+    @cached_property
+    def _intake(self) -> Intake:
+        return Intake.of(self.table, self.missing)
+
     def __getitem__(self, column: str) -> FloatArray:
-        words = [code.strip().casefold() for code in self.missing]
-        codes = pd.to_numeric(pd.Series(words, dtype=object), errors="coerce").dropna().to_numpy(float)
-        if pd.api.types.is_numeric_dtype(self.table[column]):
-            values = numbers(self.table, column)
-            factor: FloatArray = np.ones(len(values))
-            declared = np.zeros(len(values), dtype=bool)
-        else:
-            text = as_text(self.table[column])
-            declared = text.str.casefold().isin(words).to_numpy()
-            text, factor = self._uncensored(column, text.mask(declared))
-            values = numbers(self.table.assign(**{column: text}), column)
-        if (declared := declared | among(values, codes)).any():
+        cells, factor = self.table[column], np.ones(len(self.table))
+        if (declared := self._intake.declared(column)).any():
             warn(f"{self._has(column, declared, 'missing-value code')}, taken as not measured.")
+        if not pd.api.types.is_numeric_dtype(cells):
+            cells, factor = self._uncensored(column, as_text(cells).mask(declared))
+        values = Intake(self.table.assign(**{column: cells})).unscreened(column)
         values = np.where(declared, np.nan, values * factor)
-        if "none" not in words:
+        if not self._intake.codes.rest_is_real:
             self._refuse_codes(column, values)
         return values
 
@@ -65,12 +64,9 @@ class Assays:
         return text.mask(censored, parts[1]), factor
 
     def _refuse_codes(self, column: str, values: FloatArray) -> None:
+        """Stricter than for other jobs, since a few dozen holes carry the whole figure."""
         if (suspect := likely_codes(values)).any():
-            codes = ",".join(f"{code:.7g}" for code in np.unique(values[suspect]))
-            raise GeoacsError(
-                f"{describe_codes(self.table, column, suspect)} Give --missing={codes} to leave them out, or "
-                "--missing=none if they are real."
-            )
+            raise GeoacsError(self._intake.describe_codes(column, values, suspect))
         negative = values < 0
         if 0 < negative.sum() < np.sum(values > 0) / 3:
             warn(
@@ -79,4 +75,4 @@ class Assays:
             )
 
     def _has(self, column: str, chosen: BoolArray, noun: str) -> str:
-        return f'{source_of(self.table)}: column "{column}" has {counted(int(chosen.sum()), noun)}'
+        return self._intake.has(column, chosen, noun)

@@ -12,13 +12,15 @@ import pandas as pd
 import shapely
 
 from geoacs.arrays import BoolArray, FloatArray, IntArray
+from geoacs.codes import Missing
 from geoacs.columns import find_column, with_columns
 from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
-from geoacs.groups import group_codes, members_of
+from geoacs.groups import members_of
 from geoacs.ids import with_ids
+from geoacs.intake import Intake
 from geoacs.kriging import Kriged
 from geoacs.limits import check_limit
-from geoacs.options import check_map, one_of, positive, seed_or_fresh, whole
+from geoacs.options import one_of, positive, seed_or_fresh, whole
 from geoacs.result import Result, paths_of
 from geoacs.spatial.areas import areas_of
 from geoacs.spatial.projection import coordinates, planar_crs
@@ -41,7 +43,7 @@ class Strata(Result):
         Each ``stratum`` with its ``size``, ``mean`` prediction, ``spread``, ``sample_size`` and ``weight``,
         and its ``group`` if ``by`` was given.
     sample : GeoDataFrame
-        The units to visit, with their ``weight`` and ``stratum_size``.
+        The units to visit, with their ``weight``, ``stratum_size`` and ``population_size``.
     gains : DataFrame
         The rough ``efficiency`` of neighbouring numbers of ``strata``.
     objective : float
@@ -107,6 +109,7 @@ def build(
     allocation: str = "neyman",
     by: str | None = None,
     id: str | None = None,
+    missing: Missing = None,
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Strata:
@@ -137,6 +140,8 @@ def build(
         A column of groups, such as provinces, to stratify apart.
     id
         The column of ids that responses will carry. If none is obvious, ``unit_id`` numbers the rows.
+    missing
+        Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
     seed
         For the draw. The strata do not depend on it.
     executor
@@ -150,7 +155,8 @@ def build(
     [1, 2, 1, 2, 1, 2]
     """
     with collect_warnings() as warnings:
-        check_map(frame, "units")
+        intake = Intake.of_map(frame, "units", missing)
+        frame = intake.table
         check_limit("strata", strata := whole("strata", strata), "--strata", "Choose fewer.")
         one_of("covariance", covariance, COVARIANCES), one_of("allocation", allocation, ALLOCATIONS)
         if positive("r2", r2) > 1:
@@ -168,13 +174,15 @@ def build(
             "psill": psill,
             "nugget": nugget,
         }
-        known = predictions(frame, pred, var, range, samples, kriging, seed, executor)
+        known = predictions(Intake(frame, intake.codes), pred, var, range, samples, kriging, seed, executor)
         usable = _usable(known, id)
         xy = coordinates(frame.geometry[usable], planar_crs(frame))
         units = Units(
             xy - xy.min(axis=0), known.pred[usable] / np.sqrt(r2), known.var[usable], known.range, covariance
         )
-        groups, names = _groups(frame, usable, by, strata)
+        groups, names = _groups(
+            Intake(frame[usable] if by else frame, intake.codes), int(usable.sum()), by, strata
+        )
         _check_effort(n, target_cv, strata * len(groups), len(units), source_of(frame))
 
         found = stratify_groups(units, groups, strata, allocation, executor)
@@ -191,7 +199,11 @@ def build(
         of_drawn = table.iloc[labels[drawn]]
         sample = with_columns(
             stratified.iloc[np.flatnonzero(usable)[drawn]],
-            {"weight": of_drawn["weight"], "stratum_size": of_drawn["size"]},
+            {
+                "weight": of_drawn["weight"],
+                "stratum_size": of_drawn["size"],
+                "population_size": np.full(n, len(units)),
+            },
         )
     return Strata(
         units=stratified,
@@ -213,6 +225,7 @@ def build(
                 "range": known.range,
             },
             **{**kriging, "r2": r2, "covariance": covariance, "allocation": allocation, "by": by, "id": id},
+            "missing": missing,
         },
         seed=seed,
         warnings=tuple(warnings),
@@ -253,14 +266,12 @@ def _usable(known: Predictions, id: str) -> BoolArray:
     return usable
 
 
-def _groups(
-    frame: gpd.GeoDataFrame, usable: BoolArray, by: str | None, strata: int
-) -> tuple[list[IntArray], pd.Index | None]:
-    codes, names = (np.zeros(usable.sum(), dtype=int), None) if by is None else group_codes(frame[usable], by)
+def _groups(intake: Intake, size: int, by: str | None, strata: int) -> tuple[list[IntArray], pd.Index | None]:
+    codes, names = (np.zeros(size, dtype=int), None) if by is None else intake.groups(by)
     if (small := np.bincount(codes) < 2 * strata).any():
         where = "the frame has" if names is None else f'"{by}" {listed(names[small])} has'
         raise GeoacsError(
-            f"{source_of(frame)}: {strata} strata need {2 * strata} units with predictions, but {where} only "
+            f"{source_of(intake.table)}: {strata} strata need {2 * strata} units with predictions, but {where} only "
             f"{listed(np.bincount(codes)[small])}. Choose fewer strata{', or merge groups' if by else ''}."
         )
     return members_of(codes), names

@@ -1,6 +1,6 @@
 """`estimate`: the mean and total after the fieldwork."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +9,10 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from geoacs.arrays import FloatArray
-from geoacs.columns import numbers
+from geoacs.codes import Missing
 from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
-from geoacs.options import confidence
+from geoacs.intake import Intake
+from geoacs.options import as_list, confidence
 from geoacs.result import Result, paths_of
 from geoacs.strata.building import Strata
 from geoacs.strata.responses import design_of, with_responses
@@ -24,10 +25,11 @@ class Estimate(Result):
     Attributes
     ----------
     estimates : DataFrame
-        One row: the ``mean`` with its ``variance``, ``lower`` and ``upper`` limits; the ``total`` with
-        ``total_lower`` and ``total_upper``; and the limits' ``degrees_of_freedom``.
+        A row for each ``variable``: the ``mean`` with its ``variance``, ``lower`` and ``upper`` limits; the
+        ``total`` with ``total_lower`` and ``total_upper``; and the limits' ``degrees_of_freedom``.
     strata : DataFrame
-        Each ``stratum`` with its ``size``, ``sample_size``, ``responses``, ``mean`` and ``spread``.
+        Each ``stratum`` with its ``size``, ``sample_size``, ``responses``, ``mean`` and ``spread``, for the
+        first variable.
     sample : GeoDataFrame
         The sample with its values.
     """
@@ -44,6 +46,7 @@ class Estimate(Result):
             **self.estimates.iloc[0],
             **{name: self.strata[column].sum() for name, column in counts.items()},
             "strata": self.strata,
+            "estimates": self.estimates,
         }
 
     def _layers(self) -> dict[str, pd.DataFrame]:
@@ -53,11 +56,12 @@ class Estimate(Result):
 def estimate(
     sample: Strata | pd.DataFrame,
     *,
-    value: str,
+    value: str | Sequence[str],
     values: pd.DataFrame | Mapping[Any, float] | None = None,
     units: pd.DataFrame | None = None,
     id: str | None = None,
     level: float = 0.95,
+    missing: Missing = None,
 ) -> Estimate:
     """Estimate the mean and total from a stratified sample, by Horvitz-Thompson with t limits.
 
@@ -68,7 +72,7 @@ def estimate(
     sample
         The result of `build`, or its ``sample`` with the columns ``stratum``, ``weight`` and ``stratum_size``.
     value
-        The column of responses, in ``values``, the sample or ``units``.
+        The column or columns of responses, in ``values``, the sample or ``units``.
     values
         A table or a dict of responses by id.
     units
@@ -77,6 +81,8 @@ def estimate(
         The column of ids, if it is not obvious.
     level
         The confidence level.
+    missing
+        Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
 
     Examples
     --------
@@ -90,39 +96,51 @@ def estimate(
         level = confidence(level)
         if isinstance(sample, Strata):
             sample, units, id = sample.sample, sample.units, id or sample.options["id"]
-        answered, column = with_responses(sample, value, values, units, id)
-        strata = _by_stratum(answered, numbers(answered, column), units)
-        if units is not None and (left_out := len(units) - strata["size"].sum()) > 0:
+        if not (names := as_list(value)):
+            raise GeoacsError("Name the column of responses with --value.")
+        answered, rows, tables = sample, {}, []
+        for name in names:
+            answered, column = with_responses(answered, name, values, units, id, missing)
+            tables.append(_by_stratum(answered, answered[column].to_numpy(), units))
+            rows[column] = {**_row(tables[-1], level), "variable": column}
+        if units is not None and (left_out := len(units) - tables[0]["size"].sum()) > 0:
             warn(f"The estimate leaves out {counted(left_out, 'unit')} of the frame with no stratum.")
-
-        size, responses = strata["size"].to_numpy(), strata["responses"].to_numpy()
-        share = size / size.sum()
-        mean = share @ strata["mean"].to_numpy()
-        parts = share**2 * (1 / responses - 1 / size) * _variances(strata)
-        variance = parts.sum()
-        # Satterthwaite's approximation, since a few strata may carry most of the variance.
-        freedom = 1 / np.sum((parts / variance) ** 2 / np.maximum(responses - 1, 1)) if variance else np.inf
-        reach = stdtrit(freedom, (1 + level) / 2) * np.sqrt(variance)
-        if not variance and (responses < size).any():
-            warn(
-                "The responses do not vary within any stratum, so the limits have no width. Do not trust them."
-            )
-    limits = {"lower": mean - reach, "upper": mean + reach}
-    row = {"mean": mean, "variance": variance, **limits, "total": mean * size.sum()}
-    row |= {f"total_{side}": limit * size.sum() for side, limit in limits.items()}
+    columns = list(rows)
     return Estimate(
-        estimates=pd.DataFrame([{**row, "degrees_of_freedom": freedom}]),
-        strata=strata,
+        estimates=pd.DataFrame(rows.values()),
+        strata=tables[0],
         sample=answered,
-        options={"value": column, "id": id, "level": level},
+        options={
+            "value": columns if columns[1:] else columns[0],
+            "id": id,
+            "level": level,
+            "missing": missing,
+        },
         warnings=tuple(warnings),
         _inputs=paths_of(sample, values, units),
     )
 
 
+def _row(strata: pd.DataFrame, level: float) -> dict[str, float]:
+    size, responses = strata["size"].to_numpy(), strata["responses"].to_numpy()
+    share = size / size.sum()
+    mean = share @ strata["mean"].to_numpy()
+    parts = share**2 * (1 / responses - 1 / size) * _variances(strata)
+    variance = parts.sum()
+    # Satterthwaite's approximation, since a few strata may carry most of the variance.
+    freedom = 1 / np.sum((parts / variance) ** 2 / np.maximum(responses - 1, 1)) if variance else np.inf
+    half_width = stdtrit(freedom, (1 + level) / 2) * np.sqrt(variance)
+    if not variance and (responses < size).any():
+        warn("The responses do not vary within any stratum, so the limits have no width. Do not trust them.")
+    limits = {"lower": mean - half_width, "upper": mean + half_width}
+    row = {"mean": mean, "variance": variance, **limits, "total": mean * size.sum()}
+    row |= {f"total_{side}": limit * size.sum() for side, limit in limits.items()}
+    return {**row, "degrees_of_freedom": freedom}
+
+
 def _by_stratum(sample: pd.DataFrame, values: FloatArray, units: pd.DataFrame | None) -> pd.DataFrame:
     design = design_of(sample, units)
-    answers = pd.Series(values).groupby(numbers(sample, "stratum").astype(int))
+    answers = pd.Series(values).groupby(Intake(sample).unscreened("stratum").astype(int))
     strata = design.join(answers.agg(responses="count", mean="mean", spread="std")).reset_index()
     source = source_of(sample, "the sample")
     if (silent := ~(strata["responses"] > 0)).any():

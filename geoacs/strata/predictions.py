@@ -8,9 +8,9 @@ import geopandas as gpd
 import numpy as np
 
 from geoacs.arrays import FloatArray
-from geoacs.codes import warn_of_codes
-from geoacs.columns import cited, find_column, numbers
+from geoacs.columns import cited
 from geoacs.errors import GeoacsError, counted, listed, source_of
+from geoacs.intake import Intake
 from geoacs.kriging import Kriged, krige
 from geoacs.options import positive
 
@@ -26,7 +26,7 @@ class Predictions(NamedTuple):
 
 
 def predictions(
-    frame: gpd.GeoDataFrame,
+    intake: Intake,
     pred: str | None,
     var: str | None,
     range_: float | None,
@@ -35,16 +35,25 @@ def predictions(
     seed: int,
     executor: Executor | None,
 ) -> Predictions:
+    frame = intake.table
     ways = (
         "Give either ready predictions (--pred, --var and --range) or a pilot sample (--samples and --value)"
     )
     if samples is not None:
         if pred is not None or var is not None or kriging["value"] is None:
             raise GeoacsError(f"{ways}.")
-        kriged = krige(samples, onto=frame, range=range_, seed=seed, executor=executor, **kriging)
+        kriged = krige(
+            samples,
+            onto=frame,
+            range=range_,
+            missing=intake.codes.words or None,
+            seed=seed,
+            executor=executor,
+            **kriging,
+        )
         units = kriged.units
         return Predictions(
-            units, numbers(units, "pred"), numbers(units, "var"), kriged.variogram.range, kriged
+            units, units["pred"].to_numpy(), units["var"].to_numpy(), kriged.variogram.range, kriged
         )
 
     if pred is None or var is None or range_ is None:
@@ -53,13 +62,10 @@ def predictions(
         f"--{name}" for name, option in kriging.items() if option is not None and option is not False
     ]:
         raise GeoacsError(f"With ready predictions nothing is kriged. Leave out {listed(unused)}.")
-    var = find_column(frame, var, option="--var")
-    variances = numbers(frame, var)
+    variances = intake.numbers(var := intake.column(var, "--var"))
     if (negative := variances < 0).any():
         raise GeoacsError(
             f'{source_of(frame)}: column "{var}" has {counted(int(np.sum(negative)), "negative variance")}: '
             f"{cited(frame, var, negative)}. Correct them, or leave them empty if they stand for no data."
         )
-    values = numbers(frame, pred := find_column(frame, pred, option="--pred"))
-    warn_of_codes(frame, pred, values)
-    return Predictions(frame, values, variances, positive("range", range_), None)
+    return Predictions(frame, intake.numbers(pred, "--pred"), variances, positive("range", range_), None)

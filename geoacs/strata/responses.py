@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from geoacs.arrays import FloatArray
-from geoacs.codes import warn_of_codes
-from geoacs.columns import find_column, folded, numbers
+from geoacs.codes import Missing
+from geoacs.columns import find_column, folded
 from geoacs.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.ids import guess_id, join_values, locate, unit_ids
+from geoacs.intake import Intake
 
 _DESIGN = ("stratum", "stratum_size", "weight")
 
@@ -21,6 +22,7 @@ def with_responses(
     table: pd.DataFrame | Mapping[Any, float] | None,
     units: pd.DataFrame | None,
     id: str | None,
+    missing: Missing,
 ) -> tuple[pd.DataFrame, str]:
     """The sample with its responses, and their column. The table's win over the sample's and the units'."""
     reserved = folded(value) in _DESIGN
@@ -31,8 +33,7 @@ def with_responses(
     in_sample, in_units = (None if reserved else _column(each, value) for each in (sample, units))
     if table is None and in_units is None:
         column = find_column(sample, value, option="--value")
-        warn_of_codes(sample, column, numbers(sample, column))
-        return sample, column
+        return sample.assign(**{column: Intake.of(sample, missing).numbers(column)}), column
 
     if (id := id or guess_id(sample)) is None:
         raise GeoacsError(f"{source_of(sample)}: no column is obviously the id. Name it with --id.")
@@ -40,11 +41,15 @@ def with_responses(
     key = find_column(frame, id, option="--id")
     rows = locate(unit_ids(frame, key), unit_ids(sample, key), source=source_of(frame))
     outside = ~np.isin(np.arange(len(frame)), rows)
-    typed = np.full(len(sample), np.nan) if in_sample is None else numbers(sample, in_sample)
+    typed = (
+        np.full(len(sample), np.nan)
+        if in_sample is None
+        else Intake.of(sample, missing).unscreened(in_sample)
+    )
     # A column with values outside the sample came with the frame, and must not stand in for a missing response.
     from_frame = units is None
     if in_units is not None:
-        known = numbers(frame, in_units)
+        known = Intake.of(frame, missing).unscreened(in_units)
         from_frame = not np.isnan(known[outside]).all()
         if in_sample is None or not from_frame:
             typed = np.where(np.isnan(typed), known[rows], typed)
@@ -56,31 +61,40 @@ def with_responses(
             )
         column = str(in_sample or in_units)
     else:
-        given, column = _from_table(frame, key, value, table, outside)
+        given, column = _from_table(frame, key, value, table, outside, missing)
         typed = given[rows] if from_frame else np.where(np.isnan(given[rows]), typed, given[rows])
     column = f"{column}_response" if reserved else column
     answered = sample.drop(columns=in_sample or []).assign(**{column: typed})
     answered.attrs = {**sample.attrs, "joined": {column: (source_of(table, source_of(sample)), key)}}
-    warn_of_codes(answered, column, typed)
+    Intake.of(answered, missing).screen(column, typed)
     return answered, column
 
 
 def design_of(sample: pd.DataFrame, units: pd.DataFrame | None) -> pd.DataFrame:
     """Each stratum's ``size`` and ``sample_size``, by its number. Rows may have been deleted, but not edited."""
-    rows = pd.DataFrame({name: numbers(sample, name, required=True) for name in _DESIGN})
+    rows = pd.DataFrame(
+        {name: Intake(sample).unscreened(find_column(sample, name), required=True) for name in _DESIGN}
+    )
     design = rows.drop_duplicates().set_index("stratum").sort_index()
     size, drawn = design["stratum_size"], design["stratum_size"] / design["weight"]
     sound = (
         ~design.index.duplicated() & (drawn >= 1) & (drawn <= size) & ((drawn - drawn.round()).abs() < 1e-3)
     )
     if units is not None:
-        counts = pd.Series(numbers(units, "stratum")).value_counts()
+        counts = pd.Series(Intake(units).unscreened(find_column(units, "stratum"))).value_counts()
         sound &= size.to_numpy() == counts.reindex(design.index).to_numpy()
     if not sound.all():
         raise GeoacsError(
             f"{source_of(sample, 'the sample')}: the weights and sizes of stratum "
             f"{listed(f'{h:g}' for h in design.index[~sound].unique())} do not fit the design. Undo any edits to the "
             "columns stratum, stratum_size and weight, and to the rows of the units layer."
+        )
+    whole = Intake(sample).unscreened("population_size").max() if "population_size" in sample else 0
+    if units is None and size.sum() < whole:
+        raise GeoacsError(
+            f"{source_of(sample, 'the sample')}: there is no response from some stratum, as those present "
+            f"({listed(f'{h:g}' for h in design.index)}) hold only {size.sum():,.0f} of the frame's {whole:,.0f} "
+            "units. Give the whole sample, with empty values for the units that did not respond."
         )
     last = design.index.max() if units is None else counts.index.max()
     table = pd.DataFrame({"size": size, "sample_size": drawn.round()})
@@ -93,14 +107,18 @@ def _column(table: pd.DataFrame | None, name: str) -> str | None:
 
 
 def _from_table(
-    frame: pd.DataFrame, key: str, value: str, table: pd.DataFrame | Mapping[Any, float], outside: np.ndarray
+    frame: pd.DataFrame,
+    key: str,
+    value: str,
+    table: pd.DataFrame | Mapping[Any, float],
+    outside: np.ndarray,
+    missing: Missing,
 ) -> tuple[FloatArray, str]:
     if not isinstance(table, pd.DataFrame):
         table = pd.DataFrame(list(table.items()), columns=[key, value])
     column = find_column(table, value, option="--value")
-    given = numbers(
-        join_values(frame[[key]], table[[find_column(table, key, option="--id"), column]], id=key), column
-    )
+    joined = join_values(frame[[key]], table[[find_column(table, key, option="--id"), column]], id=key)
+    given = Intake.of(joined, missing).unscreened(column)
     if (others := outside & ~np.isnan(given)).any():
         warn(
             f"{source_of(table, 'The table')} has values for {counted(int(others.sum()), 'unit')} outside the sample "

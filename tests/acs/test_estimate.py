@@ -178,7 +178,7 @@ def test_a_sample_that_reaches_every_unit_quotes_the_census():
     ("change", "words"),
     [
         (lambda f: f.set_geometry(f.buffer(-0.05)), "has a neighbour"),
-        (lambda f: f.assign(y=[0, 3, -9999, 0, 0, 0]), "code for missing data"),
+        (lambda f: f.assign(y=[0, 3, -9, 0, 0, 0]), "code for missing data"),
     ],
 )
 def test_likely_mistakes_in_a_frame_are_pointed_out(change, words):

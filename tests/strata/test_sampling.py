@@ -167,8 +167,8 @@ def test_responses_are_gathered_from_the_units_the_sample_and_a_table():
     assert result.to_dict()["total"] == pytest.approx(plan.sample["weight"] @ truth)
     weighed = strata.estimate(plan, value="weight", values=dict(zip(ids, truth, strict=True)))
     assert weighed.to_dict()["total"] == result.to_dict()["total"]
-    coded = strata.estimate(plan, value="y", values=dict(zip(ids, [-9999, *truth[1:]], strict=True)))
-    assert "code for missing data" in coded.warnings[0]
+    with pytest.raises(GeoacsError, match="code for missing data"):
+        strata.estimate(plan, value="y", values=dict(zip(ids, [-9999, *truth[1:]], strict=True)))
 
 
 @pytest.mark.parametrize(("column", "factor"), [("weight", 0), ("weight", 1.1), ("stratum_size", 2)])

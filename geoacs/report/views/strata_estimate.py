@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geoacs.columns import numbers
-from geoacs.errors import counted
+from geoacs.errors import counted, listed
 from geoacs.report import citations
 from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.symbology import Layer
@@ -28,7 +28,7 @@ class EstimateView(View[Estimate]):
             "Frame": f"{counted(strata['size'].sum(), 'unit')} in {counted(len(strata), 'stratum', 'strata')}",
             "Responses": f"{strata['responses'].sum():,} of {strata['sample_size'].sum():,} sampled",
         }
-        columns = ("mean", "variance", "lower", "upper", "total")
+        columns = ("variable", "mean", "variance", "lower", "upper", "total")
         tables = [
             Table("By stratum", strata, {name: name.replace("_", " ") for name in strata.columns}),
             Table(f"Estimate, with {level} limits", result.estimates, {name: name for name in columns}),
@@ -37,7 +37,11 @@ class EstimateView(View[Estimate]):
             f"The mean is {show(row['mean'])}, with {level} limits {show(row['lower'])} to {show(row['upper'])}. "
             f"The total is {show(row['total'])} ({show(row['total_lower'])} to {show(row['total_upper'])})."
         )
-        return Summary(f"Stratified estimate of {result.options['value']}", facts, tables, verdict)
+        if len(result.estimates) > 1:
+            verdict = f"For {row['variable']}: t{verdict[1:]}"
+        return Summary(
+            f"Stratified estimate of {listed(result.estimates['variable'])}", facts, tables, verdict
+        )
 
     def layers(self) -> dict[str, Layer]:
         sample, options = self.result.sample, self.result.options
@@ -45,7 +49,7 @@ class EstimateView(View[Estimate]):
             return {}
         shades, leading = (
             stratum_shades(self.result.strata),
-            (options["id"], options["value"], "stratum", "weight"),
+            (options["id"], *self.result.estimates["variable"], "stratum", "weight"),
         )
         return {"sample": Layer("Sample", sample, shades, "#333333", size=8, leading=leading, sampled=True)}
 
@@ -59,7 +63,7 @@ class EstimateView(View[Estimate]):
         from matplotlib.ticker import MaxNLocator
 
         result, row = self.result, self.result.estimates.iloc[0]
-        values = numbers(result.sample, result.options["value"])
+        values = numbers(result.sample, row["variable"])
         scatter = np.random.default_rng(0).uniform(-0.2, 0.2, len(values))
         ax.plot(
             numbers(result.sample, "stratum") + scatter, values, ".", color="#7fa6c7", ms=4, label="Response"
@@ -68,7 +72,7 @@ class EstimateView(View[Estimate]):
         limits = f"Overall mean, {percent(result.options['level'])} limits"
         ax.axhspan(row["lower"], row["upper"], color="#d9572b", alpha=0.3, linewidth=0, label=limits)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-        ax.set(title="Responses by stratum", xlabel="Stratum", ylabel=result.options["value"])
+        ax.set(title="Responses by stratum", xlabel="Stratum", ylabel=row["variable"])
         ax.legend()
 
 

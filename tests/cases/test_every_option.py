@@ -1,0 +1,181 @@
+"""No option that names a column or a file can skip the checks. All data here are synthetic.
+
+A new option of either kind fails the first test until it appears in one of `RUNS`.
+"""
+
+import re
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import click
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import geoacs
+from geoacs.cli import main
+from geoacs.cli.options import INPUT
+
+KRIGING = "--model exponential --psill 4 --nugget 1 --range 300"
+ACS = "--condition >0 --id id"
+RUNS = [
+    "grid outline.gpkg --cell 200 -o out.gpkg",
+    f"acs estimate frame.gpkg --value count {ACS} --initial-column first --aux cover --within block",
+    f"acs estimate frame.gpkg --values table.csv --value found {ACS} --initial 11,20,40 --size area",
+    f"acs estimate frame.gpkg --value count {ACS} --initial 11,20,40,50 --strata block",
+    f"acs plan frame.gpkg --value count {ACS} --n 8 --replicates 0 --aux cover --strata block",
+    f"acs plan frame.gpkg --values table.csv --value found {ACS} --n 8 --replicates 0 --size area --within block",
+    f"acs draw frame.gpkg --value new {ACS} --n 8 --size area --within block -o out.gpkg",
+    f"acs draw frame.gpkg --value new {ACS} --n 8 --strata block -o out.gpkg",
+    "acs next survey.gpkg --values table.csv",
+    f"krige holes.gpkg --value count --trend cover --onto frame.gpkg {KRIGING}",
+    f"krige holes.gpkg --values table.csv --id id --value found --onto frame.gpkg {KRIGING}",
+    "strata build frame.gpkg --pred cover --var area --range 300 --strata 2 --n 12 --by block --id id",
+    "strata build frame.gpkg --values table.csv --pred found --var area --range 300 --strata 2 --n 12",
+    f"strata build frame.gpkg --samples holes.gpkg --value count --trend cover {KRIGING} --strata 2 --n 12",
+    "strata estimate plan.gpkg --values table.csv --value found --id id",
+    "reserves holes.gpkg --thickness area --quality cover --boundary outline.gpkg --methods polygonal",
+    "reserves holes.gpkg --values table.csv --id id --value count,found --methods polygonal",
+]
+ROW = 10  # the unit with id 11, which every sample here reaches
+NOT_READ = {("acs draw", "--value")}  # names the empty column that the command adds
+STORED = {"survey.gpkg": "units", "plan.gpkg": "sample"}
+
+
+def commands(group=main, words=()):
+    for word, command in group.commands.items():
+        if isinstance(command, click.Group):
+            yield from commands(command, (*words, word))
+        else:
+            yield " ".join((*words, word)), command
+
+
+def naming(command):
+    """The command's parameters that name columns, and those that name files to read."""
+    columns = [each for each in command.params if re.search(r"\bCOL\b", each.metavar or "")]
+    return columns, [each for each in command.params if each.type is INPUT]
+
+
+def given(run, name, parameter):
+    words = run.removeprefix(name).split()
+    if isinstance(parameter, click.Argument):
+        return words[0]
+    return words[words.index(parameter.opts[0]) + 1] if parameter.opts[0] in words else None
+
+
+def plantings():
+    for name, command in commands():
+        columns, files = naming(command)
+        for run in (run for run in RUNS if run.startswith(f"{name} ")):
+            paths = [path for each in files if (path := given(run, name, each))]
+            for path in paths:
+                yield pytest.param(run, paths, path, None, id=f"{name} {path}")
+            for each in columns:
+                if (text := given(run, name, each)) and (name, each.opts[0]) not in NOT_READ:
+                    for column in text.split(","):
+                        yield pytest.param(run, paths, None, column, id=f"{name} {each.opts[0]} {column}")
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("clean"), np.random.default_rng(3)
+    east, north = np.divmod(np.arange(64), 8) * np.array([[100], [100]]) + [[500_000], [4_400_000]]
+    columns = {
+        "id": np.arange(1, 65),
+        "count": np.where(rng.random(64) < 0.2, rng.integers(1, 9, 64), 0),
+        "cover": rng.uniform(5, 20, 64).round(1),
+        "area": rng.uniform(1, 3, 64).round(2),
+        "block": np.arange(64) // 32 + 1,
+        "first": np.isin(np.arange(64), [ROW, 20, 30, 40, 50]).astype(int),
+    }
+    frame = gpd.GeoDataFrame(columns, geometry=shapely.box(east, north, east + 100, north + 100), crs=32636)
+    frame.to_file(folder / "frame.gpkg")
+    frame.set_geometry(frame.centroid).to_file(folder / "holes.gpkg")
+    ring = shapely.segmentize(frame.union_all().envelope, 200)
+    gpd.GeoDataFrame(geometry=[ring], crs=32636).to_file(folder / "outline.gpkg")
+    pd.DataFrame({"id": frame["id"], "found": rng.integers(1, 9, 64)}).to_csv(
+        folder / "table.csv", index=False
+    )
+    geoacs.acs.draw(frame, value="found", condition=">0", n=8, seed=1).to_file(folder / "survey.gpkg")
+    plan = geoacs.strata.build(frame, pred="cover", var="area", range=300, strata=2, n=64, seed=1)
+    plan.to_file(folder / "plan.gpkg")
+    return folder
+
+
+def read(path):
+    return pd.read_csv(path) if path.endswith(".csv") else gpd.read_file(path, layer=STORED.get(path))
+
+
+def write(table, path):
+    Path(path).unlink()
+    table.to_csv(path, index=False) if path.endswith(".csv") else table.to_file(path)
+
+
+def plant_code(path, column):
+    table = read(path)
+    # An id is only a label, so the code does harm where several units share it.
+    table.iloc[ROW : ROW + 1 + (column == "id"), table.columns.get_loc(column)] = -9999
+    write(table, path)
+
+
+def plant_stray(path):
+    table = read(path)
+    row = min(ROW, len(table) - 1)
+    xy = shapely.get_coordinates(table.geometry[row])
+    xy[min(1, len(xy) - 1)] = 0
+    table.loc[row, "geometry"] = shapely.Point(xy) if len(xy) == 1 else shapely.Polygon(xy)
+    write(table, path)
+    return f"row {row + 1}"
+
+
+def type_code(path, run):
+    """As a user would in QGIS, into the stored file's own column."""
+    layer = STORED[path]
+    with closing(sqlite3.connect(path)) as database, database:
+        for (trigger,) in database.execute(
+            "select name from sqlite_master where type = 'trigger'"
+        ).fetchall():
+            database.execute(f'drop trigger "{trigger}"')
+        if layer == "sample":
+            database.execute("alter table sample add column found real default 4")
+        database.execute(f"update {layer} set found = -9999 where id = {ROW + 1}")
+    return run.replace(" --values table.csv", "")
+
+
+def test_every_option_that_names_a_column_or_a_file_is_walked():
+    for name, command in commands():
+        for parameter in (each for kind in naming(command) for each in kind):
+            runs = [run for run in RUNS if run.startswith(f"{name} ")]
+            assert any(given(run, name, parameter) for run in runs), f"{name} {parameter.opts[0]}"
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_clean_files_are_not_suspected(cli, clean, run):
+    shutil.copytree(clean, ".", dirs_exist_ok=True)
+    outcome = cli(*run.split())
+    assert outcome.exit_code == 0, outcome.output
+    assert "--missing" not in outcome.output
+
+
+@pytest.mark.parametrize(("run", "paths", "path", "column"), list(plantings()))
+def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
+    shutil.copytree(clean, ".", dirs_exist_ok=True)
+    holders = [path] if path else [each for each in paths if each not in STORED and column in read(each)]
+    if f"--trend {column}" not in run:  # which alone is read from two maps
+        holders = holders[-1:] if f"--samples holes.gpkg --value {column}" in run else holders[:1]
+    for holder in holders:
+        shutil.copytree(clean, ".", dirs_exist_ok=True)
+        words, sign = run, "-9999"
+        if holder in STORED:
+            words = type_code(holder, run)
+        elif column or holder.endswith(".csv"):
+            plant_code(holder, column or "found")
+        else:
+            sign = plant_stray(holder)
+        said = " ".join(cli(*words.split(), *(["--overwrite"] if " -o " in run else [])).stderr.split())
+        assert re.search(rf"{re.escape(holder)}.*{sign}", said), said
+    assert holders
