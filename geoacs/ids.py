@@ -32,6 +32,44 @@ ID_NAMES = (
 _MOST_IDS_TO_COMPARE = 20_000
 
 
+def with_feature_ids(table: Table) -> Table:
+    """A GeoPackage's layer, which came indexed by ``fid``, with those numbers kept as a column.
+
+    Numbers that only count the rows from 1 become a column when they are asked for. Neither kind is
+    guessed to be the id, since every layer has them.
+    """
+    if np.array_equal(table.index, np.arange(1, len(table) + 1)):
+        table = table.reset_index(drop=True)
+        if len(table.columns):
+            witness = getattr(table, "active_geometry_name", None) or table.columns[0]
+            table.attrs["fid"] = (witness, _glimpse(table, witness))
+        return table
+    table = table.rename_axis("fid").reset_index()
+    table.attrs["fid"] = None
+    return table
+
+
+def _glimpse(table: pd.DataFrame, name: str) -> str:
+    """A few of a column's values, by which to tell that rows have not been moved or dropped."""
+    some = table[name].iloc[:: len(table) // 16 + 1]
+    values = some.bounds.to_numpy() if hasattr(some, "bounds") else some
+    return f"{len(table)} {values.tolist()}"
+
+
+def _with_fid(table: Table, id: str | None) -> Table:
+    """The table with its GeoPackage's row count as a column, if ``id`` asks for it."""
+    if folded(id) != "fid" or not table.attrs.get("fid") or "fid" in map(folded, table.columns):
+        return table
+    witness, seen = table.attrs["fid"]
+    if witness not in table or _glimpse(table, witness) != seen:
+        return table
+    return with_columns(table, {"fid": np.arange(1, len(table) + 1)})
+
+
+def _is_feature_id(table: pd.DataFrame, name: object) -> bool:
+    return name == "fid" and "fid" in table.attrs and not table.attrs["fid"]
+
+
 def unit_ids(table: pd.DataFrame, id: str | None) -> pd.Index:
     """The values of the id column, or the table's index if there is none. Each unit needs its own."""
     source = source_of(table)
@@ -42,6 +80,7 @@ def unit_ids(table: pd.DataFrame, id: str | None) -> pd.Index:
                 "Name an id column, or call reset_index()."
             )
         return table.index
+    table = _with_fid(table, id)
     name = find_column(table, id, option="--id")
     column = table[name]
     if (empty := _is_empty(column)).any():
@@ -78,6 +117,7 @@ def guess_id(table: pd.DataFrame) -> str | None:
     'Pafta'
     """
     named = sorted(filter(is_id_name, table.columns), key=lambda name: ID_NAMES.index(_id_spelling(name)))
+    named = [name for name in named if not _is_feature_id(table, name)]
     usable = (name for name in named if table[name].is_unique and not _is_empty(table[name]).any())
     return next(usable, None)
 
@@ -88,7 +128,7 @@ def with_ids(frame: Table, id: str | None) -> tuple[Table, str]:
     That is ``id``, else a named index, else the obvious column, else a new ``unit_id`` counted from 1.
     """
     if id is not None:
-        return frame, str(unit_ids(frame, id).name)
+        return _with_fid(frame, id), str(unit_ids(frame, id).name)
     if (name := frame.index.name) is not None and name not in frame:
         return with_columns(frame, {str(name): unit_ids(frame, None).to_numpy()}), str(name)
     if guess := guess_id(frame):
@@ -165,7 +205,11 @@ def join_values(frame: Table, table: pd.DataFrame, *, id: str | None = None) -> 
     that the two share is used.
     """
     source = source_of(table, "the table")
-    frame_key, table_key = _join_keys(frame, table, id)
+    id = id or _shared_id(frame, table)
+    frame, table = _with_fid(frame, id), _with_fid(table, id)
+    frame_key, table_key = (find_column(each, id, option="--id") for each in (frame, table))
+    if _is_feature_id(table, "fid") and table_key != "fid":
+        table = table.drop(columns="fid", errors="ignore")
     rows = np.full(len(frame), -1)
     against = f"{source}, joined to {source_of(frame)}"
     rows[locate(unit_ids(frame, frame_key), unit_ids(table, table_key), source=against)] = range(len(table))
@@ -180,19 +224,22 @@ def join_values(frame: Table, table: pd.DataFrame, *, id: str | None = None) -> 
         result[name] = (_overlaid(frame, name, values, source) if name in frame else values).array
         joined[name] = (source, frame_key)
     result.attrs = {**frame.attrs, "joined": joined}
+    if frame_key == "fid":
+        result.attrs.pop("fid", None)
     return result
 
 
-def _join_keys(frame: pd.DataFrame, table: pd.DataFrame, id: str | None) -> tuple[str, str]:
-    if id is None:
-        in_table = {folded(column) for column in table.columns}
-        id = guess_id(frame[[column for column in frame.columns if folded(column) in in_table]])
+def _shared_id(frame: pd.DataFrame, table: pd.DataFrame) -> str:
+    in_table = {folded(column) for column in table.columns if not _is_feature_id(table, column)}
+    id = guess_id(frame[[column for column in frame.columns if folded(column) in in_table]])
+    if id is None and "fid" in in_table and "fid" in frame.attrs:
+        return "fid"
     if id is None:
         raise GeoacsError(
             f"{source_of(table, 'the table')} and {source_of(frame)} share no obvious id column. "
             "Name the column that both have with --id."
         )
-    return find_column(frame, id, option="--id"), find_column(table, id, option="--id")
+    return id
 
 
 def _nullable(column: pd.Series) -> pd.Series:
@@ -204,7 +251,7 @@ def _overlaid(frame: pd.DataFrame, name: str, new: pd.Series, source: str) -> pd
     old, given = frame[name], ~_is_empty(new)
     if all(pd.api.types.is_numeric_dtype(each) for each in (old, new)):
         if old.dtype.kind not in "iu" or new.dtype.kind not in "iu":
-            old, new = old.astype(float), new.astype(float)
+            old, new = _widened(old), _widened(new)
         else:
             old, new = old.astype("Int64"), new.astype("Int64")
         differs = old != new
@@ -214,6 +261,14 @@ def _overlaid(frame: pd.DataFrame, name: str, new: pd.Series, source: str) -> pd
     if changed := int((differs & given & ~_is_empty(old)).sum()):
         warn(f'{source} replaces {counted(changed, "value")} of column "{name}" in {source_of(frame)}.')
     return new.where(given, old.array)
+
+
+def _widened(values: pd.Series) -> pd.Series:
+    """Numbers in double precision that print as before: 0.7, not 0.699999988."""
+    if values.dtype != np.float32:
+        return values.astype(float)
+    printed = pa.array(values).cast(pa.string()).cast(pa.float64())
+    return pd.Series(printed.to_numpy(zero_copy_only=False), index=values.index)
 
 
 def _as_floats(text: pd.Series) -> pd.Series:

@@ -1,13 +1,18 @@
 """Files in (vector, table, raster) and out (GeoPackage, GeoTIFF)."""
 
+from geoacs.io.formats import has_layers
 from geoacs.io.geopackage import read_run, write_geopackage
+from geoacs.io.placing import DegreesError, XyColumnError
 from geoacs.io.raster import write_geotiff
 from geoacs.io.reader import read_frame, read_table, run_of
 from geoacs.io.target import all_or_nothing, check_target
 
 __all__ = [
+    "DegreesError",
+    "XyColumnError",
     "all_or_nothing",
     "check_target",
+    "has_layers",
     "read_frame",
     "read_run",
     "read_table",

@@ -118,7 +118,14 @@ def _check_lengths(body: pd.DataFrame, lengths: pd.Series, header: pd.Series, so
             f"{source}: row {row} has {lengths[row]} cells but the header (row {header.name}) has {width}. "
             "Name every column, and put quotation marks round any value that holds the delimiter."
         )
-    if len(short := body.index[lengths[body.index] <= header.last_valid_index()]):
+    short = body.index[lengths[body.index] <= header.last_valid_index()]
+    if len(short) == len(body) > 0:
+        raise GeoacsError(
+            f"{source}: the header (row {header.name}) has {header.last_valid_index() + 1} cells but no row has "
+            f"more than {lengths[short].max()}, so the names may stand over the wrong columns. Give each "
+            "column one name, in quotation marks if it holds the delimiter."
+        )
+    if len(short):
         warn(
             f"{source}: {counted(len(short), 'row is', 'rows are')} shorter than the header "
             f"({listed(short)}). The last cells are taken as empty."

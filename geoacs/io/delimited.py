@@ -10,12 +10,14 @@ from itertools import islice
 import pandas as pd
 
 from geoacs.columns import TEXT
-from geoacs.errors import GeoacsError
+from geoacs.errors import GeoacsError, warn
 from geoacs.io.cells import text_cells
+from geoacs.io.numerals import ANY_NUMBER
 from geoacs.limits import check_limit
 
 # A tie goes to the earlier one, since commas also occur inside numbers and names.
 _DELIMITERS = "\t;|,"
+_REMARKS = re.compile(r"(?:\s*(?:#|//|%).*\n)+")
 _SAMPLE_ROWS = 200
 _BATCH_ROWS = 50_000
 _MOST_COLUMNS = 2_000
@@ -38,6 +40,9 @@ def split_cells(text: str, source: str) -> tuple[pd.DataFrame, str]:
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = _find_delimiter(text[:1_000_000])
+        remarks = _REMARKS.match(text)
+        if remarks and _find_delimiter(text[remarks.end() :][:1_000_000]) == " ":
+            delimiter, text = " ", _uncommented(remarks[0].split("\n")[:-1], text[remarks.end() :], source)
     if delimiter == " ":
         text = re.sub(r"(?m) +$", "", text)
     try:
@@ -45,6 +50,22 @@ def split_cells(text: str, source: str) -> tuple[pd.DataFrame, str]:
     except GeoacsError:
         unpadded = re.sub(f'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
         return _cells(unpadded, delimiter, source), delimiter
+
+
+def _uncommented(remarks: list[str], body: str, source: str) -> str:
+    """Text between spaces without its opening remarks. The last is the header, unless another follows."""
+    rows = [row for row in csv.reader(body[:100_000].split("\n")[:_SAMPLE_ROWS], delimiter=" ") if any(row)]
+    header = ""
+    if any(re.fullmatch(ANY_NUMBER, cell) for cell in rows[0]):
+        header = remarks[-1].strip()
+        names = header.lstrip("#/% ")
+        (width, _), *_ = Counter(sum(map(bool, row)) for row in rows).most_common()
+        # The mark may itself be the name of a column of row numbers.
+        if len(next(csv.reader([header], delimiter=" ", skipinitialspace=True))) > width:
+            header = names
+    if any(line.strip() for line in (remarks[:-1] if header else remarks)):
+        warn(f"{source}: the remarks above the header are skipped.")
+    return "\n" * (len(remarks) - 1) + f"{header}\n{body}"
 
 
 def _find_delimiter(sample: str) -> str:

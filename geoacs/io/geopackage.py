@@ -13,6 +13,7 @@ from urllib.parse import quote
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -25,6 +26,8 @@ from geoacs.io.target import FilePath, all_or_nothing
 FORMAT_VERSION = 1
 RUN_TABLE = "geoacs_run"
 STYLE_TABLE = "layer_styles"
+# pandas has no type for a date. Times are read in milliseconds or finer, so whole seconds mark one.
+DATE = "datetime64[s]"
 
 
 def write_geopackage(
@@ -119,8 +122,14 @@ def _storable_values(column: pd.Series) -> pd.Series:
     match column.dtype.kind:
         case "u" if not (column > np.iinfo(np.int64).max).any():
             return column.astype("Int64")
+        case "f" if column.dtype == np.float32:
+            return column  # Widened, 0.7 would become 0.699999988.
         case "f":
             return column.astype(float)
+        case "M" if column.dtype == DATE and column.dt.normalize().equals(column):
+            return column.astype(pd.ArrowDtype(pa.date32()))
+        case "M" if isinstance(column.dtype, pd.ArrowDtype) and pa.types.is_date(column.dtype.pyarrow_dtype):
+            return column
         case "M" if column.dt.tz is not None:
             return column.dt.tz_convert("UTC")
         case "i" | "b" | "M":
@@ -169,9 +178,10 @@ def _style_table(styles: Mapping[str, str], geometry_columns: Mapping[str, str])
 def read_run(path: FilePath) -> dict[str, Any] | None:
     """The record of the run that wrote a GeoPackage, or None for any file that geoacs did not write."""
     file = Path(path).expanduser()
-    row = _run_row(file)
-    if row is None:
+    # The join gives a row of nulls for a table that was emptied, which is damage too.
+    if not (rows := select(file, f"SELECT run.* FROM (SELECT 1) LEFT JOIN {RUN_TABLE} AS run")):
         return None
+    row = dict(rows[0])
     try:
         if (version := int(row["format_version"])) <= FORMAT_VERSION:
             return {
@@ -191,16 +201,17 @@ def read_run(path: FilePath) -> dict[str, Any] | None:
     )
 
 
-def _run_row(file: Path) -> dict[str, Any] | None:
+def select(file: Path, query: str) -> list[Any]:
+    """The rows that a query finds, or none if the file is no database or lacks the table."""
     try:
         if not file.is_file():
-            return None
+            return []
         # Without a log to replay, "immutable" keeps SQLite from creating -wal and -shm files beside it.
         mode = "mode=ro" if Path(f"{file}-wal").exists() else "immutable=1"
         with closing(
             sqlite3.connect(f"file:{quote(os.fsencode(file), safe='')}?{mode}", uri=True)
         ) as database:
             database.row_factory = sqlite3.Row
-            return dict(database.execute(f"SELECT * FROM {RUN_TABLE}").fetchone() or {})
+            return database.execute(query).fetchall()
     except (OSError, sqlite3.Error):
-        return None
+        return []

@@ -17,14 +17,24 @@ _PLANAR_NAMES = [
     ({"x"}, {"y"}),
     ({"easting", "east", "doğu", "dogu", "sağa", "saga"}, {"northing", "north", "kuzey", "yukari"}),
     (
-        {"xcoord", "coordx", "pointx", "utmx", "xutm", "x좌표"},
-        {"ycoord", "coordy", "pointy", "utmy", "yutm", "y좌표"},
+        {"xcoord", "coordx", "pointx", "utmx", "xutm", "xlocation", "xloc", "x좌표"},
+        {"ycoord", "coordy", "pointy", "utmy", "yutm", "ylocation", "yloc", "y좌표"},
     ),
 ]
 _LONGITUDES = {"lon", "long", "lng", "longitude", "decimallongitude", "boylam", "طولجغرافیایی", "경도"}
 _LATITUDES = {"lat", "latitude", "decimallatitude", "enlem", "عرضجغرافیایی", "위도"}
-_WKT = r"(?i)(?:MULTI)?(?:POINT|LINESTRING|POLYGON)\s*(?:ZM?|M)?\s*(?:\(|EMPTY)"
+_SRID = r"(?i)^SRID=([0-9]+)\s*;\s*"
+_HEX_WKB = r"(?:010[1-6]00|00[02468ACEace]000000[1-6])[0-9A-Fa-f]{32,}$"
+_WKT = r"(?i)(?:SRID=[0-9]+\s*;\s*)?(?:MULTI)?(?:POINT|LINESTRING|POLYGON)\s*(?:ZM?|M)?\s*(?:\(|EMPTY)"
 _WGS84 = "EPSG:4326"
+
+
+class XyColumnError(GeoacsError):
+    """The table lacks a column that ``xy`` names, which may be meant for another input."""
+
+
+class DegreesError(GeoacsError):
+    """The table is in degrees, so a projected ``crs`` can only be meant for another input."""
 
 
 def parse_crs(crs: object) -> pyproj.CRS:
@@ -40,7 +50,10 @@ def place(table: pd.DataFrame, xy: tuple[str, str] | None, crs: pyproj.CRS | Non
     if xy is not None:
         if isinstance(xy, str) or len(xy) != 2 or xy[0] == xy[1]:
             raise GeoacsError(f"--xy needs two different columns, as in --xy easting,northing, not {xy!r}.")
-        x, y = (find_column(table, name, option="--xy") for name in xy)
+        try:
+            x, y = (find_column(table, name, option="--xy") for name in xy)
+        except GeoacsError as error:
+            raise XyColumnError(str(error)) from None
         return _points(table, x, y, crs)
     if wkt := _wkt_column(table):
         return _shapes(table, wkt, crs)
@@ -83,7 +96,7 @@ def _points(table: pd.DataFrame, x: str, y: str, crs: pyproj.CRS | None) -> gpd.
     if _bare(x) in _LONGITUDES and _bare(y) in _LATITUDES:
         crs = crs or pyproj.CRS(_WGS84)
         if crs.is_projected and np.abs([east, north]).max() <= 360:
-            raise GeoacsError(
+            raise DegreesError(
                 f'{source_of(table)}: "{x}" and "{y}" are degrees, but --crs {crs.name} is projected. '
                 "--crs says what the coordinates are in: leave it out for longitude and latitude."
             )
@@ -122,20 +135,56 @@ def _text_samples(table: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _wkt_column(table: pd.DataFrame) -> str | None:
-    return next(
-        (name for name, text in _text_samples(table).items() if text.str.match(_WKT).mean() > 0.5), None
-    )
+    samples = _text_samples(table)
+    forms = ((name, text.str.match(form)) for form in (_WKT, _HEX_WKB) for name, text in samples.items())
+    return next((name for name, fits in forms if fits.mean() > 0.5), None)
 
 
 def _shapes(table: pd.DataFrame, name: str, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
-    shapes = shapely.from_wkt(table[name].to_numpy(dtype=object, na_value=None), on_invalid="ignore")
+    """Shapes from WKT, or from either form in which PostGIS exports them with their CRS."""
+    text = as_text(table[name])
+    if text.head(1000).str.match(_HEX_WKB).any():
+        shapes = shapely.from_wkb(text.to_numpy(dtype=object, na_value=None), on_invalid="ignore")
+        codes = set(np.unique(shapely.get_srid(shapes)).tolist())
+    else:
+        codes = set(text[text.str.match(_SRID)].str.extract(_SRID)[0].astype(int))
+        text = text.str.replace(_SRID, "", regex=True) if codes else text
+        shapes = shapely.from_wkt(text.to_numpy(dtype=object, na_value=None), on_invalid="ignore")
     if (wrong := shapely.is_missing(shapes)).any():
         raise GeoacsError(
             f'{source_of(table)}: column "{name}" has {counted(int(wrong.sum()), "cell")} without valid WKT: '
             f"{cited(table, name, wrong)}. Excel cuts long cells short; a GeoPackage does not."
         )
     rest = table.drop(columns=name) if name == "geometry" else table
-    return _with_geometry(rest, gpd.array.from_shapely(shapes, crs=crs))
+    crs = _crs_of_srid(sorted(codes - {0, -1}), crs, f'{source_of(table)}: column "{name}"')
+    return _with_geometry(rest, gpd.array.from_shapely(_without_measures(shapes), crs=crs))
+
+
+def _crs_of_srid(codes: list[int], crs: pyproj.CRS | None, subject: str) -> pyproj.CRS | None:
+    if len(codes) > 1:
+        raise GeoacsError(f"{subject} mixes the SRIDs {quoted(codes)}. Export all its shapes in one CRS.")
+    if not codes:
+        return crs
+    try:
+        own = pyproj.CRS.from_epsg(codes[0])
+    except pyproj.exceptions.CRSError:
+        if crs is None:
+            raise GeoacsError(
+                f"{subject} has the unknown SRID {codes[0]}. Name its CRS with --crs."
+            ) from None
+        return crs
+    if crs is not None and not own.equals(crs, ignore_axis_order=True):
+        warn(f"{subject} says that it is in {own.name}, so --crs {crs.name} is not applied to it.")
+    return own
+
+
+def _without_measures(shapes: np.ndarray) -> np.ndarray:
+    """Shapes without M values, which GDAL's readers drop too."""
+    if shapely.geos_version >= (3, 12) and (measured := shapely.has_m(shapes)).any():
+        solid = measured & shapely.has_z(shapes)
+        shapes[solid] = shapely.from_wkb(shapely.to_wkb(shapes[solid], output_dimension=3))
+        shapes[measured & ~solid] = shapely.force_2d(shapes[measured & ~solid])
+    return shapes
 
 
 def _sheet_column(table: pd.DataFrame) -> str | None:

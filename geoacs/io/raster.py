@@ -1,7 +1,7 @@
-"""GeoTIFFs as frames with one point per cell, and back."""
+"""Rasters as frames with one point per cell, and back as GeoTIFFs."""
 
-import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,30 +11,49 @@ import pandas as pd
 
 from geoacs.columns import find_column, numbers, unused_name
 from geoacs.errors import GeoacsError, source_of, warn
+from geoacs.io.bands import read_bands
+from geoacs.io.gdal import opened, raster_environment
+from geoacs.io.layers import choose_layer
 from geoacs.io.target import FilePath, all_or_nothing
 from geoacs.limits import check_limit
+from geoacs.memory import require_memory
 
 _MOST_VALUES = 250_000_000
+_BYTES_PER_VALUE = 20
+_BYTES_PER_POINT = 280
+_SHRINK = "Clip or resample the raster."
 
 
-def read_raster(path: Path, source: str) -> gpd.GeoDataFrame:
+class NotARasterError(GeoacsError):
+    """GDAL cannot read the file as a raster."""
+
+
+def read_raster(path: Path, source: str, layer: str | None = None) -> gpd.GeoDataFrame:
     """A point at the centre of each cell that has a value in any band, indexed by ``row * width + col``."""
     import rasterio
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            raster = rasterio.open(path, driver="GTiff")
-        with raster:
-            bands = _bands(raster, source)
+        with ExitStack() as stack:
+            variables = _variables(stack, path, source, layer)
+            raster = next(iter(variables.values()))
+            _check_size(raster.width * raster.height, sum(each.count for each in variables.values()), source)
+            bands: dict[str, np.ma.MaskedArray] = {}
+            for variable, each in variables.items():
+                for name, values in read_bands(each, source, variable):
+                    bands[unused_name(name, [*bands, "geometry"])] = values
             grid = {"shape": raster.shape, "transform": tuple(raster.transform)[:6], "nodata": raster.nodata}
-            crs = raster.crs.to_wkt() if raster.crs else None
+            crs = _crs(raster)
             if raster.transform.is_identity:
                 warn(f"{source} is not georeferenced: its column and row numbers serve as coordinates.")
     except rasterio.errors.RasterioError as error:
-        raise GeoacsError(f"{source} cannot be read as a GeoTIFF: {error.__cause__ or error}") from error
+        reason = str(error.__cause__ or error).replace(str(path), source).rstrip(".")
+        raise NotARasterError(
+            f"{source} cannot be read as a raster: {reason}. Save it again as a GeoTIFF."
+        ) from error
 
     cells = np.flatnonzero(~np.all([np.ma.getmaskarray(band) for band in bands.values()], axis=0))
+    needed = len(cells) * (_BYTES_PER_POINT + 8 * len(bands))
+    require_memory(needed, f"The {len(cells):,} cells of {source}", _SHRINK)
     row, column = np.divmod(cells, grid["shape"][1])
     a, b, c, d, e, f = grid["transform"]
     across, down = column + 0.5, row + 0.5
@@ -45,31 +64,46 @@ def read_raster(path: Path, source: str) -> gpd.GeoDataFrame:
     return frame
 
 
-def _bands(raster: Any, source: str) -> dict[str, np.ma.MaskedArray]:
-    """Each band's cells in a row, by the band's name. An alpha band only masks the others."""
-    size = raster.width * raster.height
-    check_limit("units", size, source, "Clip or resample the raster.")
-    if size * raster.count > _MOST_VALUES:
+def _variables(stack: ExitStack, path: Path, source: str, layer: str | None) -> dict[str | None, Any]:
+    """The file's grids by name: the one that ``layer`` names, or all of them if they have the same cells."""
+    whole = stack.enter_context(opened(path, source))
+    parts = {
+        name.rsplit(":", 1)[-1].strip('"/'): name
+        for key, name in whole.tags(ns="SUBDATASETS").items()
+        if key.endswith("_NAME")
+    }
+    if whole.count:
+        return {whole.tags(1).get("NETCDF_VARNAME"): whole}
+    if layer is None:
+        grids = {name: stack.enter_context(opened(part, source)) for name, part in parts.items()}
+        # The bounds of a NetCDF file's axes are listed among its grids, but lie nowhere.
+        grids = {name: each for name, each in grids.items() if not each.transform.is_identity} or grids
+        if len({(each.shape, each.transform, str(each.crs)) for each in grids.values()}) == 1:
+            return {**grids}  # type: ignore[dict-item]
+    name = choose_layer(list(parts), layer, source)
+    return {name: stack.enter_context(opened(parts[name], source))}
+
+
+def _crs(raster: Any) -> str | None:
+    if raster.crs:
+        return raster.crs.to_wkt()
+    # NetCDF files in longitude and latitude seldom say more than that.
+    units = {value for key, value in raster.tags().items() if key.endswith("#units")}
+    west, south, east, north = np.abs(raster.bounds)
+    is_degrees = {"degrees_east", "degrees_north"} <= units and max(west, east) <= 360 >= 4 * max(
+        south, north
+    )
+    return "EPSG:4326" if is_degrees and not raster.transform.is_identity else None
+
+
+def _check_size(cells: int, bands: int, source: str) -> None:
+    check_limit("units", cells, source, _SHRINK)
+    if cells * bands > _MOST_VALUES:
         raise GeoacsError(
-            f"{source}: {raster.count:,} bands of {size:,} cells is more than the limit of "
+            f"{source}: {bands:,} bands of {cells:,} cells is more than the limit of "
             f"{_MOST_VALUES:,} values. Save only the bands that you need."
         )
-    indexes = [at for at, colour in enumerate(raster.colorinterp) if colour.name != "alpha"] or [0]
-    bands: dict[str, np.ma.MaskedArray] = {}
-    for at in indexes:
-        name = raster.descriptions[at] or ("value" if len(indexes) == 1 else f"band_{at + 1}")
-        stored = raster.read(at + 1, masked=True).ravel()
-        bands[unused_name(name, [*bands, "geometry"])] = _true_values(
-            stored, raster.scales[at], raster.offsets[at]
-        )
-    return bands
-
-
-def _true_values(stored: np.ma.MaskedArray, scale: float, offset: float) -> np.ma.MaskedArray:
-    """rasterio applies neither scale nor offset, and masks NaN only if it is the declared nodata."""
-    if (scale, offset) != (1, 0):
-        stored = stored.astype(float) * scale + offset
-    return np.ma.masked_where(np.isnan(stored.data), stored, copy=False)
+    require_memory(cells * bands * _BYTES_PER_VALUE, f"The {cells:,} cells of {source}", _SHRINK)
 
 
 def _column(values: np.ma.MaskedArray) -> np.ndarray | pd.arrays.IntegerArray:
@@ -104,6 +138,7 @@ def write_geotiff(
     placing = {"crs": frame.crs, "transform": rasterio.Affine(*grid["transform"])}
     with (
         all_or_nothing(path, overwrite=overwrite, inputs=inputs) as draft,
+        raster_environment(),
         rasterio.open(draft, "w", "GTiff", width, height, len(columns), **placing, **profile) as raster,
     ):
         for band, name in enumerate((find_column(frame, name) for name in columns), start=1):

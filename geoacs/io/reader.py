@@ -10,17 +10,22 @@ import pyproj
 from geoacs.columns import as_text, suggestion
 from geoacs.errors import GeoacsError, source_of, warn
 from geoacs.io.archive import unpacked
+from geoacs.io.axes import with_easting_first
 from geoacs.io.cells import check_for_totals, table_of
 from geoacs.io.codepages import checked_encoding, decode
 from geoacs.io.database import recover
 from geoacs.io.delimited import split_cells
+from geoacs.io.formats import ARCHIVES, TEXTS, WORKBOOKS, is_dataset, is_raster
+from geoacs.io.gdal import is_mosaic
 from geoacs.io.geopackage import read_run
+from geoacs.io.gslib import gslib_cells
 from geoacs.io.numerals import parse_numbers
 from geoacs.io.placing import parse_crs, place
-from geoacs.io.raster import read_raster
+from geoacs.io.raster import NotARasterError, read_raster
+from geoacs.io.statistical import PROGRAMS, read_statistical
 from geoacs.io.target import FilePath
-from geoacs.io.vector import read_parquet, read_vector
-from geoacs.io.workbook import workbook_cells
+from geoacs.io.vector import NoVectorLayerError, read_parquet, read_vector
+from geoacs.io.workbook import is_workbook, workbook_cells
 
 
 def read_frame(
@@ -32,12 +37,12 @@ def read_frame(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read a map: a vector file, a GeoTIFF, or a table of points, of WKT or of Turkish map sheets.
+    """Read a map: a vector file, a raster, or a table of points, of WKT or of Turkish map sheets.
 
     Parameters
     ----------
     layer
-        The layer, worksheet or member of a zip, when there are several.
+        The layer, worksheet, variable or member of a zip, when there are several.
     xy
         The coordinate columns of a table, when their names are not obvious.
     crs
@@ -52,9 +57,13 @@ def read_frame(
     if len(table) == 0:
         raise GeoacsError(f"{source_of(table)} has no rows with data. Check the file, and --layer.")
     if isinstance(table, gpd.GeoDataFrame) and not table.geometry.isna().all():
+        stated = table.crs is not None and not _has_impossible_degrees(table)
         frame = _with_crs(table, stated_crs)
     else:
+        stated = False
         frame = place(_attributes(table), xy, stated_crs)
+    if "raster" not in frame.attrs:
+        frame = with_easting_first(frame, stated=stated, chosen=xy is not None)
     frame.attrs["path"] = table.attrs["path"]
     return frame
 
@@ -74,13 +83,17 @@ def _read(
     encoding = encoding and checked_encoding(encoding)
     try:
         file = _local_file(path)
-        if file.suffix.lower() == ".zip" and not file.name.lower().endswith(".gdb.zip"):
+        if file.suffix.lower() in ARCHIVES:
             with unpacked(file, layer) as (member, layer):
                 table = _read_file(member, file.name, layer, encoding, decimal, geometry)
         else:
             table = _read_file(file, file.name, layer, encoding, decimal, geometry)
     except OSError as error:
         raise GeoacsError(f"{path} cannot be read: {error.strerror or error}.") from error
+    except MemoryError as error:
+        raise GeoacsError(
+            f"{Path(path).name} does not fit in memory. Save only the area and the columns that you need."
+        ) from error
     table.attrs |= {"source": file.name, "path": str(file.resolve())}
     return table
 
@@ -92,7 +105,7 @@ def _local_file(path: FilePath) -> Path:
     if not file.exists():
         others = (other.name for other in file.parent.iterdir()) if file.parent.is_dir() else ()
         raise GeoacsError(f"{path}: there is no such file.{suggestion(file.name, others)}")
-    if file.is_dir() and file.suffix.lower() != ".gdb":
+    if file.is_dir() and not is_dataset(file):
         raise GeoacsError(f"{path} is a folder. Name one of the files in it.")
     if file.suffix.lower() == ".gpkg":
         recover(file)
@@ -102,22 +115,36 @@ def _local_file(path: FilePath) -> Path:
 def _read_file(
     file: Path, source: str, layer: str | None, encoding: str | None, decimal: str | None, geometry: bool
 ) -> pd.DataFrame:
-    match file.suffix.lower():
-        case ".csv" | ".tsv" | ".txt" | ".dat" | ".xyz" | ".psv" | "":
-            cells, delimiter = split_cells(decode(file.read_bytes(), source, encoding), source)
-            return _parsed(cells, source, decimal, usual_mark="." if delimiter in ", " else None)
-        case ".xlsx" | ".xlsm":
-            return _parsed(workbook_cells(file, layer), source, decimal, usual_mark=None)
-        case ".tif" | ".tiff":
-            return read_raster(file, source)
-        case ".xls":
-            raise GeoacsError(f"{source} is in Excel's old format. Save it as xlsx or CSV.")
-        case ".parquet" | ".geoparquet":
-            table = read_parquet(file, source)
-        case _:
+    suffix = file.suffix.lower()
+    if is_raster(file):
+        return read_raster(file, source, layer)
+    if suffix in WORKBOOKS and is_workbook(file):
+        return _parsed(workbook_cells(file, layer), source, decimal, usual_mark=None)
+    if suffix in TEXTS | WORKBOOKS:
+        return _read_text(decode(file.read_bytes(), source, encoding), source, decimal)
+    if suffix in PROGRAMS:
+        table = read_statistical(file, source, encoding)
+    elif suffix in (".parquet", ".geoparquet"):
+        table = read_parquet(file, source)
+    else:
+        try:
             table = read_vector(file, source, layer=layer, encoding=encoding, geometry=geometry)
-    table.attrs = {"source": source, "rows": ((0, 1),)}
+        except NoVectorLayerError as error:
+            try:
+                return read_raster(file, source, layer)
+            except NotARasterError:
+                if is_mosaic(file):
+                    raise
+                raise error from None
+    table.attrs |= {"source": source, "rows": ((0, 1),)}
     return _with_text_parsed(table, decimal) if decimal else table
+
+
+def _read_text(text: str, source: str, decimal: str | None) -> pd.DataFrame:
+    if (cells := gslib_cells(text, source)) is not None:
+        return _parsed(cells, source, decimal, usual_mark=".")
+    cells, delimiter = split_cells(text, source)
+    return _parsed(cells, source, decimal, usual_mark="." if delimiter in ", " else None)
 
 
 def _parsed(cells: pd.DataFrame, source: str, decimal: str | None, usual_mark: str | None) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """What GDAL lets pass in a shapefile: missing and damaged parts, and text in an unnamed code page."""
 
+import codecs
 import os
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -42,22 +44,38 @@ def check_parts(path: Path, source: str) -> None:
         )
 
 
-def declares_encoding(path: Path) -> bool:
-    """Whether the .cpg or the header of the .dbf names a code page."""
+def declared_encoding(path: Path) -> str | None:
+    """Python's name for the code page that the .cpg names, if it names one."""
+    cpg = _part(path, ".cpg")
+    name = cpg.read_bytes().decode("ascii", "ignore").strip().lower() if cpg else ""
+    name = re.sub(r"^(?:iso)?[ _-]?8859[ _-]?|^2859(?=[1-9]$)", "iso8859-", name)
+    name = re.sub(r"^(?:ansi|oem|windows|win|cp|ms)?[ _-]?(?=[0-9]+$)", "cp", name)
+    try:
+        # "ANSI" and "OEM" mean whatever the writer's Windows used, which need not be the reader's.
+        known = codecs.lookup(name).name
+        return known if known not in ("mbcs", "oem", "ascii") and b"a".decode(known) == "a" else None
+    except (LookupError, ValueError):
+        return None
+
+
+def has_language_mark(path: Path) -> bool:
+    """Whether the header of the .dbf names a code page, and no .cpg hides it from GDAL."""
     if (cpg := _part(path, ".cpg")) and cpg.read_bytes().strip():
-        return True
+        return False
     return _header(_part(path, ".dbf") or path)[29:30] not in _VAGUE_LANGUAGES
 
 
-def recoded(table: pd.DataFrame, source: str) -> pd.DataFrame:
-    """A table that was read byte for byte, in the encoding that its text turns out to have."""
+def recoded(table: pd.DataFrame, source: str, encoding: str | None) -> pd.DataFrame:
+    """A table that was read byte for byte, in ``encoding`` or the one that its text turns out to have."""
     texts = {name: column for name, column in table.items() if pd.api.types.infer_dtype(column) == "string"}
     foreign = {
         name: text[text.str.contains(r"[^\x00-\x7f]", na=False)].unique() for name, text in texts.items()
     }
     words = [*table.columns, *(word for column in foreign.values() for word in column)]
-    encoding = detect_encoding("\n".join(words).encode(BYTES_AS_THEY_ARE), source)
-    readings = {word: word.encode(BYTES_AS_THEY_ARE).decode(encoding) for word in words}
+    encoding = encoding or detect_encoding("\n".join(words).encode(BYTES_AS_THEY_ARE), source)
+    # Unlike a plain decoder, this one lets pass a last letter that the width of its field cut in two.
+    decoder = codecs.getincrementaldecoder(encoding)
+    readings = {word: decoder().decode(word.encode(BYTES_AS_THEY_ARE)) for word in words}
     for name, text in texts.items():
         if len(foreign[name]):
             table[name] = text.map(readings).fillna(text)
