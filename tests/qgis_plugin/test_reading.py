@@ -178,3 +178,36 @@ def test_responses_typed_in_qgis_survive_a_new_plan(qgis, cli, tmp_path):
     cli.json(*build, "-o", "plan.gpkg", "--overwrite")  # while QGIS still has it open
     with closing(sqlite3.connect("plan.kept-1.gpkg")) as kept:
         assert kept.execute("SELECT area FROM sample").fetchall() == [(123,)] * 10
+
+
+@pytest.mark.parametrize("kind", ["a filtered second sheet", "shapes as text, in cp1254", "a title line"])
+def test_tables_that_are_not_plain_keep_their_numbers(qgis, average, holes, tmp_path, kind):
+    typed = pd.read_csv("thousands.csv", sep=";", dtype={"calorific": str}).assign(place="Kırşehir")
+    if "sheet" in kind:
+        with pd.ExcelWriter("book.xlsx") as book:
+            holes.assign(calorific=1).to_excel(book, sheet_name="a", index=False)
+            typed.to_excel(book, sheet_name="b", index=False)
+        qgis.add("holes", f"{tmp_path / 'book.xlsx'}|layername=b", subset="x > 0")
+    elif "shapes" in kind:
+        typed["at"] = [f"POINT ({x} {y})" for x, y in zip(typed.pop("x"), typed.pop("y"), strict=True)]
+        typed.to_csv("a.csv", sep=";", index=False, encoding="cp1254")
+        qgis.add("holes", delimited("a.csv", "?delimiter=;&wktField=at&encoding=windows-1254&crs=EPSG:32636"))
+    else:
+        Path("a.txt").write_text("Holes\n" + typed.to_csv(sep=";", index=False), encoding="utf-8")
+        qgis.add("holes", delimited("a.txt", f"{POINTS}&skipLines=1"))
+    _, used = average("calorific")
+    assert used["calorific"].tolist() == holes["calorific"].tolist()
+    assert (used.geometry.x.tolist(), set(used["place"])) == (holes["x"].tolist(), {"Kırşehir"})
+
+
+def test_a_filtered_table_of_values_reaches_a_survey_with_its_codes(qgis, cli, tmp_path):
+    plots = CASES.parent / "release_1" / "plots.gpkg"
+    draw = ["acs", "draw", plots, "--value=found", "--condition=>5000", "--n=4", "-o", "survey.gpkg"]
+    ids = cli.json(*draw)["to_visit"]
+    day = pd.DataFrame({"id": ids, "found": ["1.250", "2,5", "777", "3"], "day": [1, 1, 1, 2]})
+    day.to_csv("days.csv", sep=";", index=False)
+    qgis.add("days", tmp_path / "days.csv", subset="day = '1'")
+    log = qgis.run("acs_next", {"SURVEY": tmp_path / "survey.gpkg", "VALUES": "days", "MISSING": "777"})
+    assert log["errors"] == []
+    found = layer("survey.gpkg", "units").set_index("id")["found"].dropna()
+    assert found.to_dict() == {ids[0]: 1250, ids[1]: 2.5}
