@@ -8,6 +8,7 @@ from geoacs import reserves
 from geoacs.demos import data_file
 from geoacs.io import read_frame
 from geoacs.report.summary import Summary, Table, show
+from geoacs.reserves.blocks import Ladder
 
 INPUTS = ("synthetic_boreholes.csv",)
 _VARIABLES = ("thickness", "calorific", "ash")
@@ -21,7 +22,7 @@ _PRINTED = {
 
 def run() -> tuple[reserves.Estimate, Summary]:
     holes = read_frame(data_file(INPUTS[0]), crs="EPSG:32637")
-    blocks = (0, 300, 600, 1200, 1800, 2100)
+    blocks = Ladder((0, 300, 600, 1200, 1800, 2100))
     result = reserves.estimate(
         holes,
         thickness="thickness",

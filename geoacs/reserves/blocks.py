@@ -11,6 +11,10 @@ from geoacs.reserves.variables import Variable
 from geoacs.reserves.windows import Pool, Window
 
 
+class Ladder(tuple[float, ...]):
+    """Window sizes that geoacs chose. The user cannot be asked to change them, so they get no warning."""
+
+
 class Bootstrap(NamedTuple):
     estimate: float
     lower: float
@@ -59,11 +63,11 @@ def run(rung: Rung) -> list[Bootstrap]:
     return results
 
 
-def ladder(range_: float, spacing: float, extent: float) -> list[float]:
+def ladder(range_: float, spacing: float, extent: float) -> Ladder:
     """Round sizes from 0 to twice the range, within what the drilling can show.
 
     >>> ladder(range_=1100, spacing=300, extent=5000)
-    [0.0, 280.0, 550.0, 820.0, 1100.0, 1600.0, 2200.0]
+    (0.0, 280.0, 550.0, 820.0, 1100.0, 1600.0, 2200.0)
     """
     base = min(max(range_, 2 * spacing), 0.45 * extent)
-    return [float(f"{share * base:.2g}") for share in (0, 0.25, 0.5, 0.75, 1, 1.5, 2)]
+    return Ladder(float(f"{share * base:.2g}") for share in (0, 0.25, 0.5, 0.75, 1, 1.5, 2))

@@ -12,12 +12,13 @@ import shapely
 
 from geoacs.arrays import FloatArray
 from geoacs.columns import unused_name
-from geoacs.errors import GeoacsError, collect_warnings, listed, warn
+from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
 from geoacs.kriging.fitting import Fit
 from geoacs.limits import check_limit
+from geoacs.memory import require_memory
 from geoacs.options import as_list, check_map, confidence, finite, one_of, positive, seed_or_fresh, whole
 from geoacs.reserves.assays import BELOW_LIMIT, Assays
-from geoacs.reserves.blocks import ladder
+from geoacs.reserves.blocks import Ladder, ladder
 from geoacs.reserves.decorrelated import MOST_HOLES
 from geoacs.reserves.ground import Ground
 from geoacs.reserves.layers import map_layers
@@ -32,7 +33,7 @@ _COLUMNS = (
     *("variable", "method", "block", "estimate", "lower", "upper", "variance", "holes"),
     *("holes_per_window", "windows_per_replicate", "at_range"),
 )
-_FEW_WINDOWS = 6
+FEW_WINDOWS = 6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -44,8 +45,9 @@ class Estimate(Result):
     limits : DataFrame
         A row for each ``variable``, ``method`` and ``block`` size: the ``estimate`` with its ``lower``
         and ``upper`` limits and ``variance``; the number of ``holes``, ``holes_per_window`` and
-        ``windows_per_replicate``; ``at_range``, true for the block nearest the variogram's range; and
-        ``quote``, true in the rows to report.
+        ``windows_per_replicate``; ``at_range``, true for the block nearest the variogram's range;
+        ``quote``, true in the rows to report; and ``few_windows``, true where fewer than six windows fit
+        in the deposit, so that the limits are too narrow. Rows of the input at one place count as one hole.
     replicates : dict
         The bootstrap replicates behind each row of ``limits`` that has any, by its index.
     variograms : DataFrame
@@ -55,7 +57,7 @@ class Estimate(Result):
     cells, deposit, windows : GeoDataFrame
         The first variable's polygons of influence, the deposit, and the windows of one replicate.
     area : float
-        The deposit's area.
+        The deposit's area; on the ground, where the CRS's scale is off by over 2%.
     """
 
     limits: pd.DataFrame
@@ -160,14 +162,15 @@ def estimate(
         if isinstance(boundary, shapely.Geometry):
             boundary = gpd.GeoDataFrame(geometry=[boundary], crs=holes.crs)
         assays = Assays(holes, [str(code) for code in as_list(missing)], detection_limit)
-        ground = Ground.of(
-            holes, Measurements.read(assays, as_list(value), thickness, as_list(quality)), boundary
-        )
+        measured = Measurements.read(assays, as_list(value), thickness, as_list(quality))
+        accepted = "none" in (str(code).strip().casefold() for code in as_list(missing))
+        ground = Ground.of(holes, measured, boundary, accepted)
         one_of("model", model, _MODELS)
         bca = one_of("limits", limits, ("bca", "percentile")) == "bca"
         job = Methods(ground, model, decluster, replicates, confidence(level), bca, seed_or_fresh(seed))
         chosen = _chosen(as_list(methods), ground)
         sizes = _sizes(as_list(block), job) if "block" in chosen else []
+        _check_memory(job, chosen, sizes, density is not None)
 
         rows = list(job.block(shape, sizes, executor))
         rows += [getattr(job, name)(v) for name in chosen if name != "block" for v in ground.variables]
@@ -177,13 +180,17 @@ def estimate(
             rows += _tonnage(rows, names, ground, density)
         table = pd.DataFrame(rows, columns=_COLUMNS).astype({"block": float})
         table["quote"] = table["method"].eq(chosen[-1]) & (table["at_range"] | (chosen[-1] != "block"))
-        _warn_of_doubts(job, chosen, [replace(shape, size=size) for size in sizes])
+        large = [size for size in sizes if replace(shape, size=size).area * FEW_WINDOWS > ground.deposit.area]
+        table["few_windows"] = table["block"].isin(large)
+        if isinstance(block, Ladder) or not as_list(block):
+            large = sorted(set(table.query("few_windows and quote")["block"]))
+        _warn_of_doubts(job, chosen, large)
         layers = map_layers(job, shape, sizes)
     return Estimate(
         limits=table,
         replicates={place: row["replicates"] for place, row in enumerate(rows) if "replicates" in row},
         variograms=pd.DataFrame([{"variable": name, **asdict(fit.best)} for name, fit in job.fits.items()]),
-        area=ground.deposit.area,
+        area=ground.area,
         **layers,
         options={
             **{"value": value, "thickness": thickness, "quality": quality, "boundary": boundary is not None},
@@ -235,7 +242,7 @@ def _chosen(wanted: list[str], ground: Ground) -> list[str]:
 def _sizes(wanted: list[float], job: Methods) -> list[float]:
     ground, first = job.ground, job.ground.variables[0]
     if not wanted:
-        return ladder(job.range_of(first.name), ground.spacing, ground.extent)
+        return list(ladder(job.range_of(first.name), ground.spacing, ground.extent))
     sizes = sorted({positive("block", size, or_zero=True) for size in wanted})
     if sizes[-1] > ground.extent:
         raise GeoacsError(
@@ -245,12 +252,29 @@ def _sizes(wanted: list[float], job: Methods) -> list[float]:
     return sizes
 
 
+def _check_memory(job: Methods, chosen: list[str], sizes: list[float], tonnage: bool) -> None:
+    """The result keeps every replicate of every bootstrap, and making one takes a few more arrays as long."""
+    variables = len(job.ground.variables)
+    if bootstraps := (len(sizes) + ("decorrelated" in chosen)) * (variables + tonnage):
+        require_memory(
+            8 * job.replicates * (bootstraps + 4 * variables + 2),
+            f"Keeping {job.replicates:,} replicates of {counted(bootstraps, 'bootstrap')}",
+            "Choose fewer --replicates, or fewer sizes with --block.",
+        )
+
+
 def _tonnage(rows: list[Row], names: list[str], ground: Ground, density: float) -> list[Row]:
-    if (unit := length_unit(ground.crs)) not in ("m", "map units"):
+    if ground.crs is None:
+        warn(
+            f"{source_of(ground.holes, 'the holes')} has no CRS, so for the tonnage metres are assumed. If the "
+            "coordinates are in feet or degrees, it is wrong. Set the CRS with --crs."
+        )
+    elif (unit := length_unit(ground.crs)) != "m":
+        unit = ground.crs.axis_info[0].unit_name if unit == "map units" else unit
         warn(
             f"The area is in square {unit}: the tonnage needs thickness in {unit} and density per cubic {unit}."
         )
-    scale, name = ground.deposit.area * density, unused_name("tonnage", names)
+    scale, name = ground.area * density, unused_name("tonnage", names)
     scaled = ("estimate", "lower", "upper", "replicates")
     return [
         row
@@ -261,7 +285,7 @@ def _tonnage(rows: list[Row], names: list[str], ground: Ground, density: float) 
     ]
 
 
-def _warn_of_doubts(job: Methods, chosen: list[str], windows: list[Window]) -> None:
+def _warn_of_doubts(job: Methods, chosen: list[str], large: list[float]) -> None:
     job.ground.warn_of_undrilled_ground()
     for variable in job.ground.variables:
         even = np.ones(len(variable.holes))
@@ -275,8 +299,9 @@ def _warn_of_doubts(job: Methods, chosen: list[str], windows: list[Window]) -> N
                 f"{plain:.5g} to {weighted:.5g}, by {abs(weighted - plain) / error:.1f} standard errors. The "
                 "bootstrap limits ignore that: add --decluster."
             )
-    if large := [f"{w.size:g}" for w in windows if w.area * _FEW_WINDOWS > job.ground.deposit.area]:
+    if large:
         warn(
-            f"Fewer than {_FEW_WINDOWS} windows of size {listed(large)} fit in the deposit. Replicates then "
-            "resemble each other, and those limits shrink for that reason alone."
+            f"Fewer than {FEW_WINDOWS} windows of size {listed(f'{size:g}' for size in large)} fit in the "
+            "deposit. Replicates then resemble each other, and those limits shrink for that reason alone. "
+            "Choose smaller sizes with --block."
         )

@@ -17,16 +17,15 @@ def map_layers(job: Methods, shape: Window, sizes: list[float]) -> dict[str, Any
     ground, first = job.ground, job.ground.variables[0]
     cells = ground.cells(first.holes)
     cell, weight = np.zeros(len(ground.xy), dtype=int), np.zeros(len(ground.xy))
-    cell[first.holes], weight[first.holes] = cells.place + 1, cells.weights
+    own = cells.place[first.place]
+    twins = np.bincount(own)
+    cell[first.rows], weight[first.rows] = own + 1, cells.weights[first.place] / twins[own]
     added = {"role": ground.roles, "cell": pd.arrays.IntegerArray(cell, cell == 0), "weight": weight}
-    twins = np.bincount(cells.place)
     of_cells = {"cell": np.arange(1, len(twins) + 1), "holes": twins, "area": cells.areas}
     return {
         "holes": with_columns(ground.holes, added),
-        "cells": ground.layer(
-            {**of_cells, "value": np.bincount(cells.place, first.values) / twins}, cells.polygons
-        ),
-        "deposit": ground.layer({"area": [ground.deposit.area]}, np.array([ground.deposit])),
+        "cells": ground.layer({**of_cells, "value": np.bincount(cells.place, first.values)}, cells.polygons),
+        "deposit": ground.layer({"area": [ground.area]}, np.array([ground.deposit])),
         "windows": _windows_layer(job, shape, [size for size in sizes if size]),
     }
 

@@ -67,11 +67,8 @@ class Methods:
         return blocks.Rung(xy, weights, variables, window, self.replicates, self.level, self.bca, self.seed)
 
     def block(self, window: Window, sizes: Sequence[float], executor: Executor | None) -> Iterator[Row]:
-        together: dict[bytes, list[Variable]] = {}
-        for variable in self.ground.variables:
-            together.setdefault(variable.holes.tobytes(), []).append(variable)
         rungs = [
-            self.rung(group, replace(window, size=size)) for group in together.values() for size in sizes
+            self.rung(group, replace(window, size=size)) for group in self.ground.groups() for size in sizes
         ]
         for rung, results in zip(rungs, each(blocks.run, rungs, "Resampling", executor), strict=True):
             for variable, result in zip(rung.variables, results, strict=True):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from geoacs.arrays import BoolArray, FloatArray, IntArray
 from geoacs.columns import cited, find_column
@@ -14,6 +15,9 @@ from geoacs.reserves.assays import Assays
 @dataclass(frozen=True)
 class Variable:
     """``values`` at some ``holes``, each counting for its ``mass``: its thickness for a quality, else 1.
+
+    ``holes`` has one row of the table for each place. Where one stands for several, ``merged`` holds
+    all the ``rows``, and the ``place`` of each in ``holes``.
 
     Examples
     --------
@@ -26,6 +30,28 @@ class Variable:
     holes: IntArray
     values: FloatArray
     mass: FloatArray
+    merged: tuple[IntArray, IntArray] | None = None
+
+    @property
+    def rows(self) -> IntArray:
+        return self.merged[0] if self.merged else self.holes
+
+    @property
+    def place(self) -> IntArray:
+        return self.merged[1] if self.merged else np.arange(len(self.holes))
+
+    def one_to_a_place(self, labels: IntArray) -> "Variable":
+        """The holes that share a label as one hole, with their mean mass and their mean value by mass.
+
+        Repeats share whatever is peculiar to their place, so they are not worth as many holes.
+        """
+        place = pd.factorize(labels)[0]
+        _, first, counts = np.unique(place, return_index=True, return_counts=True)
+        if len(first) == len(place):
+            return self
+        base, mass = self.values[first], np.bincount(place, self.mass)
+        values = base + np.bincount(place, self.mass * (self.values - base[place])) / mass
+        return Variable(self.name, self.holes[first], values, mass / counts, (self.holes, place))
 
     def mean(self, weights: FloatArray) -> float:
         # Taken from the first value, so that a constant comes out exactly.

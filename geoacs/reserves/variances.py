@@ -17,14 +17,17 @@ _TILE = 1000
 
 
 def extension_variances(cells: Cells, variogram: Variogram) -> FloatArray:
-    """``σ²_i = 2 γ̄(hole, cell) - γ̄(cell, cell)`` for each cell. Twin holes share the nugget."""
+    """``σ²_i = 2 γ̄(hole, cell) - γ̄(cell, cell)`` for each cell.
+
+    Twin holes count as one: the variogram, and so its nugget, is already that of their means.
+    """
     some = np.flatnonzero(cells.areas > 0)
-    polygons, size = cells.polygons[some], np.sqrt(cells.areas[some])
+    polygons, size = cells.polygons[some], np.sqrt(shapely.area(cells.polygons[some]))
     longest = np.maximum(np.clip(variogram.range / 2, size / 6, size), shapely.length(polygons) / 40)
     rim, averager = Rim.of(polygons, longest), _averager(cells, variogram)
     structured = np.zeros(len(cells.areas))
     structured[some] = 2 * averager.to_own_polygon(cells.centres[some], rim) - averager.within(rim)
-    return np.maximum(structured, 0) + variogram.nugget / np.bincount(cells.place)
+    return np.maximum(structured, 0) + variogram.nugget
 
 
 def polygonal_variance(cells: Cells, variogram: Variogram) -> float:
@@ -47,7 +50,7 @@ def estimation_variance(cells: Cells, deposit: shapely.Geometry, variogram: Vari
         between = weights @ variogram.between_units(cdist(centres, centres)) @ weights - variogram.nugget
         variance = 2 * weights @ averager.to_polygon(centres, rim) - averager.within(rim)[0] - between
         structured += (areas.sum() / cells.areas.sum()) ** 2 * max(variance, 0)
-    return structured + variogram.nugget * float(cells.weights @ cells.weights)
+    return structured + variogram.nugget * float(np.sum((cells.areas / cells.areas.sum()) ** 2))
 
 
 def _averager(cells: Cells, variogram: Variogram) -> Averager:

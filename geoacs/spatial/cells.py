@@ -6,10 +6,14 @@ import shapely
 
 from geoacs.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.memory import require_memory
 from geoacs.spatial.lattice import Lattice, find_lattice, nearest_offsets
 from geoacs.spatial.projection import coordinates, is_geographic, local_crs, to_geographic
 from geoacs.spatial.repair import are_points, geometries, valid_polygons
 from geoacs.spatial.voronoi import voronoi_cells
+
+_NO_CELLS = "Give a distance with --neighbours, which needs no cells."
+_BYTES_PER_CELL = 900
 
 
 def unit_polygons(frame: gpd.GeoDataFrame) -> GeometryArray:
@@ -26,6 +30,7 @@ def unit_polygons(frame: gpd.GeoDataFrame) -> GeometryArray:
     # Working on sorted points makes the cells independent of the order of the rows.
     order = np.lexsort(xy.T)
     _require_distinct(xy, order, source)
+    require_memory(len(xy) * _BYTES_PER_CELL, f"The cells of {len(xy):,} points", _NO_CELLS)
     if lattice := find_lattice(xy[order]):
         cells, meaning = lattice.cells(), _grid_meaning(lattice)
     elif is_geographic(frame):
@@ -50,7 +55,9 @@ def _voronoi(xy: FloatArray) -> tuple[GeometryArray, str]:
     margin = np.median(np.abs(nearest_offsets(xy))) / 2
     hull = shapely.convex_hull(shapely.linestrings(xy))
     outline = hull.buffer(margin, cap_style="square", join_style="mitre", mitre_limit=2)
-    return voronoi_cells(xy, outline), "are not on a regular grid and stand for their Voronoi cells"
+    return voronoi_cells(
+        xy, outline, _NO_CELLS
+    ), "are not on a regular grid and stand for their Voronoi cells"
 
 
 def _require_distinct(xy: FloatArray, order: IntArray, source: str) -> None:

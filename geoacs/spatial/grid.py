@@ -1,6 +1,7 @@
 """A boundary cut into square or hexagonal units."""
 
 import math
+from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -10,7 +11,10 @@ from pyproj import CRS
 from geoacs.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.errors import GeoacsError, source_of
 from geoacs.limits import check_limit
+from geoacs.memory import require_memory
+from geoacs.options import as_list
 from geoacs.spatial.clipping import clipped
+from geoacs.spatial.outlines import enclosed_by, without_points
 from geoacs.spatial.projection import (
     central_longitude,
     is_geographic,
@@ -19,20 +23,34 @@ from geoacs.spatial.projection import (
     to_geographic,
     to_planar,
 )
-from geoacs.spatial.repair import repaired, valid_polygons
+from geoacs.spatial.repair import repaired
+from geoacs.spatial.scale import distortion, ground_areas
+from geoacs.spatial.strays import check_strays
 
 #: A piece this much smaller than a cell, or than the whole boundary, is an artefact of rounding.
 _SLIVER = 1e-8
 # Corners in steps of half the width and a quarter of the height. Whole numbers make shared corners identical.
 _HEXAGON = np.array([[0, -2], [1, -1], [1, 1], [0, 2], [-1, 1], [-1, -1]])
+# Peak bytes, measured: for each cell over the bounding box, and more for each that is kept and written.
+_BYTES_PER_SQUARE, _BYTES_PER_HEXAGON, _BYTES_KEPT = 550, 1000, 450
 
 
-def make_grid(boundary: gpd.GeoDataFrame, *, cell: float, hexagons: bool = False) -> gpd.GeoDataFrame:
+def make_grid(
+    boundary: gpd.GeoDataFrame,
+    *,
+    cell: float,
+    hexagons: bool = False,
+    missing: float | str | Sequence[float | str] | None = None,
+) -> gpd.GeoDataFrame:
     """Squares of side ``cell``, or hexagons ``cell`` across the flats, cut by a boundary.
 
     Returns the columns ``id``, ``row`` and ``col``, all counted from 1 in the north-west, and ``area``,
     of the part inside the boundary. A cell that the boundary cuts into pieces stays one unit. The result
-    is in the boundary's CRS; for longitude and latitude, ``cell`` and ``area`` are in metres.
+    is in the boundary's CRS; for longitude and latitude, ``cell`` and ``area`` are in metres. Where a
+    projection's scale is off by over 2%, ``area`` is that on the ground.
+
+    The boundary is polygons, or lines that close. ``missing="none"`` accepts a part of it that lies so
+    far from the rest that it looks like a wrong coordinate.
 
     Examples
     --------
@@ -42,13 +60,18 @@ def make_grid(boundary: gpd.GeoDataFrame, *, cell: float, hexagons: bool = False
     """
     if not 0 < cell < math.inf:
         raise GeoacsError(f"The cell size is {cell}. It must be a number above zero.")
-    polygons = valid_polygons(boundary)
+    boundary = without_points(boundary)
+    check_strays(boundary, accepted="none" in (str(code).strip().casefold() for code in as_list(missing)))
+    ground = enclosed_by(boundary.geometry.to_numpy(), source_of(boundary))
     crs = planar_crs(boundary)
-    outline = _outline(polygons, boundary, crs)
+    outline = _in_plane(ground, boundary, crs)
 
     rows, cols = _shape(outline, cell, hexagons)
-    cure = f"Choose cells larger than {cell:g} {length_unit(crs)}, or split the boundary into parts."
-    check_limit("units", rows * cols, source_of(boundary, "the boundary"), cure)
+    cure = f"Choose a --cell larger than {cell:g} {length_unit(crs)}, or split the boundary into parts."
+    check_limit("units", rows * cols, source_of(boundary), cure)
+    filled = outline.area / outline.envelope.area
+    needed = rows * cols * ((_BYTES_PER_HEXAGON if hexagons else _BYTES_PER_SQUARE) + filled * _BYTES_KEPT)
+    require_memory(needed, f"A grid of {rows * cols:,} cells", cure)
     row, col = np.divmod(np.arange(rows * cols), cols)
     west, _, _, north = outline.bounds
     cells = (_hexagons if hexagons else _squares)(row, col, np.array([west, north]), cell)
@@ -59,17 +82,19 @@ def make_grid(boundary: gpd.GeoDataFrame, *, cell: float, hexagons: bool = False
     row, col, area, cells = row[kept], col[kept], area[kept], cells[kept]
     if crs is not None and is_geographic(boundary):
         cells = _unprojected(cells, crs, boundary)
+    elif crs is not None and distortion(crs, boundary.total_bounds):
+        area = ground_areas(cells, crs)
     columns = {"id": np.arange(len(cells)) + 1, "row": row - row.min() + 1, "col": col - col.min() + 1}
     return gpd.GeoDataFrame({**columns, "area": area}, geometry=cells, crs=boundary.crs)
 
 
-def _outline(polygons: GeometryArray, boundary: gpd.GeoDataFrame, crs: CRS | None) -> shapely.Geometry:
+def _in_plane(ground: shapely.Geometry, boundary: gpd.GeoDataFrame, crs: CRS | None) -> shapely.Geometry:
     """The boundary as one shape in the plane."""
-    outline = gpd.GeoSeries([shapely.union_all(polygons)], crs=boundary.crs)
+    outline = gpd.GeoSeries([ground], crs=boundary.crs)
     if is_geographic(boundary):
         # A long side that follows a parallel is a curve in the plane.
         outline = outline.segmentize(0.01)
-    return repaired(to_planar(outline, crs, source=source_of(boundary, "the boundary")).to_numpy())[0]
+    return repaired(to_planar(outline, crs, source=source_of(boundary)).to_numpy())[0]
 
 
 def _shape(outline: shapely.Geometry, cell: float, hexagons: bool) -> tuple[int, int]:

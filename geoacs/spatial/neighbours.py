@@ -15,15 +15,10 @@ from geoacs.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.errors import GeoacsError, listed, source_of
 from geoacs.limits import check_limit
 from geoacs.spatial.cells import unit_polygons
-from geoacs.spatial.projection import (
-    central_longitude,
-    coordinates,
-    degrees_per_unit,
-    is_geographic,
-    planar_crs,
-)
+from geoacs.spatial.projection import central_longitude, coordinates, is_geographic, planar_crs
 from geoacs.spatial.repair import are_points, geometries
 from geoacs.spatial.rules import Contiguity, DistanceBand, GivenGraph, Links
+from geoacs.spatial.scale import degrees_per_unit
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -12,7 +12,9 @@ from pyproj.exceptions import ProjError
 
 from geoacs.arrays import FloatArray, GeometryArray
 from geoacs.errors import GeoacsError, source_of, warn
+from geoacs.spatial.datums import is_ballpark
 from geoacs.spatial.repair import geometries, named_rows
+from geoacs.spatial.scale import degrees_per_unit, distortion
 
 Map: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries
 
@@ -20,11 +22,6 @@ Map: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries
 def is_geographic(frame: Map) -> bool:
     """Whether the frame's coordinates are longitude and latitude."""
     return frame.crs is not None and frame.crs.is_geographic
-
-
-def degrees_per_unit(crs: CRS) -> float:
-    """1 for nearly every geographic CRS; 0.9 for the few that count in grads."""
-    return round(float(np.degrees(crs.axis_info[0].unit_conversion_factor)), 12)
 
 
 def planar_crs(frame: Map) -> CRS | None:
@@ -38,10 +35,12 @@ def planar_crs(frame: Map) -> CRS | None:
             )
         return None
     if not frame.crs.is_geographic:
-        if "Pseudo-Mercator" in frame.crs.name:
+        if off := distortion(frame.crs, frame.total_bounds):
             warn(
-                f"{source} is in Web Mercator, which stretches lengths and areas away from the equator. "
-                "For true metres, reproject it to a local CRS or to longitude and latitude."
+                f"{source} is in {frame.crs.name}, whose scale is off here: a length on the map is "
+                f"{off.length:.3g} times that on the ground, and an area {off.area:.3g} times. Areas and "
+                "tonnages are corrected. Lengths, such as a range or a cell size, stay in the map's units: "
+                "for true lengths, reproject it to a local CRS or to longitude and latitude."
             )
         return frame.crs
 
@@ -144,6 +143,12 @@ def _brought_to(shapes: gpd.GeoSeries, crs: CRS | None, source: str) -> gpd.GeoS
         raise GeoacsError(f"{failure}: no transformation is known. Give both inputs one CRS.") from error
     if (lost := np.isinf(shapely.bounds(moved.array)).any(axis=1)).any():
         raise GeoacsError(f"{failure}: the result is off the map in {named_rows(lost)}. Check both CRSs.")
+    if is_ballpark(shapes, crs):
+        warn(
+            f"{source} is brought from {shapes.crs.name} to {crs.name} with only a ballpark shift: PROJ knows "
+            "no transformation between their datums for this place, so positions may be off by hundreds of "
+            "metres. Check the CRS of each input, or reproject one with the right datum shift."
+        )
     return moved
 
 

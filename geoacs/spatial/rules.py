@@ -14,12 +14,15 @@ from scipy.spatial import KDTree
 
 from geoacs.arrays import BoolArray, FloatArray, GeometryArray, IntArray
 from geoacs.errors import GeoacsError, counted, listed, warn
+from geoacs.memory import require_memory
 from geoacs.spatial.borders import TOLERANCE, grown_boxes, share_border, widths
 
 Links = tuple[IntArray, IntArray]
 
 #: A distance includes units that rounding has put this share further away.
 DISTANCE_TOLERANCE = 1e-6
+# Peak bytes for each pair of units, measured over a whole job.
+_BYTES_BY_DISTANCE, _BYTES_BY_CONTACT = 120, 300
 
 
 class Contiguity:
@@ -43,6 +46,13 @@ class Contiguity:
     def __call__(self, units: IntArray) -> Links:
         asked = np.flatnonzero(np.isin(self._owners, units))
         shapes = self._polygons[asked]
+        some = shapes[:: len(shapes) // 50 + 1]
+        each = sum(len(self._index.query(shape)) for shape in some) / max(len(some), 1)
+        require_memory(
+            each * len(shapes) * _BYTES_BY_CONTACT,
+            f"Comparing {counted(len(units), 'polygon')} with about {each:,.0f} others each",
+            "Remove polygons that overlap, or give a short distance with --neighbours.",
+        )
         found, candidates = self._index.query(grown_boxes(shapely.bounds(shapes), TOLERANCE * widths(shapes)))
         distinct = asked[found] != candidates
         nearby, pairs = np.unique([asked[found[distinct]], candidates[distinct]], return_inverse=True)
@@ -69,6 +79,13 @@ class DistanceBand:
         self._index = KDTree(centres, balanced_tree=False)
 
     def __call__(self, units: IntArray) -> Links:
+        some = units[:: len(units) // 1000 + 1]
+        each = KDTree(self._centres[some]).count_neighbors(self._index, self._reach) / max(len(some), 1)
+        require_memory(
+            each * len(units) * _BYTES_BY_DISTANCE,
+            f"Linking {counted(len(units), 'unit')} to about {each:,.0f} neighbours each",
+            "Give a shorter distance with --neighbours.",
+        )
         pairs = KDTree(self._centres[units]).sparse_distance_matrix(
             self._index, self._reach, output_type="ndarray"
         )

@@ -8,17 +8,22 @@ from scipy.spatial import Voronoi
 
 from geoacs.arrays import FloatArray, GeometryArray
 from geoacs.errors import GeoacsError
+from geoacs.memory import require_memory
 from geoacs.spatial.clipping import clipped
 
 # With the map scaled into [-1, 1]², these close every cell and are the nearest point to no place on the map.
 _DISTANT_POINTS = 5.0 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+_BYTES_PER_CELL = 2000
 
 
-def voronoi_cells(xy: FloatArray, boundary: shapely.Geometry) -> GeometryArray:
+def voronoi_cells(
+    xy: FloatArray, boundary: shapely.Geometry, cure: str = "Split the job into parts."
+) -> GeometryArray:
     """The cell of each of the distinct points ``xy`` within a boundary, in the order of the points.
 
     A point may lie outside the boundary, and its cell may then be empty. SciPy builds the diagram,
     because shapely's has broken and overlapping cells when the points form a rotated grid.
+    ``cure`` is the advice to give if the cells cannot fit in memory.
 
     Examples
     --------
@@ -27,6 +32,7 @@ def voronoi_cells(xy: FloatArray, boundary: shapely.Geometry) -> GeometryArray:
     """
     if len(xy) == 0 or not boundary.area > 0:
         raise GeoacsError("Voronoi cells need at least one point and a boundary that has an area.")
+    require_memory(len(xy) * _BYTES_PER_CELL, f"The Voronoi cells of {len(xy):,} points", cure)
     cells = clipped(_whole_cells(xy, boundary), boundary)
     covered = shapely.area(cells).sum() / boundary.area
     if abs(covered - 1) > 1e-6:

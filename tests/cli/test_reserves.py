@@ -23,7 +23,10 @@ def test_the_synthetic_holes_come_from_the_seed_and_have_the_published_facts():
 
 
 def test_the_demo(cli):
-    printed = cli("demo", "boreholes").stdout
+    outcome = cli("demo", "boreholes")
+    printed = outcome.stdout
+    assert "warning" not in outcome.output.lower()
+    assert "2,100 †" in printed
     assert "synthetic" in printed.splitlines()[0]
     assert all(words in printed for words in ("6.06–8.06", "Quote the estimation line"))
     layers = set(pyogrio.list_layers("geoacs-demo/boreholes.gpkg")[:, 0])

@@ -142,7 +142,32 @@ def test_the_ladder_passes_the_range_and_marks_the_nearest_size():
     blocks, range_ = result.limits.query("method == 'block'"), result.variograms["range"][0]
     assert blocks["block"].min() == 0 and blocks["block"].max() > range_
     assert blocks.query("at_range").index.tolist() == [(blocks["block"] - range_).abs().idxmin()]
-    assert any("shrink" in warning for warning in result.warnings)
+    assert blocks["few_windows"].tolist() == (6 * blocks["block"] ** 2 > result.area).tolist()
+    assert "† is too narrow" in " ".join(str(result).split())
+    assert not any("shrink" in warning for warning in result.warnings)
+
+
+def test_windows_too_large_get_a_warning_when_the_user_chose_them():
+    result = reserves.estimate(grid(), value="t", block=(100, 400), **QUICK)
+    assert any("size 400 fit" in warning and "--block" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("order", ["VU", "UV"])
+def test_walker_lake_warns_of_the_sparse_variable_in_either_order(reference, order):
+    holes = geoacs.read_frame(reference / "walker.csv")
+    heard = reserves.estimate(holes, value=list(order), methods="polygonal").warnings
+    (warning,) = (warning for warning in heard if "rests on" in warning)
+    assert 'For "U",' in warning and "43 holes" in warning
+
+
+@pytest.mark.parametrize(
+    "columns", [{"value": ["t", "q"]}, {"value": ["q", "t"]}, {"thickness": "t", "quality": "q"}]
+)
+def test_a_variable_measured_in_one_corner_is_named(columns):
+    holes = grid(side=12)
+    holes["q"] = holes["q"].where((holes.geometry.x < 500_550) & (holes.geometry.y < 4_300_550))
+    (warning,) = reserves.estimate(holes, **columns, methods="polygonal").warnings
+    assert warning.startswith('For "q",')
 
 
 @pytest.mark.parametrize(
@@ -187,10 +212,20 @@ def test_a_stray_coordinate_and_undrilled_ground_are_pointed_out():
         in reserves.estimate(holes, value="t", boundary=lease, methods="estimation").warnings[0]
     )
     holes.loc[5, "geometry"] = shapely.Point(0, 0)
-    with pytest.raises(GeoacsError, match="row 6 are far from"):
+    with pytest.raises(GeoacsError, match=r"row 6 are .*far from"):
         reserves.estimate(holes, value="t")
     holes.loc[5, "geometry"] = shapely.Point(520_000, 4_300_000)
-    assert "wrong coordinate" in reserves.estimate(holes, value="t", methods="estimation").warnings[0]
+    assert "wrong coordinate" in reserves.estimate(holes, value="t", methods="estimation").warnings[-1]
+
+
+def test_a_stray_barren_hole_is_refused_unless_it_is_vouched_for_or_outside_the_boundary():
+    holes, quick = grid(), {"thickness": "t", "methods": "polygonal"}
+    holes.loc[5, ["t", "geometry"]] = 0, shapely.Point(5_000_000, 4_300_000)
+    with pytest.raises(GeoacsError, match="row 6"):
+        reserves.estimate(holes, **quick)
+    assert reserves.estimate(holes, **quick, missing="none").area > 1000 * 800**2
+    fenced = reserves.estimate(holes, **quick, boundary=boundary(shapely.box(-50, -50, 750, 750)))
+    assert fenced.area == pytest.approx(800**2)
 
 
 def test_limits_of_a_positive_variable_are_not_negative():

@@ -66,11 +66,11 @@ def test_a_linear_variogram_in_a_square_has_its_closed_form():
     assert ours == pytest.approx(2 * from_centre - between, rel=1e-4)
 
 
-def test_a_pure_nugget_gives_the_variance_of_a_weighted_mean_with_twins_counted_apart():
+def test_a_pure_nugget_gives_the_variance_of_a_weighted_mean_with_twins_counted_once():
     xy = drilled(12)
     cells = Cells.of(np.vstack([xy, xy[:3] + 1e-9]), DEPOSIT)
     assert len(cells.polygons) == 12
-    nugget, expected = Variogram("spherical", 0, 3, 100), 3 * cells.weights @ cells.weights
+    nugget, expected = Variogram("spherical", 0, 3, 100), 3 * np.sum((cells.areas / DEPOSIT.area) ** 2)
     assert variances.polygonal_variance(cells, nugget) == pytest.approx(expected)
     assert variances.estimation_variance(cells, DEPOSIT, nugget) == pytest.approx(expected)
 

@@ -15,7 +15,7 @@ from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.symbology import OCHRE, Categories, Layer, Scale, Shade
 from geoacs.report.view import Picture, View
 from geoacs.report.views.krige import draw_variogram
-from geoacs.reserves.estimation import Estimate
+from geoacs.reserves.estimation import FEW_WINDOWS, Estimate
 from geoacs.spatial.projection import length_unit
 
 if TYPE_CHECKING:
@@ -80,9 +80,10 @@ class ReservesView(View[Estimate]):
             caption += f"; {best.model} range {show(best.range, 3)}, nugget {best.nugget / best.sill:.0%}"
         if rows["at_range"].any():
             caption += "; * is nearest the range"
-        size = rows["block"].map(show, na_action="ignore").astype("string") + np.where(
-            rows["at_range"], " *", ""
-        )
+        if rows["few_windows"].any():
+            caption += f"; † is too narrow, as fewer than {FEW_WINDOWS} such windows fit"
+        marks = np.char.add(np.where(rows["at_range"], " *", ""), np.where(rows["few_windows"], " †", ""))
+        size = rows["block"].map(show, na_action="ignore").astype("string") + marks
         shown = rows.assign(size=size).round({"holes_per_window": 1, "windows_per_replicate": 0})
         return Table(caption, shown, _HEADINGS, marked="quote")
 

@@ -1,0 +1,39 @@
+"""Telling a table of depth intervals from a table of holes."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from geoacs.arrays import FloatArray
+from geoacs.columns import folded
+from geoacs.errors import GeoacsError, source_of
+from geoacs.spatial.repair import named_rows
+
+_DEPTH = r"(?:depth|samp|sample|m)?(?:{})(?:depth)?(?:m|ft)?"
+_FROM, _TO = _DEPTH.format("from|top|başlangiç|baslangic"), _DEPTH.format("to|bottom|base|bitiş|bitis")
+_HOLE = r"(?:(?:bore|drill)?hole|bh|dh|well|collar|sondaj|kuyu)(?:id|no|name|number|adi)?"
+
+
+def refuse_plies(table: pd.DataFrame, xy: FloatArray) -> None:
+    """Refuse a table in which a hole has rows for several depths: their mean is not the hole's value.
+
+    A hole is known by its id or, if no column clearly holds one, by its place.
+    """
+    top, bottom, hole = (_column(table, pattern) for pattern in (_FROM, _TO, _HOLE))
+    if top is None or bottom is None:
+        return
+    holes = pd.factorize(xy @ [1, 1j] if hole is None else table[hole])[0]
+    depths = pd.DataFrame({"hole": holes, "top": table[top].to_numpy(), "bottom": table[bottom].to_numpy()})
+    distinct = depths[holes >= 0].dropna().drop_duplicates()["hole"]
+    if len(split := distinct[distinct.duplicated()]):
+        which = "one hole" if hole is None else f'hole "{table[hole].iloc[split.index[0]]}"'
+        raise GeoacsError(
+            f'{source_of(table, "the holes")}: the rows are depth intervals ("{top}", "{bottom}"), not holes: '
+            f"{named_rows(np.equal(holes, split.iloc[0]))} belong to {which}. Give this table with --intervals, "
+            "beside a table that has one row for each hole."
+        )
+
+
+def _column(table: pd.DataFrame, pattern: str) -> str | None:
+    return next((name for name in table if re.fullmatch(pattern, re.sub(r"[\W_]", "", folded(name)))), None)
