@@ -36,16 +36,16 @@ def with_easting_first(frame: gpd.GeoDataFrame, *, stated: bool, chosen: bool) -
     if np.mean(given > _AT_THE_EDGE) < 0.9 or np.mean(swapped <= _AT_THE_EDGE) < 0.9:
         return frame
     found = f"{source_of(frame)}: the coordinates lie in the area of {crs.name} only if x and y are exchanged"
-    is_suspect = crs.axis_info[0].direction == "north" and not chosen
-    if stated or np.median(given) <= (_PAST_A_NORTH_FIRST_ZONE if is_suspect else _PAST_ANY_ZONE):
+    is_suspect = crs.axis_info[0].direction == "north" and not (chosen or stated)
+    is_far = np.median(given) > (_PAST_A_NORTH_FIRST_ZONE if is_suspect else _PAST_ANY_ZONE)
+    if stated and not is_far:
+        return frame
+    if stated or not is_far:
         warn(f"{found}. They are used as given. If x is the northing, exchange them (in a table, with --xy).")
         return frame
     warn(f"{found}, so x is taken as the northing and y as the easting. If that is wrong, correct --crs.")
-    frame[frame.active_geometry_name] = (
-        frame.geometry.affine_transform([0, 1, 1, 0, 0, 0])
-        if (frame.has_z.any())
-        else frame.geometry.transform(np.fliplr)
-    )
+    shapes = frame.geometry.transform(lambda xyz: xyz[:, [1, 0, 2]], include_z=True)
+    frame[frame.active_geometry_name] = shapes
     return frame
 
 

@@ -9,7 +9,7 @@ TEXTS = {
     *("", ".csv", ".tsv", ".txt", ".dat", ".xyz", ".psv", ".prn", ".asc"),
     *(".gslib", ".geoeas", ".eas", ".sgems", ".out"),
 }
-WORKBOOKS = {".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"}
+WORKBOOKS = {".xlsx", ".xlsm", ".xls", ".ods"}
 _RASTERS_WITH_LAYERS = {".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".hdf", ".zarr"}
 # Others are known by their content, once they turn out to be no vector file.
 RASTERS = _RASTERS_WITH_LAYERS | {

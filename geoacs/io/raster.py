@@ -79,7 +79,7 @@ def _variables(stack: ExitStack, path: Path, source: str, layer: str | None) -> 
         # The bounds of a NetCDF file's axes are listed among its grids, but lie nowhere.
         grids = {name: each for name, each in grids.items() if not each.transform.is_identity} or grids
         if len({(each.shape, each.transform, str(each.crs)) for each in grids.values()}) == 1:
-            return {**grids}  # type: ignore[dict-item]
+            return {**grids}
     name = choose_layer(list(parts), layer, source)
     return {name: stack.enter_context(opened(parts[name], source))}
 

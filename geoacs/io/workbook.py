@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from io import StringIO
+from io import BytesIO, StringIO
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -39,7 +39,7 @@ def workbook_cells(path: Path, layer: str | None) -> pd.DataFrame:
             rows = _xls_rows(path, layer)
         else:
             check_unpacked_size(path, _MOST_UNPACKED_BYTES)
-            rows = (_calamine_rows if path.suffix.lower() in (".ods", ".xlsb") else _xlsx_rows)(path, layer)
+            rows = (_ods_rows if path.suffix.lower() == ".ods" else _xlsx_rows)(path, layer)
     except (GeoacsError, OSError, MemoryError):
         raise
     except Exception as error:  # A damaged workbook raises whatever its zip or XML parser does.
@@ -96,10 +96,15 @@ def _xls_rows(path: Path, layer: str | None) -> Rows:
     return list(rows(_sheet_name(shown, rows, layer, path.name)))
 
 
-def _calamine_rows(path: Path, layer: str | None) -> Rows:
+def _ods_rows(path: Path, layer: str | None) -> Rows:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    with CalamineWorkbook.from_path(path) as book:
+    # A cell that shows #DIV/0! stores an empty string, and would pass for empty. Without it, its text is read.
+    with zipfile.ZipFile(path) as original, zipfile.ZipFile(mended := BytesIO(), "w") as copy:
+        for name in ("mimetype", "META-INF/manifest.xml", "content.xml"):
+            copy.writestr(name, original.read(name).replace(b' office:string-value=""', b""))
+    mended.seek(0)
+    with CalamineWorkbook.from_filelike(mended) as book:
 
         def rows(name: str) -> Iterator[list[str | None]]:
             values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
