@@ -9,7 +9,7 @@ from geoacs.columns import PLAIN_NUMBER
 from geoacs.io.cells import text_cells
 from geoacs.limits import check_limit
 
-_OPENING = re.compile(rf"[^\r\n]*\r?\n[ \t]*([0-9]{{1,4}})(?:[ \t]+{PLAIN_NUMBER})*[ \t]*\r?\n")
+_OPENING = re.compile(rf"[^\r\n]*(?:\r\n?|\n)[ \t]*([0-9]{{1,4}})(?:[ \t]+{PLAIN_NUMBER})*[ \t]*(?:\r\n?|\n)")
 
 
 def gslib_cells(text: str, source: str) -> pd.DataFrame | None:

@@ -257,7 +257,7 @@ def test_gslib_and_measured_holes(cli, case, folder, file):
     [
         ("a.gslib", "Pit, 2020\n3\nXlocation\nYlocation\nv\n", "\n"),
         ("a.out", "\n3 20 1 1\nEasting (m)\nNorthing (m)\nv   thickness\n", "\r\n"),
-        ("a.txt", "42\n 3\nx: east\ny: north\nv\n", "\n"),
+        ("a.txt", "42\n 3\nx: east\ny: north\nv\n", "\r"),
     ],
 )
 def test_gslib_as_other_programs_write_it(name, head, end):
