@@ -4,8 +4,8 @@ import geopandas as gpd
 import numpy as np
 import shapely
 from pyproj import CRS, Transformer
-from pyproj.aoi import AreaOfInterest
 from pyproj.exceptions import ProjError
+from pyproj.transformer import AreaOfInterest
 
 from geoacs.arrays import FloatArray
 from geoacs.spatial.scale import in_degrees
@@ -47,7 +47,7 @@ def _has_no_local_shift(xy: FloatArray, source: CRS, target: CRS) -> bool:
     assert datum is not None
     longitude, latitude = in_degrees(xy, source)
     if meridian := datum.prime_meridian:
-        longitude += np.degrees(meridian.longitude * meridian.unit_conversion_factor)
+        longitude += np.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
     longitude = (longitude + 180) % 360 - 180
     low, high = (
         np.min([longitude, latitude], axis=1) - _MARGIN,

@@ -26,7 +26,8 @@ def without_points(boundary: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         )
     if points.any():
         warn(f"{source}: points enclose no ground, so those in {named_rows(points)} are ignored.")
-    kept = gpd.GeoDataFrame(geometry=np.where(points, None, shapes), crs=boundary.crs)
+    shapes[points] = None
+    kept = gpd.GeoDataFrame(geometry=shapes, crs=boundary.crs)
     kept.attrs = {**boundary.attrs, "source": source}
     return kept
 
@@ -45,7 +46,9 @@ def enclosed_by(shapes: GeometryArray, source: str) -> shapely.Geometry:
     polygons = shapely.union_all(valid_polygons(rows)[areas])
     if not lines.any():
         return polygons
-    ringed = _ringed(np.where(lines, shapely.force_2d(shapes), None), source)
+    drawn = shapely.force_2d(shapes)
+    drawn[~lines] = None
+    ringed = _ringed(drawn, source)
     if not areas.any():
         return ringed
     if (inner := lines & shapely.contains_properly(polygons, shapes)).any():

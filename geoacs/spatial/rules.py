@@ -22,7 +22,7 @@ Links = tuple[IntArray, IntArray]
 #: A distance includes units that rounding has put this share further away.
 DISTANCE_TOLERANCE = 1e-6
 # Peak bytes for each pair of units, measured over a whole job.
-_BYTES_BY_DISTANCE, _BYTES_BY_CONTACT = 120, 300
+_BYTES_BY_DISTANCE, _BYTES_BY_CONTACT = 120, 220
 
 
 class Contiguity:
