@@ -36,7 +36,7 @@ nav:
       - Cores and clusters: clusters.md
   - Reference:
       - Files and limits: files.md
-      - Files written: outputs.md
+      - Outputs: outputs.md
       - Commands: commands.md
       - Python API: api.md
       - Sources: papers.md

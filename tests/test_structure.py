@@ -16,6 +16,12 @@ def test_imports_follow_the_contracts_in_pyproject():
     assert "4 kept" in checked.stdout
 
 
+def test_methods_read_numbers_only_through_the_intake():
+    for package in ("acs", "kriging", "strata", "reserves"):
+        for path in (ROOT / "geoacs" / package).rglob("*.py"):
+            assert not re.search(r"(?<![\w.])numbers\(", path.read_text(encoding="utf-8")), path
+
+
 def test_no_source_assumes_fork_or_a_temporary_folder():
     for path in (ROOT / "geoacs").rglob("*.py"):
         assert not re.search(

@@ -16,12 +16,20 @@ from geoacs.errors import collect_warnings
     "--cell", type=float, required=True, help="Width of a cell; metres for longitude and latitude."
 )
 @shared.option("--hex", "hexagons", is_flag=True, help="Hexagons instead of squares.")
+@shared.missing
 @reads_files
 @shared.option("-o", "--output", type=shared.OUTPUT, required=True, help="GeoPackage to write.")
 @shared.overwrite
 @shared.as_json
 def grid(
-    boundary: Path, cell: float, hexagons: bool, read: Reader, output: Path, overwrite: bool, as_json: bool
+    boundary: Path,
+    cell: float,
+    hexagons: bool,
+    missing: tuple[str, ...] | None,
+    read: Reader,
+    output: Path,
+    overwrite: bool,
+    as_json: bool,
 ) -> None:
     """Cut a boundary into squares or hexagons, to use as a frame."""
     from geoacs.io import check_target, write_geopackage
@@ -30,7 +38,7 @@ def grid(
 
     check_target(output, overwrite=overwrite, inputs=[boundary], suffixes=(".gpkg",))
     with collect_warnings() as warnings:
-        units = make_grid(read.frame(boundary), cell=cell, hexagons=hexagons)
+        units = make_grid(read.frame(boundary), cell=cell, hexagons=hexagons, missing=missing)
         run = {"command": "grid", "seed": None, "options": {"cell": cell, "hexagons": hexagons}}
         write_geopackage(output, {"units": units}, run=run, overwrite=overwrite, inputs=[boundary])
     shape = "hexagons" if hexagons else "squares"

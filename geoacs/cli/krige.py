@@ -16,7 +16,6 @@ from geoacs.cli.writing import writes_result
 if TYPE_CHECKING:
     from geoacs.result import Result
 
-_LAYERED = (".gpkg", ".gdb", ".sqlite", ".kml", ".zip", ".xlsx", ".xlsm")
 _MODEL = click.Choice(["exponential", "spherical", "gaussian", "matern", "power"], case_sensitive=False)
 kriging_options = shared.together(
     shared.option(
@@ -62,7 +61,8 @@ def krige(
         geoacs krige pilot.csv --crs EPSG:32639 --value rent --log --onto dwellings.shp -o rents.gpkg
     """
     from geoacs import kriging
+    from geoacs.io import has_layers
 
-    if read.layer and samples.suffix.lower() not in _LAYERED:
+    if read.layer and not has_layers(samples):
         read = replace(read, layer=None, other_layer=read.other_layer or read.layer)
     return kriging.krige(read.frame(samples, values, id), onto=read.second(onto), **options)

@@ -41,15 +41,17 @@ class Reader:
 
     def second(self, path: Path) -> gpd.GeoDataFrame:
         """A second map, to which ``--xy`` and ``--crs`` apply unless they can only be meant for the first."""
+        from geoacs.io import DegreesError, XyColumnError
+
         reader = replace(self, layer=self.other_layer)
         while True:
             try:
                 with _layer_option("--other-layer"):
                     return reader.frame(path)
             except GeoacsError as error:
-                if reader.xy and "(--xy)" in str(error):
+                if reader.xy and isinstance(error, XyColumnError):
                     reader = replace(reader, xy=None)
-                elif reader.crs and "are degrees, but --crs" in str(error):
+                elif reader.crs and isinstance(error, DegreesError):
                     reader = replace(reader, crs=None)
                 else:
                     raise
@@ -68,7 +70,7 @@ def _layer_option(name: str) -> Iterator[None]:
     try:
         yield
     except GeoacsError as error:
-        raise GeoacsError(str(error).replace("--layer", name)) from error
+        raise type(error)(str(error).replace("--layer", name)) from error
 
 
 def values_table(help: str = "Table to join to the map by id.") -> Decorator:

@@ -28,13 +28,13 @@ def writes_result(*, output: str = "optional", suffixes: tuple[str, ...] = (".gp
 
     The ``output`` file is ``"optional"``, ``"required"``, or ``"none"`` where there is none to write.
     """
-    file_option = click.option(
+    file_option = shared.option(
         "-o", "--output", type=shared.OUTPUT, required=output == "required", help="GeoPackage to write."
     )
     add_options = shared.together(
         *([] if output == "none" else [file_option]),
-        click.option("--report", type=shared.OUTPUT, help="Report to write: one HTML file, with a map."),
-        click.option("--plot", type=shared.OUTPUT, help="Pictures to write: a PNG, PDF or SVG file."),
+        shared.option("--report", type=shared.OUTPUT, help="Report to write: one HTML file, with a map."),
+        shared.option("--plot", type=shared.OUTPUT, help="Pictures to write: a PNG, PDF or SVG file."),
         shared.overwrite,
         shared.as_json,
     )

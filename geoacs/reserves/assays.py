@@ -30,7 +30,8 @@ class Assays:
         return Intake.of(self.table, self.missing)
 
     def __getitem__(self, column: str) -> FloatArray:
-        cells, factor = self.table[column], np.ones(len(self.table))
+        cells = self.table[column]
+        factor: FloatArray = np.ones(len(cells))
         if (declared := self._intake.declared(column)).any():
             warn(f"{self._has(column, declared, 'missing-value code')}, taken as not measured.")
         if not pd.api.types.is_numeric_dtype(cells):

@@ -95,13 +95,16 @@ def _coded(xy: FloatArray, geographic: bool) -> BoolArray:
     suspect = (zeros > 0) | codes
     if not suspect.any() or len(xy) - suspect.sum() < _FEWEST_OTHERS:
         return np.zeros(len(xy), dtype=bool)
-    others = xy[~suspect]
-    low, high = others.min(axis=0), others.max(axis=0)
+
+    def beyond(chosen: BoolArray, others: FloatArray, factor: float) -> BoolArray:
+        low, high = others.min(axis=0), others.max(axis=0)
+        return chosen & (_outside(xy, low, high) > factor * np.hypot(*(high - low)))
+
     # A local grid starts at 0, and the equator is a real place, so one zero must lie farther off than two.
-    lone = 3 if np.mean(zeros == 1) <= 0.2 else np.inf
-    factor = np.select([zeros[suspect] == 2, codes[suspect]], [0.25 if geographic else 1, 1], lone)
-    suspect[suspect] = _outside(xy[suspect], low, high) / max(np.hypot(*(high - low)), 1e-300) > factor
-    return suspect
+    found = beyond(codes, xy[~suspect], 1)
+    if np.mean(zeros == 1) <= 0.2:
+        found |= beyond(zeros == 1, xy[~suspect], 3)
+    return found | beyond(zeros == 2, xy[(zeros < 2) & ~found], 0.25 if geographic else 1)
 
 
 def _distances_from_middle(xy: FloatArray, geographic: bool) -> FloatArray:

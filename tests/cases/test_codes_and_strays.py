@@ -24,7 +24,7 @@ def figures(result):
 
 def town(size=60, seed=1):
     rng = np.random.default_rng(seed)
-    x, y = rng.uniform(0, 1000, (2, size)) + [[500_000], [4_400_000]]
+    x, y = rng.uniform(0, 1000, (2, size)) + np.array([[500_000], [4_400_000]])
     columns = {"id": np.arange(1, size + 1), "v": 10 + np.sin(x / 200) + rng.normal(0, 0.2, size), "e": 0.1}
     return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(x, y), crs=32636)
 
@@ -139,8 +139,9 @@ def test_null_island_and_an_outlying_farm():
         np.mgrid[0:9, 0:9].reshape(2, -1).T * 50.0,
         np.column_stack([np.arange(30.0), np.zeros(30)]),
         np.vstack([town().get_coordinates(), town(30, seed=2).get_coordinates() + 300_000]),
+        [(0, 0), (100, 0), (0, 100), (100, 100), (100, 20), (150, 20), (150, 80), (120, 80)],
     ],
-    ids=["a local grid", "a transect", "two towns"],
+    ids=["a local grid", "a transect", "two towns", "a local outline"],
 )
 def test_real_layouts_are_not_suspected(xy):
     with collect_warnings() as heard:
