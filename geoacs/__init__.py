@@ -7,19 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from geoacs.accessor import register as _register_accessor
-from geoacs.errors import GeoacsError, GeoacsWarning
+from geoacs.core.errors import GeoacsError, GeoacsWarning
 
 if TYPE_CHECKING:
     from geoacs import acs, reserves, simulate, strata
+    from geoacs.core.result import Result
     from geoacs.demos import data_file
-    from geoacs.fieldwork import read_survey, update_survey
-    from geoacs.ids import join_values
+    from geoacs.field.survey_file import read_survey, update_survey
     from geoacs.io import read_frame, read_table
     from geoacs.kriging import Kriged, Variogram, krige
-    from geoacs.result import Result
     from geoacs.spatial.grid import make_grid
     from geoacs.spatial.neighbours import neighbour_graph
     from geoacs.spatial.sheets import sheet_polygons
+    from geoacs.tables.ids import join_values
 
 __version__ = "0.1.0"
 __all__ = [
@@ -46,16 +46,16 @@ __all__ = [
 
 _HOMES = {
     "Kriged": "kriging",
-    "Result": "result",
+    "Result": "core.result",
     "Variogram": "kriging",
     "data_file": "demos",
-    "join_values": "ids",
+    "join_values": "tables.ids",
     "krige": "kriging",
     "make_grid": "spatial.grid",
     "neighbour_graph": "spatial.neighbours",
     "read_frame": "io",
-    "read_survey": "fieldwork",
-    "update_survey": "fieldwork",
+    "read_survey": "field.survey_file",
+    "update_survey": "field.survey_file",
     "read_table": "io",
     "sheet_polygons": "spatial.sheets",
 }

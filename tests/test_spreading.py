@@ -17,8 +17,8 @@ import pytest
 
 import geoacs
 from geoacs import executors
-from geoacs.errors import collect_warnings, warn
-from geoacs.work import each, watched_by
+from geoacs.core.errors import collect_warnings, warn
+from geoacs.core.work import each, watched_by
 
 DATA = geoacs.data_file("iron_sheets.geojson").parent
 JOBS = {

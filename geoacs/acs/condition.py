@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoacs.arrays import BoolArray, FloatArray
-from geoacs.errors import GeoacsError
+from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.errors import GeoacsError
 
 _COMPARE = {
     ">=": operator.ge,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.acs.condition import Condition
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 
 DESIGNS = ("simple", "jumped", "interpolated", "generalised")
 _NO_UNIT = -1

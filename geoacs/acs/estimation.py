@@ -16,12 +16,12 @@ from geoacs.acs.networks import grow
 from geoacs.acs.plugins import Sample, added_estimators, run_added
 from geoacs.acs.scheme import Scheme
 from geoacs.acs.starts import Start
-from geoacs.arrays import BoolArray, FloatArray, GeometryArray, IntArray
-from geoacs.codes import Missing, graded_codes
-from geoacs.columns import column_source
-from geoacs.errors import GeoacsError, collect_warnings, counted, listed, warn
-from geoacs.options import as_list, confidence, finite, one_of, seed_or_fresh
-from geoacs.result import Result, paths_of
+from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
+from geoacs.core.checks import as_list, confidence, finite, one_of, seed_or_fresh
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.result import Result, paths_of
+from geoacs.tables.codes import Missing, graded_codes
+from geoacs.tables.columns import column_source
 
 FEW_NETWORKS = 5
 _BEST_FIRST = (

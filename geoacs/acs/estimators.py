@@ -8,7 +8,7 @@ from scipy import sparse
 
 from geoacs.acs.networks import Networks
 from geoacs.acs.starts import Start, distinct_rows
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 
 
 class Estimates(NamedTuple):

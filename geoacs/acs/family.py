@@ -8,8 +8,8 @@ import numpy as np
 from geoacs.acs.estimators import Estimators
 from geoacs.acs.rao_blackwell import SampleSet
 from geoacs.acs.starts import Start
-from geoacs.arrays import IntArray
-from geoacs.errors import GeoacsError
+from geoacs.core.arrays import IntArray
+from geoacs.core.errors import GeoacsError
 
 _PLAIN = ("srs", "ht", "ht-rb", "ht-edge", "hh", "hh-rb", "hh-edge", "hh-networks")
 ESTIMATORS = (*_PLAIN, *(f"{name}-ratio" for name in _PLAIN))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
-from geoacs.arrays import BoolArray, FloatArray
+from geoacs.core.arrays import BoolArray, FloatArray
 
 SCALES = ("log", "t", "normal")
 

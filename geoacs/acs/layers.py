@@ -7,9 +7,9 @@ import shapely
 
 from geoacs.acs.networks import Networks
 from geoacs.acs.scheme import Scheme
-from geoacs.arrays import BoolArray, FloatArray, IntArray
-from geoacs.columns import with_columns
-from geoacs.groups import members_of
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.tables.columns import with_columns
+from geoacs.tables.groups import members_of
 
 ROLES = ("network", "edge", "initial", "interpolated", "unvisited")
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from geoacs.acs.designs import Arcs, Design
-from geoacs.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 
 # A wave has a fixed cost, so past this many it is cheaper to find every remaining arc at once.
 _WAVES = 8

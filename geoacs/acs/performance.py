@@ -13,7 +13,7 @@ from geoacs.acs.family import Family, Row
 from geoacs.acs.intervals import confidence_limits, variance_for_limits
 from geoacs.acs.networks import Networks
 from geoacs.acs.starts import Start
-from geoacs.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 
 EXACT = ("srs", "ht", "hh")
 _DRAWS = 20_000  # in one batch of samples

@@ -16,13 +16,13 @@ from geoacs.acs.networks import Networks
 from geoacs.acs.performance import EXACT, Performance, all_networks
 from geoacs.acs.scheme import Scheme
 from geoacs.acs.starts import Start
-from geoacs.arrays import FloatArray
-from geoacs.codes import Missing
-from geoacs.errors import GeoacsError, collect_warnings, counted, listed, warn
-from geoacs.limits import check_limit
-from geoacs.options import as_list, confidence, one_of, seed_or_fresh, whole
-from geoacs.result import Result, paths_of
-from geoacs.work import each
+from geoacs.core.arrays import FloatArray
+from geoacs.core.caps import check_cap
+from geoacs.core.checks import as_list, confidence, one_of, seed_or_fresh, whole
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.result import Result, paths_of
+from geoacs.core.work import each
+from geoacs.tables.codes import Missing
 
 _USUAL = ("ht", "ht-rb", "hh", "hh-rb", "ht-ratio", "hh-ratio")
 COLUMNS = (
@@ -123,7 +123,7 @@ def plan(
     with collect_warnings() as warnings:
         scheme = Scheme(frame, id, neighbours, jump_above, replace, size, strata, within, missing)
         frame = scheme.frame
-        check_limit("replicates", whole("replicates", replicates, least=0), "--replicates", "Choose fewer.")
+        check_cap("replicates", whole("replicates", replicates, least=0), "--replicates", "Choose fewer.")
         level, limits, seed = confidence(level), one_of("limits", limits, SCALES), seed_or_fresh(seed)
         column = scheme.intake.column(value, "--value")
         values = _complete(scheme, column)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.acs.family import ESTIMATORS, Row
-from geoacs.errors import GeoacsError, warn
+from geoacs.core.errors import GeoacsError, warn
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, gammaln
 
 from geoacs.acs.networks import Networks
-from geoacs.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 
 _NEGLIGIBLE = 1e-30
 

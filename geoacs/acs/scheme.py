@@ -12,16 +12,16 @@ import pandas as pd
 from geoacs.acs.condition import Condition
 from geoacs.acs.designs import DESIGNS, Design
 from geoacs.acs.starts import Start, Stratified, WithReplacement
-from geoacs.allocation import allocate
-from geoacs.arrays import FloatArray, IntArray
-from geoacs.codes import Missing
-from geoacs.columns import find_column
-from geoacs.errors import GeoacsError, counted, listed, source_of, warn
-from geoacs.ids import guess_id, locate, unit_ids
-from geoacs.intake import Intake
-from geoacs.limits import check_limit
-from geoacs.options import finite, one_of, whole
+from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.caps import check_cap
+from geoacs.core.checks import finite, one_of, whole
+from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.sampling.allocation import allocate
+from geoacs.spatial.intake import Intake
 from geoacs.spatial.neighbours import Neighbours
+from geoacs.tables.codes import Missing
+from geoacs.tables.columns import find_column
+from geoacs.tables.ids import guess_id, locate, unit_ids
 
 _MARKS = {"true": 1, "yes": 1, "x": 1, "false": 0, "no": 0, "": 0}
 
@@ -184,7 +184,7 @@ class Scheme:
         if self.strata is None:
             return np.zeros(len(self.frame), dtype=int), pd.Index([""])
         codes, names = self.intake.groups(self.strata, "--strata")
-        check_limit("strata", len(names), self.source, "Merge strata.")
+        check_cap("strata", len(names), self.source, "Merge strata.")
         return codes, names
 
     @cached_property

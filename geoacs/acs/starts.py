@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from geoacs.arrays import FloatArray, IntArray
-from geoacs.groups import members_of
+from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.tables.groups import members_of
 
 _BLOCK = 2_000_000  # pairs of masses held at once
 

@@ -13,15 +13,15 @@ import shapely
 from geoacs.acs.estimation import Estimate, estimate
 from geoacs.acs.networks import grow
 from geoacs.acs.scheme import Scheme
-from geoacs.arrays import FloatArray
-from geoacs.codes import Missing
-from geoacs.columns import find_column, with_columns
-from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
-from geoacs.groups import group_codes
-from geoacs.ids import join_values, with_ids
-from geoacs.intake import Intake
-from geoacs.options import as_list, seed_or_fresh
-from geoacs.result import Result, paths_of
+from geoacs.core.arrays import FloatArray
+from geoacs.core.checks import as_list, seed_or_fresh
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.result import Result, paths_of
+from geoacs.spatial.intake import Intake
+from geoacs.tables.codes import Missing
+from geoacs.tables.columns import find_column, with_columns
+from geoacs.tables.groups import group_codes
+from geoacs.tables.ids import join_values, with_ids
 
 STATUSES = ("to_visit", "visited", "unused", "not_reached")
 LOG_TABLE, LINKS_TABLE = "geoacs_log", "geoacs_links"

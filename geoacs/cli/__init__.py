@@ -18,8 +18,8 @@ from geoacs.cli.qgis_plugin import qgis_plugin, qgis_table
 from geoacs.cli.reserves import reserves
 from geoacs.cli.strata import strata
 from geoacs.cli.study import study
-from geoacs.errors import GeoacsError, GeoacsWarning
-from geoacs.work import watched_by
+from geoacs.core.errors import GeoacsError, GeoacsWarning
+from geoacs.core.work import watched_by
 
 
 class _BadInput(click.ClickException):

@@ -11,12 +11,12 @@ from geoacs.cli import options as shared
 from geoacs.cli.reading import Reader, reads_files, reads_tables, values_table
 from geoacs.cli.spreading import spreads_work
 from geoacs.cli.writing import writes_result
-from geoacs.errors import GeoacsError, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, listed, source_of, warn
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
-    from geoacs.result import Result
+    from geoacs.core.result import Result
 
 _DESIGN = click.Choice(["simple", "jumped", "interpolated", "generalised"])
 _CONDITION = 'When neighbours are added, such as ">=0.1".'
@@ -75,7 +75,7 @@ def estimate(frame: Path, values: Path | None, read: Reader, **options: Any) -> 
         geoacs acs estimate survey.gpkg
     """
     from geoacs import acs
-    from geoacs.fieldwork import is_survey, read_survey
+    from geoacs.field.survey_file import is_survey, read_survey
 
     if is_survey(frame):
         analysis = {name: options.pop(name) for name in _ANALYSIS}
@@ -99,8 +99,8 @@ def _prepared(
     units: gpd.GeoDataFrame, empty: str | None, **options: Any
 ) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
     """The frame with ``--empty`` carried out, and the options with the id column found."""
-    from geoacs.ids import guess_id
-    from geoacs.intake import Intake
+    from geoacs.spatial.intake import Intake
+    from geoacs.tables.ids import guess_id
 
     unlisted = list(units.attrs.get("unlisted", ()))
     if empty == "zero" or (empty is None and unlisted):
@@ -196,6 +196,6 @@ def draw(frame: Path, read: Reader, **options: Any) -> Result:
 @writes_result(output="none")
 def next_units(survey: Path, values: Path | None, read: Reader, **options: Any) -> Result:
     """Take the crew's values into SURVEY, and list the units to visit next."""
-    from geoacs.fieldwork import update_survey
+    from geoacs.field.survey_file import update_survey
 
     return update_survey(survey, values=values and read.table(values), **options)

@@ -8,7 +8,7 @@ import click
 
 from geoacs.cli import options as shared
 from geoacs.cli.writing import announce, print_warnings, write_files
-from geoacs.errors import GeoacsError, collect_warnings
+from geoacs.core.errors import GeoacsError, collect_warnings
 
 _NAMES = ("iron", "households", "boreholes")
 _SUFFIXES = {"output": ".gpkg", "plot": ".png", "report": ".html"}

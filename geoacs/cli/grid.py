@@ -7,7 +7,7 @@ import click
 from geoacs.cli import options as shared
 from geoacs.cli.reading import Reader, reads_files
 from geoacs.cli.writing import announce
-from geoacs.errors import collect_warnings
+from geoacs.core.errors import collect_warnings
 
 
 @click.command()

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from geoacs.errors import GeoacsError, listed
+from geoacs.core.errors import GeoacsError, listed
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

@@ -9,7 +9,7 @@ import click
 from geoacs import __version__
 from geoacs.cli import options as shared
 from geoacs.cli.writing import print_warnings
-from geoacs.errors import collect_warnings
+from geoacs.core.errors import collect_warnings
 
 # QGIS imports a plugin by its folder's name, which must not hide the package itself.
 _FOLDER = "geoacs_qgis"
@@ -59,9 +59,9 @@ def qgis_plugin(output: Path, overwrite: bool, as_json: bool) -> None:
 @click.option("--job-decimal", help="The --decimal of the job that will read OUTPUT.")
 def qgis_table(table: Path, output: Path, job_decimal: str | None, **reading: Any) -> None:
     """Save a table as a map, since each layer in QGIS has its own coordinate fields and CRS."""
-    from geoacs.columns import PLAIN_NUMBER, TEXT
     from geoacs.io import read_frame, write_geopackage
     from geoacs.io.numerals import SURE_MARK
+    from geoacs.tables.columns import PLAIN_NUMBER, TEXT
 
     with collect_warnings() as warnings:
         frame = read_frame(table, **reading)

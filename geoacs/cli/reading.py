@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geoacs.cli.options import INPUT, Decorator, Listed, option, together
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -31,8 +31,8 @@ class Reader:
 
     def frame(self, path: Path, values: Path | None = None, id: str | None = None) -> gpd.GeoDataFrame:
         """A map, with any table of ``values`` joined to it by id."""
-        from geoacs.ids import join_values
         from geoacs.io import read_frame
+        from geoacs.tables.ids import join_values
 
         frame = read_frame(
             path, layer=self.layer, xy=self.xy, crs=self.crs, encoding=self.encoding, decimal=self.decimal

@@ -13,7 +13,7 @@ from geoacs.cli.spreading import spreads_work
 from geoacs.cli.writing import writes_result
 
 if TYPE_CHECKING:
-    from geoacs.result import Result
+    from geoacs.core.result import Result
 
 
 @click.command()

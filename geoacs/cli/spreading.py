@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from geoacs.cli.options import option, together
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 
 _OPTIONS = together(
     option("--jobs", type=click.IntRange(1, 61), metavar="N", help="Processes for the independent pieces."),
@@ -25,7 +25,7 @@ def spreads_work(command: Callable[..., Any]) -> Callable[..., Any]:
         if scheduler is None and jobs in (None, 1):
             return command(executor=None, **options)
 
-        from geoacs.executors import dask_cluster, local_processes
+        from geoacs.core.executors import dask_cluster, local_processes
 
         with local_processes(jobs) if jobs else dask_cluster(str(scheduler)) as executor:
             return command(executor=executor, **options)

@@ -14,7 +14,7 @@ from geoacs.cli.writing import writes_result
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from geoacs.result import Result
+    from geoacs.core.result import Result
 
 
 @click.command()
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @spreads_work
 def study(name: str, replicates: int | None, seed: int | None, executor: Executor | None) -> Result:
     """Repeat a paper's simulation on synthetic populations."""
-    from geoacs.options import seed_or_fresh
+    from geoacs.core.checks import seed_or_fresh
 
     module = import_module(f"geoacs.simulate.{name}_study")
     return module.run(module.REPLICATES if replicates is None else replicates, seed_or_fresh(seed), executor)

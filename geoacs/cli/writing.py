@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geoacs.cli import options as shared
-from geoacs.errors import GeoacsError, collect_warnings, listed
+from geoacs.core.errors import GeoacsError, collect_warnings, listed
 
 if TYPE_CHECKING:
+    from geoacs.core.result import Result
     from geoacs.report.summary import Summary
-    from geoacs.result import Result
 
 _SUFFIXES = {"output": (".gpkg",), "plot": (".png", ".pdf", ".svg"), "report": (".html", ".htm")}
 

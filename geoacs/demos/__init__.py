@@ -3,7 +3,7 @@
 from importlib.resources import files
 from pathlib import Path
 
-from geoacs.options import one_of
+from geoacs.core.checks import one_of
 
 
 def data_file(name: str) -> Path:

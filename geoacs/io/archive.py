@@ -12,10 +12,10 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from geoacs.columns import quoted
-from geoacs.errors import GeoacsError, warn
+from geoacs.core.errors import GeoacsError, warn
 from geoacs.io.formats import RASTERS, TEXTS, WORKBOOKS
 from geoacs.io.statistical import PROGRAMS
+from geoacs.tables.columns import quoted
 
 MOST_UNPACKED_BYTES = 8 * 2**30
 _MAPS = {".shp", ".gpkg", ".geojson", ".fgb", ".parquet", ".tif", ".tiff", ".tab", ".gml", ".kml", ".gdb"}

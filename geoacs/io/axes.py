@@ -5,8 +5,8 @@ import numpy as np
 import pyproj
 import shapely
 
-from geoacs.arrays import FloatArray
-from geoacs.errors import source_of, warn
+from geoacs.core.arrays import FloatArray
+from geoacs.core.errors import source_of, warn
 
 _SAMPLE = 200
 # Degrees by which points may lie outside a CRS's area of use. Zones are often used well past their edges.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 
 
 def read_bands(raster: Any, source: str, variable: str | None) -> list[tuple[str, np.ma.MaskedArray]]:

@@ -6,9 +6,9 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
-from geoacs.columns import TEXT, ascii_digits, folded, unused_name
-from geoacs.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.io.numerals import ANY_NUMBER, SURE_MARK
+from geoacs.tables.columns import TEXT, ascii_digits, folded, unused_name
 
 _SAMPLE_ROWS = 100
 _MOST_ROW_JUMPS = 200

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Callable
 
-from geoacs.errors import GeoacsError, warn
+from geoacs.core.errors import GeoacsError, warn
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 
 _PATIENCE = 5.0  # seconds to wait for another program's lock
 _SPILL = False  # so that the file itself is touched only in the moment of the commit

@@ -9,11 +9,11 @@ from itertools import islice
 
 import pandas as pd
 
-from geoacs.columns import TEXT
-from geoacs.errors import GeoacsError, warn
+from geoacs.core.caps import check_cap
+from geoacs.core.errors import GeoacsError, warn
 from geoacs.io.cells import text_cells
 from geoacs.io.numerals import ANY_NUMBER
-from geoacs.limits import check_limit
+from geoacs.tables.columns import TEXT
 
 # A tie goes to the earlier one, since commas also occur inside numbers and names.
 _DELIMITERS = "\t;|,"
@@ -33,7 +33,7 @@ def split_cells(text: str, source: str) -> tuple[pd.DataFrame, str]:
         )
     if text.startswith("```"):  # Copied from a Markdown page. Blanking the fences keeps the row numbers.
         text = re.sub(r"(?m)^```\w*$", "", text)
-    check_limit("units", text.count("\n") - 1, source)
+    check_cap("units", text.count("\n") - 1, source)
     # A polygon written as WKT easily passes the default of 128 kB.
     csv.field_size_limit(2**31 - 1)
     if declared := re.match(r'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', text):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 
 # Drivers whose files describe a service, or list other files that may be anywhere.
 _POINTING_DRIVERS = {

@@ -18,10 +18,10 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 import geoacs
-from geoacs.columns import TEXT, unused_name
-from geoacs.errors import GeoacsError, warn
+from geoacs.core.errors import GeoacsError, warn
 from geoacs.io.detour import writable
 from geoacs.io.target import FilePath, all_or_nothing
+from geoacs.tables.columns import TEXT, unused_name
 
 FORMAT_VERSION = 1
 RUN_TABLE = "geoacs_run"

@@ -5,9 +5,9 @@ from io import StringIO
 
 import pandas as pd
 
-from geoacs.columns import PLAIN_NUMBER
+from geoacs.core.caps import check_cap
 from geoacs.io.cells import text_cells
-from geoacs.limits import check_limit
+from geoacs.tables.columns import PLAIN_NUMBER
 
 _OPENING = re.compile(rf"[^\r\n]*(?:\r\n?|\n)[ \t]*([0-9]{{1,4}})(?:[ \t]+{PLAIN_NUMBER})*[ \t]*(?:\r\n?|\n)")
 
@@ -20,7 +20,7 @@ def gslib_cells(text: str, source: str) -> pd.DataFrame | None:
     names = [lines.readline().strip() for _ in range(width)]
     if not all(name and not re.fullmatch(PLAIN_NUMBER, name.split()[0]) for name in names):
         return None
-    check_limit("units", text.count("\n") - width - 2, source)
+    check_cap("units", text.count("\n") - width - 2, source)
     rows = [line.replace(",", " ").split() if "." in line else line.split() for line in lines]
     if len(next(filter(None, rows), [])) < 2:
         return None

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from geoacs.columns import folded, quoted, suggestion
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
+from geoacs.tables.columns import folded, quoted, suggestion
 
 
 def choose_layer(names: Sequence[str], layer: str | None, source: str, noun: str = "layer") -> str:

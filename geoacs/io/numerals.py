@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from geoacs.columns import PLAIN_NUMBER, ascii_digits, cited, quoted
-from geoacs.errors import GeoacsError, source_of, warn
-from geoacs.ids import is_id_name
+from geoacs.core.errors import GeoacsError, source_of, warn
+from geoacs.tables.columns import PLAIN_NUMBER, ascii_digits, cited, quoted
+from geoacs.tables.ids import is_id_name
 
 # The Arabic decimal separator. Unlike a point or a comma, it never groups thousands.
 SURE_MARK = "٫"

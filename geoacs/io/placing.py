@@ -8,10 +8,10 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geoacs.arrays import BoolArray
-from geoacs.columns import as_text, cited, find_column, folded, numbers, quoted, unused_name
-from geoacs.errors import GeoacsError, counted, source_of, warn
-from geoacs.ids import join_values, unit_ids
+from geoacs.core.arrays import BoolArray
+from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.tables.columns import as_text, cited, find_column, folded, numbers, quoted, unused_name
+from geoacs.tables.ids import join_values, unit_ids
 
 _PLANAR_NAMES = [
     ({"x"}, {"y"}),

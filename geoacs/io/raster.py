@@ -9,14 +9,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.columns import find_column, numbers, unused_name
-from geoacs.errors import GeoacsError, source_of, warn
+from geoacs.core.caps import check_cap
+from geoacs.core.errors import GeoacsError, source_of, warn
+from geoacs.core.memory import require_memory
 from geoacs.io.bands import read_bands
 from geoacs.io.gdal import opened, raster_environment
 from geoacs.io.layers import choose_layer
 from geoacs.io.target import FilePath, all_or_nothing
-from geoacs.limits import check_limit
-from geoacs.memory import require_memory
+from geoacs.tables.columns import find_column, numbers, unused_name
 
 _MOST_VALUES = 250_000_000
 _BYTES_PER_VALUE = 20
@@ -97,7 +97,7 @@ def _crs(raster: Any) -> str | None:
 
 
 def _check_size(cells: int, bands: int, source: str) -> None:
-    check_limit("units", cells, source, _SHRINK)
+    check_cap("units", cells, source, _SHRINK)
     if cells * bands > _MOST_VALUES:
         raise GeoacsError(
             f"{source}: {bands:,} bands of {cells:,} cells is more than the limit of "

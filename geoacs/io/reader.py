@@ -7,8 +7,7 @@ import geopandas as gpd
 import pandas as pd
 import pyproj
 
-from geoacs.columns import as_text, suggestion
-from geoacs.errors import GeoacsError, source_of, warn
+from geoacs.core.errors import GeoacsError, source_of, warn
 from geoacs.io.archive import unpacked
 from geoacs.io.axes import with_easting_first
 from geoacs.io.cells import check_for_totals, table_of
@@ -26,6 +25,7 @@ from geoacs.io.statistical import PROGRAMS, read_statistical
 from geoacs.io.target import FilePath
 from geoacs.io.vector import NoVectorLayerError, read_parquet, read_vector
 from geoacs.io.workbook import is_workbook, workbook_cells
+from geoacs.tables.columns import as_text, suggestion
 
 
 def read_frame(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from geoacs.errors import GeoacsError, counted
+from geoacs.core.errors import GeoacsError, counted
 from geoacs.io.codepages import detect_encoding
 
 BYTES_AS_THEY_ARE = "ISO-8859-1"

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from geoacs.columns import as_text
-from geoacs.errors import GeoacsError
-from geoacs.limits import check_limit
+from geoacs.core.caps import check_cap
+from geoacs.core.errors import GeoacsError
+from geoacs.tables.columns import as_text
 
 PROGRAMS = {
     ".dta": ("Stata", "read_dta"),
@@ -30,7 +30,7 @@ def read_statistical(path: Path, source: str, encoding: str | None) -> pd.DataFr
 
     try:
         _, about = read(metadataonly=True)
-        check_limit("units", about.number_rows or 0, source)
+        check_cap("units", about.number_rows or 0, source)
         # Stata before version 14 names no code page. Elsewhere --encoding is meant for another input.
         is_open = encoding and program == "Stata" and not _is_unicode_stata(path)
         table, about = read(encoding=encoding) if is_open else read()

@@ -12,7 +12,7 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
-from geoacs.errors import GeoacsError, warn
+from geoacs.core.errors import GeoacsError, warn
 from geoacs.io.drafts import clear_abandoned, draft_folder
 from geoacs.io.keeping import JOURNALS, may_hold_fieldwork, seal
 

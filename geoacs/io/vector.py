@@ -14,14 +14,14 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
-from geoacs.columns import quoted, unused_name
-from geoacs.errors import GeoacsError, warn
-from geoacs.ids import with_feature_ids
+from geoacs.core.caps import check_cap
+from geoacs.core.errors import GeoacsError, warn
 from geoacs.io import shapefile
 from geoacs.io.detour import readable
 from geoacs.io.geopackage import DATE, RUN_TABLE, STYLE_TABLE, read_run, select
 from geoacs.io.layers import choose_layer
-from geoacs.limits import check_limit
+from geoacs.tables.columns import quoted, unused_name
+from geoacs.tables.ids import with_feature_ids
 
 _NO_CRS = ("undefined geographic srs", "undefined cartesian srs")  # how GDAL before 3.9 stores none
 _MAIN_LAYERS = ("units", "holes")
@@ -46,9 +46,9 @@ def read_vector(
         with readable(path) as file, _gdal_remarks(source):
             layer = _layer_name(file, source, layer, geometry)
             info = pyogrio.read_info(file, layer=layer, encoding=encoding)
-            check_limit("units", info["features"], source)
+            check_cap("units", info["features"], source)
             table = _read_layer(file, source, info, encoding, geometry)
-            check_limit("units", len(table), source)  # Some formats cannot be counted beforehand.
+            check_cap("units", len(table), source)  # Some formats cannot be counted beforehand.
             _restore_types(table, file, info, encoding)
         if encoding == shapefile.BYTES_AS_THEY_ARE:
             table = shapefile.recoded(table, source, code_page)
@@ -174,7 +174,7 @@ def read_parquet(path: Path, source: str) -> pd.DataFrame:
 
     try:
         metadata = pq.read_metadata(path)
-        check_limit("units", metadata.num_rows, source)
+        check_cap("units", metadata.num_rows, source)
         table = gpd.read_parquet(path) if b"geo" in (metadata.metadata or {}) else pd.read_parquet(path)
         for field in metadata.schema.to_arrow_schema():
             if (

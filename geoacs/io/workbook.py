@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoacs.errors import GeoacsError, warn
+from geoacs.core.errors import GeoacsError, warn
 from geoacs.io.archive import check_unpacked_size
 from geoacs.io.cells import text_cells
 from geoacs.io.layers import choose_layer

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.kriging.places import evenly
 from geoacs.kriging.system import leave_one_out
 from geoacs.kriging.trend import solvable_blocks

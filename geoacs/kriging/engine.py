@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geoacs.arrays import FloatArray
+from geoacs.core.arrays import FloatArray
 from geoacs.kriging.system import kriging_matrix
 from geoacs.kriging.variogram import Variogram
 

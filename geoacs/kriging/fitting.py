@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geoacs.arrays import FloatArray
-from geoacs.errors import GeoacsError, counted
+from geoacs.core.arrays import FloatArray
+from geoacs.core.checks import one_of, positive
+from geoacs.core.errors import GeoacsError, counted
 from geoacs.kriging.lags import Lags, empirical_lags
 from geoacs.kriging.places import evenly, one_to_a_place
 from geoacs.kriging.system import leave_one_out
 from geoacs.kriging.variogram import MATERN_SCALES, MODELS, Variogram, rise
-from geoacs.options import one_of, positive
 
 FEWEST_PLACES = 10
 _SHAPES: dict[str, Sequence[float | None]] = {

@@ -8,14 +8,14 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geoacs.arrays import BoolArray, FloatArray
-from geoacs.codes import Missing
-from geoacs.columns import cited, folded, quoted
-from geoacs.errors import GeoacsError, counted, source_of, warn
-from geoacs.intake import Intake
+from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.errors import GeoacsError, counted, source_of, warn
 from geoacs.kriging.places import diagonal, one_to_a_place
+from geoacs.spatial.intake import Intake
 from geoacs.spatial.projection import align, coordinates, planar_crs
 from geoacs.spatial.repair import named_rows
+from geoacs.tables.codes import Missing
+from geoacs.tables.columns import cited, folded, quoted
 
 _AXES = ("x", "y")
 

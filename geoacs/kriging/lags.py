@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.kriging.places import diagonal, z_codes
 
 _CLASSES = 15

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 
 _SPREAD = (
     (16, 0x0000FFFF0000FFFF),

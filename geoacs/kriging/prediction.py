@@ -10,18 +10,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import FloatArray
-from geoacs.codes import Missing
-from geoacs.columns import with_columns
-from geoacs.errors import GeoacsError, collect_warnings, counted, source_of, warn
+from geoacs.core.arrays import FloatArray
+from geoacs.core.checks import as_list, seed_or_fresh
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, warn
+from geoacs.core.result import Result, paths_of
 from geoacs.kriging.diagnostics import LeftOut, Moran, Validation, left_out, morans_i
 from geoacs.kriging.fitting import Fit, fit_variograms
 from geoacs.kriging.inputs import Inputs, prepare
 from geoacs.kriging.tiles import predict
 from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
 from geoacs.kriging.variogram import MODELS, Variogram
-from geoacs.options import as_list, seed_or_fresh
-from geoacs.result import Result, paths_of
+from geoacs.tables.codes import Missing
+from geoacs.tables.columns import with_columns
 
 FEW_SAMPLES = 30
 

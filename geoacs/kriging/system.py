@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geoacs.arrays import FloatArray
+from geoacs.core.arrays import FloatArray
 from geoacs.kriging.variogram import Variogram
 
 

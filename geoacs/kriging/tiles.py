@@ -6,13 +6,13 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy.spatial import KDTree
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.work import each
 from geoacs.kriging.engine import Piece, chunk_size, krige_piece
 from geoacs.kriging.places import blocks, evenly
 from geoacs.kriging.system import standardised
 from geoacs.kriging.trend import WHOLE, Trend, overall_mean
 from geoacs.kriging.variogram import Variogram
-from geoacs.work import each
 
 _CORE, _TILE = 200, 1_000
 _PROBES = 64

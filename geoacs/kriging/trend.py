@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.kriging.places import blocks, evenly
 from geoacs.kriging.system import kriging_matrix, precision, standardised
 from geoacs.kriging.variogram import Variogram

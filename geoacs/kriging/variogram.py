@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import k1
 
-from geoacs.arrays import FloatArray
-from geoacs.errors import GeoacsError
-from geoacs.options import finite, one_of, positive
+from geoacs.core.arrays import FloatArray
+from geoacs.core.checks import finite, one_of, positive
+from geoacs.core.errors import GeoacsError
 
 MODELS = ("exponential", "spherical", "gaussian", "matern", "power")
 

@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from geoacs.errors import GeoacsError
-from geoacs.options import one_of
+from geoacs.core.checks import one_of
+from geoacs.core.errors import GeoacsError
 from geoacs.report.maps import MANY
 from geoacs.report.summary import legal_xml
 from geoacs.report.view import View

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from geoacs.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.report.symbology import MISSING, Palette, usual_range
 
 if TYPE_CHECKING:

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geoacs import __version__
+from geoacs.core.result import plain
 from geoacs.report.figures import as_svg
 from geoacs.report.html import TEMPLATES
 from geoacs.report.summary import Summary
 from geoacs.report.webmap import as_web_map, compact_json
-from geoacs.result import plain
 
 if TYPE_CHECKING:
-    from geoacs.result import Result
+    from geoacs.core.result import Result
 
 
 def write_page(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.report.summary import show
 
 Palette = Sequence[str]

@@ -16,8 +16,8 @@ from jinja2.utils import htmlsafe_json_dumps
 from matplotlib.colors import to_rgba_array
 from matplotlib.image import imsave
 
-from geoacs.arrays import FloatArray, GeometryArray, IntArray
-from geoacs.errors import listed
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.errors import listed
 from geoacs.report.maps import unit_at_each_pixel
 from geoacs.report.symbology import MISSING, Layer, Shade
 

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import BoolArray, FloatArray
-from geoacs.codes import likely_codes
-from geoacs.columns import PLAIN_NUMBER, as_text, cited
-from geoacs.errors import GeoacsError, warn
-from geoacs.intake import Intake
+from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.errors import GeoacsError, warn
+from geoacs.spatial.intake import Intake
+from geoacs.tables.codes import likely_codes
+from geoacs.tables.columns import PLAIN_NUMBER, as_text, cited
 
 BELOW_LIMIT = {"half": 0.5, "zero": 0.0, "limit": 1.0, "missing": np.nan}
 _MAYBE_THOUSANDS = r"\D*[1-9]\d{0,2}[.,]\d{3}"

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from scipy.integrate import cumulative_trapezoid
 
-from geoacs.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.kriging import Variogram
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)

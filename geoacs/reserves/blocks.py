@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoacs.arrays import FloatArray
+from geoacs.core.arrays import FloatArray
 from geoacs.reserves.bootstrap import Resampler, acceleration, bootstrap_limits
 from geoacs.reserves.variables import Variable
 from geoacs.reserves.windows import Pool, Window

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geoacs.arrays import FloatArray
+from geoacs.core.arrays import FloatArray
 from geoacs.kriging import Variogram
 
 MOST_HOLES = 3000

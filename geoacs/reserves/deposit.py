@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
-from geoacs.arrays import BoolArray, FloatArray, GeometryArray, IntArray
+from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
 from geoacs.spatial.repair import polygonal_parts
 from geoacs.spatial.scale import ground_areas
 from geoacs.spatial.voronoi import voronoi_cells

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.arrays import FloatArray
-from geoacs.columns import unused_name
-from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.arrays import FloatArray
+from geoacs.core.caps import check_cap
+from geoacs.core.checks import as_list, check_map, confidence, finite, one_of, positive, seed_or_fresh, whole
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.memory import require_memory
+from geoacs.core.result import Result, paths_of
 from geoacs.kriging.fitting import Fit
-from geoacs.limits import check_limit
-from geoacs.memory import require_memory
-from geoacs.options import as_list, check_map, confidence, finite, one_of, positive, seed_or_fresh, whole
 from geoacs.reserves.assays import BELOW_LIMIT, Assays
 from geoacs.reserves.blocks import Ladder, ladder
 from geoacs.reserves.decorrelated import MOST_HOLES
@@ -25,8 +25,8 @@ from geoacs.reserves.layers import map_layers
 from geoacs.reserves.methods import METHODS, Methods, Row
 from geoacs.reserves.variables import Measurements
 from geoacs.reserves.windows import SHAPES, Window
-from geoacs.result import Result, paths_of
 from geoacs.spatial.projection import length_unit
+from geoacs.tables.columns import unused_name
 
 _MODELS = ("spherical", "exponential", "gaussian", "matern")
 _COLUMNS = (
@@ -150,7 +150,7 @@ def estimate(
     """
     with collect_warnings() as warnings:
         check_map(holes, "holes")
-        check_limit("replicates", whole("replicates", replicates, least=50), "--replicates", "Choose fewer.")
+        check_cap("replicates", whole("replicates", replicates, least=50), "--replicates", "Choose fewer.")
         shape = _window(window, aspect, azimuth)
         if detection_limit is not None:
             one_of("detection_limit", detection_limit, BELOW_LIMIT)

@@ -8,9 +8,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geoacs.arrays import FloatArray, GeometryArray, IntArray
-from geoacs.columns import quoted
-from geoacs.errors import GeoacsError, counted, source_of, warn
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.errors import GeoacsError, counted, source_of, warn
 from geoacs.kriging.fitting import FEWEST_PLACES
 from geoacs.reserves.deposit import Cells, areas_in, near_hull, places_of, spacing_of, without_barren
 from geoacs.reserves.plies import refuse_plies
@@ -20,6 +19,7 @@ from geoacs.spatial.projection import coordinates, planar_crs, to_planar
 from geoacs.spatial.repair import named_rows
 from geoacs.spatial.scale import distortion
 from geoacs.spatial.strays import check_strays
+from geoacs.tables.columns import quoted
 
 
 @dataclass(frozen=True)

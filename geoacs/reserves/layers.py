@@ -7,9 +7,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.columns import with_columns
 from geoacs.reserves.methods import Methods
 from geoacs.reserves.windows import Window
+from geoacs.tables.columns import with_columns
 
 
 def map_layers(job: Methods, shape: Window, sizes: list[float]) -> dict[str, Any]:

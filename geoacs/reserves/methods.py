@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from geoacs.arrays import FloatArray
-from geoacs.errors import source_of, warn
+from geoacs.core.arrays import FloatArray
+from geoacs.core.errors import source_of, warn
+from geoacs.core.work import each
 from geoacs.kriging.fitting import Fit, fit_variograms
 from geoacs.reserves import blocks
 from geoacs.reserves.bootstrap import bootstrap_limits
@@ -19,7 +20,6 @@ from geoacs.reserves.ground import Ground
 from geoacs.reserves.variables import Variable
 from geoacs.reserves.variances import estimation_variance, polygonal_variance
 from geoacs.reserves.windows import Window
-from geoacs.work import each
 
 METHODS = ("block", "decorrelated", "polygonal", "estimation")
 Row = dict[str, Any]

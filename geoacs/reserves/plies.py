@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import FloatArray
-from geoacs.columns import folded
-from geoacs.errors import GeoacsError, source_of
+from geoacs.core.arrays import FloatArray
+from geoacs.core.errors import GeoacsError, source_of
 from geoacs.spatial.repair import named_rows
+from geoacs.tables.columns import folded
 
 _DEPTH = r"(?:depth|samp|sample|m)?(?:{})(?:depth)?(?:m|ft)?"
 _FROM, _TO = _DEPTH.format("from|top|başlangiç|baslangic"), _DEPTH.format("to|bottom|base|bitiş|bitis")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import BoolArray, FloatArray, IntArray
-from geoacs.columns import cited, find_column
-from geoacs.errors import GeoacsError, counted, source_of
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.errors import GeoacsError, counted, source_of
 from geoacs.reserves.assays import Assays
+from geoacs.tables.columns import cited, find_column
 
 
 @dataclass(frozen=True)

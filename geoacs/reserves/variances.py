@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy.spatial.distance import cdist
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.kriging import Variogram
 from geoacs.reserves.averages import Averager, Rim
 from geoacs.reserves.deposit import Cells

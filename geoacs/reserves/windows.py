@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geoacs.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 
 SHAPES = ("square", "circle", "rectangle")
 _POOLED = 500_000  # holes in all the windows of a pool, roughly

@@ -14,9 +14,9 @@ from geoacs.acs.intervals import SCALES
 from geoacs.acs.performance import Performance, all_networks
 from geoacs.acs.planning import plan
 from geoacs.acs.scheme import Scheme
+from geoacs.core.work import each
 from geoacs.simulate.clusters import clustered_grid
 from geoacs.simulate.study import Study, seed_batches
-from geoacs.work import each
 
 REPLICATES = 100
 _SIZES = (10, 30, 100)

@@ -3,8 +3,8 @@
 import geopandas as gpd
 import numpy as np
 
-from geoacs.limits import check_limit
-from geoacs.options import positive, whole
+from geoacs.core.caps import check_cap
+from geoacs.core.checks import positive, whole
 from geoacs.simulate.fields import square_cells
 
 
@@ -32,7 +32,7 @@ def clustered_grid(
     >>> clustered_grid(seed=1).shape
     (400, 5)
     """
-    check_limit("units", whole("side", side, least=2) ** 2, "side")
+    check_cap("units", whole("side", side, least=2) ** 2, "side")
     rng = np.random.default_rng(seed)
     centres = rng.uniform(0, side, (whole("clusters", clusters), 2))
     places = np.repeat(centres, rng.poisson(positive("objects", objects), clusters), axis=0)

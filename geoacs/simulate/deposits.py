@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 from scipy.stats import norm
 
-from geoacs.arrays import FloatArray
+from geoacs.core.arrays import FloatArray
 from geoacs.simulate.fields import gaussian_field, spherical
 
 SIDE, RANGE, NUGGET = 3900.0, 1100.0, 0.3

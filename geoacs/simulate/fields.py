@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy import fft
 
-from geoacs.arrays import FloatArray
+from geoacs.core.arrays import FloatArray
 
 Correlation = Callable[[FloatArray], FloatArray]
 

@@ -6,10 +6,10 @@ import pandas as pd
 import shapely
 from scipy.optimize import brentq
 
-from geoacs.arrays import FloatArray
-from geoacs.errors import GeoacsError
-from geoacs.limits import check_limit
-from geoacs.options import whole
+from geoacs.core.arrays import FloatArray
+from geoacs.core.caps import check_cap
+from geoacs.core.checks import whole
+from geoacs.core.errors import GeoacsError
 from geoacs.simulate.fields import exponential, gaussian_field, square_cells
 
 _INTERCEPT, _SLOPE, _SILL, _RANGE = 13.18, 0.48, 0.45, 42.0  # the paper's
@@ -38,7 +38,7 @@ def household_grid(
     >>> household_grid(10, seed=1).columns.tolist()
     ['id', 'area', 'rent', 'income', 'synthetic', 'geometry']
     """
-    check_limit("units", whole("side", side, least=2) ** 2, "side")
+    check_cap("units", whole("side", side, least=2) ** 2, "side")
     rng = np.random.default_rng(seed)
     share = 1.0 if moran is None else _structured_share(side, moran)
     field = gaussian_field(side, exponential(_RANGE), rng).ravel()

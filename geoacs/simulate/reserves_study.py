@@ -9,10 +9,10 @@ import pandas as pd
 import shapely
 
 from geoacs import reserves
-from geoacs.errors import collect_warnings
+from geoacs.core.errors import collect_warnings
+from geoacs.core.work import each
 from geoacs.simulate.deposits import SIDE, drilled_deposit
 from geoacs.simulate.study import Study, seed_batches
-from geoacs.work import each
 
 REPLICATES = 400
 

@@ -5,8 +5,9 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import FloatArray, IntArray
-from geoacs.errors import collect_warnings
+from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.errors import collect_warnings
+from geoacs.core.work import each
 from geoacs.kriging import krige
 from geoacs.simulate.households import household_grid
 from geoacs.simulate.study import Study, seed_batches
@@ -16,7 +17,6 @@ from geoacs.strata.objective import Units
 from geoacs.strata.sampling import Allocator
 from geoacs.strata.search import stratify
 from geoacs.strata.starts import cumulative_root_frequency, k_means
-from geoacs.work import each
 
 REPLICATES = 100
 _STRATA = 3

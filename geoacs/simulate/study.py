@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoacs.limits import check_limit
-from geoacs.options import whole
-from geoacs.result import Result
+from geoacs.core.caps import check_cap
+from geoacs.core.checks import whole
+from geoacs.core.result import Result
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -33,6 +33,6 @@ class Study(Result):
 
 def seed_batches(seed: int, case: int, replicates: int, size: int = 10) -> list[list[int]]:
     """A seed for each replicate of one case, in batches that make a fair piece of work."""
-    check_limit("replicates", whole("replicates", replicates, least=2), "--replicates", "Choose fewer.")
+    check_cap("replicates", whole("replicates", replicates, least=2), "--replicates", "Choose fewer.")
     seeds = np.random.SeedSequence([seed, case]).generate_state(replicates).tolist()
     return [seeds[first : first + size] for first in range(0, replicates, size)]

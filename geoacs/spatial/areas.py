@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.arrays import FloatArray, GeometryArray, IntArray
-from geoacs.groups import members_of
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.spatial.lattice import Lattice, find_lattice, nearest_offsets
 from geoacs.spatial.repair import polygonal_parts, repaired
 from geoacs.spatial.voronoi import voronoi_cells
+from geoacs.tables.groups import members_of
 
 _MOST_CELLS = 40_000
 

@@ -6,7 +6,7 @@ Every length here is a share of the width of the narrower polygon of the pair.
 import numpy as np
 import shapely
 
-from geoacs.arrays import BoolArray, FloatArray, GeometryArray, IntArray
+from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
 
 #: Outlines this close are in contact.
 TOLERANCE = 1e-3

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from geoacs.arrays import GeometryArray
+from geoacs.core.arrays import GeometryArray
 from geoacs.spatial.repair import polygonal_parts
 
 

@@ -7,7 +7,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 from pyproj.transformer import AreaOfInterest
 
-from geoacs.arrays import FloatArray
+from geoacs.core.arrays import FloatArray
 from geoacs.spatial.scale import in_degrees
 
 _MARGIN = 0.01  # degrees

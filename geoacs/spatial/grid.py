@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geoacs.arrays import FloatArray, GeometryArray, IntArray
-from geoacs.errors import GeoacsError, source_of
-from geoacs.limits import check_limit
-from geoacs.memory import require_memory
-from geoacs.options import as_list
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.caps import check_cap
+from geoacs.core.checks import as_list
+from geoacs.core.errors import GeoacsError, source_of
+from geoacs.core.memory import require_memory
 from geoacs.spatial.clipping import clipped
 from geoacs.spatial.outlines import enclosed_by, without_points
 from geoacs.spatial.projection import (
@@ -68,7 +68,7 @@ def make_grid(
 
     rows, cols = _shape(outline, cell, hexagons)
     cure = f"Choose a --cell larger than {cell:g} {length_unit(crs)}, or split the boundary into parts."
-    check_limit("units", rows * cols, source_of(boundary), cure)
+    check_cap("units", rows * cols, source_of(boundary), cure)
     filled = outline.area / outline.envelope.area
     needed = rows * cols * ((_BYTES_PER_HEXAGON if hexagons else _BYTES_PER_SQUARE) + filled * _BYTES_KEPT)
     require_memory(needed, f"A grid of {rows * cols:,} cells", cure)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from geoacs.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 
 #: How far a point may lie from its node, as a share of the cell's side.
 NODE_TOLERANCE = 0.05

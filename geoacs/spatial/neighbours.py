@@ -11,9 +11,9 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from geoacs.arrays import FloatArray, GeometryArray, IntArray
-from geoacs.errors import GeoacsError, listed, source_of
-from geoacs.limits import check_limit
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.caps import check_cap
+from geoacs.core.errors import GeoacsError, listed, source_of
 from geoacs.spatial.cells import unit_polygons
 from geoacs.spatial.projection import central_longitude, coordinates, is_geographic, planar_crs
 from geoacs.spatial.repair import are_points, geometries
@@ -45,7 +45,7 @@ class Neighbours:
     """
 
     def __init__(self, frame: gpd.GeoDataFrame, rule: Any = "rook", *, ids: pd.Index | None = None) -> None:
-        check_limit("units", len(frame), source_of(frame))
+        check_cap("units", len(frame), source_of(frame))
         self._frame = frame
         self._find = self._finder(rule, ids)
         self._known = np.zeros(len(frame), dtype=bool)

@@ -5,8 +5,8 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from geoacs.arrays import BoolArray, FloatArray, GeometryArray
-from geoacs.errors import GeoacsError, source_of, warn
+from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray
+from geoacs.core.errors import GeoacsError, source_of, warn
 from geoacs.spatial.repair import geometries, named_rows, valid_polygons
 
 #: A gap is closed if it is at most this share of the diagonal of the box round its line.

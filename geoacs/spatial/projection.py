@@ -10,8 +10,8 @@ from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 from pyproj.exceptions import ProjError
 
-from geoacs.arrays import FloatArray, GeometryArray
-from geoacs.errors import GeoacsError, source_of, warn
+from geoacs.core.arrays import FloatArray, GeometryArray
+from geoacs.core.errors import GeoacsError, source_of, warn
 from geoacs.spatial.datums import is_ballpark
 from geoacs.spatial.repair import geometries, named_rows
 from geoacs.spatial.scale import degrees_per_unit, distortion

@@ -5,8 +5,8 @@ import numpy as np
 import shapely
 from shapely import GeometryType
 
-from geoacs.arrays import BoolArray, GeometryArray
-from geoacs.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.arrays import BoolArray, GeometryArray
+from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 
 _POLYGONS = [GeometryType.POLYGON, GeometryType.MULTIPOLYGON]
 

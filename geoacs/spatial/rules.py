@@ -12,9 +12,9 @@ import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from geoacs.arrays import BoolArray, FloatArray, GeometryArray, IntArray
-from geoacs.errors import GeoacsError, counted, listed, warn
-from geoacs.memory import require_memory
+from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.memory import require_memory
 from geoacs.spatial.borders import TOLERANCE, grown_boxes, share_border, widths
 
 Links = tuple[IntArray, IntArray]

@@ -7,7 +7,7 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from geoacs.arrays import FloatArray, GeometryArray
+from geoacs.core.arrays import FloatArray, GeometryArray
 
 #: Lengths and areas that are off by no more than this share are taken as they are.
 TOLERANCE = 0.02

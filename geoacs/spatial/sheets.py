@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 
 ED50 = "EPSG:4230"
 _LETTERS = "ABCDEFGHIJKLMNOPRS"

@@ -4,10 +4,10 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geoacs.arrays import BoolArray, FloatArray, IntArray
-from geoacs.codes import among, usual_codes
-from geoacs.errors import GeoacsError, source_of, warn
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.errors import GeoacsError, source_of, warn
 from geoacs.spatial.repair import named_rows
+from geoacs.tables.codes import among, usual_codes
 
 _FEWEST_OTHERS = 5
 _MOST_ROWS_BY_VERTEX = 200

@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 from scipy.spatial import Voronoi
 
-from geoacs.arrays import FloatArray, GeometryArray
-from geoacs.errors import GeoacsError
-from geoacs.memory import require_memory
+from geoacs.core.arrays import FloatArray, GeometryArray
+from geoacs.core.errors import GeoacsError
+from geoacs.core.memory import require_memory
 from geoacs.spatial.clipping import clipped
 
 # With the map scaled into [-1, 1]², these close every cell and are the nearest point to no place on the map.

@@ -11,24 +11,24 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.arrays import BoolArray, FloatArray, IntArray
-from geoacs.codes import Missing
-from geoacs.columns import find_column, with_columns
-from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
-from geoacs.groups import members_of
-from geoacs.ids import with_ids
-from geoacs.intake import Intake
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.caps import check_cap
+from geoacs.core.checks import one_of, positive, seed_or_fresh, whole
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.result import Result, paths_of
 from geoacs.kriging import Kriged
-from geoacs.limits import check_limit
-from geoacs.options import one_of, positive, seed_or_fresh, whole
-from geoacs.result import Result, paths_of
 from geoacs.spatial.areas import areas_of
+from geoacs.spatial.intake import Intake
 from geoacs.spatial.projection import coordinates, planar_crs
 from geoacs.strata.grouping import stratify_groups
 from geoacs.strata.objective import COVARIANCES, Units
 from geoacs.strata.predictions import Predictions, predictions
 from geoacs.strata.sampling import ALLOCATIONS, Allocator, draw
 from geoacs.strata.search import EXACT_UP_TO
+from geoacs.tables.codes import Missing
+from geoacs.tables.columns import find_column, with_columns
+from geoacs.tables.groups import members_of
+from geoacs.tables.ids import with_ids
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -157,7 +157,7 @@ def build(
     with collect_warnings() as warnings:
         intake = Intake.of_map(frame, "units", missing)
         frame = intake.table
-        check_limit("strata", strata := whole("strata", strata), "--strata", "Choose fewer.")
+        check_cap("strata", strata := whole("strata", strata), "--strata", "Choose fewer.")
         one_of("covariance", covariance, COVARIANCES), one_of("allocation", allocation, ALLOCATIONS)
         if positive("r2", r2) > 1:
             raise GeoacsError(f"r2 is {r2:g}, but a squared correlation is at most 1.")

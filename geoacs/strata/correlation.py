@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft, ndimage, sparse
 from scipy.spatial.distance import cdist
 
-from geoacs.arrays import BoolArray, FloatArray, IntArray
-from geoacs.groups import members_of
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.tables.groups import members_of
 
 _TILE = 384  # a tile of correlations fits the processor's cache
 _REACH = 4.0  # in ranges; beyond it ρ is below 0.00001

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from geoacs.arrays import FloatArray
-from geoacs.codes import Missing
-from geoacs.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
-from geoacs.intake import Intake
-from geoacs.options import as_list, confidence
-from geoacs.result import Result, paths_of
+from geoacs.core.arrays import FloatArray
+from geoacs.core.checks import as_list, confidence
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.result import Result, paths_of
+from geoacs.spatial.intake import Intake
 from geoacs.strata.building import Strata
 from geoacs.strata.responses import design_of, with_responses
+from geoacs.tables.codes import Missing
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

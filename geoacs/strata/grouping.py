@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import FloatArray, IntArray
-from geoacs.limits import LIMITS
+from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.caps import CAPS
+from geoacs.core.work import each
 from geoacs.strata.moves import Partition
 from geoacs.strata.objective import Units
 from geoacs.strata.sampling import Allocator
 from geoacs.strata.search import rough_strata, stratify, unstratified
-from geoacs.work import each
 
 
 class Stratification(NamedTuple):
@@ -40,7 +40,7 @@ class Stratification(NamedTuple):
 def stratify_groups(
     units: Units, groups: list[IntArray], strata: int, rule: str, executor: Executor | None
 ) -> Stratification:
-    most = min(strata + 2, min(map(len, groups)) // 2, LIMITS["strata"])
+    most = min(strata + 2, min(map(len, groups)) // 2, CAPS["strata"])
     choices = list(range(min(strata, max(2, strata - 2)), most + 1))
     pieces = [units.take(rows) for rows in groups]
     done = each(partial(_stratify_group, strata, choices), pieces, "Stratifying", executor)

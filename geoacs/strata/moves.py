@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.strata.objective import Sums, Units, objectives
 
 LEAST = 2

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.strata.correlation import MeshSums, correlation, exact_sums
 
 COVARIANCES = ("geometric", "mean")

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import numpy as np
 
-from geoacs.arrays import FloatArray
-from geoacs.columns import cited
-from geoacs.errors import GeoacsError, counted, listed, source_of
-from geoacs.intake import Intake
+from geoacs.core.arrays import FloatArray
+from geoacs.core.checks import positive
+from geoacs.core.errors import GeoacsError, counted, listed, source_of
 from geoacs.kriging import Kriged, krige
-from geoacs.options import positive
+from geoacs.spatial.intake import Intake
+from geoacs.tables.columns import cited
 
 
 class Predictions(NamedTuple):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import FloatArray
-from geoacs.codes import Missing
-from geoacs.columns import find_column, folded
-from geoacs.errors import GeoacsError, counted, listed, source_of, warn
-from geoacs.ids import guess_id, join_values, locate, unit_ids
-from geoacs.intake import Intake
+from geoacs.core.arrays import FloatArray
+from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.spatial.intake import Intake
+from geoacs.tables.codes import Missing
+from geoacs.tables.columns import find_column, folded
+from geoacs.tables.ids import guess_id, join_values, locate, unit_ids
 
 _DESIGN = ("stratum", "stratum_size", "weight")
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoacs.allocation import allocate
-from geoacs.arrays import FloatArray, IntArray
-from geoacs.groups import members_of
+from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.sampling.allocation import allocate
+from geoacs.tables.groups import members_of
 
 ALLOCATIONS = ("neyman", "proportional", "size-weighted")
 

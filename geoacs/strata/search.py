@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.strata.moves import Partition, batch_moves, reassign, single_transfers
 from geoacs.strata.objective import Units
 from geoacs.strata.starts import starts

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.strata.objective import Units
 
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import geoacs
 from geoacs import GeoacsError, acs, strata
-from geoacs.errors import collect_warnings
-from geoacs.intake import Intake
+from geoacs.core.errors import collect_warnings
+from geoacs.spatial.intake import Intake
 from geoacs.spatial.strays import check_strays
 
 K = "--model exponential --psill 0.6 --nugget 0.03 --range 900 --crs EPSG:32636 --value v".split()

@@ -20,7 +20,7 @@ from scipy.io import netcdf_file
 
 import geoacs
 from geoacs import GeoacsError, read_frame, read_table
-from geoacs.errors import collect_warnings
+from geoacs.core.errors import collect_warnings
 from geoacs.io import DegreesError, XyColumnError, has_layers
 from tests.cases.made_files import GRID, holes, ht_total, polygonal_mean, raster, table, zipped
 
@@ -210,7 +210,7 @@ def test_a_mosaic_opens_only_if_its_tiles_are_local_files():
 
 def test_a_raster_too_large_for_memory(cli, monkeypatch):
     raster("a.tif", np.ones((1, 1000, 1000), "uint8"))
-    monkeypatch.setattr("geoacs.memory.free_memory", lambda: 1e8)
+    monkeypatch.setattr("geoacs.core.memory.free_memory", lambda: 1e8)
     message = cli.refusal("acs", "estimate", "a.tif", "--value", "value", "--condition", ">0", "--n", 5)
     assert "1,000,000 cells of a.tif would need" in message
     assert "resample" in message

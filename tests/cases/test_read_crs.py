@@ -12,7 +12,7 @@ import pyproj
 import pytest
 
 from geoacs import read_frame
-from geoacs.errors import collect_warnings
+from geoacs.core.errors import collect_warnings
 from tests.cases.made_files import holes, raster, table
 
 pytestmark = pytest.mark.usefixtures("cli")

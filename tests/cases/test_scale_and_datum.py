@@ -7,7 +7,7 @@ import shapely
 from pyproj import CRS, Geod
 
 import geoacs
-from geoacs.errors import collect_warnings
+from geoacs.core.errors import collect_warnings
 from geoacs.spatial.projection import align, planar_crs
 from geoacs.spatial.scale import ground_areas
 

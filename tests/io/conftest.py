@@ -2,7 +2,7 @@ import geopandas as gpd
 import pytest
 from shapely import box
 
-from geoacs.errors import collect_warnings
+from geoacs.core.errors import collect_warnings
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from geoacs import GeoacsError
-from geoacs.columns import find_column, numbers, with_columns
-from geoacs.ids import guess_id, join_values, locate, unit_ids
 from geoacs.io import read_table
+from geoacs.tables.columns import find_column, numbers, with_columns
+from geoacs.tables.ids import guess_id, join_values, locate, unit_ids
 
 
 @pytest.mark.parametrize(

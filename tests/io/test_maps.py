@@ -11,9 +11,9 @@ import rasterio
 from shapely import Point
 
 from geoacs import GeoacsError
+from geoacs.core.caps import CAPS
 from geoacs.io import read_frame, read_table, write_geotiff
 from geoacs.io.archive import check_unpacked_size
-from geoacs.limits import LIMITS
 
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".fgb", ".parquet"])
@@ -163,7 +163,7 @@ def geotiff(path, bands, *, scales=None, offsets=None, **profile):
 
 
 def test_limits_are_checked(tmp_path, squares, saved, monkeypatch):
-    monkeypatch.setitem(LIMITS, "units", 2)
+    monkeypatch.setitem(CAPS, "units", 2)
     squares.to_file(tmp_path / "a.gpkg")
     squares.to_parquet(tmp_path / "a.parquet")
     saved("x,y\n1,1\n2,2\n3,3\n", "a.csv")

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geoacs import GeoacsError
-from geoacs.columns import numbers
 from geoacs.io import read_frame, read_table
+from geoacs.tables.columns import numbers
 
 CLEAN = "hole,x,y,ash\n007,1200.5,10,7.25\n010,1300,20,\nA3,1400,30,-12.5\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")

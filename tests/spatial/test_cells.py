@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from libpysal.graph import Graph
 
-from geoacs.errors import GeoacsError, collect_warnings
+from geoacs.core.errors import GeoacsError, collect_warnings
 from geoacs.spatial.cells import unit_polygons
 from tests.spatial.maps import FAR, frame_of, grid_links, links, nodes, rotated
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pyproj import Geod
 from shapely import box
 
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 from geoacs.spatial.grid import make_grid
 from tests.spatial.maps import frame_of, grid_links, links
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from libpysal.graph import Graph
 from shapely import box
 
-from geoacs.errors import GeoacsError, collect_warnings
+from geoacs.core.errors import GeoacsError, collect_warnings
 from geoacs.spatial import borders
 from geoacs.spatial.neighbours import Neighbours, neighbour_graph
 from tests.spatial.maps import FAR, both_ways, frame_of, grid_links, links, nodes, rotated, square_corners

@@ -3,7 +3,7 @@ import pytest
 import shapely
 from pyproj import CRS, Geod
 
-from geoacs.errors import GeoacsError, collect_warnings
+from geoacs.core.errors import GeoacsError, collect_warnings
 from geoacs.spatial.projection import align, coordinates, planar_crs, to_planar
 from tests.spatial.maps import FAR, UTM, frame_of
 

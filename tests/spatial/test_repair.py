@@ -2,7 +2,7 @@ import pytest
 import shapely
 from shapely import box
 
-from geoacs.errors import GeoacsError, collect_warnings
+from geoacs.core.errors import GeoacsError, collect_warnings
 from geoacs.spatial.repair import valid_polygons
 from tests.spatial.maps import frame_of
 

@@ -1,7 +1,7 @@
 import pytest
 import shapely
 
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 from geoacs.spatial.sheets import is_sheet_name, sheet_name, sheet_polygons, turkey_sheets
 
 

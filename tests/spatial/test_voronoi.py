@@ -4,7 +4,7 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 from geoacs.spatial.voronoi import voronoi_cells
 from tests.spatial.maps import FAR, nodes, rotated
 

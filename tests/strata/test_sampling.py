@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from geoacs import GeoacsError, strata
-from geoacs.allocation import allocate
+from geoacs.sampling.allocation import allocate
 from geoacs.simulate.strata_study import true_efficiency
 from geoacs.strata.sampling import draw
 from tests import maps

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from geoacs.acs.survey import Survey
-from geoacs.errors import counted
+from geoacs.core.errors import counted
 from geoacs.report import maps
 from geoacs.report.summary import Summary, Table
 from geoacs.report.symbology import Categories, Form, Layer, Shade

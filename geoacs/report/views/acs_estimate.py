@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.acs.estimation import Estimate
-from geoacs.errors import counted, source_of
+from geoacs.core.errors import counted, source_of
 from geoacs.report import citations, maps
 from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.symbology import Categories, Layer, Shade

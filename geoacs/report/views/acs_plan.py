@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geoacs.acs.planning import Plan
-from geoacs.errors import counted
+from geoacs.core.errors import counted
 from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.view import Picture, View
 from geoacs.report.views.acs_estimate import cite_design, describe_design, describe_start

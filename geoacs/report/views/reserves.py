@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geoacs.errors import counted, source_of
+from geoacs.core.errors import counted, source_of
 from geoacs.report import citations, maps
 from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.symbology import OCHRE, Categories, Layer, Scale, Shade

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import FloatArray
-from geoacs.errors import counted, source_of
+from geoacs.core.arrays import FloatArray
+from geoacs.core.errors import counted, source_of
 from geoacs.report import citations, maps
 from geoacs.report.summary import Summary, Table, show
 from geoacs.report.symbology import (

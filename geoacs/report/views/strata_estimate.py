@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geoacs.columns import numbers
-from geoacs.errors import counted, listed
+from geoacs.core.errors import counted, listed
 from geoacs.report import citations
 from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.symbology import Layer
 from geoacs.report.view import Picture, View
 from geoacs.report.views.strata_build import stratum_shades
 from geoacs.strata.estimation import Estimate
+from geoacs.tables.columns import numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

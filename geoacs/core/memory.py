@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 
 _TRIFLE = 50e6  # bytes that are not worth asking the system about
 _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import IntArray
-from geoacs.columns import find_column
-from geoacs.errors import GeoacsError, counted, source_of
+from geoacs.core.arrays import IntArray
+from geoacs.core.errors import GeoacsError, counted, source_of
+from geoacs.tables.columns import find_column
 
 
 def group_codes(table: pd.DataFrame, name: str) -> tuple[IntArray, pd.Index]:

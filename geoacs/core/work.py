@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from functools import cache, partial
 from typing import Any, TypeVar
 
-from geoacs.errors import collect_warnings, warn
+from geoacs.core.errors import collect_warnings, warn
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geoacs.arrays import BoolArray, FloatArray
-from geoacs.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 
 Table = TypeVar("Table", bound=pd.DataFrame)
 

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import BoolArray, FloatArray
-from geoacs.options import as_list
+from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.checks import as_list
 
 Missing: TypeAlias = float | str | Sequence[float | str] | None
 

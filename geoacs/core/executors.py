@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from geoacs import __version__
-from geoacs.errors import GeoacsError
+from geoacs.core.errors import GeoacsError
 
 _PATIENCE = 5.0  # seconds to wait for a scheduler, and then for its first worker
 

@@ -7,8 +7,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from geoacs.arrays import BoolArray, IntArray
-from geoacs.columns import (
+from geoacs.core.arrays import BoolArray, IntArray
+from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.tables.columns import (
     PLAIN_NUMBER,
     TEXT,
     Table,
@@ -22,7 +23,6 @@ from geoacs.columns import (
     unused_name,
     with_columns,
 )
-from geoacs.errors import GeoacsError, counted, source_of, warn
 
 ID_NAMES = (
     *("id", "sheet", "pafta", "unit", "unit_id", "hole", "hole_id", "holeid", "bhid", "borehole"),

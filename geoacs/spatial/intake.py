@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoacs.arrays import BoolArray, FloatArray, IntArray
-from geoacs.codes import Codes, Missing, among, as_option, graded_codes, lone_negatives
-from geoacs.columns import as_text, cited, column_source, find_column, numbers
-from geoacs.errors import GeoacsError, counted, warn
-from geoacs.groups import group_codes
-from geoacs.options import check_map
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.checks import check_map
+from geoacs.core.errors import GeoacsError, counted, warn
 from geoacs.spatial.strays import check_strays, without_coded_places
+from geoacs.tables.codes import Codes, Missing, among, as_option, graded_codes, lone_negatives
+from geoacs.tables.columns import as_text, cited, column_source, find_column, numbers
+from geoacs.tables.groups import group_codes
 
 
 @dataclass(frozen=True)

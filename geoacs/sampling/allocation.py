@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoacs.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 
 
 def allocate(n: int, sizes: IntArray, shares: FloatArray) -> IntArray:

@@ -8,8 +8,8 @@ from typing import Any
 
 import geopandas as gpd
 
-from geoacs.errors import GeoacsError, source_of
-from geoacs.limits import check_limit
+from geoacs.core.caps import check_cap
+from geoacs.core.errors import GeoacsError, source_of
 
 
 def seed_or_fresh(seed: int | None) -> int:
@@ -65,9 +65,9 @@ def as_list(items: Any) -> list[Any]:
 
 
 def check_map(frame: Any, kind: str) -> None:
-    """Refuse anything but a GeoDataFrame with some, and not too many, of ``kind`` (a key of `LIMITS`)."""
+    """Refuse anything but a GeoDataFrame with some, and not too many, of ``kind`` (a key of `CAPS`)."""
     if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name is None:
         raise GeoacsError(f"The {kind} are a {type(frame).__name__} with no geometry. Give a GeoDataFrame.")
     if not len(frame):
         raise GeoacsError(f"{source_of(frame)} has no {kind}. Give a map with one row for each.")
-    check_limit(kind, len(frame), source_of(frame))
+    check_cap(kind, len(frame), source_of(frame))

@@ -12,14 +12,14 @@ from scipy import sparse
 
 from geoacs.acs.scheme import Scheme
 from geoacs.acs.survey import LINKS_TABLE, LOG_TABLE, SCHEME_OPTIONS, Survey, fingerprint, log_entries
-from geoacs.arrays import FloatArray
-from geoacs.codes import Missing
-from geoacs.columns import numbers, quoted
-from geoacs.errors import GeoacsError, collect_warnings, listed, warn
-from geoacs.ids import unit_ids
+from geoacs.core.arrays import FloatArray
+from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
+from geoacs.core.result import paths_of
 from geoacs.io import read_frame, read_run, read_table, run_of
 from geoacs.io.database import Tables, transaction
-from geoacs.result import paths_of
+from geoacs.tables.codes import Missing
+from geoacs.tables.columns import numbers, quoted
+from geoacs.tables.ids import unit_ids
 
 
 def read_survey(path: str | PathLike[str], *, missing: Missing = None) -> Survey:

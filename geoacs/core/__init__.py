@@ -1,0 +1,1 @@
+"""What every layer uses: errors, checks of options, size caps, results and parallel work."""

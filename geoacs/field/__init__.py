@@ -1,0 +1,1 @@
+"""What goes to the field and comes back: the survey file."""

@@ -1,0 +1,1 @@
+"""What all surveys share: draws, allocation, a stored design and weights."""

@@ -1,0 +1,1 @@
+"""A user's table: its columns, ids, groups and codes for missing values."""
