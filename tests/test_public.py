@@ -42,7 +42,7 @@ def described(name, thing):
             yield f"{name}({argument}{default}), {where}"
     elif dataclasses.is_dataclass(thing):
         for member in {*dir(thing), *(field.name for field in dataclasses.fields(thing))}:
-            if not member.startswith("_"):
+            if not member.startswith("_") and member != "workings":  # which is for geoacs's own reports
                 yield from described(f"{name}.{member}", getattr(thing, member, None))
 
 

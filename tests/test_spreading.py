@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 import geoacs
-from geoacs import executors
+from geoacs.core import executors
 from geoacs.core.errors import collect_warnings, warn
 from geoacs.core.work import each, watched_by
 

@@ -64,7 +64,7 @@ class Estimate(Result):
     final_size: int
     _polygons: GeometryArray
 
-    _command = "acs estimate"
+    command = "acs estimate"
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -207,7 +207,7 @@ def estimate(
         seed=seed,
         warnings=tuple(warnings),
         _polygons=scheme.neighbourhood.polygons,
-        _inputs=paths_of(frame),
+        inputs=paths_of(frame),
     )
 
 

@@ -50,7 +50,7 @@ class Plan(Result):
     population_size: int
     true_mean: float
 
-    _command = "acs plan"
+    command = "acs plan"
 
     def _figures(self) -> dict[str, Any]:
         return {"population_size": self.population_size, "true_mean": self.true_mean, "plans": self.plans}
@@ -164,7 +164,7 @@ def plan(
         },
         seed=seed if replicates else None,
         warnings=tuple(warnings),
-        _inputs=paths_of(frame),
+        inputs=paths_of(frame),
     )
 
 

@@ -114,8 +114,8 @@ class Scheme:
         n = whole("n", n)
         if n > len(self.frame):
             raise GeoacsError(
-                f"{self.source}: n is {n:,}, but there are only {counted(len(self.frame), 'unit')}. "
-                "Choose a smaller n."
+                f"{self.source}: --n is {n:,}, but there are only {counted(len(self.frame), 'unit')}. "
+                "Choose a smaller --n."
             )
         if self.with_replacement:
             return WithReplacement(self._probabilities, n)
@@ -125,8 +125,8 @@ class Scheme:
             return Stratified(stratum, np.array([n]))
         if n < (least := np.minimum(sizes, 2).sum()):
             raise GeoacsError(
-                f"{self.source}: n is {n}, but a variance needs two units from each of the {len(sizes)} "
-                f"strata. Choose n of at least {least}."
+                f"{self.source}: --n is {n}, but a variance needs two units from each of the {len(sizes)} "
+                f"strata. Choose --n of at least {least}."
             )
         return Stratified(stratum, allocate(n, sizes, sizes.astype(float)))
 
@@ -159,7 +159,7 @@ class Scheme:
             if (by_column >= 0).all() and (by_column != rows).any():
                 warn(
                     f'{self.source}: the initial ids are read as labels of the index, but column "{obvious}" '
-                    f'gives them to other units. If they come from that column, add id="{obvious}".'
+                    f'gives them to other units. If they come from that column, add --id "{obvious}".'
                 )
         return rows[codes]
 

@@ -46,7 +46,7 @@ class Survey(Result):
     _scheme: Scheme
     _values: FloatArray
 
-    _command = "acs draw"
+    command = "acs draw"
 
     @property
     def to_visit(self) -> list[Any]:
@@ -241,7 +241,7 @@ def draw(
             seed=seed,
             _scheme=scheme,
             _values=np.full(len(frame), np.nan),
-            _inputs=paths_of(frame),
+            inputs=paths_of(frame),
         ).next()
     return dataclasses.replace(survey, warnings=tuple(warnings))
 

@@ -1,6 +1,8 @@
 """The ``geoacs`` command. Each module parses, calls and prints, and imports its method only when run."""
 
 import errno
+import json
+import os
 import sys
 import warnings
 from importlib.metadata import entry_points
@@ -19,6 +21,7 @@ from geoacs.cli.reserves import reserves
 from geoacs.cli.strata import strata
 from geoacs.cli.study import study
 from geoacs.core.errors import GeoacsError, GeoacsWarning
+from geoacs.core.spelling import as_flag, as_labels, spelled, spelling
 from geoacs.core.work import watched_by
 
 
@@ -66,6 +69,12 @@ class _Geoacs(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # a legacy code page lacks most of the world's letters
                 stream.reconfigure(errors="backslashreplace")
+        labels = os.environ.get("GEOACS_LABELS")  # set by the QGIS plugin
+        with spelling(as_labels(json.loads(labels)) if labels else as_flag):
+            return self._invoke_plainly(ctx)
+
+    def _invoke_plainly(self, ctx: click.Context) -> Any:
+        """Run a command, so that bad input and a lack of memory each end in one message."""
         try:
             with warnings.catch_warnings(), watched_by(progress_bar):
                 warnings.simplefilter("ignore", GeoacsWarning)  # each command prints its own
@@ -79,8 +88,10 @@ class _Geoacs(click.Group):
                 raise
         # Raised out here, where the traceback no longer holds on to the job's arrays.
         raise _BadInput(
-            "This job needs more memory than is free. Close other programs, or make it smaller: fewer units, "
-            "a larger --cell, a shorter --neighbours distance, or fewer --replicates or --jobs."
+            spelled(
+                "This job needs more memory than is free. Close other programs, or make it smaller: fewer units, "
+                "a larger --cell, a shorter --neighbours distance, or fewer --replicates or --jobs."
+            )
         )
 
 

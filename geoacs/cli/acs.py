@@ -7,66 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from geoacs.cli import options as shared
-from geoacs.cli.reading import Reader, reads_files, reads_tables, values_table
-from geoacs.cli.spreading import spreads_work
-from geoacs.cli.writing import writes_result
+from geoacs.cli.declared import declared
+from geoacs.cli.reading import Reader
 from geoacs.core.errors import GeoacsError, listed, source_of, warn
+from geoacs.options.acs import ANALYSIS, DRAW, ESTIMATE, NEXT, PLAN
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
     from geoacs.core.result import Result
 
-_DESIGN = click.Choice(["simple", "jumped", "interpolated", "generalised"])
-_CONDITION = 'When neighbours are added, such as ">=0.1".'
-_ANALYSIS = ("aux", "aux_mean", "estimators", "limits", "level", "missing")
-_scheme = shared.together(
-    shared.id_column,
-    shared.option("--neighbours", default="rook", metavar="rook|queen|DISTANCE", help="Who is a neighbour."),
-    shared.option("--jump-above", type=float, help="In the generalised design, jump from values above this."),
-    shared.option("--replace", is_flag=True, help="The initial units are drawn with replacement."),
-    shared.column("--size", "They are drawn with replacement, in proportion to this column."),
-    shared.column("--strata", "They are drawn within the strata of this column."),
-    shared.column("--within", "The sample does not grow across the blocks of this column."),
-    shared.missing,
-)
-_values = shared.together(
-    values_table(),
-    shared.option(
-        "--empty",
-        type=click.Choice(["unvisited", "zero"]),
-        help="What no value means: unvisited, but zero for the sheets that a table of sheet names leaves out.",
-    ),
-)
-_limits = shared.option(
-    "--limits", type=click.Choice(["log", "t", "normal"]), default="log", help="Scale of the limits."
-)
 
-
-@click.group()
-def acs() -> None:
-    """Adaptive cluster sampling of something rare and clustered."""
-
-
-@acs.command()
-@click.argument("frame", metavar="FRAME|SURVEY", type=shared.INPUT)
-@shared.column("--value", "Column to estimate.")
-@shared.option("--condition", help=_CONDITION)
-@_values
-@shared.option("--initial", type=shared.Listed(), metavar="ID,ID,…", help="Ids of the initial units.")
-@shared.column("--initial-column", "Column that marks the initial units with 1.")
-@shared.option("--n", type=int, help="Draw this many initial units at random.")
-@shared.option("--design", type=_DESIGN, default="simple", help="How the sample grows.")
-@_scheme
-@shared.column("--aux", "Auxiliary variable, for the ratio estimators.")
-@shared.option("--aux-mean", type=float, help="Its population mean, if the column is not complete.")
-@shared.option("--estimators", type=shared.Listed(), metavar="E,E,…", help="Only these, such as ht,hh.")
-@_limits
-@shared.level
-@shared.seed
-@reads_files
-@writes_result()
+@declared(ESTIMATE)
 def estimate(frame: Path, values: Path | None, read: Reader, **options: Any) -> Result:
     """Estimate the mean and total from the values in FRAME, or from a finished SURVEY.
 
@@ -78,7 +30,7 @@ def estimate(frame: Path, values: Path | None, read: Reader, **options: Any) -> 
     from geoacs.field.survey_file import is_survey, read_survey
 
     if is_survey(frame):
-        analysis = {name: options.pop(name) for name in _ANALYSIS}
+        analysis = {option.name: options.pop(option.name) for option in (*ANALYSIS, ESTIMATE["missing"])}
         survey = read_survey(frame, missing=analysis["missing"])
         _refuse_another_design(frame, {**survey.options, "seed": survey.seed}, options)
         survey = survey.next(read.table(values), missing=analysis["missing"]) if values else survey
@@ -130,31 +82,7 @@ def _refuse_another_design(path: Path, stored: dict[str, Any], options: dict[str
         )
 
 
-@acs.command()
-@click.argument("frame", type=shared.INPUT)
-@shared.column("--value", "Column of pilot or simulated values, known for every unit.", required=True)
-@_values
-@shared.option(
-    "--condition", required=True, multiple=True, help=f"{_CONDITION} Repeat it to compare several."
-)
-@shared.option(
-    "--n", type=shared.Listed(click.INT), required=True, metavar="N,N,…", help="Initial sample sizes."
-)
-@shared.option(
-    "--design", type=shared.Listed(_DESIGN), default="simple", metavar="D,D,…", help="Designs to compare."
-)
-@_scheme
-@shared.column("--aux", "Auxiliary variable, for the ratio estimators.")
-@shared.option("--estimators", type=shared.Listed(), metavar="E,E,…", help="Estimators to compare, or all.")
-@shared.option(
-    "--replicates", type=int, default=1000, help="Simulated samples; 0 for the exact figures alone."
-)
-@_limits
-@shared.level
-@shared.seed
-@reads_files
-@writes_result()
-@spreads_work
+@declared(PLAN)
 def plan(frame: Path, values: Path | None, read: Reader, **options: Any) -> Result:
     """Compare designs, conditions and sample sizes on a map whose values are known.
 
@@ -167,16 +95,7 @@ def plan(frame: Path, values: Path | None, read: Reader, **options: Any) -> Resu
     return acs.plan(units, **options)
 
 
-@acs.command()
-@click.argument("frame", type=shared.INPUT)
-@shared.column("--value", "Name of the empty column for the crew's values.", required=True)
-@shared.option("--condition", required=True, help=_CONDITION)
-@shared.option("--n", type=int, required=True, help="Initial sample size.")
-@shared.option("--design", type=_DESIGN, default="simple", help="How the sample grows.")
-@_scheme
-@shared.seed
-@reads_files
-@writes_result(output="required")
+@declared(DRAW)
 def draw(frame: Path, read: Reader, **options: Any) -> Result:
     """Start a survey: draw the initial units, and write a file that marks them.
 
@@ -188,14 +107,16 @@ def draw(frame: Path, read: Reader, **options: Any) -> Result:
     return acs.draw(read.frame(frame), **options)
 
 
-@acs.command("next")
-@click.argument("survey", type=shared.INPUT)
-@values_table("Table of values by id, besides those typed into SURVEY.")
-@shared.missing
-@reads_tables
-@writes_result(output="none")
+@declared(NEXT)
 def next_units(survey: Path, values: Path | None, read: Reader, **options: Any) -> Result:
     """Take the crew's values into SURVEY, and list the units to visit next."""
     from geoacs.field.survey_file import update_survey
 
     return update_survey(survey, values=values and read.table(values), **options)
+
+
+acs = click.Group(
+    "acs",
+    [estimate, plan, draw, next_units],
+    help="Adaptive cluster sampling of something rare and clustered.",
+)

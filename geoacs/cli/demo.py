@@ -6,9 +6,10 @@ from pathlib import Path
 
 import click
 
-from geoacs.cli import options as shared
+from geoacs.cli.parameters import OUTPUT, parameter
 from geoacs.cli.writing import announce, print_warnings, write_files
 from geoacs.core.errors import GeoacsError, collect_warnings
+from geoacs.options.shared import JSON, OVERWRITE
 
 _NAMES = ("iron", "households", "boreholes")
 _SUFFIXES = {"output": ".gpkg", "plot": ".png", "report": ".html"}
@@ -16,11 +17,9 @@ _SUFFIXES = {"output": ".gpkg", "plot": ".png", "report": ".html"}
 
 @click.command()
 @click.argument("name", type=click.Choice(_NAMES), required=False)
-@click.option(
-    "-o", "--output", "folder", type=shared.OUTPUT, default="geoacs-demo", help="Folder to write in."
-)
-@shared.overwrite
-@shared.as_json
+@click.option("-o", "--output", "folder", type=OUTPUT, default="geoacs-demo", help="Folder to write in.")
+@parameter(OVERWRITE)
+@parameter(JSON)
 def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None:
     """Run a worked example, or all of them, and write its input, its results and its report."""
     from geoacs.demos import data_file

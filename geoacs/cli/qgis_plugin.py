@@ -7,18 +7,19 @@ from typing import Any
 import click
 
 from geoacs import __version__
-from geoacs.cli import options as shared
+from geoacs.cli.parameters import INPUT, OUTPUT, Listed, parameter
 from geoacs.cli.writing import print_warnings
 from geoacs.core.errors import collect_warnings
+from geoacs.options.shared import JSON, OVERWRITE
 
 # QGIS imports a plugin by its folder's name, which must not hide the package itself.
 _FOLDER = "geoacs_qgis"
 
 
 @click.command("qgis-plugin")
-@click.option("-o", "--output", type=shared.OUTPUT, required=True, help="Zip file to write.")
-@shared.overwrite
-@shared.as_json
+@click.option("-o", "--output", type=OUTPUT, required=True, help="Zip file to write.")
+@parameter(OVERWRITE)
+@parameter(JSON)
 def qgis_plugin(output: Path, overwrite: bool, as_json: bool) -> None:
     """Write the QGIS Processing plugin, to install from a zip.
 
@@ -31,6 +32,7 @@ def qgis_plugin(output: Path, overwrite: bool, as_json: bool) -> None:
     from zipfile import ZIP_DEFLATED, ZipFile
 
     from geoacs.io import all_or_nothing, check_target
+    from geoacs.options.dialogs import catalogue
 
     check_target(output, overwrite=overwrite, suffixes=(".zip",))
     with all_or_nothing(output, overwrite=overwrite) as draft, ZipFile(draft, "w", ZIP_DEFLATED) as archive:
@@ -38,6 +40,7 @@ def qgis_plugin(output: Path, overwrite: bool, as_json: bool) -> None:
             if file.name.endswith((".py", ".txt", ".svg")):
                 text = file.read_text(encoding="utf-8").replace("@VERSION@", __version__)
                 archive.writestr(f"{_FOLDER}/{file.name.replace('LICENSE.txt', 'LICENSE')}", text)
+        archive.writestr(f"{_FOLDER}/catalogue.json", json.dumps(catalogue(), indent=1))
 
     command = shutil.which("geoacs", path=sysconfig.get_path("scripts")) or shutil.which("geoacs")
     if as_json:
@@ -50,9 +53,9 @@ def qgis_plugin(output: Path, overwrite: bool, as_json: bool) -> None:
 
 
 @click.command("qgis-table", hidden=True)
-@click.argument("table", type=shared.INPUT)
-@click.argument("output", type=shared.OUTPUT)
-@click.option("--xy", type=shared.Listed(length=2))
+@click.argument("table", type=INPUT)
+@click.argument("output", type=OUTPUT)
+@click.option("--xy", type=Listed(length=2))
 @click.option("--crs")
 @click.option("--encoding")
 @click.option("--decimal")

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import click
-
-from geoacs.cli.options import INPUT, Decorator, Listed, option, together
 from geoacs.core.errors import GeoacsError
 
 if TYPE_CHECKING:
@@ -65,45 +61,19 @@ class Reader:
 
 
 @contextmanager
-def _layer_option(name: str) -> Iterator[None]:
+def _layer_option(flag: str) -> Iterator[None]:
     """Make the reader's advice name the option that chooses this file's layer."""
     try:
         yield
     except GeoacsError as error:
-        raise type(error)(str(error).replace("--layer", name)) from error
+        raise error.renamed("layer", flag) from error
 
 
-def values_table(help: str = "Table to join to the map by id.") -> Decorator:
-    """``--values``, for a command that `reads_tables`."""
-    return together(
-        option("--values", type=INPUT, metavar="TABLE", help=help),
-        option("--values-layer", metavar="NAME", help="Its sheet or layer, if it has several."),
-    )
+def with_reader(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Gather the options for reading, which reach the command as ``read``."""
 
-
-other_layer = option("--other-layer", metavar="NAME", help="That file's layer, if it has several.")
-_MAP_OPTIONS = together(
-    option("--layer", metavar="NAME", help="Layer or sheet, if the file has several."),
-    option("--xy", type=Listed(length=2), metavar="X,Y", help="Coordinate columns of a table."),
-    option("--crs", metavar="CRS", help="CRS of a file that has none, such as EPSG:32637."),
-)
-_TEXT_OPTIONS = together(
-    option("--encoding", metavar="NAME", help="Text encoding, such as cp1254, cp1256 or cp949."),
-    option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of a table's numbers."),
-)
-
-
-def reads_tables(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options for reading tables, which reach the command as ``read``."""
-
-    @functools.wraps(command)
     def gathered(**options: Any) -> Any:
         read = Reader(**{field.name: options.pop(field.name, None) for field in fields(Reader)})
         return command(read=read, **options)
 
-    return _TEXT_OPTIONS(gathered)
-
-
-def reads_files(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options for reading maps too."""
-    return _MAP_OPTIONS(reads_tables(command))
+    return gathered

@@ -1,25 +1,19 @@
 """``--jobs`` and ``--scheduler``."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
-import click
-
-from geoacs.cli.options import option, together
 from geoacs.core.errors import GeoacsError
 
-_OPTIONS = together(
-    option("--jobs", type=click.IntRange(1, 61), metavar="N", help="Processes for the independent pieces."),
-    option("--scheduler", metavar="ADDRESS", help="Or a Dask scheduler, on a network that you trust."),
-)
+_MOST_JOBS = 61  # Windows allows no more
 
 
-def spreads_work(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options, which reach the command as ``executor``."""
+def with_executor(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Carry out the options, which reach the command as ``executor``."""
 
-    @functools.wraps(command)
     def run(jobs: int | None, scheduler: str | None, **options: Any) -> Any:
+        if jobs is not None and not 1 <= jobs <= _MOST_JOBS:
+            raise GeoacsError(f"--jobs is {jobs}. Give a whole number from 1 to {_MOST_JOBS}.")
         if jobs is not None and scheduler is not None:
             raise GeoacsError("Give --jobs for this machine or --scheduler for a cluster, not both.")
         if scheduler is None and jobs in (None, 1):
@@ -30,4 +24,4 @@ def spreads_work(command: Callable[..., Any]) -> Callable[..., Any]:
         with local_processes(jobs) if jobs else dask_cluster(str(scheduler)) as executor:
             return command(executor=executor, **options)
 
-    return _OPTIONS(run)
+    return run

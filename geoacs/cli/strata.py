@@ -7,55 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from geoacs.cli import options as shared
-from geoacs.cli.krige import kriging_options
-from geoacs.cli.reading import Reader, other_layer, reads_files, reads_tables, values_table
-from geoacs.cli.spreading import spreads_work
-from geoacs.cli.writing import writes_result
+from geoacs.cli.declared import declared
+from geoacs.cli.reading import Reader
+from geoacs.options.strata import BUILD, ESTIMATE
 
 if TYPE_CHECKING:
     from geoacs.core.result import Result
 
 
-@click.group()
-def strata() -> None:
-    """Optimal spatial strata (OSPATS) for a survey frame."""
-
-
-@strata.command()
-@click.argument("frame", type=shared.INPUT)
-@shared.option("--strata", type=int, required=True, metavar="H", help="Number of strata.")
-@shared.option("--n", type=int, help="Sample size.")
-@shared.option(
-    "--target-cv", type=float, help="Or the mean's coefficient of variation to reach, such as 0.02."
-)
-@shared.column("--pred", "Column of ready predictions; needs --var and --range.")
-@shared.column("--var", "Column of their error variances.")
-@shared.option("--samples", type=shared.INPUT, help="Or a pilot sample to krige from; needs --value.")
-@other_layer
-@shared.column("--value", "The pilot sample's column to krige.")
-@kriging_options
-@shared.option("--r2", type=float, default=1.0, help="Squared correlation of predictions and true values.")
-@shared.option(
-    "--covariance",
-    type=click.Choice(["geometric", "mean"]),
-    default="geometric",
-    help="Form of the errors' covariance.",
-)
-@shared.option(
-    "--allocation",
-    type=click.Choice(["neyman", "proportional", "size-weighted"]),
-    default="neyman",
-    help="How the strata share the sample.",
-)
-@shared.column("--by", "Stratify each group of this column apart.")
-@values_table()
-@shared.id_column
-@shared.missing
-@shared.seed
-@reads_files
-@writes_result()
-@spreads_work
+@declared(BUILD)
 def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, **options: Any) -> Result:
     """Stratify FRAME, allocate a sample and draw it.
 
@@ -69,17 +29,9 @@ def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, 
     )
 
 
-@strata.command()
-@click.argument("file", metavar="STRATA", type=shared.INPUT)
-@shared.option("--value", multiple=True, required=True, metavar="COL,…", help="Columns of responses.")
-@values_table("Table of responses by id, if they are not in STRATA.")
-@shared.id_column
-@shared.level
-@shared.missing
-@reads_tables
-@writes_result()
+@declared(ESTIMATE)
 def estimate(
-    file: Path, values: Path | None, id: str | None, value: tuple[str, ...], read: Reader, **options: Any
+    sample: Path, values: Path | None, id: str | None, value: tuple[str, ...], read: Reader, **options: Any
 ) -> Result:
     """Estimate the mean and total after the fieldwork. STRATA is the file that `strata build` wrote.
 
@@ -89,12 +41,12 @@ def estimate(
     from geoacs import strata
     from geoacs.io import read_frame, read_table, run_of
 
-    run = run_of(file, "strata build")
-    sample, table = read_frame(file, layer="sample"), None if values is None else read.table(values)
-    units = read_table(file, layer="units")
-    whole_names = {*sample.columns, *units.columns, *(() if table is None else table.columns)}
+    run = run_of(sample, "strata build")
+    drawn, table = read_frame(sample, layer="sample"), None if values is None else read.table(values)
+    units = read_table(sample, layer="units")
+    whole_names = {*drawn.columns, *units.columns, *(() if table is None else table.columns)}
     return strata.estimate(
-        sample,
+        drawn,
         value=[
             name.strip() for word in value for name in ([word] if word in whole_names else word.split(","))
         ],
@@ -103,3 +55,6 @@ def estimate(
         id=id or run["options"]["id"],
         **options,
     )
+
+
+strata = click.Group("strata", [build, estimate], help="Optimal spatial strata (OSPATS) for a survey frame.")

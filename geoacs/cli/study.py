@@ -5,11 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-import click
-
-from geoacs.cli import options as shared
-from geoacs.cli.spreading import spreads_work
-from geoacs.cli.writing import writes_result
+from geoacs.cli.declared import declared
+from geoacs.options.study import STUDY
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -17,12 +14,7 @@ if TYPE_CHECKING:
     from geoacs.core.result import Result
 
 
-@click.command()
-@click.argument("name", type=click.Choice(["acs", "strata", "reserves"]))
-@shared.option("--replicates", type=int, help="Populations for each row; by default enough for two digits.")
-@shared.seed
-@writes_result()
-@spreads_work
+@declared(STUDY)
 def study(name: str, replicates: int | None, seed: int | None, executor: Executor | None) -> Result:
     """Repeat a paper's simulation on synthetic populations."""
     from geoacs.core.checks import seed_or_fresh

@@ -13,56 +13,37 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from geoacs.cli import options as shared
 from geoacs.core.errors import GeoacsError, collect_warnings, listed
+from geoacs.options import Command
 
 if TYPE_CHECKING:
     from geoacs.core.result import Result
     from geoacs.report.summary import Summary
 
-_SUFFIXES = {"output": (".gpkg",), "plot": (".png", ".pdf", ".svg"), "report": (".html", ".htm")}
 
+def with_outputs(function: Callable[..., Result], command: Command) -> Callable[..., None]:
+    """Carry out the output options of a command whose function returns a `Result`."""
+    outputs = [option for option in command.options if option.kind == "output"]
 
-def writes_result(*, output: str = "optional", suffixes: tuple[str, ...] = (".gpkg",)) -> shared.Decorator:
-    """Add the output options to a command that returns a `Result`, and carry them out.
+    def run(overwrite: bool, as_json: bool, **options: Any) -> None:
+        from geoacs.io import check_target
+        from geoacs.report.view import view_of
 
-    The ``output`` file is ``"optional"``, ``"required"``, or ``"none"`` where there is none to write.
-    """
-    file_option = shared.option(
-        "-o", "--output", type=shared.OUTPUT, required=output == "required", help="GeoPackage to write."
-    )
-    add_options = shared.together(
-        *([] if output == "none" else [file_option]),
-        shared.option("--report", type=shared.OUTPUT, help="Report to write: one HTML file, with a map."),
-        shared.option("--plot", type=shared.OUTPUT, help="Pictures to write: a PNG, PDF or SVG file."),
-        shared.overwrite,
-        shared.as_json,
-    )
-
-    def decorate(command: Callable[..., Result]) -> Callable[..., Any]:
-        @functools.wraps(command)
-        def run(overwrite: bool, as_json: bool, **options: Any) -> None:
-            from geoacs.io import check_target
-
-            targets = {kind: path for kind in _SUFFIXES if (path := options.pop(kind, None))}
-            inputs = [path for path in options.values() if isinstance(path, Path)]
-            _refuse_shared_paths(targets)
-            for kind, path in targets.items():
-                allowed = suffixes if kind == "output" else _SUFFIXES[kind]
-                check_target(path, overwrite=overwrite, inputs=inputs, suffixes=allowed)
-            with collect_warnings() as warnings:
-                result = command(**options)
-                result = dataclasses.replace(result, warnings=tuple(warnings))
-                write_files(
-                    result, targets, overwrite, command=_command_line(result) if "report" in targets else ""
-                )
-            announce(
-                result._view.summary(), result.to_dict(), warnings, list(targets.values()), as_json=as_json
+        targets = {output.name: path for output in outputs if (path := options.pop(output.name))}
+        inputs = [path for path in options.values() if isinstance(path, Path)]
+        _refuse_shared_paths(targets)
+        for name, path in targets.items():
+            check_target(path, overwrite=overwrite, inputs=inputs, suffixes=command[name].formats)
+        with collect_warnings() as warnings:
+            result = dataclasses.replace(function(**options), warnings=tuple(warnings))
+            write_files(
+                result, targets, overwrite, command=_command_line(result) if "report" in targets else ""
             )
+        announce(
+            view_of(result).summary(), result.to_dict(), warnings, list(targets.values()), as_json=as_json
+        )
 
-        return add_options(run)
-
-    return decorate
+    return run
 
 
 def _refuse_shared_paths(targets: Mapping[str, Path]) -> None:
@@ -91,14 +72,15 @@ def write_files(
     The report shows the ``command``, and a ``summary`` in place of the result's own. Pictures carry the ``note``.
     """
     from geoacs.io.target import all_or_nothing, all_together
+    from geoacs.report.view import view_of
 
-    draft_of = functools.partial(all_or_nothing, overwrite=overwrite, inputs=result._inputs)
+    draft_of = functools.partial(all_or_nothing, overwrite=overwrite, inputs=result.inputs)
     with all_together():
         if "plot" in targets:
             from geoacs.report.figures import save
 
             with draft_of(targets["plot"]) as draft:
-                save(result._view, draft, note)
+                save(view_of(result), draft, note)
         if "report" in targets:
             from geoacs.report.page import write_page
 

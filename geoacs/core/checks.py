@@ -10,6 +10,7 @@ import geopandas as gpd
 
 from geoacs.core.caps import check_cap
 from geoacs.core.errors import GeoacsError, source_of
+from geoacs.core.spelling import flag_of
 
 
 def seed_or_fresh(seed: int | None) -> int:
@@ -21,35 +22,37 @@ def whole(name: str, number: Any, *, least: int = 1, most: float = math.inf) -> 
     """A whole number within bounds."""
     if isinstance(number, bool) or not isinstance(number, Integral) or not least <= int(number) <= most:
         bounds = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
-        raise GeoacsError(f"{name} is {number!r}. Give a whole number {bounds}.")
+        raise GeoacsError(f"{flag_of(name)} is {number!r}. Give a whole number {bounds}.")
     return int(number)
 
 
 def finite(name: str, number: Any) -> float:
     """A finite number."""
     if not isinstance(number, Real) or not math.isfinite(number):
-        raise GeoacsError(f"{name} is {number!r}. Give a finite number.")
+        raise GeoacsError(f"{flag_of(name)} is {number!r}. Give a finite number.")
     return float(number)
 
 
 def positive(name: str, number: Any, *, or_zero: bool = False) -> float:
     """A finite number above zero."""
     if finite(name, number) < 0 or (number == 0 and not or_zero):
-        raise GeoacsError(f"{name} is {number:g}. Give a number {'of 0 or more' if or_zero else 'above 0'}.")
+        raise GeoacsError(
+            f"{flag_of(name)} is {number:g}. Give a number {'of 0 or more' if or_zero else 'above 0'}."
+        )
     return float(number)
 
 
 def confidence(level: Any) -> float:
     """A confidence level, as a share."""
     if not 0 < finite("level", level) < 1:
-        raise GeoacsError(f"level is {level:g}. Give a share between 0 and 1, such as 0.95.")
+        raise GeoacsError(f"--level is {level:g}. Give a share between 0 and 1, such as 0.95.")
     return float(level)
 
 
 def one_of(name: str, choice: Any, choices: Collection[str]) -> str:
     """One of a few words."""
     if not isinstance(choice, str) or choice not in choices:
-        raise GeoacsError(f"{name} is {choice!r}. Choose from: {', '.join(choices)}.")
+        raise GeoacsError(f"{flag_of(name)} is {choice!r}. Choose from: {', '.join(choices)}.")
     return choice
 
 

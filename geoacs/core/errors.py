@@ -7,10 +7,41 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from types import FrameType
+from typing import Self
+
+from geoacs.core.spelling import Mention, parts_of, spelled
 
 
 class GeoacsError(ValueError):
-    """Bad input. The message says what was found, what was expected and what to do."""
+    """Bad input. The message says what was found, what was expected and what to do.
+
+    It spells options as the caller writes them, and ``options`` holds their names.
+
+    >>> error = GeoacsError("Give --n or --target-cv.")
+    >>> str(error), error.options
+    ('Give n= or target_cv=.', ('n', 'target_cv'))
+    """
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(spelled(message))
+        self._message = message
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        mentions = (part for part in parts_of(self._message) if isinstance(part, Mention))
+        return tuple(dict.fromkeys(mention.option.name for mention in mentions))
+
+    def renamed(self, name: str, flag: str) -> Self:
+        """This error, naming ``flag`` wherever it named the option ``name``."""
+
+        def as_other(mention: Mention) -> str:
+            own = mention.option.flag
+            return mention.written.replace(own, flag, 1) if mention.option.name == name else mention.written
+
+        return type(self)(spelled(self._message, as_other))
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
+        return type(self), (self._message,)  # so that a worker's error is spelled for the caller
 
 
 class GeoacsWarning(UserWarning):
@@ -23,6 +54,7 @@ _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 def warn(message: str) -> None:
     """Raise a `GeoacsWarning` at the caller's own line, and record it in every open `collect_warnings`."""
+    message = spelled(message)
     for heard in _listeners.get():
         if message not in heard:
             heard.append(message)

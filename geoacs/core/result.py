@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
+
+from geoacs.options.declaration import Recorded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,19 +27,23 @@ class Result:
     Attributes
     ----------
     options : dict
-        The options of the call, enough to repeat it.
+        The keywords that repeat the call on the same data: ``function(frame, **result.options, seed=result.seed)``.
     seed : int or None
         The seed that was given or drawn; None if nothing was random.
     warnings : tuple of str
         Every guess made and every reason for doubt.
+    inputs : tuple of str
+        The files that the data were read from. They are never overwritten.
+    command : str
+        The command that gives this kind of result, such as ``"acs estimate"``.
     """
 
     options: Mapping[str, Any]
     seed: int | None = None
     warnings: tuple[str, ...] = ()
-    _inputs: tuple[str, ...] = field(default=())
+    inputs: tuple[str, ...] = field(default=())
 
-    _command: ClassVar[str]
+    command: ClassVar[str]
     _bands: ClassVar[tuple[str, ...]] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -60,18 +65,17 @@ class Result:
         from geoacs.io import check_target, write_geopackage, write_geotiff
 
         if self._bands and str(path).lower().endswith((".tif", ".tiff")):
-            write_geotiff(
-                path, self._layers()["units"], self._bands, overwrite=overwrite, inputs=self._inputs
-            )
+            write_geotiff(path, self._layers()["units"], self._bands, overwrite=overwrite, inputs=self.inputs)
             return
-        check_target(path, overwrite=overwrite, inputs=self._inputs, suffixes=(".gpkg",))
+        check_target(path, overwrite=overwrite, inputs=self.inputs, suffixes=(".gpkg",))
+        stored = self.options.whole() if isinstance(self.options, Recorded) else self.options
         write_geopackage(
             path,
             self._layers(),
-            run={"command": self._command, "seed": self.seed, "options": plain(self.options)},
+            run={"command": self.command, "seed": self.seed, "options": plain(stored)},
             styles=self._view.styles(),
             overwrite=overwrite,
-            inputs=self._inputs,
+            inputs=self.inputs,
         )
 
     def to_report(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -79,7 +83,7 @@ class Result:
         from geoacs.io import all_or_nothing, check_target
         from geoacs.report.page import write_page
 
-        check_target(path, overwrite=overwrite, inputs=self._inputs, suffixes=(".html", ".htm"))
+        check_target(path, overwrite=overwrite, inputs=self.inputs, suffixes=(".html", ".htm"))
         with all_or_nothing(path, overwrite=overwrite) as draft:
             write_page(self, draft)
 
@@ -95,8 +99,11 @@ class Result:
 
     @property
     def _view(self) -> View[Any]:
-        # Found by name and imported late, so that the methods do not depend on the code that draws.
-        return import_module(f"geoacs.report.views.{self._command.replace(' ', '_')}").VIEW(self)
+        from geoacs.report.view import (
+            view_of,  # late, so that the methods do not depend on the code that draws
+        )
+
+        return view_of(self)
 
     def _figures(self) -> dict[str, Any]:
         raise NotImplementedError

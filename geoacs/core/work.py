@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from geoacs.core.errors import collect_warnings, warn
+from geoacs.core.spelling import as_flag, spelling
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -84,5 +85,5 @@ def _elsewhere(function: Callable[[T], R], pieces: Sequence[T], executor: Execut
 
 
 def _with_warnings(function: Callable[[T], R], piece: T) -> tuple[R, list[str]]:
-    with collect_warnings(quietly=True) as heard:
+    with collect_warnings(quietly=True) as heard, spelling(as_flag):
         return function(piece), heard

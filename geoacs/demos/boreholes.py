@@ -8,6 +8,7 @@ from geoacs import reserves
 from geoacs.demos import data_file
 from geoacs.io import read_frame
 from geoacs.report.summary import Summary, Table, show
+from geoacs.report.view import view_of
 from geoacs.reserves.blocks import Ladder
 
 INPUTS = ("synthetic_boreholes.csv",)
@@ -54,6 +55,6 @@ def run() -> tuple[reserves.Estimate, Summary]:
         rows,
         {name: name for name in rows.columns},
     )
-    summary = result._view.summary()
+    summary = view_of(result).summary()
     title = "A synthetic lignite deposit, made from the published facts of Kangal"
     return result, replace(summary, title=title, tables=[*summary.tables, comparison])

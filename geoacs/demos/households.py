@@ -6,6 +6,7 @@ from geoacs import strata
 from geoacs.demos import data_file
 from geoacs.io import read_frame, read_table
 from geoacs.report.summary import Summary, show
+from geoacs.report.view import view_of
 from geoacs.simulate.strata_study import true_efficiency
 
 INPUTS = ("synthetic_dwellings.zip", "synthetic_pilot.csv", "synthetic_incomes.csv")
@@ -25,7 +26,7 @@ def run() -> tuple[strata.Strata, Summary]:
     gain = true_efficiency(
         truth, result.units["stratum"].to_numpy(int), result.strata["sample_size"].to_numpy()
     )
-    summary = result._view.summary()
+    summary = view_of(result).summary()
     return result, replace(
         summary,
         title="Optimal strata for a synthetic town, from a pilot sample of rents",

@@ -9,6 +9,7 @@ from geoacs import acs
 from geoacs.demos import data_file
 from geoacs.io import read_frame, read_table
 from geoacs.report.summary import Summary, Table, show
+from geoacs.report.view import view_of
 from geoacs.spatial.sheets import turkey_sheets
 
 INPUTS = ("iron_sheets.geojson",)
@@ -51,7 +52,7 @@ def run() -> tuple[acs.Estimate, Summary]:
         rows,
         {"figure": "", "ours": "table as printed", "worked": "K36 = 0.15569", "printed": "the paper"},
     )
-    summary = result._view.summary()
+    summary = view_of(result).summary()
     values = frame["reserve_mt"]
     missed = values[result.units["role"] == "unvisited"].sum() / values.sum()
     return result, replace(

@@ -43,7 +43,7 @@ def update_survey(
 
 def is_survey(path: Path) -> bool:
     run = read_run(path)
-    return run is not None and run["command"] == Survey._command
+    return run is not None and run["command"] == Survey.command
 
 
 def _advance(
@@ -63,13 +63,13 @@ def _advance(
             survey = replace(stored, _values=before)._advanced(typed, table, missing)
             if writing:
                 _write(tables, cells, survey, typed, logged)
-    inputs = (*survey._inputs, *paths_of(table))
-    return replace(survey, warnings=tuple(warnings), _inputs=inputs)
+    inputs = (*survey.inputs, *paths_of(table))
+    return replace(survey, warnings=tuple(warnings), inputs=inputs)
 
 
 def _stored(path: Path) -> Survey:
     """The survey's design on its frame, checked against what was drawn from."""
-    run = run_of(path, Survey._command)
+    run = run_of(path, Survey.command)
     options, units = run["options"], read_frame(path, layer="units")
     if not {*SCHEME_OPTIONS, "value", "condition", "design", "initial", "population_size", "fingerprint"} <= {
         *options
@@ -107,7 +107,7 @@ def _stored(path: Path) -> Survey:
         seed=run["seed"],
         _scheme=scheme,
         _values=np.full(len(units), np.nan),
-        _inputs=paths_of(units),
+        inputs=paths_of(units),
     )
 
 

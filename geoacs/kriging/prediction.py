@@ -57,7 +57,7 @@ class Kriged(Result):
     validation: Validation | None
     _fit: Fit
 
-    _command = "krige"
+    command = "krige"
     _bands = ("pred", "var")
 
     @property
@@ -202,7 +202,7 @@ def krige(
         },
         seed=seed,
         warnings=tuple(warnings),
-        _inputs=paths_of(samples, onto),
+        inputs=paths_of(samples, onto),
     )
 
 

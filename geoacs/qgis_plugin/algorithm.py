@@ -106,7 +106,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 write(path, feedback)
                 if feedback.isCanceled():
                     return None
-            return run(job.arguments, list(job.outputs.values()), feedback)
+            return run(job.arguments, list(job.outputs.values()), feedback, self.tool.labels)
         finally:
             for path in job.copies:
                 with suppress(OSError):  # QGIS empties its temporary folder in the end

@@ -197,7 +197,7 @@ def _flags(options: dict[str, str | None]) -> list[str]:
 def _write_map(
     command: str, table: Path, flags: list[str], path: Path, feedback: QgsProcessingFeedback
 ) -> None:
-    run([command, "qgis-table", str(table), str(path), *flags], [path], feedback)
+    run([command, "qgis-table", str(table), str(path), *flags], [path], feedback, {})
 
 
 def _is_row_key(layer: QgsVectorLayer, name: object) -> bool:

@@ -74,14 +74,6 @@ class Repeated(Text):
         return [text.strip() for text in super().values(job)[0].split(";")]
 
 
-class TypedField(Text):
-    """The name of a column that no picker can list. It takes the place of the picked one."""
-
-    @property
-    def name(self) -> str:
-        return f"{super().name}_NAME"
-
-
 class Number(Option):
     def define(self) -> QgsProcessingParameterDefinition:
         kind = QgsProcessingParameterNumber.Type.Double
@@ -142,14 +134,30 @@ class Choice(Option):
 class Field(Option):
     of: str = "FRAME"
     several: bool = False
+    typed: bool = False
+    """Whether a name that no picker can list may be typed instead."""
+
+    def definitions(self) -> list[QgsProcessingParameterDefinition]:
+        label = f"{self.label}, by name: a raster's band or a joined table's column"
+        typed = (
+            [QgsProcessingParameterString(f"{self.name}_NAME", label, optional=True)] if self.typed else []
+        )
+        return [*super().definitions(), *map(folded_away, typed)]
 
     def define(self) -> QgsProcessingParameterDefinition:
         # Fields of any type, since QGIS reads the numbers of a CSV file as text.
         return QgsProcessingParameterField(
-            self.name, self.label, None, self.of, allowMultiple=self.several, optional=self.optional
+            self.name,
+            self.label,
+            None,
+            self.of,
+            allowMultiple=self.several,
+            optional=self.optional or self.typed,
         )
 
     def values(self, job: Job) -> list[Any]:
+        if self.typed and (name := job.read(QgsProcessingAlgorithm.parameterAsString, f"{self.name}_NAME")):
+            return [name]
         if not self.several:
             return super().values(job)
         names = job.read(QgsProcessingAlgorithm.parameterAsFields, self.name)

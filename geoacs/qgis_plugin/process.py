@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import shutil
@@ -9,7 +10,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -49,12 +50,20 @@ def pasteable(command: Sequence[str]) -> str:
     return " ".join(quoted(word, windows=sys.platform == "win32") for word in command)
 
 
-def run(command: Sequence[str], outputs: Sequence[Path], feedback: QgsProcessingFeedback) -> str | None:
-    """What the command printed, or None if it was cancelled. Its error message is raised."""
+def run(
+    command: Sequence[str],
+    outputs: Sequence[Path],
+    feedback: QgsProcessingFeedback,
+    labels: Mapping[str, str],
+) -> str | None:
+    """What the command printed, or None if it was cancelled. Its error message is raised.
+
+    Messages name each option by its label in the dialog.
+    """
     feedback.pushCommandInfo(pasteable(command))
     earlier_drafts = _drafts(outputs)
     with TemporaryFile("w+", encoding="utf-8", errors="replace") as printed:
-        process = _start(command, printed.fileno())
+        process = _start(command, printed.fileno(), labels)
         errors = _ErrorStream(process)
         errors.start()
         try:
@@ -82,7 +91,7 @@ def run(command: Sequence[str], outputs: Sequence[Path], feedback: QgsProcessing
     )
 
 
-def _start(command: Sequence[str], stdout: int) -> subprocess.Popen[str]:
+def _start(command: Sequence[str], stdout: int, labels: Mapping[str, str]) -> subprocess.Popen[str]:
     inherited = {name: value for name, value in os.environ.items() if name not in _NOT_INHERITED}
     try:
         return subprocess.Popen(
@@ -92,7 +101,7 @@ def _start(command: Sequence[str], stdout: int) -> subprocess.Popen[str]:
             stderr=subprocess.PIPE,
             encoding="utf-8",
             errors="replace",
-            env=inherited | _SETTINGS,
+            env=inherited | _SETTINGS | {"GEOACS_LABELS": json.dumps(labels)},
             start_new_session=True,  # so that its workers can be stopped with it
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )

@@ -14,6 +14,7 @@ from geoacs.core.result import plain
 from geoacs.report.figures import as_svg
 from geoacs.report.html import TEMPLATES
 from geoacs.report.summary import Summary
+from geoacs.report.view import view_of
 from geoacs.report.webmap import as_web_map, compact_json
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def write_page(
     result: Result, path: Path, *, summary: Summary | None = None, command: str = "", note: str = ""
 ) -> None:
     """Write the report, with the ``command`` that repeats it and a ``note`` on the map and every picture."""
-    view = result._view
+    view = view_of(result)
     layers = as_web_map(view.map_layers())
     scripts = [_leaflet("leaflet.js"), _own("map.js")] if layers else []
     sheets = [*([_leaflet("leaflet.css")] if layers else []), _own("report.css")]
@@ -38,7 +39,7 @@ def write_page(
         command=command,
         options={name: value for name, value in plain(result.options).items() if value is not None},
         seed=result.seed,
-        inputs=[Path(source).name for source in dict.fromkeys(result._inputs)],
+        inputs=[Path(source).name for source in dict.fromkeys(result.inputs)],
         version=__version__,
         citations=view.citations(),
         scripts=scripts,

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Generic, TypeVar
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from geoacs.report.summary import Summary
 from geoacs.report.symbology import Layer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from geoacs.core.result import Result
 
 R = TypeVar("R")
 Picture = Callable[["Axes"], None]
@@ -48,3 +51,8 @@ class View(Generic[R]):
         from geoacs.report.qml import as_qml
 
         return {name: as_qml(layer) for name, layer in self.layers().items()}
+
+
+def view_of(result: Result) -> View[Any]:
+    """The view of a result, found by the name of its command."""
+    return import_module(f"geoacs.report.views.{result.command.replace(' ', '_')}").VIEW(result)

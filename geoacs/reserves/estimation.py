@@ -70,7 +70,7 @@ class Estimate(Result):
     area: float
     _fits: dict[str, Fit]
 
-    _command = "reserves"
+    command = "reserves"
 
     def _figures(self) -> dict[str, Any]:
         roles = self.holes["role"].value_counts().to_dict()
@@ -213,7 +213,7 @@ def estimate(
         seed=job.seed,
         warnings=tuple(warnings),
         _fits=job.fits,
-        _inputs=paths_of(holes, boundary),
+        inputs=paths_of(holes, boundary),
     )
 
 

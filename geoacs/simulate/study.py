@@ -22,7 +22,7 @@ class Study(Result):
     chart: pd.DataFrame
     """The main comparison: a row for each case and a column for each method."""
 
-    _command = "study"
+    command = "study"
 
     def _figures(self) -> dict[str, Any]:
         return {"study": self.options["study"], "setting": self.setting, **self._layers()}

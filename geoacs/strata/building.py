@@ -65,7 +65,7 @@ class Strata(Result):
     kriged: Kriged | None
     _predictions: Predictions
 
-    _command = "strata build"
+    command = "strata build"
 
     @cached_property
     def areas(self) -> gpd.GeoDataFrame:
@@ -160,7 +160,7 @@ def build(
         check_cap("strata", strata := whole("strata", strata), "--strata", "Choose fewer.")
         one_of("covariance", covariance, COVARIANCES), one_of("allocation", allocation, ALLOCATIONS)
         if positive("r2", r2) > 1:
-            raise GeoacsError(f"r2 is {r2:g}, but a squared correlation is at most 1.")
+            raise GeoacsError(f"--r2 is {r2:g}, but a squared correlation is at most 1.")
         _check_effort(n, target_cv, strata, len(frame), source_of(frame))
         seed = seed_or_fresh(seed)
         frame, id = with_ids(frame, id)
@@ -230,7 +230,7 @@ def build(
         seed=seed,
         warnings=tuple(warnings),
         _predictions=known,
-        _inputs=paths_of(frame, samples),
+        inputs=paths_of(frame, samples),
     )
 
 
@@ -240,14 +240,16 @@ def _check_effort(n: int | None, target_cv: float | None, strata: int, size: int
             "Give either the sample size (--n) or the precision that it should reach (--target-cv)."
         )
     if target_cv is not None and positive("target_cv", target_cv) >= 1:
-        raise GeoacsError(f"target_cv is {target_cv:g}. Give a share, such as 0.02 for 2%.")
+        raise GeoacsError(f"--target-cv is {target_cv:g}. Give a share, such as 0.02 for 2%.")
     if n is not None and whole("n", n) < 2 * strata:
         raise GeoacsError(
-            f"n is {n}, but a variance needs two units from each of {counted(strata, 'stratum', 'strata')}. "
-            f"Choose n of at least {2 * strata}, or fewer strata."
+            f"--n is {n}, but a variance needs two units from each of {counted(strata, 'stratum', 'strata')}. "
+            f"Choose --n of at least {2 * strata}, or fewer strata."
         )
     if n is not None and n > size:
-        raise GeoacsError(f"{source}: n is {n:,}, but only {size:,} units can be drawn. Choose a smaller n.")
+        raise GeoacsError(
+            f"{source}: --n is {n:,}, but only {size:,} units can be drawn. Choose a smaller --n."
+        )
 
 
 def _usable(known: Predictions, id: str) -> BoolArray:

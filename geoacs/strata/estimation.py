@@ -38,7 +38,7 @@ class Estimate(Result):
     strata: pd.DataFrame
     sample: pd.DataFrame
 
-    _command = "strata estimate"
+    command = "strata estimate"
 
     def _figures(self) -> dict[str, Any]:
         counts = {"population_size": "size", "sample_size": "sample_size", "responses": "responses"}
@@ -117,7 +117,7 @@ def estimate(
             "missing": missing,
         },
         warnings=tuple(warnings),
-        _inputs=paths_of(sample, values, units),
+        inputs=paths_of(sample, values, units),
     )
 
 

@@ -18,7 +18,7 @@ import shapely
 
 import geoacs
 from geoacs.cli import main
-from geoacs.cli.options import INPUT
+from geoacs.cli.parameters import INPUT
 
 KRIGING = "--model exponential --psill 4 --nugget 1 --range 300"
 ACS = "--condition >0 --id id"

@@ -11,7 +11,7 @@ import pytest
 import shapely
 
 import geoacs
-from geoacs import memory
+from geoacs.core import memory
 
 ACS = "--value v --condition >0 --n 30 --seed 1"
 

@@ -24,7 +24,7 @@ from geoacs.report.symbology import (
     Shade,
     spread,
 )
-from geoacs.report.view import Picture, View
+from geoacs.report.view import Picture, View, view_of
 from geoacs.strata.building import Strata
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ class StrataView(View[Strata]):
             "strata": self._strata,
         }
         if self.result.kriged is not None:
-            return {**self.result.kriged._view.pictures(), "strata": self._strata}
+            return {**view_of(self.result.kriged).pictures(), "strata": self._strata}
         return pictures
 
     def layers(self) -> dict[str, Layer]:

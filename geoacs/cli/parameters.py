@@ -1,19 +1,27 @@
-"""The options and value types that several commands share."""
+"""Click's parameters, made from the declared options."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from geoacs.core.errors import GeoacsError, listed
+from geoacs.options import Option
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 INPUT = click.Path(path_type=Path, readable=False)
 """A file to read. The reader checks it, since it can suggest the nearest name."""
 OUTPUT = click.Path(path_type=Path, readable=False)
+_TYPES: dict[str, click.ParamType] = {
+    "whole": click.INT,
+    "number": click.FLOAT,
+    "map": INPUT,
+    "table": INPUT,
+    "stored": INPUT,
+    "output": OUTPUT,
+}
 
 
 class Listed(click.ParamType):
@@ -58,32 +66,25 @@ class _Once(click.Option):
         return super().consume_value(ctx, {**opts, self.name or "": given[0]})
 
 
-option = partial(click.option, cls=_Once)
-
-
-def together(*decorators: Decorator) -> Decorator:
-    """Several options as one decorator, in the order given."""
-
-    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return decorate
-
-
-def column(name: str, help: str, *, required: bool = False) -> Decorator:
-    return option(name, metavar="COL", required=required, help=help)
-
-
-id_column = column("--id", "Column of unit ids; found by name when obvious.")
-seed = option("--seed", type=int, help="Seed for anything random; drawn and recorded if not given.")
-level = option("--level", type=float, default=0.95, help="Confidence level.")
-missing = option(
-    "--missing",
-    type=Listed(),
-    metavar="CODE,…",
-    help="Codes for no data, such as -9999; or none, if what looks like a code or a stray place is real.",
-)
-overwrite = option("--overwrite", is_flag=True, help="Replace output files that exist.")
-as_json = option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
+def parameter(option: Option) -> Decorator:
+    """The decorator that gives a command this option."""
+    kind: click.ParamType = _TYPES.get(option.kind, click.STRING)
+    if option.choices:
+        kind = click.Choice(option.choices, case_sensitive=False)
+    if option.argument:
+        return click.argument(option.name, type=kind, metavar=option.metavar, required=option.default is None)
+    flags = ["-o", option.flag] if option.name == "output" else [option.flag]
+    if option.kind == "switch":
+        return click.option(*flags, option.name, is_flag=True, help=option.help)
+    column = ("COL,…" if option.several else "COL") if option.kind == "column" else None
+    return click.option(
+        *flags,
+        option.name,
+        cls=_Once,
+        type=Listed(kind, option.length) if option.several else kind,
+        metavar=option.metavar or column,
+        required=option.required,
+        multiple=option.repeated,
+        help=option.help,
+        **({} if option.default is None else {"default": option.default}),
+    )

@@ -1,0 +1,13 @@
+"""Every option, declared once. The command line, the recorded options and the QGIS tools are made from these.
+
+The package is plain data and imports nothing else, so that every layer can use it and ``--help`` stays quick.
+"""
+
+from geoacs.options import acs, grid, kriging, reserves, strata, study
+from geoacs.options.declaration import Command, Option, Tool
+
+_MODULES = (grid, acs, kriging, strata, reserves, study)
+COMMANDS = tuple(each for module in _MODULES for each in module.COMMANDS)
+TOOLS = tuple(each for module in _MODULES for each in module.TOOLS)
+
+__all__ = ["COMMANDS", "TOOLS", "Command", "Option", "Tool"]
