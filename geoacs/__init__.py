@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from geoacs.field.survey_file import read_survey, update_survey
     from geoacs.io import read_frame, read_table
     from geoacs.kriging import Kriged, Variogram, krige
+    from geoacs.spatial.contact.neighbours import neighbour_graph
     from geoacs.spatial.grid import make_grid
-    from geoacs.spatial.neighbours import neighbour_graph
     from geoacs.spatial.sheets import sheet_polygons
     from geoacs.tables.ids import join_values
 
@@ -52,7 +52,7 @@ _HOMES = {
     "join_values": "tables.ids",
     "krige": "kriging",
     "make_grid": "spatial.grid",
-    "neighbour_graph": "spatial.neighbours",
+    "neighbour_graph": "spatial.contact.neighbours",
     "read_frame": "io",
     "read_survey": "field.survey_file",
     "update_survey": "field.survey_file",

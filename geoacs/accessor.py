@@ -43,7 +43,10 @@ def register() -> None:
 
 
 class _AfterPandas:
-    """An import hook that finds pandas as usual, and calls `register` once it has loaded."""
+    """An import hook that finds pandas as usual, and calls `register` once it has loaded.
+
+    pandas has no entry point for accessors, and ``import geoacs`` often comes before ``import geopandas``.
+    """
 
     def __init__(self) -> None:
         self._searching = False

@@ -116,7 +116,7 @@ def test_a_scheduler_that_is_unreachable_or_has_no_workers_is_refused(cli, tmp_p
 def test_ctrl_c_leaves_no_file_and_no_process(tmp_path, moment):
     # The GeoPackage's last table is held back, so that the signal finds the file half written.
     code = """if True:
-        import sys, time, geoacs.cli, geoacs.io.geopackage as writer
+        import sys, time, geoacs.cli, geoacs.io.writing.geopackage as writer
         writer._run_table = lambda run: (print("Progress: held", file=sys.stderr, flush=True), time.sleep(60))
         geoacs.cli.main()
     """

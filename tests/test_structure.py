@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -14,6 +15,14 @@ def test_imports_follow_the_contracts_in_pyproject():
     checked = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, encoding="utf-8")
     assert checked.returncode == 0, checked.stdout + checked.stderr
     assert "4 kept" in checked.stdout
+
+
+def test_every_package_goes_into_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"][
+        "packages"
+    ]
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "geoacs").rglob("__init__.py")}
+    assert {*listed} == found | {"geoacs.data"}
 
 
 def test_methods_read_numbers_only_through_the_intake():

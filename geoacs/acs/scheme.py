@@ -17,8 +17,8 @@ from geoacs.core.caps import check_cap
 from geoacs.core.checks import finite, one_of, whole
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.sampling.allocation import allocate
+from geoacs.spatial.contact.neighbours import Neighbours
 from geoacs.spatial.intake import Intake
-from geoacs.spatial.neighbours import Neighbours
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import find_column
 from geoacs.tables.ids import guess_id, locate, unit_ids

@@ -23,7 +23,7 @@ _SUFFIXES = {"output": ".gpkg", "plot": ".png", "report": ".html"}
 def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None:
     """Run a worked example, or all of them, and write its input, its results and its report."""
     from geoacs.demos import data_file
-    from geoacs.io.target import all_or_nothing, all_together, check_target
+    from geoacs.io.writing.target import all_or_nothing, all_together, check_target
 
     demos = {each: import_module(f"geoacs.demos.{each}") for each in ([name] if name else _NAMES)}
     targets = {each: {kind: folder / (each + end) for kind, end in _SUFFIXES.items()} for each in demos}

@@ -63,7 +63,7 @@ def qgis_plugin(output: Path, overwrite: bool, as_json: bool) -> None:
 def qgis_table(table: Path, output: Path, job_decimal: str | None, **reading: Any) -> None:
     """Save a table as a map, since each layer in QGIS has its own coordinate fields and CRS."""
     from geoacs.io import read_frame, write_geopackage
-    from geoacs.io.numerals import SURE_MARK
+    from geoacs.io.text.numerals import SURE_MARK
     from geoacs.tables.columns import PLAIN_NUMBER, TEXT
 
     with collect_warnings() as warnings:

@@ -71,7 +71,7 @@ def write_files(
 
     The report shows the ``command``, and a ``summary`` in place of the result's own. Pictures carry the ``note``.
     """
-    from geoacs.io.target import all_or_nothing, all_together
+    from geoacs.io.writing.target import all_or_nothing, all_together
     from geoacs.report.view import view_of
 
     draft_of = functools.partial(all_or_nothing, overwrite=overwrite, inputs=result.inputs)

@@ -9,7 +9,7 @@ from geoacs.demos import data_file
 from geoacs.io import read_frame
 from geoacs.report.summary import Summary, Table, show
 from geoacs.report.view import view_of
-from geoacs.reserves.blocks import Ladder
+from geoacs.reserves.resampling.blocks import Ladder
 
 INPUTS = ("synthetic_boreholes.csv",)
 _VARIABLES = ("thickness", "calorific", "ash")

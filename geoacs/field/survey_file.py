@@ -16,7 +16,7 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
 from geoacs.core.result import paths_of
 from geoacs.io import read_frame, read_run, read_table, run_of
-from geoacs.io.database import Tables, transaction
+from geoacs.io.writing.database import Tables, transaction
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import numbers, quoted
 from geoacs.tables.ids import unit_ids

@@ -8,23 +8,23 @@ import pandas as pd
 import pyproj
 
 from geoacs.core.errors import GeoacsError, source_of, warn
-from geoacs.io.archive import unpacked
 from geoacs.io.axes import with_easting_first
-from geoacs.io.cells import check_for_totals, table_of
-from geoacs.io.codepages import checked_encoding, decode
-from geoacs.io.database import recover
-from geoacs.io.delimited import split_cells
 from geoacs.io.formats import ARCHIVES, TEXTS, WORKBOOKS, is_dataset, is_raster
-from geoacs.io.gdal import is_mosaic
-from geoacs.io.geopackage import read_run
-from geoacs.io.gslib import gslib_cells
-from geoacs.io.numerals import parse_numbers
 from geoacs.io.placing import parse_crs, place
-from geoacs.io.raster import NotARasterError, read_raster
-from geoacs.io.statistical import PROGRAMS, read_statistical
-from geoacs.io.target import FilePath
-from geoacs.io.vector import NoVectorLayerError, read_parquet, read_vector
-from geoacs.io.workbook import is_workbook, workbook_cells
+from geoacs.io.readers.archive import unpacked
+from geoacs.io.readers.gdal import is_mosaic
+from geoacs.io.readers.raster import NotARasterError, read_raster
+from geoacs.io.readers.statistical import PROGRAMS, read_statistical
+from geoacs.io.readers.vector import NoVectorLayerError, read_parquet, read_vector
+from geoacs.io.readers.workbook import is_workbook, workbook_cells
+from geoacs.io.text.cells import check_for_totals, table_of
+from geoacs.io.text.codepages import checked_encoding, decode
+from geoacs.io.text.delimited import split_cells
+from geoacs.io.text.gslib import gslib_cells
+from geoacs.io.text.numerals import parse_numbers
+from geoacs.io.writing.database import recover
+from geoacs.io.writing.geopackage import read_run
+from geoacs.io.writing.target import FilePath
 from geoacs.tables.columns import as_text, suggestion
 
 

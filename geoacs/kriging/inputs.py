@@ -12,7 +12,7 @@ from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.errors import GeoacsError, counted, source_of, warn
 from geoacs.kriging.places import diagonal, one_to_a_place
 from geoacs.spatial.intake import Intake
-from geoacs.spatial.projection import align, coordinates, planar_crs
+from geoacs.spatial.planes.projection import align, coordinates, planar_crs
 from geoacs.spatial.repair import named_rows
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import cited, folded, quoted

@@ -17,15 +17,15 @@ from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, s
 from geoacs.core.memory import require_memory
 from geoacs.core.result import Result, paths_of
 from geoacs.kriging.fitting import Fit
-from geoacs.reserves.assays import BELOW_LIMIT, Assays
-from geoacs.reserves.blocks import Ladder, ladder
-from geoacs.reserves.decorrelated import MOST_HOLES
-from geoacs.reserves.ground import Ground
+from geoacs.reserves.holes.assays import BELOW_LIMIT, Assays
+from geoacs.reserves.holes.ground import Ground
+from geoacs.reserves.holes.variables import Measurements
 from geoacs.reserves.layers import map_layers
 from geoacs.reserves.methods import METHODS, Methods, Row
-from geoacs.reserves.variables import Measurements
-from geoacs.reserves.windows import SHAPES, Window
-from geoacs.spatial.projection import length_unit
+from geoacs.reserves.resampling.blocks import Ladder, ladder
+from geoacs.reserves.resampling.decorrelated import MOST_HOLES
+from geoacs.reserves.resampling.windows import SHAPES, Window
+from geoacs.spatial.planes.projection import length_unit
 from geoacs.tables.columns import unused_name
 
 _MODELS = ("spherical", "exponential", "gaussian", "matern")

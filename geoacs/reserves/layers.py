@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.reserves.methods import Methods
-from geoacs.reserves.windows import Window
+from geoacs.reserves.resampling.windows import Window
 from geoacs.tables.columns import with_columns
 
 

@@ -13,13 +13,13 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import source_of, warn
 from geoacs.core.work import each
 from geoacs.kriging.fitting import Fit, fit_variograms
-from geoacs.reserves import blocks
-from geoacs.reserves.bootstrap import bootstrap_limits
-from geoacs.reserves.decorrelated import decorrelated_errors
-from geoacs.reserves.ground import Ground
-from geoacs.reserves.variables import Variable
+from geoacs.reserves.holes.ground import Ground
+from geoacs.reserves.holes.variables import Variable
+from geoacs.reserves.resampling import blocks
+from geoacs.reserves.resampling.bootstrap import bootstrap_limits
+from geoacs.reserves.resampling.decorrelated import decorrelated_errors
+from geoacs.reserves.resampling.windows import Window
 from geoacs.reserves.variances import estimation_variance, polygonal_variance
-from geoacs.reserves.windows import Window
 
 METHODS = ("block", "decorrelated", "polygonal", "estimation")
 Row = dict[str, Any]

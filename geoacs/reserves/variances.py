@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.kriging import Variogram
 from geoacs.reserves.averages import Averager, Rim
-from geoacs.reserves.deposit import Cells
+from geoacs.reserves.holes.deposit import Cells
 
 WHOLE_UP_TO = 4000
 """Past this many places the estimation variance is summed over tiles."""

@@ -11,12 +11,12 @@ from geoacs.core.work import each
 from geoacs.kriging import krige
 from geoacs.simulate.households import household_grid
 from geoacs.simulate.study import Study, seed_batches
-from geoacs.spatial.projection import coordinates
-from geoacs.strata.moves import refilled
-from geoacs.strata.objective import Units
+from geoacs.spatial.planes.projection import coordinates
+from geoacs.strata.ospats.moves import refilled
+from geoacs.strata.ospats.objective import Units
+from geoacs.strata.ospats.search import stratify
+from geoacs.strata.ospats.starts import cumulative_root_frequency, k_means
 from geoacs.strata.sampling import Allocator
-from geoacs.strata.search import stratify
-from geoacs.strata.starts import cumulative_root_frequency, k_means
 
 REPLICATES = 100
 _STRATA = 3

@@ -8,7 +8,7 @@ from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.core.memory import require_memory
 from geoacs.spatial.lattice import Lattice, find_lattice, nearest_offsets
-from geoacs.spatial.projection import coordinates, is_geographic, local_crs, to_geographic
+from geoacs.spatial.planes.projection import coordinates, is_geographic, local_crs, to_geographic
 from geoacs.spatial.repair import are_points, geometries, valid_polygons
 from geoacs.spatial.voronoi import voronoi_cells
 

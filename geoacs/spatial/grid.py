@@ -15,7 +15,7 @@ from geoacs.core.errors import GeoacsError, source_of
 from geoacs.core.memory import require_memory
 from geoacs.spatial.clipping import clipped
 from geoacs.spatial.outlines import enclosed_by, without_points
-from geoacs.spatial.projection import (
+from geoacs.spatial.planes.projection import (
     central_longitude,
     is_geographic,
     length_unit,
@@ -23,8 +23,8 @@ from geoacs.spatial.projection import (
     to_geographic,
     to_planar,
 )
+from geoacs.spatial.planes.scale import distortion, ground_areas
 from geoacs.spatial.repair import repaired
-from geoacs.spatial.scale import distortion, ground_areas
 from geoacs.spatial.strays import check_strays
 
 #: A piece this much smaller than a cell, or than the whole boundary, is an artefact of rounding.

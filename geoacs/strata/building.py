@@ -19,12 +19,12 @@ from geoacs.core.result import Result, paths_of
 from geoacs.kriging import Kriged
 from geoacs.spatial.areas import areas_of
 from geoacs.spatial.intake import Intake
-from geoacs.spatial.projection import coordinates, planar_crs
-from geoacs.strata.grouping import stratify_groups
-from geoacs.strata.objective import COVARIANCES, Units
+from geoacs.spatial.planes.projection import coordinates, planar_crs
+from geoacs.strata.ospats.grouping import stratify_groups
+from geoacs.strata.ospats.objective import COVARIANCES, Units
+from geoacs.strata.ospats.search import EXACT_UP_TO
 from geoacs.strata.predictions import Predictions, predictions
 from geoacs.strata.sampling import ALLOCATIONS, Allocator, draw
-from geoacs.strata.search import EXACT_UP_TO
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import find_column, with_columns
 from geoacs.tables.groups import members_of

@@ -8,8 +8,8 @@ from pyproj import CRS, Geod
 
 import geoacs
 from geoacs.core.errors import collect_warnings
-from geoacs.spatial.projection import align, planar_crs
-from geoacs.spatial.scale import ground_areas
+from geoacs.spatial.planes.projection import align, planar_crs
+from geoacs.spatial.planes.scale import ground_areas
 
 TONNES = "--thickness v --density 1.3 --methods polygonal".split()
 MODEL = "--model exponential --psill 0.6 --nugget 0.03 --range 900".split()

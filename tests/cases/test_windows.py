@@ -143,7 +143,7 @@ def test_percent_signs_name_no_variable():
 def test_the_draft_of_a_killed_run_is_cleared_but_not_while_it_lives(cli, out):
     script = (
         "import sys, types; sys.modules['geoacs.io'] = io = types.ModuleType('io'); io.__path__ = [sys.argv[1]]\n"
-        "from pathlib import Path; from geoacs.io.drafts import draft_folder\n"
+        "from pathlib import Path; from geoacs.io.writing.drafts import draft_folder\n"
         "with draft_folder(Path('out')) as folder:\n"
         "    (folder / 'draft.gpkg').write_text('half'); print(flush=True); input()"
     )

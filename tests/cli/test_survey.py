@@ -16,7 +16,7 @@ from libpysal.graph import Graph
 
 import geoacs
 from geoacs import acs
-from geoacs.io import database
+from geoacs.io.writing import database
 from tests import maps
 
 VERSION_1 = Path(__file__).parents[1] / "files" / "survey_format_1.gpkg"
@@ -178,7 +178,7 @@ def test_a_kill_in_mid_write_loses_nothing(cli, survey, spilled):
     code = f"""if True:
         import sys
         from geoacs.cli import main
-        from geoacs.io import database
+        from geoacs.io.writing import database
 
         def stop(self, *_):
             if {spilled}:

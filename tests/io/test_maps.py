@@ -13,7 +13,7 @@ from shapely import Point
 from geoacs import GeoacsError
 from geoacs.core.caps import CAPS
 from geoacs.io import read_frame, read_table, write_geotiff
-from geoacs.io.archive import check_unpacked_size
+from geoacs.io.readers.archive import check_unpacked_size
 
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".fgb", ".parquet"])

@@ -3,7 +3,7 @@
 import geopandas as gpd
 import numpy as np
 
-from geoacs.spatial.neighbours import Neighbours
+from geoacs.spatial.contact.neighbours import Neighbours
 
 UTM = 32636
 FAR = np.array([500_000.0, 4_400_000.0])

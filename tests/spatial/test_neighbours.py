@@ -10,8 +10,8 @@ from libpysal.graph import Graph
 from shapely import box
 
 from geoacs.core.errors import GeoacsError, collect_warnings
-from geoacs.spatial import borders
-from geoacs.spatial.neighbours import Neighbours, neighbour_graph
+from geoacs.spatial.contact import borders
+from geoacs.spatial.contact.neighbours import Neighbours, neighbour_graph
 from tests.spatial.maps import FAR, both_ways, frame_of, grid_links, links, nodes, rotated, square_corners
 
 RULES = pytest.mark.parametrize("rule", ["rook", "queen"])

@@ -4,7 +4,7 @@ import shapely
 from pyproj import CRS, Geod
 
 from geoacs.core.errors import GeoacsError, collect_warnings
-from geoacs.spatial.projection import align, coordinates, planar_crs, to_planar
+from geoacs.spatial.planes.projection import align, coordinates, planar_crs, to_planar
 from tests.spatial.maps import FAR, UTM, frame_of
 
 

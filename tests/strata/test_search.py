@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import geoacs
 from geoacs import strata
 from geoacs.simulate.strata_study import true_efficiency
-from geoacs.strata import search
-from geoacs.strata.objective import Units
+from geoacs.strata.ospats import search
+from geoacs.strata.ospats.objective import Units
 from tests import maps
 from tests.strata import slow
 

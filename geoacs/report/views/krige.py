@@ -16,7 +16,7 @@ from geoacs.report import citations, maps
 from geoacs.report.summary import Summary, Table, show
 from geoacs.report.symbology import OCHRE, VIRIDIS, Layer, Palette, Scale, Shade
 from geoacs.report.view import Picture, View
-from geoacs.spatial.projection import length_unit
+from geoacs.spatial.planes.projection import length_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

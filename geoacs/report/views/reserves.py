@@ -16,7 +16,7 @@ from geoacs.report.symbology import OCHRE, Categories, Layer, Scale, Shade
 from geoacs.report.view import Picture, View
 from geoacs.report.views.krige import draw_variogram
 from geoacs.reserves.estimation import FEW_WINDOWS, Estimate
-from geoacs.spatial.projection import length_unit
+from geoacs.spatial.planes.projection import length_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

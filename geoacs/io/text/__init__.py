@@ -1,0 +1,1 @@
+"""Tables of text and cells: their encoding, layout and numerals."""

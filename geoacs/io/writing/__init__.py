@@ -1,0 +1,1 @@
+"""Writing files all or nothing, and updating a GeoPackage in place."""

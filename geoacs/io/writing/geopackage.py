@@ -1,0 +1,217 @@
+"""Writing GeoPackages, and reading back the record of the run that made one."""
+
+import json
+import os
+import sqlite3
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+import geoacs
+from geoacs.core.errors import GeoacsError, warn
+from geoacs.io.detour import writable
+from geoacs.io.writing.target import FilePath, all_or_nothing
+from geoacs.tables.columns import TEXT, unused_name
+
+FORMAT_VERSION = 1
+RUN_TABLE = "geoacs_run"
+STYLE_TABLE = "layer_styles"
+# pandas has no type for a date. Times are read in milliseconds or finer, so whole seconds mark one.
+DATE = "datetime64[s]"
+
+
+def write_geopackage(
+    path: FilePath,
+    layers: Mapping[str, pd.DataFrame],
+    *,
+    run: Mapping[str, object],
+    styles: Mapping[str, str] | None = None,
+    overwrite: bool = False,
+    inputs: Iterable[FilePath] = (),
+) -> None:
+    """Write layers, their default QGIS styles (QML) and the run's command, seed and options."""
+    with (
+        all_or_nothing(path, overwrite=overwrite, inputs=inputs) as destination,
+        writable(destination) as draft,
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        try:
+            geometry_columns = {name: _write_layer(draft, name, table) for name, table in layers.items()}
+            _write_layer(draft, RUN_TABLE, _run_table(run))
+            if styles := {name: qml for name, qml in (styles or {}).items() if name in layers}:
+                _write_layer(draft, STYLE_TABLE, _style_table(styles, geometry_columns))
+        except (DataSourceError, DataLayerError) as error:
+            raise GeoacsError(f"{path} cannot be written: {error}") from error
+
+
+def _write_layer(path: Path, name: str, table: pd.DataFrame) -> str:
+    """Add a layer, and return the name of its geometry column."""
+    table = _storable(table, name)
+    geometry = getattr(table, "active_geometry_name", None)
+    fields = [column for column in table.columns if column != geometry]
+    options = {"FID": unused_name("fid", fields), "GEOMETRY_NAME": unused_name("geom", fields)}
+    pyogrio.write_dataframe(
+        table,
+        path,
+        layer=name,
+        driver="GPKG",
+        use_arrow=True,
+        promote_to_multi=bool(geometry) and _mixes_single_and_multi(table.geometry),
+        # Older GDAL and QGIS warn of, or refuse, the default version 1.4.
+        dataset_options={"VERSION": "1.3"},
+        layer_options=options,
+    )
+    return options["GEOMETRY_NAME"]
+
+
+def _mixes_single_and_multi(geometry: gpd.GeoSeries) -> bool:
+    """QGIS splits a layer of mixed types, and then loses its style."""
+    kinds = set(geometry.geom_type.dropna().unique())
+    return len(kinds) == 2 and any(f"Multi{kind}" in kinds for kind in kinds)
+
+
+def _storable(table: pd.DataFrame, layer: str) -> pd.DataFrame:
+    """The table with a meaningful index as columns, and with names and types that a GeoPackage holds."""
+    geometry = getattr(table, "active_geometry_name", None)
+    levels = [(name, level) for level, name in enumerate(table.index.names) if name is not None]
+    index = [(name, pd.Series(table.index.get_level_values(level))) for name, level in levels]
+    index = [(n, v) for n, v in index if n not in table or not np.array_equal(v, table[n])]
+    own = [(name, column) for name, column in table.items() if name != geometry or column.dtype != "geometry"]
+    wanted = [str(name) for name, _ in own]
+    columns: dict[str, Any] = {}
+    for name, column in index:
+        columns[unused_name(str(name), [*columns, *wanted])] = _storable_values(column).array
+    for name, (_, column) in zip(wanted, own, strict=True):
+        stored = unused_name(name or "column", columns)
+        if stored != name:
+            stored = unused_name(name or "column", [*columns, *wanted])
+            warn(f'Layer {layer}: column "{name}" is stored as "{stored}", as a GeoPackage ignores case.')
+        columns[stored] = _storable_values(column).array
+    plain = pd.DataFrame(columns, index=pd.RangeIndex(len(table)), copy=False)
+    if geometry is None:
+        return plain
+    name = unused_name("geometry", columns)
+    plain[name] = table.geometry.array
+    return gpd.GeoDataFrame(plain, geometry=name, copy=False)
+
+
+def _storable_values(column: pd.Series) -> pd.Series:
+    if column.dtype == "geometry":
+        return gpd.GeoSeries(column).to_wkt(rounding_precision=-1).astype(TEXT)
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    if column.dtype == object:
+        kind = pd.api.types.infer_dtype(column)
+        if kind in ("bytes", "date"):
+            return column
+        if kind in ("integer", "floating", "mixed-integer-float", "boolean"):
+            column = column.convert_dtypes()
+    match column.dtype.kind:
+        case "u" if not (column > np.iinfo(np.int64).max).any():
+            return column.astype("Int64")
+        case "f" if column.dtype == np.float32:
+            return column  # Widened, 0.7 would become 0.699999988.
+        case "f":
+            return column.astype(float)
+        case "M" if column.dtype == DATE and column.dt.normalize().equals(column):
+            return column.astype(pd.ArrowDtype(pa.date32()))
+        case "M" if isinstance(column.dtype, pd.ArrowDtype) and pa.types.is_date(column.dtype.pyarrow_dtype):
+            return column
+        case "M" if column.dt.tz is not None:
+            return column.dt.tz_convert("UTC")
+        case "i" | "b" | "M":
+            return column
+    return column.astype(TEXT)
+
+
+def _run_table(run: Mapping[str, object]) -> pd.DataFrame:
+    seed = run.get("seed")
+    # A seed drawn by NumPy has 128 bits, which is more than an SQLite integer holds.
+    fits = seed is None or (isinstance(seed, int | np.integer) and seed < 2**63)
+    return pd.DataFrame(
+        {
+            "format_version": [FORMAT_VERSION],
+            "package_version": [geoacs.__version__],
+            "command": [str(run.get("command", ""))],
+            "seed": pd.array([seed], dtype="Int64") if fits else [str(seed)],
+            "options": [json.dumps(run.get("options", {}), ensure_ascii=False, default=_jsonable)],
+        }
+    )
+
+
+def _jsonable(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic | pd.Index | pd.Series) else str(value)
+
+
+def _style_table(styles: Mapping[str, str], geometry_columns: Mapping[str, str]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "f_table_catalog": "",
+            "f_table_schema": "",
+            "f_table_name": list(styles),
+            "f_geometry_column": [geometry_columns[name] for name in styles],
+            "styleName": list(styles),
+            "styleQML": list(styles.values()),
+            "styleSLD": "",
+            "useAsDefault": True,
+            "description": "Default style from geoacs",
+            "owner": "",
+            "ui": "",
+            "update_time": pd.Timestamp.now("UTC").floor("s"),
+        }
+    )
+
+
+def read_run(path: FilePath) -> dict[str, Any] | None:
+    """The record of the run that wrote a GeoPackage, or None for any file that geoacs did not write."""
+    file = Path(path).expanduser()
+    # The join gives a row of nulls for a table that was emptied, which is damage too.
+    if not (rows := select(file, f"SELECT run.* FROM (SELECT 1) LEFT JOIN {RUN_TABLE} AS run")):
+        return None
+    row = dict(rows[0])
+    try:
+        if (version := int(row["format_version"])) <= FORMAT_VERSION:
+            return {
+                "format_version": version,
+                "package_version": row["package_version"],
+                "command": row["command"],
+                "seed": None if row["seed"] is None else int(row["seed"]),
+                "options": json.loads(row["options"]),
+            }
+    except (KeyError, TypeError, ValueError) as error:
+        raise GeoacsError(
+            f"{file.name}: its table {RUN_TABLE} is damaged. Restore the file from a copy, or make it again."
+        ) from error
+    raise GeoacsError(
+        f"{file.name} has format version {version}, written by geoacs {row.get('package_version')}. "
+        f"This is geoacs {geoacs.__version__}, which reads up to version {FORMAT_VERSION}. Upgrade geoacs."
+    )
+
+
+def select(file: Path, query: str) -> list[Any]:
+    """The rows that a query finds, or none if the file is no database or lacks the table."""
+    try:
+        if not file.is_file():
+            return []
+        # Without a log to replay, "immutable" keeps SQLite from creating -wal and -shm files beside it.
+        mode = "mode=ro" if Path(f"{file}-wal").exists() else "immutable=1"
+        with closing(
+            sqlite3.connect(f"file:{quote(os.fsencode(file), safe='')}?{mode}", uri=True)
+        ) as database:
+            database.row_factory = sqlite3.Row
+            return database.execute(query).fetchall()
+    except (OSError, sqlite3.Error):
+        return []

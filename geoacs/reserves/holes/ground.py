@@ -1,0 +1,189 @@
+"""From the user's holes and boundary to the planar picture that the methods work on."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.kriging.fitting import FEWEST_PLACES
+from geoacs.reserves.holes.deposit import Cells, areas_in, near_hull, places_of, spacing_of, without_barren
+from geoacs.reserves.holes.plies import refuse_plies
+from geoacs.reserves.holes.variables import Measurements, Variable
+from geoacs.spatial.outlines import enclosed_by, without_points
+from geoacs.spatial.planes.projection import coordinates, planar_crs, to_planar
+from geoacs.spatial.planes.scale import distortion
+from geoacs.spatial.repair import named_rows
+from geoacs.spatial.strays import check_strays
+from geoacs.tables.columns import quoted
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The holes, their roles (``used``, ``barren``, ``outside`` or ``unmeasured``) and the deposit."""
+
+    holes: gpd.GeoDataFrame
+    crs: CRS | None
+    xy: FloatArray
+    roles: np.ndarray
+    deposit: shapely.Geometry
+    variables: list[Variable]
+    _cells: dict[bytes, Cells] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        holes: gpd.GeoDataFrame,
+        measured: Measurements,
+        boundary: gpd.GeoDataFrame | None,
+        accepted: bool = False,
+    ) -> "Ground":
+        """``accepted`` says that the user vouches for every coordinate."""
+        # A stray hole does no harm if it has no value, or if a boundary leaves it out.
+        counting = gpd.GeoDataFrame(geometry=np.where(measured.measured, holes.geometry, None), crs=holes.crs)
+        counting.attrs = {"source": source_of(holes, "the holes")}
+        check_strays(counting, accepted, lenient=boundary is not None)
+        source, crs = source_of(holes, "the holes"), planar_crs(holes)
+        xy = coordinates(holes, crs)
+        refuse_plies(holes, xy)
+        outline = None if boundary is None else _outline(boundary, crs, accepted)
+        outside = np.zeros(len(xy), dtype=bool) if outline is None else _outside(xy, outline)
+        cases = [outside, ~measured.measured, measured.barren]
+        roles = np.select(cases, ["outside", "unmeasured", "barren"], default="used")
+        if outside.all():
+            raise GeoacsError(
+                f"{source}: no hole lies inside {source_of(boundary, 'the boundary')}. Check that both have "
+                "the right CRS, and that x and y are not swapped."
+            )
+        for role, why in (
+            ("outside", "outside the boundary"),
+            ("unmeasured", f"with no {measured.thickness or 'value'}"),
+        ):
+            if (chosen := roles == role).any():
+                warn(
+                    f"{source}: leaving out {counted(int(chosen.sum()), 'hole')} {why} ({named_rows(chosen)})."
+                )
+
+        # A fixed order, so that the order of the rows cannot change the result for a seed.
+        order = np.lexsort((*measured.columns.values(), *xy.T))
+        used = order[roles[order] == "used"]
+        place = _places(xy, used, source)
+        variables = [variable.one_to_a_place(place[variable.holes]) for variable in measured.variables(used)]
+        for variable in variables:
+            _check_spread(xy, variable, source, accepted)
+        bounding = order[np.isin(roles[order], ["used", "barren"])]
+        whole = near_hull(xy[bounding]) if outline is None else outline
+        deposit = without_barren(whole, xy[bounding], roles[bounding] == "barren")
+        if outline is not None and (barren := int(np.sum(roles == "barren"))):
+            warn(
+                f"{source}: the ground nearest to {counted(barren, 'barren hole')} inside the boundary, "
+                f"{1 - deposit.area / whole.area:.1%} of it, is not counted as deposit."
+            )
+        return cls(holes, crs, xy, roles, deposit, variables)
+
+    def cells(self, holes: IntArray) -> Cells:
+        """The polygons of influence of these holes alone."""
+        if (key := holes.tobytes()) not in self._cells:
+            self._cells[key] = Cells.of(self.xy[holes], self.deposit, self._distorted)
+        return self._cells[key]
+
+    def groups(self) -> list[list[Variable]]:
+        """The variables, with those that are known at the same holes together."""
+        together: dict[bytes, list[Variable]] = {}
+        for variable in self.variables:
+            together.setdefault(variable.holes.tobytes(), []).append(variable)
+        return list(together.values())
+
+    def warn_of_undrilled_ground(self) -> None:
+        for group in self.groups():
+            holes = group[0].holes
+            weights = self.cells(holes).weights
+            spacing = self.spacing if group[0] is self.variables[0] else spacing_of(self.xy[holes])
+            vast = (weights * self.deposit.area > 5 * spacing**2) | (weights > max(0.12, 8 / len(holes)))
+            if weights[vast].sum() > 0.12:
+                warn(
+                    f"For {quoted(variable.name for variable in group)}, {weights[vast].sum():.0%} of the deposit "
+                    f"rests on {counted(int(vast.sum()), 'hole')} "
+                    f"({named_rows(np.isin(np.arange(len(self.xy)), holes[vast]))}). Check for a wrong coordinate, "
+                    "missing values, or a boundary that takes in undrilled ground: the estimate depends on it."
+                )
+
+    @cached_property
+    def area(self) -> float:
+        """The deposit's area on the ground."""
+        return float(areas_in(np.array([self.deposit]), self._distorted)[0])
+
+    @cached_property
+    def _distorted(self) -> CRS | None:
+        # The holes decide whether the user is told, but a stray one outside the boundary must not decide alone.
+        boxes = self.holes.total_bounds, np.array(self.deposit.bounds)
+        return self.crs if all(distortion(self.holes.crs, box) for box in boxes) else None
+
+    @cached_property
+    def spacing(self) -> float:
+        return spacing_of(self.xy[self.variables[0].holes])
+
+    @property
+    def extent(self) -> float:
+        """The longer side of the box round the deposit."""
+        west, south, east, north = self.deposit.bounds
+        return max(east - west, north - south)
+
+    def layer(self, columns: dict[str, object], shapes: GeometryArray) -> gpd.GeoDataFrame:
+        """Planar shapes as a layer in the holes' own CRS."""
+        layer = gpd.GeoDataFrame(columns, geometry=shapes, crs=self.crs)
+        return layer if self.crs == self.holes.crs else layer.to_crs(self.holes.crs)
+
+
+def _outline(boundary: gpd.GeoDataFrame, crs: CRS | None, accepted: bool) -> shapely.Geometry:
+    boundary = without_points(boundary)
+    check_strays(boundary, accepted)
+    return enclosed_by(to_planar(boundary, crs).to_numpy(), source_of(boundary))
+
+
+def _places(xy: FloatArray, used: IntArray, source: str) -> IntArray:
+    """A label for each used row, shared by the rows at one place."""
+    place = np.full(len(xy), -1)
+    if len(used):
+        place[used] = places_of(xy[used])[1]
+        shared = np.flatnonzero(np.bincount(place[used]) > 1)
+        if len(shared):
+            twins = np.isin(place, shared)
+            warn(
+                f"{source}: {int(twins.sum()):,} rows lie at {counted(len(shared), 'place')} ({named_rows(twins)}). "
+                "The rows at one place count as one hole, with their mean. If they are layers of one hole, "
+                "add them up first."
+            )
+    return place
+
+
+def _outside(xy: FloatArray, outline: shapely.Geometry) -> np.ndarray:
+    # A hole on the line is inside, even after rounding.
+    return ~shapely.intersects_xy(shapely.buffer(outline, 1e-7 * np.sqrt(outline.area)), *xy.T)
+
+
+def _check_spread(everywhere: FloatArray, variable: Variable, source: str, accepted: bool) -> None:
+    xy, name = everywhere[variable.holes], variable.name
+    if (places := len(xy)) < FEWEST_PLACES:
+        raise GeoacsError(
+            f'{source}: "{name}" is known at only {counted(places, "place")} in the deposit, too few holes for '
+            f"confidence limits. They take at least {FEWEST_PLACES}."
+        )
+    # A far group may be another town in a survey, but here the hull would take in all the ground between.
+    distances = np.hypot(*(xy - np.median(xy, axis=0)).T)
+    if not accepted and (stray := distances > 200 * np.quantile(distances, 0.9)).any():
+        rows = named_rows(np.isin(np.arange(len(everywhere)), variable.holes[stray]))
+        raise GeoacsError(
+            f"{source}: the coordinates in {rows} are far from all the other holes. Correct them. "
+            "If they are right, give --missing=none."
+        )
+    length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
+    if width <= 1e-3 * length:
+        raise GeoacsError(
+            f'{source}: the holes with "{name}" lie all on one line, so they say nothing of an area. '
+            "Check the coordinate columns, or add holes off the line."
+        )

@@ -1,0 +1,115 @@
+"""The variables of a deposit, each a ratio of two weighted sums over the holes that have it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.errors import GeoacsError, counted, source_of
+from geoacs.reserves.holes.assays import Assays
+from geoacs.tables.columns import cited, find_column
+
+
+@dataclass(frozen=True)
+class Variable:
+    """``values`` at some ``holes``, each counting for its ``mass``: its thickness for a quality, else 1.
+
+    ``holes`` has one row of the table for each place. Where one stands for several, ``merged`` holds
+    all the ``rows``, and the ``place`` of each in ``holes``.
+
+    Examples
+    --------
+    >>> ash = Variable("ash", np.arange(2), values=np.array([10.0, 30.0]), mass=np.array([3.0, 1.0]))
+    >>> ash.mean(np.ones(2)), ash.linearised(np.ones(2))
+    (15.0, array([-7.5,  7.5]))
+    """
+
+    name: str
+    holes: IntArray
+    values: FloatArray
+    mass: FloatArray
+    merged: tuple[IntArray, IntArray] | None = None
+
+    @property
+    def rows(self) -> IntArray:
+        return self.merged[0] if self.merged else self.holes
+
+    @property
+    def place(self) -> IntArray:
+        return self.merged[1] if self.merged else np.arange(len(self.holes))
+
+    def one_to_a_place(self, labels: IntArray) -> "Variable":
+        """The holes that share a label as one hole, with their mean mass and their mean value by mass.
+
+        Repeats share whatever is peculiar to their place, so they are not worth as many holes.
+        """
+        place = pd.factorize(labels)[0]
+        _, first, counts = np.unique(place, return_index=True, return_counts=True)
+        if len(first) == len(place):
+            return self
+        base, mass = self.values[first], np.bincount(place, self.mass)
+        values = base + np.bincount(place, self.mass * (self.values - base[place])) / mass
+        return Variable(self.name, self.holes[first], values, mass / counts, (self.holes, place))
+
+    def mean(self, weights: FloatArray) -> float:
+        # Taken from the first value, so that a constant comes out exactly.
+        return float(self.values[0] + np.average(self.values - self.values[0], weights=weights * self.mass))
+
+    def linearised(self, weights: FloatArray) -> FloatArray:
+        """The values whose weighted mean varies, to first order, as the ratio does."""
+        return self.mass * (self.values - self.mean(weights)) / np.average(self.mass, weights=weights)
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """The columns to estimate, with a value or NaN for every row."""
+
+    columns: dict[str, FloatArray]
+    thickness: str | None
+
+    @classmethod
+    def read(
+        cls, assays: Assays, value: Sequence[str], thickness: str | None, quality: Sequence[str]
+    ) -> "Measurements":
+        if bool(value) == (thickness is not None) or (quality and thickness is None):
+            raise GeoacsError(
+                "Give either the columns to average (--value), or a seam's thickness (--thickness) with any "
+                "qualities to weight by it (--quality)."
+            )
+        table = assays.table
+        thickness = thickness and find_column(table, thickness, option="--thickness")
+        names = [thickness] if thickness else []
+        names += [
+            find_column(table, name, option="--value" if value else "--quality")
+            for name in (*value, *quality)
+        ]
+        columns = {name: assays[name] for name in dict.fromkeys(names)}
+        if thickness and (negative := columns[thickness] < 0).any():
+            raise GeoacsError(
+                f'{source_of(table)}: column "{thickness}" has '
+                f"{counted(int(negative.sum()), 'negative thickness', 'negative thicknesses')}: "
+                f"{cited(table, thickness, negative)}. Correct them, or name a code for no data with --missing."
+            )
+        return cls(columns, thickness)
+
+    @property
+    def measured(self) -> BoolArray:
+        """Whether each hole has a thickness or, without thicknesses, any value."""
+        needed = [self.columns[self.thickness]] if self.thickness else list(self.columns.values())
+        return np.isfinite(needed).sum(axis=0) > 0
+
+    @property
+    def barren(self) -> BoolArray:
+        return self.columns[self.thickness] == 0 if self.thickness else np.zeros_like(self.measured)
+
+    def variables(self, used: IntArray) -> list[Variable]:
+        """Each column over those of the ``used`` holes that have it."""
+        variables = []
+        for name, values in self.columns.items():
+            holes = used[~np.isnan(values[used])]
+            weighted = self.thickness is not None and name != self.thickness
+            mass = self.columns[str(self.thickness)][holes] if weighted else np.ones(len(holes))
+            variables.append(Variable(name, holes, values[holes], mass))
+        return variables

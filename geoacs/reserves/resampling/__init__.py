@@ -1,0 +1,1 @@
+"""The bootstraps of Tercan's paper."""

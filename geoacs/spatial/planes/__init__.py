@@ -1,0 +1,1 @@
+"""The plane in which a map is measured: projections, datums and scale."""

@@ -1,0 +1,1 @@
+"""The OSPATS objective, and the search for the strata that minimise it."""
