@@ -47,11 +47,11 @@ def whole_graph(path):
 
 def rao_blackwell(networks, edge_units, n):
     """``ht-rb`` and ``hh-rb`` with their variances, for networks of 2 to 30 units that were all hit."""
-    from geoacs.acs.designs import Arcs
-    from geoacs.acs.estimators import Estimators
-    from geoacs.acs.family import Family
-    from geoacs.acs.networks import Networks
-    from geoacs.acs.starts import Stratified
+    from geoacs.acs.growth.arcs import Arcs
+    from geoacs.acs.growth.networks import Networks
+    from geoacs.acs.inference.estimators import Estimators
+    from geoacs.acs.inference.family import Family
+    from geoacs.sampling.initial_draws import StratifiedDraws
 
     rng, size = np.random.default_rng(0), 200_000
     sizes = rng.integers(2, 31, networks)
@@ -65,9 +65,9 @@ def rao_blackwell(networks, edge_units, n):
     values = rng.random(size) + 5 * meets
 
     def job():
-        start = Stratified(np.zeros(size, dtype=int), np.array([n]))
+        draws = StratifiedDraws(np.zeros(size, dtype=int), np.array([n]))
         family = Family(
-            Estimators(start, Networks(label, meets, arcs, Arcs.join([])), values),
+            Estimators(draws, Networks(label, meets, arcs, Arcs.join([])), values),
             initial,
             np.unique(label[final]),
         )

@@ -1,8 +1,8 @@
 """Adaptive cluster sampling: how much of something rare and clustered is there?"""
 
 from geoacs.acs.estimation import Estimate, estimate
+from geoacs.acs.inference.plugins import Sample
 from geoacs.acs.planning import Plan, plan
-from geoacs.acs.plugins import Sample
 from geoacs.acs.survey import Survey, draw
 
 __all__ = ["Estimate", "Plan", "Sample", "Survey", "draw", "estimate", "plan"]

@@ -8,34 +8,30 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.estimators import Estimators
-from geoacs.acs.family import Family, Row, choose
-from geoacs.acs.intervals import SCALES, confidence_limits, variance_for_limits
+from geoacs.acs.growth.networks import grow
+from geoacs.acs.inference.estimators import Estimators
+from geoacs.acs.inference.family import Family, Row, choose
+from geoacs.acs.inference.intervals import SCALES
+from geoacs.acs.inference.plugins import Sample, added_estimators, run_added
+from geoacs.acs.inference.quoting import to_quote, warn_of_doubts, with_limits
 from geoacs.acs.layers import networks_layer, units_layer
-from geoacs.acs.networks import grow
-from geoacs.acs.plugins import Sample, added_estimators, run_added
-from geoacs.acs.scheme import Scheme
-from geoacs.acs.starts import Start
+from geoacs.acs.scheme import Description, Scheme
 from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
 from geoacs.core.checks import as_list, confidence, finite, one_of, seed_or_fresh
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
 from geoacs.core.result import Result, paths_of
+from geoacs.options.acs import ESTIMATE
+from geoacs.sampling.initial_draws import Draws
 from geoacs.tables.codes import Missing, graded_codes
 from geoacs.tables.columns import column_source
 
-FEW_NETWORKS = 5
-_BEST_FIRST = (
-    "census",
-    "ht-rb",
-    "ht-edge",
-    "ht",
-    "hh-rb",
-    "hh-networks",
-    "hh-edge",
-    "hh",
-    "ht-rb-ratio",
-    "ht-ratio",
-)
+
+@dataclass(frozen=True)
+class EstimateWorkings:
+    """What reports need of an estimate. ``polygons`` are the cells that the units stand for."""
+
+    description: Description
+    polygons: GeometryArray
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -52,8 +48,12 @@ class Estimate(Result):
         The frame with each unit's ``role``, its ``network``, and ``initial``, the times it was drawn.
     networks : GeoDataFrame
         The networks found: ``size``, ``total``, ``hits`` by the initial sample, ``inclusion`` probability.
-    population_size, initial_size, final_size : int
-        N, n, and the number of distinct units visited.
+    population_size : int
+        N, the number of units in the frame.
+    initial_size : int
+        n, the number of initial draws.
+    final_size : int
+        The number of distinct units visited.
     """
 
     estimates: pd.DataFrame
@@ -62,7 +62,7 @@ class Estimate(Result):
     population_size: int
     initial_size: int
     final_size: int
-    _polygons: GeometryArray
+    workings: EstimateWorkings
 
     command = "acs estimate"
 
@@ -111,37 +111,90 @@ def estimate(
 
     Parameters
     ----------
-    frame
+    frame : GeoDataFrame
         One row for each unit of the population: polygons, or points that stand for their cells.
-    value
-        The column to estimate.
-    condition
+    value : str
+        The column to estimate. An empty value means not visited, never zero.
+    condition : str
         When a unit's neighbours are added, such as ``">=0.1"``.
-    initial, initial_column, n
-        The initial sample, in one of three ways: its ids, a column that marks it with 1, or a size to
-        draw at random.
-    id
-        The column of ids; by default the frame's index.
-    neighbours
-        ``"rook"``, ``"queen"``, a distance, or a libpysal ``Graph`` or ``W``.
-    design, jump_above
-        ``"simple"``, ``"jumped"``, ``"interpolated"``, or ``"generalised"``, which jumps from values
-        above ``jump_above`` and steps from the others.
-    replace, size, strata
-        How the initial sample is drawn, if not simply at random: with replacement; with replacement and
-        probability proportional to a column; or within the strata of a column.
-    within
-        A column of blocks whose borders the sample does not grow across.
-    aux, aux_mean
-        A column for the ratio estimators, and its population mean if the column is not complete.
-    estimators
-        The estimators to compute; by default all that are valid.
-    limits, level
-        The scale of the confidence limits (``"log"``, ``"t"`` or ``"normal"``) and their level.
-    missing
+    initial : sequence, optional
+        The ids of the initial units. Give exactly one of ``initial``, ``initial_column`` and ``n``.
+    initial_column : str, optional
+        A column that marks the initial units with 1, or with the number of times that each was drawn.
+    n : int, optional
+        The number of initial units to draw at random.
+    id : str, optional
+        The column of ids. By default, the frame's index.
+    neighbours : {"rook", "queen"}, float, Graph or W, default "rook"
+        Who is a neighbour: units that share a side, units that share a side or a corner, units within a
+        distance, or the links of a libpysal graph.
+    design : {"simple", "jumped", "interpolated", "generalised"}, default "simple"
+        How the sample grows: to the neighbours, or over them (Park, Kim and Son 2007).
+    jump_above : float, optional
+        The generalised design jumps from values above this, and steps from the others.
+    replace : bool, default False
+        The initial units are drawn with replacement.
+    size : str, optional
+        They are drawn with replacement, with probability proportional to this column (PPS).
+    strata : str, optional
+        They are drawn within the strata of this column.
+    within : str, optional
+        A column of blocks. The sample does not grow from one block into another.
+    aux : str, optional
+        The column of an auxiliary variable, for the ratio estimators.
+    aux_mean : float, optional
+        The population mean of ``aux``, if its column is not complete.
+    estimators : str or sequence of str, optional
+        The estimators to compute, such as ``["ht", "hh"]``. By default, all that are valid.
+    limits : {"log", "t", "normal"}, default "log"
+        The scale of the confidence interval.
+    level : float, default 0.95
+        The confidence level.
+    missing : float, str or sequence, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
-    seed
-        For the draw of ``n`` units.
+    seed : int, optional
+        The seed for the draw of ``n`` units. If none is given, one is drawn and recorded.
+
+    Returns
+    -------
+    Estimate
+        The table of estimates, each unit's role and the networks found. Its ``options`` name the initial
+        units by their ids, however they were given.
+
+    Notes
+    -----
+    Of N units, n are initial. Network k has ``m_k`` units, the total ``y*_k``, and the chance ``α_k`` of
+    being hit. For a simple random initial sample (Thompson 1990)::
+
+        α_k = 1 - C(N - m_k, n) / C(N, n)
+        ht  = (1/N) Σ y*_k / α_k        over the distinct networks hit
+        hh  = (1/n) Σ y*_k / m_k        over the initial units
+
+    The Rao-Blackwell versions average these over all initial samples that give the same final sample
+    (``-rb``, Salehi 1999), differ only in their edge units (``-edge``, Dryver and Thompson 2005) or hit
+    the same networks (``-networks``, Salehi 2003). The ``-ratio`` version of an estimator T is
+    ``T(y) / T(x)`` times the known mean of x (Chao and Lin 2014).
+
+    References
+    ----------
+    Thompson, S. K. (1990). Adaptive cluster sampling. *Journal of the American Statistical Association*
+    85, 1050–1059.
+
+    Thompson, S. K. (1991). Stratified adaptive cluster sampling. *Biometrika* 78, 389–397.
+
+    Salehi, M. M. (1999). Rao-Blackwell versions of the Horvitz-Thompson and Hansen-Hurwitz in adaptive
+    cluster sampling. *Environmental and Ecological Statistics* 6, 183–195.
+
+    Salehi, M. M. (2003). Comparison between Hansen-Hurwitz and Horvitz-Thompson estimators for adaptive
+    cluster sampling. *Environmental and Ecological Statistics* 10, 115–127.
+
+    Dryver, A. L. and Thompson, S. K. (2005). Improved unbiased estimators in adaptive cluster sampling.
+    *Journal of the Royal Statistical Society B* 67, 157–166.
+
+    Park, J.-S., Kim, Y.-W. and Son, C.-K. (2007). Modified adaptive cluster sampling designs. In Korean.
+
+    Chao, C.-T. and Lin, F.-M. (2014). Variances and variance estimators of the improved ratio estimators
+    under adaptive cluster sampling. *Environmental and Ecological Statistics* 21, 285–311.
 
     Examples
     --------
@@ -153,32 +206,29 @@ def estimate(
     (5, 3.0)
     """
     with collect_warnings() as warnings:
-        scheme = Scheme(frame, id, neighbours, jump_above, replace, size, strata, within, missing)
+        scheme = Scheme(frame, locals())
         frame = scheme.frame
         level, limits = confidence(level), one_of("limits", limits, SCALES)
         column = scheme.intake.column(value, "--value")
         values = scheme.intake.unscreened(column)
-        start, drawn, seed = _initial_sample(scheme, initial, initial_column, n, seed)
+        draws, drawn, seed = _initial_sample(scheme, initial, initial_column, n, seed)
+        (rule,) = scheme.designs([design], condition, column)
         wanted, added = as_list(estimators), added_estimators()
         ours = [name for name in wanted if name not in added]
-        names = choose(ours, design, start, aux=aux is not None) if ours or not wanted else []
-        (rule,) = scheme.designs([design], condition, column)
+        names = choose(ours, rule, scheme.initial_design, aux=aux is not None) if ours or not wanted else []
 
         final, networks = grow(rule, drawn, values)
         _require(scheme, column, values, final)
         x, x_mean = _auxiliary(scheme, aux, aux_mean, final)
-        of_y = Estimators(start, networks, np.where(final, values, 0.0))
-        of_x = None if x is None else Estimators(start, networks, np.where(final, x, 0.0))
+        of_y = Estimators(draws, networks, np.where(final, values, 0.0))
+        of_x = None if x is None else Estimators(draws, networks, np.where(final, x, 0.0))
         family = Family(of_y, drawn, np.unique(networks.label[final]), of_x, x_mean)
         found = len(np.unique(networks.label[drawn[networks.meets[drawn]]]))
         units = units_layer(scheme, networks, final, drawn)
-        options: dict[str, Any] = {
-            "value": column,
-            "condition": str(rule.condition),
-            "initial": scheme.ids[drawn].tolist(),
-        }
-        options |= {"design": design, **scheme.options(), "aux": aux, "aux_mean": aux_mean}
-        options |= {"estimators": estimators, "limits": limits, "level": level}
+        # The ids repeat the sample however it was given, and only one way of giving it is allowed.
+        by_ids = {"initial": scheme.ids[drawn].tolist(), "n": None, "initial_column": None}
+        as_read = {**scheme.options, "value": column, "condition": str(rule.condition), **by_ids}
+        options = ESTIMATE.record(locals() | as_read, n=n, initial_column=initial_column)
 
         figures = {name: family[name] for name in names}
         for name in wanted or added:
@@ -192,38 +242,38 @@ def estimate(
         if final.all():
             figures["census"] = Row(values.mean(), 0.0, np.nan, 0.0)
         rows = pd.DataFrame(figures.values(), index=list(figures), columns=Row._fields)
-        table = _with_limits(rows, start, values[final], len(frame), found, limits, level)
-        table["quote"] = table["estimator"] == _to_quote(rows, found)
-        _warn_of_doubts(table, start, design, found, len(frame))
+        table = with_limits(rows, draws, values[final], len(frame), found, limits, level)
+        table["quote"] = table["estimator"] == to_quote(rows, found)
+        warn_of_doubts(table, draws, rule, found, len(frame))
         found_networks = networks_layer(scheme, networks, drawn, values, of_y.inclusion)
     return Estimate(
         estimates=table,
         units=units,
         networks=found_networks,
         population_size=len(frame),
-        initial_size=start.n,
+        initial_size=draws.n,
         final_size=int(final.sum()),
         options=options,
         seed=seed,
         warnings=tuple(warnings),
-        _polygons=scheme.neighbourhood.polygons,
+        workings=EstimateWorkings(scheme.describe([rule]), scheme.neighbourhood.polygons),
         inputs=paths_of(frame),
     )
 
 
 def _initial_sample(
     scheme: Scheme, initial: Sequence[Any] | None, column: str | None, n: int | None, seed: int | None
-) -> tuple[Start, IntArray, int | None]:
+) -> tuple[Draws, IntArray, int | None]:
     if sum(way is not None for way in (initial, column, n)) != 1:
         raise GeoacsError(
             "Give the initial sample in exactly one way: its ids (--initial), a column that marks it "
             "(--initial-column), or a number of units to draw (--n)."
         )
     if n is not None:
-        start, seed = scheme.start(n), seed_or_fresh(seed)
-        return start, start.draw(np.random.default_rng(seed), 1)[0], seed
+        draws, seed = scheme.initial_design.of_size(n), seed_or_fresh(seed)
+        return draws, draws.draw(np.random.default_rng(seed), 1)[0], seed
     units = scheme.named_units(as_list(initial)) if column is None else scheme.marked_units(column)
-    return *scheme.start_of(units), None
+    return *scheme.initial_design.of_sample(units), None
 
 
 def _require(scheme: Scheme, column: str, values: FloatArray, final: BoolArray) -> None:
@@ -273,74 +323,3 @@ def _check_aux_mean(scheme: Scheme, aux: str, values: FloatArray, mean: float, f
     if total or (gap > 0.05 * scale and values[~final].any()):
         raise GeoacsError(message)
     warn(message)
-
-
-def _with_limits(
-    rows: pd.DataFrame, start: Start, seen: FloatArray, size: int, found: int, scale: str, level: float
-) -> pd.DataFrame:
-    mean = rows["mean"].to_numpy()
-    lower, upper = confidence_limits(
-        mean,
-        variance_for_limits(rows["variance"], rows["unimproved"]),
-        scale=scale,
-        level=level,
-        degrees_of_freedom=start.degrees_of_freedom,
-        seen=seen.sum() / size if seen.min() >= 0 else None,
-        found=found > 0,
-    )
-    if len(seen) == size:  # every unit was visited, so the mean is known
-        lower = upper = np.full(len(rows), seen.mean())
-    table = rows.drop(columns="unimproved").rename_axis("estimator").reset_index()
-    variances = table[["variance", "variance_rb"]]
-    table[variances.columns] = variances.mask((variances < 0) & (variances > -1e-14 * seen.max() ** 2), 0.0)
-    return table.assign(
-        lower=lower, upper=upper, total=mean * size, total_lower=lower * size, total_upper=upper * size
-    )
-
-
-def _to_quote(rows: pd.DataFrame, found: int) -> str:
-    """The best unbiased estimator, or its ratio version where enough networks show that to be better."""
-    best = next((name for name in _BEST_FIRST if name in rows.index), rows.index[0])
-    ratio, variance = f"{best}-ratio", rows["unimproved"]
-    return (
-        ratio if ratio in rows.index and found >= FEW_NETWORKS and variance[ratio] < variance[best] else best
-    )
-
-
-def _warn_of_doubts(table: pd.DataFrame, start: Start, design: str, found: int, size: int) -> None:
-    def named(rows: pd.Series) -> str:
-        return listed(table["estimator"][rows], most=len(table))
-
-    if design == "interpolated":
-        warn("The interpolated design guesses the values of skipped units, so its estimates are biased.")
-    if (negative := (table["variance"] < 0) | (table["variance_rb"] < 0)).any():
-        warn(
-            f"A variance estimate is negative for {named(negative)}, as an unbiased one can be. It is "
-            "shown as it is; where `variance` is negative, the limits use the unimproved estimator's."
-        )
-    if (undefined := table["mean"].isna()).any():
-        warn(f"The auxiliary variable is estimated as 0, so there is no ratio for {named(undefined)}.")
-    if (table["lower"] == table["upper"]).any():
-        warn(f"All {size:,} units were visited, so both limits are the true mean.")
-    elif not start.has_variance:
-        warn("A variance needs two initial units, in every stratum if there are strata: there are no limits.")
-    elif not found:
-        warn(
-            "No initial unit meets the condition, so this sample cannot bound the total: clusters of any "
-            "richness may have been missed. There are no limits."
-        )
-    else:
-        if found < FEW_NETWORKS:
-            warn(
-                f"The initial sample hit only {counted(found, 'network')}. The limits rest on so few that "
-                "they can miss by far: richer networks may have gone unseen."
-            )
-        if (below := table["mean"] < table["lower"]).any():
-            warn(
-                f"The total from {named(below)} is less than the sample saw, so it lies below its own lower limit."
-            )
-        if (unbounded := table["upper"].isna() & ~undefined).any():
-            warn(
-                f"There is no upper limit for {named(unbounded)}: the variance estimate is not above 0, "
-                "or gives a limit below what was seen."
-            )

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.acs.networks import Networks
+from geoacs.acs.growth.networks import Networks
 from geoacs.acs.scheme import Scheme
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.tables.columns import with_columns

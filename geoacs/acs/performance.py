@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geoacs.acs.designs import Design
-from geoacs.acs.estimators import Estimators
-from geoacs.acs.family import Family, Row
-from geoacs.acs.intervals import confidence_limits, variance_for_limits
-from geoacs.acs.networks import Networks
-from geoacs.acs.starts import Start
+from geoacs.acs.growth.designs import Design
+from geoacs.acs.growth.networks import Networks
+from geoacs.acs.inference.estimators import Estimators
+from geoacs.acs.inference.family import Family, Row
+from geoacs.acs.inference.intervals import confidence_limits, variance_for_limits
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.sampling.initial_draws import Draws
 
 EXACT = ("srs", "ht", "hh")
 _DRAWS = 20_000  # in one batch of samples
@@ -33,30 +33,30 @@ def all_networks(design: Design, values: FloatArray) -> Networks:
 
 
 class Performance:
-    """One start on one population's networks."""
+    """The draws of one initial design on one population's networks."""
 
     def __init__(
-        self, start: Start, networks: Networks, values: FloatArray, aux: FloatArray | None = None
+        self, draws: Draws, networks: Networks, values: FloatArray, aux: FloatArray | None = None
     ) -> None:
-        self.start, self.networks, self.values, self.aux = start, networks, values, aux
-        self._of_y = Estimators(start, networks, values)
-        self._of_x = None if aux is None else Estimators(start, networks, aux)
+        self.draws, self.networks, self.values, self.aux = draws, networks, values, aux
+        self._of_y = Estimators(draws, networks, values)
+        self._of_x = None if aux is None else Estimators(draws, networks, aux)
 
     @cached_property
-    def _mass(self) -> sparse.csr_array:
-        return self.networks.members @ self.start.unit_mass
+    def _network_sizes(self) -> sparse.csr_array:
+        return self.networks.members @ self.draws.unit_sizes
 
     @cached_property
     def expected_size(self) -> float:
         """``Σ_i (1 - q(the units that lead to i))``."""
-        leading = (self.networks.reveals.T @ self._mass).tocsr()
-        return float(self.networks.sizes @ -np.expm1(self.start.log_miss(leading)))
+        leading = (self.networks.reveals.T @ self._network_sizes).tocsr()
+        return float(self.networks.sizes @ -np.expm1(self.draws.log_miss(leading)))
 
     @property
     def p_empty(self) -> float:
         """The chance that no initial unit meets the condition."""
-        mass = sparse.csr_array(self.networks.meets[None] * 1.0) @ self.start.unit_mass
-        return float(np.exp(self.start.log_miss(mass)[0]))
+        sizes = sparse.csr_array(self.networks.meets[None] * 1.0) @ self.draws.unit_sizes
+        return float(np.exp(self.draws.log_miss(sizes)[0]))
 
     @property
     def simple_random_variance(self) -> float:
@@ -68,27 +68,27 @@ class Performance:
         """The bias and variance of one of `EXACT`."""
         if name == "ht":
             scoring = np.flatnonzero(self._of_y.ht_scores)
-            scores, mass = self._of_y.ht_scores[scoring], self._mass[scoring]
-            mean = scores @ -np.expm1(self.start.log_miss(mass))
-            variance = self.start.variance_of_hits(mass, scores) if len(scoring) else 0.0
+            scores, sizes = self._of_y.ht_scores[scoring], self._network_sizes[scoring]
+            mean = scores @ -np.expm1(self.draws.log_miss(sizes))
+            variance = self.draws.variance_of_hits(sizes, scores) if len(scoring) else 0.0
         else:
             scores = self._of_y.srs_scores if name == "srs" else self._of_y.hh_scores[self.networks.label]
-            mean, variance = scores @ self.start.expected_hits, self.start.variance_of_sum(scores)
+            mean, variance = scores @ self.draws.expected_hits, self.draws.variance_of_sum(scores)
         bias, noise = float(mean - self.values.mean()), 1e-11 * np.abs(self.values).mean()
         return bias if abs(bias) > noise else 0.0, max(variance, 0.0)
 
     def simulate(self, names: Sequence[str], replicates: int, rng: np.random.Generator) -> Samples:
-        # Unequal draw probabilities give each network a mass of its own, and a batch pairs them all.
-        batch = max(1, (_DRAWS if len(np.unique(self._mass.data)) < 500 else 500) // self.start.n)
+        # Unequal draw probabilities give each network a size of its own, and a batch pairs them all.
+        batch = max(1, (_DRAWS if len(np.unique(self._network_sizes.data)) < 500 else 500) // self.draws.n)
         counts = np.diff(np.r_[0:replicates:batch, replicates])
-        parts = [self.outcomes(names, self.start.draw(rng, count)) for count in counts]
+        parts = [self.outcomes(names, self.draws.draw(rng, count)) for count in counts]
         rows = {name: np.hstack([part.rows[name] for part in parts]) for name in names}
         return Samples(rows, *(np.concatenate(column) for column in list(zip(*parts, strict=True))[1:]))
 
     def outcomes(self, names: Sequence[str], initial: IntArray) -> Samples:
         """The estimates and final samples of a batch of initial samples."""
         networks, drawn = self.networks, self.networks.label[initial]
-        starts, shape = np.arange(0, drawn.size + 1, self.start.n), (len(drawn), len(networks.sizes))
+        starts, shape = np.arange(0, drawn.size + 1, self.draws.n), (len(drawn), len(networks.sizes))
         visited = (
             sparse.csr_array((np.ones(drawn.size, dtype=bool), drawn.ravel(), starts), shape)
             @ networks.reveals
@@ -121,7 +121,7 @@ class Performance:
             variance_for_limits(row.variance, row.unimproved),
             scale=scale,
             level=level,
-            degrees_of_freedom=self.start.degrees_of_freedom,
+            degrees_of_freedom=self.draws.degrees_of_freedom,
             seen=samples.seen if self.values.min() >= 0 else None,
             found=samples.found,
         )
@@ -138,7 +138,7 @@ class Performance:
     def simulated(self, samples: Samples, name: str) -> tuple[float, float]:
         """The bias and variance of an estimator that has no exact ones."""
         row = Row(*samples.rows[name])
-        if not name.endswith("-ratio") and self.start.has_variance:
+        if not name.endswith("-ratio") and self.draws.has_variance:
             # Only the gain need be simulated: Var(T) - E[Var(T | set)].
             gain = np.mean(row.unimproved - row.variance)
             return 0.0, max(self.exact(name.partition("-")[0])[1] - float(gain), 0.0)

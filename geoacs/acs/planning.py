@@ -10,18 +10,21 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.family import choose
-from geoacs.acs.intervals import SCALES
-from geoacs.acs.networks import Networks
+from geoacs.acs.growth.designs import Design
+from geoacs.acs.growth.networks import Networks
+from geoacs.acs.inference.family import choose
+from geoacs.acs.inference.intervals import SCALES
 from geoacs.acs.performance import EXACT, Performance, all_networks
-from geoacs.acs.scheme import Scheme
-from geoacs.acs.starts import Start
+from geoacs.acs.scheme import Description, Scheme
 from geoacs.core.arrays import FloatArray
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import as_list, confidence, one_of, seed_or_fresh, whole
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
 from geoacs.core.result import Result, paths_of
 from geoacs.core.work import each
+from geoacs.options.acs import PLAN
+from geoacs.sampling.initial import InitialDesign
+from geoacs.sampling.initial_draws import Draws
 from geoacs.tables.codes import Missing
 
 _USUAL = ("ht", "ht-rb", "hh", "hh-rb", "ht-ratio", "hh-ratio")
@@ -29,6 +32,13 @@ COLUMNS = (
     *("design", "condition", "n", "estimator", "bias", "variance", "expected_size", "efficiency", "p_empty"),
     *("coverage", "size_median", "size_95", "exact"),
 )
+
+
+@dataclass(frozen=True)
+class PlanWorkings:
+    """What reports need of a plan."""
+
+    description: Description
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -43,12 +53,15 @@ class Plan(Result):
         of the ``expected_size`` over the mean squared error; ``p_empty`` is the chance of finding
         nothing. ``coverage`` and the final size's ``size_median`` and ``size_95`` are simulated.
     population_size : int
+        N, the number of units in the frame.
     true_mean : float
+        The mean of all their values.
     """
 
     plans: pd.DataFrame
     population_size: int
     true_mean: float
+    workings: PlanWorkings
 
     command = "acs plan"
 
@@ -60,11 +73,11 @@ class Plan(Result):
 
 
 class Case(NamedTuple):
-    """One design, condition and start, with all that is needed to assess it."""
+    """One design, condition and sample size, with all that is needed to assess it."""
 
     design: str
     condition: str
-    start: Start
+    draws: Draws
     networks: Networks
     values: FloatArray
     aux: FloatArray | None
@@ -96,19 +109,75 @@ def plan(
 ) -> Plan:
     """Compare adaptive designs on a pilot map or a simulated population, whose values are all known.
 
-    Every combination of ``condition``, ``n`` and ``design`` is assessed. The other options are those of
-    `estimate`, with these additions.
+    Every combination of ``condition``, ``n`` and ``design`` is assessed.
 
     Parameters
     ----------
-    estimators
+    frame : GeoDataFrame
+        One row for each unit of the population: polygons, or points that stand for their cells.
+    value : str
+        The column of pilot or simulated values. Every unit needs one.
+    condition : str or sequence of str
+        The conditions to compare, such as ``[">0", ">2"]``.
+    n : int or sequence of int
+        The initial sample sizes to compare.
+    design : str or sequence of str, default "simple"
+        The designs to compare: ``"simple"``, ``"jumped"``, ``"interpolated"`` or ``"generalised"``.
+    id : str, optional
+        The column of ids. By default, the frame's index.
+    neighbours : {"rook", "queen"}, float, Graph or W, default "rook"
+        Who is a neighbour: units that share a side, units that share a side or a corner, units within a
+        distance, or the links of a libpysal graph.
+    jump_above : float, optional
+        The generalised design jumps from values above this, and steps from the others.
+    replace : bool, default False
+        The initial units are drawn with replacement.
+    size : str, optional
+        They are drawn with replacement, with probability proportional to this column (PPS).
+    strata : str, optional
+        They are drawn within the strata of this column.
+    within : str, optional
+        A column of blocks. The sample does not grow from one block into another.
+    aux : str, optional
+        The column of an auxiliary variable, for the ratio estimators.
+    estimators : str or sequence of str, optional
         Those to compare, or ``"all"``. By default ``ht`` and ``hh``, with their ``-rb`` and ``-ratio``
         versions where valid.
-    replicates
+    replicates : int, default 1000
         The number of simulated samples, which are the same for every design. With 0, only the exact
         figures are given.
-    executor
-        Runs the combinations; by default they run here.
+    limits : {"log", "t", "normal"}, default "log"
+        The scale of the confidence interval.
+    level : float, default 0.95
+        The confidence level.
+    missing : float, str or sequence, optional
+        Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
+    seed : int, optional
+        The seed for the simulated samples. If none is given, one is drawn and recorded.
+    executor : concurrent.futures.Executor, optional
+        Runs the combinations. By default they run in this process.
+
+    Returns
+    -------
+    Plan
+        The precision, effort and coverage of each combination and estimator.
+
+    Notes
+    -----
+    With ``q(S)`` the chance that the initial sample misses the units S (Thompson 1990)::
+
+        expected_size = Σ_i (1 - q(the units that lead to i))
+        p_empty       = q(the units that meet the condition)
+        efficiency    = σ² (1 / expected_size - 1 / N) / (variance + bias²)
+
+    References
+    ----------
+    Thompson, S. K. (1990). Adaptive cluster sampling. *Journal of the American Statistical Association*
+    85, 1050–1059.
+
+    Thompson, S. K. (1991). Stratified adaptive cluster sampling. *Biometrika* 78, 389–397.
+
+    Park, J.-S., Kim, Y.-W. and Son, C.-K. (2007). Modified adaptive cluster sampling designs. In Korean.
 
     Examples
     --------
@@ -121,47 +190,40 @@ def plan(
     1        hh            2.0
     """
     with collect_warnings() as warnings:
-        scheme = Scheme(frame, id, neighbours, jump_above, replace, size, strata, within, missing)
+        scheme = Scheme(frame, locals())
         frame = scheme.frame
         check_cap("replicates", whole("replicates", replicates, least=0), "--replicates", "Choose fewer.")
         level, limits, seed = confidence(level), one_of("limits", limits, SCALES), seed_or_fresh(seed)
         column = scheme.intake.column(value, "--value")
+        compared = {"condition": as_list(condition), "n": as_list(n), "design": as_list(design)}
+        options = PLAN.record({**locals(), **scheme.options, **compared, "value": column})
         values = _complete(scheme, column)
         x = None if aux is None else _complete(scheme, scheme.intake.column(aux, "--aux"))
-        starts = [scheme.start(count) for count in as_list(n)]
+        all_draws = [scheme.initial_design.of_size(count) for count in options["n"]]
         rules = [
-            rule for text in as_list(condition) for rule in scheme.designs(as_list(design), text, column)
+            rule for text in options["condition"] for rule in scheme.designs(options["design"], text, column)
         ]
-        if not starts or not rules:
+        if not all_draws or not rules:
             raise GeoacsError(
                 "There is nothing to compare. Give at least one condition, one n and one design."
             )
 
         cases = []
         for rule in rules:
-            names = _estimators(as_list(estimators), rule.name, starts[0], aux is not None, replicates)
+            names = _estimators(as_list(estimators), rule, scheme.initial_design, aux is not None, replicates)
             networks = all_networks(rule, values)
             if not networks.meets.any():
                 warn(f'No unit has "{column}" {rule.condition}, so the sample would never grow.')
             cases += [
-                Case(rule.name, str(rule.condition), start, networks, values, x, names) for start in starts
+                Case(rule.name, str(rule.condition), draws, networks, values, x, names) for draws in all_draws
             ]
         tables = each(partial(assess, replicates, limits, level, seed), cases, "Planning", executor)
     return Plan(
         plans=pd.concat(tables, ignore_index=True),
         population_size=len(frame),
         true_mean=float(values.mean()),
-        options={
-            **{"value": column, "condition": as_list(condition), "n": as_list(n), "design": as_list(design)},
-            **scheme.options(),
-            **{
-                "aux": aux,
-                "estimators": estimators,
-                "replicates": replicates,
-                "limits": limits,
-                "level": level,
-            },
-        },
+        options=options,
+        workings=PlanWorkings(scheme.describe(rules)),
         seed=seed if replicates else None,
         warnings=tuple(warnings),
         inputs=paths_of(frame),
@@ -170,10 +232,10 @@ def plan(
 
 def assess(replicates: int, scale: str, level: float, seed: int, case: Case) -> pd.DataFrame:
     """The rows of one case."""
-    performance = Performance(case.start, case.networks, case.values, case.aux)
-    rng = np.random.default_rng([seed, case.start.n])
+    performance = Performance(case.draws, case.networks, case.values, case.aux)
+    rng = np.random.default_rng([seed, case.draws.n])
     samples = performance.simulate(case.estimators, replicates, rng) if replicates else None
-    shared = {"design": case.design, "condition": case.condition, "n": case.start.n}
+    shared = {"design": case.design, "condition": case.condition, "n": case.draws.n}
     shared |= {"expected_size": performance.expected_size, "p_empty": performance.p_empty}
     rows = []
     for name in case.estimators:
@@ -206,11 +268,13 @@ def _complete(scheme: Scheme, column: str) -> FloatArray:
     return values
 
 
-def _estimators(wanted: list[str], design: str, start: Start, aux: bool, replicates: int) -> list[str]:
+def _estimators(
+    wanted: list[str], design: Design, initial: InitialDesign, aux: bool, replicates: int
+) -> list[str]:
     if wanted in ([], ["all"]):
-        valid = [name for name in choose([], design, start, aux=aux) if replicates or name in EXACT]
+        valid = [name for name in choose([], design, initial, aux=aux) if replicates or name in EXACT]
         return valid if wanted else [name for name in _USUAL if name in valid]
-    names = choose(wanted, design, start, aux=aux)
+    names = choose(wanted, design, initial, aux=aux)
     if not replicates and (simulated := [name for name in names if name not in EXACT]):
         raise GeoacsError(
             f"The variance of {listed(simulated)} is found by simulation. Give --replicates above 0."

@@ -15,6 +15,7 @@ from geoacs.options.acs import ANALYSIS, DRAW, ESTIMATE, NEXT, PLAN
 if TYPE_CHECKING:
     import geopandas as gpd
 
+    from geoacs.acs import Survey
     from geoacs.core.result import Result
 
 
@@ -32,7 +33,7 @@ def estimate(frame: Path, values: Path | None, read: Reader, **options: Any) -> 
     if is_survey(frame):
         analysis = {option.name: options.pop(option.name) for option in (*ANALYSIS, ESTIMATE["missing"])}
         survey = read_survey(frame, missing=analysis["missing"])
-        _refuse_another_design(frame, {**survey.options, "seed": survey.seed}, options)
+        _refuse_another_design(frame, survey, options)
         survey = survey.next(read.table(values), missing=analysis["missing"]) if values else survey
         return survey.estimate(**analysis)
 
@@ -68,13 +69,14 @@ def _prepared(
     return units, {**options, "id": options["id"] or units.attrs.get("id") or guess_id(units)}
 
 
-def _refuse_another_design(path: Path, stored: dict[str, Any], options: dict[str, Any]) -> None:
+def _refuse_another_design(path: Path, survey: Survey, options: dict[str, Any]) -> None:
     given = click.get_current_context().get_parameter_source
     differing = [
-        f"--{name.replace('_', '-')}"
+        ESTIMATE[name].flag
         for name, option in options.items()
         if given(name) is click.core.ParameterSource.COMMANDLINE
-        and str(option).replace(" ", "") != str(stored.get(name)).replace(" ", "")
+        and str(option).replace(" ", "")
+        != str(survey.seed if name == "seed" else survey.options.get(name)).replace(" ", "")
     ]
     if differing:
         raise GeoacsError(

@@ -6,6 +6,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geoacs import acs
+from geoacs.core.errors import counted
 from geoacs.demos import data_file
 from geoacs.io import read_frame, read_table
 from geoacs.report.summary import Summary, Table, show
@@ -55,11 +56,13 @@ def run() -> tuple[acs.Estimate, Summary]:
     summary = view_of(result).summary()
     values = frame["reserve_mt"]
     missed = values[result.units["role"] == "unvisited"].sum() / values.sum()
-    return result, replace(
+    # Its one warning, of few networks, is the lesson of the example, and is told in the verdict.
+    return replace(result, warnings=()), replace(
         summary,
         title="Iron reserves of Türkiye in million tonnes, on 397 reconstructed map sheets",
         tables=[*summary.tables, comparison],
         verdict=f"{summary.verdict} The true mean is {show(values.mean(), 5)} and the true total "
-        f"{show(values.sum())}: this sample misses the largest sheets, "
-        f"and never sees {missed:.0%} of the iron.",
+        f"{show(values.sum())}. This sample hit only {counted(len(result.networks), 'network')}. It misses "
+        f"the largest sheets, and never sees {missed:.0%} of the iron. Limits that rest on so few networks "
+        "can miss by far.",
     )

@@ -10,20 +10,45 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geoacs.acs.scheme import Scheme
-from geoacs.acs.survey import LINKS_TABLE, LOG_TABLE, SCHEME_OPTIONS, Survey, fingerprint, log_entries
+from geoacs.acs.scheme import COLUMN_OPTIONS, GivenGraph, Scheme
+from geoacs.acs.survey import (
+    LINKS_TABLE,
+    LOG_TABLE,
+    Survey,
+    SurveyWorkings,
+    advance,
+    fingerprint,
+    log_entries,
+)
 from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
 from geoacs.core.result import paths_of
 from geoacs.io import read_frame, read_run, read_table, run_of
 from geoacs.io.writing.database import Tables, transaction
+from geoacs.options.acs import DRAW
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import numbers, quoted
 from geoacs.tables.ids import unit_ids
 
+# No default can stand in for these. Any other option may be newer than the file.
+_ESSENTIAL = {"id", "value", "condition", "design", "n", "initial", "population_size", "fingerprint"}
+
 
 def read_survey(path: str | PathLike[str], *, missing: Missing = None) -> Survey:
-    """The survey in a file that `geoacs.acs.draw` wrote, with the values typed into it. The file is not changed."""
+    """Read a survey from its file, with the values typed into it. The file is not changed.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The GeoPackage of a survey from `geoacs.acs.draw`.
+    missing : float, str or sequence, optional
+        Codes for no data, besides those that the survey was drawn with.
+
+    Returns
+    -------
+    Survey
+        The survey, as far as its values take it.
+    """
     return _advance(Path(path).expanduser(), None, missing, writing=False)
 
 
@@ -37,11 +62,26 @@ def update_survey(
 
     Only the value and ``status`` columns change, in one transaction. Every value taken is added to the
     file's ``geoacs_log`` table, so that a correction loses nothing.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The GeoPackage of a survey from `geoacs.acs.draw`.
+    values : DataFrame or dict, optional
+        A table with the id and value columns, or values by id. They replace those typed into the file.
+    missing : float, str or sequence, optional
+        Codes for no data, besides those that the survey was drawn with.
+
+    Returns
+    -------
+    Survey
+        The survey as it is now stored. Its ``to_visit`` lists the next units.
     """
     return _advance(Path(path).expanduser(), values, missing, writing=True)
 
 
 def is_survey(path: Path) -> bool:
+    """Whether the file is a survey that `geoacs.acs.draw` started."""
     run = read_run(path)
     return run is not None and run["command"] == Survey.command
 
@@ -51,16 +91,20 @@ def _advance(
 ) -> Survey:
     with collect_warnings() as warnings:
         stored = _stored(path)
-        ids, id, value = stored._scheme.ids, stored.options["id"], stored.options["value"]
+        ids, id, value = stored.workings.scheme.ids, stored.options["id"], stored.options["value"]
         # The cells are read again under the lock, so that an edit saved a moment ago is not lost.
         with transaction(path, writing=writing) as tables:
             cells = tables.read("units", [id, value, "status"])
             if cells[id].astype(str).tolist() != ids.astype(str).tolist():
                 raise GeoacsError(f"{path.name} changed while it was being read. Try again.")
             cells.attrs = {"source": path.name, "joined": {value: (path.name, id)}}
-            typed, logged = stored._intake(cells, missing).unscreened(value), _last_logged(tables, ids)
+            typed, logged = (
+                stored.workings.intake(cells, missing).unscreened(value),
+                _last_logged(tables, ids),
+            )
             before = np.where(np.isnan(logged), typed, logged)
-            survey = replace(stored, _values=before)._advanced(typed, table, missing)
+            stored = replace(stored, workings=replace(stored.workings, values=before))
+            survey = advance(stored, typed, table, missing)
             if writing:
                 _write(tables, cells, survey, typed, logged)
     inputs = (*survey.inputs, *paths_of(table))
@@ -70,12 +114,10 @@ def _advance(
 def _stored(path: Path) -> Survey:
     """The survey's design on its frame, checked against what was drawn from."""
     run = run_of(path, Survey.command)
-    options, units = run["options"], read_frame(path, layer="units")
-    if not {*SCHEME_OPTIONS, "value", "condition", "design", "initial", "population_size", "fingerprint"} <= {
-        *options
-    }:
+    options, units = DRAW.restore(run["options"]), read_frame(path, layer="units")
+    if not _ESSENTIAL.issubset(run["options"]):
         raise GeoacsError(f"{path.name}: the design in its table geoacs_run is damaged. Go back to a copy.")
-    needed = [options[name] for name in ("id", "value", "size", "strata", "within") if options[name]]
+    needed = filter(None, [*(options[option.name] for option in COLUMN_OPTIONS), options["value"]])
     if lost := [name for name in (*needed, "status") if name not in units]:
         raise GeoacsError(
             f"{path.name}: the units layer has lost its column {quoted(lost)}. Restore the name."
@@ -85,10 +127,9 @@ def _stored(path: Path) -> Survey:
             f"{path.name}: the sample was drawn from {options['population_size']:,} units, but there are now "
             f"{len(units):,}. Undo the rows that were added or deleted, or go back to a copy."
         )
-    design = {name: options[name] for name in SCHEME_OPTIONS}
     if options["neighbours"] == "graph":
-        design["neighbours"] = _stored_graph(path, unit_ids(units, options["id"]))
-    scheme = Scheme(units, **design, missing=options.get("missing"), stored=True)
+        options["neighbours"] = GivenGraph.of(_stored_graph(path, unit_ids(units, options["id"])))
+    scheme = Scheme(units, options, stored=True)
     drawn = np.bincount(scheme.named_units(options["initial"]), minlength=len(units))
     if "initial" in units and (moved := drawn != np.nan_to_num(numbers(units, "initial"))).any():
         raise GeoacsError(
@@ -100,13 +141,13 @@ def _stored(path: Path) -> Survey:
             f"{path.name}: a unit's shape, stratum, size or block was edited after the draw. The survey follows "
             "the edit, which can bias the estimate. Undo it unless it only mends the map."
         )
+    (design,) = scheme.designs([options["design"]], options["condition"], options["value"])
     return Survey(
         units=units,
         corrections=pd.DataFrame(),
         options=options,
         seed=run["seed"],
-        _scheme=scheme,
-        _values=np.full(len(units), np.nan),
+        workings=SurveyWorkings(scheme, design, np.full(len(units), np.nan)),
         inputs=paths_of(units),
     )
 
@@ -133,7 +174,11 @@ def _last_logged(tables: Tables, ids: pd.Index) -> FloatArray:
 def _write(
     tables: Tables, cells: pd.DataFrame, survey: Survey, typed: FloatArray, logged: FloatArray
 ) -> None:
-    ids, values, status = survey._scheme.ids, survey._values, survey.units["status"].to_numpy()
+    ids, values, status = (
+        survey.workings.scheme.ids,
+        survey.workings.values,
+        survey.units["status"].to_numpy(),
+    )
     replaced, moved = _differ(values, typed), status != cells["status"].to_numpy()
     tables.update("units", survey.options["value"], cells.index[replaced], values[replaced])
     tables.update("units", "status", cells.index[moved], status[moved])

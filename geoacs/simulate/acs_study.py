@@ -8,9 +8,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.designs import DESIGNS
-from geoacs.acs.family import ESTIMATORS
-from geoacs.acs.intervals import SCALES
+from geoacs.acs.inference.family import ESTIMATORS
+from geoacs.acs.inference.intervals import SCALES
 from geoacs.acs.performance import Performance, all_networks
 from geoacs.acs.planning import plan
 from geoacs.acs.scheme import Scheme
@@ -20,6 +19,7 @@ from geoacs.simulate.study import Study, seed_batches
 
 REPLICATES = 100
 _SIZES = (10, 30, 100)
+_PARKS_DESIGNS = ("simple", "jumped", "interpolated", "generalised")
 _PRINTED_ERRORS = {10: "0.044–0.050", 30: "0.533–0.541"}
 _PRINTED_SIZES = {(10, 0.8, "simple"): 19.98, (10, 0.8, "jumped"): 15.37, (10, 0.8, "generalised"): 16.52}
 
@@ -101,11 +101,11 @@ def _designs_table(replicates: int, seed: int, executor: Executor | None) -> pd.
 
 def _designs(piece: tuple[int, float, list[int]]) -> pd.DataFrame:
     objects, spread, seeds = piece
-    scheme, rows = Scheme(clustered_grid(seed=0), jump_above=2), []
+    scheme, rows = Scheme(clustered_grid(seed=0), {"jump_above": 2}), []
     for seed in seeds:
         values = clustered_grid(objects=objects, spread=spread, seed=seed)["count"].to_numpy(float)
-        for design in scheme.designs(DESIGNS, ">0", "count"):
-            performance = Performance(scheme.start(10), all_networks(design, values), values)
+        for design in scheme.designs(_PARKS_DESIGNS, ">0", "count"):
+            performance = Performance(scheme.initial_design.of_size(10), all_networks(design, values), values)
             bias, variance = performance.exact("hh")
             rows.append((objects, spread, design.name, bias, variance + bias**2, performance.expected_size))
     return pd.DataFrame(rows, columns=["objects", "spread", "design", "bias", "mse", "final_size"])
@@ -117,7 +117,7 @@ def _performances(
     scheme, values = Scheme(frame), frame[column].to_numpy(float)
     of = partial(Performance, values=values, aux=None if aux is None else frame[aux].to_numpy())
     networks = all_networks(scheme.designs(["simple"], condition, column)[0], values)
-    return {n: of(scheme.start(n), networks) for n in _SIZES}
+    return {n: of(scheme.initial_design.of_size(n), networks) for n in _SIZES}
 
 
 def _estimators(seeds: list[int]) -> pd.DataFrame:

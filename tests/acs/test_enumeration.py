@@ -7,12 +7,12 @@ from math import comb
 import numpy as np
 import pytest
 
-from geoacs.acs.estimators import Estimators
-from geoacs.acs.family import ESTIMATORS, Family
-from geoacs.acs.networks import grow
-from geoacs.acs.rao_blackwell import SampleSet
+from geoacs.acs.growth.networks import grow
+from geoacs.acs.inference.estimators import Estimators
+from geoacs.acs.inference.family import ESTIMATORS, Family
+from geoacs.acs.inference.rao_blackwell import SampleSet
 from geoacs.acs.scheme import Scheme
-from geoacs.acs.starts import Stratified
+from geoacs.sampling.initial_draws import StratifiedDraws
 from tests import maps
 from tests.acs import slow
 
@@ -31,7 +31,9 @@ def enumerated(request):
         final, networks = grow(design, initial, population.y)
         assert set(np.flatnonzero(final)) == population.final(sample)
         family = Family(
-            Estimators(scheme.start(n), networks, population.y), initial, np.unique(networks.label[final])
+            Estimators(scheme.initial_design.of_size(n), networks, population.y),
+            initial,
+            np.unique(networks.label[final]),
         )
         rows[sample] = {name: family[name] for name in UNBIASED}
     return population, rows
@@ -66,8 +68,8 @@ def test_rao_blackwell_versions_equal_the_brute_force_average(enumerated, name):
 
 def test_covariance_of_hits_keeps_its_digits_on_a_million_units():
     size, n, masses = 1_000_000, 135, [1, 2, 40]
-    start = Stratified(np.zeros(size, dtype=int), np.array([n]))
-    ((_, ours),) = start.covariances(np.array(masses, dtype=float)[:, None])
+    draws = StratifiedDraws(np.zeros(size, dtype=int), np.array([n]))
+    ((_, ours),) = draws.covariances(np.array(masses, dtype=float)[:, None])
 
     def miss(m):
         return Fraction(comb(size - m, n), comb(size, n))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from geoacs import GeoacsError, acs, read_frame
-from geoacs.acs.condition import Condition
+from geoacs.acs.growth.condition import Condition
 from geoacs.demos import iron
 from tests import maps
 

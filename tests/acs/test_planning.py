@@ -1,4 +1,4 @@
-"""Designs and starts against every sample, listed the slow way."""
+"""Designs and initial designs against every sample, listed the slow way."""
 
 from itertools import combinations, product
 
@@ -9,12 +9,13 @@ from scipy import sparse
 
 import geoacs
 from geoacs import GeoacsError, acs
-from geoacs.acs.estimators import Estimators
-from geoacs.acs.networks import grow
+from geoacs.acs.growth.networks import grow
+from geoacs.acs.inference.estimators import Estimators
+from geoacs.acs.inference.family import ESTIMATORS
 from geoacs.acs.performance import Performance, all_networks
 from geoacs.acs.scheme import Scheme
-from geoacs.acs.starts import Start, WithReplacement
 from geoacs.demos import iron
+from geoacs.sampling.initial_draws import Draws, IndependentDraws
 from tests import maps
 
 FIVE = [[0, 1, 2, 0, 0], [1, 5, 9, 1, 0], [0, 7, 2, 4, 0], [0, 1, 0, 3, 0], [0, 0, 0, 1, 0]]
@@ -103,7 +104,7 @@ def every_sample(frame, start):
 def test_every_design_and_start_by_enumeration(design, start, within):
     frame = maps.irregular(10, 5, share=0.6)
     options = {**STARTS[start], "within": within, "jump_above": 4 if design == "generalised" else None}
-    scheme, values = Scheme(frame, **options), frame["y"].to_numpy()
+    scheme, values = Scheme(frame, options), frame["y"].to_numpy()
     (rule,) = scheme.designs([design], ">=1", "y")
     assert len(rule.arcs(np.arange(10), values).tail)
     samples, chances = every_sample(frame, start)
@@ -111,7 +112,7 @@ def test_every_design_and_start_by_enumeration(design, start, within):
     # Each sample is grown on its own, and sees only its own values.
     outcomes = []
     for sample in samples:
-        drawn_by, sample = scheme.start_of(sample)
+        drawn_by, sample = scheme.initial_design.of_sample(sample)
         final, networks = grow(rule, sample, values)
         estimators = Estimators(drawn_by, networks, np.where(final, values, 0))
         figures = [*estimators.ht(sample[None]), *estimators.hh(sample[None])]
@@ -137,9 +138,9 @@ def test_every_design_and_start_by_enumeration(design, start, within):
 def test_the_series_for_unequal_probabilities_equals_the_sum_over_pairs():
     rng = np.random.default_rng(0)
     p, scores = rng.dirichlet(np.full(400, 0.03)) * 0.9 + 1e-7, rng.random(400)
-    start = WithReplacement(p, 150)
+    start = IndependentDraws(p, 150)
     assert (p * 150**0.5 > 1 - p).any()
-    by_pairs = Start._between_networks(start, p[:, None], scores)
+    by_pairs = Draws._between_networks(start, p[:, None], scores)
     assert start._between_networks(p[:, None], scores) == pytest.approx(by_pairs, rel=1e-10)
     assert start.variance_of_hits(sparse.csr_array(p[:, None]), scores) > 0
 
@@ -148,10 +149,10 @@ def test_the_series_for_unequal_probabilities_equals_the_sum_over_pairs():
 def test_a_simulated_sample_gives_what_estimate_gives(design):
     frame = geoacs.simulate.clustered_grid(10, clusters=3, seed=2)
     options = {"jump_above": 2 if design == "generalised" else None}
-    scheme, values, names = Scheme(frame, **options), frame["count"].to_numpy(float), acs.family.ESTIMATORS
+    scheme, values, names = Scheme(frame, options), frame["count"].to_numpy(float), ESTIMATORS
     networks = all_networks(scheme.designs([design], ">0", "count")[0], values)
-    performance = Performance(scheme.start(8), networks, values, frame["aux"].to_numpy())
-    initial = performance.start.draw(np.random.default_rng(0), 12)
+    performance = Performance(scheme.initial_design.of_size(8), networks, values, frame["aux"].to_numpy())
+    initial = performance.draws.draw(np.random.default_rng(0), 12)
     samples = performance.outcomes(names, initial)
     for place, units in enumerate(initial):
         result = acs.estimate(
@@ -193,13 +194,13 @@ def test_the_plan_says_when_simple_random_sampling_is_better():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"strata": "half", "replace": True}, "--strata with --replace"),
-        ({"strata": "half", "size": "x"}, "--strata with --size"),
+        ({"strata": "half", "replace": True}, "strata= with replace=True"),
+        ({"strata": "half", "size": "x"}, "strata= with size="),
         ({"design": "interpolated", "aux": "x"}, "interpolated design has no ratio"),
         ({"design": "interpolated", "estimators": "ht-rb"}, '"ht-rb" is not defined'),
-        ({"replace": True, "estimators": "hh-edge"}, '"hh-edge" needs a simple random start'),
-        ({"design": "generalised"}, "--jump-above"),
-        ({"jump_above": 3}, "--jump-above"),
+        ({"replace": True, "estimators": "hh-edge"}, '"hh-edge" is not defined .*with replacement'),
+        ({"design": "generalised"}, 'design="generalised" and jump_above= go together'),
+        ({"jump_above": 3}, 'design="generalised" and jump_above= go together'),
         ({"size": "y"}, "never be drawn"),
         ({"strata": "x"}, "two units from each"),
     ],

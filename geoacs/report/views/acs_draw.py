@@ -19,7 +19,6 @@ from geoacs.report.views.acs_estimate import (
     as_cells,
     cite_design,
     describe_design,
-    describe_start,
     draw_classes,
 )
 
@@ -41,10 +40,11 @@ class SurveyView(View[Survey]):
     def summary(self) -> Summary:
         survey, options = self.result, self.result.options
         status, waiting = survey.units["status"], survey.to_visit
+        description = survey.workings.description
         facts = {
             "Frame": counted(len(status), "unit"),
-            "Design": describe_design(options),
-            "Initial sample": f"{counted(options['n'], 'unit')}, {describe_start(options)}, seed {survey.seed}",
+            "Design": describe_design(description, options),
+            "Initial sample": f"{counted(options['n'], 'unit')}, {description.initial}, seed {survey.seed}",
             "Progress": f"{(status == 'visited').sum():,} visited, {len(waiting):,} to visit",
         }
         title = f"Adaptive survey of {options['value']}"
@@ -81,16 +81,16 @@ class SurveyView(View[Survey]):
         return {"units": units}
 
     def map_layers(self) -> list[Layer]:
-        return [as_cells(self.layers()["units"], self.result._scheme.neighbourhood.polygons)]
+        return [as_cells(self.layers()["units"], self.result.workings.scheme.neighbourhood.polygons)]
 
     def citations(self) -> Sequence[str]:
-        return cite_design(self.result.options, [self.result.options["design"]])
+        return cite_design(self.result.workings.description, self.result.options)
 
     def pictures(self) -> dict[str, Picture]:
         return {"map": self._map}
 
     def _map(self, ax: Axes) -> None:
-        survey, scheme = self.result, self.result._scheme
+        survey, scheme = self.result, self.result.workings.scheme
         polygons = scheme.neighbourhood.polygons
         legend = draw_classes(ax, polygons, survey.units["status"].to_numpy(), STATUSES)
         legend.append(

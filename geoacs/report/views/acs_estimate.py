@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.acs.estimation import Estimate
+from geoacs.acs.scheme import Description
 from geoacs.core.errors import counted, source_of
 from geoacs.report import citations, maps
 from geoacs.report.summary import Summary, Table, percent, show
@@ -27,6 +28,7 @@ ROLES: dict[Any, Shade] = {
     "unvisited": Shade("Not visited", "#f4f4f2"),
 }
 UNIT_EDGE, _NETWORK_EDGE = "#a6a6a6", "#6b2410"
+_WORKS = {"Thompson 1991": citations.STRATIFIED_ACS, "Park, Kim and Son 2007": citations.MODIFIED_DESIGNS}
 _REASONS = {
     "ht-rb": "it is unbiased, and usually the most precise",
     "ht": "it is unbiased, and usually more precise than hh",
@@ -43,8 +45,8 @@ class EstimateView(View[Estimate]):
         roles = result.units["role"].value_counts()
         facts = {
             "Frame": f"{counted(result.population_size, 'unit')} in {source_of(result.units)}",
-            "Design": describe_design(options),
-            "Initial sample": f"{counted(result.initial_size, 'unit')}, {describe_start(options)}"
+            "Design": describe_design(result.workings.description, options),
+            "Initial sample": f"{counted(result.initial_size, 'unit')}, {result.workings.description.initial}"
             + ("" if result.seed is None else f", seed {result.seed}"),
             "Final sample": f"{counted(result.final_size, 'unit')}: {roles['network']:,} in "
             f"{counted(len(result.networks), 'network')}, {roles['edge']:,} on their edges",
@@ -61,7 +63,8 @@ class EstimateView(View[Estimate]):
         options, name = self.result.options, best["estimator"]
         if name == "census":
             return f"Every unit was visited: the mean is {show(best['mean'])}, and the total {show(best['total'])}."
-        reason = "it is biased in this design" if options["design"] == "interpolated" else _REASONS.get(name)
+        biased = self.result.workings.description.biased
+        reason = "it is biased in this design" if biased else _REASONS.get(name)
         if pd.notna(best["upper"]):
             level = percent(options["level"])
             limits = f"with {level} limits {show(best['total_lower'])} to {show(best['total_upper'])}"
@@ -92,17 +95,17 @@ class EstimateView(View[Estimate]):
 
     def map_layers(self) -> list[Layer]:
         units, networks = self.layers().values()
-        return [as_cells(units, self.result._polygons), networks]
+        return [as_cells(units, self.result.workings.polygons), networks]
 
     def citations(self) -> Sequence[str]:
-        return cite_design(self.result.options, [self.result.options["design"]])
+        return cite_design(self.result.workings.description, self.result.options)
 
     def pictures(self) -> dict[str, Picture]:
         return {"map": self._map}
 
     def _map(self, ax: Axes) -> None:
         result = self.result
-        polygons, role = result._polygons, result.units["role"].to_numpy()
+        polygons, role = result.workings.polygons, result.units["role"].to_numpy()
         legend = draw_classes(ax, polygons, role, ROLES)
         outlines = result.networks.geometry.to_numpy()
         width = 1.0 if len(polygons) <= maps.MANY else 0.3
@@ -132,34 +135,17 @@ def draw_classes(ax: Axes, polygons: np.ndarray, kind: np.ndarray, classes: Mapp
     return [maps.swatch(*classes[name]) for name in classes if (kind == name).any()]
 
 
-def cite_design(options: Mapping[str, Any], designs: Iterable[str]) -> list[str]:
+def cite_design(description: Description, options: Mapping[str, Any]) -> list[str]:
+    """The works to cite. A design's source that has no entry in `citations` is shown as it is."""
     return [
         *citations.ACS,
-        *(citations.STRATIFIED_ACS if options["strata"] else ()),
-        *(citations.MODIFIED_DESIGNS if set(designs) != {"simple"} else ()),
+        *(work for source in description.sources for work in _WORKS.get(source, (source,))),
         *(citations.RATIO_ESTIMATORS if options.get("aux") else ()),
     ]
 
 
-def describe_design(options: Mapping[str, Any]) -> str:
-    neighbours = options["neighbours"]
-    named = {"rook": "rook neighbours", "queen": "queen neighbours", "graph": "the given neighbours"}
-    parts = [
-        options.get("design"),
-        options.get("condition") and f"condition {options['condition']}",
-        named.get(neighbours, f"neighbours within {neighbours}"),
-        options["jump_above"] is not None and f"jumping above {options['jump_above']:g}",
-        options["within"] and f"within each {options['within']}",
-    ]
-    return ", ".join(part for part in parts if part)
-
-
-def describe_start(options: Mapping[str, Any]) -> str:
-    if options["size"]:
-        return f"with replacement, in proportion to {options['size']}"
-    if options["strata"]:
-        return f"stratified by {options['strata']}"
-    return "with replacement" if options["replace"] else "simple random"
+def describe_design(description: Description, options: Mapping[str, Any]) -> str:
+    return f"{options['design']}, condition {options['condition']}, {description.growth}"
 
 
 VIEW = EstimateView

@@ -12,7 +12,7 @@ from geoacs.acs.planning import Plan
 from geoacs.core.errors import counted
 from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.view import Picture, View
-from geoacs.report.views.acs_estimate import cite_design, describe_design, describe_start
+from geoacs.report.views.acs_estimate import cite_design
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,8 +32,8 @@ class PlanView(View[Plan]):
         plan, options = self.result, self.result.options
         facts = {
             "Population": f"{counted(plan.population_size, 'unit')}, with mean {show(plan.true_mean)}",
-            "Design": describe_design({**options, "design": None, "condition": None}),
-            "Initial sample": describe_start(options),
+            "Design": plan.workings.description.growth,
+            "Initial sample": plan.workings.description.initial,
             "Simulation": f"{options['replicates']:,} samples a case, seed {plan.seed}"
             if options["replicates"]
             else "none",
@@ -83,7 +83,7 @@ class PlanView(View[Plan]):
         return f"The most efficient is {described}{others if losing else ''}"
 
     def citations(self) -> Sequence[str]:
-        return cite_design(self.result.options, self.result.plans["design"])
+        return cite_design(self.result.workings.description, self.result.options)
 
     def pictures(self) -> dict[str, Picture]:
         return {"efficiency": self._efficiency, "effort": self._effort}

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from geoacs.acs.designs import Arcs, Design
+from geoacs.acs.growth.arcs import Arcs
+from geoacs.acs.growth.designs import Design
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 
 # A wave has a fixed cost, so past this many it is cheaper to find every remaining arc at once.
@@ -27,7 +28,7 @@ class Networks:
     arcs
         The arcs between units.
     skips
-        The jumps whose skipped unit joins the network: the ``interpolated`` design alone has any.
+        The jumps whose skipped unit joins the network. Most designs have none.
     """
 
     label: IntArray
@@ -38,8 +39,7 @@ class Networks:
     @classmethod
     def of(cls, design: Design, arcs: Arcs, values: FloatArray) -> "Networks":
         _, label = connected_components(_matrix(arcs.tail, arcs.head, len(values)), connection="strong")
-        skipping = (label[arcs.tail] == label[arcs.head]) & (design.name == "interpolated")
-        return cls(label, design.condition(values), arcs, arcs.take(skipping))
+        return cls(label, design.condition(values), arcs, design.skips(arcs, label))
 
     @cached_property
     def sizes(self) -> IntArray:

@@ -1,8 +1,9 @@
-"""Ways of drawing the initial sample, and the chance ``q`` that each misses a set of units.
+"""The ``n`` draws of an initial design, and the chance ``q`` that they miss a network.
 
-The chance depends only on the set's *mass*: its number of units in each stratum, or its summed draw
-probability. Everything is kept as ``log q``, since ``1 - q(j) - q(k) + q(j ∪ k)`` cancels to noise on a
-large frame. A batch of samples is an array with one row of ``n`` units for each.
+The chance depends only on the *network size*, as the design measures it: the number of units in each
+stratum, or the sum of the draw probabilities. Everything is kept as ``log q``, since
+``1 - q(j) - q(k) + q(j ∪ k)`` cancels to noise on a large frame. A batch of samples is an array with one
+row of ``n`` units for each.
 """
 
 from abc import ABC, abstractmethod
@@ -13,31 +14,30 @@ import numpy as np
 from scipy import sparse
 
 from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.sampling.draws import stratified
 from geoacs.tables.groups import members_of
 
-_BLOCK = 2_000_000  # pairs of masses held at once
+_BLOCK = 2_000_000  # pairs of networks held at once
 
 
-class Start(ABC):
-    """An initial design of ``n`` draws."""
+class Draws(ABC):
+    """``n`` draws, and the probabilities that estimators need of them."""
 
     n: int
     expected_hits: FloatArray
     """How often each unit is drawn, on average."""
-    unit_mass: sparse.csr_array
-    """The mass of each unit, one row each."""
+    unit_sizes: sparse.csr_array
+    """What each unit adds to its network's size, one row each."""
     degrees_of_freedom: int
     has_variance: bool
     """Whether every two units can be drawn together, without which no variance estimate is unbiased."""
-    simple = False
-    """Whether this is a simple random sample without replacement."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, samples: int) -> IntArray:
         """A batch of initial samples."""
 
     @abstractmethod
-    def log_miss(self, mass: sparse.csr_array) -> FloatArray:
+    def log_miss(self, network_sizes: sparse.csr_array) -> FloatArray:
         """``log q`` of each set."""
 
     @abstractmethod
@@ -52,22 +52,26 @@ class Start(ABC):
     def estimated_variance_of_sum(self, scores: FloatArray) -> FloatArray:
         """The unbiased estimate of `variance_of_sum` from each row of drawn scores."""
 
-    def covariances(self, masses: FloatArray) -> Iterator[tuple[slice, FloatArray]]:
-        """``α_jk - α_j α_k`` for distinct networks of these masses, some rows at a time."""
-        miss = np.exp(self.log_miss(sparse.csr_array(masses)))
-        step = max(1, _BLOCK // max(1, len(masses)))
-        for first in range(0, len(masses), step):
+    def covariances(self, network_sizes: FloatArray) -> Iterator[tuple[slice, FloatArray]]:
+        """``α_jk - α_j α_k`` for distinct networks of these sizes, some rows at a time."""
+        miss = np.exp(self.log_miss(sparse.csr_array(network_sizes)))
+        step = max(1, _BLOCK // max(1, len(network_sizes)))
+        for first in range(0, len(network_sizes), step):
             rows = slice(first, first + step)
-            yield rows, np.outer(miss[rows], miss) * np.expm1(self.log_dependence(masses[rows], masses))
+            yield (
+                rows,
+                np.outer(miss[rows], miss)
+                * np.expm1(self.log_dependence(network_sizes[rows], network_sizes)),
+            )
 
-    def variance_of_hits(self, mass: sparse.csr_array, scores: FloatArray) -> float:
+    def variance_of_hits(self, network_sizes: sparse.csr_array, scores: FloatArray) -> float:
         """The variance of the sum of a score over the distinct networks that are hit."""
-        log_miss = self.log_miss(mass)
+        log_miss = self.log_miss(network_sizes)
         alone = scores**2 @ (np.exp(log_miss) * -np.expm1(log_miss))
-        return float(alone + self._between_networks(mass.toarray(), scores))
+        return float(alone + self._between_networks(network_sizes.toarray(), scores))
 
-    def _between_networks(self, masses: FloatArray, scores: FloatArray) -> float:
-        kinds, kind = distinct_rows(masses)
+    def _between_networks(self, network_sizes: FloatArray, scores: FloatArray) -> float:
+        kinds, kind = distinct_rows(network_sizes)
         sums, squares = np.bincount(kind, scores), np.bincount(kind, scores**2)
         return sum(
             float(sums[rows] @ block @ sums - squares[rows] @ block[:, rows].diagonal())
@@ -75,37 +79,37 @@ class Start(ABC):
         )
 
 
-class Stratified(Start):
+class StratifiedDraws(Draws):
     """A simple random sample of ``n_h`` from each stratum; with one stratum, of the whole frame.
 
-    In a batch, each row lists its units stratum by stratum.
+    ``q = Π_h C(N_h - m_h, n_h) / C(N_h, n_h)`` (Thompson 1991). In a batch, each row lists
+    its units stratum by stratum.
     """
 
     def __init__(self, stratum: IntArray, sample_sizes: IntArray) -> None:
-        self.stratum, self.sample_sizes, self.sizes = stratum, sample_sizes, np.bincount(stratum)
+        self.stratum, self.sample_sizes, self.stratum_sizes = stratum, sample_sizes, np.bincount(stratum)
         self.n = int(sample_sizes.sum())
-        self.expected_hits = (sample_sizes / self.sizes)[stratum]
-        self.unit_mass = sparse.csr_array((np.ones(len(stratum)), stratum, np.arange(len(stratum) + 1)))
-        self.degrees_of_freedom = self.n - len(self.sizes)
-        self.has_variance = bool(np.all(sample_sizes >= np.minimum(self.sizes, 2)))
-        self.simple = len(self.sizes) == 1
+        self.expected_hits = (sample_sizes / self.stratum_sizes)[stratum]
+        self.unit_sizes = sparse.csr_array((np.ones(len(stratum)), stratum, np.arange(len(stratum) + 1)))
+        self.degrees_of_freedom = self.n - len(self.stratum_sizes)
+        self.has_variance = bool(np.all(sample_sizes >= np.minimum(self.stratum_sizes, 2)))
 
     @cached_property
     def _members(self) -> list[IntArray]:
         return members_of(self.stratum)
 
     def draw(self, rng: np.random.Generator, samples: int) -> IntArray:
-        return np.hstack(
-            [
-                members[np.array([rng.choice(len(members), n, replace=False) for _ in range(samples)])]
-                for members, n in zip(self._members, self.sample_sizes, strict=True)
-            ]
-        )
+        # Seeded plans depend on this order: all samples of one stratum are drawn before the next stratum.
+        parts = [
+            stratified([members] * samples, np.full(samples, n), rng).reshape(samples, n)
+            for members, n in zip(self._members, self.sample_sizes, strict=True)
+        ]
+        return np.hstack(parts)
 
-    def log_miss(self, mass: sparse.csr_array) -> FloatArray:
-        by_stratum = mass.tocsc()
-        result = np.zeros(mass.shape[0])
-        for h, (size, n) in enumerate(zip(self.sizes, self.sample_sizes, strict=True)):
+    def log_miss(self, network_sizes: sparse.csr_array) -> FloatArray:
+        by_stratum = network_sizes.tocsc()
+        result = np.zeros(network_sizes.shape[0])
+        for h, (size, n) in enumerate(zip(self.stratum_sizes, self.sample_sizes, strict=True)):
             column = slice(*by_stratum.indptr[h : h + 2])
             counts = by_stratum.data[column].astype(int)
             left = size - np.arange(counts.max(initial=0))
@@ -114,7 +118,7 @@ class Stratified(Start):
 
     def log_dependence(self, one: FloatArray, other: FloatArray) -> FloatArray:
         result = np.zeros((len(one), len(other)))
-        for h, (size, n) in enumerate(zip(self.sizes, self.sample_sizes, strict=True)):
+        for h, (size, n) in enumerate(zip(self.stratum_sizes, self.sample_sizes, strict=True)):
             counts = other[:, h].astype(int)
             left = float(size) - np.arange(counts.max())
             for m in np.unique(one[one[:, h] > 0, h]):
@@ -123,9 +127,9 @@ class Stratified(Start):
         return result
 
     def variance_of_sum(self, scores: FloatArray) -> float:
-        means = np.bincount(self.stratum, scores) / self.sizes
+        means = np.bincount(self.stratum, scores) / self.stratum_sizes
         squares = np.bincount(self.stratum, (scores - means[self.stratum]) ** 2)
-        return float(self._effective_sizes @ (squares / np.maximum(self.sizes - 1, 1)))
+        return float(self._effective_sizes @ (squares / np.maximum(self.stratum_sizes - 1, 1)))
 
     def estimated_variance_of_sum(self, scores: FloatArray) -> FloatArray:
         parts = np.split(scores, np.cumsum(self.sample_sizes)[:-1], axis=1)
@@ -133,24 +137,24 @@ class Stratified(Start):
 
     @property
     def _effective_sizes(self) -> FloatArray:
-        return self.sample_sizes * (1 - self.sample_sizes / self.sizes)
+        return self.sample_sizes * (1 - self.sample_sizes / self.stratum_sizes)
 
 
-class WithReplacement(Start):
-    """``n`` independent draws, each of unit i with probability ``p_i``."""
+class IndependentDraws(Draws):
+    """``n`` independent draws, each of unit i with probability ``p_i``: ``q = (1 - Σ p_i)^n``."""
 
     def __init__(self, probabilities: FloatArray, n: int) -> None:
         self.probabilities, self.n = probabilities, n
         self.expected_hits = n * probabilities
-        self.unit_mass = sparse.csr_array(probabilities[:, None])
+        self.unit_sizes = sparse.csr_array(probabilities[:, None])
         self.degrees_of_freedom = n - 1
         self.has_variance = n >= 2
 
     def draw(self, rng: np.random.Generator, samples: int) -> IntArray:
         return rng.choice(len(self.probabilities), (samples, self.n), p=self.probabilities)
 
-    def log_miss(self, mass: sparse.csr_array) -> FloatArray:
-        return self.n * _log_complement(mass.toarray()[:, 0], 1.0)
+    def log_miss(self, network_sizes: sparse.csr_array) -> FloatArray:
+        return self.n * _log_complement(network_sizes.toarray()[:, 0], 1.0)
 
     def log_dependence(self, one: FloatArray, other: FloatArray) -> FloatArray:
         return self.n * _log_complement(one @ other.T, (1 - one) @ (1 - other).T)
@@ -161,16 +165,18 @@ class WithReplacement(Start):
     def estimated_variance_of_sum(self, scores: FloatArray) -> FloatArray:
         return self.n * _spread(scores)
 
-    def _between_networks(self, masses: FloatArray, scores: FloatArray) -> float:
-        # With unequal sizes no two networks share a mass. But the covariance is
+    def _between_networks(self, network_sizes: FloatArray, scores: FloatArray) -> float:
+        # With unequal probabilities no two networks share a size. But the covariance is
         # q_j q_k ((1 - r_j r_k)^n - 1) with r = p / (1 - p), whose binomial series separates j from k.
         # It converges quickly where n r² <= 1, which leaves about √n networks to pair one by one.
-        p = masses[:, 0]
-        weighted = scores * np.exp(self.log_miss(sparse.csr_array(masses)))
+        p = network_sizes[:, 0]
+        weighted = scores * np.exp(self.log_miss(sparse.csr_array(network_sizes)))
         small = p * np.sqrt(self.n) <= 1 - p
         total = 0.0
         for k in np.flatnonzero(~small):
-            pairs = np.expm1(self.log_dependence(masses[[k]], masses))[0] * np.where(small, 2, 1)
+            pairs = np.expm1(self.log_dependence(network_sizes[[k]], network_sizes))[0] * np.where(
+                small, 2, 1
+            )
             pairs[k] = 0
             total += weighted[k] * (pairs @ weighted)
         term, odds, coefficient = weighted[small], np.sqrt(self.n) * p[small] / (1 - p[small]), 1.0
@@ -180,9 +186,9 @@ class WithReplacement(Start):
         return total
 
 
-def distinct_rows(masses: FloatArray) -> tuple[FloatArray, IntArray]:
-    """The distinct masses, and which of them each row is. Networks of equal mass share their ``α``."""
-    kinds, kind = np.unique(masses, axis=0, return_inverse=True)
+def distinct_rows(network_sizes: FloatArray) -> tuple[FloatArray, IntArray]:
+    """The distinct network sizes, and which of them each row is. Networks of equal size share their ``α``."""
+    kinds, kind = np.unique(network_sizes, axis=0, return_inverse=True)
     return kinds, kind.ravel()
 
 

@@ -21,6 +21,7 @@ def confidence_limits(
 ) -> tuple[FloatArray, FloatArray]:
     """Lower and upper limits; NaN where the sample gives none.
 
+    With the half-width ``h = t √variance``, they are ``mean ± h``, or ``mean exp(± h / mean)`` on the log scale.
     ``seen`` is the final sample's total over N, below which the mean cannot lie, or None if values can
     be negative; the log scale then gives way to t. A sample that ``found`` no network has no limits, nor
     has one whose variance estimate is not positive.
@@ -35,12 +36,12 @@ def confidence_limits(
     tail = (1 + level) / 2
     quantile = ndtri(tail) if scale == "normal" else stdtrit(degrees_of_freedom, tail)
     informative = found & (variance > (1e-12 * mean) ** 2)
-    reach = quantile * np.sqrt(np.where(informative, variance, np.nan))
+    half_width = quantile * np.sqrt(np.where(informative, variance, np.nan))
     if scale == "log" and seen is not None:
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            lower, upper = mean * np.exp(-reach / mean), mean * np.exp(reach / mean)
+            lower, upper = mean * np.exp(-half_width / mean), mean * np.exp(half_width / mean)
     else:
-        lower, upper = mean - reach, mean + reach
+        lower, upper = mean - half_width, mean + half_width
     if seen is not None:
         lower = np.maximum(lower, seen)
     return lower, np.where(np.isfinite(upper) & (upper > lower), upper, np.nan)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geoacs.acs.networks import Networks
-from geoacs.acs.starts import Start, distinct_rows
+from geoacs.acs.growth.networks import Networks
 from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.sampling.initial_draws import Draws, distinct_rows
 
 
 class Estimates(NamedTuple):
@@ -24,14 +24,14 @@ class Estimators:
     Each is a sum of scores: over the draws for ``srs`` and ``hh``, over distinct networks for ``ht``.
     """
 
-    def __init__(self, start: Start, networks: Networks, values: FloatArray) -> None:
-        self.start, self.networks = start, networks
+    def __init__(self, draws: Draws, networks: Networks, values: FloatArray) -> None:
+        self.draws, self.networks = draws, networks
         size = len(values)
         totals = networks.totals(values)
-        self.mass = networks.counted @ start.unit_mass
-        self.inclusion = -np.expm1(start.log_miss(self.mass))
-        self.srs_scores = values / start.expected_hits / size
-        self.hh_scores = totals / (networks.counted @ start.expected_hits) / size
+        self.network_sizes = networks.counted @ draws.unit_sizes
+        self.inclusion = -np.expm1(draws.log_miss(self.network_sizes))
+        self.srs_scores = values / draws.expected_hits / size
+        self.hh_scores = totals / (networks.counted @ draws.expected_hits) / size
         self.ht_scores = totals / self.inclusion / size
 
     def less(self, ratio: float, other: "Estimators") -> "Estimators":
@@ -42,41 +42,56 @@ class Estimators:
         return residuals
 
     def srs(self, samples: IntArray) -> Estimates:
-        """The estimate from the initial units alone, as if nothing had been added."""
+        """The estimate from the initial units alone, as if nothing had been added.
+
+        ``Σ_i y_i / (N e_i)`` over the draws, where unit i is drawn ``e_i`` times on average. For a simple
+        random sample that is the mean of y, with the variance estimate ``(1 - n/N) s² / n``.
+        """
         return self._sum(self.srs_scores[samples])
 
     def hh(self, samples: IntArray) -> Estimates:
-        """Hansen-Hurwitz (Thompson 1990): each draw counts its network's total over its expected hits."""
+        """The Hansen-Hurwitz estimator (Thompson 1990; for strata, Thompson 1991).
+
+        ``Σ y*_k / (N e_k)`` over the draws, where k is the network drawn, ``y*_k`` its total and ``e_k`` the
+        expected number of draws in it. For a simple random sample that is the mean of the network means
+        ``w = y*_k / m_k``. The variance estimate is that of the initial design, applied to the network
+        means: ``(1 - n/N) s²_w / n``.
+        """
         return self._sum(self.hh_scores[self.networks.label[samples]])
 
     def ht(self, samples: IntArray) -> Estimates:
-        """Horvitz-Thompson (Thompson 1990): each network hit counts once, as ``y*_k / α_k``."""
+        """The Horvitz-Thompson estimator (Thompson 1990).
+
+        ``(1/N) Σ_k y*_k / α_k`` over the distinct networks hit, where ``α_k = 1 - q(k)`` is the chance of
+        hitting network k. With ``α_jk = 1 - q(j) - q(k) + q(j ∪ k)`` and ``α_kk = α_k``, the variance
+        estimate is ``(1/N²) ΣΣ y*_j y*_k (α_jk - α_j α_k) / (α_j α_k α_jk)``.
+        """
         hits = np.sort(self.networks.label[samples], axis=1)
         counts = (np.diff(hits, axis=1, prepend=-1) > 0) & (self.ht_scores[hits] != 0)
         sample, network = np.nonzero(counts)[0], hits[counts]
         scores = self.ht_scores[network]
         mean = np.bincount(sample, scores, len(samples)).astype(float)
-        if not self.start.has_variance:
+        if not self.draws.has_variance:
             return Estimates(mean, np.full(len(samples), np.nan))
         variance = np.bincount(sample, scores**2 * (1 - self.inclusion[network]), len(samples))
         return Estimates(mean, variance + self._between_networks(sample, network, len(samples)))
 
     def _sum(self, scores: FloatArray) -> Estimates:
-        variance = self.start.estimated_variance_of_sum(scores)
-        return Estimates(scores.sum(axis=1), variance if self.start.has_variance else variance * np.nan)
+        variance = self.draws.estimated_variance_of_sum(scores)
+        return Estimates(scores.sum(axis=1), variance if self.draws.has_variance else variance * np.nan)
 
     def _between_networks(self, sample: IntArray, network: IntArray, samples: int) -> FloatArray:
-        """``ΣΣ_{j≠k} score_j score_k (α_jk - α_j α_k) / α_jk``, summed by kinds of equal mass."""
+        """``ΣΣ_{j≠k} score_j score_k (α_jk - α_j α_k) / α_jk``, summed by kinds of equal network size."""
         result = np.zeros(samples)
         if not len(network):
             return result
         distinct, which = np.unique(network, return_inverse=True)
-        kinds, kind = distinct_rows(self.mass[distinct].toarray())
+        kinds, kind = distinct_rows(self.network_sizes[distinct].toarray())
         inclusion = np.empty(len(kinds))
         inclusion[kind] = self.inclusion[distinct]
         scores, cells = self.ht_scores[network], (sample, kind[which])
         sums, squares = (sparse.csc_array((s, cells), (samples, len(kinds))) for s in (scores, scores**2))
-        for rows, covariance in self.start.covariances(kinds):
+        for rows, covariance in self.draws.covariances(kinds):
             together = covariance + np.outer(inclusion[rows], inclusion)
             weights = np.divide(covariance, together, out=np.zeros_like(together), where=together > 0)
             result += sums.multiply(sums[:, rows] @ weights).sum(axis=1)

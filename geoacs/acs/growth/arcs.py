@@ -1,16 +1,13 @@
-"""A design is a rule for arcs: which units are visited after one that meets the condition."""
+"""Arcs between units: steps to neighbours, and jumps over them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.condition import Condition
 from geoacs.core.arrays import FloatArray, IntArray
 
-DESIGNS = ("simple", "jumped", "interpolated", "generalised")
 _NO_UNIT = -1
 
 
@@ -38,40 +35,18 @@ class Arcs(NamedTuple):
         return cls(*(np.concatenate(column) for column in zip(nothing, *parts, strict=True)))
 
 
-@dataclass(frozen=True)
-class Design:
-    """One of `DESIGNS` on a map. With ``blocks``, no arc leaves its unit's block."""
-
-    name: str
-    condition: Condition
-    neighbourhood: Neighbourhood
-    jump_above: float | None = None
-    blocks: IntArray | None = None
-
-    def arcs(self, units: IntArray, values: FloatArray) -> Arcs:
-        """The arcs that leave these units. Only the units' own values are looked at."""
-        units = units[self.condition(values[units])]
-        if self.jump_above is not None:
-            jumping = Condition(">", self.jump_above)(values[units])
-        else:
-            jumping = np.full(len(units), self.name != "simple")
-        parts = [
-            rule(self.neighbourhood, chosen)
-            for rule, chosen in ((steps, units[~jumping]), (jumps, units[jumping]))
-            if len(chosen)
-        ]
-        arcs = Arcs.join(parts)
-        return arcs if self.blocks is None else arcs.take(self.blocks[arcs.tail] == self.blocks[arcs.head])
-
-
 def steps(neighbourhood: Neighbourhood, units: IntArray) -> Arcs:
     """Arcs to each unit's neighbours."""
+    if not len(units):
+        return Arcs.join([])
     tail, head = neighbourhood.links(units)
     return Arcs(tail, head, np.full(len(tail), _NO_UNIT))
 
 
 def jumps(neighbourhood: Neighbourhood, units: IntArray) -> Arcs:
     """Arcs over each neighbour to the unit beyond it (Park, Kim and Son 2007), made symmetric."""
+    if not len(units):
+        return Arcs.join([])
     near = units
     for _ in range(2):  # any unit within two steps may jump to one of ours
         near = np.union1d(near, neighbourhood.links(near)[1])

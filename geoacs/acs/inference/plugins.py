@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.family import ESTIMATORS, Row
+from geoacs.acs.inference.family import ESTIMATORS, Row
 from geoacs.core.errors import GeoacsError, warn
 
 

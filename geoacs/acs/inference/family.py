@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoacs.acs.estimators import Estimators
-from geoacs.acs.rao_blackwell import SampleSet
-from geoacs.acs.starts import Start
+from geoacs.acs.growth.designs import Design
+from geoacs.acs.inference.estimators import Estimators
+from geoacs.acs.inference.rao_blackwell import SampleSet
 from geoacs.core.arrays import IntArray
 from geoacs.core.errors import GeoacsError
+from geoacs.sampling.initial import InitialDesign
 
 _PLAIN = ("srs", "ht", "ht-rb", "ht-edge", "hh", "hh-rb", "hh-edge", "hh-networks")
 ESTIMATORS = (*_PLAIN, *(f"{name}-ratio" for name in _PLAIN))
@@ -24,25 +25,28 @@ class Row(NamedTuple):
     unimproved: float
 
 
-def choose(wanted: Sequence[str], design: str, start: Start, *, aux: bool) -> list[str]:
+def choose(wanted: Sequence[str], design: Design, initial: InitialDesign, *, aux: bool) -> list[str]:
     """The wanted estimators, or with none wanted all the valid ones. An invalid one is refused."""
-    if design == "interpolated" and aux:
+    if aux and not any(name.endswith("-ratio") for name in design.estimators or ESTIMATORS):
         raise GeoacsError(
-            "The interpolated design has no ratio estimator. Leave out --aux, or use --design jumped."
+            f"The {design.name} design has no ratio estimator. Leave out --aux, or choose another --design."
         )
     for name in wanted:
-        if reason := _obstacle(name, design, start, aux):
+        if reason := _obstacle(name, design, initial, aux):
             raise GeoacsError(f'The estimator "{name}" {reason}')
-    return list(dict.fromkeys(wanted)) or [e for e in ESTIMATORS if not _obstacle(e, design, start, aux)]
+    return list(dict.fromkeys(wanted)) or [e for e in ESTIMATORS if not _obstacle(e, design, initial, aux)]
 
 
-def _obstacle(name: str, design: str, start: Start, aux: bool) -> str | None:
+def _obstacle(name: str, design: Design, initial: InitialDesign, aux: bool) -> str | None:
     if name not in ESTIMATORS:
         return f"is unknown. Choose from: {', '.join(ESTIMATORS)}."
-    if design == "interpolated" and name not in ("hh", "ht"):
-        return "is not defined for the interpolated design. Use hh or ht."
-    if "-" in name.removesuffix("-ratio") and not start.simple:
-        return "needs a simple random start, without --replace, --size or --strata. Use hh or ht."
+    if design.estimators and name not in design.estimators:
+        return f"is not defined for the {design.name} design. Choose from: {', '.join(design.estimators)}."
+    if name.removesuffix("-ratio") not in initial.estimators:
+        return (
+            f"is not defined for this initial design ({initial.description}). "
+            f"Choose from: {', '.join(initial.estimators)}."
+        )
     if name.endswith("-ratio") and not aux:
         return "needs an auxiliary variable. Name its column with --aux."
     return None
@@ -74,7 +78,11 @@ class Family:
         return self._ratio(row.mean, base, version) if name.endswith("-ratio") else row
 
     def _ratio(self, mean: float, base: str, version: str) -> Row:
-        """``T(y) / T(x)`` times the known mean of x, with the variance of T on ``y - R x``."""
+        """The ratio version of an estimator T (Chao and Lin 2014).
+
+        ``T(y) / T(x)`` times the known mean of x. The variance estimate is that of T on the residuals
+        ``y - R x``, where R is the ratio from the unimproved estimator.
+        """
         assert self._of_x is not None
         of_x = self._row(self._of_x, base, version).mean
         unimproved_x = self._row(self._of_x, base, "").mean
@@ -95,6 +103,11 @@ class Family:
         return Row(mean, variance, np.nan, variance)
 
     def _improved(self, estimators: Estimators, base: str, version: str) -> Row:
+        """The Rao-Blackwell version ``E[T | set]``, over one of the sets of `SampleSet.of`.
+
+        Its variance estimate is ``v(T) - Var(T | set)`` (Salehi 1999). For ``hh``, ``variance_rb`` is
+        ``E[v(T) | set] - Var(T | set)`` (Dryver and Thompson 2005). Either can be negative.
+        """
         variance = self._row(estimators, base, "").variance
         if version not in self._sets:
             self._sets[version] = SampleSet.of(version, estimators.networks, self._visited, self._initial)
@@ -103,7 +116,7 @@ class Family:
             average = samples.moments(estimators.ht_scores, once=True)
             return Row(average.mean, variance - average.variance, np.nan, variance)
 
-        n, size = estimators.start.n, len(estimators.srs_scores)
+        n, size = estimators.draws.n, len(estimators.srs_scores)
         average = samples.moments(estimators.hh_scores, once=False)
         squares = samples.moments((estimators.hh_scores - average.mean / n) ** 2, once=False).mean
         expected = (1 - n / size) * (n * squares - average.variance) / (n - 1) if n > 1 else np.nan

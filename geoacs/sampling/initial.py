@@ -1,0 +1,186 @@
+"""Initial designs: the ways in which the first units of an adaptive sample are drawn from a frame."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.caps import check_cap
+from geoacs.core.checks import whole
+from geoacs.core.errors import GeoacsError, counted, listed, source_of
+from geoacs.core.spelling import flag_of
+from geoacs.sampling.allocation import allocate
+from geoacs.sampling.initial_draws import Draws, IndependentDraws, StratifiedDraws
+from geoacs.spatial.intake import Intake
+
+_UNIMPROVED = ("srs", "ht", "hh")
+_RAO_BLACKWELL = ("ht-rb", "ht-edge", "hh-rb", "hh-edge", "hh-networks")
+_INITIAL_DESIGNS: list[type["InitialDesign"]] = []
+
+
+class InitialDesign(ABC):
+    """A way to draw from one frame. A subclass is chosen when the options in its ``parameters`` are given."""
+
+    parameters: ClassVar[tuple[str, ...]]
+    implies: ClassVar[tuple[str, ...]] = ()
+    """Options that may be given too, since they say nothing new."""
+    sources: ClassVar[tuple[str, ...]] = ()
+    """The works to cite for it, besides those for adaptive sampling as a whole."""
+
+    def __init_subclass__(cls) -> None:
+        _INITIAL_DESIGNS.append(cls)
+
+    def __init__(self, intake: Intake, ids: pd.Index, options: Mapping[str, Any]) -> None:
+        self.intake, self.ids, self.source = intake, ids, source_of(intake.table)
+        self.options = {name: options[name] for name in self.parameters}
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """How the units are drawn, for a report."""
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        """The estimators that are valid after it. Each has a ratio version too."""
+        return _UNIMPROVED
+
+    def of_size(self, n: int) -> Draws:
+        """The draws of a sample that is still to be drawn."""
+        n = whole("n", n)
+        if n > len(self.ids):
+            raise GeoacsError(
+                f"{self.source}: --n is {n:,}, but there are only {counted(len(self.ids), 'unit')}. "
+                "Choose a smaller --n."
+            )
+        return self._of_size(n)
+
+    def of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
+        """The draws that gave these units, and the units in the order that the draws expect."""
+        if not len(units):
+            raise GeoacsError(f"{self.source}: the initial sample is empty. Name or mark at least one unit.")
+        return self._of_sample(units)
+
+    @abstractmethod
+    def _of_size(self, n: int) -> Draws: ...
+
+    def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
+        return self._of_size(len(units)), units
+
+    def _refuse_repeats(self, units: IntArray) -> None:
+        if len(again := np.flatnonzero(np.bincount(units) > 1)):
+            raise GeoacsError(
+                f"{self.source}: the initial sample repeats {listed(self.ids[again])}. "
+                "Give each unit once, or add --replace if they were drawn with replacement."
+            )
+
+
+class SimpleRandom(InitialDesign):
+    """Every set of ``n`` units is equally likely, which the Rao-Blackwell estimators rely on."""
+
+    parameters = ()
+    description = "simple random"
+    estimators = (*_UNIMPROVED, *_RAO_BLACKWELL)
+
+    def _of_size(self, n: int) -> Draws:
+        return StratifiedDraws(np.zeros(len(self.ids), dtype=int), np.array([n]))
+
+    def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
+        self._refuse_repeats(units)
+        return super()._of_sample(units)
+
+
+class Stratified(InitialDesign):
+    """A simple random sample from each stratum. The strata share ``n`` in proportion to their sizes."""
+
+    parameters = ("strata",)
+    sources = ("Thompson 1991",)
+
+    @property
+    def description(self) -> str:
+        return f"stratified by {self.options['strata']}"
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        return SimpleRandom.estimators if len(self._strata[1]) == 1 else _UNIMPROVED
+
+    def _of_size(self, n: int) -> Draws:
+        stratum, _ = self._strata
+        sizes = np.bincount(stratum)
+        if len(sizes) == 1:
+            return StratifiedDraws(stratum, np.array([n]))
+        if n < (least := np.minimum(sizes, 2).sum()):
+            raise GeoacsError(
+                f"{self.source}: --n is {n}, but a variance needs two units from each of the {len(sizes)} "
+                f"strata. Choose --n of at least {least}."
+            )
+        return StratifiedDraws(stratum, allocate(n, sizes, sizes.astype(float)))
+
+    def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
+        self._refuse_repeats(units)
+        stratum, names = self._strata
+        sample_sizes = np.bincount(stratum[units], minlength=len(names))
+        if not sample_sizes.all():
+            raise GeoacsError(
+                f'{self.source}: the initial sample has no unit where "{self.options["strata"]}" is '
+                f"{listed(names[sample_sizes == 0])}. Sample every stratum, or merge strata."
+            )
+        return StratifiedDraws(stratum, sample_sizes), units[np.argsort(stratum[units], kind="stable")]
+
+    @cached_property
+    def _strata(self) -> tuple[IntArray, pd.Index]:
+        codes, names = self.intake.groups(self.options["strata"], "--strata")
+        check_cap("strata", len(names), self.source, "Merge strata.")
+        return codes, names
+
+
+class ProportionalToSize(InitialDesign):
+    """Draws with replacement, and with probability proportional to a column (PPS)."""
+
+    parameters = ("size",)
+    implies = ("replace",)
+
+    @property
+    def description(self) -> str:
+        return f"with replacement, in proportion to {self.options['size']}"
+
+    def _of_size(self, n: int) -> Draws:
+        return IndependentDraws(self._probabilities, n)
+
+    @cached_property
+    def _probabilities(self) -> FloatArray:
+        column = self.options["size"]
+        sizes = self.intake.numbers(column, "--size", required=True)
+        if (sizes <= 0).any():
+            raise GeoacsError(
+                f'{self.source}: "{column}" is not above 0 for {listed(self.ids[sizes <= 0])}, which '
+                "could then never be drawn. Give every unit a positive size."
+            )
+        return sizes / sizes.sum()
+
+
+class WithReplacement(InitialDesign):
+    """Draws with replacement and equal probabilities."""
+
+    parameters = ("replace",)
+    description = "with replacement"
+
+    def _of_size(self, n: int) -> Draws:
+        return IndependentDraws(np.full(len(self.ids), 1 / len(self.ids)), n)
+
+
+def choose_initial_design(intake: Intake, ids: pd.Index, options: Mapping[str, Any]) -> InitialDesign:
+    """The initial design that the options ask for. A mixture of two is refused."""
+    known = dict.fromkeys(name for kind in _INITIAL_DESIGNS for name in kind.parameters)
+    given = [name for name in known if options[name] not in (None, False)]
+    for kind in _INITIAL_DESIGNS:
+        if {*kind.parameters} <= {*given} <= {*kind.parameters, *kind.implies}:
+            return kind(intake, ids, options)
+    first, *others = map(flag_of, given)
+    raise GeoacsError(
+        f"There is no estimator for {first} with {listed(others)}: they are different ways to draw the "
+        "initial sample. Choose one of them."
+    )
