@@ -56,7 +56,7 @@ def test_rows_at_zero_zero_are_refused_by_row(cli, case):
 def test_a_lognormal_mean_is_checked_on_the_original_scale(reference):
     walker = geoacs.read_frame(reference / "walker.csv")
     result = geoacs.krige(walker[walker["U"] > 0], onto=walker, value="U", log=True, seed=1)
-    assert any("original scale" in text and "without --log" in text for text in result.warnings)
+    assert any("original scale" in text and "without log=True" in text for text in result.warnings)
 
 
 def test_truly_lognormal_values_pass_that_check():
@@ -102,7 +102,7 @@ def test_a_survey_takes_a_code_in_with_a_warning_but_gives_no_estimate_from_it()
     first, *others = survey.to_visit
     coded = survey.next({first: -9999, **dict.fromkeys(others, 0)})
     assert any("-9999" in text for text in coded.warnings)
-    with pytest.raises(GeoacsError, match="--missing=-9999"):
+    with pytest.raises(GeoacsError, match="missing=-9999"):
         coded.estimate()
     assert coded.next(missing=-9999).to_visit == [first]
 
@@ -161,7 +161,7 @@ def test_the_antimeridian_is_an_ordinary_place():
 def test_a_usual_code_among_amounts_is_always_refused_and_can_always_be_declared(amounts, code, data):
     amounts.insert(at := data.draw(st.integers(0, len(amounts))), code)
     table = pd.DataFrame({"v": amounts})
-    with pytest.raises(GeoacsError, match="--missing"):
+    with pytest.raises(GeoacsError, match="missing="):
         Intake.of(table, None).numbers("v")
     assert np.flatnonzero(np.isnan(Intake.of(table, [code, "none"]).numbers("v"))).tolist() == [at]
 

@@ -75,5 +75,5 @@ class TestWithLittleMemory:
     def test_a_graph_of_polygons_that_all_overlap(self, rule):
         shift = np.arange(1000.0)
         piled = gpd.GeoDataFrame(geometry=shapely.box(shift, 0, shift + 2000, 2000), crs=32636)
-        with pytest.raises(geoacs.GeoacsError, match=r"about 1,000 .* of memory.*--neighbours"):
+        with pytest.raises(geoacs.GeoacsError, match=r"about 1,000 .* of memory.*neighbours="):
             geoacs.neighbour_graph(piled, rule)

@@ -85,6 +85,25 @@ def catalogue():
     ]
 
 
+def parameters():
+    """Each tool's outputs, and its parameters with their kinds, defaults and choices."""
+    return {
+        tool.name(): {
+            **{f"output {output.name()}": {"kind": output.type()} for output in tool.outputDefinitions()},
+            **{
+                each.name(): {
+                    "kind": each.type(),
+                    "default": each.defaultValue(),
+                    "optional": bool(each.flags() & each.FlagOptional),
+                    "choices": each.options() if each.type() == "enum" else [],
+                }
+                for each in tool.parameterDefinitions()
+            },
+        }
+        for tool in QgsApplication.processingRegistry().providerById("geoacs").algorithms()
+    }
+
+
 def set_command(path):
     from processing.core.ProcessingConfig import ProcessingConfig
 

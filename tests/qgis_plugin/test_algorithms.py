@@ -224,7 +224,7 @@ def test_a_script_gets_results_from_layers_that_are_not_on_the_earth(qgis, cli, 
     results = qgis.script("reserves", {"BOREHOLES": source, **choices})
 
     assert isinstance(results, dict), results
-    assert results["CAPS"].endswith("plugin.gpkg|layername=limits")
+    assert results["LIMITS"].endswith("plugin.gpkg|layername=limits")
     cli.json("reserves", holes, "--value=ash", "--methods=polygonal", "-o", "cli.gpkg")
     assert_same("limits")
     assert qgis.legend() == {}

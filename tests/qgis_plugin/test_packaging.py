@@ -1,6 +1,7 @@
 """The zip, and the plugin's agreement with the command line."""
 
 import ast
+import json
 import sys
 from pathlib import Path
 from zipfile import ZipFile
@@ -65,6 +66,28 @@ def test_every_flag_default_and_choice_is_that_of_the_command(qgis):
             assert default == option.default, (words, flag)
         if known := getattr(getattr(option.type, "item", option.type), "choices", None):
             assert set(choices) == set(known), (words, flag)
+
+
+def test_a_model_made_with_the_first_release_still_fits_every_tool(qgis):
+    released = json.loads(
+        (Path(__file__).parents[1] / "files/release_1/tools.json").read_text(encoding="utf-8")
+    )
+    tools = qgis.parameters()
+    for tool, parameters in released.items():
+        for name, was in parameters.items():
+            now = tools[tool][name]
+            assert now["kind"] == was["kind"], (tool, name)
+            assert now.get("choices", [])[: len(was.get("choices", []))] == was.get("choices", []), (
+                tool,
+                name,
+            )
+            assert was.get("default") in (None, now.get("default")), (tool, name)
+        needed = (
+            name
+            for name, now in tools[tool].items()
+            if now.get("optional") is False and now["default"] is None
+        )
+        assert all(parameters[name]["optional"] is False for name in needed), tool
 
 
 def test_every_dialog_opens_and_leaves_optional_numbers_and_choices_unset(qgis):
