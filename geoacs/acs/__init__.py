@@ -1,4 +1,4 @@
-"""Adaptive cluster sampling: how much of something rare and clustered is there?"""
+"""Adaptive cluster sampling, to estimate how much there is of something rare and clustered."""
 
 from geoacs.acs.estimation import Estimate, estimate
 from geoacs.acs.inference.plugins import Sample

@@ -33,6 +33,7 @@ def sheets() -> gpd.GeoDataFrame:
 
 
 def run() -> tuple[acs.Estimate, Summary]:
+    """The paper's sample, and its summary beside the figures that the paper prints."""
     frame = read_frame(data_file(INPUTS[0]))
     result = acs.estimate(frame, id="sheet", value="reserve_mt", condition=">=0.1", initial=INITIAL)
     # The paper's table prints K36 as 0.1, but the network total in its worked example needs 0.15569.
