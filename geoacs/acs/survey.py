@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -28,7 +28,7 @@ from geoacs.tables.ids import join_values, with_ids
 STATUSES = ("to_visit", "visited", "unused", "not_reached")
 LOG_TABLE, LINKS_TABLE = "geoacs_log", "geoacs_links"
 
-Values = pd.DataFrame | Mapping[Any, float]
+Values: TypeAlias = pd.DataFrame | Mapping[Any, float]
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,11 @@ def plots(cli):
     ],
 )
 def test_bad_input_gets_one_message_and_writes_nothing(cli, plots, arguments, words):
-    message = cli.refusal("acs", "estimate", "--condition", ">0", "-o", "out.gpkg", *arguments.split())
+    given = arguments.split()
+    usual = [
+        word for pair in (("--condition", ">0"), ("-o", "out.gpkg")) if pair[0] not in given for word in pair
+    ]
+    message = cli.refusal("acs", "estimate", *usual, *given)
     assert all(word in message for word in words), message
 
 
