@@ -38,15 +38,15 @@ def whole_job(count, block, methods):
 def our_bca(count):
     """The bootstrap alone, from an array of values to limits, as SciPy's does."""
     from geoacs.reserves.holes.variables import Variable
-    from geoacs.reserves.resampling import blocks
+    from geoacs.reserves.resampling.blocks import BlockBootstrap
     from geoacs.reserves.resampling.windows import Window
 
     frame, ones = holes(count), np.ones(count)
     variable = Variable("thickness", np.arange(count), frame["thickness"].to_numpy(), ones)
-    rung = blocks.Rung(
+    bootstrap = BlockBootstrap(
         frame.get_coordinates().to_numpy(), ones, [variable], Window(0), REPLICATES, 0.95, True, 1
     )
-    return lambda: blocks.run(rung)[0][1:3]
+    return lambda: bootstrap.run()[0][1:3]
 
 
 def scipys_bca(count):

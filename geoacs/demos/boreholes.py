@@ -9,7 +9,7 @@ from geoacs.demos import data_file
 from geoacs.io import read_frame
 from geoacs.report.summary import Summary, Table, show
 from geoacs.report.view import view_of
-from geoacs.reserves.resampling.blocks import Ladder
+from geoacs.reserves.resampling.blocks import DefaultSizes
 
 INPUTS = ("synthetic_boreholes.csv",)
 _VARIABLES = ("thickness", "calorific", "ash")
@@ -23,7 +23,7 @@ _PRINTED = {
 
 def run() -> tuple[reserves.Estimate, Summary]:
     holes = read_frame(data_file(INPUTS[0]), crs="EPSG:32637")
-    blocks = Ladder((0, 300, 600, 1200, 1800, 2100))
+    blocks = DefaultSizes((0, 300, 600, 1200, 1800, 2100))
     result = reserves.estimate(
         holes,
         thickness="thickness",

@@ -1,5 +1,6 @@
-"""Confidence limits for a reserve: how sure is this estimate from boreholes?"""
+"""Confidence limits for a reserve that is estimated from boreholes."""
 
-from geoacs.reserves.estimation import Estimate, estimate
+from geoacs.reserves.estimation import estimate
+from geoacs.reserves.result import Estimate
 
 __all__ = ["Estimate", "estimate"]

@@ -45,13 +45,13 @@ class Rim(NamedTuple):
 
 
 class Averager:
-    """γ̄ for one variogram, at distances up to ``reach``."""
+    """γ̄ for one variogram, at distances up to ``farthest``."""
 
-    def __init__(self, variogram: Variogram, reach: float) -> None:
-        self._reach = reach
+    def __init__(self, variogram: Variogram, farthest: float) -> None:
+        self._farthest = farthest
         # Tabled against √r, which is fine where it matters, and divided by r², which leaves them level.
         root = np.linspace(0, 1, _STEPS + 2) * (_STEPS + 1) / _STEPS
-        r, dr = reach * root**2, 2 * reach * root
+        r, dr = farthest * root**2, 2 * farthest * root
         gamma = variogram.between_units(r) - variogram.nugget
         self._slope, self._potential = np.zeros((2, len(r)))
         self._slope[1:] = cumulative_trapezoid(gamma * r * dr, root) / r[1:] ** 2
@@ -90,7 +90,7 @@ class Averager:
         return self._at(self._slope, np.abs(offsets)) * (offsets * normals.conj()).real
 
     def _at(self, table: FloatArray, r: FloatArray) -> FloatArray:
-        place = np.sqrt(r * (_STEPS**2 / self._reach))
+        place = np.sqrt(r * (_STEPS**2 / self._farthest))
         index = place.astype(np.intp)
         return table[index] + np.diff(table)[index] * (place - index)
 

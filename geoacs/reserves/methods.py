@@ -1,127 +1,148 @@
-"""The four methods, each giving rows of the table of limits."""
+"""The methods, each giving rows of the table of limits.
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+To add one, write the function that gives its rows, enter it in `METHODS`, and add its name to the choices of
+``methods`` in `geoacs.options.reserves`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
-from geoacs.core.arrays import FloatArray
-from geoacs.core.errors import source_of, warn
+from geoacs.core.checks import one_of
+from geoacs.core.errors import GeoacsError, warn
 from geoacs.core.work import each
-from geoacs.kriging.fitting import Fit, fit_variograms
+from geoacs.options.reserves import RESERVES
 from geoacs.reserves.holes.ground import Ground
 from geoacs.reserves.holes.variables import Variable
-from geoacs.reserves.resampling import blocks
+from geoacs.reserves.job import Job
+from geoacs.reserves.resampling.blocks import BlockBootstrap
 from geoacs.reserves.resampling.bootstrap import bootstrap_limits
-from geoacs.reserves.resampling.decorrelated import decorrelated_errors
-from geoacs.reserves.resampling.windows import Window
+from geoacs.reserves.resampling.decorrelated import MOST_HOLES, decorrelated_errors
+from geoacs.reserves.rows import Row, row_of
 from geoacs.reserves.variances import estimation_variance, polygonal_variance
-
-METHODS = ("block", "decorrelated", "polygonal", "estimation")
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Methods:
-    """A deposit with the options that the methods share."""
+class Method:
+    """One way to get limits."""
 
-    ground: Ground
-    model: str
-    decluster: bool
-    replicates: int
-    level: float
-    bca: bool
-    seed: int
+    name: str
+    rows: Callable[[Job], Iterable[Row]]
+    reason: str
+    """Why its line is quoted, when it is. It follows "Quote the … line:"."""
+    bootstraps: Callable[[Job], int] = lambda job: 0
+    """The number of bootstraps that it runs for each variable."""
+    most_holes: int | None = None
+    """Its limit on holes, if it holds a dense matrix."""
 
-    @cached_property
-    def fits(self) -> dict[str, Fit]:
-        """The variogram of each variable; of a quality, that of its linearised ratio."""
-        return {
-            v.name: fit_variograms(
-                self.ground.xy[v.holes],
-                v.linearised(self.areas(v)),
-                self.model,
-                source=source_of(self.ground.holes),
-            )
-            for v in self.ground.variables
-        }
 
-    def range_of(self, name: str) -> float:
-        """The variogram's range, or 0 if it shows no spatial structure."""
-        variogram = self.fits[name].best
-        return variogram.range if variogram.psill > 0 else 0.0
+def block(job: Job) -> Iterator[Row]:
+    """Tercan's spatial block bootstrap, at each block size. `BlockBootstrap.run` has the formula."""
+    sizes = job.block_sizes
+    bootstraps = [job.block_bootstrap(group, size) for group in job.ground.groups() for size in sizes]
+    outcomes = each(BlockBootstrap.run, bootstraps, "Resampling", job.executor)
+    for bootstrap, results in zip(bootstraps, outcomes, strict=True):
+        size = bootstrap.window.size
+        for variable, result in zip(bootstrap.variables, results, strict=True):
+            at_range = size == job.nearest_range(variable, sizes)
+            yield row_of(variable, "block", block=size, at_range=at_range, **result._asdict())
 
-    def areas(self, variable: Variable) -> FloatArray:
-        return self.ground.cells(variable.holes).weights
 
-    def weights(self, variable: Variable) -> FloatArray:
-        """The holes' weights in the bootstraps."""
-        return self.areas(variable) if self.decluster else np.ones(len(variable.holes))
-
-    def rung(self, variables: list[Variable], window: Window) -> blocks.Rung:
-        xy, weights = self.ground.xy[variables[0].holes], self.weights(variables[0])
-        return blocks.Rung(xy, weights, variables, window, self.replicates, self.level, self.bca, self.seed)
-
-    def block(self, window: Window, sizes: Sequence[float], executor: Executor | None) -> Iterator[Row]:
-        rungs = [
-            self.rung(group, replace(window, size=size)) for group in self.ground.groups() for size in sizes
-        ]
-        for rung, results in zip(rungs, each(blocks.run, rungs, "Resampling", executor), strict=True):
-            for variable, result in zip(rung.variables, results, strict=True):
-                nearest = min(sizes, key=lambda size: abs(size - self.range_of(variable.name)))
-                size = rung.window.size
-                yield _row(variable, "block", block=size, at_range=size == nearest, **result._asdict())
-
-    def decorrelated(self, variable: Variable) -> Row:
-        weights, rng = self.weights(variable), np.random.default_rng(self.seed)
-        xy, variogram = self.ground.xy[variable.holes], self.fits[variable.name].best
-        errors = decorrelated_errors(
-            xy, variable.linearised(weights), weights, variogram, self.replicates, rng
-        )
+def decorrelated(job: Job) -> Iterator[Row]:
+    """Tercan's closing proposal: percentile limits from the replicates of `decorrelated_errors`."""
+    for variable in job.ground.variables:
+        weights, rng = job.bootstrap_weights(variable), np.random.default_rng(job.seed)
+        xy, residuals = job.ground.xy[variable.holes], variable.linearised(weights)
+        errors = decorrelated_errors(xy, residuals, weights, job.variogram(variable), job.replicates, rng)
         mean = variable.mean(weights)
-        lower, upper = mean + bootstrap_limits(errors, self.level, None)
-        return _row(
-            variable, "decorrelated", estimate=mean, lower=lower, upper=upper, replicates=mean + errors
-        )
-
-    def polygonal(self, variable: Variable) -> Row:
-        cells, variogram = self.ground.cells(variable.holes), self.fits[variable.name].best
-        return self._symmetric(variable, "polygonal", polygonal_variance(cells, variogram))
-
-    def estimation(self, variable: Variable) -> Row:
-        cells, variogram = self.ground.cells(variable.holes), self.fits[variable.name].best
-        return self._symmetric(
-            variable, "estimation", estimation_variance(cells, self.ground.deposit, variogram)
-        )
-
-    def _symmetric(self, variable: Variable, method: str, variance: float) -> Row:
-        mean = variable.mean(self.areas(variable))
-        # A fitted variogram is less certain than a sample variance: on simulated deposits of 169 holes,
-        # these variances vary by a quarter, as one with 35 to 40 degrees of freedom does.
-        reach = stdtrit(4 + len(variable.holes) / 5, (1 + self.level) / 2) * np.sqrt(variance)
-        return _row(
-            variable, method, estimate=mean, lower=mean - reach, upper=mean + reach, variance=variance
+        lower, upper = mean + bootstrap_limits(errors, job.level, None)
+        yield row_of(
+            variable,
+            "decorrelated",
+            quietly=True,
+            estimate=mean,
+            lower=lower,
+            upper=upper,
+            replicates=mean + errors,
         )
 
 
-def _row(variable: Variable, method: str, **figures: Any) -> Row:
-    if "replicates" in figures:
-        figures["variance"] = figures["replicates"].var(ddof=1)
-    if figures["lower"] < 0 <= variable.values.min():
-        figures["lower"] = 0.0
-        if method != "decorrelated":
-            warn(
-                f'"{variable.name}" is so skewed that a symmetric lower limit falls below 0, and is raised to it. '
-                "A few high values carry the mean, so the upper limit may be too low as well."
-            )
-    return {
-        "variable": variable.name,
-        "method": method,
-        "holes": len(variable.holes),
-        "at_range": False,
-        **figures,
-    }
+def polygonal(job: Job) -> Iterator[Row]:
+    """The area-weighted mean with its `polygonal_variance`, which Tercan compares with the bootstrap."""
+    for variable in job.ground.variables:
+        variance = polygonal_variance(job.ground.cells(variable.holes), job.variogram(variable))
+        yield _area_weighted(job, variable, "polygonal", variance)
+
+
+def estimation(job: Job) -> Iterator[Row]:
+    """The area-weighted mean with its full `estimation_variance`. It is not in Tercan's paper."""
+    for variable in job.ground.variables:
+        cells = job.ground.cells(variable.holes)
+        variance = estimation_variance(cells, job.ground.deposit, job.variogram(variable))
+        yield _area_weighted(job, variable, "estimation", variance)
+
+
+def _area_weighted(job: Job, variable: Variable, method: str, variance: float) -> Row:
+    """``mean ± t √variance``, with ``4 + n / 5`` degrees of freedom for n holes."""
+    mean = variable.mean(job.area_weights(variable))
+    # A fitted variogram is less certain than a sample variance: on simulated deposits of 169 holes,
+    # these variances vary by a quarter, as one with 35 to 40 degrees of freedom does.
+    half_width = stdtrit(4 + len(variable.holes) / 5, (1 + job.level) / 2) * np.sqrt(variance)
+    lower, upper = mean - half_width, mean + half_width
+    return row_of(variable, method, estimate=mean, lower=lower, upper=upper, variance=variance)
+
+
+BLOCK = Method(
+    "block",
+    block,
+    "the size nearest the range keeps most of the holes' correlation, and is cautious for this deposit",
+    bootstraps=lambda job: len(job.block_sizes),
+)
+METHODS = (
+    BLOCK,
+    Method(
+        "decorrelated",
+        decorrelated,
+        "it allows for the holes' correlation, and is cautious for this deposit's own mean",
+        bootstraps=lambda job: 1,
+        most_holes=MOST_HOLES,
+    ),
+    Method(
+        "polygonal",
+        polygonal,
+        "it gives the error in this deposit's own mean, if the cells' errors are independent",
+    ),
+    Method(
+        "estimation",
+        estimation,
+        "it gives the error in this deposit's own mean, allowing for where the holes are. The block "
+        "limits also ask how another deposit of the same kind might differ, and so are usually wider",
+    ),
+)
+"""In the order of the table of limits, which ends with the method that is most to be trusted."""
+
+
+def methods_to_run(wanted: Sequence[str], ground: Ground) -> list[Method]:
+    """The methods that are named, or else all that can take this many holes."""
+    choices = RESERVES["methods"].choices
+    names = {one_of("methods", name, choices) for name in wanted or choices}
+    count, chosen = max(len(variable.holes) for variable in ground.variables), []
+    for method in (method for method in METHODS if method.name in names):
+        if method.most_holes is None or count <= method.most_holes:
+            chosen.append(method)
+            continue
+        problem = (
+            f"The {method.name} method holds a dense matrix, for at most {method.most_holes:,} holes, "
+            f"not {count:,}"
+        )
+        if wanted:
+            raise GeoacsError(f"{problem}. Give --methods without it.")
+        warn(f"{problem}: it is left out.")
+    return chosen
+
+
+def method_to_quote(methods: Sequence[Method]) -> Method:
+    """Of the methods that ran, the one whose line should be reported."""
+    return methods[-1]

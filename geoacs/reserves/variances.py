@@ -17,7 +17,7 @@ _TILE = 1000
 
 
 def extension_variances(cells: Cells, variogram: Variogram) -> FloatArray:
-    """``σ²_i = 2 γ̄(hole, cell) - γ̄(cell, cell)`` for each cell.
+    """The extension variance of each hole to its cell, ``σ²_i = 2 γ̄(hole, cell) - γ̄(cell, cell)``.
 
     Twin holes count as one: the variogram, and so its nugget, is already that of their means.
     """
@@ -31,12 +31,18 @@ def extension_variances(cells: Cells, variogram: Variogram) -> FloatArray:
 
 
 def polygonal_variance(cells: Cells, variogram: Variogram) -> float:
-    """``Σ a_i² σ²_i / (Σ a_i)²``, which takes the cells' errors to be independent."""
+    """The variance of the area-weighted mean, if the cells' errors are independent.
+
+    Tercan's polygonal method: ``Σ a_i² σ²_i / (Σ a_i)²``, with areas a and extension variances σ².
+    """
     return float((cells.areas / cells.areas.sum()) ** 2 @ extension_variances(cells, variogram))
 
 
 def estimation_variance(cells: Cells, deposit: shapely.Geometry, variogram: Variogram) -> float:
-    """``2 Σ w_i γ̄(i, deposit) - γ̄(deposit, deposit) - ΣΣ w_i w_j γ_ij``.
+    """The variance of the area-weighted mean about the deposit's true mean.
+
+    The estimation variance of geostatistics, with ``w_i = a_i / Σ a_i``:
+    ``2 Σ w_i γ̄(i, deposit) - γ̄(deposit, deposit) - ΣΣ w_i w_j γ_ij``.
 
     With very many holes it is summed over tiles of cells, whose errors are all but independent.
     """

@@ -40,7 +40,7 @@ def test_walker_lake(reference):
         [435.2987, 409, 463], abs=3
     )
     assert (declustered.limits["lower"] < 277.9786).all() and (declustered.limits["upper"] > 277.9786).all()
-    assert ["--decluster" in " ".join(result.warnings) for result in (plain, declustered)] == [True, False]
+    assert ["decluster=True" in " ".join(result.warnings) for result in (plain, declustered)] == [True, False]
 
 
 def test_estimation_limits_cover_the_mean_of_gaussian_deposits():
@@ -137,7 +137,7 @@ def test_row_order_units_and_longitude_change_nothing():
     assert degrees.cells.crs == degrees.windows.crs == 4326
 
 
-def test_the_ladder_passes_the_range_and_marks_the_nearest_size():
+def test_default_block_sizes_pass_the_range_and_the_nearest_is_marked():
     result = reserves.estimate(simulate.drilled_deposit(seed=2)[0], value="value", model="spherical", **QUICK)
     blocks, range_ = result.limits.query("method == 'block'"), result.variograms["range"][0]
     assert blocks["block"].min() == 0 and blocks["block"].max() > range_
@@ -149,7 +149,7 @@ def test_the_ladder_passes_the_range_and_marks_the_nearest_size():
 
 def test_windows_too_large_get_a_warning_when_the_user_chose_them():
     result = reserves.estimate(grid(), value="t", block=(100, 400), **QUICK)
-    assert any("size 400 fit" in warning and "--block" in warning for warning in result.warnings)
+    assert any("size 400 fit" in warning and "block=" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("order", ["VU", "UV"])
@@ -235,7 +235,7 @@ def test_limits_of_a_positive_variable_are_not_negative():
 
 
 @pytest.mark.parametrize(
-    ("entry", "words"), [(99.99, "--missing=99.99"), (-7777, "-7777"), (">10,000", "thousands")]
+    ("entry", "words"), [(99.99, " missing=99.99"), (-7777, "-7777"), (">10,000", "thousands")]
 )
 def test_less_obvious_codes(entry, words):
     with pytest.raises(GeoacsError, match=words):

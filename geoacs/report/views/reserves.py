@@ -15,7 +15,8 @@ from geoacs.report.summary import Summary, Table, percent, show
 from geoacs.report.symbology import OCHRE, Categories, Layer, Scale, Shade
 from geoacs.report.view import Picture, View
 from geoacs.report.views.krige import draw_variogram
-from geoacs.reserves.estimation import FEW_WINDOWS, Estimate
+from geoacs.reserves import Estimate
+from geoacs.reserves.job import FEW_WINDOWS
 from geoacs.spatial.planes.projection import length_unit
 
 if TYPE_CHECKING:
@@ -29,13 +30,6 @@ _HEADINGS = {
     "upper": "upper",
     "holes_per_window": "holes/window",
     "windows_per_replicate": "windows",
-}
-_REASONS = {
-    "estimation": "it gives the error in this deposit's own mean, allowing for where the holes are. The block "
-    "limits also ask how another deposit of the same kind might differ, and so are usually wider",
-    "polygonal": "it gives the error in this deposit's own mean, if the cells' errors are independent",
-    "decorrelated": "it allows for the holes' correlation, and is cautious for this deposit's own mean",
-    "block": "the size nearest the range keeps most of the holes' correlation, and is cautious for this deposit",
 }
 BLOCK_COLOUR, QUOTE_COLOUR = "#2b6a9b", "#d9572b"
 _DEPOSIT_EDGE = "#444444"
@@ -76,7 +70,7 @@ class ReservesView(View[Estimate]):
     def _table(self, name: str, rows: pd.DataFrame) -> Table:
         level, holes = percent(self.result.options["level"]), counted(rows["holes"].iloc[0], "hole")
         caption = f"{name}, {level} limits from {holes}"
-        if name in self.result._fits and (best := self.result._fits[name].best).psill:
+        if name in self.result.workings.fits and (best := self.result.workings.fits[name].best).psill:
             caption += f"; {best.model} range {show(best.range, 3)}, nugget {best.nugget / best.sill:.0%}"
         if rows["at_range"].any():
             caption += "; * is nearest the range"
@@ -96,13 +90,14 @@ class ReservesView(View[Estimate]):
         )
         area = " The tonnage's limits leave out any error in the area and the density."
         return (
-            f"Quote the {method} line: {_REASONS[method]}. With {percent(self.result.options['level'])} limits: "
-            f"{figures}.{area if self.result.options['density'] else ''}"
+            f"Quote the {method} line: {self.result.workings.reason}. "
+            f"With {percent(self.result.options['level'])} limits: {figures}."
+            f"{area if self.result.options['density'] else ''}"
         )
 
     def layers(self) -> dict[str, Layer]:
         result, outline = self.result, Shade("Outline", None)
-        values, names = Scale.of(result.cells, "value", OCHRE), list(result._fits)
+        values, names = Scale.of(result.cells, "value", OCHRE), list(result.workings.fits)
         return {
             "cells": Layer(f"Cells, by {names[0]}", result.cells, values, "#ffffff"),
             "deposit": Layer("Deposit", result.deposit, outline, _DEPOSIT_EDGE, width=1.5),
@@ -118,7 +113,7 @@ class ReservesView(View[Estimate]):
     def pictures(self) -> dict[str, Picture]:
         result = self.result
         pictures: dict[str, Picture] = {"map": self._map}
-        for name, fit in result._fits.items():
+        for name, fit in result.workings.fits.items():
             rows = result.limits[result.limits["variable"] == name]
             title, unit = f"Variogram of {name}", length_unit(result.holes.crs)
             pictures[f"variogram of {name}"] = partial(draw_variogram, fit=fit, title=title, unit=unit)
@@ -129,7 +124,7 @@ class ReservesView(View[Estimate]):
 
     def _map(self, ax: Axes) -> None:
         result = self.result
-        name, windows = next(iter(result._fits)), result.windows
+        name, windows = next(iter(result.workings.fits)), result.windows
         maps.draw_values(ax, result.cells.geometry.to_numpy(), result.cells["value"].to_numpy(), OCHRE, name)
         maps.draw_polygons(
             ax, result.deposit.geometry.to_numpy(), facecolor="none", edgecolor=_DEPOSIT_EDGE, linewidth=0.8

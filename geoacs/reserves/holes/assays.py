@@ -9,11 +9,12 @@ import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.errors import GeoacsError, warn
+from geoacs.options.reserves import RESERVES
 from geoacs.spatial.intake import Intake
 from geoacs.tables.codes import likely_codes
 from geoacs.tables.columns import PLAIN_NUMBER, as_text, cited
 
-BELOW_LIMIT = {"half": 0.5, "zero": 0.0, "limit": 1.0, "missing": np.nan}
+_SHARE_OF_LIMIT = {"half": 0.5, "zero": 0.0, "limit": 1.0, "missing": np.nan}
 _MAYBE_THOUSANDS = r"\D*[1-9]\d{0,2}[.,]\d{3}"
 
 
@@ -57,10 +58,10 @@ class Assays:
         if self.detection_limit is None:
             raise GeoacsError(
                 f"{found}: {cited(self.table, column, censored)}. Say what a value below its limit stands for "
-                f"with --detection-limit {'|'.join(BELOW_LIMIT)}."
+                f"with --detection-limit {'|'.join(RESERVES['detection_limit'].choices)}."
             )
         warn(f"{found}, read as --detection-limit {self.detection_limit} says.")
-        share = BELOW_LIMIT[self.detection_limit]
+        share = _SHARE_OF_LIMIT[self.detection_limit]
         factor = np.select([below, censored], [share, np.nan if np.isnan(share) else 1.0], default=1.0)
         return text.mask(censored, parts[1]), factor
 

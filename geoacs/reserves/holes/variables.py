@@ -14,14 +14,14 @@ from geoacs.tables.columns import cited, find_column
 
 @dataclass(frozen=True)
 class Variable:
-    """``values`` at some ``holes``, each counting for its ``mass``: its thickness for a quality, else 1.
+    """``values`` at some ``holes``, each with its ``support``: the thickness for a quality, else 1.
 
     ``holes`` has one row of the table for each place. Where one stands for several, ``merged`` holds
     all the ``rows``, and the ``place`` of each in ``holes``.
 
     Examples
     --------
-    >>> ash = Variable("ash", np.arange(2), values=np.array([10.0, 30.0]), mass=np.array([3.0, 1.0]))
+    >>> ash = Variable("ash", np.arange(2), values=np.array([10.0, 30.0]), support=np.array([3.0, 1.0]))
     >>> ash.mean(np.ones(2)), ash.linearised(np.ones(2))
     (15.0, array([-7.5,  7.5]))
     """
@@ -29,7 +29,7 @@ class Variable:
     name: str
     holes: IntArray
     values: FloatArray
-    mass: FloatArray
+    support: FloatArray
     merged: tuple[IntArray, IntArray] | None = None
 
     @property
@@ -41,7 +41,7 @@ class Variable:
         return self.merged[1] if self.merged else np.arange(len(self.holes))
 
     def one_to_a_place(self, labels: IntArray) -> "Variable":
-        """The holes that share a label as one hole, with their mean mass and their mean value by mass.
+        """The holes that share a label as one hole, with their mean support and support-weighted mean value.
 
         Repeats share whatever is peculiar to their place, so they are not worth as many holes.
         """
@@ -49,17 +49,20 @@ class Variable:
         _, first, counts = np.unique(place, return_index=True, return_counts=True)
         if len(first) == len(place):
             return self
-        base, mass = self.values[first], np.bincount(place, self.mass)
-        values = base + np.bincount(place, self.mass * (self.values - base[place])) / mass
-        return Variable(self.name, self.holes[first], values, mass / counts, (self.holes, place))
+        base, support = self.values[first], np.bincount(place, self.support)
+        values = base + np.bincount(place, self.support * (self.values - base[place])) / support
+        return Variable(self.name, self.holes[first], values, support / counts, (self.holes, place))
 
     def mean(self, weights: FloatArray) -> float:
+        """``m = Σ w_i t_i z_i / Σ w_i t_i``, with supports t: for a quality, Tercan's weighting by thickness."""
         # Taken from the first value, so that a constant comes out exactly.
-        return float(self.values[0] + np.average(self.values - self.values[0], weights=weights * self.mass))
+        return float(
+            self.values[0] + np.average(self.values - self.values[0], weights=weights * self.support)
+        )
 
     def linearised(self, weights: FloatArray) -> FloatArray:
-        """The values whose weighted mean varies, to first order, as the ratio does."""
-        return self.mass * (self.values - self.mean(weights)) / np.average(self.mass, weights=weights)
+        """``t_i (z_i - m) / mean t``, whose weighted mean varies, to first order, as the ratio m does."""
+        return self.support * (self.values - self.mean(weights)) / np.average(self.support, weights=weights)
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,6 @@ class Measurements:
         for name, values in self.columns.items():
             holes = used[~np.isnan(values[used])]
             weighted = self.thickness is not None and name != self.thickness
-            mass = self.columns[str(self.thickness)][holes] if weighted else np.ones(len(holes))
-            variables.append(Variable(name, holes, values[holes], mass))
+            support = self.columns[str(self.thickness)][holes] if weighted else np.ones(len(holes))
+            variables.append(Variable(name, holes, values[holes], support))
         return variables

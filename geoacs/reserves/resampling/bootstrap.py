@@ -90,7 +90,11 @@ class Resampler:
 
 
 def acceleration(pool: Pool, numerator: FloatArray, denominator: FloatArray) -> float:
-    """The BCa acceleration of a ratio of sums, from leaving out each window in turn."""
+    """The BCa acceleration of a ratio of sums, from leaving out each window in turn.
+
+    Efron (1987): ``a = Σ u³ / (6 (Σ u²)^(3/2))``. Here a window's influence u is the mean of the ratios less
+    the ratio without that window. The pool covers the holes k times, so a is multiplied by ``√k``.
+    """
     _, (top, bottom) = _running_sums(pool, np.array([numerator, denominator]))
     left = denominator.sum() - bottom
     ratios = ((numerator.sum() - top) / np.where(left > 0, left, 1))[left > 1e-9 * denominator.sum()]
@@ -104,6 +108,9 @@ def acceleration(pool: Pool, numerator: FloatArray, denominator: FloatArray) -> 
 
 def bootstrap_limits(replicates: FloatArray, level: float, acceleration: float | None) -> FloatArray:
     """Limits from replicates less their estimate: BCa, or with no acceleration the percentiles.
+
+    Efron (1987): the limit for a tail α is the replicates' quantile at ``Φ(z0 + z / (1 - a z))``, where
+    ``z = z0 + Φ⁻¹(α)``, and ``Φ(z0)`` is the share of the replicates that are below the estimate.
 
     >>> bootstrap_limits(np.arange(-50.0, 51), 0.9, None).round(9)
     array([-45.,  45.])

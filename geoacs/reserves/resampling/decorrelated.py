@@ -19,7 +19,8 @@ def decorrelated_errors(
 ) -> FloatArray:
     """Replicates of the weighted mean of the residuals.
 
-    The covariance's symmetric root whitens them: unlike Cholesky's, it does not depend on their order.
+    Tercan: with the covariance C, whiten them as ``u = C^(-1/2) r``, resample u, and colour each resample
+    as ``C^(1/2) u*``. The root is the symmetric one: unlike Cholesky's, it does not depend on the holes' order.
     """
     covariance = variogram.sill - variogram.between_units(cdist(xy, xy))
     np.fill_diagonal(covariance, variogram.sill)

@@ -7,7 +7,6 @@ import shapely
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 
-SHAPES = ("square", "circle", "rectangle")
 _POOLED = 500_000  # holes in all the windows of a pool, roughly
 _EVEN_STEPS = 1.324717957244746 ** np.array([-1.0, -2.0])  # successive multiples fill a square evenly
 
