@@ -84,7 +84,9 @@ def _coordinate_columns(table: pd.DataFrame, crs: pyproj.CRS | None) -> tuple[st
         choices = " or ".join(f"--xy {x},{y}" for x, y in found[:4])
         raise GeoacsError(f"{source_of(table)} has more than one pair of coordinates. Choose with {choices}.")
     if planar and degrees:
-        warn(f"{source_of(table)}: the coordinates are taken from {quoted(found[0])}. --xy chooses others.")
+        warn(
+            f"{source_of(table)}: the coordinates are taken from {quoted(found[0])}. Choose others with --xy."
+        )
     return found[0] if found else None
 
 

@@ -41,16 +41,40 @@ def read_frame(
 
     Parameters
     ----------
-    layer
+    path : str or path
+        A local file. It may be a zip or another archive.
+    layer : str, optional
         The layer, worksheet, variable or member of a zip, when there are several.
-    xy
+    xy : pair of str, optional
         The coordinate columns of a table, when their names are not obvious.
-    crs
+    crs : str, int or pyproj.CRS, optional
         What the coordinates are in, if the file does not say. Nothing is reprojected.
-    encoding
-        The code page of a CSV or a shapefile.
-    decimal
-        The decimal mark, ``"."`` or ``","``, of numbers that are stored as text.
+    encoding : str, optional
+        The code page of a CSV or a shapefile, such as ``"cp1254"``.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers that are stored as text.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each feature, table row or raster cell that has data. A raster's cells become points at their
+        centres. A table of sheet names becomes all 397 sheets.
+
+    Raises
+    ------
+    GeoacsError
+        If the file cannot be read, or can be read in two ways. The message names the option that settles it.
+
+    Warns
+    -----
+    GeoacsWarning
+        Once for each guess, such as a code page or a skipped row of totals.
+
+    Examples
+    --------
+    >>> from geoacs import data_file
+    >>> len(read_frame(data_file("iron_sheets.geojson")))
+    397
     """
     stated_crs = None if crs is None else parse_crs(crs)
     table = _read(path, layer, encoding, decimal, geometry=True)
@@ -71,7 +95,40 @@ def read_frame(
 def read_table(
     path: FilePath, *, layer: str | None = None, encoding: str | None = None, decimal: str | None = None
 ) -> pd.DataFrame:
-    """Read a CSV, a workbook or the attributes of a vector file. The options are those of `read_frame`."""
+    """Read a table without geometry: a CSV, a workbook, a statistical file or the attributes of a map.
+
+    Parameters
+    ----------
+    path : str or path
+        A local file. It may be a zip or another archive.
+    layer : str, optional
+        The layer, worksheet or member of a zip, when there are several.
+    encoding : str, optional
+        The code page of a CSV or a shapefile, such as ``"cp1254"``.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers that are stored as text.
+
+    Returns
+    -------
+    DataFrame
+        The rows in the file's order. Ids such as ``007`` stay text, and keep their zeros.
+
+    Raises
+    ------
+    GeoacsError
+        If the file cannot be read, or can be read in two ways. The message names the option that settles it.
+
+    Warns
+    -----
+    GeoacsWarning
+        Once for each guess, such as a code page or a skipped row of totals.
+
+    Examples
+    --------
+    >>> from geoacs import data_file
+    >>> read_table(data_file("synthetic_incomes.csv")).columns.tolist()
+    ['id', 'income']
+    """
     return _attributes(_read(path, layer, encoding, decimal, geometry=False))
 
 

@@ -11,21 +11,33 @@ from geoacs.simulate.fields import square_cells
 def clustered_grid(
     side: int = 20, *, clusters: int = 10, objects: float = 10, spread: float = 0.8, seed: int | None = None
 ) -> gpd.GeoDataFrame:
-    """A synthetic grid with the ``count`` of objects in each cell, as in Park, Kim and Son (2007).
+    """Make a synthetic grid of rare, clustered objects, as in Park, Kim and Son (2007).
 
-    Objects that fall off the grid are lost. ``aux`` is an auxiliary variable that follows the count, as an
-    index from the air might: ``(count + 0.2)`` times lognormal noise with σ 0.4.
+    The objects come from a Poisson cluster process. Those that fall off the grid are lost.
 
     Parameters
     ----------
-    side
+    side : int, default 20
         The number of cells along each side.
-    clusters
+    clusters : int, default 10
         The number of cluster centres, placed uniformly.
-    objects
+    objects : float, default 10
         The mean of the Poisson number of objects in a cluster.
-    spread
-        The standard deviation, in cells, of their normal scatter about its centre.
+    spread : float, default 0.8
+        The standard deviation, in cells, of the objects' normal scatter about their centre.
+    seed : int, optional
+        The same seed gives the same population. By default each call gives a new one.
+
+    Returns
+    -------
+    GeoDataFrame
+        Unit squares with no CRS, row by row from the north-west, with an ``id``, the ``count`` of objects,
+        ``aux`` and ``synthetic``, which is always true. ``aux`` is an auxiliary variable that follows the count,
+        as an index from aerial photographs might: ``count + 0.2`` times lognormal noise with σ 0.4.
+
+    References
+    ----------
+    Park, J.-S., Kim, Y.-W. and Son, C.-K. (2007). Modified adaptive cluster sampling designs. In Korean.
 
     Examples
     --------

@@ -16,16 +16,31 @@ _STEP = 25.0
 def drilled_deposit(
     *, lognormal: bool = False, preferential: bool = False, seed: int | None = None
 ) -> tuple[gpd.GeoDataFrame, float]:
-    """About 170 holes in a synthetic deposit 3.9 km square, and the deposit's true mean.
+    """Make a synthetic deposit 3.9 km square, and drill about 170 holes in it.
 
-    The ``value`` is Gaussian with mean 0 and variance 1, a spherical range of 1,100 m and 30% nugget.
+    Its values are Gaussian with mean 0 and variance 1, a spherical range of 1,100 m and 30% nugget. The number
+    of holes, the range and the nugget follow the seam thickness in Tercan's paper.
 
     Parameters
     ----------
-    lognormal
-        Take the exponential of that value, which has mean ``exp(1/2)``.
-    preferential
-        Drill 100 holes evenly and 70 more beside the richest of them, instead of 169 evenly.
+    lognormal : bool, default False
+        Take the exponential of each value. The process then has mean ``exp(1/2)``.
+    preferential : bool, default False
+        Drill 100 holes evenly and up to 70 more beside the 14 richest, instead of 169 evenly.
+    seed : int, optional
+        The same seed gives the same population. By default each call gives a new one.
+
+    Returns
+    -------
+    holes : GeoDataFrame
+        Points in metres with no CRS, each with its ``value`` and ``synthetic``, which is always true.
+    true_mean : float
+        The mean of this deposit, over the whole square from (0, 0) to (3900, 3900).
+
+    References
+    ----------
+    Tercan, A. E. Construction of confidence limits for global reserve estimates by means of block bootstrap.
+    In Turkish.
 
     Examples
     --------

@@ -20,18 +20,32 @@ _CORRELATION = 0.7
 def household_grid(
     side: int = 40, *, moran: float | None = None, seed: int | None = None
 ) -> gpd.GeoDataFrame:
-    """A synthetic grid of households with ``area``, ``rent`` and ``income``.
+    """Make a synthetic grid of households, after the model of Kalhori Nadrabadi, Aliakbari Saba and Abbasi.
 
-    ``log rent = 13.18 + 0.48 log area + η``, where η is Gaussian with covariance ``0.45 exp(-d / 14)``.
-    Log income has correlation 0.7 with log rent.
+    ``log rent = 13.18 + 0.48 log area + η``, where η is Gaussian with covariance ``0.45 exp(-d / 14)`` at a
+    distance of d cells. Log income has correlation 0.7 with log rent. The paper gives no distribution of floor
+    area: here it is lognormal, with median 90 and σ 0.35.
 
     Parameters
     ----------
-    side
+    side : int, default 40
         The number of cells along each side.
-    moran
-        The expected Moran's I of log rent between rook neighbours, reached by turning part of η into
-        independent noise. By default none is.
+    moran : float, optional
+        The expected Moran's I of log rent between rook neighbours. To reach it, part of η is turned into
+        independent noise. By default η is left as it is.
+    seed : int, optional
+        The same seed gives the same population. By default each call gives a new one.
+
+    Returns
+    -------
+    GeoDataFrame
+        Unit squares with no CRS, row by row from the north-west, with an ``id``, the floor ``area``, ``rent``,
+        ``income`` and ``synthetic``, which is always true.
+
+    References
+    ----------
+    Kalhori Nadrabadi, Aliakbari Saba and Abbasi, on optimal spatial sampling for Iran's household income and
+    expenditure survey. In Persian.
 
     Examples
     --------

@@ -42,15 +42,27 @@ def make_grid(
     hexagons: bool = False,
     missing: float | str | Sequence[float | str] | None = None,
 ) -> gpd.GeoDataFrame:
-    """Squares of side ``cell``, or hexagons ``cell`` across the flats, cut by a boundary.
+    """Cut a boundary into squares or hexagons.
 
-    Returns the columns ``id``, ``row`` and ``col``, all counted from 1 in the north-west, and ``area``,
-    of the part inside the boundary. A cell that the boundary cuts into pieces stays one unit. The result
-    is in the boundary's CRS; for longitude and latitude, ``cell`` and ``area`` are in metres. Where a
-    projection's scale is off by over 2%, ``area`` is that on the ground.
+    Parameters
+    ----------
+    boundary : GeoDataFrame
+        Polygons, or lines that close.
+    cell : float
+        A square's side, or a hexagon's width across the flats. It is in the unit of the boundary's CRS, or in
+        metres for longitude and latitude.
+    hexagons : bool, default False
+        Make hexagons instead of squares.
+    missing : str, optional
+        ``"none"`` accepts a part of the boundary that is so far from the rest that it looks like a wrong
+        coordinate.
 
-    The boundary is polygons, or lines that close. ``missing="none"`` accepts a part of it that lies so
-    far from the rest that it looks like a wrong coordinate.
+    Returns
+    -------
+    GeoDataFrame
+        A row for each cell, in the boundary's CRS. A cell that the boundary cuts into pieces stays one unit.
+        ``id``, ``row`` and ``col`` count from 1 in the north-west. ``area`` is that of the part inside the
+        boundary; if a projection's scale is off by over 2%, it is the area on the ground.
 
     Examples
     --------

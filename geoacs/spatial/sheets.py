@@ -51,8 +51,28 @@ def sheet_name(text: object) -> str:
 
 
 def sheet_polygons(names: Iterable[object]) -> gpd.GeoSeries:
-    """The outline of each sheet in ED50, on which the grid was drawn. A Series keeps its index.
+    """Turn the names of Turkish 1:100,000 map sheets into polygons.
 
+    A sheet is half a degree square. Its north edge is at ``44 - i / 2`` degrees, where i is the position of its
+    letter in ``ABCDEFGHIJKLMNOPRS``, from 0. Its west edge is at ``18 + number / 2`` degrees.
+
+    Parameters
+    ----------
+    names : iterable of str
+        Names such as ``"I17"``. ``"İ17"``, ``"i17"`` and ``"I-17"`` mean the same sheet.
+
+    Returns
+    -------
+    GeoSeries
+        The outline of each sheet in ED50 (EPSG:4230), on which the grid was drawn. A Series keeps its index.
+
+    Raises
+    ------
+    GeoacsError
+        If a name is not that of a sheet.
+
+    Examples
+    --------
     >>> sheet_polygons(["I17"]).total_bounds.tolist()
     [26.5, 39.5, 27.0, 40.0]
     """

@@ -194,15 +194,40 @@ def _unknown_ids(unknown: pd.Series, known: pd.Series, column: object, source: s
     hint = suggestion(unknown.iloc[0], known) if len(known) <= _MOST_IDS_TO_COMPARE else ""
     return GeoacsError(
         f"{source}: {counted(len(unknown), 'id')} not found{where}: {quoted(unknown)}.{hint} "
-        f"The ids there are like {quoted(known.head(3))}; --id chooses another column."
+        f"The ids there are like {quoted(known.head(3))}. Choose another column with --id."
     )
 
 
 def join_values(frame: Table, table: pd.DataFrame, *, id: str | None = None) -> Table:
-    """The frame with a table's columns joined on by id. Units that the table leaves out get no value.
+    """Join a table's columns to a frame, by id.
 
-    Where both have a column, the table's non-empty values win. With no ``id``, the obvious id column
-    that the two share is used.
+    An id matches exactly first. Failing that, ``7``, ``7.0`` and ``007`` match, if only one unit fits.
+
+    Parameters
+    ----------
+    frame : GeoDataFrame or DataFrame
+        The units, each with its own id. It is not changed.
+    table : DataFrame
+        Values for some or all of the units, with at most one row for each.
+    id : str, optional
+        The id column that both have. By default it is the obvious one that they share.
+
+    Returns
+    -------
+    GeoDataFrame or DataFrame
+        The frame's rows, order and index, with the table's columns. A unit that the table leaves out gets no
+        value. Where both have a column, the table's non-empty values win, with a warning if any differs.
+
+    Raises
+    ------
+    GeoacsError
+        If an id is empty or repeated, or if the table has an id that the frame lacks.
+
+    Examples
+    --------
+    >>> units = pd.DataFrame({"id": [1, 2, 3]})
+    >>> join_values(units, pd.DataFrame({"id": [3, 1], "ash": [20.5, 18.0]}))["ash"].tolist()
+    [18.0, nan, 20.5]
     """
     source = source_of(table, "the table")
     id = id or _shared_id(frame, table)

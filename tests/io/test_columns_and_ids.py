@@ -31,7 +31,7 @@ def test_another_spelling_of_a_column_is_a_reported_guess(heard, asked, found):
 
 def test_a_missing_or_unclear_column_is_refused():
     table = pd.DataFrame(columns=["Ash", "ASH", "thickness", 3])
-    with pytest.raises(GeoacsError, match=r'"thicknes" \(--value\)\. Did you mean "thickness"'):
+    with pytest.raises(GeoacsError, match=r'"thicknes" \(value=\)\. Did you mean "thickness"'):
         find_column(table, "thicknes", option="--value")
     with pytest.raises(GeoacsError, match='"Ash" and "ASH"'):
         find_column(table, "ash")

@@ -51,7 +51,7 @@ def test_a_shapefile_without_a_cpg_is_not_garbled(tmp_path, squares, encoding, w
 def test_a_cpg_that_lies_is_named(tmp_path, squares):
     squares.assign(place="Kırşehir").to_file(tmp_path / "a.shp", encoding="cp1254")
     (tmp_path / "a.cpg").write_bytes(b"UTF-8")
-    with pytest.raises(GeoacsError, match="--encoding"):
+    with pytest.raises(GeoacsError, match=" encoding="):
         read_frame(tmp_path / "a.shp")
     assert read_frame(tmp_path / "a.shp", encoding="cp1254")["place"][0] == "Kırşehir"
 
@@ -93,7 +93,7 @@ def test_crs_fills_a_gap_but_does_not_overrule_the_file(tmp_path, squares, heard
 
 def test_geojson_in_metres_needs_its_crs(saved):
     path = saved('{"type": "Point", "coordinates": [500000, 4300000, 12]}', "a.geojson")
-    with pytest.raises(GeoacsError, match="--crs"):
+    with pytest.raises(GeoacsError, match="crs="):
         read_frame(path)
     assert read_frame(path, crs=32636).geometry[0] == Point(500000, 4300000, 12)
 
@@ -119,7 +119,7 @@ def test_decimal_commas_in_a_text_field(tmp_path, squares):
 def test_several_layers_need_the_option(tmp_path, squares):
     squares.to_file(tmp_path / "a.gpkg", layer="north")
     squares[:1].to_file(tmp_path / "a.gpkg", layer="south")
-    with pytest.raises(GeoacsError, match=r'"north" and "south".*--layer'):
+    with pytest.raises(GeoacsError, match=r'"north" and "south".* layer='):
         read_frame(tmp_path / "a.gpkg")
     with pytest.raises(GeoacsError, match='Did you mean "south"'):
         read_frame(tmp_path / "a.gpkg", layer="soutj")

@@ -116,7 +116,7 @@ def test_a_code_page_is_recognised_by_its_language(saved, heard, encoding, word)
 
 def test_an_unclear_code_page_needs_the_option(saved):
     path = saved("place,ash\nDoñana,1\n", encoding="cp1252")
-    with pytest.raises(GeoacsError, match=r"holes\.csv.*Doñana.*--encoding"):
+    with pytest.raises(GeoacsError, match=r"holes\.csv.*Doñana.* encoding="):
         read_table(path)
     assert list(read_table(path, encoding="cp1252")["place"]) == ["Doñana"]
     with pytest.raises(GeoacsError, match="not a known encoding"):
@@ -133,7 +133,7 @@ def test_an_unclear_code_page_needs_the_option(saved):
 )
 def test_an_ambiguous_mark_needs_the_option(saved, content, as_point, as_comma):
     path = saved(content)
-    with pytest.raises(GeoacsError, match=r'column "t".*row 2.*--decimal'):
+    with pytest.raises(GeoacsError, match=r'column "t".*row 2.* decimal='):
         read_table(path)
     assert float(read_table(path, decimal=".")["t"][0]) == as_point
     assert float(read_table(path, decimal=",")["t"][0]) == as_comma
@@ -171,8 +171,8 @@ def test_types_lose_nothing(saved):
         ("x,y,ash\n1,2,7,5\n3,4,5\n", "row 2 has 4 cells"),
         ('x,y,note\n1,2,"a\n3,4,b\n5,6,c\n', "quotation mark.*row 2"),
         ("x,y\n1,2\n3,\n", '"y" has 1 empty value: in row 3'),
-        ("a,b\n1,2\n", "--xy"),
-        ("x,y,easting,northing\n1,2,3,4\n", "--xy x,y or --xy easting,northing"),
+        ("a,b\n1,2\n", " xy="),
+        ("x,y,easting,northing\n1,2,3,4\n", r'xy=\["x", "y"\] or xy=\["easting", "northing"\]'),
         ("lon,lat\n32,39\n33,139\n", '"139" in row 3'),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
     ],
@@ -255,7 +255,7 @@ def test_an_id_padded_by_its_cell_format_keeps_its_zeros(tmp_path):
 
 def test_several_sheets_need_the_option(tmp_path):
     path = workbook(tmp_path / "a.xlsx", north=[["a", "b"], [1, 2]], south=[["a", "b"], [3, 4]])
-    with pytest.raises(GeoacsError, match=r'"north" and "south".*--layer'):
+    with pytest.raises(GeoacsError, match=r'"north" and "south".* layer='):
         read_table(path)
     assert list(read_table(path, layer="South")["a"]) == [3]
 

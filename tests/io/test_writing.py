@@ -147,7 +147,7 @@ def test_a_file_that_appears_meanwhile_is_not_overwritten(tmp_path, saved):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("old.gpkg", {"overwrite": False}, "--overwrite"),
+        ("old.gpkg", {"overwrite": False}, "overwrite=True"),
         ("folder/../map.shp", {}, "is an input"),
         ("map.dbf", {}, "is an input"),
         ("nowhere/a.gpkg", {}, "does not exist"),

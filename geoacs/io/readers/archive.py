@@ -132,5 +132,5 @@ def _choose(names: list[PurePosixPath], layer: str | None, source: str) -> tuple
     if len(candidates) > 1:
         raise GeoacsError(f"{source} holds {quoted(candidates, most=20)}. Choose one with --layer.")
     if candidates is ranks[1] and (maps := ranks[2]):
-        warn(f'{source}: reading "{candidates[0]}", not {quoted(maps)}. --layer chooses another.')
+        warn(f'{source}: reading "{candidates[0]}", not {quoted(maps)}. Choose another with --layer.')
     return candidates[0], None if any(named) else layer

@@ -117,9 +117,11 @@ def _layer_name(path: Path, source: str, layer: str | None, geometry: bool) -> s
     maps = [name for name in names if kinds[name] and geometry]
     name = choose_layer(maps or names, None, source)
     if len(names) > 1:
-        warn(f'{source}: reading layer "{name}", the only one with geometry. --layer chooses another.')
+        warn(f'{source}: reading layer "{name}", the only one with geometry. Choose another with --layer.')
     elif rasters:
-        warn(f'{source}: reading layer "{name}", not the raster {quoted(rasters)}. --layer chooses another.')
+        warn(
+            f'{source}: reading layer "{name}", not the raster {quoted(rasters)}. Choose another with --layer.'
+        )
     return name
 
 

@@ -124,7 +124,7 @@ def _sheet_name(
     tables = [title for title, width in widths.items() if width > 1] or filled
     name = choose_layer(tables, None, source, "sheet")
     if len(filled) > 1:
-        warn(f'{source}: reading sheet "{name}", the only one with a table. --layer chooses another.')
+        warn(f'{source}: reading sheet "{name}", the only one with a table. Choose another with --layer.')
     return name
 
 

@@ -89,7 +89,7 @@ def detect_encoding(data: bytes, source: str) -> str:
     if len(fitting) == 1:
         page, example = fitting[0], word.decode(fitting[0], errors="ignore")
         warn(
-            f'{source}: read as {page} ({_CODE_PAGES[page][0]}), as in "{example}". --encoding changes that.'
+            f'{source}: read as {page} ({_CODE_PAGES[page][0]}), as in "{example}". Change that with --encoding.'
         )
         return page
     languages = {page: language for page, (language, _) in _CODE_PAGES.items()} | {"cp1252": "Western"}

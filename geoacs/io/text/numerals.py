@@ -97,7 +97,7 @@ def _decimal_mark(
         (mark,) = proven
         warn(
             f"{subject} has {example}, where the {_MARK_NAMES[_OTHER_MARK[mark]]} is read as a thousands "
-            f"separator, as other numbers have a decimal {_MARK_NAMES[mark]}. --decimal changes that."
+            f"separator, as other numbers have a decimal {_MARK_NAMES[mark]}. Change that with --decimal."
         )
         return mark
     if not reading.is_mostly_numbers:

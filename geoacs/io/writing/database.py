@@ -71,7 +71,7 @@ def transaction(path: Path, *, writing: bool) -> Iterator[Tables]:
             yield Tables(database)
             database.execute("COMMIT")
     except sqlite3.Error as error:
-        if "locked" in str(error):
+        if _is_locked(error):
             raise GeoacsError(
                 f"{path.name} is in use by another program, and nothing was changed. Save or close it there, "
                 "and try again."
@@ -87,6 +87,11 @@ def recover(path: Path) -> None:
     if Path(f"{path}-journal").exists():
         with suppress(sqlite3.Error), closing(_connect(path)) as database:
             database.execute("SELECT count(*) FROM sqlite_master").fetchall()
+
+
+def _is_locked(error: sqlite3.Error) -> bool:
+    # An error that Python raised itself has no code. The low byte of an extended code is its primary one.
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
 
 
 def _connect(path: Path) -> sqlite3.Connection:

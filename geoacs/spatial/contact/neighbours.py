@@ -100,7 +100,29 @@ class Neighbours:
 
 
 def neighbour_graph(frame: gpd.GeoDataFrame, rule: Any = "rook") -> "Graph":
-    """The neighbours of every unit as a libpysal graph, labelled by the frame's index."""
+    """Find the neighbours of every unit, by the same rules as adaptive cluster sampling uses.
+
+    Parameters
+    ----------
+    frame : GeoDataFrame
+        Polygons or points, with a unique index. Points on a regular grid stand for its cells, and other points
+        for their Voronoi cells.
+    rule : {"rook", "queen"}, float, or libpysal Graph or W, default "rook"
+        ``"rook"`` links units that share a border, and ``"queen"`` also those that share a corner. Both allow
+        for hairline gaps. A number links units whose centroids are at most that far apart. Your own graph is
+        matched to the rows by label.
+
+    Returns
+    -------
+    libpysal.graph.Graph
+        Labelled by the frame's index. Every link has weight 1 and runs both ways. An island has no link.
+
+    Examples
+    --------
+    >>> from geoacs import simulate
+    >>> neighbour_graph(simulate.clustered_grid(2, seed=1)).cardinalities.tolist()
+    [2, 2, 2, 2]
+    """
     from libpysal.graph import Graph
 
     if not frame.index.is_unique:
