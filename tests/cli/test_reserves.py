@@ -1,3 +1,8 @@
+import re
+import shlex
+import shutil
+from pathlib import Path
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -91,3 +96,13 @@ def test_the_study_measures_every_method(cli):
     assert len(rows) == 2 * (6 + 10)
     even = rows.query("deposit == 'Gaussian' and drilling == 'even'").set_index("method")["width"]
     assert even["estimation"] < even["block 0"] < even["block 1200"]
+
+
+def test_the_manual_shows_the_real_table_and_output(cli):
+    page = (Path(__file__).parents[2] / "docs" / "reserves.md").read_text(encoding="utf-8")
+    table, command, shown = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)[:3]
+    assert HOLES.read_text(encoding="utf-8").startswith(table)
+    shutil.copy(HOLES, ".")
+    printed = cli(*shlex.split(command.replace("\\\n", " "))[1:]).output
+    figures = re.compile(r"\d[\d,.]*\d|< quote")
+    assert figures.findall(printed) == figures.findall(shown)
