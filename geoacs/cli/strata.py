@@ -31,7 +31,7 @@ def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, 
 
 @declared(ESTIMATE)
 def estimate(
-    sample: Path, values: Path | None, id: str | None, value: tuple[str, ...], read: Reader, **options: Any
+    sample: Path, values: Path | None, value: tuple[str, ...], read: Reader, **options: Any
 ) -> Result:
     """Estimate the mean and total after the fieldwork. STRATA is the file that `strata build` wrote.
 
@@ -39,22 +39,12 @@ def estimate(
         geoacs strata estimate plan.gpkg --value income --values responses.xlsx
     """
     from geoacs import strata
-    from geoacs.io import read_frame, read_table, run_of
+    from geoacs.field.plan_file import read_plan
 
-    run = run_of(sample, "strata build")
-    drawn, table = read_frame(sample, layer="sample"), None if values is None else read.table(values)
-    units = read_table(sample, layer="units")
-    whole_names = {*drawn.columns, *units.columns, *(() if table is None else table.columns)}
-    return strata.estimate(
-        drawn,
-        value=[
-            name.strip() for word in value for name in ([word] if word in whole_names else word.split(","))
-        ],
-        units=units,
-        values=table,
-        id=id or run["options"]["id"],
-        **options,
-    )
+    plan, table = read_plan(sample), None if values is None else read.table(values)
+    whole_names = {name for each in (plan.sample, plan.units, table) if each is not None for name in each}
+    names = [name.strip() for word in value for name in ([word] if word in whole_names else word.split(","))]
+    return strata.estimate(plan, value=names, values=table, **options)
 
 
 strata = click.Group("strata", [build, estimate], help="Optimal spatial strata (OSPATS) for a survey frame.")

@@ -66,6 +66,7 @@ class _Held(NamedTuple):
     psill: float | None
     nugget: float | None
     range: float | None
+    shape: float | None
 
 
 def fit_variograms(
@@ -76,12 +77,13 @@ def fit_variograms(
     psill: float | None = None,
     nugget: float | None = None,
     range: float | None = None,
+    shape: float | None = None,
     source: str = "the samples",
 ) -> Fit:
     """Fit each model to the empirical variogram, and rank them by how well they predict left-out samples.
 
-    Any of ``psill``, ``nugget`` and ``range`` that is given is held fixed. Samples at one place count as
-    their mean. ``source`` is what an error message calls the samples.
+    Any of ``psill``, ``nugget``, ``range`` and ``shape`` that is given is held fixed. Samples at one place
+    count as their mean. ``source`` is what an error message calls the samples.
 
     >>> xy = np.indices((6, 6)).reshape(2, -1).T
     >>> slope = fit_variograms(xy, xy[:, 0], "power").best
@@ -93,6 +95,7 @@ def fit_variograms(
         None if psill is None else positive("psill", psill, or_zero=True),
         None if nugget is None else positive("nugget", nugget, or_zero=True),
         None if range is None else positive("range", range),
+        shape,
     )
     places, z = one_to_a_place(*_checked(xy, values, source))
     if len(z) < FEWEST_PLACES:
@@ -101,7 +104,7 @@ def fit_variograms(
                 f"{source}: values at {counted(len(z), 'place')} are too few to fit a variogram, which takes "
                 f"at least {FEWEST_PLACES}. Add samples, or give --model, --psill, --nugget and --range."
             )
-        given = Variogram(names[0], held.psill, held.nugget, held.range)
+        given = Variogram(names[0], held.psill, held.nugget, held.range, shape)
         return Fit((Candidate(given, np.nan),), Lags(*np.empty((4, 0))))
 
     if np.ptp(z) <= 1e-13 * np.abs(z).max():  # averaging duplicates leaves rounding noise in a constant
@@ -129,7 +132,8 @@ def _checked(xy: ArrayLike, values: ArrayLike, source: str) -> tuple[FloatArray,
 
 
 def _fit_model(model: str, lags: Lags, held: _Held) -> Candidate:
-    fits = [_fit_range(model, shape, lags, held) for shape in _SHAPES.get(model, [None])]
+    shapes = _SHAPES.get(model, [None]) if held.shape is None else [held.shape]
+    fits = [_fit_range(model, shape, lags, held) for shape in shapes]
     return min(fits, key=lambda fit: round(fit.misfit, 7))
 
 

@@ -20,10 +20,31 @@ from geoacs.kriging.inputs import Inputs, prepare
 from geoacs.kriging.tiles import predict
 from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
 from geoacs.kriging.variogram import MODELS, Variogram
+from geoacs.options.kriging import KRIGE
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import with_columns
 
 FEW_SAMPLES = 30
+_FIGURES = {"psill", "nugget", "range"}
+
+
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """What the kriging found on its way. With ``log``, all of it describes the logarithm.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fitted variograms and the empirical lags.
+    values : ndarray
+        The samples' values, one for each place, with any trend still in them.
+    left_out : LeftOut or None
+        The leave-one-out errors. Their ``rows`` are positions in ``values``.
+    """
+
+    fit: Fit
+    values: FloatArray
+    left_out: LeftOut | None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -48,6 +69,8 @@ class Kriged(Result):
         Moran's ``i`` of the samples, less any trend, and its ``p_value``.
     validation : Validation or None
         The leave-one-out ``mean_error`` and ``rmse``, and the mean squared standardised error ``msse``.
+    workings : Workings
+        For geoacs's own reports. It may change in any release.
     """
 
     units: gpd.GeoDataFrame
@@ -55,18 +78,20 @@ class Kriged(Result):
     trend: pd.DataFrame
     moran: Moran | None
     validation: Validation | None
-    _fit: Fit
+    workings: Workings
 
     command = "krige"
     _bands = ("pred", "var")
 
     @property
     def variogram(self) -> Variogram:
-        return self._fit.best
+        """The model that was used. It can be given again, as the ``model`` of `krige`."""
+        return self.workings.fit.best
 
     @property
     def variograms(self) -> pd.DataFrame:
-        return self._fit.ranking
+        """Every model that was fitted, best first, with its ``misfit`` and ``score``."""
+        return self.workings.fit.ranking
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -83,7 +108,7 @@ class Kriged(Result):
     def _layers(self) -> dict[str, pd.DataFrame]:
         tables = {
             "variograms": self.variograms,
-            "lags": pd.DataFrame(self._fit.lags._asdict()),
+            "lags": pd.DataFrame(self.workings.fit.lags._asdict()),
             "trend": self.trend,
         }
         return {"units": self.units, "samples": self.samples} | {n: t for n, t in tables.items() if len(t)}
@@ -96,7 +121,7 @@ def krige(
     value: str,
     log: bool = False,
     trend: str | Sequence[str] | None = None,
-    model: str | None = None,
+    model: str | Variogram | None = None,
     psill: float | None = None,
     nugget: float | None = None,
     range: float | None = None,
@@ -112,26 +137,58 @@ def krige(
 
     Parameters
     ----------
-    samples, onto
-        The samples and the frame. A polygon stands for its centroid.
-    value
+    samples : GeoDataFrame
+        The places where the variable was measured. A polygon stands for its centroid.
+    onto : GeoDataFrame
+        The frame: points, polygons or raster cells.
+    value : str
         The column of the samples to predict.
-    log
+    log : bool, default False
         Krige the logarithm, and return the lognormal mean and variance.
-    trend
+    trend : str or sequence of str, optional
         Columns of both inputs in which the mean is linear; ``"x"`` and ``"y"`` are the coordinates.
-    model
+    model : str or Variogram, optional
         ``"exponential"``, ``"spherical"``, ``"gaussian"``, ``"matern"`` or ``"power"``; by default the best.
-    psill, nugget, range
-        Any that is given is held fixed, and the rest are fitted. ``range`` is the practical range.
-    diagnostics
+        A `Variogram`, such as an earlier result's, is used as it is, apart from any figure given below.
+    psill : float, optional
+        The partial sill. It is fitted if not given.
+    nugget : float, optional
+        The nugget. It is fitted if not given.
+    range : float, optional
+        The practical range. It is fitted if not given.
+    diagnostics : bool, default True
         Whether to compute Moran's I and the leave-one-out errors.
-    missing
+    missing : number, str or sequence of them, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
-    seed
+    seed : int, optional
         For the permutations of Moran's I. The predictions do not depend on it.
-    executor
+    executor : concurrent.futures.Executor, optional
         Does the pieces of a large job.
+
+    Returns
+    -------
+    Kriged
+        Its ``units`` are the frame with the prediction ``pred`` and the error variance ``var``. It also has
+        the ``variogram``, the ``trend`` and the checks.
+
+    Notes
+    -----
+    This is ordinary kriging (Cressie 1993, section 3.2). For a unit 0 and samples i and j, the weights ``λ``
+    and the Lagrange multiplier ``μ`` solve the first line::
+
+        Σ_j λ_j γ_ij + μ = γ_i0,    Σ_j λ_j = 1
+        m  = Σ_i λ_i z_i
+        s² = Σ_i λ_i γ_i0 + μ
+
+    A trend's slopes ``β`` are fitted by generalised least squares, and the residuals are kriged. ``s²`` then
+    gains ``r′ Cov(β) r``, where ``r`` is the unit's trend values less their kriged values. That equals
+    universal kriging (section 3.4).
+
+    With ``log``, ``pred = exp(m + s² / 2)`` and ``var = (exp(s²) − 1) pred²``.
+
+    References
+    ----------
+    Cressie, N. A. C. (1993). Statistics for Spatial Data, revised edition. Wiley.
 
     Examples
     --------
@@ -149,22 +206,12 @@ def krige(
         seed = seed_or_fresh(seed) if diagnostics else None
         data = prepare(samples, onto, value, log, terms, missing)
         onto = data.frame
-        # A power model has no sill and no range, so it is not what someone who gives one has in mind.
-        models = [name for name in MODELS if name != "power" or (psill is None and range is None)]
-        held = {"psill": psill, "nugget": nugget, "range": range}
-        fitter = partial(
-            fit_variograms,
-            data.xy,
-            models=model or models,
-            psill=psill,
-            nugget=nugget,
-            range=range,
-            source=source,
-        )
+        held = _held(model, psill=psill, nugget=nugget, range=range)
+        fitter = partial(fit_variograms, data.xy, source=source, **held)
         fit, line = _fit_with_trend(data, fitter)
         residuals = _residuals(data, line)
-        _check_model(fit.best, residuals, source, fitted=None in held.values())
-        if range is None and fit.is_still_rising:
+        _check_model(fit.best, residuals, source, fitted=len(held.keys() & _FIGURES) < len(_FIGURES))
+        if "range" not in held and fit.is_still_rising:
             warn(
                 f"{source}: the variogram does not level off, so its range of {fit.best.range:,.6g} is only the "
                 "longest that was tried. If the values drift across the map, try --trend x,y."
@@ -184,6 +231,9 @@ def krige(
             _warn_of_lognormal_bias(data, checks, source)
         if not log:
             _warn_of_negatives(data, mean, source)
+    options = KRIGE.record({**locals(), "value": data.column, "trend": terms})
+    if not diagnostics:
+        options["diagnostics"] = False
     slopes = np.array([line.slopes, np.sqrt(np.diag(line.covariance))]) / data.scales
     return Kriged(
         units=units,
@@ -191,19 +241,23 @@ def krige(
         trend=pd.DataFrame({"term": terms, "slope": slopes[0], "standard_error": slopes[1]}),
         moran=moran,
         validation=validation,
-        _fit=fit,
-        options={
-            "value": data.column,
-            "log": log,
-            "trend": terms,
-            "model": model,
-            **held,
-            "missing": missing,
-        },
+        workings=Workings(fit, data.values, checks),
+        options=options,
         seed=seed,
         warnings=tuple(warnings),
         inputs=paths_of(samples, onto),
     )
+
+
+def _held(model: str | Variogram | None, **figures: float | None) -> dict[str, Any]:
+    """What `fit_variograms` may not choose: the ``models`` to try, and the figures that were given."""
+    given = {name: figure for name, figure in figures.items() if figure is not None}
+    if isinstance(model, Variogram):
+        whole = asdict(model)
+        return {"models": whole.pop("model"), **whole, **given}
+    # A power model has no sill and no range, so it is not what someone who gives one has in mind.
+    models = [name for name in MODELS if name != "power" or not given.keys() & {"psill", "range"}]
+    return {"models": model or models, **given}
 
 
 def _fit_with_trend(data: Inputs, fitter: Callable[[FloatArray], Fit]) -> tuple[Fit, Trend]:

@@ -21,17 +21,32 @@ _USUAL_SHAPE = {"matern": 1.5, "power": 1.0}
 class Variogram:
     """Half the expected squared difference between two values, by the distance between them.
 
-    Attributes
+    At a distance ``d`` above 0, ``γ(d) = nugget + psill · g(h)``, where ``h = d / range``::
+
+        exponential   g = 1 − exp(−3h)
+        spherical     g = 1.5h − 0.5h³, and 1 past h = 1
+        gaussian      g = 1 − exp(−3h²)
+        matern        g = 1 − the Matérn correlation, scaled to be exp(−3) at h = 1
+        power         g = h ** shape
+
+    Parameters
     ----------
-    model
-        One of `MODELS`.
-    psill, nugget
-        The variance that is spatially correlated, and the variance that is not.
-    range
+    model : str
+        One of the five names above.
+    psill : float
+        The partial sill: the variance that is spatially correlated.
+    nugget : float
+        The variance that is not spatially correlated.
+    range : float
         The practical range, where correlation has fallen to exp(−3), or to 0 in the spherical model.
         A power model never levels off: ``psill`` is its rise up to ``range``.
-    shape
-        The smoothness of a Matérn model (1, 1.5 or 2.5), or the exponent of a power model.
+    shape : float, optional
+        The smoothness of a Matérn model (1, 1.5 or 2.5; by default 1.5), or the exponent of a power model
+        (by default 1).
+
+    References
+    ----------
+    Cressie, N. A. C. (1993). Statistics for Spatial Data, revised edition. Wiley.
 
     Examples
     --------
@@ -63,11 +78,33 @@ class Variogram:
         return self.psill + self.nugget
 
     def gamma(self, distances: ArrayLike) -> FloatArray:
-        """The semivariance γ: 0 at distance 0, and with the nugget beyond."""
+        """The semivariance γ: 0 at distance 0, and with the nugget beyond.
+
+        Parameters
+        ----------
+        distances : array_like
+            Distances, in the unit of ``range``.
+
+        Returns
+        -------
+        ndarray
+            The semivariance at each distance.
+        """
         return np.where(np.asarray(distances) > 0, self.between_units(distances), 0.0)
 
     def between_units(self, distances: ArrayLike) -> FloatArray:
-        """The semivariance of two different units, which differ by the nugget even at one address."""
+        """The semivariance of two different units, which differ by the nugget even at one address.
+
+        Parameters
+        ----------
+        distances : array_like
+            Distances, in the unit of ``range``.
+
+        Returns
+        -------
+        ndarray
+            The semivariance at each distance.
+        """
         lags = np.atleast_1d(np.divide(distances, self.range))
         semivariance = rise(self.model, lags, self.shape)
         semivariance *= self.psill

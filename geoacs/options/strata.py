@@ -99,7 +99,9 @@ ESTIMATE = Command(
             place="form",
         ),
         *values_table("Table of responses by id, if they are not in STRATA.", keyword=True, place="form"),
-        *(ID, LEVEL, MISSING, *READING_TABLES, *WRITING),
+        *(ID, LEVEL, MISSING),
+        SEED.but(help="Has no effect, since nothing here is random.", place="nowhere"),
+        *(*READING_TABLES, *WRITING),
     ),
 )
 

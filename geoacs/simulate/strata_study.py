@@ -9,6 +9,7 @@ from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.errors import collect_warnings
 from geoacs.core.work import each
 from geoacs.kriging import krige
+from geoacs.sampling.allocation import Allocator
 from geoacs.simulate.households import household_grid
 from geoacs.simulate.study import Study, seed_batches
 from geoacs.spatial.planes.projection import coordinates
@@ -16,7 +17,6 @@ from geoacs.strata.ospats.moves import refilled
 from geoacs.strata.ospats.objective import Units
 from geoacs.strata.ospats.search import stratify
 from geoacs.strata.ospats.starts import cumulative_root_frequency, k_means
-from geoacs.strata.sampling import Allocator
 
 REPLICATES = 100
 _STRATA = 3

@@ -1,4 +1,4 @@
-"""Optimal spatial strata (OSPATS): which units should this survey visit?"""
+"""Optimal spatial strata (OSPATS): the units that a survey should visit, and its estimates."""
 
 from geoacs.strata.building import Strata, build
 from geoacs.strata.estimation import Estimate, estimate

@@ -16,7 +16,11 @@ from geoacs.core.caps import check_cap
 from geoacs.core.checks import one_of, positive, seed_or_fresh, whole
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
 from geoacs.core.result import Result, paths_of
-from geoacs.kriging import Kriged
+from geoacs.kriging import Kriged, Variogram
+from geoacs.options.strata import BUILD
+from geoacs.sampling import draws
+from geoacs.sampling.allocation import Allocator
+from geoacs.sampling.design import Design
 from geoacs.spatial.areas import areas_of
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import coordinates, planar_crs
@@ -24,11 +28,26 @@ from geoacs.strata.ospats.grouping import stratify_groups
 from geoacs.strata.ospats.objective import COVARIANCES, Units
 from geoacs.strata.ospats.search import EXACT_UP_TO
 from geoacs.strata.predictions import Predictions, predictions
-from geoacs.strata.sampling import ALLOCATIONS, Allocator, draw
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import find_column, with_columns
 from geoacs.tables.groups import members_of
 from geoacs.tables.ids import with_ids
+
+
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """What the strata were made from, and how the sample was drawn.
+
+    Attributes
+    ----------
+    predictions : Predictions
+        Each unit's prediction and error variance.
+    design : Design
+        The design, which the plan's file stores.
+    """
+
+    predictions: Predictions
+    design: Design
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -47,11 +66,17 @@ class Strata(Result):
     gains : DataFrame
         The rough ``efficiency`` of neighbouring numbers of ``strata``.
     objective : float
-        ``Σ O_h / N``. It is ``exact`` up to 30,000 units in a group, and approximate beyond.
-    predicted_variance, efficiency : float
-        The variance of the estimated mean, and that of a simple random sample of the same size over it.
+        ``Σ O_h / N``, which the strata minimise.
+    exact : bool
+        Whether the objective is exact. It is approximate past 30,000 units in a group.
+    predicted_variance : float
+        The variance that the estimated mean is predicted to have.
+    efficiency : float
+        The predicted variance of a simple random sample of the same size, over ``predicted_variance``.
     kriged : Kriged or None
         The kriging, if it was done here.
+    workings : Workings
+        For geoacs's own reports and estimates. It may change in any release.
     """
 
     units: gpd.GeoDataFrame
@@ -63,7 +88,7 @@ class Strata(Result):
     predicted_variance: float
     efficiency: float
     kriged: Kriged | None
-    _predictions: Predictions
+    workings: Workings
 
     command = "strata build"
 
@@ -85,7 +110,8 @@ class Strata(Result):
         }
 
     def _layers(self) -> dict[str, pd.DataFrame]:
-        return {"units": self.units, "strata": self.areas, "sample": self.sample, "gains": self.gains}
+        layers = {"units": self.units, "strata": self.areas, "sample": self.sample, "gains": self.gains}
+        return layers | self.workings.design.tables()
 
 
 def build(
@@ -101,7 +127,7 @@ def build(
     value: str | None = None,
     log: bool = False,
     trend: str | Sequence[str] | None = None,
-    model: str | None = None,
+    model: str | Variogram | None = None,
     psill: float | None = None,
     nugget: float | None = None,
     r2: float = 1.0,
@@ -120,32 +146,76 @@ def build(
 
     Parameters
     ----------
-    frame
+    frame : GeoDataFrame
         One row for each unit: points, polygons or raster cells.
-    strata
+    strata : int
         H, the number of strata; with ``by``, in each group.
-    n, target_cv
-        The sample size, or the coefficient of variation of the mean that it should reach, such as 0.02.
-    pred, var, range
-        Ready predictions: their column, that of their error variances, and the errors' practical range.
-    samples, value, log, trend, model, psill, nugget
-        Or a pilot sample to krige from, with the options of `geoacs.krige`.
-    r2
-        The squared correlation of predictions and true values, by which their differences are divided.
-    covariance
-        Of two errors: ``"geometric"`` is ``√(v_i v_j) ρ``, and ``"mean"`` is ``(v_i + v_j) ρ / 2``.
-    allocation
-        ``"neyman"``, ``"proportional"`` or ``"size-weighted"``.
-    by
+    n : int, optional
+        The sample size. Give this or ``target_cv``.
+    target_cv : float, optional
+        The coefficient of variation that the mean should reach, such as 0.02.
+    pred : str, optional
+        The column of ready predictions. It needs ``var`` and ``range``. Give this or ``samples``.
+    var : str, optional
+        The column of their error variances.
+    range : float, optional
+        The practical range of the errors. With ``samples``, it is fitted if not given.
+    samples : GeoDataFrame, optional
+        A pilot sample to krige from. It needs ``value``.
+    value : str, optional
+        The pilot sample's column to krige.
+    log : bool, default False
+        Krige the logarithm, as in `geoacs.krige`.
+    trend : str or sequence of str, optional
+        Columns of both inputs in which the mean is linear, as in `geoacs.krige`.
+    model : str or Variogram, optional
+        The variogram model, as in `geoacs.krige`; by default the best.
+    psill : float, optional
+        The variogram's partial sill. It is fitted if not given.
+    nugget : float, optional
+        The variogram's nugget. It is fitted if not given.
+    r2 : float, default 1
+        R², the squared correlation of predictions and true values.
+    covariance : {"geometric", "mean"}, default "geometric"
+        The form of the covariance ``c_ij`` of two errors; see the notes.
+    allocation : {"neyman", "proportional", "size-weighted"}, default "neyman"
+        Makes ``n_h`` proportional to ``O_h``, to ``N_h``, or to ``N_h O_h``.
+    by : str, optional
         A column of groups, such as provinces, to stratify apart.
-    id
+    id : str, optional
         The column of ids that responses will carry. If none is obvious, ``unit_id`` numbers the rows.
-    missing
+    missing : number, str or sequence of them, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
-    seed
+    seed : int, optional
         For the draw. The strata do not depend on it.
-    executor
+    executor : concurrent.futures.Executor, optional
         Runs the groups and the kriging tiles; by default they run here.
+
+    Returns
+    -------
+    Strata
+        The ``units`` with their strata, the table of ``strata``, the ``sample`` with its weights, and the
+        predicted precision.
+
+    Notes
+    -----
+    Unit i has prediction ``p_i`` and error variance ``v_i``. Two errors at distance ``d_ij`` have correlation
+    ``ρ_ij = exp(−3 d_ij / range)``. The strata minimise the objective of de Gruijter et al. (2015)::
+
+        c_ij  = √(v_i v_j) ρ_ij  ("geometric")    or    (v_i + v_j) ρ_ij / 2  ("mean")
+        D²_ij = (p_i − p_j)² / R² + v_i + v_j − 2 c_ij
+        O_h   = √(Σ D²_ij), over the pairs i < j in stratum h
+
+        objective          = Σ O_h / N
+        predicted_variance = Σ O_h² (1 / n_h − 1 / N_h) / N²
+
+    A simple random sample of ``n_h`` is drawn from the ``N_h`` units of each stratum, with weight ``N_h / n_h``.
+
+    References
+    ----------
+    de Gruijter, J. J., Minasny, B. and McBratney, A. B. (2015). Optimizing stratification and allocation for
+    design-based estimation of spatial means using predictions with error. Journal of Survey Statistics and
+    Methodology 3, 19–42.
 
     Examples
     --------
@@ -154,11 +224,13 @@ def build(
     >>> build(street, strata=2, n=4, pred="rent", var="v", range=2).units["stratum"].tolist()
     [1, 2, 1, 2, 1, 2]
     """
+    given = dict(locals())
     with collect_warnings() as warnings:
         intake = Intake.of_map(frame, "units", missing)
         frame = intake.table
         check_cap("strata", strata := whole("strata", strata), "--strata", "Choose fewer.")
-        one_of("covariance", covariance, COVARIANCES), one_of("allocation", allocation, ALLOCATIONS)
+        one_of("covariance", covariance, COVARIANCES)
+        one_of("allocation", allocation, BUILD["allocation"].choices)
         if positive("r2", r2) > 1:
             raise GeoacsError(f"--r2 is {r2:g}, but a squared correlation is at most 1.")
         _check_effort(n, target_cv, strata, len(frame), source_of(frame))
@@ -166,15 +238,7 @@ def build(
         frame, id = with_ids(frame, id)
         by = by and find_column(frame, by, option="--by")
 
-        kriging = {
-            "value": value,
-            "log": log,
-            "trend": trend,
-            "model": model,
-            "psill": psill,
-            "nugget": nugget,
-        }
-        known = predictions(Intake(frame, intake.codes), pred, var, range, samples, kriging, seed, executor)
+        known = predictions(Intake(frame, intake.codes), samples, given, seed, executor)
         usable = _usable(known, id)
         xy = coordinates(frame.geometry[usable], planar_crs(frame))
         units = Units(
@@ -195,16 +259,7 @@ def build(
         stratum = np.zeros(len(frame), dtype=int)
         stratum[usable] = labels + 1
         stratified = with_columns(known.frame, {"stratum": pd.arrays.IntegerArray(stratum, ~usable)})
-        drawn = draw(labels, table["sample_size"].to_numpy(), np.random.default_rng(seed))
-        of_drawn = table.iloc[labels[drawn]]
-        sample = with_columns(
-            stratified.iloc[np.flatnonzero(usable)[drawn]],
-            {
-                "weight": of_drawn["weight"],
-                "stratum_size": of_drawn["size"],
-                "population_size": np.full(n, len(units)),
-            },
-        )
+        sample, design = _draw(stratified, stratum, table, frame[id], seed)
     return Strata(
         units=stratified,
         strata=table,
@@ -215,23 +270,32 @@ def build(
         predicted_variance=allocator.variance(n),
         efficiency=found.efficiency(n),
         kriged=known.kriged,
-        options={
-            **{
-                "strata": strata,
-                "n": n,
-                "target_cv": target_cv,
-                "pred": pred,
-                "var": var,
-                "range": known.range,
-            },
-            **{**kriging, "r2": r2, "covariance": covariance, "allocation": allocation, "by": by, "id": id},
-            "missing": missing,
-        },
+        options=BUILD.record(
+            {**given, "strata": strata, "by": by, "id": given["id"] and id}, n=n, range=known.range, id=id
+        ),
         seed=seed,
         warnings=tuple(warnings),
-        _predictions=known,
+        workings=Workings(known, design),
         inputs=paths_of(frame, samples),
     )
+
+
+def _draw(
+    units: gpd.GeoDataFrame, stratum: IntArray, strata: pd.DataFrame, ids: pd.Series, seed: int
+) -> tuple[gpd.GeoDataFrame, Design]:
+    """The sample, in the frame's order, and its design. ``stratum`` is 0 for a unit that is in none."""
+    sizes, sample_sizes = strata["size"].to_numpy(), strata["sample_size"].to_numpy()
+    covered = np.flatnonzero(stratum)
+    members = members_of(stratum[covered] - 1)
+    drawn = covered[draws.stratified(members, sample_sizes, np.random.default_rng(seed))]
+    design = Design.stratified(sizes, sample_sizes, ids.iloc[drawn])
+    order = np.argsort(drawn)
+    columns = {
+        "weight": design.weights()[order],
+        "stratum_size": sizes[stratum[drawn[order]] - 1],
+        "population_size": np.full(len(drawn), len(covered)),
+    }
+    return with_columns(units.iloc[drawn[order]], columns), design
 
 
 def _check_effort(n: int | None, target_cv: float | None, strata: int, size: int, source: str) -> None:

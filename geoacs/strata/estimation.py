@@ -12,10 +12,13 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import as_list, confidence
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
 from geoacs.core.result import Result, paths_of
+from geoacs.options.strata import ESTIMATE
 from geoacs.spatial.intake import Intake
 from geoacs.strata.building import Strata
-from geoacs.strata.responses import design_of, with_responses
+from geoacs.strata.plan import DESIGN_COLUMNS, Plan
+from geoacs.strata.responses import with_responses
 from geoacs.tables.codes import Missing
+from geoacs.tables.columns import folded
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -54,7 +57,7 @@ class Estimate(Result):
 
 
 def estimate(
-    sample: Strata | pd.DataFrame,
+    sample: Strata | Plan | pd.DataFrame,
     *,
     value: str | Sequence[str],
     values: pd.DataFrame | Mapping[Any, float] | None = None,
@@ -62,27 +65,55 @@ def estimate(
     id: str | None = None,
     level: float = 0.95,
     missing: Missing = None,
+    seed: int | None = None,
 ) -> Estimate:
-    """Estimate the mean and total from a stratified sample, by Horvitz-Thompson with t limits.
+    """Estimate the mean and total from a stratified sample, with their confidence intervals.
 
     A sampled unit with no value did not respond, and the others in its stratum stand in for it.
 
     Parameters
     ----------
-    sample
+    sample : Strata or DataFrame
         The result of `build`, or its ``sample`` with the columns ``stratum``, ``weight`` and ``stratum_size``.
-    value
+    value : str or sequence of str
         The column or columns of responses, in ``values``, the sample or ``units``.
-    values
+    values : DataFrame or mapping, optional
         A table or a dict of responses by id.
-    units
+    units : DataFrame, optional
         The ``units`` of `build`. With them, an id that is not in the frame is refused.
-    id
+    id : str, optional
         The column of ids, if it is not obvious.
-    level
+    level : float, default 0.95
         The confidence level.
-    missing
+    missing : number, str or sequence of them, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
+    seed : int, optional
+        Has no effect, since nothing here is random. It lets every result be repeated by the same kind of call.
+
+    Returns
+    -------
+    Estimate
+        Its ``estimates`` have the mean and total of each variable, with their limits.
+
+    Notes
+    -----
+    This is the Horvitz–Thompson estimator for a stratified random sample (Cochran 1977, sections 5.3 and
+    5.4). Stratum h has ``N_h`` of the ``N`` units, and ``r_h`` responses with mean ``ȳ_h`` and variance
+    ``s_h²``::
+
+        mean     = Σ W_h ȳ_h,    W_h = N_h / N
+        variance = Σ a_h,        a_h = W_h² (1 / r_h − 1 / N_h) s_h²
+        limits   = mean ± t √variance
+        total    = N · mean
+
+    Student's ``t`` has Satterthwaite's (1946) degrees of freedom, ``(Σ a_h)² / Σ (a_h² / (r_h − 1))``.
+
+    References
+    ----------
+    Cochran, W. G. (1977). Sampling Techniques, third edition. Wiley.
+
+    Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance components. Biometrics
+    Bulletin 2, 110–114.
 
     Examples
     --------
@@ -94,34 +125,38 @@ def estimate(
     """
     with collect_warnings() as warnings:
         level = confidence(level)
-        if isinstance(sample, Strata):
-            sample, units, id = sample.sample, sample.units, id or sample.options["id"]
+        plan = _as_plan(sample, units)
+        id = id or plan.id
         if not (names := as_list(value)):
             raise GeoacsError("Name the column of responses with --value.")
-        answered, rows, tables = sample, {}, []
+        answered, design, rows, tables, asked = plan.sample, plan.strata(), {}, [], {}
         for name in names:
-            answered, column = with_responses(answered, name, values, units, id, missing)
-            tables.append(_by_stratum(answered, answered[column].to_numpy(), units))
+            answered, column = with_responses(answered, name, values, plan.units, id, missing)
+            tables.append(_by_stratum(answered, answered[column].to_numpy(), design))
             rows[column] = {**_row(tables[-1], level), "variable": column}
-        if units is not None and (left_out := len(units) - tables[0]["size"].sum()) > 0:
+            # Responses that are named like a column of the design get a name that the input does not have.
+            asked[column] = name if folded(name) in DESIGN_COLUMNS else column
+        if left_out := plan.unstratified():
             warn(f"The estimate leaves out {counted(left_out, 'unit')} of the frame with no stratum.")
-    columns = list(rows)
+    value = list(asked.values()) if len(asked) > 1 else asked[column]
     return Estimate(
         estimates=pd.DataFrame(rows.values()),
         strata=tables[0],
         sample=answered,
-        options={
-            "value": columns if columns[1:] else columns[0],
-            "id": id,
-            "level": level,
-            "missing": missing,
-        },
+        options=ESTIMATE.record(locals()),
         warnings=tuple(warnings),
-        inputs=paths_of(sample, values, units),
+        inputs=paths_of(plan.sample, values, plan.units),
     )
 
 
+def _as_plan(sample: Strata | Plan | pd.DataFrame, units: pd.DataFrame | None) -> Plan:
+    if isinstance(sample, Strata):
+        return Plan(sample.sample, sample.units, sample.workings.design, sample.options["id"])
+    return sample if isinstance(sample, Plan) else Plan(sample, units)
+
+
 def _row(strata: pd.DataFrame, level: float) -> dict[str, float]:
+    """The formulas in the notes of `estimate`: ``share`` is ``W_h``, and ``parts`` are the ``a_h``."""
     size, responses = strata["size"].to_numpy(), strata["responses"].to_numpy()
     share = size / size.sum()
     mean = share @ strata["mean"].to_numpy()
@@ -138,8 +173,7 @@ def _row(strata: pd.DataFrame, level: float) -> dict[str, float]:
     return {**row, "degrees_of_freedom": freedom}
 
 
-def _by_stratum(sample: pd.DataFrame, values: FloatArray, units: pd.DataFrame | None) -> pd.DataFrame:
-    design = design_of(sample, units)
+def _by_stratum(sample: pd.DataFrame, values: FloatArray, design: pd.DataFrame) -> pd.DataFrame:
     answers = pd.Series(values).groupby(Intake(sample).unscreened("stratum").astype(int))
     strata = design.join(answers.agg(responses="count", mean="mean", spread="std")).reset_index()
     source = source_of(sample, "the sample")

@@ -11,6 +11,8 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import positive
 from geoacs.core.errors import GeoacsError, counted, listed, source_of
 from geoacs.kriging import Kriged, krige
+from geoacs.options.kriging import KRIGING
+from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
 from geoacs.tables.columns import cited
 
@@ -27,29 +29,28 @@ class Predictions(NamedTuple):
 
 def predictions(
     intake: Intake,
-    pred: str | None,
-    var: str | None,
-    range_: float | None,
     samples: gpd.GeoDataFrame | None,
-    kriging: Mapping[str, Any],
+    options: Mapping[str, Any],
     seed: int,
     executor: Executor | None,
 ) -> Predictions:
+    """The predictions that the ``options`` of `build` ask for. Those of the kriging are passed on unread."""
+    pred, var, value, range_ = (options[name] for name in ("pred", "var", "value", "range"))
     frame = intake.table
     ways = (
         "Give either ready predictions (--pred, --var and --range) or a pilot sample (--samples and --value)"
     )
     if samples is not None:
-        if pred is not None or var is not None or kriging["value"] is None:
+        if pred is not None or var is not None or value is None:
             raise GeoacsError(f"{ways}.")
         kriged = krige(
             samples,
             onto=frame,
-            range=range_,
+            value=value,
             missing=intake.codes.words or None,
             seed=seed,
             executor=executor,
-            **kriging,
+            **{option.name: options[option.name] for option in KRIGING},
         )
         units = kriged.units
         return Predictions(
@@ -59,7 +60,9 @@ def predictions(
     if pred is None or var is None or range_ is None:
         raise GeoacsError(f"{ways}.")
     if unused := [
-        f"--{name}" for name, option in kriging.items() if option is not None and option is not False
+        option.flag
+        for option in (BUILD["value"], *KRIGING)
+        if option.name != "range" and _is_given(options[option.name], option.default)
     ]:
         raise GeoacsError(f"With ready predictions nothing is kriged. Leave out {listed(unused)}.")
     variances = intake.numbers(var := intake.column(var, "--var"))
@@ -69,3 +72,7 @@ def predictions(
             f"{cited(frame, var, negative)}. Correct them, or leave them empty if they stand for no data."
         )
     return Predictions(frame, intake.numbers(pred, "--pred"), variances, positive("range", range_), None)
+
+
+def _is_given(value: Any, default: Any) -> bool:
+    return value is not None and not np.array_equal(value, default)

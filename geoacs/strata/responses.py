@@ -1,4 +1,4 @@
-"""Gathering a sample's responses, wherever the user put them, and checking its design columns."""
+"""Gathering a sample's responses, wherever the user put them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,11 +9,10 @@ import pandas as pd
 from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.spatial.intake import Intake
+from geoacs.strata.plan import DESIGN_COLUMNS
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import find_column, folded
 from geoacs.tables.ids import guess_id, join_values, locate, unit_ids
-
-_DESIGN = ("stratum", "stratum_size", "weight")
 
 
 def with_responses(
@@ -25,7 +24,7 @@ def with_responses(
     missing: Missing,
 ) -> tuple[pd.DataFrame, str]:
     """The sample with its responses, and their column. The table's win over the sample's and the units'."""
-    reserved = folded(value) in _DESIGN
+    reserved = folded(value) in DESIGN_COLUMNS
     if reserved and table is None:
         raise GeoacsError(
             f'"{value}" is a column of the design. Give the responses another name, or use --values.'
@@ -68,37 +67,6 @@ def with_responses(
     answered.attrs = {**sample.attrs, "joined": {column: (source_of(table, source_of(sample)), key)}}
     Intake.of(answered, missing).screen(column, typed)
     return answered, column
-
-
-def design_of(sample: pd.DataFrame, units: pd.DataFrame | None) -> pd.DataFrame:
-    """Each stratum's ``size`` and ``sample_size``, by its number. Rows may have been deleted, but not edited."""
-    rows = pd.DataFrame(
-        {name: Intake(sample).unscreened(find_column(sample, name), required=True) for name in _DESIGN}
-    )
-    design = rows.drop_duplicates().set_index("stratum").sort_index()
-    size, drawn = design["stratum_size"], design["stratum_size"] / design["weight"]
-    sound = (
-        ~design.index.duplicated() & (drawn >= 1) & (drawn <= size) & ((drawn - drawn.round()).abs() < 1e-3)
-    )
-    if units is not None:
-        counts = pd.Series(Intake(units).unscreened(find_column(units, "stratum"))).value_counts()
-        sound &= size.to_numpy() == counts.reindex(design.index).to_numpy()
-    if not sound.all():
-        raise GeoacsError(
-            f"{source_of(sample, 'the sample')}: the weights and sizes of stratum "
-            f"{listed(f'{h:g}' for h in design.index[~sound].unique())} do not fit the design. Undo any edits to the "
-            "columns stratum, stratum_size and weight, and to the rows of the units layer."
-        )
-    whole = Intake(sample).unscreened("population_size").max() if "population_size" in sample else 0
-    if units is None and size.sum() < whole:
-        raise GeoacsError(
-            f"{source_of(sample, 'the sample')}: there is no response from some stratum, as those present "
-            f"({listed(f'{h:g}' for h in design.index)}) hold only {size.sum():,.0f} of the frame's {whole:,.0f} "
-            "units. Give the whole sample, with empty values for the units that did not respond."
-        )
-    last = design.index.max() if units is None else counts.index.max()
-    table = pd.DataFrame({"size": size, "sample_size": drawn.round()})
-    return table.reindex(pd.RangeIndex(1, int(last) + 1, name="stratum"), fill_value=0).astype(int)
 
 
 def _column(table: pd.DataFrame | None, name: str) -> str | None:

@@ -159,7 +159,7 @@ def test_units_that_cannot_be_predicted_stay(pilot, frame):
         (lambda t: t, {"model": "linear"}, "Choose from: exponential"),
         (lambda t: t, {"trend": ["area", "area"]}, "follows from the other columns"),
         (lambda t: t.assign(area=0.1), {"trend": "area"}, "the same at every sample"),
-        (lambda t: t.assign(age=t.z**2), {"trend": "age"}, r'the frame has no column "age" \(--trend\)'),
+        (lambda t: t.assign(age=t.z**2), {"trend": "age"}, r'the frame has no column "age" \(trend=\)'),
         (lambda t: t.assign(z=t.z.mask(t.index == 4, 0)), {"log": True}, "1 value that is not positive"),
         (lambda t: t.assign(z=np.nan), {}, "every sample has an empty"),
         (lambda t: t.assign(z="?"), {}, "not numbers"),

@@ -1,32 +1,16 @@
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 from geoacs import GeoacsError, strata
-from geoacs.sampling.allocation import allocate
+from geoacs.sampling.draws import stratified
 from geoacs.simulate.strata_study import true_efficiency
-from geoacs.strata.sampling import draw
 from tests import maps
 from tests.strata import slow
 from tests.strata.test_search import build, population
-
-
-@given(
-    st.lists(st.tuples(st.integers(2, 7), st.sampled_from([0, 0.1, 1, 2.5, 40])), min_size=1, max_size=4),
-    st.floats(0, 1),
-)
-def test_allocation_is_the_best_of_all_whole_numbers(strata_, share):
-    sizes, shares = (np.array(column) for column in zip(*strata_, strict=True))
-    n = 2 * len(sizes) + round(share * (sizes - 2).sum())
-    feasible = [each for each in product(*(range(2, size + 1) for size in sizes)) if sum(each) == n]
-    ours = allocate(n, sizes, shares.astype(float))
-    assert tuple(ours) in feasible
-    assert (shares**2 / ours).sum() == pytest.approx(min((shares**2 / each).sum() for each in feasible))
 
 
 def test_predicted_variance_and_efficiency_follow_their_definitions():
@@ -125,7 +109,8 @@ def test_repeated_draws_are_unbiased_and_their_limits_cover():
     rng = np.random.default_rng(1)
     truth, design = pred + rng.normal(0, np.sqrt(var)), build(xy, pred, var, n=60)
     labels, sizes = design.units["stratum"].to_numpy(int) - 1, design.strata["sample_size"].to_numpy()
-    samples = (sample_of(truth, labels, draw(labels, sizes, rng)) for _ in range(1000))
+    members = [np.flatnonzero(labels == h) for h in range(len(sizes))]
+    samples = (sample_of(truth, labels, stratified(members, sizes, rng)) for _ in range(1000))
     rows = pd.concat(strata.estimate(sample, value="y").estimates for sample in samples)
     assert abs(rows["mean"].mean() - truth.mean()) < 3 * rows["mean"].sem()
     assert 0.93 <= ((rows["lower"] < truth.mean()) & (truth.mean() < rows["upper"])).mean() <= 0.97

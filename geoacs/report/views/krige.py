@@ -83,7 +83,7 @@ class KrigeView(View[Kriged]):
     def _variogram(self, ax: Axes) -> None:
         terms = self.result.options["trend"]
         title = f"Variogram of {self._variable}" + (f", less its trend in {listed(terms)}" if terms else "")
-        draw_variogram(ax, self.result._fit, title, unit=length_unit(self.result.units.crs))
+        draw_variogram(ax, self.result.workings.fit, title, unit=length_unit(self.result.units.crs))
 
     def _prediction(self, ax: Axes) -> None:
         self._map(ax, self.result.units["pred"].to_numpy(), VIRIDIS)

@@ -77,7 +77,7 @@ class StrataView(View[Strata]):
         return citations.STRATA
 
     def pictures(self) -> dict[str, Picture]:
-        known = self.result._predictions
+        known = self.result.workings.predictions
         pictures: dict[str, Picture] = {
             "prediction": lambda ax: self._values(ax, known.pred, VIRIDIS, "Prediction"),
             "error": lambda ax: self._values(ax, np.sqrt(known.var), OCHRE, "Standard error"),

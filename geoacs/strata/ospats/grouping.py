@@ -10,10 +10,10 @@ import pandas as pd
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.caps import CAPS
 from geoacs.core.work import each
+from geoacs.sampling.allocation import Allocator
 from geoacs.strata.ospats.moves import Partition
 from geoacs.strata.ospats.objective import Units
 from geoacs.strata.ospats.search import rough_strata, stratify, unstratified
-from geoacs.strata.sampling import Allocator
 
 
 class Stratification(NamedTuple):

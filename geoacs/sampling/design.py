@@ -1,0 +1,199 @@
+"""The design of a sample as it was drawn: what a plan stores, and where its weights come from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.errors import GeoacsError
+
+POOLS, DRAWS = "geoacs_pools", "geoacs_draws"
+METHODS = ("random",)
+_COLUMNS = {
+    POOLS: {
+        **{"pool": "int64", "stage": "int64", "parent": "string", "stratum": "int64", "method": "string"},
+        **{"size": "int64", "sample_size": "int64", "measure": "float64"},
+    },
+    DRAWS: {
+        **{"pool": "int64", "unit": "string", "position": "int64", "spare": "int64"},
+        **{"probability": "float64", "measure": "float64"},
+    },
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A sample in any number of stages. A *pool* is a set of units from which one draw was made.
+
+    Attributes
+    ----------
+    pools : DataFrame
+        A row for each ``pool``, numbered from 1. At ``stage`` 1 a pool is a ``stratum`` of the frame. At a
+        later stage it is a stratum of its ``parent``, a unit that the stage before drew. It has ``size``
+        units (``N_h``), of which ``sample_size`` (``n_h``) were drawn by ``method``. Its ``measure`` is the
+        sum of its units' measures of size.
+    draws : DataFrame
+        A row for each drawn ``unit``, by its id as text, with its ``pool`` and its ``position`` in the order
+        of that draw, from 1. ``probability`` is its inclusion probability, given that its parent was drawn.
+        ``measure`` is its measure of size, which is 1 in a draw with equal probabilities. ``spare`` is 0 in
+        the sample itself, and otherwise the unit's rank as a replacement.
+    """
+
+    pools: pd.DataFrame
+    draws: pd.DataFrame
+
+    @classmethod
+    def stratified(cls, sizes: IntArray, sample_sizes: IntArray, drawn: pd.Series) -> "Design":
+        """A stratified simple random sample, in which ``π = n_h / N_h``.
+
+        Parameters
+        ----------
+        sizes : ndarray
+            ``N_h``.
+        sample_sizes : ndarray
+            ``n_h``.
+        drawn : Series
+            The ids of the sample, stratum by stratum, in the order of the draw.
+
+        Returns
+        -------
+        Design
+            One stage, with a pool for each stratum.
+        """
+        numbers = np.arange(1, len(sizes) + 1)
+        pools = {"pool": numbers, "stage": 1, "parent": None, "stratum": numbers, "method": "random"}
+        draws = {
+            "pool": np.repeat(numbers, sample_sizes),
+            "unit": id_texts(drawn),
+            "position": np.concatenate([np.arange(1, n + 1) for n in sample_sizes]),
+            "spare": 0,
+            "probability": np.repeat(sample_sizes / sizes, sample_sizes),
+            "measure": 1,
+        }
+        return cls(
+            _typed(
+                pd.DataFrame({**pools, "size": sizes, "sample_size": sample_sizes, "measure": sizes}), POOLS
+            ),
+            _typed(pd.DataFrame(draws), DRAWS),
+        )
+
+    @classmethod
+    def from_tables(cls, tables: dict[str, pd.DataFrame], source: str) -> "Design":
+        """The design that a file stores.
+
+        Parameters
+        ----------
+        tables : dict of DataFrame
+            What `tables` gave, as it was read back.
+        source : str
+            What an error message calls the file.
+
+        Returns
+        -------
+        Design
+            The design, if its two tables still agree with each other.
+        """
+        damaged = GeoacsError(
+            f"{source}: its design, in the tables {POOLS} and {DRAWS}, is damaged. Restore them from a copy of "
+            "the file. Or make the plan again with the same seed, and give the responses with --values."
+        )
+        try:
+            design = cls(_typed(tables[POOLS], POOLS), _typed(tables[DRAWS], DRAWS))
+        except (KeyError, TypeError, ValueError) as error:
+            raise damaged from error
+        if not design._is_sound():
+            raise damaged
+        return design
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables to store.
+
+        Returns
+        -------
+        dict of DataFrame
+            ``pools`` and ``draws``, by their names in a GeoPackage.
+        """
+        return {POOLS: self.pools, DRAWS: self.draws}
+
+    @property
+    def strata(self) -> pd.DataFrame:
+        """The ``size`` and ``sample_size`` of the first stage's strata, by their numbers."""
+        return self.pools[self.pools["stage"] == 1].set_index("stratum")[["size", "sample_size"]].sort_index()
+
+    @property
+    def pool_of_draws(self) -> pd.DataFrame:
+        """For each row of ``draws``, its row of ``pools``."""
+        return self.pools.set_index("pool").loc[self.draws["pool"]].set_axis(self.draws.index)
+
+    def weights(self) -> FloatArray:
+        """The design weights, ``1 / π``, where ``π`` is the product of the stages' probabilities.
+
+        Returns
+        -------
+        ndarray
+            A weight for each row of ``draws``. That of a spare is 0.
+
+        References
+        ----------
+        Horvitz, D. G. and Thompson, D. J. (1952). A generalization of sampling without replacement from a
+        finite universe. Journal of the American Statistical Association 47, 663–685.
+
+        Examples
+        --------
+        >>> Design.stratified(np.array([30, 2]), np.array([2, 2]), pd.Series([7, 3, 31, 32])).weights()
+        array([15., 15.,  1.,  1.])
+        """
+        pool, probability = self.pool_of_draws, self.draws["probability"]
+        # 1 / (n / N) can miss a whole N / n in the last digit.
+        equal = probability == pool["sample_size"] / pool["size"]
+        weights = (pool["size"] / pool["sample_size"]).where(equal, 1 / probability)
+        weights = weights.where(self.draws["spare"] == 0, 0)
+        for stage in range(2, pool["stage"].max() + 1):
+            above, here = pool["stage"] == stage - 1, pool["stage"] == stage
+            weights[here] *= pool["parent"][here].map(weights[above].set_axis(self.draws["unit"][above]))
+        return weights.to_numpy()
+
+    def _is_sound(self) -> bool:
+        pools, draws = self.pools.set_index("pool"), self.draws
+        if pools.empty or pools.index.has_duplicates or not draws["pool"].isin(pools.index).all():
+            return False
+        pool, counts = self.pool_of_draws, draws["pool"][draws["spare"] == 0].value_counts()
+        # In proportion to size, a pool's probabilities cannot be checked without its whole frame.
+        equal = (draws["measure"] == 1) & (pool["measure"] == pool["size"])
+        return bool(
+            pools["method"].isin(METHODS).all()
+            and not pools.duplicated(["stage", "parent", "stratum"]).any()
+            and (counts.reindex(pools.index) == pools["sample_size"]).all()
+            and draws["probability"].between(0, 1, inclusive="right").all()
+            and (pools["sample_size"] <= pools["size"]).all()
+            and (equal | (pool["method"] != "random")).all()
+            and np.allclose(
+                draws["probability"][equal], (pool["sample_size"] / pool["size"])[equal], 1e-12, 0
+            )
+        )
+
+
+def id_texts(ids: pd.Series) -> list[str]:
+    """Ids as a design stores them: as text, since each stage may have its own kind of id.
+
+    Parameters
+    ----------
+    ids : Series
+        Ids of any type.
+
+    Returns
+    -------
+    list of str
+        The ids. A whole number has no decimals, whatever the type of its column.
+
+    Examples
+    --------
+    >>> id_texts(pd.Series([7.0, "007", 1.5]))
+    ['7', '007', '1.5']
+    """
+    return [f"{id:.0f}" if isinstance(id, float) and id.is_integer() else str(id).strip() for id in ids]
+
+
+def _typed(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    return table[list(_COLUMNS[name])].astype(_COLUMNS[name]).reset_index(drop=True)

@@ -1,0 +1,53 @@
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from geoacs.sampling.design import DRAWS, POOLS, Design
+from geoacs.sampling.draws import stratified
+
+
+def test_every_stratified_sample_is_equally_likely():
+    members, rng = [np.array([0, 2, 5]), np.array([1, 3, 4, 6])], np.random.default_rng(0)
+    seen = Counter(frozenset(stratified(members, np.array([2, 2]), rng).tolist()) for _ in range(1800))
+    assert len(seen) == 3 * 6
+    assert all(len(sample & {0, 2, 5}) == 2 == len(sample & {1, 3, 4, 6}) for sample in seen)
+    assert stats.chisquare(list(seen.values())).pvalue > 0.01
+
+
+def test_a_whole_weight_is_whole_to_the_last_digit():
+    assert 1 / (2 / 98) != 49
+    assert Design.stratified(np.array([98]), np.array([2]), pd.Series([5, 1])).weights().tolist() == [49, 49]
+
+
+def test_weights_multiply_through_the_stages_and_a_spare_has_none():
+    pools = pd.DataFrame(
+        [(1, 1, None, 10, 2), (2, 2, "1", 20, 2), (3, 2, "2", 5, 1)],
+        columns=["pool", "stage", "parent", "size", "sample_size"],
+    )
+    # The dwellings' ids repeat those of the clusters.
+    draws = pd.DataFrame(
+        [
+            (1, "1", 0, 0.4),
+            (1, "2", 0, 0.1),
+            (2, "2", 0, 0.1),
+            (2, "7", 0, 0.1),
+            (2, "8", 1, 0.1),
+            (3, "1", 0, 0.2),
+        ],
+        columns=["pool", "unit", "spare", "probability"],
+    )
+    assert Design(pools, draws).weights() == pytest.approx([2.5, 10, 25, 25, 0, 50])
+
+
+def test_the_tables_hold_the_sizes_probabilities_and_order():
+    tables = Design.stratified(np.array([8, 3]), np.array([2, 3]), pd.Series([7, 3, 11, 9, 10])).tables()
+    assert tables[POOLS][["stage", "stratum", "size", "sample_size"]].to_numpy().tolist() == [
+        [1, 1, 8, 2],
+        [1, 2, 3, 3],
+    ]
+    assert tables[DRAWS]["unit"].tolist() == ["7", "3", "11", "9", "10"]
+    assert tables[DRAWS]["position"].tolist() == [1, 2, 1, 2, 3]
+    assert tables[DRAWS]["probability"].tolist() == [0.25, 0.25, 1, 1, 1]
