@@ -52,6 +52,8 @@ def prepare(
     for table, name in ((samples, source), (onto, frame)):
         if getattr(table, "active_geometry_name", None) is None:
             raise GeoacsError(f"{name} has no geometry. Give a map, or a table of points as a GeoDataFrame.")
+        if not len(table):
+            raise GeoacsError(f"{name}: there are no rows. Check the layer, and any filter applied to it.")
     samples = samples.copy(deep=False)
     samples.attrs = {**samples.attrs, "source": source}
     known, wanted = Intake.of_map(samples, "samples", missing), Intake.of_map(onto, "units", missing)

@@ -87,9 +87,10 @@ def test_responses_typed_into_the_file(cli, frame, layer):
     ],
 )
 def test_bad_input(cli, frame, arguments, words):
-    message = cli.refusal(
-        "strata", "build", "frame.gpkg", *READY, "--strata", 3, "-o", "o.gpkg", *arguments.split()
-    )
+    given = arguments.split()
+    usual = {**dict(zip(READY[::2], READY[1::2], strict=True)), "--strata": 3, "-o": "o.gpkg"}
+    others = [word for flag, value in usual.items() if flag not in given for word in (flag, value)]
+    message = cli.refusal("strata", "build", "frame.gpkg", *others, *given)
     assert all(word in message for word in words), message
 
 

@@ -42,8 +42,7 @@ def test_a_raster_frame_keeps_its_grid_and_nodata(cli, pilot):
     assert_allclose(bands[:, 0, 3], one.loc[0, ["pred", "var"]].astype(float))
 
 
-def test_refusals_name_the_file(cli):
+def test_refusals_name_the_file(cli, frame):
     assert "frame.gpkg is not a raster" in cli.refusal(*KRIGE, "--onto", "frame.gpkg", "-o", "out.tif")
-    assert "pilot.csv: the samples lie nowhere near frame.gpkg" in cli.refusal(
-        *KRIGE, "--onto", "frame.gpkg", "--xy", "y,x"
-    )
+    frame.set_geometry(frame.translate(50_000)).to_file("far.gpkg")
+    assert "pilot.csv: the samples lie nowhere near far.gpkg" in cli.refusal(*KRIGE, "--onto", "far.gpkg")

@@ -152,9 +152,9 @@ def test_units_that_cannot_be_predicted_stay(pilot, frame):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda t: t, {"psill": -1}, "psill is -1. Give a number of 0 or more"),
-        (lambda t: t, {"nugget": -1}, "nugget is -1"),
-        (lambda t: t, {"range": 0}, "range is 0"),
+        (lambda t: t, {"psill": -1}, "psill= is -1. Give a number of 0 or more"),
+        (lambda t: t, {"nugget": -1}, "nugget= is -1"),
+        (lambda t: t, {"range": 0}, "range= is 0"),
         (lambda t: t, {"psill": 0, "nugget": 0}, "the values vary"),
         (lambda t: t, {"model": "linear"}, "Choose from: exponential"),
         (lambda t: t, {"trend": ["area", "area"]}, "follows from the other columns"),
