@@ -86,7 +86,16 @@ ESTIMATE = Command(
     "strata estimate",
     "geoacs.strata.estimate",
     (
-        Option("sample", "stored", "Sample layer.", argument=True, metavar="STRATA", place="form"),
+        # Scripts know this input as "file", and QGIS models as SAMPLE.
+        Option(
+            "file",
+            "stored",
+            "Sample layer.",
+            spelled="--sample",
+            argument=True,
+            metavar="STRATA",
+            place="form",
+        ),
         Option(
             "value",
             "column",
@@ -99,7 +108,7 @@ ESTIMATE = Command(
             place="form",
         ),
         *values_table("Table of responses by id, if they are not in STRATA.", keyword=True, place="form"),
-        *(ID, LEVEL, MISSING),
+        *(ID.but(of="sample"), LEVEL, MISSING),
         SEED.but(help="Has no effect, since nothing here is random.", place="nowhere"),
         *(*READING_TABLES, *WRITING),
     ),
