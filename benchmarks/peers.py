@@ -63,7 +63,7 @@ PEERLESS = [
     ("`strata.build`, a million cells into 5 strata", "30 s, 2 GB", strata.cells, (316,), (1000,)),
     ("Exact `acs.plan`, 100,000 units, four designs, three sizes", "10 s", acs.exact_plan, (100,), (317,)),
     (
-        "`reserves.estimate`, 100,000 holes, the whole ladder and both variances",
+        "`reserves.estimate`, 100,000 holes, the default block sizes and both variances",
         "",
         reserves.whole_job,
         (10_000, None, None),

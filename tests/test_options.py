@@ -11,7 +11,7 @@ from geoacs import GeoacsError
 from geoacs.core.spelling import as_flag, as_labels, spelled, spelling
 from geoacs.options import COMMANDS
 
-ONLY_IN_PYTHON = {"executor", "diagnostics", "units"}
+ONLY_IN_PYTHON = {"executor", "diagnostics", "units", "seed"}
 
 
 @pytest.mark.parametrize("command", [each for each in COMMANDS if each.function], ids=lambda each: each.name)

@@ -47,11 +47,30 @@ class Result:
     _bands: ClassVar[tuple[str, ...]] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures as plain Python values: what ``--json`` prints. An unknown figure is None."""
+        """The figures as plain Python values: what ``--json`` prints.
+
+        Returns
+        -------
+        dict
+            The figures, with ``seed`` and ``warnings``. An unknown figure is None.
+        """
         return plain({**self._figures(), "seed": self.seed, "warnings": self.warnings})
 
     def plot(self, picture: str | None = None, *, ax: Axes | None = None) -> Figure:
-        """Draw all of the result's pictures in one figure, or the named one, on ``ax`` if given."""
+        """Draw the result's pictures.
+
+        Parameters
+        ----------
+        picture : str, optional
+            The name of one picture. By default, all of them are drawn in one figure.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw one picture.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+        """
         from geoacs.report.figures import draw
 
         return draw(self._view, picture, ax=ax)
@@ -60,7 +79,13 @@ class Result:
         """Write a GeoPackage, all or nothing. An input file is never overwritten.
 
         A replaced survey or plan that may hold fieldwork is kept beside it, and a warning names the copy.
-        Kriging onto a raster can be written as a GeoTIFF instead, by naming a ``.tif`` file.
+
+        Parameters
+        ----------
+        path : str or path
+            A ``.gpkg`` file. Kriging onto a raster can be written as a ``.tif`` file instead.
+        overwrite : bool
+            Replace the file if it exists.
         """
         from geoacs.io import check_target, write_geopackage, write_geotiff
 
@@ -72,14 +97,27 @@ class Result:
         write_geopackage(
             path,
             self._layers(),
-            run={"command": self.command, "seed": self.seed, "options": plain(stored)},
+            run={
+                "command": self.command,
+                "seed": self.seed,
+                "options": plain(stored),
+                "format_version": self._format_version,
+            },
             styles=self._view.styles(),
             overwrite=overwrite,
             inputs=self.inputs,
         )
 
     def to_report(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write one HTML file that works offline: the result in words, tables, pictures and a map."""
+        """Write one HTML file that works offline: the result in words, tables, pictures and a map.
+
+        Parameters
+        ----------
+        path : str or path
+            An ``.html`` file.
+        overwrite : bool
+            Replace the file if it exists.
+        """
         from geoacs.io import all_or_nothing, check_target
         from geoacs.report.page import write_page
 
@@ -99,11 +137,14 @@ class Result:
 
     @property
     def _view(self) -> View[Any]:
-        from geoacs.report.view import (
-            view_of,  # late, so that the methods do not depend on the code that draws
-        )
+        from geoacs.report.view import view_of  # late: the methods do not depend on the code that draws
 
         return view_of(self)
+
+    @property
+    def _format_version(self) -> int:
+        """Above 1 only if a reader of the earlier version would misread the file."""
+        return 1
 
     def _figures(self) -> dict[str, Any]:
         raise NotImplementedError

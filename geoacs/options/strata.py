@@ -109,7 +109,6 @@ ESTIMATE = Command(
         ),
         *values_table("Table of responses by id, if they are not in STRATA.", keyword=True, place="form"),
         *(ID.but(of="sample"), LEVEL, MISSING),
-        SEED.but(help="Has no effect, since nothing here is random.", place="nowhere"),
         *(*READING_TABLES, *WRITING),
     ),
 )

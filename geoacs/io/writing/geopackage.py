@@ -23,7 +23,8 @@ from geoacs.io.detour import writable
 from geoacs.io.writing.target import FilePath, all_or_nothing
 from geoacs.tables.columns import TEXT, unused_name
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The latest that can be read. A file gets the earliest version whose readers understand it."""
 RUN_TABLE = "geoacs_run"
 STYLE_TABLE = "layer_styles"
 # pandas has no type for a date. Times are read in milliseconds or finer, so whole seconds mark one.
@@ -143,7 +144,7 @@ def _run_table(run: Mapping[str, object]) -> pd.DataFrame:
     fits = seed is None or (isinstance(seed, int | np.integer) and seed < 2**63)
     return pd.DataFrame(
         {
-            "format_version": [FORMAT_VERSION],
+            "format_version": [run.get("format_version", 1)],
             "package_version": [geoacs.__version__],
             "command": [str(run.get("command", ""))],
             "seed": pd.array([seed], dtype="Int64") if fits else [str(seed)],
