@@ -1,7 +1,7 @@
 """Variogram models fitted to the empirical lags by weighted least squares, and ranked."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import one_of, positive
-from geoacs.core.errors import GeoacsError, counted
-from geoacs.kriging.lags import Lags, empirical_lags
+from geoacs.core.errors import GeoacsError, counted, warn
+from geoacs.kriging.anisotropy import Anisotropy, Given, parsed, suggested
+from geoacs.kriging.lags import Lags, directional_lags, empirical_lags
 from geoacs.kriging.places import evenly, one_to_a_place
 from geoacs.kriging.system import leave_one_out
-from geoacs.kriging.variogram import MATERN_SCALES, MODELS, Variogram, rise
+from geoacs.kriging.variogram import MATERN_SCALES, MODELS, Variogram, rise, stretched
 
 FEWEST_PLACES = 10
 _SHAPES: dict[str, Sequence[float | None]] = {
@@ -40,14 +41,23 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The fitted ``candidates``, best first, and the empirical ``lags``."""
+    """The fitted ``candidates``, best first, and the empirical ``lags`` of the ``values`` at the places ``xy``.
+
+    With anisotropy, the lags' distances are those of the isotropic plane, and ``xy`` is still on the map.
+    """
 
     candidates: tuple[Candidate, ...]
     lags: Lags
+    xy: FloatArray
+    values: FloatArray
 
     @property
     def best(self) -> Variogram:
         return self.candidates[0].variogram
+
+    def lags_towards(self, azimuth: float) -> Lags:
+        """The empirical variogram in one direction, by distance on the map."""
+        return directional_lags(self.xy, self.values, azimuth)
 
     @property
     def is_still_rising(self) -> bool:
@@ -78,12 +88,16 @@ def fit_variograms(
     nugget: float | None = None,
     range: float | None = None,
     shape: float | None = None,
+    anisotropy: Given = None,
     source: str = "the samples",
 ) -> Fit:
     """Fit each model to the empirical variogram, and rank them by how well they predict left-out samples.
 
     Any of ``psill``, ``nugget``, ``range`` and ``shape`` that is given is held fixed. Samples at one place
     count as their mean. ``source`` is what an error message calls the samples.
+
+    ``anisotropy`` is a ratio and an azimuth, or ``"auto"`` to take the likeliest if it is clearly better
+    than none. The models are fitted in the plane where it vanishes.
 
     >>> xy = np.indices((6, 6)).reshape(2, -1).T
     >>> slope = fit_variograms(xy, xy[:, 0], "power").best
@@ -97,6 +111,8 @@ def fit_variograms(
         None if range is None else positive("range", range),
         shape,
     )
+    asked = parsed(anisotropy)
+    known = Anisotropy() if asked == "auto" else asked
     places, z = one_to_a_place(*_checked(xy, values, source))
     if len(z) < FEWEST_PLACES:
         if held.psill is None or held.nugget is None or held.range is None:
@@ -104,11 +120,28 @@ def fit_variograms(
                 f"{source}: values at {counted(len(z), 'place')} are too few to fit a variogram, which takes "
                 f"at least {FEWEST_PLACES}. Add samples, or give --model, --psill, --nugget and --range."
             )
-        given = Variogram(names[0], held.psill, held.nugget, held.range, shape)
-        return Fit((Candidate(given, np.nan),), Lags(*np.empty((4, 0))))
+        given = Variogram(names[0], held.psill, held.nugget, held.range, shape, *known)
+        return Fit((Candidate(given, np.nan),), Lags(*np.empty((4, 0))), places, z)
 
     if np.ptp(z) <= 1e-13 * np.abs(z).max():  # averaging duplicates leaves rounding noise in a constant
         z = np.zeros(len(z))
+    if asked == "auto":
+        known = suggested(places, z) or known
+    return _fitted(places, z, names, held, known)
+
+
+def warn_of_anisotropy(fit: Fit, source: str) -> None:
+    """Warn if the model is isotropic, and the samples clearly are not. For a fit with no ``anisotropy`` given."""
+    if fit.best.ratio == 1 and (found := suggested(fit.xy, fit.values)) and found.ratio >= 2:
+        warn(
+            f"{source}: the values stay alike about {found.ratio:.2g} times as far along azimuth "
+            f"{found.azimuth:.0f}° as across it, but the variogram is the same in every direction. "
+            "Try --anisotropy auto."
+        )
+
+
+def _fitted(xy: FloatArray, values: FloatArray, names: list[str], held: _Held, anisotropy: Anisotropy) -> Fit:
+    places, z = (xy, values) if anisotropy.ratio == 1 else one_to_a_place(stretched(xy, *anisotropy), values)
     lags = empirical_lags(places, z)
     if not lags.gamma.any() and z.any():
         # Values differ only between far-off groups, so the variance is the one clue to the sill.
@@ -116,7 +149,8 @@ def fit_variograms(
     candidates = [_fit_model(name, lags, held) for name in names]
     if len(candidates) > 1 and z.any():
         candidates = _ranked([each._replace(score=_score(places, z, each.variogram)) for each in candidates])
-    return Fit(tuple(candidates), lags)
+    turned = (each._replace(variogram=replace(each.variogram, **anisotropy._asdict())) for each in candidates)
+    return Fit(tuple(turned), lags, xy, values)
 
 
 def _checked(xy: ArrayLike, values: ArrayLike, source: str) -> tuple[FloatArray, FloatArray]:

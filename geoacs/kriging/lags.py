@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.kriging.places import diagonal, z_codes
 
 _CLASSES = 15
+TOLERANCE = 22.5
+"""Degrees to either side of a direction."""
 _MOST_PAIRS = 1_000_000
 
 
@@ -27,7 +28,21 @@ def empirical_lags(xy: FloatArray, values: FloatArray) -> Lags:
     A class of ``N`` pairs at distance ``h`` has weight ``N / h²``. Distances below the usual spacing count
     as that spacing, so that a few very close pairs do not decide the fit.
     """
-    distance, gamma, log_share = _pairs(xy, values)
+    steps, gamma, log_share = _pairs(xy, values)
+    return _classes(xy, np.sqrt(steps[0] ** 2 + steps[1] ** 2), gamma, log_share)
+
+
+def directional_lags(xy: FloatArray, values: FloatArray, azimuth: float) -> Lags:
+    """The same, of the pairs within `TOLERANCE` of a direction. There may be none."""
+    (east, north), gamma, log_share = _pairs(xy, values)
+    distance, turn = np.hypot(east, north), np.radians(azimuth)
+    along = np.abs(east * np.sin(turn) + north * np.cos(turn)) > distance * np.cos(np.radians(TOLERANCE))
+    if not along.any():
+        return Lags(*np.empty((4, 0)))
+    return _classes(xy, distance[along], gamma[along], log_share[along])
+
+
+def _classes(xy: FloatArray, distance: FloatArray, gamma: FloatArray, log_share: FloatArray) -> Lags:
     steps = np.hypot(*np.diff(xy, axis=0).T)
     spacing = float(np.median(np.minimum(np.r_[steps, np.inf], np.r_[np.inf, steps])))
     enough = int(np.clip(len(xy) // 3, 5, 300 if len(xy) > 3000 else 30))
@@ -44,11 +59,19 @@ def empirical_lags(xy: FloatArray, values: FloatArray) -> Lags:
 
 
 def _pairs(xy: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Each pair's distance and half squared difference, and the log of how many pairs it stands for."""
+    """Each pair's step in x and y, its half squared difference, and the log of how many pairs it stands for."""
     n = len(xy)
     if n * (n - 1) // 2 <= _MOST_PAIRS:
-        distance = pdist(xy)
-        return distance, pdist(values[:, None], "sqeuclidean") / 2, np.zeros(len(distance))
+        first, second = np.triu_indices(n, 1)
+        log_offset = np.zeros(len(first))
+    else:
+        first, second, log_offset = _some_pairs(xy)
+    steps = np.array([along.take(first) - along.take(second) for along in np.ascontiguousarray(xy.T)])
+    return steps, (values.take(first) - values.take(second)) ** 2 / 2, log_offset
+
+
+def _some_pairs(xy: FloatArray) -> tuple[IntArray, IntArray, FloatArray]:
+    n = len(xy)
     # Offsets along the Z-order that are uniform in their logarithm give each scale about as many pairs.
     rng = np.random.default_rng(0)
     log_offset = rng.uniform(0, np.log(n), _MOST_PAIRS)
@@ -57,8 +80,7 @@ def _pairs(xy: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray, 
     # That order favours east-west pairs, so every other pair comes from its mirror image.
     mirrored = np.argsort(z_codes(xy[:, ::-1]))
     first[::2], second[::2] = mirrored[first[::2]], mirrored[second[::2]]
-    distance = np.hypot(*(xy.take(first, axis=0) - xy.take(second, axis=0)).T)
-    return distance, (values[first] - values[second]) ** 2 / 2, log_offset
+    return first, second, log_offset
 
 
 def _edges(cutoff: float, spacing: float) -> FloatArray:

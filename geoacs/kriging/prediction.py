@@ -254,7 +254,8 @@ def _held(model: str | Variogram | None, **figures: float | None) -> dict[str, A
     given = {name: figure for name, figure in figures.items() if figure is not None}
     if isinstance(model, Variogram):
         whole = asdict(model)
-        return {"models": whole.pop("model"), **whole, **given}
+        turn = whole.pop("ratio"), whole.pop("azimuth")
+        return {"models": whole.pop("model"), "anisotropy": turn, **whole, **given}
     # A power model has no sill and no range, so it is not what someone who gives one has in mind.
     models = [name for name in MODELS if name != "power" or not given.keys() & {"psill", "range"}]
     return {"models": model or models, **given}

@@ -18,6 +18,7 @@ def standardised(variogram: Variogram) -> Variogram:
 
 def kriging_matrix(xy: FloatArray, variogram: Variogram) -> FloatArray:
     """The matrix of ordinary kriging: −Γ, bordered by ones."""
+    xy = variogram.isotropic(xy)
     matrix = np.ones((len(xy) + 1, len(xy) + 1))
     matrix[:-1, :-1] = -variogram.between_units(cdist(xy, xy))
     np.fill_diagonal(matrix, 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -43,6 +44,8 @@ def predict(
     if spread == 0:
         return drift, np.zeros(len(targets))
 
+    xy, targets = variogram.isotropic(xy), variogram.isotropic(targets)
+    variogram = replace(variogram, ratio=1.0)
     model, columns = standardised(variogram), np.column_stack([(residuals - centre) / spread, covariates])
     tiled = not whole and _is_large(len(xy), len(targets))
     overall = overall_mean(xy, columns, variogram) if tiled and model.model != "power" else None

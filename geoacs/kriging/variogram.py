@@ -29,6 +29,9 @@ class Variogram:
         matern        g = 1 − the Matérn correlation, scaled to be exp(−3) at h = 1
         power         g = h ** shape
 
+    With geometric anisotropy, ``d = √(a² + (ratio · b)²)`` for a step of ``a`` along the azimuth and ``b``
+    across it. That is the plain distance between points that `isotropic` has mapped.
+
     Parameters
     ----------
     model : str
@@ -43,6 +46,10 @@ class Variogram:
     shape : float, optional
         The smoothness of a Matérn model (1, 1.5 or 2.5; by default 1.5), or the exponent of a power model
         (by default 1).
+    ratio : float, default 1
+        The anisotropy: ``range`` is the longest range, and so many times the shortest.
+    azimuth : float, default 0
+        The direction of the longest range, in degrees clockwise from the map's north.
 
     References
     ----------
@@ -59,12 +66,19 @@ class Variogram:
     nugget: float
     range: float
     shape: float | None = None
+    ratio: float = 1.0
+    azimuth: float = 0.0
 
     def __post_init__(self) -> None:
         one_of("model", self.model, MODELS)
         positive("psill", self.psill, or_zero=True)
         positive("nugget", self.nugget, or_zero=True)
         positive("range", self.range)
+        finite("azimuth", self.azimuth)
+        if finite("ratio", self.ratio) < 1:
+            raise GeoacsError(
+                f"ratio is {self.ratio!r}. Give the longest range over the shortest: 1 or more."
+            )
         if self.shape is None:
             object.__setattr__(self, "shape", _USUAL_SHAPE.get(self.model))
         elif self.model == "matern" and self.shape not in MATERN_SCALES:
@@ -77,13 +91,37 @@ class Variogram:
         """The whole variance; for a power model, the semivariance at ``range``."""
         return self.psill + self.nugget
 
+    def isotropic(self, xy: ArrayLike) -> FloatArray:
+        """Coordinates in the plane where this model is the same in every direction.
+
+        The map is stretched across the azimuth by ``ratio``, and areas grow by as much. With a ratio of 1
+        nothing moves. The mapping is linear, so it serves for steps between points too.
+
+        Parameters
+        ----------
+        xy : array_like
+            Points, with x and y along the last axis.
+
+        Returns
+        -------
+        ndarray
+            The points, whose distances suit `gamma` and `between_units`.
+
+        Examples
+        --------
+        >>> Variogram("spherical", 2, 1, 10, ratio=3, azimuth=0).isotropic([[1, 0], [0, 1]])
+        array([[3., 0.],
+               [0., 1.]])
+        """
+        return stretched(np.asarray(xy, dtype=float), self.ratio, self.azimuth)
+
     def gamma(self, distances: ArrayLike) -> FloatArray:
         """The semivariance γ: 0 at distance 0, and with the nugget beyond.
 
         Parameters
         ----------
         distances : array_like
-            Distances, in the unit of ``range``.
+            Distances in the unit of ``range``: along the azimuth, or between points mapped by `isotropic`.
 
         Returns
         -------
@@ -98,7 +136,7 @@ class Variogram:
         Parameters
         ----------
         distances : array_like
-            Distances, in the unit of ``range``.
+            Distances in the unit of ``range``: along the azimuth, or between points mapped by `isotropic`.
 
         Returns
         -------
@@ -110,6 +148,15 @@ class Variogram:
         semivariance *= self.psill
         semivariance += self.nugget
         return semivariance.reshape(np.shape(distances))
+
+
+def stretched(xy: FloatArray, ratio: float, azimuth: float) -> FloatArray:
+    """The points, with every step across the azimuth made ``ratio`` times as long."""
+    if ratio == 1:
+        return xy
+    east, north = np.cos(np.radians(azimuth)), -np.sin(np.radians(azimuth))
+    added = (ratio - 1) * (east * xy[..., 0] + north * xy[..., 1])
+    return xy + added[..., None] * np.array([east, north])
 
 
 def rise(model: str, h: FloatArray, shape: float | None = None) -> FloatArray:

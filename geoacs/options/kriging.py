@@ -13,6 +13,15 @@ from geoacs.options.shared import (
     values_table,
 )
 
+ANISOTROPY = Option(
+    "anisotropy",
+    "text",
+    "The longest range over the shortest, and its direction in degrees clockwise from north; "
+    "or auto, to fit both.",
+    "Anisotropy: auto, or ratio,azimuth such as 2,40",
+    metavar="auto|RATIO,AZIMUTH",
+)
+
 KRIGING = (
     Option(
         "log",
@@ -89,5 +98,6 @@ TOOLS = (
         "metres for longitude and latitude.\n"
         "A raster frame is among the advanced parameters. Its result can be saved as a GeoTIFF.",
         layers=("samples", "units"),
+        tags=("kriging", "variogram", "interpolation", "predict"),
     ),
 )

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _NAMES = {"gaussian": "Gaussian", "matern": "Matérn"}
 _MODEL_HEADINGS = {name: name for name in ("model", "nugget", "psill", "range", "shape", "misfit", "score")}
+_DIRECTIONS = (("#d9572b", "o"), ("#e0a526", "^"), ("#2a6f97", "s"), ("#5aa68a", "v"))
 _TREND_HEADINGS = {"term": "term", "slope": "slope", "standard_error": "standard error"}
 
 
@@ -116,7 +117,12 @@ def draw_variogram(ax: Axes, fit: Fit, title: str = "Variogram", *, unit: str | 
     if len(lags.distance):
         sizes = 10 + 30 * lags.pairs / lags.pairs.max()
         ax.scatter(lags.distance, lags.gamma, sizes, "#22303c", linewidths=0, zorder=4, label="Samples")
-    label = describe_variogram(best, unit).replace(": ", "\n").replace(", range", "\nrange")
+    label = (
+        describe_variogram(best, unit)
+        .replace(": ", "\n")
+        .replace(", range", "\nrange")
+        .replace("° and ", "°\nand ")
+    )
     ax.plot(distances, best.between_units(distances), color="#d9572b", linewidth=1.8, zorder=3, label=label)
     for rank, (other, _, _) in enumerate(fit.candidates[1:]):
         label = "_" if rank else "Other models"
@@ -125,14 +131,43 @@ def draw_variogram(ax: Axes, fit: Fit, title: str = "Variogram", *, unit: str | 
         ax.set_xscale("log")
     else:
         ax.locator_params(nbins=6)
+    _finish(ax, title, unit, (distances[0], reach), max(lags.gamma.max(initial=0), float(best.gamma(reach))))
+    if best.ratio > 1:
+        ax.set_xlabel(f"{ax.get_xlabel()}, stretched across azimuth {best.azimuth:.0f}°")
+    ax.legend(loc="best" if logarithmic else "lower right")
+
+
+def draw_directions(
+    ax: Axes, fit: Fit, title: str = "Variogram by direction", *, unit: str | None = None
+) -> None:
+    """The empirical lags in four directions, from the model's azimuth on, each with the model's curve."""
+    best = fit.best
+    azimuths = (best.azimuth + np.array([0, 45, 90, 135])) % 180
+    found = [fit.lags_towards(azimuth) for azimuth in azimuths]
+    reach = 1.04 * max(lags.distance.max(initial=0) for lags in found) or 1.5 * best.range
+    distances = np.linspace(0, reach, 300)
+    for azimuth, lags, (colour, marker) in zip(azimuths, found, _DIRECTIONS, strict=True):
+        style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 0.6, "linestyle": ":"}
+        ax.plot(lags.distance, lags.gamma, label=f"{azimuth:.0f}°", **style)
+        if best.ratio > 1:
+            step = best.isotropic([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
+            ax.plot(distances, best.between_units(distances * np.hypot(*step)), color=colour, linewidth=1.4)
+    if best.ratio == 1:
+        ax.plot(distances, best.between_units(distances), color="#22303c", linewidth=1.4, label="Model")
+    ax.locator_params(nbins=6)
+    _finish(
+        ax, title, unit, (0, reach), max(*(lags.gamma.max(initial=0) for lags in found), best.gamma(reach))
+    )
+    ax.legend(loc="lower right", title="Clockwise from north", ncols=2)
+
+
+def _finish(ax: Axes, title: str, unit: str | None, distances: tuple[float, float], top: float) -> None:
     ax.xaxis.set_major_formatter(_with_commas)
     ax.yaxis.set_major_formatter(_with_commas)
-    top = max(lags.gamma.max(initial=0), float(best.gamma(reach))) or 1.0
-    ax.set(xlim=(distances[0], reach), ylim=(0, 1.1 * top), ylabel="Semivariance")
+    ax.set(xlim=distances, ylim=(0, 1.1 * (top or 1.0)), ylabel="Semivariance")
     ax.set_xlabel(f"Distance ({unit})" if unit else "Distance")
     ax.set_title(title)
     ax.set_box_aspect(0.8)
-    ax.legend(loc="best" if logarithmic else "lower right")
 
 
 def _with_commas(value: float, _: object) -> str:
@@ -148,6 +183,9 @@ def describe_variogram(variogram: Variogram, unit: str | None = None) -> str:
     name = _NAMES.get(variogram.model, variogram.model.capitalize())
     nugget, psill = (f"{float(f'{size:.3g}'):,.10g}" for size in (variogram.nugget, variogram.psill))
     reach = f"{show(variogram.range, 3)} {unit or ''}".strip()
+    if variogram.ratio > 1:
+        across = f"{show(variogram.range / variogram.ratio, 3)} {unit or ''}".strip()
+        reach += f" along azimuth {variogram.azimuth:.0f}° and {across} across"
     if variogram.model == "power":
         return f"{name}, exponent {variogram.shape:g}: nugget {nugget}, rising by {psill} over {reach}"
     smoothness = f", smoothness {variogram.shape:g}" if variogram.model == "matern" else ""
