@@ -15,7 +15,7 @@ from geoacs.core.checks import as_list, seed_or_fresh
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, warn
 from geoacs.core.result import Result, paths_of
 from geoacs.kriging.diagnostics import LeftOut, Moran, Validation, left_out, morans_i
-from geoacs.kriging.fitting import Fit, fit_variograms
+from geoacs.kriging.fitting import Fit, fit_variograms, warn_of_anisotropy
 from geoacs.kriging.inputs import Inputs, prepare
 from geoacs.kriging.tiles import predict
 from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
@@ -125,6 +125,8 @@ def krige(
     psill: float | None = None,
     nugget: float | None = None,
     range: float | None = None,
+    anisotropy: str | Sequence[float] | None = None,
+    exact: bool = False,
     diagnostics: bool = True,
     missing: Missing = None,
     seed: int | None = None,
@@ -156,8 +158,14 @@ def krige(
         The nugget. It is fitted if not given.
     range : float, optional
         The practical range. It is fitted if not given.
+    anisotropy : str or pair of float, optional
+        The longest range over the shortest, and the azimuth of the longest in degrees clockwise from north,
+        such as ``(2, 40)``. ``range`` is then the longest. ``"auto"`` fits both by restricted likelihood, and
+        keeps them only if they are clearly better than none.
+    exact : bool, default False
+        Krige every unit from all the samples, even in a job that is large enough for tiles.
     diagnostics : bool, default True
-        Whether to compute Moran's I and the leave-one-out errors.
+        Whether to compute Moran's I and the leave-one-out errors, and to test for anisotropy.
     missing : number, str or sequence of them, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
     seed : int, optional
@@ -206,7 +214,7 @@ def krige(
         seed = seed_or_fresh(seed) if diagnostics else None
         data = prepare(samples, onto, value, log, terms, missing)
         onto = data.frame
-        held = _held(model, psill=psill, nugget=nugget, range=range)
+        held = _held(model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
         fitter = partial(fit_variograms, data.xy, source=source, **held)
         fit, line = _fit_with_trend(data, fitter)
         residuals = _residuals(data, line)
@@ -218,7 +226,7 @@ def krige(
             )
 
         arrays = data.xy, data.values, data.covariates, data.targets, data.target_covariates
-        mean, variance = predict(*arrays, variogram=fit.best, trend=line, executor=executor)
+        mean, variance = predict(*arrays, variogram=fit.best, trend=line, whole=exact, executor=executor)
         columns = np.full((2, len(onto)), np.nan)
         columns[:, data.reached] = _lognormal(mean, variance) if log else (mean, variance)
         units = with_columns(onto, {"pred": columns[0], "var": columns[1]})
@@ -227,6 +235,8 @@ def krige(
         checks = left_out(data.xy, residuals, data.covariates, fit.best) if diagnostics else None
         validation = checks.validation() if checks else None
         _warn_of_doubts(moran, validation, source)
+        if diagnostics and anisotropy is None:
+            warn_of_anisotropy(fit, source)
         if log and checks:
             _warn_of_lognormal_bias(data, checks, source)
         if not log:
@@ -249,7 +259,7 @@ def krige(
     )
 
 
-def _held(model: str | Variogram | None, **figures: float | None) -> dict[str, Any]:
+def _held(model: str | Variogram | None, **figures: Any) -> dict[str, Any]:
     """What `fit_variograms` may not choose: the ``models`` to try, and the figures that were given."""
     given = {name: figure for name, figure in figures.items() if figure is not None}
     if isinstance(model, Variogram):

@@ -49,6 +49,14 @@ KRIGING = (
     Option("psill", "number", "Partial sill; fitted if not given.", "Partial sill"),
     Option("nugget", "number", "Nugget; fitted if not given.", "Nugget"),
     Option("range", "number", "Practical range; fitted to the samples if not given.", "Practical range"),
+    ANISOTROPY,
+    Option(
+        "exact",
+        "switch",
+        "Krige every unit from all the samples, without tiles. Large jobs are far slower.",
+        "Krige from all the samples at once, however slow",
+        default=False,
+    ),
 )
 """What ``strata build`` takes too, for its pilot sample."""
 

@@ -17,6 +17,7 @@ from geoacs.core.checks import one_of, positive, seed_or_fresh, whole
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
 from geoacs.core.result import Result, paths_of
 from geoacs.kriging import Kriged, Variogram
+from geoacs.kriging.variogram import stretched
 from geoacs.options.strata import BUILD
 from geoacs.sampling import draws
 from geoacs.sampling.allocation import Allocator
@@ -130,6 +131,8 @@ def build(
     model: str | Variogram | None = None,
     psill: float | None = None,
     nugget: float | None = None,
+    anisotropy: str | Sequence[float] | None = None,
+    exact: bool = False,
     r2: float = 1.0,
     covariance: str = "geometric",
     allocation: str = "neyman",
@@ -174,6 +177,10 @@ def build(
         The variogram's partial sill. It is fitted if not given.
     nugget : float, optional
         The variogram's nugget. It is fitted if not given.
+    anisotropy : str or pair of float, optional
+        A ratio and an azimuth, or with ``samples`` ``"auto"``, as in `geoacs.krige`. ``d_ij`` follows it.
+    exact : bool, default False
+        Krige every unit from all the samples, without tiles.
     r2 : float, default 1
         R², the squared correlation of predictions and true values.
     covariance : {"geometric", "mean"}, default "geometric"
@@ -240,7 +247,7 @@ def build(
 
         known = predictions(Intake(frame, intake.codes), samples, given, seed, executor)
         usable = _usable(known, id)
-        xy = coordinates(frame.geometry[usable], planar_crs(frame))
+        xy = stretched(coordinates(frame.geometry[usable], planar_crs(frame)), *known.anisotropy)
         units = Units(
             xy - xy.min(axis=0), known.pred[usable] / np.sqrt(r2), known.var[usable], known.range, covariance
         )

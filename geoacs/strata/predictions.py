@@ -11,6 +11,7 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import positive
 from geoacs.core.errors import GeoacsError, counted, listed, source_of
 from geoacs.kriging import Kriged, krige
+from geoacs.kriging.anisotropy import Anisotropy, parsed
 from geoacs.options.kriging import KRIGING
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
@@ -25,6 +26,7 @@ class Predictions(NamedTuple):
     var: FloatArray
     range: float
     kriged: Kriged | None
+    anisotropy: Anisotropy
 
 
 def predictions(
@@ -52,9 +54,10 @@ def predictions(
             executor=executor,
             **{option.name: options[option.name] for option in KRIGING},
         )
-        units = kriged.units
+        units, model = kriged.units, kriged.variogram
+        turn = Anisotropy(model.ratio, model.azimuth)
         return Predictions(
-            units, units["pred"].to_numpy(), units["var"].to_numpy(), kriged.variogram.range, kriged
+            units, units["pred"].to_numpy(), units["var"].to_numpy(), model.range, kriged, turn
         )
 
     if pred is None or var is None or range_ is None:
@@ -62,16 +65,22 @@ def predictions(
     if unused := [
         option.flag
         for option in (BUILD["value"], *KRIGING)
-        if option.name != "range" and _is_given(options[option.name], option.default)
+        if option.name not in ("range", "anisotropy") and _is_given(options[option.name], option.default)
     ]:
         raise GeoacsError(f"With ready predictions nothing is kriged. Leave out {listed(unused)}.")
+    if (given := parsed(options["anisotropy"])) == "auto":
+        raise GeoacsError(
+            "--anisotropy auto needs a pilot sample. With ready predictions, give their ratio and azimuth, such as 2,40."
+        )
     variances = intake.numbers(var := intake.column(var, "--var"))
     if (negative := variances < 0).any():
         raise GeoacsError(
             f'{source_of(frame)}: column "{var}" has {counted(int(np.sum(negative)), "negative variance")}: '
             f"{cited(frame, var, negative)}. Correct them, or leave them empty if they stand for no data."
         )
-    return Predictions(frame, intake.numbers(pred, "--pred"), variances, positive("range", range_), None)
+    return Predictions(
+        frame, intake.numbers(pred, "--pred"), variances, positive("range", range_), None, given
+    )
 
 
 def _is_given(value: Any, default: Any) -> bool:
