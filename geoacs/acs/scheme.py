@@ -8,7 +8,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.growth.condition import Condition
 from geoacs.acs.growth.designs import Design, choose_designs
 from geoacs.core.arrays import IntArray
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
@@ -17,6 +16,7 @@ from geoacs.sampling.initial import InitialDesign, choose_initial_design
 from geoacs.spatial.contact.neighbours import Neighbours
 from geoacs.spatial.intake import Intake
 from geoacs.tables.columns import find_column
+from geoacs.tables.conditions import Condition
 from geoacs.tables.ids import guess_id, locate, unit_ids
 
 COLUMN_OPTIONS = tuple(option for option in SCHEME if option.kind == "column")
@@ -93,7 +93,10 @@ class Scheme:
 
     def designs(self, names: Sequence[str], condition: str, value: str) -> list[Design]:
         """The named designs under one condition."""
-        kinds, rule = choose_designs(names, self.options), Condition.parse(condition, value)
+        kinds, rule = choose_designs(names, self.options), Condition.parse(condition)
+        if rule.word is not None or (rule.column or value).casefold() != value.casefold():
+            raise GeoacsError(f'The condition "{condition}" must compare the value with a number.')
+        rule = Condition(rule.sign, rule.threshold)
         within = self.options["within"]
         blocks = None if within is None else self.intake.groups(within, "--within")[0]
         return [

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from geoacs import GeoacsError, acs, read_frame
-from geoacs.acs.growth.condition import Condition
 from geoacs.demos import iron
+from geoacs.tables.conditions import Condition
 from tests import maps
 
 

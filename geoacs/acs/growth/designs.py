@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from geoacs.acs.growth.arcs import Arcs, Neighbourhood, jumps, steps
-from geoacs.acs.growth.condition import Condition
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.checks import finite, one_of
 from geoacs.core.errors import GeoacsError
 from geoacs.core.spelling import flag_of
+from geoacs.tables.conditions import Condition
 
 DESIGNS: dict[str, type["Design"]] = {}
 """Every subclass of `Design`, by name."""
