@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs bench plugin
 
 demo: $(READY)
 	$(BIN)/geoacs demo --overwrite
@@ -20,6 +20,10 @@ docs: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks
+
+plugin: $(READY)
+	mkdir -p dist
+	$(BIN)/geoacs qgis-plugin --portable --overwrite -o dist/geoacs-qgis.zip
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

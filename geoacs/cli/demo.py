@@ -9,15 +9,16 @@ import click
 from geoacs.cli.parameters import OUTPUT, parameter
 from geoacs.cli.writing import announce, print_warnings, write_files
 from geoacs.core.errors import GeoacsError, collect_warnings
+from geoacs.options.demo import DEMO
 from geoacs.options.shared import JSON, OVERWRITE
 
-_NAMES = ("iron", "households", "boreholes")
+_NAMES = DEMO["name"].choices
 _SUFFIXES = {"output": ".gpkg", "plot": ".png", "report": ".html"}
 
 
 @click.command()
 @click.argument("name", type=click.Choice(_NAMES), required=False)
-@click.option("-o", "--output", "folder", type=OUTPUT, default="geoacs-demo", help="Folder to write in.")
+@click.option("-o", "--output", "folder", type=OUTPUT, default="geoacs-demo", help=DEMO["output"].help)
 @parameter(OVERWRITE)
 @parameter(JSON)
 def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None:

@@ -1,6 +1,7 @@
 """``geoacs qgis-plugin``, and the reading of a table on the plugin's behalf."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -18,38 +19,68 @@ _FOLDER = "geoacs_qgis"
 
 @click.command("qgis-plugin")
 @click.option("-o", "--output", type=OUTPUT, required=True, help="Zip file to write.")
+@click.option("--portable", is_flag=True, help="Leave out this command's path, for a zip to give to others.")
 @parameter(OVERWRITE)
 @parameter(JSON)
-def qgis_plugin(output: Path, overwrite: bool, as_json: bool) -> None:
+def qgis_plugin(output: Path, portable: bool, overwrite: bool, as_json: bool) -> None:
     """Write the QGIS Processing plugin, to install from a zip.
+
+    The plugin runs this command. On a computer without it, the plugin offers to install the copy in the zip.
 
     \b
         geoacs qgis-plugin -o geoacs.zip
     """
-    import shutil
-    import sysconfig
-    from importlib.resources import files
-    from zipfile import ZIP_DEFLATED, ZipFile
-
+    from geoacs.cli.wheel import zipped
     from geoacs.io import all_or_nothing, check_target
-    from geoacs.options.dialogs import catalogue
 
     check_target(output, overwrite=overwrite, suffixes=(".zip",))
-    with all_or_nothing(output, overwrite=overwrite) as draft, ZipFile(draft, "w", ZIP_DEFLATED) as archive:
-        for file in sorted(files("geoacs.qgis_plugin").iterdir(), key=lambda file: file.name):
-            if file.name.endswith((".py", ".txt", ".svg")):
-                text = file.read_text(encoding="utf-8").replace("@VERSION@", __version__)
-                archive.writestr(f"{_FOLDER}/{file.name.replace('LICENSE.txt', 'LICENSE')}", text)
-        archive.writestr(f"{_FOLDER}/catalogue.json", json.dumps(catalogue(), indent=1))
-
-    command = shutil.which("geoacs", path=sysconfig.get_path("scripts")) or shutil.which("geoacs")
+    command = None if portable else _own_path()
+    with all_or_nothing(output, overwrite=overwrite) as draft:
+        draft.write_bytes(zipped({f"{_FOLDER}/{name}": content for name, content in _files(command).items()}))
     if as_json:
         figures = {"version": __version__, "command": command, "warnings": [], "written": [str(output)]}
         click.echo(json.dumps(figures, indent=2))
         return
     click.echo(f"Wrote {output}. In QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP.")
-    if command:
-        click.echo(f"Then set Settings > Options > Processing > Providers > geoacs to {command}")
+    click.echo(f"It will run {command}" if command else "It will offer to set itself up.")
+
+
+def _own_path() -> str | None:
+    """The command of this installation, wherever pip put it."""
+    import shutil
+    import sysconfig
+
+    scripts = (
+        sysconfig.get_path("scripts"),
+        sysconfig.get_path("scripts", sysconfig.get_preferred_scheme("user")),
+    )
+    found = shutil.which("geoacs", path=os.pathsep.join(scripts)) or shutil.which("geoacs")
+    return found and str(Path(found).absolute())
+
+
+def _files(command: str | None) -> dict[str, bytes]:
+    """The plugin's code, its catalogue of tools, and the wheel that it can install."""
+    import hashlib
+    from importlib.resources import files
+
+    from geoacs.cli.wheel import WHEEL_NAME, wheel
+    from geoacs.options.dialogs import catalogue
+
+    texts = {
+        file.name.replace("LICENSE.txt", "LICENSE"): file.read_text(encoding="utf-8").replace(
+            "@VERSION@", __version__
+        )
+        for file in sorted(files("geoacs.qgis_plugin").iterdir(), key=lambda file: file.name)
+        if file.name.endswith((".py", ".txt", ".svg"))
+    }
+    package = wheel()
+    digest = hashlib.sha256(package).hexdigest()[:8]  # short, as it names a folder and Windows limits paths
+    bundle = {"version": __version__, "wheel": WHEEL_NAME, "digest": digest, "command": command}
+    texts |= {
+        "catalogue.json": json.dumps(catalogue(), indent=1),
+        "bundle.json": json.dumps(bundle, indent=1),
+    }
+    return {**{name: text.encode() for name, text in texts.items()}, WHEEL_NAME: package}
 
 
 @click.command("qgis-table", hidden=True)

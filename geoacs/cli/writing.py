@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geoacs.core.errors import GeoacsError, collect_warnings, listed
+from geoacs.core.spelling import spelled
 from geoacs.options import Command
 
 if TYPE_CHECKING:
@@ -111,6 +112,19 @@ def announce(
     print_warnings(warnings)
     if written and not as_json:
         click.echo(f"Wrote {listed(written, most=len(written))}.")
+    if os.environ.get("GEOACS_LABELS"):
+        _hand_to_plugin(summary, written)
+
+
+def _hand_to_plugin(summary: Summary, written: Sequence[Path]) -> None:
+    """One line of standard error, from which the QGIS plugin shows the answer."""
+    answer = {
+        "title": summary.title,
+        "facts": {label: spelled(fact) for label, fact in summary.facts.items()},
+        "verdict": spelled(summary.verdict),
+        "written": [str(path) for path in written],
+    }
+    click.echo(f"Answer: {json.dumps(answer)}", err=True)
 
 
 def print_warnings(warnings: Sequence[str]) -> None:

@@ -215,6 +215,8 @@ TOOLS = (
         "Give the <b>initial sample</b> in one way: a size to draw, a list of ids, or a field that marks it with 1.\n"
         "The log marks the estimator to quote. The interpolated design is biased; the others are not.",
         layers=("estimates", "networks", "units"),
+        tags=("adaptive", "rare", "cluster", "Horvitz", "Thompson", "total"),
+        needs=(("value",), ("n", "initial", "initial_column")),
     ),
     Tool(
         "acs_plan",
@@ -226,6 +228,7 @@ TOOLS = (
         "An <b>efficiency</b> below 1 means that simple random sampling does better for the same effort. "
         "Budget for <b>size_95</b> units. <b>p_empty</b> is the chance of finding nothing.",
         layers=("plans",),
+        tags=("adaptive", "efficiency", "sample size", "budget"),
     ),
     Tool(
         "acs_draw",
@@ -237,6 +240,7 @@ TOOLS = (
         "<b>Find the next units</b>.\n"
         "The survey must be saved to a new file: it will hold your field values.",
         layers=("units",),
+        tags=("adaptive", "draw", "fieldwork", "crew"),
     ),
     Tool(
         "acs_next",
@@ -248,6 +252,7 @@ TOOLS = (
         "It updates the survey's own file, so save your edits first. Repeat it until the log says that the "
         "survey is complete, then run <b>Estimate from a survey</b>.",
         updates_input=True,
+        tags=("adaptive", "fieldwork", "crew"),
     ),
     Tool(
         "acs_estimate_survey",
@@ -258,5 +263,6 @@ TOOLS = (
         "An unfinished survey is refused, with the units still to visit. The log marks the estimator to quote.",
         layers=("estimates", "networks", "units"),
         options=(_SURVEY, *ANALYSIS, MISSING, OUTPUT, REPORT),
+        tags=("adaptive", "total", "confidence interval"),
     ),
 )

@@ -49,7 +49,7 @@ class Option:
     raster: bool = False
     """For a map, offer a raster too."""
     formats: tuple[str, ...] = ()
-    """For an output, the suffixes that it may have."""
+    """For an output, the suffixes that it may have. With none, it is a folder."""
     role: Literal["", "sample", "survey"] = ""
     """For an output, what it holds if fieldwork will depend on it."""
 
@@ -141,6 +141,10 @@ class Tool:
     help: str
     """Paragraphs of HTML, one on each line."""
     layers: tuple[str, ...] = ()
-    """The layers to load, from the top down."""
+    """The layers to load, from the top down, if the result has them. "*" stands for all others."""
     options: tuple[Option, ...] = ()
     updates_input: bool = False
+    tags: tuple[str, ...] = ()
+    """More words by which the toolbox's search finds it."""
+    needs: tuple[tuple[str, ...], ...] = ()
+    """Sets of options, of each of which this tool needs one although none is ``required``."""

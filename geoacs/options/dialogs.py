@@ -1,62 +1,99 @@
 """The plugin's catalogue: each tool with its fields, as plain data that goes into the zip."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from geoacs.options import TOOLS, Option, Tool
 
-_FORMATS = {".gpkg": "GeoPackage (*.gpkg)", ".tif": "GeoTIFF (*.tif)", ".html": "HTML files (*.html)"}
+_FORMATS = {".gpkg": "GeoPackage", ".tif": "GeoTIFF", ".html": "HTML files", ".xlsx": "Excel workbook"}
+_OTHER_SPELLINGS = (".htm", ".tiff")
 _WIDGETS = {"text": "Text", "whole": "Whole", "number": "Number", "switch": "Switch", "crs": "Crs"}
 _OUTPUTS = {"": "Output", "sample": "SampleOutput", "survey": "SurveyOutput"}
+_COPIED = ("name", "title", "group", "help", "layers", "updates_input", "tags")
 
 
-def catalogue() -> list[dict[str, Any]]:
+def catalogue(tools: Iterable[Tool] = TOOLS) -> list[dict[str, Any]]:
     """What ``catalogue.json`` holds."""
     return [
         {
-            **{
-                name: getattr(tool, name)
-                for name in ("name", "title", "group", "help", "layers", "updates_input")
-            },
+            **{name: getattr(tool, name) for name in _COPIED},
             "command": tool.command.name,
             "options": _fields(tool),
         }
-        for tool in TOOLS
+        for tool in tools
     ]
 
 
 def _fields(tool: Tool) -> list[dict[str, Any]]:
     shown = [option for option in tool.options or tool.command.options if option.place != "nowhere"]
-    main = next((option.name for option in shown if option.argument), "")
-    # Outputs come last, since they are checked against the inputs.
-    ordered = sorted(shown, key=lambda option: option.kind == "output")
-    return [
-        {
-            "key": option.flag.removeprefix("--"),
-            "label": option.caption,
-            "default": option.suggested if option.default is None else option.default,
-            "required": option.required or option.argument or option.name == "output",
-            "advanced": option.place == "advanced",
-            **_widget(option, main),
-        }
-        for option in ordered
-    ]
+    # A table's CRS is asked for just under the table. Outputs come last, to be checked against the inputs.
+    ordered = sorted(shown, key=lambda each: (not each.argument, each.kind != "crs", each.kind == "output"))
+    return [_field(option, tool, shown) for option in ordered]
 
 
-def _widget(option: Option, main: str) -> dict[str, Any]:
+def _field(option: Option, tool: Tool, shown: Sequence[Option]) -> dict[str, Any]:
+    widget, label = _widget(option, tool, shown), option.caption
+    default = option.suggested if option.default is None else option.default
+    if widget["widget"] == "Repeated" and "semicolon" not in label:
+        label += " (semicolons between several)"
+    if isinstance(default, tuple | list):
+        default = (";" if widget["widget"] == "Repeated" else ",").join(map(str, default))
+    needed = next((names for names in tool.needs if option.name in names), ())
+    return {
+        "key": _key(option),
+        "label": label,
+        "default": default,
+        "required": option.required or option.argument or option.name == "output" or len(needed) == 1,
+        "advanced": option.place == "advanced" and option.kind != "crs",
+        "main": option.argument,
+        "either": len(needed) > 1,
+        **widget,
+    }
+
+
+def _key(option: Option) -> str:
+    return option.flag.removeprefix("--")
+
+
+def _widget(option: Option, tool: Tool, shown: Sequence[Option]) -> dict[str, Any]:
     """The plugin's class for this option, and what that class needs to know besides."""
+    listing = {"several": option.several or option.repeated, "repeated": option.repeated}
     match option.kind:
-        case "map":
-            return {"widget": "Layer", "main": option.argument, "or_raster": option.raster}
-        case "table" | "stored":
-            return {"widget": option.kind.capitalize()}
+        case "map" | "table":
+            widget = "Layer" if option.kind == "map" else "Table"
+            return {"widget": widget, "or_raster": option.raster, "sheet_option": _sheet_option(option, tool)}
+        case "stored":
+            return {"widget": "Stored"}
+        case "output" if not option.formats:
+            return {"widget": "Folder"}
         case "output":
-            formats = ";;".join(_FORMATS[suffix] for suffix in option.formats if suffix in _FORMATS)
-            return {"widget": _OUTPUTS[option.role], "formats": formats}
+            suffixes = (suffix for suffix in option.formats if suffix not in _OTHER_SPELLINGS)
+            formats = (f"{_FORMATS.get(end, f'{end[1:].upper()} files')} (*{end})" for end in suffixes)
+            return {"widget": _OUTPUTS[option.role], "formats": ";;".join(formats)}
         case "choice":
-            return {"widget": "Choice", "among": option.choices, "several": option.several}
-        case "column" if option.of is not None:
-            parent = (option.of or main).upper()
-            return {"widget": "Field", "of": parent, "several": option.several, "typed": option.typed}
+            return {"widget": "Choice", "among": option.choices, **listing}
+        case "column" if parent := _parent(option, shown):
+            return {
+                "widget": "Field",
+                "of": _key(parent).upper().replace("-", "_"),
+                "typed": option.typed,
+                **listing,
+            }
     if option.repeated:
         return {"widget": "Repeated"}
     return {"widget": "Text" if option.several else _WIDGETS.get(option.kind, "Text")}
+
+
+def _parent(column: Option, shown: Sequence[Option]) -> Option | None:
+    """The input whose fields are offered for this column, if the dialog has it."""
+    inputs = (each for each in shown if each.is_file)
+    if column.of == "":
+        return next((each for each in inputs if each.argument), None)
+    return next((each for each in inputs if column.of in (each.name, _key(each))), None)
+
+
+def _sheet_option(file: Option, tool: Tool) -> str:
+    """The option that names this file's sheet. Without one of its own, the plugin copies the sheet."""
+    maps = [each for each in tool.command.options if each.kind == "map" and not each.argument]
+    names = ["layer"] if file.argument else [f"{file.name}_layer", *["other_layer"] * (maps == [file])]
+    return next((_key(tool.command[name]) for name in names if name in tool.command), "")

@@ -12,6 +12,7 @@ GRID = Command(
             "cell",
             "number",
             "Width of a cell; metres for longitude and latitude.",
+            "Width of a cell, in map units or, for degrees, in metres",
             required=True,
             place="form",
         ),
@@ -20,9 +21,20 @@ GRID = Command(
         ),
         MISSING,
         *READING_MAPS,
-        *(OUTPUT.but(required=True), OVERWRITE, JSON),
+        *(OUTPUT.but(label="Grid", required=True), OVERWRITE, JSON),
     ),
 )
 
 COMMANDS = (GRID,)
-TOOLS: tuple[Tool, ...] = ()
+TOOLS = (
+    Tool(
+        "grid",
+        "Cut a boundary into units",
+        "Frames",
+        GRID,
+        "Cuts a boundary into squares or hexagons. Use them as the <b>frame</b> of a survey, or to krige onto.\n"
+        "The width is in the units of the boundary's CRS, or in metres for longitude and latitude.",
+        layers=("units",),
+        tags=("grid", "squares", "hexagons", "quadrats", "plots", "cells", "fishnet", "frame"),
+    ),
+)

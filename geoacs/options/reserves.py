@@ -122,5 +122,7 @@ TOOLS = (
         "that are not barren.\n"
         "Tonnage is area × mean thickness × density. Its limits leave out any error in the area and the density.",
         layers=("limits", "holes", "deposit", "cells"),
+        tags=("boreholes", "drillholes", "bootstrap", "tonnage", "resource", "confidence interval"),
+        needs=(("thickness", "value"),),
     ),
 )

@@ -127,6 +127,8 @@ TOOLS = (
         "give instead their field, their variance and the practical range, among the advanced parameters.\n"
         "The <b>sample</b> layer lists the units to visit. Save the results to a file, since the estimate needs it.",
         layers=("sample", "units", "strata"),
+        tags=("households", "dwellings", "OSPATS", "stratified", "Neyman"),
+        needs=(("n", "target_cv"), ("samples", "pred")),
     ),
     Tool(
         "strata_estimate",
@@ -137,5 +139,6 @@ TOOLS = (
         "responses into a new field of the sample layer and save them.\n"
         "A sampled unit with no value did not respond, and the others in its stratum are reweighted.",
         layers=("estimates",),
+        tags=("households", "weights", "nonresponse", "confidence interval"),
     ),
 )

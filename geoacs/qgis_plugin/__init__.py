@@ -11,4 +11,4 @@ def classFactory(iface: Any) -> Any:
     """The entry point that QGIS calls."""
     from .provider import Plugin
 
-    return Plugin()
+    return Plugin(iface)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
-from processing.core.ProcessingConfig import ProcessingConfig
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -14,13 +13,14 @@ from qgis.core import (
     QgsProcessingOutputVectorLayer,
     QgsProcessingParameterBoolean,
 )
+from qgis.PyQt.QtCore import QThread
+from qgis.PyQt.QtWidgets import QApplication, QWidget
 
-from .catalogue import Tool
+from .answer import NEWS, Answer, Listener
+from .catalogue import GROUP_IDS, TITLES, Tool
+from .command import NoCommand, find_command, run
 from .job import Job
 from .outputs import layer_sources, load_on_completion
-from .process import find_command, run
-
-COMMAND_SETTING = "GEOACS_COMMAND"
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -43,10 +43,20 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.tool.group
 
     def groupId(self) -> str:
-        return self.tool.command.split()[0]
+        return GROUP_IDS[self.tool.group]
 
     def shortHelpString(self) -> str:
         return self.tool.help
+
+    def tags(self) -> list[str]:
+        return list(self.tool.tags)
+
+    def createCustomParametersWidget(self, parent: QWidget | None = None) -> QWidget | None:
+        try:
+            from .dialog import Dialog
+        except ImportError:  # a QGIS that has moved its dialog opens its own
+            return None
+        return Dialog(self, self.tool, parent)
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         for option in self.tool.options:
@@ -54,7 +64,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.addParameter(definition)
         if self.tool.layers:
             self.addParameter(QgsProcessingParameterBoolean("LOAD", "Add the results to the project", True))
-        for layer in self.tool.layers:
+        for layer in filter(str.isidentifier, self.tool.layers):
             self.addOutput(QgsProcessingOutputVectorLayer(layer.upper(), layer.capitalize()))
 
     def checkParameterValues(
@@ -70,43 +80,59 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def _plan(self, parameters: dict[str, Any], context: QgsProcessingContext) -> Job:
         job = Job(self, parameters, context)
-        job.arguments += [find_command(ProcessingConfig.getSetting(COMMAND_SETTING) or "")]
-        job.arguments += self.tool.command.split()
+        try:
+            job.arguments += [find_command(), *self.tool.command.split()]
+        except NoCommand:
+            NEWS.lacks_command.emit()
+            raise
         for option in self.tool.options:
             job.arguments += option.arguments(job)
-        job.arguments += ["--overwrite"]  # the file dialog has asked
+        if "--overwrite" not in self.tool.labels:
+            job.arguments += ["--overwrite"]  # the file dialog has asked
         return job
 
     def prepareAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
-        self._job = self._plan(parameters, context)
+        self._job, self._dialog = self._plan(parameters, context), _dialog_of(feedback)
+        self._answer: Answer | None = None
         self._layers: dict[str, str] = {}
         return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
-        summary = self._run(feedback)
-        if summary is None:
+        job = self._job
+        listener = Listener(feedback, {**TITLES, **self.tool.labels}, job.layer_names)
+        try:
+            printed = self._run(listener)
+        except QgsProcessingException:
+            listener.answer.tell(feedback)  # a warning may explain the error
+            raise
+        if printed is None:
             return {}
-        feedback.pushConsoleInfo(summary.replace(" ", "\N{NO-BREAK SPACE}"))  # the log would close up columns
-        for warning in self._job.warnings:
-            feedback.pushWarning(warning)
-        if self.tool.layers:
-            self._layers = layer_sources(self._job.outputs["OUTPUT"], self.tool.layers)
-        results = {**self._job.outputs, **self._layers}
-        return {name.upper(): str(result) for name, result in results.items()}
+        answer = self._answer = listener.answer
+        answer.warnings += job.warnings
+        answer.written = answer.written or list(job.outputs.values())
+        if self._dialog is None or not answer.title:  # a dialog is too narrow for the tables
+            tables = listener.reword(printed.rpartition("\nWrote ")[0] or printed)
+            feedback.pushConsoleInfo(tables.replace(" ", "\N{NO-BREAK SPACE}"))  # or columns would close up
+        if self._dialog is None:
+            answer.tell(feedback)
+        if self.tool.layers and (results := answer.file(".gpkg", ".tif", ".tiff")):
+            self._layers = layer_sources(results, self.tool.layers)
+            self._prefix = self.tool.command if results.stem == "OUTPUT" else results.stem
+        return {name.upper(): str(result) for name, result in {**job.outputs, **self._layers}.items()}
 
-    def _run(self, feedback: QgsProcessingFeedback) -> str | None:
+    def _run(self, listener: Listener) -> str | None:
         job = self._job
         try:
             for path, write in job.copies.items():
-                feedback.setProgressText(f"Copying {path.stem}")
-                write(path, feedback)
-                if feedback.isCanceled():
+                listener.feedback.setProgressText(f"Copying {job.layer_names[path]}")
+                write(path, listener)
+                if listener.isCanceled():
                     return None
-            return run(job.arguments, list(job.outputs.values()), feedback, self.tool.labels)
+            return run(job.arguments, list(job.outputs.values()), listener, self.tool.labels)
         finally:
             for path in job.copies:
                 with suppress(OSError):  # QGIS empties its temporary folder in the end
@@ -123,6 +149,19 @@ class Algorithm(QgsProcessingAlgorithm):
                 layer.reload()
                 layer.triggerRepaint()
         if self._layers and context.project() and job.read(QgsProcessingAlgorithm.parameterAsBoolean, "LOAD"):
-            stem = job.outputs["OUTPUT"].stem
-            load_on_completion(self._layers, self.tool.command if stem == "OUTPUT" else stem, context)
+            load_on_completion(self._layers, self._prefix, context)
+        if self._answer and self._dialog is not None:
+            self._dialog.expect(self._answer)
+        elif self._answer:
+            NEWS.answered.emit(self._answer)
         return {}  # which keeps the results of processAlgorithm
+
+
+def _dialog_of(feedback: QgsProcessingFeedback) -> Any:
+    """Our dialog, if it started this run, and not a script, a batch or a model."""
+    application = QApplication.instance()
+    if not isinstance(application, QApplication) or QThread.currentThread() != application.thread():
+        return None
+    ours = (window for window in application.topLevelWidgets() if hasattr(window, "expect"))
+    # A dialog that runs once for each feature wants each answer at once.
+    return next((each for each in ours if each.feedback is feedback and not each.iterateParam), None)

@@ -25,6 +25,7 @@ class Tool:
     layers: tuple[str, ...] = ()
     """The layers to load, from the top down."""
     updates_input: bool = False
+    tags: tuple[str, ...] = ()
 
     @property
     def labels(self) -> dict[str, str]:
@@ -38,3 +39,6 @@ def _tool(described: dict[str, Any]) -> Tool:
 
 
 TOOLS = tuple(map(_tool, json.loads(Path(__file__).with_name("catalogue.json").read_text(encoding="utf-8"))))
+GROUP_IDS = {tool.group: tool.command.split()[0] for tool in reversed(TOOLS)}
+TITLES = {tool.command: tool.title for tool in TOOLS}
+"""What a message calls each command. Of two tools for one command, it means the later step."""

@@ -15,7 +15,6 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
-    QgsProcessingFeedback,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterRasterLayer,
@@ -25,9 +24,10 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from .job import Job, file_of, source_parts, temporary
-from .options import Option, crs_text, folded_away
-from .process import run
+from .answer import Listener
+from .command import run
+from .job import Job, file_of, source_parts
+from .options import Option, Replaceable, crs_text, folded_away
 from .rasters import raster_file
 from .tables import (
     TableCopy,
@@ -35,6 +35,7 @@ from .tables import (
     decimal_mark,
     has_typed_numbers,
     is_plain_table,
+    only_name,
     sheet_name,
     stated_crs,
 )
@@ -45,34 +46,42 @@ _READ_ALIKE = (".geojson", ".fgb")
 _READING = ("decimal", "encoding", "xy", "crs")
 
 
+class _ReplaceableSource(Replaceable, QgsProcessingParameterFeatureSource):
+    pass
+
+
 @dataclass(frozen=True)
 class Layer(Option):
-    main: bool = False
-    """Whether it is the command's argument, to which ``--layer`` applies."""
     or_raster: bool = False
+    sheet_option: str = ""
+    """The command's option that names the sheet of this file, and of no other."""
+
+    @property
+    def raster_name(self) -> str:
+        return f"{self.name}_RASTER"
 
     @property
     def flags(self) -> tuple[str, ...]:
         return ("--layer",) if self.main else super().flags
 
     def define(self) -> QgsProcessingParameterDefinition:
-        optional = self.optional or self.or_raster
-        return QgsProcessingParameterFeatureSource(self.name, self.label, _ANY_TABLE, optional=optional)
+        kind = _ReplaceableSource if self.or_raster else QgsProcessingParameterFeatureSource
+        return kind(self.name, self.label, _ANY_TABLE, optional=self.optional)
 
     def definitions(self) -> list[QgsProcessingParameterDefinition]:
         if not self.or_raster:
             return super().definitions()
-        label = "A raster whose cells are the units, instead of a layer"
-        raster = QgsProcessingParameterRasterLayer(f"{self.name}_RASTER", label, optional=True)
+        label = f"A raster to use in place of “{self.label}”"
+        raster = QgsProcessingParameterRasterLayer(self.raster_name, label, optional=True)
         return [*super().definitions(), folded_away(raster)]
 
     def arguments(self, job: Job) -> list[str]:
         features, raster = self._chosen(job)
-        if self.or_raster and (features is None) == (raster is None):
-            raise QgsProcessingException(
-                f"{self.label}: choose either a layer or, among the advanced parameters, a raster."
-            )
         if features is None and raster is None:
+            if self.required:
+                raise QgsProcessingException(
+                    f"{self.label}: choose either a layer or, among the advanced parameters, a raster."
+                )
             return []
         file, extra = self._vector_file(job, features) if raster is None else (raster_file(job, raster), [])
         return [str(file) if self.main else f"--{self.key}={file}", *extra]
@@ -81,7 +90,7 @@ class Layer(Option):
         features = job.read(QgsProcessingAlgorithm.parameterAsSource, self.name)
         if not self.or_raster:
             return features, None
-        return features, job.read(QgsProcessingAlgorithm.parameterAsRasterLayer, f"{self.name}_RASTER")
+        return features, job.read(QgsProcessingAlgorithm.parameterAsRasterLayer, self.raster_name)
 
     def _vector_file(self, job: Job, features: QgsProcessingFeatureSource) -> tuple[Path, list[str]]:
         given = job.parameters.get(self.name)
@@ -97,14 +106,12 @@ class Layer(Option):
         if layer is not None and has_typed_numbers(layer):
             return self._table_file(job, layer, features, file if is_whole else None)
         if file and is_whole and _is_plain_map(layer) and not _is_row_key(layer, job.parameters.get("ID")):
-            name = source_parts(layer).get("layerName")
             if file.suffix.lower() in _READ_ALIKE:
                 return file, []
-            if self.main and name and file.suffix.lower() == ".gpkg":
-                return file, [f"--layer={name}"]
-        copy = temporary(features.sourceName(), ".gpkg")
-        job.copies[copy] = partial(_write_features, features, job.context.transformContext())
-        return copy, []
+            if self.sheet_option and file.suffix.lower() == ".gpkg" and (name := only_name(layer)):
+                return file, _flags({self.sheet_option: name})
+        write = partial(_write_features, features, job.context.transformContext())
+        return job.copy(features.sourceName(), ".gpkg", write), []
 
     def _table_file(
         self, job: Job, layer: QgsVectorLayer, features: QgsProcessingFeatureSource, file: Path | None
@@ -114,11 +121,10 @@ class Layer(Option):
         asked = {each.key: each.values(job) for each in options if each.key in _READING}
         asked = {key: values[0] for key, values in asked.items() if any(values)}
         decimal, encoding = asked.get("decimal") or decimal_mark(layer), asked.get("encoding")
-        if file and is_plain_table(layer):
-            sheet = sheet_name(layer)
-        else:
-            file, sheet = temporary(features.sourceName(), ".csv"), ""
-            job.copies[file] = TableCopy(layer, features, decimal, encoding).write
+        sheet = sheet_name(layer)
+        if not file or not is_plain_table(layer) or (sheet and not self.sheet_option):
+            write = TableCopy(layer, features, decimal, encoding).write
+            file, sheet = job.copy(features.sourceName(), ".csv", write), ""
         own = {"decimal": decimal, "encoding": encoding}
         if is_placed := (layer.isSpatial() or coordinate_fields(layer)) and not isinstance(self, Table):
             own |= {"xy": ",".join(coordinate_fields(layer)), "crs": crs_text(stated_crs(layer))}
@@ -130,38 +136,27 @@ class Layer(Option):
         )
         if is_placed and (has_company or asked.keys() & {"xy", "crs"}):
             # The command's --xy and --crs apply to all of its inputs, and these are this layer's alone.
-            placed = temporary(features.sourceName(), ".gpkg")
             flags = _flags({**own, "job-decimal": asked.get("decimal")})
-            job.copies[placed] = partial(_write_map, job.arguments[0], file, flags)
-            return placed, []
+            write = partial(_write_map, job.arguments[0], file, flags)
+            return job.copy(features.sourceName(), ".gpkg", write), []
         unsaid = {} if has_company else {key: value for key, value in own.items() if key not in asked}
-        return file, _flags({self._sheet_option: sheet, **unsaid})
-
-    @property
-    def _sheet_option(self) -> str:
-        return "layer" if self.main else "other-layer"
+        return file, _flags({self.sheet_option: sheet, **unsaid})
 
 
 class Table(Layer):
     """Values by id, whose shapes do not matter."""
 
-    @property
-    def _sheet_option(self) -> str:
-        return "values-layer"
-
 
 class Stored(Option):
     """A layer that stands for the whole GeoPackage which an earlier command wrote. It is never copied."""
 
-    @property
-    def flags(self) -> tuple[str, ...]:
-        return ()
-
     def define(self) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterVectorLayer(self.name, self.label, _ANY_TABLE)
+        return QgsProcessingParameterVectorLayer(self.name, self.label, _ANY_TABLE, optional=self.optional)
 
-    def arguments(self, job: Job) -> list[str]:
+    def values(self, job: Job) -> list[str]:
         layer = job.read(QgsProcessingAlgorithm.parameterAsVectorLayer, self.name)
+        if layer is None and self.optional:
+            return []
         file = file_of(layer)
         if file is None or file.suffix.lower() != ".gpkg":
             raise QgsProcessingException(
@@ -194,9 +189,7 @@ def _flags(options: dict[str, str | None]) -> list[str]:
     return [f"--{key}={value}" for key, value in options.items() if value]
 
 
-def _write_map(
-    command: str, table: Path, flags: list[str], path: Path, feedback: QgsProcessingFeedback
-) -> None:
+def _write_map(command: str, table: Path, flags: list[str], path: Path, feedback: Listener) -> None:
     run([command, "qgis-table", str(table), str(path), *flags], [path], feedback, {})
 
 
@@ -209,7 +202,7 @@ def _write_features(
     features: QgsProcessingFeatureSource,
     transforms: QgsCoordinateTransformContext,
     path: Path,
-    feedback: QgsProcessingFeedback,
+    feedback: Listener,
 ) -> None:
     taken = {name.lower() for name in features.fields().names()}
     key, shape = (next(f"{s}_{n}" for n in count(1) if f"{s}_{n}" not in taken) for s in ("fid", "geom"))

@@ -27,12 +27,20 @@ class Job:
     """The files behind the input layers."""
     copies: dict[Path, Callable[..., None]] = field(default_factory=dict)
     """Temporary files that the command reads, each with a function of path and feedback that writes it."""
+    layer_names: dict[Path, str] = field(default_factory=dict)
+    """What messages call those files."""
     outputs: dict[str, Path] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def read(self, as_type: Callable[..., Any], name: str) -> Any:
         """A parameter's value, by one of the ``parameterAs…`` methods."""
         return as_type(self.algorithm, self.parameters, name, self.context)
+
+    def copy(self, layer_name: str, suffix: str, write: Callable[..., None]) -> Path:
+        """The path of a temporary copy of a layer, which is written when the job runs."""
+        path = temporary(layer_name, suffix)
+        self.copies[path], self.layer_names[path] = write, layer_name
+        return path
 
     def open_layers(self, file: Path) -> list[QgsMapLayer]:
         """The project's layers that come from this file."""

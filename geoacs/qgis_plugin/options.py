@@ -29,6 +29,10 @@ class Option:
     default: Any = None
     required: bool = False
     advanced: bool = False
+    main: bool = False
+    """Whether it is the command's argument, which has no flag."""
+    either: bool = False
+    """Whether it is one of several, of which one is needed."""
 
     @property
     def name(self) -> str:
@@ -37,7 +41,7 @@ class Option:
     @property
     def flags(self) -> tuple[str, ...]:
         """Every flag that this option can pass."""
-        return (f"--{self.key}",)
+        return () if self.main else (f"--{self.key}",)
 
     @property
     def optional(self) -> bool:
@@ -51,7 +55,8 @@ class Option:
 
     def arguments(self, job: Job) -> list[str]:
         # With "=", a value that begins with a dash is still a value.
-        return [f"--{self.key}={value}" for value in self.values(job) if value != ""]
+        flag = "" if self.main else f"--{self.key}="
+        return [f"{flag}{value}" for value in self.values(job) if value != ""]
 
     def values(self, job: Job) -> list[Any]:
         return [job.read(QgsProcessingAlgorithm.parameterAsString, self.name)]
@@ -60,6 +65,17 @@ class Option:
 def folded_away(definition: QgsProcessingParameterDefinition) -> QgsProcessingParameterDefinition:
     definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
     return definition
+
+
+class Replaceable:
+    """For a parameter that is required, unless an advanced one takes its place. Its option checks that."""
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        return not value or super().checkValueIsAcceptable(value, context)  # type: ignore[misc]
+
+
+class _ReplaceableField(Replaceable, QgsProcessingParameterField):
+    pass
 
 
 class Text(Option):
@@ -115,9 +131,11 @@ def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
 class Choice(Option):
     among: tuple[str, ...] = ()
     several: bool = False
+    repeated: bool = False
 
     def define(self) -> QgsProcessingParameterDefinition:
-        default = None if self.default is None else self.among.index(self.default)
+        places = [self.among.index(each) for each in self.default.split(",")] if self.default else [None]
+        default = places if len(places) > 1 else places[0]
         return QgsProcessingParameterEnum(
             self.name, self.label, list(self.among), self.several, default, self.optional
         )
@@ -125,7 +143,8 @@ class Choice(Option):
     def values(self, job: Job) -> list[Any]:
         if self.several:
             chosen = job.read(QgsProcessingAlgorithm.parameterAsEnums, self.name)
-            return [",".join(self.among[index] for index in chosen)]
+            words = [self.among[index] for index in chosen]
+            return words if self.repeated else [",".join(words)]
         is_set = super().values(job)[0] != ""
         return [self.among[job.read(QgsProcessingAlgorithm.parameterAsEnum, self.name)]] if is_set else []
 
@@ -134,6 +153,7 @@ class Choice(Option):
 class Field(Option):
     of: str = "FRAME"
     several: bool = False
+    repeated: bool = False
     typed: bool = False
     """Whether a name that no picker can list may be typed instead."""
 
@@ -146,14 +166,8 @@ class Field(Option):
 
     def define(self) -> QgsProcessingParameterDefinition:
         # Fields of any type, since QGIS reads the numbers of a CSV file as text.
-        return QgsProcessingParameterField(
-            self.name,
-            self.label,
-            None,
-            self.of,
-            allowMultiple=self.several,
-            optional=self.optional or self.typed,
-        )
+        kind = _ReplaceableField if self.typed else QgsProcessingParameterField
+        return kind(self.name, self.label, None, self.of, allowMultiple=self.several, optional=self.optional)
 
     def values(self, job: Job) -> list[Any]:
         if self.typed and (name := job.read(QgsProcessingAlgorithm.parameterAsString, f"{self.name}_NAME")):
@@ -167,4 +181,4 @@ class Field(Option):
                     f'{self.label}: the field "{name}" has a comma in its name, and geoacs would take it '
                     "for two. Rename the field."
                 )
-        return [",".join(names)]
+        return names if self.repeated else [",".join(names)]

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterFolderDestination,
     QgsProcessingUtils,
     QgsRasterLayer,
     QgsVectorLayer,
@@ -28,8 +29,9 @@ class Output(Option):
     formats: str = "GeoPackage (*.gpkg)"
 
     def define(self) -> QgsProcessingParameterDefinition:
+        is_wanted = self.required or self.key == "report"  # so that a report is one click from the answer
         return QgsProcessingParameterFileDestination(
-            self.name, self.label, self.formats, optional=self.optional, createByDefault=self.required
+            self.name, self.label, self.formats, optional=self.optional, createByDefault=is_wanted
         )
 
     def values(self, job: Job) -> list[Path]:
@@ -50,6 +52,18 @@ class Output(Option):
             raise QgsProcessingException(
                 f"{file} is open in this project. Remove its layers, or choose another name."
             )
+
+
+class Folder(Output):
+    """A folder, in which the command names the files."""
+
+    def define(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterFolderDestination(self.name, self.label)
+
+    def check(self, job: Job, file: Path) -> None:
+        if job.read(QgsProcessingAlgorithm.parameterAsBoolean, "OVERWRITE"):
+            for package in file.glob("*.gpkg"):
+                super().check(job, package)
 
 
 class SampleOutput(Output):
@@ -88,7 +102,9 @@ def layer_sources(file: Path, names: Sequence[str]) -> dict[str, str]:
     if file.suffix.lower() != ".gpkg":
         return {"raster": str(file)}
     with closing(sqlite3.connect(file)) as database:
-        present = {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
+        present = [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
+    if "*" in names:
+        names = [*names, *(name for name in present if not name.startswith(("geoacs_", "layer_styles")))]
     return {name: f"{file}|layername={name}" for name in names if name in present}
 
 
@@ -98,7 +114,15 @@ def load_on_completion(sources: dict[str, str], prefix: str, context: QgsProcess
         # Before 3.32 the order is that of the layers' ids, which begin with their first names.
         kind = QgsRasterLayer if name == "raster" else QgsVectorLayer
         layer = kind(source, f"geoacs {height}")
+        if name != "raster" and "quote" in layer.fields().names():
+            _sort_quoted_first(layer)
         context.temporaryLayerStore().addMapLayer(layer)
         details = QgsProcessingContext.LayerDetails(f"{prefix} {name}", context.project(), name.upper())
         details.forceName, details.layerSortKey = True, height
         context.addLayerToLoadOnCompletion(layer.id(), details)
+
+
+def _sort_quoted_first(layer: QgsVectorLayer) -> None:
+    table = layer.attributeTableConfig()
+    table.setSortExpression('if("quote", 0, 1000000000) + $id')
+    layer.setAttributeTableConfig(table)

@@ -6,9 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingException, QgsProcessingFeedback, QgsRasterLayer
+from qgis.core import QgsProcessingException, QgsRasterLayer
 
-from .job import Job, file_of, temporary
+from .answer import Listener
+from .job import Job, file_of
 from .options import crs_text
 
 
@@ -26,9 +27,8 @@ def raster_file(job: Job, raster: QgsRasterLayer) -> Path:
     is_geotiff = raster.source().lower().endswith((".tif", ".tiff")) and file.is_file()
     if is_geotiff and raster.crs() == provider.crs() and not blanks and not is_unticked:
         return file
-    copy = temporary(raster.name(), ".tif")
-    job.copies[copy] = partial(_write_raster, raster.source(), crs_text(raster.crs()), blanks, is_unticked)
-    return copy
+    write = partial(_write_raster, raster.source(), crs_text(raster.crs()), blanks, is_unticked)
+    return job.copy(raster.name(), ".tif", write)
 
 
 def _write_raster(
@@ -37,7 +37,7 @@ def _write_raster(
     blanks: list[tuple[int, float, float]],
     drops_own_code: bool,
     path: Path,
-    feedback: QgsProcessingFeedback,
+    feedback: Listener,
 ) -> None:
     from osgeo import gdal
 

@@ -18,12 +18,12 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsFields,
     QgsProcessingFeatureSource,
-    QgsProcessingFeedback,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
 )
 from qgis.PyQt.QtCore import Qt, QUrl, QUrlQuery
 
+from .answer import Listener
 from .job import file_of, source_parts, temporary
 
 _TEXTS, _WORKBOOKS = (".csv", ".tsv", ".psv"), (".xlsx", ".xlsm", ".xls", ".ods")
@@ -88,8 +88,16 @@ def sheet_name(layer: QgsVectorLayer) -> str:
     """The sheet that a workbook's layer shows, which is the first unless its source names one."""
     if _suffix(layer) not in _WORKBOOKS:
         return ""
-    sheets = (each.split(QgsDataProvider.sublayerSeparator())[1] for each in layer.dataProvider().subLayers())
-    return source_parts(layer).get("layerName") or next(sheets, "")
+    return source_parts(layer).get("layerName") or next(iter(_parts(layer)), "")
+
+
+def only_name(layer: QgsVectorLayer) -> str:
+    """Its name in its GeoPackage, if its source gives one or the file has no other layer."""
+    return source_parts(layer).get("layerName") or (names[0] if len(names := _parts(layer)) == 1 else "")
+
+
+def _parts(layer: QgsVectorLayer) -> list[str]:
+    return [each.split(QgsDataProvider.sublayerSeparator())[1] for each in layer.dataProvider().subLayers()]
 
 
 def _suffix(layer: QgsVectorLayer) -> str:
@@ -208,7 +216,7 @@ class TableCopy:
                 return lambda feature: cells.cell(rows.get(_text(feature[target])), name)
         return lambda _: None
 
-    def write(self, path: Path, feedback: QgsProcessingFeedback) -> None:
+    def write(self, path: Path, feedback: Listener) -> None:
         files = [cells for cells in (self._own, *(join[0] for join in self._joins.values())) if cells]
         for cells in files:
             cells.read()
@@ -237,7 +245,7 @@ class TableCopy:
             row.append(_text(value) if typed is None else typed)
         return row
 
-    def _warn(self, files: list[_Cells], feedback: QgsProcessingFeedback) -> None:
+    def _warn(self, files: list[_Cells], feedback: Listener) -> None:
         subject = f'Warning: "{self._features.sourceName()}":'
         if self._own and self._placed is not None and (lost := len(self._own.rows) - self._placed) > 0:
             feedback.pushWarning(

@@ -1,45 +1,18 @@
-import json
-import os
 import shutil
 import subprocess
+import sys
 import sysconfig
-import threading
 from importlib.resources import files
 from pathlib import Path
-from zipfile import ZipFile
+from tempfile import TemporaryDirectory
 
 import pytest
 from click.testing import CliRunner
 
 from geoacs.cli import main
+from tests.qgis_plugin.remote import OFFLINE, desktop, small_screen
 
-PATIENCE = 120  # seconds for one request
-collect_ignore = ["desk.py"]  # only the Python of QGIS can import it
-
-
-class Desk:
-    """The functions of ``desk.py``, called in the process that runs QGIS."""
-
-    def __init__(self, process):
-        self._process = process
-
-    def __getattr__(self, name):
-        def call(*arguments, **options):
-            watchdog = threading.Timer(PATIENCE, self._process.kill)
-            watchdog.start()
-            try:
-                print(
-                    json.dumps([name, arguments, options], default=str), file=self._process.stdin, flush=True
-                )
-                line = self._process.stdout.readline()
-            finally:
-                watchdog.cancel()
-            assert line, f"QGIS crashed or hung in {name}"
-            answer = json.loads(line)
-            assert "failure" not in answer, answer["failure"]
-            return answer["value"]
-
-        return call
+collect_ignore = ["desk.py"]  # only QGIS can run it
 
 
 @pytest.fixture(scope="session")
@@ -48,36 +21,52 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def desk(system_python, tmp_path_factory):
-    """One QGIS with a profile of its own, into which the plugin is unzipped."""
-    python, profile = system_python("qgis.core"), tmp_path_factory.mktemp("profile")
-    archive, plugins = profile / "geoacs.zip", profile / "python" / "plugins"
-    assert CliRunner().invoke(main, ["qgis-plugin", "-o", str(archive)]).exit_code == 0
-    with ZipFile(archive) as zipped:
-        zipped.extractall(plugins)
-    # The command would fail if it inherited this PYTHONPATH, as it does with the one that QGIS sets.
-    poisoned = tmp_path_factory.mktemp("poisoned")
-    (poisoned / "click.py").write_text("raise ImportError('this is the Python path of QGIS')")
-    environment = os.environ | {
-        "QT_QPA_PLATFORM": "offscreen",
-        "QGIS_CUSTOM_CONFIG_PATH": str(profile),
-        "XDG_CONFIG_HOME": str(profile),
-        "XDG_DATA_HOME": str(profile),
-        "TMPDIR": str(tmp_path_factory.mktemp("temporary")),
-        "PATH": os.defpath,
-        "PYTHONPATH": str(poisoned),
-    }
-    command = [python, str(Path(__file__).with_name("desk.py")), str(profile)]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, env=environment, cwd=profile, **pipes) as process:
-        desk = Desk(process)
-        desk.start(plugins)
+def real_command():
+    return shutil.which("geoacs", path=sysconfig.get_path("scripts")) or shutil.which("geoacs")
+
+
+@pytest.fixture(scope="session")
+def warm_command():
+    with TemporaryDirectory() as folder:  # with a short name, as a socket needs
+        script, address, command = (
+            Path(__file__).with_name("warm.py"),
+            Path(folder, "s"),
+            Path(folder, "geoacs"),
+        )
+        command.write_text(
+            f'#!/bin/sh\nexec "{sys.executable}" -IS "{script}" "{address}" "$@"\n', encoding="utf-8"
+        )
+        command.chmod(0o755)
+        with subprocess.Popen(
+            [sys.executable, "-P", script, "serve", address], stdout=subprocess.PIPE
+        ) as server:
+            try:
+                assert server.stdout.readline() == b"ready\n"
+                yield command
+            finally:
+                server.kill()
+
+
+@pytest.fixture(scope="session")
+def display(require):
+    require(shutil.which("qgis") and shutil.which("Xvfb"), "QGIS, with Xvfb,")
+    with small_screen() as name:
+        yield name
+
+
+@pytest.fixture(scope="session")
+def desk(display, tmp_path_factory):
+    """One desktop QGIS, in which the plugin is installed from a zip."""
+    home = tmp_path_factory.mktemp("qgis")
+    with desktop(home, display, **OFFLINE) as desk:
+        assert CliRunner().invoke(main, ["qgis-plugin", "-o", str(home / "geoacs.zip")]).exit_code == 0
+        desk.install(home / "geoacs.zip")
         yield desk
 
 
 @pytest.fixture
-def qgis(desk):
+def qgis(desk, warm_command):
     """QGIS with an empty project, and with the path of the command set."""
     desk.new_project()
-    desk.set_command(shutil.which("geoacs", path=sysconfig.get_path("scripts")) or shutil.which("geoacs"))
+    desk.set_command(warm_command)
     return desk

@@ -1,12 +1,16 @@
-"""What a user can do in a headless QGIS. It runs in QGIS's Python, and answers one JSON request a line."""
+"""What a user can do in desktop QGIS, which runs this file. It answers one JSON request a line."""
 
 import json
 import os
 import sys
 import traceback
-from pathlib import Path
 
+import processing
+import pyplugin_installer
 import qgis.utils
+from processing.core.ProcessingConfig import ProcessingConfig
+from processing.gui.Postprocessing import handleAlgorithmResults
+from processing.tools.dataobjects import createContext
 from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
@@ -18,10 +22,25 @@ from qgis.core import (
     QgsProject,
     QgsRasterLayer,
     QgsRasterRange,
+    QgsRenderContext,
+    QgsSymbolLayerUtils,
     QgsVectorLayer,
     QgsVectorLayerJoinInfo,
 )
-from qgis.PyQt.QtCore import QEventLoop, Qt
+from qgis.gui import QgsCollapsibleGroupBox, QgsProcessingToolboxProxyModel
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QEventLoop, QObject, QSize, QSocketNotifier, Qt, QTimer, QUrl, pyqtSlot
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import (
+    QCheckBox,
+    QGroupBox,
+    QLabel,
+    QProgressBar,
+    QPushButton,
+    QScrollArea,
+    QTextEdit,
+)
+from qgis.utils import iface
 
 PLUGIN = "geoacs_qgis"
 
@@ -29,7 +48,7 @@ PLUGIN = "geoacs_qgis"
 class Log(QgsProcessingFeedback):
     def __init__(self):
         super().__init__()
-        self.heard = {"progress": [], "warnings": [], "errors": [], "summary": "", "command": ""}
+        self.heard = {"progress": [], "warnings": [], "errors": [], "summary": "", "command": "", "info": []}
         self.progressChanged.connect(self.heard["progress"].append, Qt.ConnectionType.DirectConnection)
 
     def pushWarning(self, text):
@@ -38,6 +57,9 @@ class Log(QgsProcessingFeedback):
     def reportError(self, text, fatalError=False):
         self.heard["errors"].append(text)
 
+    def pushInfo(self, text):
+        self.heard["info"].append(text)
+
     def pushConsoleInfo(self, text):
         self.heard["summary"] = " ".join(text.split())
 
@@ -45,16 +67,89 @@ class Log(QgsProcessingFeedback):
         self.heard["command"] = text
 
 
-def start(plugins):
-    """Load the plugin as the plugin manager does."""
-    sys.path += [str(Path(QgsApplication.pkgDataPath(), "python", "plugins")), plugins]
-    from processing.core.Processing import Processing
+class Browser(QObject):
+    """Stands in for the user's web browser."""
 
-    Processing.initialize()
-    qgis.utils.plugin_paths = [plugins]
-    qgis.utils.updateAvailablePlugins()
-    assert qgis.utils.loadPlugin(PLUGIN)
-    assert qgis.utils.startPlugin(PLUGIN)
+    opened = None
+
+    @pyqtSlot(QUrl)
+    def open(self, url):
+        Browser.opened = url.toLocalFile()
+
+
+def pause(milliseconds=20):
+    QTimer.singleShot(milliseconds, (loop := QEventLoop()).quit)
+    loop.exec()
+
+
+def install(archive):
+    """Plugins > Manage and Install Plugins > Install from ZIP."""
+    pyplugin_installer.instance().installFromZipFile(archive)
+    assert qgis.utils.isPluginLoaded(PLUGIN)
+
+
+def set_variables(**variables):
+    os.environ.update(variables)
+
+
+def limit_pythons(paths):
+    """Have the plugin see only these Pythons or, with None, all of them again."""
+    pythons = sys.modules[f"{PLUGIN}.pythons"]
+    everywhere = vars(pythons).setdefault("everywhere", pythons.candidates)
+    pythons.candidates = everywhere if paths is None else lambda: paths
+
+
+def bar():
+    """The message on top of the message bar: its text, its buttons and any progress."""
+    item = next(iter(iface.messageBar().items()), None)
+    if item is None or item.widget() is None:
+        return {"text": "", "buttons": []}
+    return {
+        "text": "\n".join(plain(label.text()) for label in item.widget().findChildren(QLabel)),
+        "buttons": [button.text() for button in item.findChildren(QPushButton)],
+        "progress": [each.value() for each in item.findChildren(QProgressBar)],
+    }
+
+
+def plain(html):
+    return QTextEdit(html).toPlainText()
+
+
+def await_bar(*buttons):
+    """Wait for a message with one of these buttons. It comes with each percentage that was shown before it."""
+    progress = set()
+    while not {*buttons} & {*bar()["buttons"]}:
+        progress.update(bar().get("progress", ()))
+        pause()
+    return bar() | {"progress": sorted(progress)}
+
+
+def press(text):
+    """Press a button of the message bar, and return the file that this opens in the browser, if any."""
+    Browser.opened = None
+    buttons = iface.messageBar().currentItem().findChildren(QPushButton)
+    next(button for button in buttons if button.text() == text).click()
+    pause()
+    return Browser.opened
+
+
+def choose_set_up():
+    (menu,) = (action.menu() for action in iface.pluginMenu().actions() if action.text() == "geoacs")
+    menu.actions()[0].trigger()
+
+
+def search(words):
+    """The tools of ours that the toolbox's search finds."""
+    model = QgsProcessingToolboxProxyModel()
+    model.setFilterString(words)
+
+    def below(parent):
+        for index in (model.index(row, 0, parent) for row in range(model.rowCount(parent))):
+            if tool := model.toolboxModel().algorithmForIndex(model.mapToSource(index)):
+                yield tool.id()
+            yield from below(index)
+
+    return sorted({name[7:] for name in below(model.index(-1, -1)) if name.startswith("geoacs:")})
 
 
 def restart():
@@ -95,6 +190,7 @@ def parameters():
                     "kind": each.type(),
                     "default": each.defaultValue(),
                     "optional": bool(each.flags() & each.FlagOptional),
+                    "may be left out": each.checkValueIsAcceptable(None),
                     "choices": each.options() if each.type() == "enum" else [],
                 }
                 for each in tool.parameterDefinitions()
@@ -105,13 +201,14 @@ def parameters():
 
 
 def set_command(path):
-    from processing.core.ProcessingConfig import ProcessingConfig
-
     ProcessingConfig.setSettingValue("GEOACS_COMMAND", path)
 
 
 def new_project():
+    for layer in iface.editableLayers():
+        layer.rollBack()  # or QGIS asks whether to save it
     QgsProject.instance().clear()
+    iface.messageBar().clearWidgets()
 
 
 def _layer(name):
@@ -174,28 +271,101 @@ def legend():
     return {layer.name(): getattr(layer.renderer(), "classAttribute", str)() for layer in layers}
 
 
+def first_row(name, field):
+    """A field of the row at the top of a layer's attribute table."""
+    layer = _layer(name)
+    order = layer.attributeTableConfig().sortExpression() or "$id"
+    return next(layer.getFeatures(QgsFeatureRequest().addOrderBy(order)))[field]
+
+
+def colours(name):
+    layer, context = _layer(name), QgsRenderContext()
+    renderer, found = layer.renderer().clone(), []
+    context.expressionContext().setFields(layer.fields())
+    renderer.startRender(context, layer.fields())
+    for feature in layer.getFeatures():
+        context.expressionContext().setFeature(feature)
+        symbol = renderer.symbolForFeature(feature, context)
+        found.append(symbol and symbol.color().name())
+    renderer.stopRender(context)
+    return found
+
+
+def dotted_in_legend(name):
+    """The labels whose patch is black in the middle."""
+    entries = _layer(name).renderer().legendSymbolItems()
+    patches = {
+        each.label(): QgsSymbolLayerUtils.symbolPreviewPixmap(each.symbol(), QSize(21, 21))
+        for each in entries
+    }
+    return [
+        label for label, patch in patches.items() if patch.toImage().pixelColor(10, 10).name() == "#000000"
+    ]
+
+
+def arguments(described, parameters):
+    """The command that a tool which is not in the catalogue would run."""
+    tool = sys.modules[f"{PLUGIN}.catalogue"]._tool(described)
+    return (
+        sys.modules[f"{PLUGIN}.algorithm"]
+        .Algorithm(tool)
+        .create()
+        ._plan(parameters, createContext())
+        .arguments
+    )
+
+
+def _dialog(name, parameters):
+    dialog = processing.createAlgorithmDialog(f"geoacs:{name}", parameters)
+    dialog.show()
+    return dialog
+
+
 def dialog_values(name):
     """What an algorithm's dialog would pass if nothing in it were touched."""
-    from unittest.mock import Mock, patch
+    dialog = _dialog(name, {})
+    values = {name: widget.parameterValue() for name, widget in dialog.mainWidget().wrappers.items()}
+    dialog.close()
+    return values
 
-    from processing.gui.AlgorithmDialog import AlgorithmDialog
-    from qgis.gui import QgsMapCanvas
 
-    window = Mock(**{f"{part}.return_value": None for part in ("mainWindow", "activeLayer", "browserModel")})
-    window.mapCanvas.return_value = QgsMapCanvas()
-    with (
-        patch("processing.gui.AlgorithmDialog.iface", window),
-        patch("processing.gui.ParametersPanel.iface", window),
-    ):
-        dialog = AlgorithmDialog(QgsApplication.processingRegistry().createAlgorithmById(f"geoacs:{name}"))
-        return {name: widget.parameterValue() for name, widget in dialog.mainWidget().wrappers.items()}
+def form(name, parameters):
+    """The labels that a dialog shows at first, and by how many pixels its whole form is too wide for it."""
+    dialog = _dialog(name, parameters)
+    advanced = sip.cast(dialog.findChild(QGroupBox, "grpAdvanced"), QgsCollapsibleGroupBox)
+    advanced.setSaveCollapsedState(False)
+    advanced.setCollapsed(True)
+    captions = dialog.mainWidget().findChildren((QLabel, QCheckBox))
+    labels = [each.text() for each in captions if each.isVisible() and each.text()]
+    advanced.setCollapsed(False)
+    pause()
+    overflow = dialog.mainWidget().findChild(QScrollArea).horizontalScrollBar().maximum()
+    size = [dialog.width(), dialog.height()]
+    dialog.close()
+    return {"labels": labels, "overflow": overflow, "size": size}
+
+
+def use(name, parameters):
+    """Fill in a tool's dialog and press Run. Returns the lines of its log, and its results."""
+    dialog = _dialog(name, parameters)
+    is_valid, message = dialog.algorithm().checkParameterValues(
+        dialog.createProcessingParameters(), createContext()
+    )
+    assert is_valid, message  # the dialog would wait for the user to read this
+    dialog.runButton().click()
+    while dialog.feedback is not None:
+        pause()
+    pause()
+    seen = {
+        "log": dialog.findChild(QTextEdit, "txtLog").toPlainText().splitlines(),
+        "results": dialog.results(),
+    }
+    dialog.close()
+    return seen
 
 
 def run(name, parameters, *, selected=None, cancel_at=None):
     """Run an algorithm as its dialog does: check, run on another thread, and load the results."""
-    from processing.gui.Postprocessing import handleAlgorithmResults
-    from processing.tools.dataobjects import createContext
-
     if selected:
         parameters[selected] = QgsProcessingFeatureSourceDefinition(_layer(parameters[selected]).id(), True)
     algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"geoacs:{name}")
@@ -217,30 +387,33 @@ def run(name, parameters, *, selected=None, cancel_at=None):
 
 def script(name, parameters):
     """Run an algorithm as the Python console does."""
-    import processing
-
     try:
         return processing.run(f"geoacs:{name}", parameters)
     except QgsProcessingException as error:
         return str(error)
 
 
-def serve(profile):
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)  # QGIS prints on its own account
-    application = QgsApplication([], True, profile)
-    application.initQgis()
-    for line in sys.stdin:
-        name, arguments, options = json.loads(line)
-        try:
-            answer = {"value": globals()[name](*arguments, **options)}
-        except Exception:
-            answer = {"failure": traceback.format_exc()}
-        print(
-            json.dumps(answer, default=lambda value: str(value) if value else None), file=answers, flush=True
-        )
-    os._exit(0)  # Qt and Python disagree about the order in which to tear down
+def answer(request):
+    name, arguments, options = json.loads(request)
+    try:
+        reply = {"value": globals()[name](*arguments, **options)}
+    except Exception:
+        reply = {"failure": traceback.format_exc()}
+    if SLIPS:
+        reply = {"failure": SLIPS.pop()}
+    print(json.dumps(reply, default=lambda value: str(value) if value else None), file=ANSWERS, flush=True)
 
 
-if __name__ == "__main__":
-    serve(sys.argv[1])
+def attend():
+    DOORBELL.setEnabled(False)
+    answer(REQUESTS.readline() or os._exit(0))
+    DOORBELL.setEnabled(True)
+
+
+SLIPS = []  # the plugin's uncaught errors, for which QGIS would open a window
+sys.excepthook = lambda *error: SLIPS.append("".join(traceback.format_exception(*error)))
+REQUESTS, ANSWERS = os.fdopen(0), os.fdopen(int(os.environ["DESK_ANSWERS"]), "w")
+DOORBELL, BROWSER = QSocketNotifier(0, QSocketNotifier.Type.Read), Browser()
+DOORBELL.activated.connect(attend)
+QDesktopServices.setUrlHandler("file", BROWSER, "open")
+iface.mapCanvas().setRenderFlag(False)

@@ -16,7 +16,9 @@ def run(qgis, tmp_path):
     """Runs an algorithm from its dialog's defaults, into ``plugin.gpkg``."""
 
     def run(name, selected=None, **parameters):
-        parameters = qgis.dialog_values(name) | {"OUTPUT": tmp_path / "plugin.gpkg"} | parameters
+        parameters = (
+            qgis.dialog_values(name) | {"OUTPUT": tmp_path / "plugin.gpkg", "REPORT": None} | parameters
+        )
         log = qgis.run(name, parameters, selected=selected)
         assert log["errors"] == []
         return log
@@ -172,6 +174,7 @@ def test_strata_from_the_layers_of_one_geopackage_and_their_estimate(qgis, run, 
     cli.json("strata", "build", "town.gpkg", "--samples", data / "synthetic_pilot.csv", *options.split())
     assert_same("units", "sample", "strata", ours=log["results"]["OUTPUT"], theirs="plan.gpkg")
     assert f"{tmp_path / 'town.gpkg'} --layer=dwellings" in log["command"]
+    assert "--other-layer=pilot" in log["command"]
     assert "deletes this temporary result" in log["warnings"][-1]
     assert list(qgis.legend())[:3] == ["strata build sample", "strata build units", "strata build strata"]
     assert qgis.legend()["strata build strata"] == "stratum"

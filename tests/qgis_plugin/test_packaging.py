@@ -1,14 +1,22 @@
 """The zip, and the plugin's agreement with the command line."""
 
 import ast
+import csv
 import json
 import sys
+import tomllib
+from base64 import urlsafe_b64decode
+from email import message_from_bytes
+from hashlib import sha256
+from io import BytesIO
 from pathlib import Path
 from zipfile import ZipFile
 
 import geoacs
 from geoacs.cli import main
 from geoacs.cli.progress import progress_bar
+from geoacs.cli.wheel import wheel
+from geoacs.options import TOOLS
 
 
 def test_the_zip_is_one_folder_with_the_licence_and_an_icon(cli):
@@ -48,10 +56,7 @@ def test_progress_can_be_lines_for_a_program(monkeypatch, capsys):
 def test_qgis_reads_the_version_and_can_unload_the_plugin(qgis):
     assert qgis.metadata("version") == geoacs.__version__
     assert qgis.restart() == []
-    assert qgis.algorithms() == [
-        *("acs_draw", "acs_estimate", "acs_estimate_survey", "acs_next", "acs_plan"),
-        *("krige", "reserves", "strata_build", "strata_estimate"),
-    ]
+    assert qgis.algorithms() == sorted(tool.name for tool in TOOLS)
 
 
 def test_every_flag_default_and_choice_is_that_of_the_command(qgis):
@@ -85,7 +90,7 @@ def test_a_model_made_with_the_first_release_still_fits_every_tool(qgis):
         needed = (
             name
             for name, now in tools[tool].items()
-            if now.get("optional") is False and now["default"] is None
+            if now.get("may be left out") is False and now["default"] is None
         )
         assert all(parameters[name]["optional"] is False for name in needed), tool
 
@@ -95,3 +100,34 @@ def test_every_dialog_opens_and_leaves_optional_numbers_and_choices_unset(qgis):
     assert [values["krige"][name] for name in ("MODEL", "PSILL", "NUGGET", "RANGE", "SEED")] == [None] * 5
     assert (values["strata_build"]["STRATA"], values["strata_build"]["N"]) == (5, None)
     assert values["acs_plan"]["DESIGN"] == [0]
+
+
+def test_the_wheel_is_the_package_with_a_true_record_and_is_the_same_each_time():
+    content = wheel()
+    assert content == wheel()
+    with ZipFile(BytesIO(content)) as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    info, root = f"geoacs-{geoacs.__version__}.dist-info", Path(__file__).parents[2]
+    project = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))
+    packages = {name.replace(".", "/") + "/__init__.py" for name in project["tool"]["setuptools"]["packages"]}
+    assert packages | {"geoacs/data/iron_sheets.geojson", "geoacs/py.typed"} <= files.keys()
+    needs = message_from_bytes(files[f"{info}/METADATA"]).get_all("Requires-Dist")
+    assert [need for need in needs if "extra" not in need] == project["project"]["dependencies"]
+    record = {name: digest for name, digest, _ in csv.reader(files[f"{info}/RECORD"].decode().splitlines())}
+    assert (record.keys() == files.keys(), record.pop(f"{info}/RECORD")) == (True, "")
+    for name, digest in record.items():
+        assert urlsafe_b64decode(digest.removeprefix("sha256=") + "=") == sha256(files[name]).digest()
+
+
+def test_the_metadata_has_what_the_plugin_repository_asks_for_but_addresses(qgis):
+    for key in (
+        "name",
+        "qgisMinimumVersion",
+        "description",
+        "about",
+        "author",
+        "license",
+        "tags",
+        "changelog",
+    ):
+        assert qgis.metadata(key) not in ("", "__error__"), key

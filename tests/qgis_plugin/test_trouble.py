@@ -1,5 +1,6 @@
 """Refusals, failures and cancellation."""
 
+import shlex
 import sys
 
 import geopandas as gpd
@@ -40,14 +41,19 @@ def test_bad_input_gives_the_message_of_the_command_line(qgis, cli, iron, tmp_pa
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_missing_command_says_how_to_install_it_and_where_to_set_it(qgis, iron, tmp_path):
+def test_a_missing_command_says_where_to_set_it_and_offers_the_set_up(qgis, iron, tmp_path):
     qgis.set_command(tmp_path)
     message = qgis.script("acs_estimate", iron)
     assert f"not found at {tmp_path}" in message
-    assert "`pip install .`" in message
+    assert "Plugins > geoacs > Set up geoacs" in message
     assert "Processing > Providers > geoacs" in message
+    assert qgis.await_bar("Download and set up")
+
+
+def test_the_command_that_wrote_the_zip_is_remembered(qgis, real_command, iron):
     qgis.set_command("")
-    assert "not found on the search path" in qgis.script("acs_estimate", iron)
+    log = qgis.run("acs_estimate", iron)
+    assert (log["errors"], shlex.split(log["command"])[0]) == ([], real_command)
 
 
 def test_a_survey_is_never_temporary_and_never_replaces_a_file(qgis, iron):
@@ -74,7 +80,8 @@ def test_what_cannot_be_passed_on_is_refused(qgis, iron, tmp_path):
     assert "either a layer or" in qgis.script("acs_estimate", iron | {"FRAME": None})
 
 
-def test_cancelling_leaves_no_file_and_no_process(qgis, iron, tmp_path):
+def test_cancelling_leaves_no_file_and_no_process(qgis, real_command, iron, tmp_path):
+    qgis.set_command(real_command)
     long_plan = iron | {"N": ",".join(map(str, range(10, 110))), "REPLICATES": 500}
     log = qgis.run("acs_plan", long_plan, cancel_at=1)
     assert 1 <= max(log["progress"]) < 100

@@ -1,0 +1,40 @@
+"""The options of ``geoacs demo``."""
+
+from geoacs.options.declaration import Command, Option, Tool
+from geoacs.options.shared import JSON, OUTPUT, OVERWRITE
+
+DEMO = Command(
+    "demo",
+    None,
+    (
+        Option(
+            "name",
+            "choice",
+            "Example.",
+            choices=("iron", "households", "boreholes"),
+            argument=True,
+            place="form",
+            suggested="iron",
+        ),
+        OUTPUT.but(help="Folder to write in.", label="Folder for its input, results and report", formats=()),
+        OVERWRITE.but(label="Replace the files of an earlier run", place="form"),
+        JSON,
+    ),
+)
+
+COMMANDS = (DEMO,)
+TOOLS = (
+    Tool(
+        "demo",
+        "Run an example",
+        "Examples and studies",
+        DEMO,
+        "Runs a whole job on data that comes with geoacs, and loads its results.\n"
+        "<b>iron</b>: an adaptive cluster sample of Türkiye's iron reserves, on reconstructed map sheets.\n"
+        "<b>households</b>: optimal strata for a synthetic town, from a pilot sample of rents.\n"
+        "<b>boreholes</b>: confidence limits for a synthetic lignite deposit.\n"
+        "The folder also gets the example's input files. Add them to the project to try the other tools.",
+        layers=("estimates", "limits", "holes", "deposit", "networks", "sample", "units", "strata", "cells"),
+        tags=("demo", "tutorial", "iron", "households", "boreholes"),
+    ),
+)

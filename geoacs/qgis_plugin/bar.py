@@ -1,0 +1,78 @@
+"""The plugin's messages in QGIS's message bar. They wrap, so that nothing is cut off."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from html import escape
+
+from qgis.core import Qgis
+from qgis.gui import QgsMessageBar, QgsMessageBarItem
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import Qt, QTimer, QUrl
+from qgis.PyQt.QtGui import QDesktopServices, QResizeEvent
+from qgis.PyQt.QtWidgets import QHBoxLayout, QLabel, QPushButton, QWidget
+
+from .answer import Answer
+
+_MOST_WARNINGS = 2
+
+
+class _Paragraphs(QLabel):
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        # The bar would otherwise take the height that the text has in a narrow column.
+        self.setMinimumHeight(0)
+        self.setFixedHeight(self.heightForWidth(self.width()))
+
+
+class Notice:
+    """A place in a bar for one message at a time, which stays until it is closed or replaced."""
+
+    def __init__(self, bar: QgsMessageBar) -> None:
+        self._bar = bar
+        self._item: QgsMessageBarItem | None = None
+
+    def show(
+        self,
+        paragraphs: Sequence[str],
+        level: Qgis.MessageLevel,
+        buttons: Mapping[str, Callable[[], object]],
+        extra: QWidget | None = None,
+    ) -> QLabel:
+        """Show plain text, with its first paragraph in bold."""
+        self.clear()
+        first, *others = map(escape, paragraphs)
+        label = _Paragraphs("<br>".join([f"<b>{first}</b>", *others]))
+        label.setTextFormat(Qt.TextFormat.RichText)
+        label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        label.setWordWrap(True)
+        row = QHBoxLayout(content := QWidget())
+        row.setContentsMargins(0, 2, 0, 2)
+        row.addWidget(label, 1)
+        if extra is not None:
+            row.addWidget(extra)
+        for text, action in buttons.items():
+            row.addWidget(button := QPushButton(text))
+            button.setAutoDefault(False)
+            # Later, since the action may replace this message and its button.
+            button.clicked.connect(lambda _=False, action=action: QTimer.singleShot(0, action))
+        self._item = QgsMessageBarItem(content, level, 0)
+        sip.transferto(content, self._item)  # or Python would delete it from under the item
+        self._bar.pushItem(self._item)
+        return label
+
+    def show_answer(self, answer: Answer) -> None:
+        if not answer.title:  # an earlier geoacs does not hand it over
+            return
+        warnings = answer.warnings[:_MOST_WARNINGS]
+        if more := len(answer.warnings) - len(warnings):
+            warnings.append(f"The log has {more} more.")
+        level = Qgis.MessageLevel.Warning if warnings else Qgis.MessageLevel.Success
+        facts = "; ".join(f"{label}: {fact}" for label, fact in answer.facts.items())
+        report = QUrl.fromLocalFile(str(answer.report))
+        buttons = {"Open the report": lambda: QDesktopServices.openUrl(report)} if answer.report else {}
+        self.show([answer.title, answer.verdict or facts, *warnings], level, buttons)
+
+    def clear(self) -> None:
+        if self._item is not None and not sip.isdeleted(self._item) and not sip.isdeleted(self._bar):
+            self._bar.popWidget(self._item)
+        self._item = None

@@ -1,0 +1,103 @@
+"""QGIS's own dialog for a tool, with truer labels, and with the answer at the end of its log."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+from processing.gui.AlgorithmDialog import AlgorithmDialog
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingFeatureSourceDefinition
+from qgis.gui import QgsFieldComboBox
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import Qt, QUrl
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QDialogButtonBox, QPushButton, QWidget
+
+from .answer import NEWS, Answer, sentences
+from .catalogue import Tool
+from .inputs import Layer, Table
+from .options import Crs, Field
+
+_SIZE = (900, 640)
+
+
+class Dialog(AlgorithmDialog):
+    def __init__(self, algorithm: QgsProcessingAlgorithm, tool: Tool, parent: QWidget | None) -> None:
+        super().__init__(algorithm, parent=parent)
+        self._tool, self._fields = tool, self.mainWidget().wrappers
+        self._answer: Answer | None = None
+        self._report = QPushButton("Open the report")
+        self.buttonBox().addButton(self._report, QDialogButtonBox.ButtonRole.ActionRole)
+        self._report.clicked.connect(self._open_report)
+        self._report.hide()
+        self._mend_fields()
+        self._ask_for_crs()
+        room = self.screen().availableGeometry()
+        width, height = (max(pair) for pair in zip(_SIZE, (self.width(), self.height())))  # noqa: B905
+        self.resize(min(width, room.width()), min(height, room.height() - 60))  # less a title bar
+
+    def _mend_fields(self) -> None:
+        for field in self._fields.values():
+            if label := field.wrappedLabel():
+                label.setTextFormat(Qt.TextFormat.PlainText)
+                label.setWordWrap(True)
+            field.widgetValueHasChanged.connect(self._ask_for_crs)
+        for option in self._tool.options:
+            field = self._fields[option.name]
+            if option.either and field.wrappedLabel():
+                field.wrappedLabel().setText(option.label)  # one of them is needed, so none is "optional"
+            if isinstance(option, Field) and field.wrappedWidget().inherits("QgsFieldComboBox"):
+                picker = sip.cast(field.wrappedWidget(), QgsFieldComboBox)
+                picker.setAllowEmptyFieldName(True)  # or else it starts on the first field, often an id
+                picker.setField("")
+
+    def _ask_for_crs(self, *_: object) -> None:
+        """Show the field for a CRS only while a map lacks one, or while it is filled in."""
+        maps = (
+            each for each in self._tool.options if isinstance(each, Layer) and not isinstance(each, Table)
+        )
+        is_needed = any(self._lacks_crs(name) for each in maps for name in (each.name, each.raster_name))
+        for option in (each for each in self._tool.options if isinstance(each, Crs)):
+            field = self._fields[option.name]
+            for widget in (field.wrappedLabel(), field.wrappedWidget()):
+                widget.setVisible(is_needed or field.parameterValue() is not None)
+
+    def _lacks_crs(self, name: str) -> bool:
+        given = self._fields[name].parameterValue() if name in self._fields else None
+        if isinstance(given, QgsProcessingFeatureSourceDefinition):
+            given = given.source.staticValue()
+        if not given:
+            return False
+        layer = self.algorithm().parameterAsLayer({name: given}, name, self.mainWidget().processing_context)
+        return layer is None or not layer.crs().isValid()
+
+    def runAlgorithm(self) -> None:
+        self._answer = None
+        self._report.hide()
+        super().runAlgorithm()
+
+    def expect(self, answer: Answer) -> None:
+        """Keep the answer until QGIS has listed the files, so that it comes last."""
+        self._answer = answer
+
+    def finish(self, *arguments: Any, **options: Any) -> None:
+        super().finish(*arguments, **options)
+        if answer := self._answer:
+            self.setInfo(_as_html(answer), escapeHtml=False)
+            self._report.setVisible(answer.report is not None)
+            NEWS.answered.emit(answer)
+
+    def _open_report(self) -> None:
+        if self._answer:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._answer.report)))
+
+
+def _as_html(answer: Answer) -> str:
+    first, *others = map(escape, sentences(answer.verdict))
+    lines = [
+        *("", f"<b>{escape(answer.title)}</b>"),
+        *(escape(f"{label}: {fact}") for label, fact in answer.facts.items()),
+        *("", f"<b>{first}</b>", *others),
+        *(f'<span style="color:#b85a20">{escape(warning)}</span>' for warning in answer.warnings),
+    ]
+    return "<br>".join(lines)

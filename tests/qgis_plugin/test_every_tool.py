@@ -1,0 +1,105 @@
+"""Every declared tool, filled in and run from its dialog, against the command line. The inputs are synthetic."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pyogrio
+import pytest
+from pandas.testing import assert_frame_equal
+
+import geoacs
+from geoacs.options import COMMANDS, TOOLS
+
+RELEASE = Path(__file__).parents[1] / "files" / "release_1"
+# A tool's fields, and the command that should give the same.
+CASES = {
+    "grid": ({"BOUNDARY": "outline.gpkg", "CELL": 300, "HEX": True}, "grid outline.gpkg --cell 300 --hex"),
+    "acs_estimate": (
+        {"FRAME": "plots.gpkg", "VALUE": "count", "N": 20, "SEED": 1},
+        "acs estimate plots.gpkg --value count --condition >0 --n 20 --seed 1",
+    ),
+    "acs_plan": (
+        {"FRAME": "plots.gpkg", "VALUE": "count", "CONDITION": ">0;>2", "REPLICATES": 10, "SEED": 1},
+        "acs plan plots.gpkg --value count --condition >0 --condition >2 --n 20,50 --replicates 10 --seed 1",
+    ),
+    "acs_draw": (
+        {"FRAME": "plots.gpkg", "SEED": 1},
+        "acs draw plots.gpkg --value found --condition >0 --n 30 --seed 1",
+    ),
+    "acs_next": ({"SURVEY": "plugin.gpkg", "VALUES": "day.csv"}, "acs next shell.gpkg --values day.csv"),
+    "acs_estimate_survey": ({"SURVEY": "survey.gpkg", "LEVEL": 0.9}, "acs estimate survey.gpkg --level 0.9"),
+    "krige": (
+        {
+            "SAMPLES": "pilot.csv",
+            "VALUE": "rent",
+            "ONTO": "homes.gpkg",
+            "MODEL": 0,
+            "CRS": "EPSG:32639",
+            "SEED": 1,
+        },
+        "krige pilot.csv --value rent --onto homes.gpkg --model exponential --crs EPSG:32639 --seed 1",
+    ),
+    "strata_build": (
+        {"FRAME": "homes.gpkg", "PRED": "guess", "VAR": "doubt", "RANGE": 900, "N": 30, "SEED": 1},
+        "strata build homes.gpkg --pred guess --var doubt --range 900 --strata 5 --n 30 --seed 1",
+    ),
+    "strata_estimate": ({"SAMPLE": "plan.gpkg", "VALUE": "area"}, "strata estimate plan.gpkg --value area"),
+    "reserves": (
+        {"BOREHOLES": "holes.csv", "THICKNESS": "thickness", "DENSITY": 1.3, "REPLICATES": 100, "SEED": 1},
+        "reserves holes.csv --thickness thickness --density 1.3 --replicates 100 --seed 1",
+    ),
+    "study": ({"NAME": 0, "REPLICATES": 2, "SEED": 1}, "study acs --replicates 2 --seed 1"),
+    "demo": ({"NAME": 0}, "demo iron"),
+}
+
+
+def layers(file):
+    names = {name for name, _ in pyogrio.list_layers(file)} - {"geoacs_run", "geoacs_log"}
+    return {name: pyogrio.read_dataframe(file, layer=name) for name in names - {"layer_styles"}}
+
+
+def prepare(cli, tool):
+    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
+    if tool.name == "acs_next":
+        cli.json(*CASES["acs_draw"][1].split(), "-o", "shell.gpkg")
+        shutil.copyfile("shell.gpkg", "plugin.gpkg")
+        counts = pyogrio.read_dataframe("plots.gpkg").set_index("id")["count"].rename("found")
+        counts[geoacs.read_survey("shell.gpkg").to_visit].to_csv("day.csv")
+
+
+def test_every_command_has_a_tool_and_every_tool_a_case():
+    assert {tool.command.name for tool in TOOLS} == {command.name for command in COMMANDS}
+    assert {tool.name for tool in TOOLS} == CASES.keys()
+
+
+@pytest.mark.parametrize("tool", TOOLS, ids=lambda tool: tool.name)
+def test_a_tool_gives_the_layers_and_the_answer_of_its_command(qgis, cli, tmp_path, tool):
+    fields, words = CASES[tool.name]
+    prepare(cli, tool)
+    ours, theirs = ("plugin", "shell") if tool.name == "demo" else ("plugin.gpkg", "shell.gpkg")
+    fields = {
+        name: tmp_path / value if Path(str(value)).exists() else value for name, value in fields.items()
+    }
+    seen = qgis.use(tool.name, {**fields, "OUTPUT": tmp_path / ours, "REPORT": None})
+    shell = cli(*words.split(), *([] if tool.updates_input else ["-o", theirs]))
+    assert seen["results"] or tool.updates_input, seen["log"]
+    assert shell.exit_code == 0, shell.output
+
+    found, expected = (
+        layers(f"{each}/iron.gpkg" if tool.name == "demo" else each) for each in (ours, theirs)
+    )
+    assert found.keys() == expected.keys()
+    for name in expected:
+        assert_frame_equal(found[name], expected[name], check_dtype=False, rtol=1e-9)
+    wanted = expected.keys() if "*" in tool.layers else expected.keys() & tool.layers
+    assert {name.split()[-1] for name in qgis.legend()} == wanted
+
+    title, answer, *warnings = qgis.bar()["text"].splitlines()
+    printed = " ".join(shell.stdout.split())
+    assert title in printed
+    assert set(re.findall(r"\d(?:[\d,.]*\d)?", answer)) <= set(re.findall(r"\d(?:[\d,.]*\d)?", printed))
+    assert bool(warnings) >= ("Warning: " in shell.stderr)
+    ending = seen["log"][seen["log"].index(title) :]
+    assert answer in " ".join(ending)
+    assert not re.search(r"--[a-z]|`geoacs|processing_|\.html", " ".join(ending))
