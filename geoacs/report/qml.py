@@ -1,40 +1,76 @@
 """A layer's symbols as a QGIS style."""
 
+from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from geoacs.report.summary import legal_xml
-from geoacs.report.symbology import Categories, Form, Layer, Shade, channels
+from geoacs.report.symbology import MISSING, Categories, Form, Layer, Scale, Shade, channels
 
 _MM_PER_PIXEL = 25.4 / 96
+_NO_VALUE = Shade("No value", MISSING)
 
 
 def as_qml(layer: Layer) -> str:
     """The style, for QGIS 3.22 and later."""
-    style = Element("qgis", version="3.22.0", styleCategories="Symbology|Fields|Forms|Rendering")
+    style = Element(
+        "qgis", version="3.22.0", styleCategories="Symbology|Fields|Forms|Rendering|AttributeTable"
+    )
     style.append(_renderer(layer))
     SubElement(style, "layerOpacity").text = str(layer.opacity)
     if layer.form:
         _add_form(style, layer.form)
+        if isinstance(layer.colouring, Categories):
+            _sort_table(style, layer.colouring)
     return legal_xml(tostring(style, encoding="unicode"))
 
 
 def _renderer(layer: Layer) -> Element:
-    colouring = layer.colouring
+    colouring, dimension = layer.colouring, layer.dimension
     if isinstance(colouring, Shade):
-        renderer = Element("renderer-v2", type="singleSymbol")
-    elif isinstance(colouring, Categories):
-        renderer = Element("renderer-v2", type="categorizedSymbol", attr=colouring.column)
-        entries = SubElement(renderer, "categories")
-        for place, (value, shade) in enumerate(colouring.classes.items()):
-            SubElement(entries, "category", _entry(place, shade), value="" if value is None else str(value))
+        renderer, shades = Element("renderer-v2", type="singleSymbol"), [colouring]
     else:
-        renderer = Element("renderer-v2", type="graduatedSymbol", attr=colouring.column)
-        entries, limits = SubElement(renderer, "ranges"), [str(limit) for limit in colouring.limits]
-        for place, shade in enumerate(colouring.shades):
-            SubElement(entries, "range", _entry(place, shade), lower=limits[place], upper=limits[place + 1])
-    symbols, dimension = SubElement(renderer, "symbols"), layer.dimension
-    for place, shade in enumerate([colouring] if isinstance(colouring, Shade) else colouring.shades):
-        symbols.append(_symbol(str(place), shade.colour, layer, dimension))
+        # QGIS does not draw a feature that is in no class.
+        has_gaps = bool((colouring.classify(layer.table[colouring.column]) < 0).any())
+        shades = colouring.shades + [_NO_VALUE] * has_gaps
+        renderer = (
+            _categories(colouring, shades)
+            if isinstance(colouring, Categories)
+            else _ranges(colouring, shades)
+        )
+    symbols = SubElement(renderer, "symbols")
+    symbols.extend(_symbol(str(place), shade.colour, layer, dimension) for place, shade in enumerate(shades))
+    if layer.dotted and dimension != 1:
+        for symbol in symbols:
+            _add_dot(symbol, dimension, layer.dotted)
+        if (entries := renderer.find("categories")) is not None:
+            # For the legend alone: no unit has this value.
+            key = Shade("Initial unit", None)
+            SubElement(entries, "category", _entry(len(shades), key), value=key.label)
+            symbols.append(symbol := _symbol(str(len(shades)), None, layer, dimension))
+            _add_dot(symbol, dimension)
+    return renderer
+
+
+def _categories(colouring: Categories, shades: list[Shade]) -> Element:
+    renderer = Element("renderer-v2", type="categorizedSymbol", attr=colouring.column)
+    entries, values = SubElement(renderer, "categories"), [*colouring.classes, None]
+    for place, shade in enumerate(shades):
+        value = "" if values[place] is None else str(values[place])
+        SubElement(entries, "category", _entry(place, shade), value=value)
+    return renderer
+
+
+def _ranges(scale: Scale, shades: list[Shade]) -> Element:
+    limits, shown = scale.limits.tolist(), scale.column
+    ranges = list(pairwise(limits))
+    if len(shades) > len(ranges):  # an empty value is shown as one far below the rest
+        blank = -1e3 * (1 + max(map(abs, limits)))
+        ranges.append((2 * blank, blank / 2))
+        shown = f"coalesce({_quoted(scale.column)}, {blank!r})"
+    renderer = Element("renderer-v2", type="graduatedSymbol", attr=shown)
+    entries = SubElement(renderer, "ranges")
+    for place, (lower, upper) in enumerate(ranges):
+        SubElement(entries, "range", _entry(place, shades[place]), lower=str(lower), upper=str(upper))
     return renderer
 
 
@@ -56,23 +92,26 @@ def _symbol(name: str, colour: str | None, layer: Layer, dimension: int) -> Elem
         _add_part(symbol, "SimpleLine", line_color=_rgba(colour or layer.edge), line_width=_mm(2))
     else:
         _add_part(symbol, "SimpleFill", style="solid" if colour else "no", joinstyle="round", **paint)
-    if layer.dotted and dimension != 1:
-        _add_dot(symbol, layer.dotted, dimension)
     return symbol
 
 
-def _add_dot(symbol: Element, column: str, dimension: int) -> None:
+def _add_dot(symbol: Element, dimension: int, column: str | None = None) -> None:
+    """A dot, or one only where ``column`` is positive, which then has no size in the legend."""
     if dimension == 2:
         centre = _add_part(symbol, "CentroidFill", point_on_surface="1", point_on_all_parts="0")
         symbol = SubElement(centre, "symbol", name=f"@{symbol.get('name')}@1", type="marker", alpha="1")
-    size = _mm(5 if dimension == 2 else 3)
-    dot = _add_part(symbol, "SimpleMarker", name="circle", size=size, color="0,0,0,255", outline_style="no")
-    defined = SubElement(SubElement(dot, "data_defined_properties"), "Option", type="Map")
-    properties = SubElement(defined, "Option", name="properties", type="Map")
-    enabled = SubElement(properties, "Option", name="enabled", type="Map")
-    SubElement(enabled, "Option", name="active", type="bool", value="true")
-    SubElement(enabled, "Option", name="type", type="int", value="3")  # an expression
-    SubElement(enabled, "Option", name="expression", type="QString", value=f"{_quoted(column)} > 0")
+    size, paint = _mm(5 if dimension == 2 else 3), {"color": "0,0,0,255", "outline_style": "no"}
+    dot = _add_part(symbol, "SimpleMarker", name="circle", size="0" if column else size, **paint)
+    if column:
+        defined = SubElement(SubElement(dot, "data_defined_properties"), "Option", type="Map")
+        properties = SubElement(defined, "Option", name="properties", type="Map")
+        rule, expression = (
+            SubElement(properties, "Option", name="size", type="Map"),
+            f"if({_quoted(column)} > 0, {size}, 0)",
+        )
+        SubElement(rule, "Option", name="active", type="bool", value="true")
+        SubElement(rule, "Option", name="type", type="int", value="3")  # an expression
+        SubElement(rule, "Option", name="expression", type="QString", value=expression)
 
 
 def _add_part(symbol: Element, kind: str, /, **settings: str) -> Element:
@@ -93,6 +132,13 @@ def _add_form(style: Element, form: Form) -> None:
         SubElement(editable, "field", name=column, editable=str(int(column == form.typed)))
         SubElement(fields, "attributeEditorField", name=column, showLabel="1")
     SubElement(style, "previewExpression").text = _quoted(form.locked[0])
+
+
+def _sort_table(style: Element, colouring: Categories) -> None:
+    """Open the table in the order of the legend, which for a survey begins with the units to visit."""
+    values = ", ".join("'" + str(value).replace("'", "''") + "'" for value in colouring.classes)
+    order = f"array_find(array({values}), {_quoted(colouring.column)}) * 1000000000 + $id"
+    SubElement(style, "attributetableconfig", sortExpression=order, sortOrder="0")
 
 
 def _quoted(column: str) -> str:
