@@ -34,8 +34,10 @@ class Lattice:
         return shapely.polygons(self.origin + corners[..., :1] * along + corners[..., 1:] * across)
 
 
-def find_lattice(xy: FloatArray) -> Lattice | None:
+def find_lattice(xy: FloatArray, *, filled: bool = True) -> Lattice | None:
     """The grid of rectangles, at any angle, on which two or more distinct points lie, if there is one.
+
+    Unless it must be ``filled``, the points may be a thin sample of its nodes.
 
     >>> find_lattice(np.array([[0, 0], [2, 0], [4, 0], [0, 3], [2, 3]])).sides.round(9)
     array([2., 3.])
@@ -48,7 +50,8 @@ def find_lattice(xy: FloatArray) -> Lattice | None:
     for angle in (0.0, tilt):
         turned = (xy - xy[0]) @ [1, 1j] * np.exp(-1j * angle)
         nodes = np.column_stack([_line_numbers(turned.real, spacing), _line_numbers(turned.imag, spacing)])
-        if _is_well_filled(nodes) and (lattice := _fitted(xy, nodes)):
+        usable = _is_well_filled(nodes) if filled else len(np.unique(nodes, axis=0)) == len(nodes)
+        if usable and (lattice := _fitted(xy, nodes)):
             return lattice
     return None
 
