@@ -1,11 +1,26 @@
-"""Kriging of synthetic samples. Run ``python -m benchmarks.kriging``."""
+"""Kriging of synthetic samples, and of real houses beside gstat. Run ``python -m benchmarks.kriging``."""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.harness import call, once, print_table
+from benchmarks.strata import reference_file
 
 SIDE = 10_000
 MODEL = {"psill": 1.0, "nugget": 0.1, "range": 2000.0}
+HOUSES = {"model": "exponential", "psill": 0.6, "nugget": 0.08, "range": 9000.0}
+CHECKED = slice(None, None, 40)
+GSTAT = """
+library(gstat)
+houses <- read.csv("houses.csv"); places <- read.csv("places.csv")
+model <- vgm(0.6, "Exp", 9000 / 3, 0.08)
+took <- system.time(kriged <- krige(z ~ 1, ~ x + y, houses, places, model, nmax = 32, debug.level = 0))
+cat(took[["elapsed"]], format(kriged$var1.pred[seq(1, nrow(places), 40)], digits = 10))
+"""
 
 
 def synthetic(samples, targets, psill=1.0, nugget=0.1, range=2000.0):
@@ -54,10 +69,10 @@ def by_pykrige(targets, samples=500):
     )
 
 
-def tiles_against_whole(nugget, range, samples=4000, targets=4000):
+def tiles_against_whole(nugget, range, samples=4000, targets=100_000):
     """The largest differences in prediction and in standard error, as shares of the standard error."""
     from geoacs.kriging import Variogram
-    from geoacs.kriging.tiles import predict
+    from geoacs.kriging.pieces import predict
     from geoacs.kriging.trend import ordinary_trend
 
     xy, values, places = synthetic(samples, targets, 1.0, nugget, range)
@@ -65,14 +80,67 @@ def tiles_against_whole(nugget, range, samples=4000, targets=4000):
     model = {"variogram": Variogram("exponential", 1.0, nugget, range), "trend": ordinary_trend(*arrays[1:3])}
 
     def job():
-        (pred, var), (whole, whole_var) = predict(*arrays, **model), predict(*arrays, **model, whole=True)
+        pred, var = (column[::25] for column in predict(*arrays, **model))
+        whole, whole_var = predict(*arrays[:3], *(each[::25] for each in arrays[3:]), **model, whole=True)
         error = np.sqrt(whole_var)
         return [np.max(np.abs(pred - whole) / error), np.max(np.abs(np.sqrt(var) / error - 1))]
 
     return job
 
 
+def write_houses(folder):
+    """Log price at 2,000 Lucas County houses, and 200,000 places about 50 m from any of its houses."""
+    import pandas as pd
+
+    rng, houses = np.random.default_rng(0), pd.read_csv(reference_file("lucas_house.csv"))
+    sample = houses.drop_duplicates(["x", "y"]).sample(2000, random_state=0)
+    sample.assign(z=np.log(sample["price"]))[["x", "y", "z"]].to_csv(folder / "houses.csv", index=False)
+    places = houses[["x", "y"]].sample(200_000, replace=True, random_state=0)
+    (places + rng.normal(0, 40, places.shape)).to_csv(folder / "places.csv", index=False)
+
+
+def houses_by_geoacs(folder, exact=False):
+    """The predictions and variances at the `CHECKED` places. Like gstat's call, it makes no diagnostics."""
+    import geopandas as gpd
+    import pandas as pd
+    import pykrige  # noqa: F401
+
+    from geoacs.kriging import krige
+
+    houses, places = (
+        gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table["x"], table["y"]), crs=32122)
+        for table in (pd.read_csv(Path(folder) / name) for name in ("houses.csv", "places.csv"))
+    )
+
+    def job():
+        onto = places[CHECKED] if exact else places
+        units = krige(houses, onto=onto, value="z", **HOUSES, exact=exact, diagnostics=False).units
+        return (units if exact else units[CHECKED])[["pred", "var"]].to_numpy().T.tolist()
+
+    return job
+
+
+def beside_gstat():
+    job, target = "2,000 Lucas County houses onto 200,000 places", "A third of gstat's time; 1.5%"
+    if not (reference_file("lucas_house.csv") and shutil.which("Rscript")):
+        return job, "Not run: it needs the reference data, and R with gstat", target
+    with tempfile.TemporaryDirectory() as folder:
+        write_houses(Path(folder))
+        ours, (whole, variance) = call(houses_by_geoacs, folder), once(houses_by_geoacs, folder, True).answer
+        runs = (subprocess.check_output(["Rscript", "-e", GSTAT], cwd=folder, text=True) for _ in range(2))
+        seconds, *theirs = min([*map(float, run.split())] for run in runs)
+    ours_off, theirs_off = (
+        np.sqrt(np.mean(np.subtract(pred, whole) ** 2 / variance)) for pred in (ours.answer[0], theirs)
+    )
+    measured = (
+        f"{ours}: {ours.seconds / seconds:.2f} of the {seconds:.2f} s of gstat with `nmax` 32. From whole kriging by "
+        f"{ours_off:.2%} of a standard error in root mean square; gstat by {theirs_off:.2%}"
+    )
+    return job, measured, target
+
+
 def rows():
+    yield beside_gstat()
     yield "500 samples onto a million targets, with fitting", call(by_geoacs, 10**6, 500, False), "60 s, 1 GB"
     yield "25,000 samples onto 25,000 targets, with fitting", call(by_geoacs, 25_000, 25_000, False), "2 GB"
     for nugget, reach in ((0.1, 2000), (0.1, 150), (1.0, 5000)):

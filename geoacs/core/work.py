@@ -1,8 +1,9 @@
 """Independent pieces of a job: done here or by an executor, with progress for whoever watches."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
@@ -30,16 +31,33 @@ def watched_by(watcher: Watcher | None) -> Iterator[None]:
         _watcher.reset(token)
 
 
+def cores() -> int:
+    """The processor cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def each(
-    function: Callable[[T], R], pieces: Sequence[T], what: str, executor: Executor | None = None
+    function: Callable[[T], R],
+    pieces: Sequence[T],
+    what: str,
+    executor: Executor | None = None,
+    *,
+    threads: int = 1,
 ) -> list[R]:
     """``function(piece)`` for every piece, in order. Results and warnings do not depend on the executor.
 
     For an executor the function and the pieces must pickle, and any seed must be part of its piece.
+    Without one, so many ``threads`` share the pieces. That pays where the work is in NumPy or SciPy.
 
     >>> each(abs, [-1, 2], "Taking sizes")
     [1, 2]
     """
+    if executor is None and min(threads, len(pieces)) > 1:
+        pool = ThreadPoolExecutor(threads)
+        try:
+            return each(function, pieces, what, pool)
+        finally:
+            pool.shutdown(cancel_futures=True)
     function = partial(_on_one_thread, function)
     results = map(function, pieces) if executor is None else _elsewhere(function, pieces, executor)
     watcher = _watcher.get()

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import one_of, positive
 from geoacs.core.errors import GeoacsError, counted, warn
-from geoacs.kriging.anisotropy import Anisotropy, Given, parsed, suggested
+from geoacs.kriging.anisotropy import Anisotropy, Given, evident, parsed, suggested
 from geoacs.kriging.lags import Lags, directional_lags, empirical_lags
 from geoacs.kriging.places import evenly, one_to_a_place
 from geoacs.kriging.system import leave_one_out
@@ -132,11 +132,11 @@ def fit_variograms(
 
 def warn_of_anisotropy(fit: Fit, source: str) -> None:
     """Warn if the model is isotropic, and the samples clearly are not. For a fit with no ``anisotropy`` given."""
-    if fit.best.ratio == 1 and (found := suggested(fit.xy, fit.values)) and found.ratio >= 2:
+    if fit.best.ratio == 1 and (found := evident(fit.xy, fit.values)):
         warn(
             f"{source}: the values stay alike about {found.ratio:.2g} times as far along azimuth "
             f"{found.azimuth:.0f}° as across it, but the variogram is the same in every direction. "
-            "Try --anisotropy auto."
+            "Try --anisotropy=auto."
         )
 
 

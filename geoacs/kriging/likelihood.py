@@ -13,12 +13,15 @@ from scipy.optimize import minimize
 
 from geoacs.core.arrays import FloatArray
 from geoacs.kriging.places import blocks, diagonal, evenly
+from geoacs.kriging.system import precision_from
 from geoacs.kriging.variogram import rise
 
 _ONE_BLOCK, _BLOCK, _MOST_BLOCKS = 300, 150, 8
 _LARGEST_RATIO = 20
 _LEAST_NUGGET = 1e-4
 _STEP = 1e-6
+_HINT = 4
+_STARTS = [np.array([np.log(reach), share, 0, 0]) for reach in (0.03, 0.15, 0.8) for share in (0.1, 0.5)]
 
 
 class Likeliest(NamedTuple):
@@ -52,13 +55,16 @@ class Likelihood:
             squares = np.array([north**2 + east**2, north**2 - east**2, 2 * north * east])
             self.blocks.append(_Block(squares, (values[rows] - values[rows].mean()) / self.spread))
 
+    def hints_at_anisotropy(self) -> bool:
+        """A quick look, with no search: whether a ratio of 2 in any direction is likelier than isotropy."""
+        plain = min(_STARTS, key=self.deviance)
+        return min(map(self.deviance, _turned(plain, 2, 6))) < self.deviance(plain) - _HINT
+
     def likeliest(self) -> Likeliest:
         """The best of a search from isotropy and from the likeliest of twelve strong anisotropies."""
         free = [(np.log(1e-4), np.log(30)), (_LEAST_NUGGET, 1 - _LEAST_NUGGET)]
-        starts = [[np.log(reach), share, 0, 0] for reach in (0.03, 0.15, 0.8) for share in (0.1, 0.5)]
-        level, plain = self._search(min(np.array(starts), key=self.deviance), [*free, (0, 0), (0, 0)])
-        turns = np.arange(12) * np.pi / 6
-        turned = plain + np.log(3) * np.column_stack([0 * turns, 0 * turns, np.cos(turns), np.sin(turns)])
+        level, plain = self._search(min(_STARTS, key=self.deviance), [*free, (0, 0), (0, 0)])
+        turned = _turned(plain, 3, 12)
         bounds = [*free, *[(-np.log(_LARGEST_RATIO), np.log(_LARGEST_RATIO))] * 2]
         found = [self._search(start, bounds) for start in (plain, min(turned, key=self.deviance))]
         least, best = min(found, key=lambda each: round(each[0], 3))
@@ -85,7 +91,7 @@ class Likelihood:
         for block in self.blocks:
             covariance, slopes = self._covariance(unknowns, block, with_slopes=True)
             solved.append(each := _solved(covariance, block.values))
-            q = each.precision()
+            q = precision_from(each.root)
             weighted = q @ block.values
             traces += slopes.reshape(4, -1) @ q.ravel()
             forms += slopes @ weighted @ weighted
@@ -113,6 +119,11 @@ class Likelihood:
         return covariance, slopes
 
 
+def _turned(plain: FloatArray, ratio: float, directions: int) -> list[FloatArray]:
+    turns = np.linspace(0, 2 * np.pi, directions, endpoint=False)
+    return [plain + np.log(ratio) * np.array([0, 0, np.cos(turn), np.sin(turn)]) for turn in turns]
+
+
 def _metric(unknowns: FloatArray) -> FloatArray:
     """The weights that turn a pair's three squares into its squared distance in ranges."""
     log_range, _, u, v = unknowns
@@ -124,13 +135,6 @@ class _Solved(NamedTuple):
     root: FloatArray
     squares: float
     log_determinant: float
-
-    def precision(self) -> FloatArray:
-        """The inverse covariance, less what an unknown mean takes from it."""
-        half = lapack.dpotri(self.root, lower=True)[0]
-        inverse = half + np.tril(half, -1).T
-        sums = inverse.sum(axis=1)
-        return inverse - np.outer(sums, sums / sums.sum())
 
 
 def _solved(covariance: FloatArray, values: FloatArray) -> _Solved:

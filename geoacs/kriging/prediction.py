@@ -17,7 +17,7 @@ from geoacs.core.result import Result, paths_of
 from geoacs.kriging.diagnostics import LeftOut, Moran, Validation, left_out, morans_i
 from geoacs.kriging.fitting import Fit, fit_variograms, warn_of_anisotropy
 from geoacs.kriging.inputs import Inputs, prepare
-from geoacs.kriging.tiles import predict
+from geoacs.kriging.pieces import check_room, predict
 from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
 from geoacs.kriging.variogram import MODELS, Variogram
 from geoacs.options.kriging import KRIGE
@@ -214,9 +214,11 @@ def krige(
         seed = seed_or_fresh(seed) if diagnostics else None
         data = prepare(samples, onto, value, log, terms, missing)
         onto = data.frame
+        if exact:
+            check_room(len(data.xy), source)
         held = _held(model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
         fitter = partial(fit_variograms, data.xy, source=source, **held)
-        fit, line = _fit_with_trend(data, fitter)
+        fit, line = _fit_with_trend(data, fitter, exact)
         residuals = _residuals(data, line)
         _check_model(fit.best, residuals, source, fitted=len(held.keys() & _FIGURES) < len(_FIGURES))
         if "range" not in held and fit.is_still_rising:
@@ -271,12 +273,12 @@ def _held(model: str | Variogram | None, **figures: Any) -> dict[str, Any]:
     return {"models": model or models, **given}
 
 
-def _fit_with_trend(data: Inputs, fitter: Callable[[FloatArray], Fit]) -> tuple[Fit, Trend]:
+def _fit_with_trend(data: Inputs, fitter: Callable[[FloatArray], Fit], whole: bool) -> tuple[Fit, Trend]:
     """The trend and the residuals' variogram each need the other, so they are fitted in turn."""
     line = ordinary_trend(data.values, data.covariates)
     for _ in range(2 if data.covariates.size else 1):
         fit = fitter(_residuals(data, line))
-        line = generalised_trend(data.xy, data.values, data.covariates, fit.best)
+        line = generalised_trend(data.xy, data.values, data.covariates, fit.best, whole=whole)
     return fit, line
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from geoacs.core.arrays import FloatArray
@@ -27,7 +28,22 @@ def kriging_matrix(xy: FloatArray, variogram: Variogram) -> FloatArray:
 
 def precision(xy: FloatArray, variogram: Variogram) -> FloatArray:
     """Q, the inverse covariance of samples whose mean is unknown. It exists for a power model too."""
-    return np.linalg.inv(kriging_matrix(xy, standardised(variogram)))[:-1, :-1] / variogram.sill
+    matrix = kriging_matrix(xy, standardised(variogram))
+    if variogram.model != "power":  # with a sill there is a covariance, which inverts in a third of the time
+        root, failed = lapack.dpotrf((1 + matrix[:-1, :-1]).T, lower=True, overwrite_a=True)
+        if not failed:
+            return precision_from(root) / variogram.sill
+    return np.linalg.inv(matrix)[:-1, :-1] / variogram.sill
+
+
+def precision_from(root: FloatArray) -> FloatArray:
+    """Q from the covariance's lower Cholesky factor: the inverse, less what an unknown mean takes from it."""
+    half = lapack.dpotri(root, lower=True)[0]
+    inverse = half + half.T
+    np.fill_diagonal(inverse, np.diag(half))
+    sums = inverse.sum(axis=1)
+    inverse -= np.outer(sums, sums / sums.sum())
+    return inverse
 
 
 def leave_one_out(

@@ -1,95 +1,118 @@
-"""Kriging any number of samples onto any number of targets, in pieces of bounded size."""
+"""Small tiles that stand in for a large neighbourhood, each as small as its error at probes allows.
 
-from collections.abc import Iterator
-from concurrent.futures import Executor
+The samples that a tile leaves out add only a smooth surface to its predictions. So the values of those that it keeps
+are adjusted, by least squares, until they give that surface too. Other probes then measure what error is left.
+"""
+
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import FloatArray, IntArray
-from geoacs.core.work import each
-from geoacs.kriging.engine import Piece, chunk_size, krige_piece
-from geoacs.kriging.places import blocks, evenly
-from geoacs.kriging.system import standardised
-from geoacs.kriging.trend import WHOLE, Trend, overall_mean
-from geoacs.kriging.variogram import Variogram
+from geoacs.kriging.engine import Neighbourhood
+from geoacs.kriging.places import evenly, sides
 
-_CORE, _TILE = 200, 1_000
-_PROBES = 64
-_WHOLE_PAIRS = 10**8  # of a sample and a target; a pair costs more, the more samples there are
-_CHUNKS_IN_A_PIECE = 4
-
-
-def predict(
-    xy: FloatArray,
-    values: FloatArray,
-    covariates: FloatArray,
-    targets: FloatArray,
-    target_covariates: FloatArray,
-    *,
-    variogram: Variogram,
-    trend: Trend,
-    whole: bool = False,
-    executor: Executor | None = None,
-) -> tuple[FloatArray, FloatArray]:
-    """Universal kriging's prediction and variance at each target; a large job in tiles, unless ``whole``.
-
-    The prediction is the trend plus the kriged residual. The variance is that of ordinary kriging plus
-    ``r′ Cov(β) r``, where ``r`` is the target's covariates less the kriged covariates.
-    """
-    residuals = values - covariates @ trend.slopes
-    centre, spread = np.median(residuals), np.sqrt(variogram.sill)
-    drift = centre + target_covariates @ trend.slopes
-    if spread == 0:
-        return drift, np.zeros(len(targets))
-
-    xy, targets = variogram.isotropic(xy), variogram.isotropic(targets)
-    variogram = replace(variogram, ratio=1.0)
-    model, columns = standardised(variogram), np.column_stack([(residuals - centre) / spread, covariates])
-    tiled = not whole and _is_large(len(xy), len(targets))
-    overall = overall_mean(xy, columns, variogram) if tiled and model.model != "power" else None
-    pieces, rows = [], []
-    for near, inside in _tiles(xy, targets) if tiled else [(np.arange(len(xy)), np.arange(len(targets)))]:
-        size, samples = _CHUNKS_IN_A_PIECE * chunk_size(len(near)), (xy[near], columns[near])
-        for part in np.split(inside, np.arange(size, len(inside), size)):
-            pieces.append(Piece(*samples, targets[part], model, overall))
-            rows.append(part)
-
-    kriged, variance = np.empty((len(targets), columns.shape[1])), np.empty(len(targets))
-    answers = each(krige_piece, pieces, "Kriging", executor)
-    for part, answer in zip(rows, answers, strict=True):
-        kriged[part], variance[part] = answer
-    unexplained = target_covariates - kriged[:, 1:]
-    of_trend = np.sum(unexplained @ trend.covariance * unexplained, axis=1)
-    return drift + spread * kriged[:, 0], np.maximum(variogram.sill * variance + of_trend, 0)
+CORE = 32
+"""The most samples among a tile's own targets."""
+SIZES = (56, 80, 112, 160, 224, 320, 448, 640)
+TOLERANCE = 0.02
+"""The largest error at any probe, in the prediction or in its standard error, as a share of the standard error."""
+_FEWEST_TARGETS = 400  # fewer do not repay the probes
+_CELLS, _SCOUTS = 12, 24
+_COMPASS = np.array([np.sin(np.arange(8) * np.pi / 4 + 0.1), np.cos(np.arange(8) * np.pi / 4 + 0.1)]).T
+_RIDGE = 1e-5
 
 
-def _is_large(samples: int, targets: int) -> bool:
-    return samples > WHOLE or (samples > _TILE and samples * targets > _WHOLE_PAIRS)
+class Probes(NamedTuple):
+    """Some of a tile's targets: to fit to, to check predictions at, and to check standard errors at."""
+
+    fitted: FloatArray
+    checked: FloatArray
+    rim: FloatArray
 
 
-def _tiles(xy: FloatArray, targets: FloatArray) -> Iterator[tuple[IntArray, IntArray]]:
-    """The samples and the targets of each tile. A target goes with the block of its nearest sample."""
-    tree, cores = KDTree(xy), blocks(xy, _CORE)
-    core_of = np.empty(len(xy), dtype=np.intp)
-    core_of[np.concatenate(cores)] = np.repeat(np.arange(len(cores)), [len(core) for core in cores])
-    tile = core_of[tree.query(targets)[1]]
-    members = np.split(np.argsort(tile), np.cumsum(np.bincount(tile, minlength=len(cores)))[:-1])
-    for core, inside in zip(cores, members, strict=True):
-        if len(inside):
-            inside = inside[np.lexsort(targets[inside].T)]
-            probes = np.vstack(
-                [xy[core[evenly(len(core), _PROBES)]], targets[inside[evenly(len(inside), _PROBES)]]]
-            )
-            yield _neighbourhood(tree, core, probes), inside
+def krige_in_tiles(large: Neighbourhood, tiles: list[FloatArray]) -> FloatArray:
+    """What ``large.krige`` gives for the targets of all these tiles, within `TOLERANCE`. Each is in Z-order."""
+    tree, targets, starts = KDTree(large.xy), np.vstack(tiles), np.cumsum([0, *map(len, tiles)])
+    answers, left = np.empty((len(targets), large.columns.shape[1] + 1)), np.ones(len(targets), dtype=bool)
+    probes = {at: _probes(tile) for at, tile in enumerate(tiles) if len(tile) >= _FEWEST_TARGETS}
+    if probes:
+        errors = _errors(large.weights(np.vstack([each.rim for each in probes.values()]))[1])
+        for at, at_rim in zip(probes, errors.reshape(len(probes), -1), strict=True):
+            if small := stand_in(large, tree, probes[at], at_rim):
+                rows = slice(starts[at], starts[at + 1])
+                answers[rows], left[rows] = small.krige(tiles[at]), False
+    if left.any():
+        answers[left] = large.krige(targets[left])
+    return answers
 
 
-def _neighbourhood(tree: KDTree, core: IntArray, probes: FloatArray) -> IntArray:
-    """The core, then every probe's nearest sample, every probe's second nearest, and so on.
+def stand_in(large: Neighbourhood, tree: KDTree, probes: Probes, errors: FloatArray) -> Neighbourhood | None:
+    """The smallest neighbourhood that passes, given the standard ``errors`` at the rim; None if it saves little."""
+    fitted, checked, rim = probes
+    rounded = large.variogram.nugget >= 0.01  # less, and kriging could magnify the rounding
+    wanted, expected = large.probe(fitted, rounded), large.probe(checked, rounded)
+    mean_variance = large.mean_variance
+    if mean_variance is None and large.variogram.model != "power":
+        mean_variance = large.own_variance
+    own = np.unique(tree.query(np.vstack([fitted, checked]))[1])
+    scouts = np.vstack([large.xy[own], checked[evenly(len(checked), _SCOUTS)]])
+    for size in (size for size in SIZES if 1.5 * size < len(large.xy)):
+        # Targets far from any sample draw on the whole map, so a few samples come from all over it.
+        near = np.union1d(nearest_by_rank(tree, own, scouts, size - size // 6), evenly(tree.n, size // 6))
+        small = Neighbourhood(large.xy[near], large.columns[near], large.variogram, None, mean_variance)
+        if np.abs(_errors(small.weights(rim)[1]) / errors - 1).max() > TOLERANCE:
+            continue
+        weights, variances = small.weights(checked)
+        columns = _adjusted(small, fitted, wanted)
+        gaps = np.abs(weights @ columns - expected)
+        # A covariate has a standard deviation of 1, and enters only the variance, through its square.
+        if (gaps[:, 0] / _errors(variances)).max() <= TOLERANCE and gaps[:, 1:].max(
+            initial=0
+        ) <= 2 * TOLERANCE:
+            return replace(small, columns=columns, rounded=rounded)
+    return None
+
+
+def nearest_by_rank(tree: KDTree, core: IntArray, scouts: FloatArray, count: int) -> IntArray:
+    """So many samples: the core, then every scout's nearest, every scout's second nearest, and so on.
 
     Going by rank and not by distance keeps a dense town on one side from crowding out the other sides.
     """
-    by_rank = np.r_[core, tree.query(probes, k=min(_TILE, tree.n))[1].T.ravel()]
-    first_seen = np.sort(np.unique(by_rank, return_index=True)[1])
-    return np.sort(by_rank[first_seen[:_TILE]])
+    by_rank = np.r_[core, tree.query(scouts, k=min(count, tree.n))[1].T.ravel()]
+    first_seen = np.full(tree.n, len(by_rank))
+    np.minimum.at(first_seen, by_rank, np.arange(len(by_rank)))
+    return np.sort(by_rank[np.sort(first_seen[first_seen < len(by_rank)])[:count]])
+
+
+def _errors(variances: FloatArray) -> FloatArray:
+    return np.sqrt(np.maximum(variances, 1e-12))
+
+
+def _probes(targets: FloatArray) -> Probes:
+    """Some from where the targets are dense, some from each cell of a grid, and the outermost."""
+    x, y = (
+        ((along - along.min()) * ((_CELLS - 1e-6) / (side or 1.0))).astype(np.int16)
+        for along, side in zip(targets.T, sides(targets), strict=True)
+    )
+    cells = x * _CELLS + y
+    order, counts = np.argsort(cells, kind="stable"), np.bincount(cells)
+    counts = counts[counts > 0]
+    last = np.cumsum(counts) - 1
+    dense = evenly(len(targets), 192)
+    fitted = np.union1d(order[last - counts + 1], np.r_[dense[::3], dense[1::3]])
+    outermost = (_COMPASS @ targets.T).argmax(axis=1)
+    checked = np.union1d(order[last], dense[2::3])
+    rim = np.r_[outermost, dense[16::32]]
+    return Probes(targets[np.union1d(fitted, outermost)], targets[checked], targets[rim])
+
+
+def _adjusted(small: Neighbourhood, probes: FloatArray, wanted: FloatArray) -> FloatArray:
+    """The columns, changed as little as will do, so that kriging them gives what is ``wanted`` at the probes."""
+    weights, variances = small.weights(probes)
+    scale = np.sqrt(variances.mean() / np.maximum(variances, 1e-3 * variances.mean()))[:, None]
+    design, gaps = scale * weights, scale * (wanted - weights @ small.columns)
+    normal = design.T @ design + _RIDGE * np.eye(len(small.xy))
+    return small.columns + np.linalg.solve(normal, design.T @ gaps)

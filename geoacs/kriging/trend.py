@@ -38,17 +38,17 @@ def ordinary_trend(values: FloatArray, covariates: FloatArray) -> Trend:
 
 
 def generalised_trend(
-    xy: FloatArray, values: FloatArray, covariates: FloatArray, variogram: Variogram
+    xy: FloatArray, values: FloatArray, covariates: FloatArray, variogram: Variogram, *, whole: bool = False
 ) -> Trend:
     """``β = (F′QF)⁻¹ F′Qz``, with covariance ``(F′QF)⁻¹``.
 
-    Past `WHOLE` samples the sums run over blocks. One more block is spread over the map, since a covariate
-    may vary only between the compact ones.
+    Past `WHOLE` samples the sums run over blocks, unless ``whole``. One more block is spread over the map,
+    since a covariate may vary only between the compact ones.
     """
     start = ordinary_trend(values, covariates)
     if not covariates.size or variogram.sill == 0:
         return start
-    parts = solvable_blocks(xy)
+    parts = [np.arange(len(xy))] if whole else solvable_blocks(xy)
     if len(parts) > 1:
         spread = evenly(len(xy), WHOLE // 2)
         parts = [spread, *(np.setdiff1d(rows, spread) for rows in parts)]

@@ -79,7 +79,17 @@ class KrigeView(View[Kriged]):
         return [citations.HOUSEHOLDS]
 
     def pictures(self) -> dict[str, Picture]:
-        return {"variogram": self._variogram, "prediction": self._prediction, "error": self._error}
+        has_lags = len(self.result.workings.fit.lags.distance) > 0
+        directions = {"directions": self._directions} if has_lags else {}
+        return {
+            "variogram": self._variogram,
+            **directions,
+            "prediction": self._prediction,
+            "error": self._error,
+        }
+
+    def _directions(self, ax: Axes) -> None:
+        draw_directions(ax, self.result.workings.fit, unit=length_unit(self.result.units.crs))
 
     def _variogram(self, ax: Axes) -> None:
         terms = self.result.options["trend"]
