@@ -1,6 +1,7 @@
 """The options of ``geoacs reserves``."""
 
 from geoacs.options.declaration import Command, Option, Tool
+from geoacs.options.kriging import ANISOTROPY
 from geoacs.options.shared import (
     ID,
     LEVEL,
@@ -13,39 +14,155 @@ from geoacs.options.shared import (
     values_table,
 )
 
+
+def _layer_of(file: str) -> Option:
+    return OTHER_LAYER.but(name=f"{file}_layer", help="Its sheet or layer, if it has several.")
+
+
+INPUTS = (
+    Option("boreholes", "map", "Boreholes.", argument=True, place="form"),
+    Option("thickness", "column", "The seam's thickness, where 0 is barren.", "Thickness field", place="form"),
+    Option(
+        "quality",
+        "column",
+        "Columns to weight by the thickness.",
+        "Quality fields",
+        several=True,
+        typed=True,
+        place="form",
+    ),
+    Option(
+        "value",
+        "column",
+        "Or columns to average as they are.",
+        "Or fields to average as they are",
+        several=True,
+        place="form",
+    ),
+    Option(
+        "intervals",
+        "table",
+        "Or a table of depth intervals, to composite: hole, from, to, codes and assays.",
+        "Or a table of depth intervals",
+        metavar="TABLE",
+        place="form",
+    ),
+    _layer_of("intervals"),
+    Option(
+        "where",
+        "text",
+        'Select intervals, as in "seam=A" or "ash<=40". Repeat it for more tests.',
+        "Intervals to select, such as seam=A",
+        repeated=True,
+        metavar="TEST",
+        place="form",
+    ),
+    Option(
+        "absent",
+        "choice",
+        "What a logged hole with no selected interval is; barren, with a warning, if not given.",
+        "A logged hole with no selected interval is",
+        choices=("barren", "unmeasured"),
+    ),
+    Option(
+        "depths",
+        "text",
+        "The intervals' from and to columns; found by name when obvious.",
+        "From and to fields of the intervals, if they are not obvious",
+        several=True,
+        length=2,
+        metavar="FROM,TO",
+    ),
+    Option(
+        "surveys",
+        "table",
+        "Table of the holes' directions: hole, depth, azimuth and dip.",
+        "Table of downhole surveys",
+        metavar="TABLE",
+    ),
+    _layer_of("surveys"),
+    Option("boundary", "map", "Outline of the deposit.", "Boundary of the deposit", place="form"),
+    OTHER_LAYER,
+    *values_table("Table of assays to join to the holes by id.", place="nowhere"),
+    ID.but(help="Column of hole ids; found by name when obvious."),
+    Option(
+        "density",
+        "text",
+        "Tonnes per cubic metre, or a column of them, for the tonnage.",
+        "Density, in tonnes per cubic metre",
+        metavar="D|COL",
+        place="form",
+    ),
+    Option(
+        "density_column",
+        "column",
+        "The same, for a column only.",
+        "Or a field of densities",
+        keyword=False,
+        of=None,
+    ),
+    Option(
+        "thickness_unit",
+        "choice",
+        "Unit of thicknesses and depths, for metric tonnes; by default the CRS's own.",
+        "Unit of thickness and depth, if not that of the CRS",
+        choices=("m", "cm", "ft", "in"),
+    ),
+    Option("panels", "map", "Leases or panels to estimate one by one.", "Panels", place="form"),
+    _layer_of("panels"),
+    MISSING,
+    Option(
+        "detection_limit",
+        "choice",
+        'What an entry such as "<0.01" stands for.',
+        "What an entry below the detection limit stands for",
+        choices=("half", "zero", "limit", "missing"),
+    ),
+)
+"""What ``drill`` takes too."""
+
+VARIOGRAM = (
+    Option(
+        "model",
+        "choice",
+        "Variogram model.",
+        default="spherical",
+        choices=("exponential", "spherical", "gaussian", "matern"),
+    ),
+    Option("psill", "number", "The first variable's partial sill; fitted if not given.", "Partial sill"),
+    Option("nugget", "number", "Its nugget; fitted if not given.", "Nugget"),
+    Option("range", "number", "Its practical range; fitted if not given.", "Practical range"),
+    ANISOTROPY,
+)
+
+
+def dialog_options(command: Command) -> tuple[Option, ...]:
+    """In QGIS the density is a number, and a column of densities has a field of its own."""
+    return tuple(each.but(kind="number") if each.name == "density" else each for each in command.options)
+
+
 RESERVES = Command(
     "reserves",
     "geoacs.reserves.estimate",
     (
-        Option("boreholes", "map", "Boreholes.", argument=True, place="form"),
+        *INPUTS,
+        Option("by", "column", "Column that names the seams, to report each apart.", "Field that names the seams", of=None),
         Option(
-            "thickness", "column", "The seam's thickness, where 0 is barren.", "Thickness field", place="form"
-        ),
-        Option(
-            "quality",
-            "column",
-            "Columns to weight by the thickness.",
-            "Quality fields",
-            several=True,
-            place="form",
-        ),
-        Option(
-            "value",
-            "column",
-            "Or columns to average as they are.",
-            "Or fields to average as they are",
-            several=True,
-            place="form",
-        ),
-        Option("boundary", "map", "Outline of the deposit.", "Boundary of the deposit", place="form"),
-        OTHER_LAYER,
-        *values_table("Table of assays to join to the holes by id.", place="nowhere"),
-        ID.but(keyword=False, place="nowhere"),
-        Option(
-            "density",
+            "classes",
             "number",
-            "Tonnes per cubic metre, for the tonnage.",
-            "Density, in tonnes per cubic metre",
+            "Distances from a hole for measured, indicated and inferred ground.",
+            "Radii of measured, indicated and inferred ground, such as 400,1200,4800",
+            several=True,
+            metavar="R,R,R",
+            place="form",
+        ),
+        Option(
+            "cutoff",
+            "text",
+            'Figures for the holes that pass, as in "thickness>=0.7". Repeat it for a curve.',
+            "Cut-offs, such as thickness>=0.7",
+            repeated=True,
+            metavar="TEST",
             place="form",
         ),
         Option(
@@ -58,9 +175,9 @@ RESERVES = Command(
         Option(
             "methods",
             "choice",
-            "Of block, decorrelated, polygonal and estimation.",
+            "Of block, decorrelated, polygonal, estimation, kriged and lines.",
             "Methods",
-            choices=("block", "decorrelated", "polygonal", "estimation"),
+            choices=("block", "decorrelated", "polygonal", "estimation", "kriged", "lines"),
             several=True,
             metavar="M,M,…",
         ),
@@ -89,21 +206,7 @@ RESERVES = Command(
         Option("azimuth", "number", "Direction of its length, in degrees from north.", default=0.0),
         Option("replicates", "whole", "Bootstrap replicates.", default=2000),
         Option("limits", "choice", "Kind of block limits.", default="bca", choices=("bca", "percentile")),
-        Option(
-            "model",
-            "choice",
-            "Variogram model.",
-            default="spherical",
-            choices=("exponential", "spherical", "gaussian", "matern"),
-        ),
-        MISSING,
-        Option(
-            "detection_limit",
-            "choice",
-            'What an entry such as "<0.01" stands for.',
-            "What an entry below the detection limit stands for",
-            choices=("half", "zero", "limit", "missing"),
-        ),
+        *VARIOGRAM,
         *(LEVEL, SEED, *READING_MAPS, *WRITING, *SPREADING),
     ),
 )
@@ -115,14 +218,19 @@ TOOLS = (
         "Confidence limits for a reserve",
         "Reserves",
         RESERVES,
-        "Gives a deposit's mean thickness, qualities and tonnage from boreholes, with limits by four methods. "
-        "Quote the <b>estimation</b> line.\n"
+        "Gives a deposit's mean thickness, qualities and tonnage from boreholes, with limits by several methods. "
+        "Report the rows that are marked <b>quote</b>.\n"
         "Give a <b>thickness</b>, where 0 is barren, with any qualities to weight by it. For grades, give "
         "<b>fields to average</b> instead. Without a boundary, the deposit is the ground nearest to the holes "
         "that are not barren.\n"
-        "Tonnage is area × mean thickness × density. Its limits leave out any error in the area and the density.",
-        layers=("limits", "holes", "deposit", "cells"),
+        "Or give the collars with a <b>table of depth intervals</b>, and say which intervals to select. Type the "
+        "names of its quality fields among the advanced parameters.\n"
+        "<b>Panels</b>, <b>radii</b> and <b>cut-offs</b> each add a layer with its own figures and limits.\n"
+        "Tonnage is area × mean thickness × density. The quoted limits include the error in the deposit's outline, "
+        "but none in an assumed density.",
+        layers=("limits", "holes", "deposit", "panels", "classes", "cutoffs", "cells"),
+        options=dialog_options(RESERVES),
         tags=("boreholes", "drillholes", "bootstrap", "tonnage", "resource", "confidence interval"),
-        needs=(("thickness", "value"),),
+        needs=(("thickness", "value", "intervals"),),
     ),
 )

@@ -6,18 +6,27 @@ Gauss points on each edge are enough, whatever the polygon's shape. The nugget i
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
-from geoacs.kriging import Variogram
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 _STEPS = 4096
 _PAIRS = 250_000  # held at once
+
+
+class Semivariance(Protocol):
+    """An isotropic variogram."""
+
+    @property
+    def nugget(self) -> float: ...
+
+    def between_units(self, distances: ArrayLike) -> FloatArray: ...
 
 
 class Rim(NamedTuple):
@@ -47,7 +56,7 @@ class Rim(NamedTuple):
 class Averager:
     """γ̄ for one variogram, at distances up to ``farthest``."""
 
-    def __init__(self, variogram: Variogram, farthest: float) -> None:
+    def __init__(self, variogram: Semivariance, farthest: float) -> None:
         self._farthest = farthest
         # Tabled against √r, which is fine where it matters, and divided by r², which leaves them level.
         root = np.linspace(0, 1, _STEPS + 2) * (_STEPS + 1) / _STEPS

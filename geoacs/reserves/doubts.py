@@ -3,15 +3,22 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from geoacs.core.errors import listed, warn
+from geoacs.core.errors import listed, source_of, warn
+from geoacs.kriging.fitting import warn_of_anisotropy
+from geoacs.reserves.holes.variables import Variable
 from geoacs.reserves.job import FEW_WINDOWS, Job
 
+_MOST_UNDRILLED = 0.15
+_ALIGNED = 0.25
 
-def warn_of_doubts(job: Job, bootstrapped: bool, large_blocks: Sequence[float]) -> None:
+
+def warn_of_doubts(job: Job, quoted: str, bootstrapped: bool, large_blocks: Sequence[float]) -> None:
     """Warn of undrilled ground, constant values, clustered holes and blocks that are too large."""
     job.ground.warn_of_undrilled_ground()
-    for variable in job.ground.variables:
+    _warn_of_layout(job, quoted)
+    for variable in job.ground.reported:
         even = np.ones(len(variable.holes))
         plain, weighted = variable.mean(even), variable.mean(job.area_weights(variable))
         error = variable.linearised(even).std(ddof=1) / np.sqrt(len(even))
@@ -29,3 +36,33 @@ def warn_of_doubts(job: Job, bootstrapped: bool, large_blocks: Sequence[float]) 
             "deposit. Replicates then resemble each other, and those limits shrink for that reason alone. "
             "Choose smaller sizes with --block."
         )
+
+
+def _warn_of_layout(job: Job, quoted: str) -> None:
+    source = source_of(job.ground.holes, "the holes")
+    if job.undrilled > _MOST_UNDRILLED:
+        warn(
+            f"{source}: {job.undrilled:.0%} of the deposit is over {job.reach:,.4g} {job.units.names()['length']} "
+            "from every hole, which is beyond the variogram's range. The limits assume that it is like the "
+            "drilled ground. Drill it, or leave it out with --boundary."
+        )
+    if job.lines is not None and quoted != "lines":
+        warn(
+            f"{source}: the holes lie on {job.lines.count} lines, so these limits may be much too narrow. "
+            "Add lines to --methods."
+        )
+    # The other methods allow for anisotropy, or need no variogram.
+    elif quoted in ("estimation", "polygonal") and job.variograms.anisotropy is None:
+        for variable in job.ground.reported:
+            if _is_uneven(job, variable):
+                warn_of_anisotropy(job.fits[variable.name], f'{source}, "{variable.name}"')
+
+
+def _is_uneven(job: Job, variable: Variable) -> bool:
+    """Whether the holes' nearest neighbours lie mostly along one direction.
+
+    Only then does anisotropy move the error of the mean much: among evenly spread holes it averages out.
+    """
+    xy = job.ground.xy[variable.holes]
+    steps = (xy[KDTree(xy).query(xy, k=[2, 3, 4, 5])[1]] - xy[:, None]) @ [1, 1j]
+    return bool(abs(np.mean((steps / np.abs(steps)) ** 2)) > _ALIGNED)

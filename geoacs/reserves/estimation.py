@@ -1,23 +1,27 @@
 """`estimate`: from a table of holes to limits for each variable and for the tonnage."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 import shapely
 
+from geoacs.core.arrays import BoolArray
 from geoacs.core.caps import check_cap
-from geoacs.core.checks import as_list, check_map, confidence, finite, one_of, positive, seed_or_fresh, whole
-from geoacs.core.errors import GeoacsError, collect_warnings, counted
+from geoacs.core.checks import as_list, confidence, finite, one_of, positive, seed_or_fresh, whole
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of
 from geoacs.core.memory import require_memory
 from geoacs.core.result import paths_of
 from geoacs.options.reserves import RESERVES
+from geoacs.reserves.by_seam import each_seam
 from geoacs.reserves.doubts import warn_of_doubts
-from geoacs.reserves.holes.assays import Assays
-from geoacs.reserves.holes.ground import Ground
-from geoacs.reserves.holes.variables import Measurements
+from geoacs.reserves.holes.inputs import Inputs
+from geoacs.reserves.holes.selection import Cutoff
+from geoacs.reserves.holes.units import Units
 from geoacs.reserves.job import Job
 from geoacs.reserves.layers import map_layers
 from geoacs.reserves.methods import BLOCK, Method, method_to_quote, methods_to_run
@@ -25,6 +29,9 @@ from geoacs.reserves.resampling.blocks import DefaultSizes
 from geoacs.reserves.resampling.windows import Window
 from geoacs.reserves.result import Estimate, Workings
 from geoacs.reserves.rows import Row, table_of, tonnage_rows
+from geoacs.reserves.statement.parts import checked_radii, classes_of, panels_of
+from geoacs.reserves.statement.tables import cutoff_table, part_tables
+from geoacs.reserves.variograms import Variograms
 
 
 def estimate(
@@ -34,7 +41,18 @@ def estimate(
     thickness: str | None = None,
     quality: str | Sequence[str] | None = None,
     boundary: gpd.GeoDataFrame | shapely.Geometry | None = None,
-    density: float | None = None,
+    density: float | str | None = None,
+    thickness_unit: str | None = None,
+    intervals: pd.DataFrame | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
+    surveys: pd.DataFrame | None = None,
+    absent: str | None = None,
+    id: str | None = None,
+    depths: Sequence[str] | None = None,
+    panels: gpd.GeoDataFrame | None = None,
+    classes: float | Sequence[float] | None = None,
+    cutoff: str | Sequence[str] | None = None,
     decluster: bool = False,
     methods: str | Sequence[str] | None = None,
     block: float | Sequence[float] | None = None,
@@ -44,6 +62,10 @@ def estimate(
     replicates: int = 2000,
     limits: str = "bca",
     model: str = "spherical",
+    psill: float | None = None,
+    nugget: float | None = None,
+    range: float | None = None,
+    anisotropy: str | Sequence[float] | None = None,
     missing: float | str | Sequence[float | str] | None = None,
     detection_limit: str | None = None,
     level: float = 0.95,
@@ -55,7 +77,7 @@ def estimate(
     Parameters
     ----------
     holes : GeoDataFrame
-        One point for each borehole.
+        One point for each borehole: its collar.
     value : str or list of str, optional
         Columns to average as they are, such as grades. Give either this or ``thickness``.
     thickness : str, optional
@@ -64,12 +86,37 @@ def estimate(
         Columns to weight by the thickness, such as ash.
     boundary : GeoDataFrame or shapely geometry, optional
         The deposit's outline. By default it is the ground nearest to the holes that are not barren.
-    density : float, optional
-        Tonnes per cubic metre. It gives the tonnage: area × mean thickness × density.
+    density : float or str, optional
+        Tonnes per cubic metre, or a column of them. It gives the tonnage: area × mean thickness × density.
+    thickness_unit : {"m", "cm", "ft", "in"}, optional
+        The unit of thicknesses and depths. The tonnage is then in metric tonnes, whatever the CRS's unit.
+    intervals : DataFrame, optional
+        A row for each depth interval: the hole's id, from, to, and any codes and assays. A hole's thickness is
+        then the sum of its intervals, and its qualities are weighted by their lengths and densities.
+    where : str or list of str, optional
+        Tests that select the intervals, such as ``"seam=A"`` or ``"ash<=40"``. All must hold, but several
+        values of one column are alternatives.
+    by : str, optional
+        The column that names the seams, each of which is estimated apart.
+    surveys : DataFrame, optional
+        The holes' directions: id, depth, azimuth and dip. Without it, holes are vertical.
+    absent : {"barren", "unmeasured"}, optional
+        What a logged hole with no selected interval is. By default it is barren, with a warning.
+    id : str, optional
+        The column of hole ids in these tables, if it is not obvious.
+    depths : pair of str, optional
+        The intervals' columns for from and to, if they are not obvious.
+    panels : GeoDataFrame, optional
+        Leases or mining panels, each to be block-kriged from all the holes.
+    classes : list of float, optional
+        The distances from a hole in the seam within which ground is measured, indicated and inferred.
+    cutoff : str or list of str, optional
+        Tests such as ``"thickness>=0.7"``, each of which gives figures with nothing at the holes that fail it.
     decluster : bool, default False
         Weight each hole by its cell's area in the bootstraps, as the other methods always do.
     methods : str or list of str, optional
-        Any of ``"block"``, ``"decorrelated"``, ``"polygonal"`` and ``"estimation"``; by default all.
+        Any of ``"block"``, ``"decorrelated"``, ``"polygonal"``, ``"estimation"``, ``"kriged"`` and ``"lines"``;
+        by default all that suit the holes.
     block : float or list of float, optional
         Block sizes for the block bootstrap, where 0 is the ordinary bootstrap. By default there are seven,
         from 0 to about twice the variogram's range.
@@ -84,7 +131,12 @@ def estimate(
     limits : {"bca", "percentile"}, default "bca"
         How the block bootstrap's limits are read from its replicates.
     model : {"spherical", "exponential", "gaussian", "matern"}, default "spherical"
-        The variogram model.
+        The model of the fitted variograms.
+    psill, nugget, range : float, optional
+        Parts of the first variable's variogram to hold fixed. With any of them, ``kriged`` uses that one model.
+    anisotropy : "auto" or pair of float, optional
+        The longest range over the shortest, and its azimuth; or ``"auto"`` to fit them. Without it the fitted
+        variograms are isotropic, and ``kriged`` averages over every anisotropy.
     missing : float, str or list, optional
         Codes that mean not measured, such as -99; or ``"none"`` if values that look like codes are real.
     detection_limit : {"half", "zero", "limit", "missing"}, optional
@@ -101,7 +153,7 @@ def estimate(
     Estimate
         Its ``limits`` table has a confidence interval for each variable by each method, and
         ``limits.query("quote")`` gives the rows to report. To repeat the run, call
-        ``estimate(holes, **result.options, seed=result.seed)``, with the same ``boundary`` if there was one.
+        ``estimate(holes, **result.options, seed=result.seed)``, with the same maps and tables.
 
     Notes
     -----
@@ -118,7 +170,15 @@ def estimate(
     - ``estimation`` has the full estimation variance of geostatistics,
       ``2 Σ w_i γ̄(i, deposit) - γ̄(deposit, deposit) - ΣΣ w_i w_j γ_ij``.
 
-    The last two have the limits ``mean ± t √variance``, with ``4 + n / 5`` degrees of freedom for n holes.
+    These two have the limits ``mean ± t √variance``, with ``4 + n / 5`` degrees of freedom for n holes.
+
+    - ``kriged`` has the weights of ordinary block kriging instead, averaged over variograms by their restricted
+      likelihood (Handcock and Stein 1993).
+    - ``lines`` is for holes on ten lines or fewer. It has the same mean. Its variance is
+      ``Σ W_j² × mean of (m_{j+1} - m_j)² / 4`` for the lines' weights W and means m, or kriging's if that is larger.
+
+    For the tonnage, the last three estimate the thickness with its zeros over all the drilled ground. Their
+    limits so carry the error of the deposit's outline.
 
     References
     ----------
@@ -127,6 +187,8 @@ def estimate(
 
     Efron, B. (1987). Better bootstrap confidence intervals. Journal of the American Statistical
     Association 82, 171–185.
+
+    Handcock, M. S. and Stein, M. L. (1993). A Bayesian analysis of kriging. Technometrics 35, 403–410.
 
     Examples
     --------
@@ -141,61 +203,88 @@ def estimate(
     """
     given = dict(locals())
     with collect_warnings() as warnings:
-        check_map(holes, "holes")
+        cutoffs = [Cutoff.parse(text) for text in dict.fromkeys(as_list(cutoff))]
+        inputs = Inputs(holes, given, [name for each in cutoffs for name in each.columns])
         check_cap("replicates", whole("replicates", replicates, least=50), "--replicates", "Choose fewer.")
-        shape = _window(window, aspect, azimuth)
-        if detection_limit is not None:
-            _choice("detection_limit", detection_limit)
-        if density is not None and positive("density", density) and thickness is None:
-            raise GeoacsError(
-                "A tonnage is area × thickness × density. Name the seam's column with --thickness."
-            )
+        shared = {
+            "variograms": Variograms.of(given),
+            "decluster": decluster,
+            "window": _window(window, aspect, azimuth),
+            "block": as_list(block),
+            "replicates": replicates,
+            "bca": _choice("limits", limits) == "bca",
+            "level": confidence(level),
+            "seed": seed_or_fresh(seed),
+            "executor": executor,
+        }
+        one_seam = partial(_of_one_seam, inputs, shared, checked_radii(as_list(classes)), cutoffs)
+        seams = inputs.seams()
+        result = one_seam(seams[None]) if by is None else each_seam(one_seam, seams, by)
+    return replace(result, warnings=tuple(warnings))
 
-        if isinstance(boundary, shapely.Geometry):
-            boundary = gpd.GeoDataFrame(geometry=[boundary], crs=holes.crs)
-        assays = Assays(holes, [str(code) for code in as_list(missing)], detection_limit)
-        measured = Measurements.read(assays, as_list(value), thickness, as_list(quality))
-        accepted = "none" in (str(code).strip().casefold() for code in as_list(missing))
-        job = Job(
-            ground=Ground.of(holes, measured, boundary, accepted),
-            model=_choice("model", model),
-            decluster=decluster,
-            window=shape,
-            block=as_list(block),
-            replicates=replicates,
-            bca=_choice("limits", limits) == "bca",
-            level=confidence(level),
-            seed=seed_or_fresh(seed),
-            executor=executor,
-        )
-        wanted = as_list(methods)
-        chosen = methods_to_run(wanted, job.ground)
-        sizes = job.block_sizes if BLOCK in chosen else []
-        bootstraps = sum(method.bootstraps(job) for method in chosen)
-        _check_memory(job, bootstraps, density is not None)
 
-        rows, quoted = _rows(job, chosen, density), method_to_quote(chosen)
-        large_blocks = [size for size in sizes if job.has_few_windows(size)]
-        table = table_of(rows, quoted.name, large_blocks)
-        if isinstance(block, DefaultSizes) or not job.block:
-            large_blocks = sorted(set(table.query("few_windows and quote")["block"]))
-        warn_of_doubts(job, bootstraps > 0, large_blocks)
-        layers = map_layers(job, sizes)
+def _of_one_seam(
+    inputs: Inputs,
+    shared: Mapping[str, Any],
+    radii: list[float],
+    cutoffs: list[Cutoff],
+    chosen_rows: BoolArray,
+) -> Estimate:
+    given, ground, bounded = inputs.options, inputs.ground(chosen_rows), inputs.boundary is not None
+    job = Job(
+        ground=ground,
+        units=Units(ground.crs, given["thickness_unit"]),
+        panels=panels_of(given["panels"], ground, bounded, inputs.accepted),
+        classes=classes_of(radii, ground),
+        **shared,
+    )
+    passing = {cutoff.text: cutoff.passes(ground, inputs.assays(ground.holes)) for cutoff in cutoffs}
+    wanted = as_list(given["methods"])
+    chosen = methods_to_run(wanted, job)
+    sizes = job.block_sizes if BLOCK in chosen else []
+    bootstraps = sum(method.bootstraps(job) for method in chosen)
+    _check_memory(job, bootstraps, ground.measured.density is not None)
 
-    names = [method.name for method in chosen]
+    statement = part_tables(job)
+    rows, quoted = _rows(job, chosen), method_to_quote(chosen, job)
+    large_blocks = [size for size in sizes if job.has_few_windows(size)]
+    table = table_of(rows, quoted.name, large_blocks)
+    if isinstance(given["block"], DefaultSizes) or not job.block:
+        large_blocks = sorted(set(table.query("few_windows and quote")["block"]))
+    warn_of_doubts(job, quoted.name, bootstraps > 0, large_blocks)
+
+    names, fits = (
+        [method.name for method in chosen],
+        {each.name: job.fits[each.name] for each in ground.reported},
+    )
     # What the run chose for itself stays out of the keywords: asking for it would change the warnings.
-    given |= {"methods": names if wanted else None, "block": sizes if job.block and sizes else None}
+    settled = {"methods": names if wanted else None, "block": sizes if job.block and sizes else None}
+    settled["density"] = inputs.density
+    overview = {
+        "seam": None,
+        "holes": len(ground.variables[0].holes),
+        "area": ground.area,
+        "undrilled": job.undrilled,
+    }
     return Estimate(
         limits=table,
         replicates={place: row["replicates"] for place, row in enumerate(rows) if "replicates" in row},
-        variograms=pd.DataFrame([{"variable": name, **asdict(fit.best)} for name, fit in job.fits.items()]),
-        area=job.ground.area,
-        **layers,
-        options=RESERVES.record(given, boundary=boundary is not None, methods=names, block=sizes),
+        variograms=pd.DataFrame([{"variable": name, **asdict(fit.best)} for name, fit in fits.items()]),
+        area=ground.area,
+        **map_layers(job, sizes),
+        **statement,
+        cutoffs=cutoff_table(job, passing),
+        undrilled=job.undrilled,
+        units=job.units.names(),
+        seams=pd.DataFrame([{**overview, "method": quoted.name, "reason": quoted.reason, "problem": None}]),
+        options=RESERVES.record({**given, **settled}, boundary=bounded, methods=names, block=sizes),
         seed=job.seed,
-        warnings=tuple(warnings),
-        workings=Workings(job.fits, quoted.reason),
-        inputs=paths_of(holes, boundary),
+        workings=Workings(
+            fits, quoted.reason, job.lines, job.reach, quoted.means is not None, inputs.notes(chosen_rows)
+        ),
+        inputs=paths_of(
+            inputs.holes, *(given[name] for name in ("boundary", "intervals", "surveys", "panels"))
+        ),
     )
 
 
@@ -213,12 +302,17 @@ def _window(shape: str, aspect: float | None, azimuth: float) -> Window:
     return Window(0.0, shape, aspect or 1.0, finite("azimuth", azimuth))
 
 
-def _rows(job: Job, methods: Sequence[Method], density: float | None) -> list[Row]:
+def _rows(job: Job, methods: Sequence[Method]) -> list[Row]:
     """Every method's rows, by variable, and then those of the tonnage."""
-    names = [variable.name for variable in job.ground.variables]
-    rows = [row for method in methods for row in method.rows(job)]
-    rows.sort(key=lambda row: names.index(row["variable"]))
-    return rows if density is None else rows + tonnage_rows(rows, job.ground, density)
+    names, rows, tonnages = [variable.name for variable in job.ground.reported], [], []
+    if has_tonnage := job.ground.measured.density is not None:
+        job.units.warn_of_tonnage(source_of(job.ground.holes, "the holes"))
+    for method in methods:
+        own = list(method.rows(job))
+        rows += [row for row in own if row["variable"] in names]
+        if has_tonnage:
+            tonnages += tonnage_rows(own, job, method.means(job) if method.means else None)
+    return sorted(rows, key=lambda row: names.index(row["variable"])) + tonnages
 
 
 def _check_memory(job: Job, per_variable: int, tonnage: bool) -> None:

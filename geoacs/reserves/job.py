@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +11,18 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import positive
 from geoacs.core.errors import GeoacsError, source_of
 from geoacs.kriging import Variogram
-from geoacs.kriging.fitting import Fit, fit_variograms
+from geoacs.kriging.fitting import Fit
+from geoacs.reserves.estimators import AreaWeighted, Kriged, OnLines
 from geoacs.reserves.holes.ground import Ground
+from geoacs.reserves.holes.units import Units
 from geoacs.reserves.holes.variables import Variable
+from geoacs.reserves.kriged.means import MOST_HOLES, Blocks
+from geoacs.reserves.lines import Lines, find_lines
 from geoacs.reserves.resampling.blocks import BlockBootstrap, default_sizes
 from geoacs.reserves.resampling.windows import Window
+from geoacs.reserves.seam import Means, Seam
+from geoacs.reserves.statement.parts import Parts, undrilled_share
+from geoacs.reserves.variograms import Variograms
 from geoacs.spatial.planes.projection import length_unit
 
 FEW_WINDOWS = 6
@@ -27,28 +34,91 @@ class Job:
     """A deposit with the options that the methods share. ``block`` holds the sizes that were asked for."""
 
     ground: Ground
-    model: str
-    decluster: bool
-    window: Window
-    block: Sequence[float]
-    replicates: int
+    variograms: Variograms
+    units: Units
     level: float
-    bca: bool
-    seed: int
-    executor: Executor | None
+    panels: Parts = field(default_factory=Parts.none)
+    classes: Parts = field(default_factory=Parts.none)
+    decluster: bool = False
+    window: Window = field(default_factory=lambda: Window(0.0))
+    block: Sequence[float] = ()
+    replicates: int = 0
+    bca: bool = True
+    seed: int = 0
+    executor: Executor | None = None
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
         """The variogram of each variable; of a quality, that of its linearised ratio."""
+        ground = self.ground
         return {
-            variable.name: fit_variograms(
-                self.ground.xy[variable.holes],
+            variable.name: self.variograms.fit(
+                ground,
+                variable.holes,
                 variable.linearised(self.area_weights(variable)),
-                self.model,
-                source=source_of(self.ground.holes),
+                is_first=variable is ground.variables[0] or variable is ground.mass,
             )
-            for variable in self.ground.variables
+            for variable in ground.variables
         }
+
+    @cached_property
+    def seam(self) -> Seam:
+        return Seam.of(self.ground)
+
+    @cached_property
+    def lines(self) -> Lines | None:
+        """The lines that the holes lie on, if they are few."""
+        xy = self.ground.xy[self.ground.drilled]
+        return find_lines(xy[np.lexsort(xy.T)])
+
+    @property
+    def can_krige(self) -> bool:
+        return len(self.ground.drilled) <= MOST_HOLES
+
+    @cached_property
+    def kriged(self) -> Kriged:
+        """Block kriging of the lease, then the panels, then the classes that have any ground."""
+        ground = self.ground
+        if not self.can_krige:
+            raise GeoacsError(
+                f"{source_of(ground.holes)}: panels, classes and new holes need block kriging, which holds a dense "
+                f"matrix for at most {MOST_HOLES:,} holes, not {len(ground.drilled):,}. Take a part with --boundary."
+            )
+        shapes = [
+            each for each in (ground.lease, *self.panels.shapes, *self.classes.shapes) if not each.is_empty
+        ]
+        blocks = Blocks(shapes, np.sqrt(ground.lease.area / len(ground.drilled)))
+        given = self.variogram(ground.variables[0]) if self.variograms.held else None
+        if given is not None and not given.sill:
+            given = None
+        return Kriged(ground, blocks, given, self.variograms.given_anisotropy)
+
+    @cached_property
+    def area_weighted(self) -> AreaWeighted:
+        return AreaWeighted(self.ground, self.variograms)
+
+    def trusted(self, means: Means) -> Means:
+        """The estimator, with the error between the lines if the holes lie on a few."""
+        return means if self.lines is None else OnLines(self.ground, self.lines, means)
+
+    @cached_property
+    def lease_area(self) -> float:
+        return float(self.ground.areas(np.array([self.ground.lease]))[0])
+
+    @property
+    def tonnes(self) -> float:
+        """The tonnage of a unit of area at a unit of thickness."""
+        return (self.ground.measured.density or 1.0) * self.units.volume
+
+    @property
+    def reach(self) -> float:
+        """How far a hole speaks for the ground: the first variable's range, and at least the holes' spacing."""
+        return max(self.range_of(self.ground.variables[0]), self.ground.spacing)
+
+    @cached_property
+    def undrilled(self) -> float:
+        """The share of the deposit that is beyond the `reach` of every hole."""
+        return undrilled_share(self.ground, self.reach)
 
     def variogram(self, variable: Variable) -> Variogram:
         """The model that fits the variable best."""

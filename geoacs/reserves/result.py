@@ -1,6 +1,6 @@
 """The result of `estimate`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
@@ -9,6 +9,11 @@ import pandas as pd
 from geoacs.core.arrays import FloatArray
 from geoacs.core.result import Result
 from geoacs.kriging.fitting import Fit
+from geoacs.reserves.lines import Lines
+from geoacs.reserves.statement.tables import as_layer
+
+STATEMENT = ("panels", "classes", "cutoffs")
+TABLES = ("holes", "cells", "deposit", "windows", "limits", "variograms", *STATEMENT)
 
 
 @dataclass(frozen=True)
@@ -21,15 +26,32 @@ class Workings:
         The variogram fit of each variable, by name. The first variable is the one on the map.
     reason : str
         Why the quoted line is the one to quote.
+    lines : Lines or None
+        The lines that the holes lie on.
+    reach : float
+        The distance beyond which ground counts as undrilled.
+    outline_counts : bool
+        Whether the quoted tonnage carries the error of the deposit's outline.
+    intervals : dict
+        How the intervals were read.
+    seams : dict
+        With several seams, the result of each one that has any.
     """
 
     fits: dict[str, Fit]
     reason: str
+    lines: Lines | None
+    reach: float
+    outline_counts: bool
+    intervals: dict[str, Any]
+    seams: dict[str, "Estimate"] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Estimate(Result):
     """Confidence limits for a deposit, as `estimate` returns them.
+
+    With ``by``, every table holds all the seams, and has a column ``seam``.
 
     Attributes
     ----------
@@ -45,6 +67,8 @@ class Estimate(Result):
         The variogram of each variable.
     holes : GeoDataFrame
         The input with each hole's ``role`` and, for the first variable, its ``cell`` and its ``weight``.
+        From intervals, it has the composites too: ``thickness``, the qualities, the number of ``intervals``,
+        ``depth_from`` and ``depth_to``.
     cells : GeoDataFrame
         The first variable's polygons of influence (Voronoi cells).
     deposit : GeoDataFrame
@@ -53,6 +77,17 @@ class Estimate(Result):
         The windows of one replicate of the block bootstrap.
     area : float
         The deposit's area. If the CRS's scale is off by over 2%, it is the area on the ground.
+        With ``by``, it is the sum over the seams.
+    panels, classes, cutoffs : GeoDataFrame
+        A row for each ``name`` and ``variable``: the ``estimate`` with its ``lower`` and ``upper`` limits and
+        ``variance``, and the ground with its ``area`` and ``holes``. They are empty unless they were asked for.
+    undrilled : float
+        The share of the deposit that is beyond the variogram's range from every hole.
+    units : dict
+        The unit of each kind of figure: ``length``, ``area``, ``thickness``, ``density`` and ``tonnage``.
+    seams : DataFrame
+        A row for each ``seam``: its ``holes``, ``area`` and ``undrilled`` share, the ``method`` to quote and
+        the ``reason``; or the ``problem`` that kept it out.
     """
 
     limits: pd.DataFrame
@@ -63,14 +98,25 @@ class Estimate(Result):
     deposit: gpd.GeoDataFrame
     windows: gpd.GeoDataFrame
     area: float
+    panels: gpd.GeoDataFrame
+    classes: gpd.GeoDataFrame
+    cutoffs: gpd.GeoDataFrame
+    undrilled: float
+    units: dict[str, str]
+    seams: pd.DataFrame
     workings: Workings
 
     command = "reserves"
 
     def _figures(self) -> dict[str, Any]:
         roles = self.holes["role"].value_counts().to_dict()
-        return {"area": self.area, "holes": roles, "limits": self.limits, "variograms": self.variograms}
+        figures = {"area": self.area, "holes": roles, "undrilled": self.undrilled, "units": self.units}
+        if self.workings.intervals and not self.workings.seams:
+            figures["intervals"] = self.workings.intervals
+        return figures | {name: getattr(self, name) for name in ("limits", "variograms", *STATEMENT, "seams")}
 
     def _layers(self) -> dict[str, pd.DataFrame]:
-        names = ("holes", "cells", "deposit", "windows", "limits", "variograms")
-        return {name: getattr(self, name) for name in names if len(getattr(self, name))}
+        tables = {name: getattr(self, name) for name in (*TABLES, *["seams"] * bool(self.workings.seams))}
+        return {
+            name: as_layer(each) if name in STATEMENT else each for name, each in tables.items() if len(each)
+        }

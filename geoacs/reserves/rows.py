@@ -1,21 +1,23 @@
 """The table of limits, which has a row for each variable, method and block size."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from geoacs.core.errors import source_of, warn
-from geoacs.reserves.holes.ground import Ground
+from geoacs.core.errors import warn
+from geoacs.reserves.figures import Figures
 from geoacs.reserves.holes.variables import Variable
-from geoacs.spatial.planes.projection import length_unit
-from geoacs.tables.columns import unused_name
+from geoacs.reserves.job import Job
+from geoacs.reserves.seam import Means
 
 Row = dict[str, Any]
 """Figures under the names of the table's columns, and a bootstrap's ``replicates``."""
 
+_FIGURES = ("estimate", "lower", "upper", "variance")
 _COLUMNS = (
-    *("variable", "method", "block", "estimate", "lower", "upper", "variance", "holes"),
+    *("variable", "method", "block", *_FIGURES, "holes"),
     *("holes_per_window", "windows_per_replicate", "at_range"),
 )
 
@@ -43,27 +45,29 @@ def row_of(variable: Variable, method: str, *, quietly: bool = False, **figures:
     }
 
 
-def tonnage_rows(rows: Sequence[Row], ground: Ground, density: float) -> list[Row]:
-    """``area × mean thickness × density``, for each row of the thickness."""
-    if ground.crs is None:
-        warn(
-            f"{source_of(ground.holes, 'the holes')} has no CRS, so for the tonnage metres are assumed. If the "
-            "coordinates are in feet or degrees, it is wrong. Set the CRS with --crs."
-        )
-    elif (unit := length_unit(ground.crs)) != "m":
-        unit = ground.crs.axis_info[0].unit_name if unit == "map units" else unit
-        warn(
-            f"The area is in square {unit}: the tonnage needs thickness in {unit} and density per cubic {unit}."
-        )
-    names = [variable.name for variable in ground.variables]
-    scale, name = ground.area * density, unused_name("tonnage", names)
-    scaled = ("estimate", "lower", "upper", "replicates")
+def first_of(figures: Figures, level: float) -> Row:
+    """The estimate, limits and variance of the first block."""
+    columns = (figures.estimate, *figures.limits(level), figures.variance)
+    return {name: float(each[0]) for name, each in zip(_FIGURES, columns, strict=True)}
+
+
+def tonnage_rows(rows: Sequence[Row], job: Job, means: Means | None) -> list[Row]:
+    """One method's tonnage, from its ``rows``: ``area × mean thickness × density``.
+
+    With ``means``, the thickness is estimated with its zeros over the whole lease, which brings in the error of
+    the deposit's outline.
+    """
+    ground, name = job.ground, job.ground.measured.tonnage
+    own = [row for row in rows if row["variable"] == ground.mass.name]
+    if means is not None and (len(ground.barren) or not own):
+        figures = first_of(job.seam.mass_in(means).times(job.lease_area * job.tonnes), job.level)
+        return [row_of(replace(job.seam.mass, name=name), rows[0]["method"], **figures)]
+    scale, scaled = ground.area * job.tonnes, ("estimate", "lower", "upper", "replicates")
     return [
         row
         | {key: row[key] * scale for key in scaled if key in row}
         | {"variable": name, "variance": row["variance"] * scale**2}
-        for row in rows
-        if row["variable"] == names[0]
+        for row in own
     ]
 
 

@@ -22,11 +22,12 @@ def extension_variances(cells: Cells, variogram: Variogram) -> FloatArray:
     Twin holes count as one: the variogram, and so its nugget, is already that of their means.
     """
     some = np.flatnonzero(cells.areas > 0)
-    polygons, size = cells.polygons[some], np.sqrt(shapely.area(cells.polygons[some]))
+    polygons = shapely.transform(cells.polygons[some], variogram.isotropic)
+    centres, size = variogram.isotropic(cells.centres[some]), np.sqrt(shapely.area(polygons))
     longest = np.maximum(np.clip(variogram.range / 2, size / 6, size), shapely.length(polygons) / 40)
     rim, averager = Rim.of(polygons, longest), _averager(cells, variogram)
     structured = np.zeros(len(cells.areas))
-    structured[some] = 2 * averager.to_own_polygon(cells.centres[some], rim) - averager.within(rim)
+    structured[some] = 2 * averager.to_own_polygon(centres, rim) - averager.within(rim)
     return np.maximum(structured, 0) + variogram.nugget
 
 
@@ -48,9 +49,10 @@ def estimation_variance(cells: Cells, deposit: shapely.Geometry, variogram: Vari
     """
     averager, places = _averager(cells, variogram), np.flatnonzero(cells.areas > 0)
     whole, structured = len(places) <= WHOLE_UP_TO, 0.0
-    for tile in [places] if whole else _tiles(cells.centres, places):
+    for tile in [places] if whole else tiles(cells.centres, places, _TILE):
         ground = deposit if whole else shapely.union_all(cells.polygons[tile])
-        centres, areas = cells.centres[tile], cells.areas[tile]
+        ground = shapely.transform(ground, variogram.isotropic)
+        centres, areas = variogram.isotropic(cells.centres[tile]), cells.areas[tile]
         longest = max(min(variogram.range / 4, np.sqrt(ground.area) / 12), ground.length / 600)
         rim, weights = Rim.of(np.array([ground]), np.array([longest])), areas / areas.sum()
         between = weights @ variogram.between_units(cdist(centres, centres)) @ weights - variogram.nugget
@@ -59,15 +61,23 @@ def estimation_variance(cells: Cells, deposit: shapely.Geometry, variogram: Vari
     return structured + variogram.nugget * float(np.sum((cells.areas / cells.areas.sum()) ** 2))
 
 
+def freedom_of(holes: int) -> float:
+    """The degrees of freedom of a variance from a fitted variogram: ``4 + n / 5`` for n holes."""
+    # A fitted variogram is less certain than a sample variance: on simulated deposits of 169 holes,
+    # these variances vary by a quarter, as one with 35 to 40 degrees of freedom does.
+    return 4 + holes / 5
+
+
 def _averager(cells: Cells, variogram: Variogram) -> Averager:
     corners = np.vstack([shapely.total_bounds(cells.polygons).reshape(2, 2), cells.centres])
-    return Averager(variogram, float(np.hypot(*np.ptp(corners, axis=0))))
+    return Averager(variogram, variogram.ratio * float(np.hypot(*np.ptp(corners, axis=0))))
 
 
-def _tiles(xy: FloatArray, rows: IntArray) -> Iterator[IntArray]:
-    if len(rows) <= _TILE:
+def tiles(xy: FloatArray, rows: IntArray, most: int) -> Iterator[IntArray]:
+    """The rows in groups of neighbours, with at most ``most`` in each."""
+    if len(rows) <= most:
         yield rows
         return
     along = xy[rows, np.ptp(xy[rows], axis=0).argmax()]
     for half in np.array_split(rows[np.argsort(along, kind="stable")], 2):
-        yield from _tiles(xy, half)
+        yield from tiles(xy, half, most)

@@ -25,13 +25,16 @@ def spherical(range_: float) -> Correlation:
     return correlation
 
 
-def gaussian_field(side: int, correlation: Correlation, rng: np.random.Generator) -> FloatArray:
-    """A square field of mean 0 and variance 1, with distances in cells, by circulant embedding."""
+def gaussian_field(side: int, correlation: Correlation, rng: np.random.Generator, ratio: float = 1) -> FloatArray:
+    """A square field of mean 0 and variance 1, with distances in cells, by circulant embedding.
+
+    The range along the first axis is ``ratio`` times shorter than that along the second.
+    """
     size = fft.next_fast_len(2 * side)
     while correlation(np.array(size / 2)) > 0.002:  # the correlation must die away before it wraps round
         size = fft.next_fast_len(size * 3 // 2)
     lag = np.minimum(np.arange(size), size - np.arange(size))
-    spectrum = np.maximum(fft.rfft2(correlation(np.hypot(lag[:, None], lag))).real, 0)
+    spectrum = np.maximum(fft.rfft2(correlation(np.hypot(ratio * lag[:, None], lag))).real, 0)
     noise = fft.rfft2(rng.standard_normal((size, size)))
     return fft.irfft2(noise * np.sqrt(spectrum), (size, size))[:side, :side]
 

@@ -13,7 +13,7 @@ from geoacs.core.errors import GeoacsError, counted, source_of, warn
 from geoacs.kriging.fitting import FEWEST_PLACES
 from geoacs.reserves.holes.deposit import Cells, areas_in, near_hull, places_of, spacing_of, without_barren
 from geoacs.reserves.holes.plies import refuse_plies
-from geoacs.reserves.holes.variables import Measurements, Variable
+from geoacs.reserves.holes.variables import Measurements, TooFewHolesError, Variable
 from geoacs.spatial.outlines import enclosed_by, without_points
 from geoacs.spatial.planes.projection import coordinates, planar_crs, to_planar
 from geoacs.spatial.planes.scale import distortion
@@ -24,7 +24,11 @@ from geoacs.tables.columns import quoted
 
 @dataclass(frozen=True)
 class Ground:
-    """The holes, their roles (``used``, ``barren``, ``outside`` or ``unmeasured``) and the deposit."""
+    """The holes, their roles (``used``, ``barren``, ``outside`` or ``unmeasured``) and the deposit.
+
+    The ``lease`` is all the ground that was explored, and the ``deposit`` is that less the cells of barren
+    holes. ``barren`` has a row for each place where no hole met the seam.
+    """
 
     holes: gpd.GeoDataFrame
     crs: CRS | None
@@ -32,7 +36,10 @@ class Ground:
     roles: np.ndarray
     deposit: shapely.Geometry
     variables: list[Variable]
-    _cells: dict[bytes, Cells] = field(default_factory=dict)
+    lease: shapely.Geometry
+    barren: IntArray
+    measured: Measurements
+    _cells: dict[tuple[bytes, bool], Cells] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -83,13 +90,34 @@ class Ground:
                 f"{source}: the ground nearest to {counted(barren, 'barren hole')} inside the boundary, "
                 f"{1 - deposit.area / whole.area:.1%} of it, is not counted as deposit."
             )
-        return cls(holes, crs, xy, roles, deposit, variables)
+        empty = _barren_places(xy, bounding, roles[bounding] == "barren")
+        return cls(holes, crs, xy, roles, deposit, variables, whole, empty, measured)
 
-    def cells(self, holes: IntArray) -> Cells:
-        """The polygons of influence of these holes alone."""
-        if (key := holes.tobytes()) not in self._cells:
-            self._cells[key] = Cells.of(self.xy[holes], self.deposit, self._distorted)
+    def cells(self, holes: IntArray, *, in_lease: bool = False) -> Cells:
+        """The polygons of influence of these holes alone, within the deposit or the whole lease."""
+        outline = self.lease if in_lease else self.deposit
+        if (key := (holes.tobytes(), outline is self.deposit)) not in self._cells:
+            self._cells[key] = Cells.of(self.xy[holes], outline, self._distorted)
         return self._cells[key]
+
+    @property
+    def reported(self) -> list[Variable]:
+        """The variables that the user named."""
+        return self.variables[: len(self.measured.columns)]
+
+    @property
+    def mass(self) -> Variable:
+        """The thickness, times each hole's relative density if that varies."""
+        return self.variables[0 if self.measured.relative_density is None else -1]
+
+    @cached_property
+    def drilled(self) -> IntArray:
+        """A row for each place where anything was measured, barren or not."""
+        return np.r_[np.unique(np.concatenate([each.holes for each in self.variables])), self.barren]
+
+    def areas(self, shapes: GeometryArray) -> FloatArray:
+        """The areas on the ground of planar shapes."""
+        return areas_in(shapes, self._distorted)
 
     def groups(self) -> list[list[Variable]]:
         """The variables, with those that are known at the same holes together."""
@@ -106,7 +134,7 @@ class Ground:
             vast = (weights * self.deposit.area > 5 * spacing**2) | (weights > max(0.12, 8 / len(holes)))
             if weights[vast].sum() > 0.12:
                 warn(
-                    f"For {quoted(variable.name for variable in group)}, {weights[vast].sum():.0%} of the deposit "
+                    f"For {quoted(variable.name for variable in group if variable.name in self.measured.columns)}, {weights[vast].sum():.0%} of the deposit "
                     f"rests on {counted(int(vast.sum()), 'hole')} "
                     f"({named_rows(np.isin(np.arange(len(self.xy)), holes[vast]))}). Check for a wrong coordinate, "
                     "missing values, or a boundary that takes in undrilled ground: the estimate depends on it."
@@ -161,6 +189,14 @@ def _places(xy: FloatArray, used: IntArray, source: str) -> IntArray:
     return place
 
 
+def _barren_places(xy: FloatArray, rows: IntArray, barren: np.ndarray) -> IntArray:
+    """One of the rows at each place where all are barren."""
+    if not barren.any():
+        return rows[:0]
+    place = places_of(xy[rows])[1]
+    return rows[np.unique(place, return_index=True)[1][np.bincount(place, ~barren) == 0]]
+
+
 def _outside(xy: FloatArray, outline: shapely.Geometry) -> np.ndarray:
     # A hole on the line is inside, even after rounding.
     return ~shapely.intersects_xy(shapely.buffer(outline, 1e-7 * np.sqrt(outline.area)), *xy.T)
@@ -169,7 +205,7 @@ def _outside(xy: FloatArray, outline: shapely.Geometry) -> np.ndarray:
 def _check_spread(everywhere: FloatArray, variable: Variable, source: str, accepted: bool) -> None:
     xy, name = everywhere[variable.holes], variable.name
     if (places := len(xy)) < FEWEST_PLACES:
-        raise GeoacsError(
+        raise TooFewHolesError(
             f'{source}: "{name}" is known at only {counted(places, "place")} in the deposit, too few holes for '
             f"confidence limits. They take at least {FEWEST_PLACES}."
         )
@@ -183,7 +219,7 @@ def _check_spread(everywhere: FloatArray, variable: Variable, source: str, accep
         )
     length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
     if width <= 1e-3 * length:
-        raise GeoacsError(
+        raise TooFewHolesError(
             f'{source}: the holes with "{name}" lie all on one line, so they say nothing of an area. '
             "Check the coordinate columns, or add holes off the line."
         )

@@ -1,18 +1,12 @@
 """Telling a table of depth intervals from a table of holes."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import GeoacsError, source_of
+from geoacs.reserves.holes.names import FROM, HOLE, TO, usual_column
 from geoacs.spatial.repair import named_rows
-from geoacs.tables.columns import folded
-
-_DEPTH = r"(?:depth|samp|sample|m)?(?:{})(?:depth)?(?:m|ft)?"
-_FROM, _TO = _DEPTH.format("from|top|başlangiç|baslangic"), _DEPTH.format("to|bottom|base|bitiş|bitis")
-_HOLE = r"(?:(?:bore|drill)?hole|bh|dh|well|collar|sondaj|kuyu)(?:id|no|name|number|adi)?"
 
 
 def refuse_plies(table: pd.DataFrame, xy: FloatArray) -> None:
@@ -20,7 +14,7 @@ def refuse_plies(table: pd.DataFrame, xy: FloatArray) -> None:
 
     A hole is known by its id or, if no column clearly holds one, by its place.
     """
-    top, bottom, hole = (_column(table, pattern) for pattern in (_FROM, _TO, _HOLE))
+    top, bottom, hole = (usual_column(table, pattern) for pattern in (FROM, TO, HOLE))
     if top is None or bottom is None:
         return
     holes = pd.factorize(xy @ [1, 1j] if hole is None else table[hole])[0]
@@ -33,7 +27,3 @@ def refuse_plies(table: pd.DataFrame, xy: FloatArray) -> None:
             f"{named_rows(np.equal(holes, split.iloc[0]))} belong to {which}. Give this table with --intervals, "
             "beside a table that has one row for each hole."
         )
-
-
-def _column(table: pd.DataFrame, pattern: str) -> str | None:
-    return next((name for name in table if re.fullmatch(pattern, re.sub(r"[\W_]", "", folded(name)))), None)

@@ -1,15 +1,20 @@
 """The variables of a deposit, each a ratio of two weighted sums over the holes that have it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, counted, source_of
+from geoacs.core.errors import GeoacsError, counted, source_of, warn
 from geoacs.reserves.holes.assays import Assays
-from geoacs.tables.columns import cited, find_column
+from geoacs.spatial.repair import named_rows
+from geoacs.tables.columns import cited, find_column, unused_name
+
+
+class TooFewHolesError(GeoacsError):
+    """A seam has too few holes for limits. Other seams may have enough."""
 
 
 @dataclass(frozen=True)
@@ -67,10 +72,15 @@ class Variable:
 
 @dataclass(frozen=True)
 class Measurements:
-    """The columns to estimate, with a value or NaN for every row."""
+    """The columns to estimate, with a value or NaN for every row.
+
+    ``density`` is one number, or the mean of a column. Each hole's is then ``relative_density`` times that.
+    """
 
     columns: dict[str, FloatArray]
     thickness: str | None
+    density: float | None = None
+    relative_density: FloatArray | None = None
 
     @classmethod
     def read(
@@ -97,6 +107,32 @@ class Measurements:
             )
         return cls(columns, thickness)
 
+    def with_density(self, assays: Assays, density: float | str | None) -> "Measurements":
+        """With one density, or with a column of them. A hole that has none gets the mean of the others."""
+        if not isinstance(density, str):
+            return replace(self, density=density)
+        column, thickness = (
+            find_column(assays.table, density, option="--density"),
+            self.columns[str(self.thickness)],
+        )
+        values, in_seam = densities(assays, column, thickness > 0), thickness > 0
+        if not (known := in_seam & ~np.isnan(values)).any():
+            raise TooFewHolesError(
+                f'{source_of(assays.table)}: no hole in the seam has a value of "{column}". Give --density a number.'
+            )
+        mean = float(np.average(values[known], weights=thickness[known]))
+        if (lacking := in_seam & ~known).any():
+            warn(
+                f'{source_of(assays.table)}: "{column}" is not known in {counted(int(lacking.sum()), "hole")} '
+                f"({named_rows(lacking)}), so the mean of the others is used: {mean:.4g}."
+            )
+        return replace(self, density=mean, relative_density=np.where(known, values / mean, 1.0))
+
+    @property
+    def tonnage(self) -> str:
+        """What the tonnage is called in the tables."""
+        return unused_name("tonnage", self.columns)
+
     @property
     def measured(self) -> BoolArray:
         """Whether each hole has a thickness or, without thicknesses, any value."""
@@ -108,11 +144,29 @@ class Measurements:
         return self.columns[self.thickness] == 0 if self.thickness else np.zeros_like(self.measured)
 
     def variables(self, used: IntArray) -> list[Variable]:
-        """Each column over those of the ``used`` holes that have it."""
-        variables = []
+        """Each column over those of the ``used`` holes that have it.
+
+        If the density varies, qualities are weighted by mass, and the mass itself comes last as `tonnage`.
+        """
+        variables, mass = [], self.columns.get(self.thickness or "", np.empty(0))
+        if self.relative_density is not None:
+            mass = mass * self.relative_density
         for name, values in self.columns.items():
             holes = used[~np.isnan(values[used])]
             weighted = self.thickness is not None and name != self.thickness
-            support = self.columns[str(self.thickness)][holes] if weighted else np.ones(len(holes))
+            support = mass[holes] if weighted else np.ones(len(holes))
             variables.append(Variable(name, holes, values[holes], support))
+        if self.relative_density is not None:
+            variables.append(Variable(self.tonnage, used, mass[used], np.ones(len(used))))
         return variables
+
+
+def densities(assays: Assays, column: str, used: BoolArray) -> FloatArray:
+    """A column of densities, which must be above 0 wherever they are ``used``."""
+    values = assays[column]
+    if (wrong := used & (values <= 0)).any():
+        raise GeoacsError(
+            f'{source_of(assays.table)}: column "{column}" has a density of 0 or less: '
+            f"{cited(assays.table, column, wrong)}. Correct it, or name a code for no data with --missing."
+        )
+    return values

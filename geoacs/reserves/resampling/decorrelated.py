@@ -22,6 +22,7 @@ def decorrelated_errors(
     Tercan: with the covariance C, whiten them as ``u = C^(-1/2) r``, resample u, and colour each resample
     as ``C^(1/2) u*``. The root is the symmetric one: unlike Cholesky's, it does not depend on the holes' order.
     """
+    xy = variogram.isotropic(xy)
     covariance = variogram.sill - variogram.between_units(cdist(xy, xy))
     np.fill_diagonal(covariance, variogram.sill)
     scales, axes = np.linalg.eigh(covariance)

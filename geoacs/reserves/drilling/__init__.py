@@ -1,0 +1,1 @@
+"""Where to drill next, and how precise a campaign would make the estimate."""

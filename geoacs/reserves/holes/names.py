@@ -1,0 +1,41 @@
+"""The usual names of the columns in drilling tables, in English, Turkish, Portuguese and Spanish."""
+
+import re
+
+import pandas as pd
+
+from geoacs.core.errors import GeoacsError, source_of
+from geoacs.tables.columns import folded, quoted
+
+_LENGTH = r"(?:m|ft|cm|in)?"
+_DEPTH = r"(?:depth|samp|sample|geol|derinlik|m)?(?:{})(?:depth|derinliği|derinligi|derinlik)?" + _LENGTH
+FROM = _DEPTH.format("from|top|başlangiç|baslangic|giriş|giris|tavan|de|desde")
+TO = _DEPTH.format("to|bottom|base|bitiş|bitis|çikiş|cikis|taban|até|ate|hasta")
+HOLE = r"(?:(?:bore|drill)?hole|bh|dh|well|collar|sondaj|kuyu|furo|sondaje)(?:id|no|name|number|adi)?"
+STATION = r"(?:survey|surv|measured)?(?:depth|at|md|distance|derinlik|metre|profundidade?)" + _LENGTH
+AZIMUTH = r"(?:azimuth?|azim|azi|azm|az|bearing|brg|semt|yön|yon|azimute)(?:deg)?"
+DIP = r"(?:dip|inclination|incl|eğim|egim|dalim|mergulho)(?:deg)?"
+
+
+def usual_columns(table: pd.DataFrame, pattern: str) -> list[str]:
+    """The columns whose names, without case and punctuation, fit the pattern."""
+    return [name for name in table if re.fullmatch(pattern, re.sub(r"[\W_]", "", folded(name)))]
+
+
+def usual_column(table: pd.DataFrame, pattern: str) -> str | None:
+    """The first such column, if there is one.
+
+    >>> usual_column(pd.DataFrame(columns=["BHID", "Depth from (m)"]), FROM)
+    'Depth from (m)'
+    """
+    return next(iter(usual_columns(table, pattern)), None)
+
+
+def only_column(table: pd.DataFrame, pattern: str, what: str, cure: str) -> str:
+    """The one such column, which holds ``what``."""
+    if len(found := usual_columns(table, pattern)) == 1:
+        return found[0]
+    problem = "more than one column that could hold" if found else "no obvious column for"
+    raise GeoacsError(
+        f"{source_of(table, 'the table')} has {problem} {what} among {quoted(found or table.columns, 30)}. {cure}"
+    )

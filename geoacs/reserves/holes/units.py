@@ -1,0 +1,62 @@
+"""The units of thickness, area and tonnage."""
+
+from dataclasses import dataclass
+
+from pyproj import CRS
+
+from geoacs.core.errors import warn
+from geoacs.spatial.planes.projection import length_unit
+
+_METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048, "in": 0.0254}
+
+
+@dataclass(frozen=True)
+class Units:
+    """The planar ``crs``, and the unit of ``thickness`` and depth if that is not the CRS's own."""
+
+    crs: CRS | None
+    thickness: str | None
+
+    @property
+    def _metres(self) -> float:
+        return 1.0 if self.crs is None else self.crs.axis_info[0].unit_conversion_factor
+
+    @property
+    def depth_on_map(self) -> float:
+        """The length on the map of one unit of depth."""
+        return 1.0 if self.thickness is None else _METRES[self.thickness] / self._metres
+
+    @property
+    def volume(self) -> float:
+        """A unit of area times one of thickness, in the unit of volume that the density has."""
+        return 1.0 if self.thickness is None else _METRES[self.thickness] * self._metres**2
+
+    def names(self) -> dict[str, str]:
+        """Each kind of figure with its unit.
+
+        >>> Units(CRS(2263), "in").names()["density"], Units(CRS(2263), None).names()["density"]
+        ('t per cubic m', 'mass per cubic ft')
+        """
+        length = length_unit(self.crs)
+        metric = self.thickness is not None or self.crs is None or length == "m"
+        return {
+            "length": length,
+            "area": f"square {length}",
+            "thickness": self.thickness or length,
+            "density": "t per cubic m" if metric else f"mass per cubic {length}",
+            "tonnage": "t" if metric else "the density's unit of mass",
+        }
+
+    def warn_of_tonnage(self, source: str) -> None:
+        """Say what a tonnage assumes, unless all its units are known to be metric."""
+        if self.crs is None:
+            warn(
+                f"{source} has no CRS, so for the tonnage metres are assumed. If the "
+                "coordinates are in feet or degrees, it is wrong. Set the CRS with --crs."
+            )
+        elif self.thickness is None and (unit := length_unit(self.crs)) != "m":
+            unit = self.crs.axis_info[0].unit_name if unit == "map units" else unit
+            warn(
+                f"The area is in square {unit}: the tonnage needs thickness in {unit} and density per cubic "
+                f"{unit}. For metric tonnes, give --thickness-unit and a density in tonnes per cubic metre."
+            )

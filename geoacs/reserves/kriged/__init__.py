@@ -1,0 +1,1 @@
+"""Block kriging, averaged over the variograms that the holes allow."""

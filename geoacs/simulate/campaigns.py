@@ -1,0 +1,85 @@
+"""Drilling campaigns on a surface that is known at every node, so that limits can be held against the truth."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from geoacs.core.arrays import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Seam:
+    """A ``thickness``, where 0 is barren, and a ``quality``, on unit squares that are indexed by x and y."""
+
+    thickness: FloatArray
+    quality: FloatArray
+
+    def with_barren(self, share: float) -> "Seam":
+        """The seam with nothing in its thinnest ``share``."""
+        return Seam(np.where(self.thickness > np.quantile(self.thickness, share), self.thickness, 0), self.quality)
+
+    @property
+    def lease(self) -> shapely.Geometry:
+        return shapely.box(0, 0, *self.thickness.shape)
+
+    @cached_property
+    def truth(self) -> dict[str, float]:
+        return self.truth_in(self.lease)
+
+    def truth_in(self, box: shapely.Geometry) -> dict[str, float]:
+        """The mean thickness of the seam in a box of whole squares, its quality, and its tonnage at density 1."""
+        west, south, east, north = map(round, box.bounds)
+        thickness, quality = (each[west:east, south:north] for each in (self.thickness, self.quality))
+        total = float(thickness.sum())
+        return {
+            "thickness": total / np.count_nonzero(thickness) if total else np.nan,
+            "quality": float((thickness * quality).sum()) / total if total else np.nan,
+            "tonnage": total,
+        }
+
+    def panels(self, across: int) -> gpd.GeoDataFrame:
+        """The lease cut into ``across`` by ``across`` boxes."""
+        x, y = (np.linspace(0, side, across + 1).round() for side in self.thickness.shape)
+        boxes = shapely.box(x[:-1, None], y[:-1], x[1:, None], y[1:]).ravel()
+        return gpd.GeoDataFrame(geometry=boxes)
+
+    def drilled(self, xy: FloatArray) -> gpd.GeoDataFrame:
+        """A hole at the middle of each square that holds one of these places."""
+        nodes = self._nodes(xy)
+        columns = {"thickness": self.thickness[*nodes.T], "quality": self.quality[*nodes.T]}
+        return gpd.GeoDataFrame(columns, geometry=shapely.points(nodes + 0.5))
+
+    def grid(self, holes: int, azimuth: float, rng: np.random.Generator) -> FloatArray:
+        """A square grid of about so many holes, each moved by up to 0.3 of the spacing."""
+        spacing = np.sqrt(self.thickness.size / holes)
+        return self._lattice(spacing, spacing, 0.3 * spacing, azimuth, rng)
+
+    def infilled(self, azimuth: float, rng: np.random.Generator) -> FloatArray:
+        """A grid of 100, and five more holes round each of its 14 thickest."""
+        first = self._nodes(self.grid(100, azimuth, rng))
+        richest = first[np.argsort(self.thickness[*first.T])[-14:]]
+        reach = 0.5 * np.sqrt(self.thickness.size / 100)
+        return np.vstack([first, np.repeat(richest, 5, axis=0) + rng.uniform(-reach, reach, (70, 2))])
+
+    def lines(self, count: int, azimuth: float, rng: np.random.Generator) -> FloatArray:
+        """So many evenly spaced lines across the lease, from a random start, with about 30 holes on each."""
+        angle = np.radians(azimuth)
+        spacing = np.abs([np.cos(angle), np.sin(angle)]) @ self.thickness.shape / count
+        return self._lattice(spacing, self.thickness.size / (30 * count * spacing), 0, azimuth, rng)
+
+    def _lattice(
+        self, across: float, along: float, jitter: float, azimuth: float, rng: np.random.Generator
+    ) -> FloatArray:
+        reach = np.hypot(*self.thickness.shape) / 2
+        x, y = (np.arange(-reach - step * rng.random(), reach + step, step) for step in (across, along))
+        places = (x[:, None] + 1j * y).ravel()
+        places += rng.uniform(-jitter, jitter, (len(places), 2)) @ [1, 1j]
+        places *= np.exp(-1j * np.radians(azimuth))
+        return np.c_[places.real, places.imag] + np.divide(self.thickness.shape, 2)
+
+    def _nodes(self, xy: FloatArray) -> IntArray:
+        inside = ((xy >= 0) & (xy < self.thickness.shape)).all(axis=1)
+        return np.unique(xy[inside].astype(int), axis=0)
