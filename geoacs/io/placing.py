@@ -15,6 +15,7 @@ from geoacs.tables.ids import join_values, unit_ids
 
 _PLANAR_NAMES = [
     ({"x"}, {"y"}),
+    ({"xcollar", "collarx"}, {"ycollar", "collary"}),
     ({"easting", "east", "doğu", "dogu", "sağa", "saga"}, {"northing", "north", "kuzey", "yukari"}),
     (
         {"xcoord", "coordx", "pointx", "utmx", "xutm", "xlocation", "xloc", "x좌표"},

@@ -15,10 +15,12 @@ from geoacs.core.errors import GeoacsError, counted, listed, source_of
 from geoacs.core.spelling import flag_of
 from geoacs.sampling.allocation import allocate
 from geoacs.sampling.initial_draws import Draws, IndependentDraws, StratifiedDraws
+from geoacs.sampling.primary import PrimaryDraws
 from geoacs.spatial.intake import Intake
 
 _UNIMPROVED = ("srs", "ht", "hh")
 _RAO_BLACKWELL = ("ht-rb", "ht-edge", "hh-rb", "hh-edge", "hh-networks")
+_WITH_REPLACEMENT = (*_UNIMPROVED, "ht-rb", "hh-rb")
 _INITIAL_DESIGNS: list[type["InitialDesign"]] = []
 
 
@@ -30,6 +32,10 @@ class InitialDesign(ABC):
     """Options that may be given too, since they say nothing new."""
     sources: ClassVar[tuple[str, ...]] = ()
     """The works to cite for it, besides those for adaptive sampling as a whole."""
+    can_stop: ClassVar[bool] = False
+    """Whether every order of its draws is equally likely, which a stopping rule relies on."""
+    noun: ClassVar[str] = "unit"
+    """What one draw is."""
 
     def __init_subclass__(cls) -> None:
         _INITIAL_DESIGNS.append(cls)
@@ -37,6 +43,7 @@ class InitialDesign(ABC):
     def __init__(self, intake: Intake, ids: pd.Index, options: Mapping[str, Any]) -> None:
         self.intake, self.ids, self.source = intake, ids, source_of(intake.table)
         self.options = {name: options[name] for name in self.parameters}
+        self.population_size: int = options.get("population_size") or len(ids)
 
     @property
     @abstractmethod
@@ -48,18 +55,23 @@ class InitialDesign(ABC):
         """The estimators that are valid after it. Each has a ratio version too."""
         return _UNIMPROVED
 
+    @property
+    def choices(self) -> int:
+        """How many things there are to draw."""
+        return self.population_size
+
     def of_size(self, n: int) -> Draws:
         """The draws of a sample that is still to be drawn."""
         n = whole("n", n)
-        if n > len(self.ids):
+        if n > self.choices:
             raise GeoacsError(
-                f"{self.source}: --n is {n:,}, but there are only {counted(len(self.ids), 'unit')}. "
+                f"{self.source}: --n is {n:,}, but there are only {counted(self.choices, self.noun)}. "
                 "Choose a smaller --n."
             )
         return self._of_size(n)
 
     def of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
-        """The draws that gave these units, and the units in the order that the draws expect."""
+        """The draws that gave these units, and the sample as a row of their batches."""
         if not len(units):
             raise GeoacsError(f"{self.source}: the initial sample is empty. Name or mark at least one unit.")
         return self._of_sample(units)
@@ -84,9 +96,12 @@ class SimpleRandom(InitialDesign):
     parameters = ()
     description = "simple random"
     estimators = (*_UNIMPROVED, *_RAO_BLACKWELL)
+    can_stop = True
 
     def _of_size(self, n: int) -> Draws:
-        return StratifiedDraws(np.zeros(len(self.ids), dtype=int), np.array([n]))
+        return StratifiedDraws(
+            np.zeros(len(self.ids), dtype=int), np.array([n]), np.array([self.population_size])
+        )
 
     def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
         self._refuse_repeats(units)
@@ -142,6 +157,8 @@ class ProportionalToSize(InitialDesign):
 
     parameters = ("size",)
     implies = ("replace",)
+    estimators = _WITH_REPLACEMENT
+    sources = ("Félix-Medina 2000",)
 
     @property
     def description(self) -> str:
@@ -167,15 +184,58 @@ class WithReplacement(InitialDesign):
 
     parameters = ("replace",)
     description = "with replacement"
+    estimators = _WITH_REPLACEMENT
+    sources = ("Félix-Medina 2000",)
 
     def _of_size(self, n: int) -> Draws:
-        return IndependentDraws(np.full(len(self.ids), 1 / len(self.ids)), n)
+        return IndependentDraws(np.full(len(self.ids), 1 / self.population_size), n, self.population_size)
+
+
+class Primary(InitialDesign):
+    """A simple random sample of primary units, such as transects or strips."""
+
+    parameters = ("primary",)
+    sources = ("Thompson 1991b",)
+    can_stop = True
+    noun = "primary unit"
+
+    @property
+    def description(self) -> str:
+        return f"simple random from the {self.choices:,} of {self.options['primary']}"
+
+    @property
+    def choices(self) -> int:
+        return len(self.groups[1])
+
+    @cached_property
+    def groups(self) -> tuple[IntArray, pd.Index]:
+        """Each unit's primary unit, and their names."""
+        return self.intake.groups(self.options["primary"], "--primary")
+
+    def partly_held(self, units: IntArray) -> pd.Index:
+        """The primary units of which some, but not all, are among these units."""
+        primary, names = self.groups
+        held = np.bincount(primary[units], minlength=len(names))
+        return names[(held > 0) & (held < np.bincount(primary))]
+
+    def _of_size(self, n: int) -> Draws:
+        return PrimaryDraws(self.groups[0], n)
+
+    def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
+        self._refuse_repeats(units)
+        if len(partly := self.partly_held(units)):
+            raise GeoacsError(
+                f'{self.source}: the initial sample has only some of the units where "{self.options["primary"]}" '
+                f"is {listed(partly)}. With --primary, each is drawn whole: give all of its units, or its name."
+            )
+        sample = pd.unique(self.groups[0][units])
+        return self._of_size(len(sample)), sample
 
 
 def choose_initial_design(intake: Intake, ids: pd.Index, options: Mapping[str, Any]) -> InitialDesign:
     """The initial design that the options ask for. A mixture of two is refused."""
     known = dict.fromkeys(name for kind in _INITIAL_DESIGNS for name in kind.parameters)
-    given = [name for name in known if options[name] not in (None, False)]
+    given = [name for name in known if options.get(name) not in (None, False)]
     for kind in _INITIAL_DESIGNS:
         if {*kind.parameters} <= {*given} <= {*kind.parameters, *kind.implies}:
             return kind(intake, ids, options)

@@ -9,6 +9,7 @@ row of ``n`` units for each.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +25,10 @@ class Draws(ABC):
     """``n`` draws, and the probabilities that estimators need of them."""
 
     n: int
+    population_size: int
+    """N. The arrays may hold only the units that were visited."""
+    choices: int
+    """How many things there are to draw: units, or primary units."""
     expected_hits: FloatArray
     """How often each unit is drawn, on average."""
     unit_sizes: sparse.csr_array
@@ -52,6 +57,32 @@ class Draws(ABC):
     def estimated_variance_of_sum(self, scores: FloatArray) -> FloatArray:
         """The unbiased estimate of `variance_of_sum` from each row of drawn scores."""
 
+    def mean_of_sum(self, scores: FloatArray) -> float:
+        """The expectation of the sum of a score over the draws."""
+        return float(scores @ self.expected_hits)
+
+    def units_of(self, sample: IntArray) -> IntArray:
+        """The units that one sample holds."""
+        return sample
+
+    def by_draw(self, of_units: Any) -> Any:
+        """A vector or matrix with a row for each unit, summed to a row for each thing that can be drawn."""
+        return of_units
+
+    def expected_draws(self, members: sparse.csr_array) -> FloatArray:
+        """How many draws hit each set of units, on average."""
+        return members @ self.expected_hits
+
+    def kinds(self, network_sizes: sparse.csr_array) -> tuple[FloatArray, IntArray]:
+        """The distinct network sizes, and which of them each row is. Networks of equal size share their ``α``."""
+        kinds, kind = np.unique(network_sizes.toarray(), axis=0, return_inverse=True)
+        return kinds, kind.ravel()
+
+    @cached_property
+    def least_inclusion(self) -> float:
+        """π, the chance of drawing the unit that is least likely to be drawn."""
+        return float(-np.expm1(self.log_miss(self.unit_sizes[[int(self.expected_hits.argmin())]])[0]))
+
     def covariances(self, network_sizes: FloatArray) -> Iterator[tuple[slice, FloatArray]]:
         """``α_jk - α_j α_k`` for distinct networks of these sizes, some rows at a time."""
         miss = np.exp(self.log_miss(sparse.csr_array(network_sizes)))
@@ -68,10 +99,10 @@ class Draws(ABC):
         """The variance of the sum of a score over the distinct networks that are hit."""
         log_miss = self.log_miss(network_sizes)
         alone = scores**2 @ (np.exp(log_miss) * -np.expm1(log_miss))
-        return float(alone + self._between_networks(network_sizes.toarray(), scores))
+        return float(alone + self._between_networks(network_sizes, scores))
 
-    def _between_networks(self, network_sizes: FloatArray, scores: FloatArray) -> float:
-        kinds, kind = distinct_rows(network_sizes)
+    def _between_networks(self, network_sizes: sparse.csr_array, scores: FloatArray) -> float:
+        kinds, kind = self.kinds(network_sizes)
         sums, squares = np.bincount(kind, scores), np.bincount(kind, scores**2)
         return sum(
             float(sums[rows] @ block @ sums - squares[rows] @ block[:, rows].diagonal())
@@ -86,8 +117,12 @@ class StratifiedDraws(Draws):
     its units stratum by stratum.
     """
 
-    def __init__(self, stratum: IntArray, sample_sizes: IntArray) -> None:
-        self.stratum, self.sample_sizes, self.stratum_sizes = stratum, sample_sizes, np.bincount(stratum)
+    def __init__(
+        self, stratum: IntArray, sample_sizes: IntArray, stratum_sizes: IntArray | None = None
+    ) -> None:
+        self.stratum, self.sample_sizes = stratum, sample_sizes
+        self.stratum_sizes = np.bincount(stratum) if stratum_sizes is None else stratum_sizes
+        self.population_size = self.choices = int(self.stratum_sizes.sum())
         self.n = int(sample_sizes.sum())
         self.expected_hits = (sample_sizes / self.stratum_sizes)[stratum]
         self.unit_sizes = sparse.csr_array((np.ones(len(stratum)), stratum, np.arange(len(stratum) + 1)))
@@ -143,8 +178,9 @@ class StratifiedDraws(Draws):
 class IndependentDraws(Draws):
     """``n`` independent draws, each of unit i with probability ``p_i``: ``q = (1 - Σ p_i)^n``."""
 
-    def __init__(self, probabilities: FloatArray, n: int) -> None:
+    def __init__(self, probabilities: FloatArray, n: int, population_size: int | None = None) -> None:
         self.probabilities, self.n = probabilities, n
+        self.population_size = self.choices = population_size or len(probabilities)
         self.expected_hits = n * probabilities
         self.unit_sizes = sparse.csr_array(probabilities[:, None])
         self.degrees_of_freedom = n - 1
@@ -165,18 +201,16 @@ class IndependentDraws(Draws):
     def estimated_variance_of_sum(self, scores: FloatArray) -> FloatArray:
         return self.n * _spread(scores)
 
-    def _between_networks(self, network_sizes: FloatArray, scores: FloatArray) -> float:
+    def _between_networks(self, network_sizes: sparse.csr_array, scores: FloatArray) -> float:
         # With unequal probabilities no two networks share a size. But the covariance is
         # q_j q_k ((1 - r_j r_k)^n - 1) with r = p / (1 - p), whose binomial series separates j from k.
         # It converges quickly where n r² <= 1, which leaves about √n networks to pair one by one.
-        p = network_sizes[:, 0]
-        weighted = scores * np.exp(self.log_miss(sparse.csr_array(network_sizes)))
+        p = network_sizes.toarray()[:, 0]
+        weighted = scores * np.exp(self.log_miss(network_sizes))
         small = p * np.sqrt(self.n) <= 1 - p
         total = 0.0
         for k in np.flatnonzero(~small):
-            pairs = np.expm1(self.log_dependence(network_sizes[[k]], network_sizes))[0] * np.where(
-                small, 2, 1
-            )
+            pairs = np.expm1(self.log_dependence(p[[k], None], p[:, None]))[0] * np.where(small, 2, 1)
             pairs[k] = 0
             total += weighted[k] * (pairs @ weighted)
         term, odds, coefficient = weighted[small], np.sqrt(self.n) * p[small] / (1 - p[small]), 1.0
@@ -184,12 +218,6 @@ class IndependentDraws(Draws):
             term, coefficient = term * odds, -coefficient * (self.n - power + 1) / (self.n * power)
             total += coefficient * (term.sum() ** 2 - term @ term)
         return total
-
-
-def distinct_rows(network_sizes: FloatArray) -> tuple[FloatArray, IntArray]:
-    """The distinct network sizes, and which of them each row is. Networks of equal size share their ``α``."""
-    kinds, kind = np.unique(network_sizes, axis=0, return_inverse=True)
-    return kinds, kind.ravel()
 
 
 def _spread(scores: FloatArray) -> FloatArray:

@@ -149,7 +149,7 @@ def test_a_threshold_is_met_by_the_same_number_in_single_precision():
     ],
 )
 def test_conditions_as_people_write_them(text, meant):
-    assert str(Condition.parse(text, "y")) == meant
+    assert acs.estimate(maps.grid([[0, 3]]), value="y", condition=text, n=1).options["condition"] == meant
 
 
 @pytest.mark.parametrize(
@@ -157,16 +157,16 @@ def test_conditions_as_people_write_them(text, meant):
 )
 def test_conditions_that_are_refused(text):
     with pytest.raises(GeoacsError, match="condition"):
-        Condition.parse(text, "y")
+        acs.estimate(maps.grid([[0, 3]]), value="y", condition=text, n=1)
 
 
 @given(st.text() | st.text("<>=!≥ 0123456789.,e-+y۵"))
 def test_any_text_is_a_condition_or_a_clear_error(text):
     try:
-        condition = Condition.parse(text, "y")
+        condition = Condition.parse(text)
     except GeoacsError:
         return
-    assert Condition.parse(str(condition)) == condition
+    assert str(Condition.parse(str(condition))) == str(condition)
 
 
 def test_a_sample_that_reaches_every_unit_quotes_the_census():

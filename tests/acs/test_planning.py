@@ -140,8 +140,8 @@ def test_the_series_for_unequal_probabilities_equals_the_sum_over_pairs():
     p, scores = rng.dirichlet(np.full(400, 0.03)) * 0.9 + 1e-7, rng.random(400)
     start = IndependentDraws(p, 150)
     assert (p * 150**0.5 > 1 - p).any()
-    by_pairs = Draws._between_networks(start, p[:, None], scores)
-    assert start._between_networks(p[:, None], scores) == pytest.approx(by_pairs, rel=1e-10)
+    by_pairs = Draws._between_networks(start, sparse.csr_array(p[:, None]), scores)
+    assert start._between_networks(sparse.csr_array(p[:, None]), scores) == pytest.approx(by_pairs, rel=1e-10)
     assert start.variance_of_hits(sparse.csr_array(p[:, None]), scores) > 0
 
 

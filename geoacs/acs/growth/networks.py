@@ -1,6 +1,6 @@
 """Growing a sample along a design's arcs, and the networks that the arcs form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from geoacs.acs.growth.arcs import Arcs
 from geoacs.acs.growth.designs import Design
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.sampling.initial_draws import Draws
 
 # A wave has a fixed cost, so past this many it is cheaper to find every remaining arc at once.
 _WAVES = 8
@@ -29,17 +30,21 @@ class Networks:
         The arcs between units.
     skips
         The jumps whose skipped unit joins the network. Most designs have none.
+    known
+        The units that are visited whatever is drawn.
     """
 
     label: IntArray
     meets: BoolArray
     arcs: Arcs
     skips: Arcs
+    known: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.intp))
 
     @classmethod
-    def of(cls, design: Design, arcs: Arcs, values: FloatArray) -> "Networks":
+    def of(cls, design: Design, arcs: Arcs, values: FloatArray, known: IntArray | None = None) -> "Networks":
         _, label = connected_components(_matrix(arcs.tail, arcs.head, len(values)), connection="strong")
-        return cls(label, design.condition(values), arcs, design.skips(arcs, label))
+        known = arcs.tail[:0] if known is None else known
+        return cls(label, design.condition(values), arcs, design.skips(arcs, label), known)
 
     @cached_property
     def sizes(self) -> IntArray:
@@ -80,6 +85,20 @@ class Networks:
         return onward + sparse.eye_array(len(self.sizes), dtype=bool, format="csr")
 
     @cached_property
+    def certain(self) -> BoolArray:
+        """Whether each network holds a known unit, and so has probability 1."""
+        return np.bincount(self.label[self.known], minlength=len(self.sizes)) > 0
+
+    @cached_property
+    def always_seen(self) -> BoolArray:
+        """Whether the known units lead to each network."""
+        return self.certain @ self.reveals if len(self.known) else self.certain
+
+    def touched_by(self, draws: Draws) -> sparse.csr_array:
+        """Things that can be drawn × networks: whether one hits the other."""
+        return sparse.csr_array(draws.by_draw(self.members.T), dtype=bool)
+
+    @cached_property
     def edge_units(self) -> BoolArray:
         """Whether each unit fails the condition and has an arc into it."""
         return (np.bincount(self.arcs.head, minlength=len(self.label)) > 0) & ~self.meets
@@ -100,14 +119,16 @@ class Networks:
         return network[outside], unit[outside], guess[outside]
 
 
-def grow(design: Design, initial: IntArray, values: FloatArray) -> tuple[BoolArray, Networks]:
-    """The final sample, which is all that the initial units lead to, and its networks.
+def grow(
+    design: Design, initial: IntArray, values: FloatArray, known: IntArray | None = None
+) -> tuple[BoolArray, Networks]:
+    """The final sample, which is all that the initial and ``known`` units lead to, and its networks.
 
     Growth stops at a unit with no value. Values outside the final sample have no effect.
     """
     size = len(values)
     final = np.zeros(size, dtype=bool)
-    wave, parts = np.unique(initial), []
+    wave, parts = np.unique(initial if known is None else np.r_[initial, known]), []
     for _ in range(_WAVES):
         final[wave] = True
         parts.append(design.arcs(wave, values))
@@ -118,7 +139,7 @@ def grow(design: Design, initial: IntArray, values: FloatArray) -> tuple[BoolArr
         graph = _matrix(np.r_[rest.tail, np.full(len(wave), size)], np.r_[rest.head, wave], size + 1)
         final[breadth_first_order(graph, size, return_predecessors=False)[1:]] = True
         parts.append(rest.take(final[rest.tail]))
-    return final, Networks.of(design, Arcs.join(parts), np.where(final, values, np.nan))
+    return final, Networks.of(design, Arcs.join(parts), np.where(final, values, np.nan), known)
 
 
 def _matrix(tail: IntArray, head: IntArray, size: int) -> sparse.csr_array:

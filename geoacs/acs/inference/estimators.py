@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from geoacs.acs.growth.networks import Networks
-from geoacs.core.arrays import FloatArray, IntArray
-from geoacs.sampling.initial_draws import Draws, distinct_rows
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.sampling.initial_draws import Draws
+from geoacs.sampling.stopping import murthy
 
 
 class Estimates(NamedTuple):
@@ -19,27 +20,52 @@ class Estimates(NamedTuple):
 
 
 class Estimators:
-    """``srs``, ``hh`` and ``ht`` of one variable.
+    """``srs``, ``hh``, ``ht`` and ``murthy`` of one variable.
 
-    Each is a sum of scores: over the draws for ``srs`` and ``hh``, over distinct networks for ``ht``.
+    Each is a sum of scores: over the draws for ``srs`` and ``hh``, over distinct networks for ``ht``. The known
+    networks score 0, and their share of the mean, ``certain``, is added to every estimate.
     """
 
     def __init__(self, draws: Draws, networks: Networks, values: FloatArray) -> None:
         self.draws, self.networks = draws, networks
-        size = len(values)
-        totals = networks.totals(values)
+        size = draws.population_size
+        self.certain = float(values[networks.certain[networks.label]].sum() / size)
+        values = np.where(networks.certain[networks.label], 0.0, values)
+        self.totals = totals = networks.totals(values)
+        self.touched = networks.touched_by(draws)
         self.network_sizes = networks.counted @ draws.unit_sizes
         self.inclusion = -np.expm1(draws.log_miss(self.network_sizes))
-        self.srs_scores = values / draws.expected_hits / size
-        self.hh_scores = totals / (networks.counted @ draws.expected_hits) / size
+        self.srs_scores = draws.by_draw(values / draws.expected_hits / size)
+        self.hh_scores = totals / draws.expected_draws(networks.counted) / size
+        self.hh_by_draw = self.touched @ self.hh_scores
         self.ht_scores = totals / self.inclusion / size
 
     def less(self, ratio: float, other: "Estimators") -> "Estimators":
         """The estimators of the residuals ``y - R x``. Scores are linear in the values."""
         residuals = copy(self)
-        for name in ("srs_scores", "hh_scores", "ht_scores"):
+        for name in ("srs_scores", "hh_scores", "hh_by_draw", "ht_scores", "certain"):
             setattr(residuals, name, getattr(self, name) - ratio * getattr(other, name))
         return residuals
+
+    def hit(self, samples: IntArray, taken: BoolArray | None = None) -> sparse.csr_array:
+        """Samples × networks: whether the sample's draws, or those ``taken`` of them, hit the network."""
+        taken = np.ones(samples.shape, dtype=bool) if taken is None else taken
+        starts, drawn = np.r_[0, taken.sum(axis=1).cumsum()], samples[taken]
+        shape = (len(samples), self.touched.shape[0])
+        return (
+            sparse.csr_array((np.ones(len(drawn), dtype=bool), drawn, starts), shape) @ self.touched
+        ).sorted_indices()
+
+    def joint_inclusion(self, networks: IntArray) -> FloatArray:
+        """``α_jk`` for every pair of these networks, with ``α_k`` on the diagonal."""
+        certain = self.networks.certain[networks]
+        alone = np.where(certain, 1.0, self.inclusion[networks])
+        joint = np.outer(alone, alone)
+        if len(networks):
+            for rows, covariance in self.draws.covariances(self.network_sizes[networks].toarray()):
+                joint[rows] += covariance * np.outer(~certain[rows], ~certain)
+        np.fill_diagonal(joint, alone)
+        return joint.clip(0, 1)
 
     def srs(self, samples: IntArray) -> Estimates:
         """The estimate from the initial units alone, as if nothing had been added.
@@ -57,7 +83,12 @@ class Estimators:
         ``w = y*_k / m_k``. The variance estimate is that of the initial design, applied to the network
         means: ``(1 - n/N) s²_w / n``.
         """
-        return self._sum(self.hh_scores[self.networks.label[samples]])
+        return self._sum(self.hh_by_draw[samples])
+
+    def murthy(self, samples: IntArray, taken: BoolArray, last: BoolArray) -> Estimates:
+        """Murthy's estimator on the network means, for samples that a stopping rule ended."""
+        mean, variance = murthy(self.hh_by_draw[samples] * self.draws.n, taken, last, self.draws.choices)
+        return Estimates(mean + self.certain, variance)
 
     def ht(self, samples: IntArray) -> Estimates:
         """The Horvitz-Thompson estimator (Thompson 1990).
@@ -66,11 +97,11 @@ class Estimators:
         hitting network k. With ``α_jk = 1 - q(j) - q(k) + q(j ∪ k)`` and ``α_kk = α_k``, the variance
         estimate is ``(1/N²) ΣΣ y*_j y*_k (α_jk - α_j α_k) / (α_j α_k α_jk)``.
         """
-        hits = np.sort(self.networks.label[samples], axis=1)
-        counts = (np.diff(hits, axis=1, prepend=-1) > 0) & (self.ht_scores[hits] != 0)
-        sample, network = np.nonzero(counts)[0], hits[counts]
+        sample, network = self.hit(samples).nonzero()
+        counts = self.ht_scores[network] != 0
+        sample, network = sample[counts], network[counts]
         scores = self.ht_scores[network]
-        mean = np.bincount(sample, scores, len(samples)).astype(float)
+        mean = np.bincount(sample, scores, len(samples)) + self.certain
         if not self.draws.has_variance:
             return Estimates(mean, np.full(len(samples), np.nan))
         variance = np.bincount(sample, scores**2 * (1 - self.inclusion[network]), len(samples))
@@ -78,7 +109,9 @@ class Estimators:
 
     def _sum(self, scores: FloatArray) -> Estimates:
         variance = self.draws.estimated_variance_of_sum(scores)
-        return Estimates(scores.sum(axis=1), variance if self.draws.has_variance else variance * np.nan)
+        return Estimates(
+            scores.sum(axis=1) + self.certain, variance if self.draws.has_variance else variance * np.nan
+        )
 
     def _between_networks(self, sample: IntArray, network: IntArray, samples: int) -> FloatArray:
         """``ΣΣ_{j≠k} score_j score_k (α_jk - α_j α_k) / α_jk``, summed by kinds of equal network size."""
@@ -86,7 +119,7 @@ class Estimators:
         if not len(network):
             return result
         distinct, which = np.unique(network, return_inverse=True)
-        kinds, kind = distinct_rows(self.network_sizes[distinct].toarray())
+        kinds, kind = self.draws.kinds(self.network_sizes[distinct])
         inclusion = np.empty(len(kinds))
         inclusion[kind] = self.inclusion[distinct]
         scores, cells = self.ht_scores[network], (sample, kind[which])

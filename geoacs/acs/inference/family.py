@@ -7,13 +7,17 @@ import numpy as np
 
 from geoacs.acs.growth.designs import Design
 from geoacs.acs.inference.estimators import Estimators
-from geoacs.acs.inference.rao_blackwell import SampleSet
+from geoacs.acs.inference.rao_blackwell import SampleSet, SequenceSet
 from geoacs.core.arrays import IntArray
 from geoacs.core.errors import GeoacsError
 from geoacs.sampling.initial import InitialDesign
+from geoacs.sampling.initial_draws import IndependentDraws
 
 _PLAIN = ("srs", "ht", "ht-rb", "ht-edge", "hh", "hh-rb", "hh-edge", "hh-networks")
 ESTIMATORS = (*_PLAIN, *(f"{name}-ratio" for name in _PLAIN))
+"""The estimators for an initial sample of a fixed size."""
+MURTHY = "murthy"
+"""The only one after a stopping rule."""
 
 
 class Row(NamedTuple):
@@ -25,8 +29,21 @@ class Row(NamedTuple):
     unimproved: float
 
 
-def choose(wanted: Sequence[str], design: Design, initial: InitialDesign, *, aux: bool) -> list[str]:
+def choose(
+    wanted: Sequence[str], design: Design, initial: InitialDesign, *, aux: bool, stops: bool = False
+) -> list[str]:
     """The wanted estimators, or with none wanted all the valid ones. An invalid one is refused."""
+    if stops:
+        if aux:
+            raise GeoacsError(
+                "There is no ratio estimator after a stopping rule. Leave out --aux, or --until-found and --budget."
+            )
+        if others := [name for name in wanted if name != MURTHY]:
+            raise GeoacsError(
+                f'The estimator "{others[0]}" is biased after a stopping rule (--until-found, --budget). '
+                f"Choose {MURTHY}."
+            )
+        return [MURTHY]
     if aux and not any(name.endswith("-ratio") for name in design.estimators or ESTIMATORS):
         raise GeoacsError(
             f"The {design.name} design has no ratio estimator. Leave out --aux, or choose another --design."
@@ -38,6 +55,8 @@ def choose(wanted: Sequence[str], design: Design, initial: InitialDesign, *, aux
 
 
 def _obstacle(name: str, design: Design, initial: InitialDesign, aux: bool) -> str | None:
+    if name == MURTHY:
+        return "needs a stopping rule. Give --until-found or --budget."
     if name not in ESTIMATORS:
         return f"is unknown. Choose from: {', '.join(ESTIMATORS)}."
     if design.estimators and name not in design.estimators:
@@ -69,13 +88,20 @@ class Family:
         self._of_y, self._of_x, self._aux_mean = of_y, of_x, aux_mean
         self._initial, self._visited = initial, visited
         self._of_residuals: dict[str, Estimators] = {}
-        self._sets: dict[str, SampleSet] = {}
+        self._sets: dict[str, SampleSet | SequenceSet] = {}
         self._rows: dict[tuple[Estimators, str, str], Row] = {}
 
     def __getitem__(self, name: str) -> Row:
         base, _, version = name.removesuffix("-ratio").partition("-")
         row = self._row(self._of_y, base, version)
         return self._ratio(row.mean, base, version) if name.endswith("-ratio") else row
+
+    def ratio(self, name: str) -> float:
+        """``T(y) / T(x)`` of a ratio version; NaN for any other."""
+        if self._of_x is None or not name.endswith("-ratio") or np.isnan(self[name].mean):
+            return np.nan
+        base, _, version = name.removesuffix("-ratio").partition("-")
+        return self._row(self._of_y, base, version).mean / self._row(self._of_x, base, version).mean
 
     def _ratio(self, mean: float, base: str, version: str) -> Row:
         """The ratio version of an estimator T (Chao and Lin 2014).
@@ -109,15 +135,21 @@ class Family:
         ``E[v(T) | set] - Var(T | set)`` (Dryver and Thompson 2005). Either can be negative.
         """
         variance = self._row(estimators, base, "").variance
+        draws, networks, certain = estimators.draws, estimators.networks, estimators.certain
         if version not in self._sets:
-            self._sets[version] = SampleSet.of(version, estimators.networks, self._visited, self._initial)
+            self._sets[version] = (
+                SequenceSet.of(networks, self._visited, draws.probabilities, draws.n)
+                if isinstance(draws, IndependentDraws)
+                else SampleSet.of(version, networks, self._visited, self._initial)
+            )
         samples = self._sets[version]
         if base == "ht":
             average = samples.moments(estimators.ht_scores, once=True)
-            return Row(average.mean, variance - average.variance, np.nan, variance)
+            return Row(average.mean + certain, variance - average.variance, np.nan, variance)
 
-        n, size = estimators.draws.n, len(estimators.srs_scores)
+        n = draws.n
+        unsampled = 1.0 if isinstance(draws, IndependentDraws) else 1 - n / draws.population_size
         average = samples.moments(estimators.hh_scores, once=False)
         squares = samples.moments((estimators.hh_scores - average.mean / n) ** 2, once=False).mean
-        expected = (1 - n / size) * (n * squares - average.variance) / (n - 1) if n > 1 else np.nan
-        return Row(average.mean, variance - average.variance, expected - average.variance, variance)
+        expected = unsampled * (n * squares - average.variance) / (n - 1) if n > 1 else np.nan
+        return Row(average.mean + certain, variance - average.variance, expected - average.variance, variance)

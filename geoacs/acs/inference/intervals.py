@@ -1,12 +1,88 @@
 """Confidence limits for the mean of a rare, clustered variable."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, stdtrit
+from scipy.special import gammaincinv, ndtri, stdtrit
 
-from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 
 SCALES = ("log", "t", "normal")
+
+
+class Evidence(NamedTuple):
+    """What limits need to know of a sample, or of each of many, besides its estimate.
+
+    ``seen`` and ``certain`` are the totals of the final sample and of the known networks, over N. ``seen`` is
+    None if values can be negative. ``least_inclusion`` is π.
+    """
+
+    seen: FloatArray | float | None
+    certain: float
+    found: BoolArray | bool
+    degrees_of_freedom: IntArray | int
+    least_inclusion: FloatArray | float
+    population_size: int
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How limits are set: on a ``scale``, or from a ``ceiling`` on what one unit can hold."""
+
+    scale: str = "log"
+    level: float = 0.95
+    ceiling: float | None = None
+
+    def of(
+        self, mean: FloatArray, variance: ArrayLike, unimproved: ArrayLike, evidence: Evidence
+    ) -> tuple[FloatArray, FloatArray]:
+        """The limits of the mean. The known networks are taken out first, and added back."""
+        certain, pi = evidence.certain, evidence.least_inclusion
+        seen = None if evidence.seen is None else evidence.seen - certain
+        if self.ceiling is None or seen is None:
+            lower, upper = confidence_limits(
+                mean - certain,
+                variance_for_limits(variance, unimproved),
+                scale=self.scale,
+                level=self.level,
+                degrees_of_freedom=evidence.degrees_of_freedom,
+                seen=seen,
+                found=evidence.found,
+            )
+        else:
+            unseen = self.ceiling * (1 - pi) / pi / evidence.population_size
+            lower, upper = gamma_limits(mean - certain, np.asarray(unimproved), unseen, self.level)
+            lower, upper = np.maximum(lower, seen), np.maximum(upper, seen)
+        return lower + certain, upper + certain
+
+
+def gamma_limits(
+    estimate: FloatArray, variance: FloatArray, unseen: FloatArray | float, level: float
+) -> tuple[FloatArray, FloatArray]:
+    """Fay and Feuer's (1997) limits, which allow for one more unit, of weighted value ``unseen``, than was found.
+
+    With G the quantile of a gamma distribution by its mean and variance, and w for ``unseen``::
+
+        lower = G(α/2; T, v)        upper = G(1 - α/2; T + w, v + w²)
+
+    Examples
+    --------
+    For a count of 0 or 3, they are the exact Poisson limits.
+
+    >>> np.round(gamma_limits(np.array([0, 3.0]), np.array([0, 3.0]), 1.0, 0.95), 3)
+    array([[0.   , 0.619],
+           [3.689, 8.767]])
+    """
+
+    def quantile(share: float, mean: FloatArray, spread: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gamma = gammaincinv(mean**2 / spread, share) * spread / mean
+        return np.where((spread <= (1e-9 * mean) ** 2) | ((mean == 0) & (spread > 0)), mean, gamma)
+
+    estimate, variance, tail = np.maximum(estimate, 0), np.maximum(variance, 0), (1 - level) / 2
+    return quantile(tail, estimate, variance), quantile(1 - tail, estimate + unseen, variance + unseen**2)
 
 
 def confidence_limits(
@@ -15,7 +91,7 @@ def confidence_limits(
     *,
     scale: str,
     level: float,
-    degrees_of_freedom: int,
+    degrees_of_freedom: IntArray | int,
     seen: FloatArray | float | None,
     found: BoolArray | bool,
 ) -> tuple[FloatArray, FloatArray]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.inference.family import ESTIMATORS, Row
+from geoacs.acs.inference.family import ESTIMATORS, MURTHY, Row
 from geoacs.core.errors import GeoacsError, warn
 
 
@@ -36,7 +36,9 @@ def added_estimators() -> dict[str, EntryPoint]:
     """The installed estimators by name. None can take the name of one of ours."""
     found = entry_points(group="geoacs.acs_estimators")
     return {
-        entry.name: entry for entry in sorted(found, key=lambda e: e.name) if entry.name not in ESTIMATORS
+        entry.name: entry
+        for entry in sorted(found, key=lambda e: e.name)
+        if entry.name not in (*ESTIMATORS, MURTHY)
     }
 
 

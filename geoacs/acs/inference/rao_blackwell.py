@@ -4,6 +4,8 @@ The set is described by groups of units. A group of ``m`` is the polynomial ``Σ
 constant term if it must be hit, and the samples of size ``n`` are counted by the coefficient of ``t^n``
 in the product. Scaled to sum to 1, each polynomial is the distribution of the draws ``j`` from its group,
 and two more polynomials carry the first and second moments of the estimator.
+
+With replacement, a group whose draw probabilities sum to ``p`` is the series ``Σ_j (p t)^j / j!`` instead.
 """
 
 from dataclasses import dataclass
@@ -46,6 +48,22 @@ class _Polynomials(NamedTuple):
         kept = _bulk(chance)
         return _Polynomials(self.least + other.least + kept.start, chance[kept], first[kept], second[kept])
 
+    def power(self, exponent: int) -> "_Polynomials":
+        if exponent == 1:
+            return self
+        square = self.times(self).power(exponent // 2)
+        return square.times(self) if exponent % 2 else square
+
+
+class _Factor(NamedTuple):
+    """So many like groups: the chance of ``j`` draws from one, and the mean and variance of what it then adds."""
+
+    j: IntArray
+    chance: FloatArray
+    contribution: FloatArray
+    spread: FloatArray | float = 0.0
+    copies: int = 1
+
 
 @dataclass(frozen=True)
 class SampleSet:
@@ -75,7 +93,7 @@ class SampleSet:
         fixed = drawn[~np.isin(drawn, edge) & (version == "edge")]
         free = np.unique({"rb": visited, "edge": edge, "networks": drawn}[version])
         sizes = networks.sizes[free]
-        required = ~np.isin(free, reached) | (version == "networks")
+        required = ~(np.isin(free, reached) | networks.certain[free]) | (version == "networks")
         single = sizes == 1
         fixed = np.concatenate([fixed, free[single & required]])
         pool = free[single & ~required]
@@ -89,24 +107,13 @@ class SampleSet:
         factors = []
         for size, required, score in zip(self.sizes, self.required, scores[self.groups], strict=True):
             j, chance = self._distribution(size, required)
-            factors.append((j, chance, score * (j > 0 if once else j), 0.0))
+            factors.append(_Factor(j, chance, score * (j > 0 if once else j)))
         if size := len(self.pool):
             j, chance = self._distribution(size, False)
             pooled = scores[self.pool]
             spread = j * (size - j) / max(size - 1, 1) * pooled.var()
-            factors.append((j, chance, j * pooled.mean(), spread))
-
-        product = _Polynomials(0, np.ones(1), np.zeros(1), np.zeros(1))
-        for j, chance, contribution, spread in factors:
-            centre = chance @ contribution  # centring keeps the variance from cancelling
-            mean, offset = mean + centre, contribution - centre
-            product = product.times(
-                _Polynomials(j[0], chance, chance * offset, chance * (offset**2 + spread))
-            )
-        at = self.draws - product.least
-        shift = product.first[at] / product.chance[at]
-        variance = product.second[at] / product.chance[at] - shift**2
-        return Moments(float(mean + shift), max(float(variance), 0.0))
+            factors.append(_Factor(j, chance, j * pooled.mean(), spread))
+        return _moments(factors, self.draws, mean)
 
     def _distribution(self, size: int, required: bool) -> tuple[IntArray, FloatArray]:
         """The likely numbers of draws from a group, and their chances."""
@@ -133,6 +140,79 @@ class SampleSet:
             return (sizes * expit(log_t) / hit).sum() - target
 
         return brentq(excess, -40, 40)
+
+
+@dataclass(frozen=True)
+class SequenceSet:
+    """The sequences of ``draws`` with replacement that give one final sample (Félix-Medina 2000).
+
+    Each is as likely as the product of its draw probabilities. ``shares`` sums those for each of the networks
+    in ``groups``.
+    """
+
+    groups: IntArray
+    shares: FloatArray
+    required: BoolArray
+    draws: int
+
+    @classmethod
+    def of(cls, networks: Networks, visited: IntArray, probabilities: FloatArray, n: int) -> "SequenceSet":
+        required = ~(np.isin(visited, networks.leads_to[visited].indices) | networks.certain[visited])
+        shares = networks.members[visited] @ probabilities
+        return cls(visited, shares / shares.sum(), required, n)
+
+    def moments(self, scores: FloatArray, *, once: bool) -> Moments:
+        """As `SampleSet.moments`."""
+        scores = scores[self.groups]
+        if self.required.sum() == self.draws:
+            return Moments(float(scores[self.required].sum()), 0.0)
+        pooled = ~self.required & ((scores == 0) | (not once))
+        groups = np.column_stack([self.shares, self.required, scores])[~pooled]
+        factors = []
+        for (share, required, score), copies in zip(
+            *np.unique(groups, axis=0, return_counts=True), strict=True
+        ):
+            j, chance = self._distribution(share, bool(required))
+            factors.append(_Factor(j, chance, score * (j > 0 if once else j), copies=copies))
+        if pooled.any():
+            j, chance = self._distribution(self.shares[pooled].sum(), False)
+            centre = np.average(scores[pooled], weights=self.shares[pooled])
+            spread = np.average((scores[pooled] - centre) ** 2, weights=self.shares[pooled])
+            factors.append(_Factor(j, chance, j * centre, j * spread))
+        return _moments(factors, self.draws, 0.0)
+
+    def _distribution(self, share: float, required: bool) -> tuple[IntArray, FloatArray]:
+        expected = share * self._t
+        j = np.arange(int(required), min(self.draws, int(expected + 15 * np.sqrt(expected)) + 40) + 1)
+        log_terms = j * np.log(expected) - gammaln(j + 1)
+        terms = np.exp(log_terms - log_terms.max())
+        kept = _bulk(terms)
+        return j[kept], terms[kept] / terms.sum()
+
+    @cached_property
+    def _t(self) -> float:
+        """The scale of ``t`` at which ``draws`` is the expected number."""
+
+        def excess(t: float) -> float:
+            return (
+                self.shares * t / np.where(self.required, -np.expm1(-self.shares * t), 1)
+            ).sum() - self.draws
+
+        return brentq(excess, 1e-3, self.draws + 1)
+
+
+def _moments(factors: list[_Factor], draws: int, mean: float) -> Moments:
+    """The moments of ``mean`` plus what the groups add, given that their draws sum to ``draws``."""
+    product = _Polynomials(0, np.ones(1), np.zeros(1), np.zeros(1))
+    for j, chance, contribution, spread, copies in factors:
+        centre = chance @ contribution  # centring keeps the variance from cancelling
+        mean, offset = mean + copies * centre, contribution - centre
+        one = _Polynomials(j[0], chance, chance * offset, chance * (offset**2 + spread))
+        product = product.times(one.power(copies))
+    at = draws - product.least
+    shift = product.first[at] / product.chance[at]
+    variance = product.second[at] / product.chance[at] - shift**2
+    return Moments(float(mean + shift), max(float(variance), 0.0))
 
 
 def _bulk(chance: FloatArray) -> slice:

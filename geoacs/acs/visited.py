@@ -1,0 +1,80 @@
+"""A table that holds only the plots visited, out of a population whose size is given."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from geoacs.core.arrays import IntArray
+from geoacs.core.checks import whole
+from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.core.spelling import flag_of
+from geoacs.spatial.contact.neighbours import Neighbours
+from geoacs.spatial.lattice import find_lattice
+from geoacs.spatial.planes.projection import coordinates, is_geographic, local_crs, to_geographic
+from geoacs.spatial.repair import are_points, geometries
+from geoacs.tables.groups import members_of
+
+_NEED_EVERY_UNIT = ("strata", "size", "primary")
+_REACH = 0.02  # of a plot's width: wider than a hairline gap
+
+
+def population_of(frame: gpd.GeoDataFrame, given: int | None, options: Mapping[str, Any]) -> int:
+    """N: the given size, or else the number of rows."""
+    size = len(frame) if given is None else whole("population_size", given, most=2**53)
+    if size < len(frame):
+        raise GeoacsError(
+            f"{source_of(frame)} has {counted(len(frame), 'row')}, but --population-size is {size:,}. Give the "
+            "number of all units in the study area, visited or not."
+        )
+    for name in _NEED_EVERY_UNIT:
+        if size > len(frame) and options[name] is not None:
+            raise GeoacsError(
+                f"There is no estimator for --population-size with {flag_of(name)}, which needs its column for "
+                "every unit. Give a map of all units, with empty values for those not visited."
+            )
+    return size
+
+
+def as_plots(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The frame with points on a grid as its cells, however few of the cells were visited."""
+    if len(frame) < 2 or not are_points(geometries(frame)).all():
+        return frame
+    xy = coordinates(frame, frame.crs)
+    if len(np.unique(xy, axis=0)) < len(xy):
+        return frame
+    if lattice := find_lattice(xy, filled=False):
+        cells = lattice.cells()
+    elif is_geographic(frame) and (
+        lattice := find_lattice(coordinates(frame, local_crs(frame)), filled=False)
+    ):
+        cells = to_geographic(lattice.cells(), local_crs(frame), frame.crs, near=xy[:, 0])
+    else:
+        warn(
+            f"{source_of(frame)}: the plots are not on a regular grid, so their neighbours are a guess. Give "
+            "--neighbours a distance a little above that between adjacent plots."
+        )
+        return frame
+    width, height = lattice.sides
+    warn(f"{source_of(frame)}: the points stand for the cells of a grid, {width:.4g} by {height:.4g}.")
+    return frame.set_geometry(cells, crs=frame.crs)
+
+
+def lacking_neighbours(neighbourhood: Neighbours, units: IntArray, rule: Any) -> IntArray:
+    """Those of the units that are not surrounded by others. A graph does not tell."""
+    if not len(units) or rule == "graph":
+        return units[:0]
+    tail, head = neighbourhood.links(units)
+    counts = np.bincount(np.searchsorted(units, tail), minlength=len(units))
+    if (kind := str(rule).strip().lower()) not in ("rook", "queen"):
+        return units[counts < max(counts.max(), 4)]
+    polygons = neighbourhood.polygons
+    near = members_of(np.r_[np.searchsorted(units, tail), np.arange(len(units))])
+    covered = np.array([shapely.union_all(polygons[np.r_[head, units][rows]]) for rows in near])
+    reach = _REACH * np.sqrt(shapely.area(polygons[units]))
+    rim = shapely.boundary(shapely.buffer(polygons[units], 2 * reach, join_style="mitre"))
+    bare = shapely.length(shapely.difference(rim, shapely.buffer(covered, reach / 2, join_style="mitre")))
+    # A rook's neighbours leave the four corners bare, each for about three times the reach.
+    return units[bare > (25 if kind == "rook" else 1) * reach]
