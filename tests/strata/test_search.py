@@ -151,3 +151,18 @@ def test_lucas_house_prices(reference):
     )
     labels, sizes = result.units["stratum"].to_numpy(int), result.strata["sample_size"].to_numpy()
     assert true_efficiency(houses["price"].to_numpy(float), labels, sizes) >= 2.5
+
+
+@pytest.mark.parametrize("covariance", ["geometric", "mean"])
+def test_a_weighted_unit_counts_as_that_many_copies_and_no_move_of_one_improves_the_strata(covariance):
+    xy, pred, var = population("plain", 40)
+    weight = np.random.default_rng(0).integers(1, 9, 40)
+    found = search.stratify(Units(xy, pred, var, 300, covariance, weight.astype(float)), 3)
+    copies = np.repeat(np.arange(40), weight)
+    d2 = slow.squared_differences(xy[copies], pred[copies], var[copies], 300, covariance=covariance)
+    assert found.objectives == pytest.approx(slow.objectives(d2, found.labels[copies]))
+    assert found.whole == pytest.approx(np.sqrt(d2.sum() / 2))
+    for unit in range(40):
+        for stratum in range(3):
+            moved = np.where(np.arange(40) == unit, stratum, found.labels)
+            assert slow.objectives(d2, moved[copies]).sum() >= found.total * (1 - 1e-12)

@@ -66,4 +66,8 @@ def stratify_groups(
 def _stratify_group(
     strata: int, choices: list[int], units: Units
 ) -> tuple[Partition, list[tuple[IntArray, FloatArray]]]:
-    return stratify(units, strata), rough_strata(units, choices)
+    rows, rough = rough_strata(units, choices)
+    scale = len(units) / len(rows)
+    return stratify(units, strata), [
+        (np.ceil(np.bincount(p.labels) * scale).astype(int), p.objectives * scale) for p in rough
+    ]

@@ -80,26 +80,26 @@ def single_transfers(units: Units, labels: IntArray, error_sums: FloatArray) -> 
     Moving t from A to B changes the objective by ``√(O_A² - S_A(t)) - O_A + √(O_B² + S_B(t)) - O_B``.
     """
     labels, strata, everyone = labels.copy(), len(error_sums), np.arange(len(units))
-    before = None
+    before, weight = None, units.weighted(np.ones(len(units)))
     while True:
-        members = labels == np.arange(strata)[:, None]
+        members = units.weighted(labels == np.arange(strata)[:, None])
         sums = error_sums + units.prediction_sums(members)
         now = Partition(labels.copy(), objectives(sums, members))
         if before is not None and now.total >= before.total:
             return before
-        before, squares, sizes = now, now.objectives**2, members.sum(axis=1)
+        before, squares, sizes = now, now.objectives**2, np.bincount(labels, minlength=strata)
         noise = 1e-13 * now.total
-        gains = _changes(squares, sums, labels, everyone).min(axis=0)
+        gains = _changes(squares, units.weighted(sums), labels, everyone).min(axis=0)
         for t in np.argsort(gains)[: np.sum(gains < -noise)]:
-            change = _changes(squares, sums[:, [t]], labels[[t]], everyone[:1])[:, 0]
+            change = _changes(squares, weight[t] * sums[:, [t]], labels[[t]], everyone[:1])[:, 0]
             old, new = labels[t], change.argmin()
             if change[new] < -noise and sizes[old] > LEAST:
                 errors = units.error_row(t)
                 row = errors + (units.pred - units.pred[t]) ** 2
                 for h, sign in ((old, -1), (new, 1)):
-                    squares[h] = max(squares[h] + sign * sums[h, t], 0)
-                    sums[h] += sign * row
-                    error_sums[h] += sign * errors
+                    squares[h] = max(squares[h] + sign * weight[t] * sums[h, t], 0)
+                    sums[h] += sign * weight[t] * row
+                    error_sums[h] += sign * weight[t] * errors
                     sizes[h] += sign
                 labels[t] = new
 

@@ -22,19 +22,32 @@ _HELD = 6_000_000  # unit-stratum pairs in memory at once
 
 @dataclass(frozen=True)
 class Units:
-    """Positions, predictions already divided by R, and error variances."""
+    """Positions, predictions already divided by R, and error variances.
+
+    A unit with a ``weight``, such as a cluster, counts as that many units that stay together. The least is 1.
+    """
 
     xy: FloatArray
     pred: FloatArray
     var: FloatArray
     range: float
     covariance: str
+    weight: FloatArray | None = None
 
     def __len__(self) -> int:
         return len(self.pred)
 
     def take(self, rows: IntArray) -> "Units":
-        return replace(self, xy=self.xy[rows], pred=self.pred[rows], var=self.var[rows])
+        weight = None if self.weight is None else self.weight[rows]
+        return replace(self, xy=self.xy[rows], pred=self.pred[rows], var=self.var[rows], weight=weight)
+
+    def weighted(self, columns: np.ndarray) -> np.ndarray:
+        """An array with a column for each unit, times the units' weights."""
+        return columns if self.weight is None else columns * self.weight
+
+    def means(self, labels: IntArray, values: FloatArray) -> FloatArray:
+        """The mean of the values in each stratum."""
+        return np.bincount(labels, self.weighted(values)) / np.bincount(labels, self.weight)
 
     @cached_property
     def error(self) -> FloatArray:
@@ -54,7 +67,7 @@ class Units:
         return self.var[t] + self.var - 2 * self.error[t] * self.error * rho
 
     def error_sums(self, members: np.ndarray, correlate: Sums) -> FloatArray:
-        """The errors' part of ``S_h(t)``. Both it and the boolean ``members`` are strata × units."""
+        """The errors' part of ``S_h(t)``. Both it and the `weighted` ``members`` are strata × units."""
         if self.covariance == "mean":
             plain, weighted = np.vsplit(correlate(np.hstack([members.T, members.T * self.var[:, None]])).T, 2)
             twice_covariance = self.var * plain + weighted
@@ -82,7 +95,7 @@ class Units:
         step = max(1, _HELD // len(self))
         for first in range(0, strata, step):
             numbers = np.arange(first, min(first + step, strata))
-            members = labels == numbers[:, None]
+            members = self.weighted(labels == numbers[:, None])
             sums = self.error_sums(members, correlate)
             sums += self.prediction_sums(members)
             yield from zip(numbers, sums, objectives(sums, members), strict=True)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.arrays import IntArray
 from geoacs.strata.ospats.moves import Partition, batch_moves, reassign, single_transfers
 from geoacs.strata.ospats.objective import Units
 from geoacs.strata.ospats.starts import starts
@@ -32,7 +32,7 @@ def stratify(units: Units, strata: int, tries: int = STARTS) -> Partition:
     else:
         best = _coarse_to_fine(units, strata, tries, rng)
 
-    rank = np.argsort(np.bincount(best.labels, units.pred) / np.bincount(best.labels), kind="stable")
+    rank = np.argsort(units.means(best.labels, units.pred), kind="stable")
     labels = np.empty_like(best.labels)
     labels[order] = np.argsort(rank)[best.labels]
     return Partition(labels, best.objectives[rank], best.whole)
@@ -44,11 +44,11 @@ def unstratified(units: Units) -> float:
     return float(units.objectives(np.zeros(len(units), dtype=int), correlate)[0])
 
 
-def rough_strata(units: Units, choices: list[int]) -> list[tuple[IntArray, FloatArray]]:
-    """``N_h`` and ``O_h`` for each number of strata, from a short search on a subsample."""
+def rough_strata(units: Units, choices: list[int]) -> tuple[IntArray, list[Partition]]:
+    """The rows of a subsample, and its strata from a short search for each number of them."""
     rng, size = np.random.default_rng(0), len(units)
-    units = units.take(_canonical_order(units)[_some(size, max(2000, 20 * max(choices)), rng)])
-    correlate, scale = units.mesh(10 * _ROUGH), size / len(units)
+    units = units.take(rows := _canonical_order(units)[_some(size, max(2000, 20 * max(choices)), rng)])
+    correlate = units.mesh(10 * _ROUGH)
 
     def search(strata: int) -> Partition:
         if size <= 500:  # where a few units matter, and the whole search is quick
@@ -59,10 +59,7 @@ def rough_strata(units: Units, choices: list[int]) -> list[tuple[IntArray, Float
         )
         return min(found, key=lambda each: each.total)
 
-    return [
-        (np.ceil(np.bincount(p.labels) * scale).astype(int), p.objectives * scale)
-        for p in map(search, choices)
-    ]
+    return rows, [search(strata) for strata in choices]
 
 
 def _race(units: Units, strata: int, tries: int, rng: np.random.Generator) -> list[Partition]:
@@ -81,9 +78,10 @@ def _race(units: Units, strata: int, tries: int, rng: np.random.Generator) -> li
 
 
 def _finish(units: Units, finalists: list[Partition], strata: int) -> Partition:
-    members = np.vstack([each.labels == np.arange(strata)[:, None] for each in finalists])
+    members = units.weighted(np.vstack([each.labels == np.arange(strata)[:, None] for each in finalists]))
     error_sums = np.vsplit(units.error_sums(members, units.exact()), len(finalists))
-    whole = np.sqrt(max(error_sums[0].sum() / 2, 0) + len(units) ** 2 * units.pred.var())
+    pairs = error_sums[0].sum(axis=0) + units.prediction_sums(units.weighted(np.ones((1, len(units)))))[0]
+    whole = np.sqrt(max(units.weighted(pairs).sum() / 2, 0))
     finished = [
         single_transfers(units, each.labels, sums) for each, sums in zip(finalists, error_sums, strict=True)
     ]
