@@ -32,10 +32,15 @@ def _lines(results: Iterable[T], total: int, what: str) -> Iterator[T]:
 def _bar(results: Iterable[T], total: int, what: str) -> Iterator[T]:
     """A bar, for work that turns out to be long."""
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     console = Console(stderr=True)
-    bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+    left = (TaskProgressColumn(), TimeRemainingColumn(compact=True), TextColumn("left")) if total > 1 else ()
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), *left)
+    # The time left comes from the pace of the last hour, since one piece can take minutes.
+    bar = Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, speed_estimate_period=3600
+    )
     task, began = bar.add_task(what, total=total if total > 1 else None), time.monotonic()
     try:
         if total == 1:  # there will be no news until the end

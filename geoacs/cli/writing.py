@@ -26,7 +26,7 @@ def with_outputs(function: Callable[..., Result], command: Command) -> Callable[
     """Carry out the output options of a command whose function returns a `Result`."""
     outputs = [option for option in command.options if option.kind == "output"]
 
-    def run(overwrite: bool, as_json: bool, **options: Any) -> None:
+    def run(overwrite: bool, as_json: bool, title: str | None, units: Sequence[str], **options: Any) -> None:
         from geoacs.io import check_target
         from geoacs.report.view import view_of
 
@@ -37,12 +37,10 @@ def with_outputs(function: Callable[..., Result], command: Command) -> Callable[
             check_target(path, overwrite=overwrite, inputs=inputs, suffixes=command[name].formats)
         with collect_warnings() as warnings:
             result = dataclasses.replace(function(**options), warnings=tuple(warnings))
-            write_files(
-                result, targets, overwrite, command=_command_line(result) if "report" in targets else ""
-            )
-        announce(
-            view_of(result).summary(), result.to_dict(), warnings, list(targets.values()), as_json=as_json
-        )
+            summary = view_of(result).summary().worded(title, units)
+            line = _command_line(result) if "report" in targets else ""
+            write_files(result, targets, overwrite, command=line, summary=summary)
+        announce(summary, result.to_dict(), warnings, list(targets.values()), as_json=as_json)
 
     return run
 
@@ -102,14 +100,16 @@ def announce(
     """Print the summary or the figures, and the warnings to standard error."""
     from rich.console import Console
 
-    from geoacs.report.text import print_summary
+    from geoacs.report.text import print_details, print_lead
 
     if as_json:
         files = [str(path) for path in written]
         click.echo(json.dumps({**figures, "warnings": list(warnings), "written": files}, indent=2))
+        print_warnings(warnings)
     else:
-        print_summary(summary, Console())
-    print_warnings(warnings)
+        print_lead(summary, Console())
+        print_warnings(warnings)
+        print_details(summary, Console())
     if written and not as_json:
         click.echo(f"Wrote {listed(written, most=len(written))}.")
     if os.environ.get("GEOACS_LABELS"):
@@ -121,7 +121,7 @@ def _hand_to_plugin(summary: Summary, written: Sequence[Path]) -> None:
     answer = {
         "title": summary.title,
         "facts": {label: spelled(fact) for label, fact in summary.facts.items()},
-        "verdict": spelled(summary.verdict),
+        "verdict": spelled("\n".join([*map(str, summary.answers), summary.verdict]).strip()),
         "written": [str(path) for path in written],
     }
     click.echo(f"Answer: {json.dumps(answer)}", err=True)

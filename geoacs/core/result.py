@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from geoacs.core.checks import as_list
 from geoacs.options.declaration import Recorded
 
 if TYPE_CHECKING:
@@ -108,7 +109,14 @@ class Result:
             inputs=self.inputs,
         )
 
-    def to_report(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    def to_report(
+        self,
+        path: str | PathLike[str],
+        *,
+        overwrite: bool = False,
+        title: str | None = None,
+        units: str | Sequence[str] | None = None,
+    ) -> None:
         """Write one HTML file that works offline: the result in words, tables, pictures and a map.
 
         Parameters
@@ -117,13 +125,17 @@ class Result:
             An ``.html`` file.
         overwrite : bool
             Replace the file if it exists.
+        title : str, optional
+            The report's title.
+        units : str or sequence of str, optional
+            What each variable is measured in, such as ``"kg"``. Nothing is converted.
         """
         from geoacs.io import all_or_nothing, check_target
         from geoacs.report.page import write_page
 
         check_target(path, overwrite=overwrite, inputs=self.inputs, suffixes=(".html", ".htm"))
         with all_or_nothing(path, overwrite=overwrite) as draft:
-            write_page(self, draft)
+            write_page(self, draft, summary=self._view.summary().worded(title, as_list(units)))
 
     def __repr__(self) -> str:
         from geoacs.report.text import as_text

@@ -87,7 +87,17 @@ PLOT = OUTPUT.but(
 )
 OVERWRITE = Option("overwrite", "switch", "Replace output files that exist.", keyword=False, place="nowhere")
 JSON = OVERWRITE.but(name="as_json", spelled="--json", help="Print one JSON object instead of tables.")
-REPORTING = (REPORT, PLOT, OVERWRITE, JSON)
+TITLE = Option("title", "text", "Title of the report.", keyword=False)
+UNITS = Option(
+    "units",
+    "text",
+    "What each value is measured in, such as kg. Nothing is converted.",
+    "Units to print with the answer, such as kg",
+    several=True,
+    metavar="WORD,…",
+    keyword=False,
+)
+REPORTING = (REPORT, TITLE, UNITS, PLOT, OVERWRITE, JSON)
 WRITING = (OUTPUT, *REPORTING)
 
 SPREADING = (

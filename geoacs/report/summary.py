@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from geoacs.report.rounding import with_limits
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -37,13 +39,52 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Answer:
+    """A figure that the reader came for, under a plain ``name``, with its confidence limits if it has any.
+
+    Give its ``unit`` if that is known. If it is in the units of one of the user's columns, name that column
+    in ``of``, and ``--units`` supplies the word. A ``value`` may also be a short phrase.
+
+    >>> print(Answer("Tonnage", 141_195_311, 132_204_000, 150_186_000, unit="tonnes"))
+    Tonnage: 141 million tonnes (95% limits 132 to 150)
+    """
+
+    name: str
+    value: float | str
+    lower: float = math.nan
+    upper: float = math.nan
+    level: float = 0.95
+    unit: str = ""
+    of: str | None = None
+
+    def __str__(self) -> str:
+        if isinstance(self.value, str):
+            return f"{self.name}: {self.value}"
+        value, lower, upper = map(float, (self.value, self.lower, self.upper))
+        return f"{self.name}: {with_limits(value, lower, upper, self.unit, f'{percent(self.level)} limits')}"
+
+
+@dataclass(frozen=True)
 class Summary:
-    """A title, labelled facts, tables, and the ``verdict``: the result in plain words."""
+    """A result for reading, in the order in which it is shown: the ``title``, the ``answers``, the ``verdict``,
+    any warnings and the map, then the ``facts`` and ``tables``.
+
+    The ``answers`` are a few at most, and the first is the main one. The ``verdict`` does not repeat their
+    figures. It says in plain words which method gave them, and what could make them wrong.
+    """
 
     title: str
     facts: Mapping[str, str] = field(default_factory=dict)
     tables: Sequence[Table] = ()
     verdict: str = ""
+    answers: Sequence[Answer] = ()
+
+    def worded(self, title: str | None, units: Sequence[str] | None) -> "Summary":
+        """With the user's own title, and a unit for each of the answers' columns in turn."""
+        columns = dict.fromkeys(answer.of for answer in self.answers if answer.of is not None)
+        unit_of = dict(zip(columns, units or (), strict=False))
+        answers = [replace(each, unit=unit_of.get(each.of or "") or each.unit) for each in self.answers]
+        return replace(self, title=title or self.title, answers=answers)
 
 
 def show(value: Any, digits: int = 4) -> str:

@@ -15,10 +15,21 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PROSE_WIDTH = 100
 
 
-def print_summary(summary: Summary, console: Console) -> None:
-    """Print the title, the facts, the tables and the verdict."""
+def print_lead(summary: Summary, console: Console) -> None:
+    """Print the title, the answers and the verdict."""
     width = min(console.width, _PROSE_WIDTH)
     console.print(literal(summary.title, "bold"), width=width)
+    for answer in summary.answers:
+        console.print(literal(str(answer), "bold green"), soft_wrap=True)
+    if summary.verdict:
+        console.print()
+        console.print(literal(summary.verdict), width=width)
+
+
+def print_details(summary: Summary, console: Console) -> None:
+    """Print the facts and the tables."""
+    width = min(console.width, _PROSE_WIDTH)
+    console.print()
     facts = RichTable.grid(padding=(0, 2))
     facts.add_column(no_wrap=True)
     facts.add_column(overflow="fold")
@@ -32,18 +43,16 @@ def print_summary(summary: Summary, console: Console) -> None:
         drawn = _rich_table(table)
         drawn.width = console.measure(drawn, options=console.options.update_width(10_000)).maximum
         console.print(drawn, crop=False)
-    if summary.verdict:
-        console.print()
-        console.print(literal(summary.verdict), width=width)
 
 
 def as_text(summary: Summary, warnings: Sequence[str] = ()) -> str:
     """The summary and its warnings, without colour."""
     stream = io.StringIO()
     console = Console(file=stream, width=_PROSE_WIDTH, color_system=None, force_jupyter=False)
-    print_summary(summary, console)
+    print_lead(summary, console)
     for warning in warnings:
         console.print(literal(f"Warning: {warning}"))
+    print_details(summary, console)
     return "\n".join(line.rstrip() for line in stream.getvalue().splitlines())
 
 
