@@ -41,3 +41,10 @@ RESERVES = (
     "Efron, B. (1987). Better bootstrap confidence intervals. Journal of the American Statistical "
     "Association 82, 171–185.",
 )
+KRIGED_RESERVES = (
+    "Handcock, M. S. and Stein, M. L. (1993). A Bayesian analysis of kriging. Technometrics 35, 403–410.",
+)
+CLASSES = (
+    "Wood, G. H., Kehn, T. M., Carter, M. D. and Culbertson, W. C. (1983). Coal resource classification system "
+    "of the U.S. Geological Survey. USGS Circular 891.",
+)
