@@ -280,7 +280,13 @@ def _of_one_seam(
         options=RESERVES.record({**given, **settled}, boundary=bounded, methods=names, block=sizes),
         seed=job.seed,
         workings=Workings(
-            fits, quoted.reason, job.lines, job.reach, quoted.means is not None, inputs.notes(chosen_rows)
+            fits=fits,
+            thickness=ground.measured.thickness,
+            amount=None if ground.measured.density is None else ground.measured.tonnage,
+            lines=job.lines,
+            reach=job.reach,
+            outline_counts=quoted.means is not None,
+            intervals=inputs.notes(chosen_rows),
         ),
         inputs=paths_of(
             inputs.holes, *(given[name] for name in ("boundary", "intervals", "surveys", "panels"))

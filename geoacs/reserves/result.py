@@ -24,8 +24,8 @@ class Workings:
     ----------
     fits : dict
         The variogram fit of each variable, by name. The first variable is the one on the map.
-    reason : str
-        Why the quoted line is the one to quote.
+    thickness, amount : str or None
+        The names of the thickness and of the tonnage, if there are any.
     lines : Lines or None
         The lines that the holes lie on.
     reach : float
@@ -39,7 +39,8 @@ class Workings:
     """
 
     fits: dict[str, Fit]
-    reason: str
+    thickness: str | None
+    amount: str | None
     lines: Lines | None
     reach: float
     outline_counts: bool

@@ -2,200 +2,284 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from geoacs.core.errors import counted, source_of
-from geoacs.report import citations, maps
-from geoacs.report.summary import Summary, Table, percent, show
-from geoacs.report.symbology import OCHRE, Categories, Layer, Scale, Shade
+from geoacs.report import citations
+from geoacs.report.summary import Answer, Summary, Table, percent, show
+from geoacs.report.symbology import Layer
 from geoacs.report.view import Picture, View
+from geoacs.report.views import reserves_charts as charts
+from geoacs.report.views import reserves_maps as maps
 from geoacs.report.views.krige import draw_variogram
 from geoacs.reserves import Estimate
 from geoacs.reserves.job import FEW_WINDOWS
-from geoacs.spatial.planes.projection import length_unit
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_HEADINGS = {
-    "method": "method",
-    "size": "block",
-    "estimate": "estimate",
-    "lower": "lower",
-    "upper": "upper",
-    "holes_per_window": "holes/window",
-    "windows_per_replicate": "windows",
+_LIMITS = {"estimate": "estimate", "lower": "lower", "upper": "upper"}
+_METHODS = {
+    **{"method": "method", "size": "block", **_LIMITS},
+    **{"holes_per_window": "holes/window", "windows_per_replicate": "windows"},
 }
-BLOCK_COLOUR, QUOTE_COLOUR = "#2b6a9b", "#d9572b"
-_DEPOSIT_EDGE = "#444444"
-_HOLE, _BARREN, _LEFT_OUT = "#000000", "#ffffff", "#999999"
-_ROLES = Categories(
-    "role",
-    {
-        "used": Shade("Used", _HOLE),
-        "barren": Shade("Barren", _BARREN),
-        "outside": Shade("Outside the boundary", _LEFT_OUT),
-        "unmeasured": Shade("Not measured", _LEFT_OUT),
-    },
-)
+_MOST_ROWS, _MOST_COMPOSITES, _MOST_SEAMS = 150, 20, 8
 
 
 class ReservesView(View[Estimate]):
     panel = (5.0, 3.9)
 
     def summary(self) -> Summary:
-        result, options = self.result, self.result.options
-        unit, roles = length_unit(result.holes.crs), result.holes["role"].value_counts()
-        facts = {
-            "Holes": f"{len(result.holes):,} in {source_of(result.holes, 'the table')}: "
-            + ", ".join(f"{count:,} {role}" for role, count in roles.items()),
-            "Deposit": f"{show(result.area)} square {unit}, "
-            + ("within the boundary" if options["boundary"] else "the ground nearest to the holes used"),
-        }
-        if result.replicates:
+        result = self.result
+        if result.workings.seams:
+            tables = [self._seams(), *self._statement()]
+        else:
+            by_variable = result.limits.groupby("variable", sort=False)
+            tables = [self._methods(str(name), rows) for name, rows in by_variable]
+            tables += [*self._statement(), *self._composites()]
+        return Summary(
+            "Confidence limits for a reserve", self._facts(), tables, self._verdict(), self._answers()
+        )
+
+    def _answers(self) -> list[Answer]:
+        """The tonnage and then the means; of several seams, only the first of those for each."""
+        result, amount, answers = self.result, self.result.workings.amount, []
+        rows = result.limits.query("quote").sort_values(
+            "variable", key=lambda names: names != amount, kind="stable"
+        )
+        if result.workings.seams:
+            rows = rows[rows["variable"] == rows["variable"].iloc[0]][:_MOST_SEAMS]
+        for row in rows.itertuples():
+            seam = f" of {row.seam}" if result.workings.seams else ""
+            figures = (row.estimate, row.lower, row.upper, result.options["level"])
+            if row.variable == amount:
+                answers.append(
+                    Answer(f"Tonnage{seam}", *figures, "tonnes" * (result.units["tonnage"] == "t"))
+                )
+            else:
+                unit = self._thickness_unit * (row.variable == result.workings.thickness)
+                answers.append(Answer(f"Mean {row.variable}{seam}", *figures, unit, of=row.variable))
+        return answers
+
+    @property
+    def _thickness_unit(self) -> str:
+        """Without a tonnage, nothing says that the thickness is in the CRS's unit."""
+        result = self.result
+        known = result.options["thickness_unit"] or (result.workings.amount and result.holes.crs)
+        return result.units["thickness"] if known else ""
+
+    def _verdict(self) -> str:
+        result, seams = self.result, self.result.seams.dropna(subset="method")
+        each_seam = list(result.workings.seams.values()) or [result]
+        sentences = []
+        for (method, reason), some in seams.groupby(["method", "reason"], sort=False):
+            which = "" if len(some) == len(seams) else f" for {', '.join(some['seam'])}"
+            sentences.append(f"Quote the {method} line{which}: {reason}.")
+        if any(each.workings.lines for each in each_seam):
+            sentences.append("Another line of holes would help more than more holes on these lines.")
+        share = f"{max(result.undrilled, 0.01):.0%}" if result.undrilled else "None"
+        reach = (
+            "" if result.workings.seams else f" ({show(result.workings.reach, 3)} {result.units['length']})"
+        )
+        sentences.append(
+            f"{share} of the deposit is undrilled: beyond the variogram's range{reach} from every hole."
+        )
+        if result.workings.amount:
+            counts = all(each.workings.outline_counts for each in each_seam)
+            sentences.append(
+                f"The tonnage's limits {'include' if counts else 'leave out'} the error in the deposit's outline."
+                + " They take the density as exact." * (not isinstance(result.options["density"], str))
+            )
+        return " ".join(sentences)
+
+    def _facts(self) -> dict[str, str]:
+        result, options, units = self.result, self.result.options, self.result.units
+        facts = (
+            {} if result.workings.seams else drilling_facts(result.holes, result.workings.intervals, units)
+        )
+        if result.workings.seams:
+            facts["Seams"] = f'{len(result.workings.seams)} of {len(result.seams)} in "{options["by"]}"'
+            facts |= survey_facts(result.workings.intervals)
+        else:
+            where = "within the boundary" if options["boundary"] else "the ground nearest to the holes used"
+            facts["Deposit"] = f"{show(result.area)} {units['area']}, {where}"
+        if lines := result.workings.lines if not result.workings.seams else None:
+            apart = f"{show(lines.spacing, 3)} {units['length']} apart"
+            facts["Lines"] = f"{lines.count}, {apart}, running {round(lines.azimuth) % 180}° from north"
+        if result.workings.amount:
+            density = options["density"]
+            density = f'from "{density}", in' if isinstance(density, str) else show(density)
+            facts["Units"] = (
+                f"thickness in {units['thickness']}, area in {units['area']}, density {density} {units['density']}, "
+                f"tonnage in {units['tonnage']}"
+            )
+        elif self._thickness_unit:
+            facts["Units"] = f"thickness in {units['thickness']}, area in {units['area']}"
+        if result.replicates and not result.workings.seams:
             facts["Bootstraps"] = (
                 f"{options['replicates']:,} replicates, {options['window']} windows, "
                 f"{'declustered' if options['decluster'] else 'not declustered'}, seed {result.seed}"
             )
-        tables = [
-            self._table(str(name), rows) for name, rows in result.limits.groupby("variable", sort=False)
-        ]
-        return Summary("Confidence limits for a reserve", facts, tables, self._verdict())
+        return facts
 
-    def _table(self, name: str, rows: pd.DataFrame) -> Table:
-        level, holes = percent(self.result.options["level"]), counted(rows["holes"].iloc[0], "hole")
-        caption = f"{name}, {level} limits from {holes}"
-        if name in self.result.workings.fits and (best := self.result.workings.fits[name].best).psill:
+    def _methods(self, name: str, rows: pd.DataFrame) -> Table:
+        workings = self.result.workings
+        caption = f"{name}, {self._level} limits from {counted(rows['holes'].iloc[0], 'hole')}"
+        if name in workings.fits and (best := workings.fits[name].best).psill:
             caption += f"; {best.model} range {show(best.range, 3)}, nugget {best.nugget / best.sill:.0%}"
+            caption += f", anisotropy {best.ratio:g} at {best.azimuth:g}°" * (best.ratio > 1)
         if rows["at_range"].any():
             caption += "; * is nearest the range"
         if rows["few_windows"].any():
             caption += f"; † is too narrow, as fewer than {FEW_WINDOWS} such windows fit"
+        if name == workings.amount and rows["method"].isin(["block", "decorrelated", "polygonal"]).any():
+            caption += "; the bootstraps and polygonal leave out the error in the area"
         marks = np.char.add(np.where(rows["at_range"], " *", ""), np.where(rows["few_windows"], " †", ""))
         size = rows["block"].map(show, na_action="ignore").astype("string") + marks
         shown = rows.assign(size=size).round({"holes_per_window": 1, "windows_per_replicate": 0})
-        return Table(caption, shown, _HEADINGS, marked="quote")
+        return Table(caption, shown, _METHODS, marked="quote")
 
-    def _verdict(self) -> str:
-        quoted = self.result.limits.query("quote")
-        method = quoted["method"].iloc[0]
-        figures = "; ".join(
-            f"{row.variable} {show(row.estimate)} ({show(row.lower)} to {show(row.upper)})"
-            for row in quoted.itertuples()
+    def _seams(self) -> Table:
+        rows = _as_shown(self.result.limits.query("quote"), ["seam"], ["seam"])
+        headings = {name: name for name in ("seam", "variable", "method", *_LIMITS, "holes")}
+        return Table(
+            f"The lines to quote, with {self._level} limits. The file has every method.", rows, headings
         )
-        area = " The tonnage's limits leave out any error in the area and the density."
-        return (
-            f"Quote the {method} line: {self.result.workings.reason}. "
-            f"With {percent(self.result.options['level'])} limits: {figures}."
-            f"{area if self.result.options['density'] else ''}"
-        )
+
+    def _statement(self) -> Iterator[Table]:
+        result = self.result
+        radii = ", ".join(f"{radius:,g}" for radius in np.atleast_1d(result.options["classes"] or ()))
+        for name, rows, note in (
+            ("panel", result.panels, "Each is block-kriged from all the holes, those outside it too."),
+            (
+                "class",
+                result.classes,
+                f"They lie within {radii} {result.units['length']} of a hole in the seam. The radii are yours: "
+                "geoacs does not certify compliance with any reporting code.",
+            ),
+            (
+                "cut-off",
+                result.cutoffs,
+                "A hole that fails counts as zero. The cut-off acts on holes, not on mining blocks, which vary less.",
+            ),
+        ):
+            if not len(rows):
+                continue
+            keys = [key for key in ("seam", "name") if key in rows]
+            more = f" The first {_MOST_ROWS} of {len(rows):,} rows are shown." * (len(rows) > _MOST_ROWS)
+            headings = {
+                "seam": "seam",
+                "name": name,
+                "area": "area",
+                "holes": "holes",
+                "variable": "variable",
+            }
+            yield Table(
+                f"By {name}, with {self._level} limits. {note}{more}",
+                _as_shown(pd.DataFrame(rows[:_MOST_ROWS]), keys, [*keys, "area", "holes"]),
+                headings | _LIMITS | {"precision": "half-width"},
+            )
+
+    def _composites(self) -> Iterator[Table]:
+        result = self.result
+        if notes := result.workings.intervals:
+            holes, names = pd.DataFrame(result.holes[:_MOST_COMPOSITES]), list(result.workings.fits)
+            some = f", for the first {len(holes)} of {len(result.holes):,} holes" * (
+                len(holes) < len(result.holes)
+            )
+            headings = {notes["id"]: "hole", "intervals": "intervals", "depth_from": "from", "depth_to": "to"}
+            holes[notes["id"]] = holes[notes["id"]].astype(str)
+            yield Table(f"Composites{some}", holes, headings | {name: name for name in (*names, "role")})
+
+    @property
+    def _level(self) -> str:
+        return percent(self.result.options["level"])
 
     def layers(self) -> dict[str, Layer]:
-        result, outline = self.result, Shade("Outline", None)
-        values, names = Scale.of(result.cells, "value", OCHRE), list(result.workings.fits)
-        return {
-            "cells": Layer(f"Cells, by {names[0]}", result.cells, values, "#ffffff"),
-            "deposit": Layer("Deposit", result.deposit, outline, _DEPOSIT_EDGE, width=1.5),
-            "windows": Layer("One replicate's windows", result.windows, outline, BLOCK_COLOUR, width=1),
-            "holes": Layer(
-                "Holes", result.holes, _ROLES, _HOLE, size=5, leading=(*names, "role", "weight"), sampled=True
-            ),
-        }
+        return maps.layers_of(self.result)
+
+    def map_layers(self) -> list[Layer]:
+        """Seams would hide each other, so the report's map has only their holes and outlines."""
+        layers = self.layers()
+        hidden = (
+            ("cells", "cutoffs", "classes", "panels", "windows")
+            if self.result.workings.seams
+            else ("cutoffs",)
+        )
+        return [layer for name, layer in layers.items() if name not in hidden]
 
     def citations(self) -> Sequence[str]:
-        return citations.RESERVES
+        result = self.result
+        kriged = bool(result.limits["method"].isin(["kriged", "lines"]).any())
+        return (
+            *citations.RESERVES,
+            *citations.KRIGED_RESERVES * kriged,
+            *citations.CLASSES * bool(len(result.classes)),
+        )
 
     def pictures(self) -> dict[str, Picture]:
         result = self.result
-        pictures: dict[str, Picture] = {"map": self._map}
+        if seams := result.workings.seams:
+            pictures: dict[str, Picture] = {"seams": partial(charts.draw_seams, result=result)}
+            for seam, own in list(seams.items())[:_MOST_SEAMS]:
+                for name, picture in _of_ground(own).items():
+                    pictures[f"{name} of {seam}"] = partial(picture, title=f"{seam}: {name}")  # type: ignore[call-arg]
+            return pictures
+        pictures, last = _of_ground(result), dict[str, Picture]()
         for name, fit in result.workings.fits.items():
             rows = result.limits[result.limits["variable"] == name]
-            title, unit = f"Variogram of {name}", length_unit(result.holes.crs)
+            title, unit = f"Variogram of {name}", result.units["length"]
             pictures[f"variogram of {name}"] = partial(draw_variogram, fit=fit, title=title, unit=unit)
             if (rows["method"] == "block").any():
-                pictures[f"replicates of {name}"] = partial(self._replicates, rows=rows)
-                pictures[f"limits of {name}"] = partial(self._limits, rows=rows)
-        return pictures
-
-    def _map(self, ax: Axes) -> None:
-        result = self.result
-        name, windows = next(iter(result.workings.fits)), result.windows
-        maps.draw_values(ax, result.cells.geometry.to_numpy(), result.cells["value"].to_numpy(), OCHRE, name)
-        maps.draw_polygons(
-            ax, result.deposit.geometry.to_numpy(), facecolor="none", edgecolor=_DEPOSIT_EDGE, linewidth=0.8
-        )
-        shapes, role = result.holes.geometry.to_numpy(), result.holes["role"].to_numpy()
-        legend = []
-        for chosen, label, style in (
-            (role == "used", "Hole", {"color": _HOLE, "edgecolors": "none"}),
-            (role == "barren", "Barren", {"color": _BARREN, "edgecolors": _HOLE}),
-            (np.isin(role, ["outside", "unmeasured"]), "Left out", {"color": _LEFT_OUT, "marker": "X"}),
-        ):
-            if chosen.any():
-                legend.append(maps.draw_dots(ax, shapes[chosen], label, size=7, **style))
-        if 0 < len(windows) <= maps.MANY:
-            maps.draw_polygons(
-                ax, windows.geometry.to_numpy(), facecolor="none", edgecolor=BLOCK_COLOUR, linewidth=0.7
-            )
-            legend.append(
-                maps.swatch(f"One replicate's windows of {windows['block'].iloc[0]:g}", "none", BLOCK_COLOUR)
-            )
-        maps.finish_map(ax, result.holes.crs, "Holes and their polygons of influence", legend)
-
-    def _replicates(self, ax: Axes, rows: pd.DataFrame) -> None:
-        blocks = rows[rows["method"] == "block"]
-        shown = blocks[blocks["at_range"] | (blocks["block"] == blocks["block"].min())]
-        bins = np.histogram_bin_edges(
-            np.concatenate([self.result.replicates[row] for row in shown.index]), 40
-        )
-        for row in shown.itertuples():
-            colour = BLOCK_COLOUR if row.at_range else "#999999"
-            ax.hist(
-                self.result.replicates[row.Index],
-                list(bins),
-                color=colour,
-                alpha=0.5,
-                label=f"Block {row.block:g}",
-            )
-            for limit in (row.lower, row.upper):
-                ax.axvline(limit, color=colour, linestyle="--", linewidth=1)
-        ax.axvline(blocks["estimate"].iloc[0], color="black", linewidth=1, label="Estimate")
-        ax.set(
-            title="Bootstrap distribution, with its limits",
-            xlabel=f"Mean {rows['variable'].iloc[0]}",
-            ylabel="Replicates",
-        )
-        ax.legend(frameon=True, edgecolor="none")
-
-    def _limits(self, ax: Axes, rows: pd.DataFrame) -> None:
-        blocks = rows[rows["method"] == "block"]
-        for row in rows[rows["method"].isin(["polygonal", "estimation"])].itertuples():
-            if row.method == "estimation":
-                ax.axhspan(
-                    row.lower, row.upper, color=QUOTE_COLOUR, alpha=0.2, linewidth=0, label="Estimation"
+                pictures[f"replicates of {name}"] = partial(charts.draw_replicates, result=result, rows=rows)
+                pictures[f"limits of {name}"] = partial(charts.draw_limits, result=result, rows=rows)
+                last[f"distributions of {name}"] = partial(
+                    charts.draw_distributions, result=result, rows=rows
                 )
-            else:
-                for limit, label in ((row.lower, "Polygonal"), (row.upper, None)):
-                    ax.axhline(limit, color=QUOTE_COLOUR, linestyle="--", linewidth=1, label=label)
-        ax.vlines(
-            blocks["block"], blocks["lower"], blocks["upper"], color=BLOCK_COLOUR, linewidth=2, label="Block"
+        return pictures | last
+
+
+def _of_ground(result: Estimate) -> dict[str, Picture]:
+    """The pictures of one seam that are not of a single variable."""
+    kinds = (
+        ("map", maps.draw_cells, result.cells),
+        ("classes", maps.draw_classes, result.classes),
+        ("panels", maps.draw_panels, result.panels),
+        ("cutoffs", charts.draw_cutoffs, result.cutoffs),
+        ("composites", charts.draw_composites, result.workings.intervals),
+    )
+    return {name: partial(draw, result=result) for name, draw, source in kinds if len(source)}
+
+
+def _as_shown(rows: pd.DataFrame, keys: list[str], once: list[str]) -> pd.DataFrame:
+    """Rows of unlike variables, with each figure rounded by itself, and the columns ``once`` not repeated."""
+    precision = (rows["upper"] - rows["lower"]) / 2 / rows["estimate"].abs().replace(0, np.nan)
+    shown = rows.assign(precision=precision.map(maps.plus_minus))
+    for name in once:
+        shown[name] = rows[name].map(show).mask(rows.duplicated(keys), "")
+    return shown
+
+
+def drilling_facts(holes: pd.DataFrame, intervals: dict, units: dict[str, str]) -> dict[str, str]:
+    """What was read from the collars, the intervals and the surveys."""
+    roles = ", ".join(f"{count:,} {role}" for role, count in holes["role"].value_counts().items())
+    facts = {"Holes": f"{len(holes):,} in {source_of(holes, 'the table')}: {roles}"}
+    if intervals:
+        facts["Intervals"] = (
+            f"{intervals['selected']:,} of {intervals['rows']:,} in {intervals['source']} are selected, in "
+            f"{counted(intervals['holes'], 'hole')}: {show(round(intervals['length'], 6))} {units['thickness']} in all"
         )
-        ax.plot(blocks["block"], blocks["estimate"], "o", color=BLOCK_COLOUR, ms=4)
-        marked = blocks[blocks["at_range"]]
-        ax.plot(marked["block"], marked["estimate"], "D", color="black", ms=6, label="Nearest the range")
-        unit = length_unit(self.result.holes.crs)
-        ax.set(
-            title="Limits against block size",
-            xlabel=f"Block size ({unit})",
-            ylabel=f"Mean {rows['variable'].iloc[0]}",
-        )
-        ax.margins(y=0.2)
-        ax.legend(loc="upper center", ncols=4, columnspacing=0.9, handlelength=1.3, handletextpad=0.4)
+    return facts | survey_facts(intervals)
+
+
+def survey_facts(intervals: dict) -> dict[str, str]:
+    if "surveyed" not in intervals:
+        return {}
+    return {
+        "Surveys": f"{counted(intervals['surveyed'], 'hole')} followed by minimum curvature; a "
+        f"{intervals['dip_down']} dip is taken as down, and thicknesses are vertical"
+    }
 
 
 VIEW = ReservesView

@@ -14,7 +14,7 @@ _MOST_NAMED = 50
 
 def collar_of(table: pd.DataFrame, collars: pd.DataFrame, id: str | None) -> tuple[IntArray, str]:
     """For each row, the position of its hole among the collars; and the column that names the hole."""
-    own, theirs = _id_columns(table, collars, id)
+    own, theirs = id_columns(table, collars, id)
     ids, source = unit_ids(collars, theirs), source_of(table)
     column = table[own] if pd.api.types.is_numeric_dtype(table[own]) else as_text(table[own])
     codes, names = pd.factorize(column)
@@ -37,7 +37,7 @@ def collar_of(table: pd.DataFrame, collars: pd.DataFrame, id: str | None) -> tup
     )
 
 
-def _id_columns(table: pd.DataFrame, collars: pd.DataFrame, id: str | None) -> tuple[str, str]:
+def id_columns(table: pd.DataFrame, collars: pd.DataFrame, id: str | None) -> tuple[str, str]:
     """A name that both tables have, or else the usual one of each: an export may have BHID and HOLEID."""
     if id is not None:
         others = [usual_columns(each, HOLE) for each in (table, collars)]

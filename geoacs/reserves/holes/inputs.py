@@ -15,6 +15,7 @@ from geoacs.core.checks import as_list, check_map, one_of, positive
 from geoacs.core.errors import GeoacsError, listed, source_of
 from geoacs.options.reserves import RESERVES
 from geoacs.reserves.holes.assays import Assays
+from geoacs.reserves.holes.collars import id_columns
 from geoacs.reserves.holes.ground import Ground
 from geoacs.reserves.holes.intervals import THICKNESS, Logs
 from geoacs.reserves.holes.selection import selected
@@ -154,6 +155,7 @@ class Inputs:
         logs, paths = self._logs, self.paths
         notes = {
             "source": source_of(logs.assays.table),
+            "id": id_columns(logs.assays.table, self.holes, self.options["id"])[1],
             "rows": len(rows),
             "selected": int(rows.sum()),
             "holes": len(np.unique(logs.hole[rows])),

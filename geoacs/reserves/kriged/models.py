@@ -56,6 +56,10 @@ class Model:
         shape = (variogram.range, variogram.ratio, variogram.azimuth)
         return cls.of(correlation, variogram.psill, variogram.nugget, *shape)
 
+    @property
+    def sill(self) -> float:
+        return self.psill + self.nugget
+
     def plane(self, places: np.ndarray) -> np.ndarray:
         """Places, or steps between them, in the isotropic plane."""
         return self.scale * places + self.shear * places.conj()

@@ -78,7 +78,7 @@ def _above_cutoff(job: Job, seam: Seam, means: Means) -> dict[str, Figures]:
     if measured.density is not None:
         return figures | {measured.tonnage: seam.mass_in(means)[:1].times(job.lease_area * job.tonnes)}
     share = means(seam.mass.holes, (seam.mass.values > 0) * 1.0, False)[0][:1]
-    return figures | {unused_name("area", figures): share.times(job.lease_area)}
+    return figures | {unused_name("passing_area", figures): share.times(job.lease_area)}
 
 
 def _spread(figures: Figures, some: np.ndarray, absent: float) -> Figures:
@@ -116,13 +116,15 @@ def _table(
 def as_layer(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """A row for each part, with columns such as ``ash``, ``ash_lower`` and ``ash_upper``.
 
-    ``precision`` is the half-width of the last variable's limits, as a share of its estimate.
+    ``precision`` is the half-width of the limits as a share of the estimate: of the tonnage if there is one, and
+    else of the first variable.
     """
     keys = [name for name in ("seam", "name") if name in table]
     layer = table.drop_duplicates(keys)[[*keys, "area", "holes", "geometry"]].reset_index(drop=True)
-    part = table.groupby(keys, sort=False).ngroup().to_numpy()
+    part, precisions = table.groupby(keys, sort=False).ngroup().to_numpy(), {}
     for variable, rows in table.set_axis(part).groupby("variable", sort=False):
         name = unused_name(str(variable), [*layer.columns, "precision"])
         layer[[name, f"{name}_lower", f"{name}_upper"]] = rows[["estimate", "lower", "upper"]]
-        precision = (rows["upper"] - rows["lower"]) / 2 / rows["estimate"].abs().replace(0, np.nan)
-    return layer.assign(precision=precision)
+        precisions[variable] = (rows["upper"] - rows["lower"]) / 2 / rows["estimate"].abs().replace(0, np.nan)
+    names = list(precisions)
+    return layer.assign(precision=precisions[names[-1 if str(names[-1]).startswith("tonnage") else 0]])

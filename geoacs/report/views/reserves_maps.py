@@ -1,0 +1,136 @@
+"""The layers and maps of a reserve: holes and cells, panels, classes and cut-offs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+
+from geoacs.report import maps
+from geoacs.report.summary import percent, show
+from geoacs.report.symbology import OCHRE, Categories, Layer, Scale, Shade, spread
+from geoacs.reserves import Estimate
+from geoacs.reserves.statement.parts import CLASSES, REST
+from geoacs.reserves.statement.tables import as_layer
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+BLOCK_COLOUR, QUOTE_COLOUR, EDGE = "#2b6a9b", "#d9572b", "#444444"
+OUTLINE = Shade("Outline", None)
+_HOLE, _BARREN, _LEFT_OUT = "#000000", "#ffffff", "#999999"
+_ROLES = Categories(
+    "role",
+    {
+        "used": Shade("Used", _HOLE),
+        "barren": Shade("Barren", _BARREN),
+        "outside": Shade("Outside the boundary", _LEFT_OUT),
+        "unmeasured": Shade("Not measured", _LEFT_OUT),
+    },
+)
+_CLASS_COLOURS = dict(zip((*CLASSES, REST), ("#4a9d63", "#a8d38d", "#f3efb5", "#e3e3e3"), strict=True))
+_MOST_LABELS = 30
+
+
+def holes_layer(title: str, holes: gpd.GeoDataFrame, names: list[str]) -> Layer:
+    return Layer(title, holes, _ROLES, _HOLE, size=5, leading=(*names, "role", "weight"), sampled=True)
+
+
+def layers_of(result: Estimate) -> dict[str, Layer]:
+    """Every styled layer that the result has, from the bottom up."""
+    names, values = list(result.workings.fits), Scale.of(result.cells, "value", OCHRE)
+    layers = {"cells": Layer(f"Cells, by {names[0]}", result.cells, values, "#ffffff")}
+    if len(result.cutoffs):
+        tests = result.cutoffs["name"].unique()
+        shades = map(Shade, tests, spread(OCHRE[2:-1], len(tests)))
+        colouring = Categories("name", dict(zip(tests, shades, strict=True)))
+        layers["cutoffs"] = Layer("Cells that pass each cut-off", as_layer(result.cutoffs), colouring, EDGE)
+    if len(result.classes):
+        found = {name: Shade(name.capitalize(), _CLASS_COLOURS[name]) for name in result.classes["name"]}
+        layers["classes"] = Layer(
+            "Classes", as_layer(result.classes), Categories("name", found), EDGE, opacity=0.8
+        )
+    if len(result.panels):
+        panels = as_layer(result.panels)
+        first = panels.columns[panels.columns.get_loc("geometry") + 1]
+        scale = Scale.of(panels, first, OCHRE)
+        layers["panels"] = Layer(f"Panels, by {names[0]}", panels, scale, EDGE, width=1.5, opacity=0.8)
+    return layers | {
+        "deposit": Layer("Deposit", result.deposit, OUTLINE, EDGE, width=1.5),
+        "windows": Layer("One replicate's windows", result.windows, OUTLINE, BLOCK_COLOUR, width=1),
+        "holes": holes_layer("Holes", result.holes, names),
+    }
+
+
+def draw_holes(ax: Axes, holes: gpd.GeoDataFrame, size: float = 7) -> list[Artist]:
+    """The holes by their roles. Returns the legend's entries."""
+    shapes, role = holes.geometry.to_numpy(), holes["role"].to_numpy()
+    kinds = (
+        (role == "used", "Hole", {"color": _HOLE, "edgecolors": "none"}),
+        (role == "barren", "Barren", {"color": _BARREN, "edgecolors": _HOLE}),
+        (np.isin(role, ["outside", "unmeasured"]), "Left out", {"color": _LEFT_OUT, "marker": "X"}),
+    )
+    return [
+        maps.draw_dots(ax, shapes[chosen], label, size=size, **style)
+        for chosen, label, style in kinds
+        if chosen.any()
+    ]
+
+
+def draw_outlines(ax: Axes, table: gpd.GeoDataFrame, colour: str = EDGE, width: float = 0.8) -> None:
+    maps.draw_polygons(ax, table.geometry.to_numpy(), facecolor="none", edgecolor=colour, linewidth=width)
+
+
+def draw_cells(ax: Axes, result: Estimate, title: str = "Holes and their polygons of influence") -> None:
+    name, cells, windows = next(iter(result.workings.fits)), result.cells, result.windows
+    maps.draw_values(ax, cells.geometry.to_numpy(), cells["value"].to_numpy(), OCHRE, name)
+    draw_outlines(ax, result.deposit)
+    legend = draw_holes(ax, result.holes)
+    if 0 < len(windows) <= maps.MANY:
+        draw_outlines(ax, windows, BLOCK_COLOUR, 0.7)
+        legend.append(
+            maps.swatch(f"One replicate's windows of {windows['block'].iloc[0]:g}", "none", BLOCK_COLOUR)
+        )
+    maps.finish_map(ax, result.holes.crs, title, legend)
+
+
+def draw_classes(ax: Axes, result: Estimate, title: str = "Classes") -> None:
+    classes, legend = result.classes.drop_duplicates("name").query("area > 0"), []
+    colours = classes["name"].map(_CLASS_COLOURS).tolist()
+    maps.draw_polygons(ax, classes.geometry.to_numpy(), facecolor=colours, edgecolor="none")
+    for name, colour in zip(classes["name"], colours, strict=True):
+        legend.append(maps.swatch(name.capitalize(), colour))
+    draw_outlines(ax, result.deposit)
+    draw_holes(ax, result.holes, 4)
+    maps.finish_map(ax, result.holes.crs, f"{title}, by distance to a hole in the seam", legend)
+
+
+def draw_panels(ax: Axes, result: Estimate, title: str = "Panels") -> None:
+    """Coloured by the first variable. A few are labelled with the precision of the tonnage, or else of that."""
+    name, layer = result.panels["variable"].iloc[0], as_layer(result.panels)
+    first = result.panels[result.panels["variable"] == name]
+    maps.draw_values(ax, first.geometry.to_numpy(), first["estimate"].to_numpy(), OCHRE[:7], name)
+    draw_outlines(ax, first)
+    draw_outlines(ax, result.deposit, "#888888", 0.5)
+    if len(layer) > _MOST_LABELS:
+        maps.finish_map(ax, result.holes.crs, title, draw_holes(ax, result.holes, 3))
+        return
+    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+    for label, precision, at in zip(
+        layer["name"], layer["precision"], layer.representative_point(), strict=True
+    ):
+        text = f"{label[:14]}\n{plus_minus(precision)}"
+        ax.text(at.x, at.y, text, ha="center", va="center", size=7, bbox=box, zorder=6)
+    of = f"{percent(result.options['level'])} limits of {result.workings.amount or name}"
+    maps.finish_map(ax, result.holes.crs, f"{title}, with the {of}", draw_holes(ax, result.holes, 3))
+
+
+def plus_minus(share: float) -> str:
+    """A half-width as a percentage of its estimate.
+
+    >>> plus_minus(0.0634), plus_minus(0.25), plus_minus(float("nan"))
+    ('±6.3%', '±25%', '–')
+    """
+    return f"±{show(100.0 * share, 2)}%" if np.isfinite(share) else "–"

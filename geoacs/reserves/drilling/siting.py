@@ -1,0 +1,66 @@
+"""Choosing new holes one by one, each where it most reduces the kriging variance of the lease's mean."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from geoacs.core.arrays import FloatArray
+from geoacs.reserves.kriged.means import Blocks, System
+from geoacs.reserves.kriged.models import Model
+
+_KNOWN = 1e-7  # of the sill: a place with less variance than this has a hole in it already
+
+
+class Errors:
+    """The covariances of one model's kriging errors, at some ``sites`` and over the lease.
+
+    With ``w = L⁻¹c`` and ``u = (1 - 1'C⁻¹c) / √(1'C⁻¹1)`` for the covariances c to the holes, the errors at a
+    and b have the covariance ``C(a, b) - w_a'w_b + u_a u_b``. A new hole adds one more term to ``w``.
+    """
+
+    def __init__(self, model: Model, places: np.ndarray, sites: np.ndarray, lease: Blocks, most: int) -> None:
+        self._model, self._sites, self._count = model, sites, len(places)
+        to_lease, _ = lease.covariances(model, np.r_[places, sites])
+        system = System(model, places)
+        # Rows that are never written take no memory.
+        self._white = np.zeros((len(places) + most, len(sites)))
+        white = self._white[: len(places)]
+        white[:] = system.whitened(model.between(sites, places).T)
+        own = system.whitened(to_lease[: len(places), 0])
+        self._drift, drift = ((1 - system.ones @ each) / np.sqrt(system.information) for each in (white, own))
+        self.at_sites = model.sill - np.einsum("ij,ij->j", white, white) + self._drift**2
+        self.with_lease = to_lease[len(places) :, 0] - own @ white + drift * self._drift
+
+    @property
+    def gains(self) -> FloatArray:
+        """How much a hole at each site would take from the lease's variance."""
+        return self.with_lease**2 / np.maximum(self.at_sites, _KNOWN * self._model.sill)
+
+    def drill(self, site: int) -> None:
+        white = self._white[: self._count]
+        shared = self._model.between(self._sites[[site]], self._sites)[0]
+        shared += self._drift[site] * self._drift - white[:, site] @ white
+        error = np.sqrt(max(self.at_sites[site], _KNOWN * self._model.sill))
+        self._white[self._count] = shared = shared / error
+        self._count += 1
+        self.with_lease -= shared * self.with_lease[site] / error
+        self.at_sites -= shared**2
+
+
+def best_sites(
+    errors: Sequence[Errors], scales: FloatArray, appeal: FloatArray
+) -> Iterator[tuple[int, float]]:
+    """Each next site, and the variance that it removes, summed over the models with these ``scales``.
+
+    The choice is by that gain times the site's ``appeal``. No site is taken twice.
+    """
+    appeal = appeal.copy()
+    while appeal.any():
+        gains = scales @ np.array([each.gains for each in errors])
+        scores = np.where(appeal > 0, gains * appeal, -1)
+        # Of sites that are equal but for rounding, as on a regular grid, the first is taken.
+        site = int(np.argmax(scores >= scores.max() * (1 - 1e-9)))
+        yield site, float(gains[site])
+        appeal[site] = 0
+        for each in errors:
+            each.drill(site)
