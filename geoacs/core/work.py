@@ -18,7 +18,9 @@ Watcher = Callable[[Iterable[Any], int, str], Iterable[Any]]
 """Wraps the results of so many pieces of a named job, as a progress bar does."""
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_is_shared: ContextVar[bool] = ContextVar("is_shared", default=False)
 _IN_FLIGHT = 256
+_MOST_THREADS = 4  # more would mostly wait for Python's lock, and each holds its own arrays
 
 
 @contextmanager
@@ -32,8 +34,11 @@ def watched_by(watcher: Watcher | None) -> Iterator[None]:
 
 
 def cores() -> int:
-    """The processor cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The processor cores to use: up to four, but one in a piece that runs beside others."""
+    if _is_shared.get():
+        return 1
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(count or 1, _MOST_THREADS)
 
 
 def each(
@@ -66,9 +71,24 @@ def each(
         return _on_one_thread(list, watcher(results, len(pieces), what) if watcher else results)
 
 
-def _on_one_thread(function: Callable[[T], R], piece: T) -> R:
-    """Sums then round alike everywhere. It is faster too: NumPy's and SciPy's idle threads slow each other."""
+def side_by_side(function: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
+    """`each` on the free `cores`, for a step too short for a progress bar."""
+    with watched_by(None):
+        return each(function, pieces, "", threads=cores())
+
+
+@contextmanager
+def plain_algebra() -> Iterator[None]:
+    """Keep linear algebra to the thread that calls it, so that sums round alike on any number of cores.
+
+    It is faster too. Its own threads spin while they wait, and on a busy computer take many times as long.
+    """
     with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+def _on_one_thread(function: Callable[[T], R], piece: T) -> R:
+    with plain_algebra():
         return function(piece)
 
 
@@ -92,7 +112,7 @@ def _elsewhere(function: Callable[[T], R], pieces: Sequence[T], executor: Execut
 
     try:
         for piece in pieces:
-            waiting.append(executor.submit(_with_warnings, function, piece))
+            waiting.append(executor.submit(_with_warnings, function, piece, len(pieces) > 1))
             if len(waiting) >= _IN_FLIGHT:
                 yield oldest()
         while waiting:
@@ -102,6 +122,10 @@ def _elsewhere(function: Callable[[T], R], pieces: Sequence[T], executor: Execut
             future.cancel()
 
 
-def _with_warnings(function: Callable[[T], R], piece: T) -> tuple[R, list[str]]:
-    with collect_warnings(quietly=True) as heard, spelling(as_flag):
-        return function(piece), heard
+def _with_warnings(function: Callable[[T], R], piece: T, is_shared: bool) -> tuple[R, list[str]]:
+    token = _is_shared.set(is_shared)
+    try:
+        with collect_warnings(quietly=True) as heard, spelling(as_flag):
+            return function(piece), heard
+    finally:
+        _is_shared.reset(token)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import one_of, positive
 from geoacs.core.errors import GeoacsError, counted, warn
+from geoacs.core.work import plain_algebra
 from geoacs.kriging.anisotropy import Anisotropy, Given, evident, parsed, suggested
 from geoacs.kriging.lags import Lags, directional_lags, empirical_lags
 from geoacs.kriging.places import evenly, one_to_a_place
@@ -125,9 +126,10 @@ def fit_variograms(
 
     if np.ptp(z) <= 1e-13 * np.abs(z).max():  # averaging duplicates leaves rounding noise in a constant
         z = np.zeros(len(z))
-    if asked == "auto":
-        known = suggested(places, z) or known
-    return _fitted(places, z, names, held, known)
+    with plain_algebra():
+        if asked == "auto":
+            known = suggested(places, z) or known
+        return _fitted(places, z, names, held, known)
 
 
 def warn_of_anisotropy(fit: Fit, source: str) -> None:

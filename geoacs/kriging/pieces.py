@@ -59,7 +59,7 @@ def predict(
     samples = Neighbourhood(variogram.isotropic(xy), columns, standardised(replace(variogram, ratio=1.0)))
     tiled = not whole and _is_large(len(xy), len(targets))
     pieces, rows = zip(*(_in_tiles if tiled else _whole)(samples, variogram.isotropic(targets)), strict=True)
-    threads = 1 if not tiled and len(xy) > 2 * WHOLE else min(cores(), 4)  # each holds its own matrices
+    threads = 1 if not tiled and len(xy) > 2 * WHOLE else cores()  # each holds its own matrices
     kriged = np.empty((len(targets), columns.shape[1] + 1))
     for part, answer in zip(
         rows, each(_krige_piece, pieces, "Kriging", executor, threads=threads), strict=True

@@ -14,6 +14,7 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import as_list, seed_or_fresh
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, warn
 from geoacs.core.result import Result, paths_of
+from geoacs.core.work import plain_algebra
 from geoacs.kriging.diagnostics import LeftOut, Moran, Validation, left_out, morans_i
 from geoacs.kriging.fitting import Fit, fit_variograms, warn_of_anisotropy
 from geoacs.kriging.inputs import Inputs, prepare
@@ -208,7 +209,7 @@ def krige(
     0  10.0  0.0
     1  15.0  6.0
     """
-    with collect_warnings() as warnings:
+    with collect_warnings() as warnings, plain_algebra():
         terms = as_list(trend)
         source = source_of(samples, "the samples")
         seed = seed_or_fresh(seed) if diagnostics else None

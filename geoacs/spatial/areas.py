@@ -7,7 +7,7 @@ import shapely
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.spatial.lattice import Lattice, find_lattice, nearest_offsets
-from geoacs.spatial.repair import polygonal_parts, repaired
+from geoacs.spatial.repair import are_points, polygonal_parts, repaired
 from geoacs.spatial.voronoi import voronoi_cells
 from geoacs.tables.groups import members_of
 
@@ -20,23 +20,20 @@ def areas_of(frame: gpd.GeoDataFrame, labels: IntArray) -> GeometryArray:
     Polygons are dissolved, and so are the cells of a regular grid of points. Other points stand for the
     ground near them. An address, or in a large frame a small block, goes to its commonest label.
     """
-    shapes, count = shapely.force_2d(frame.geometry.to_numpy()), labels.max() + 1
+    shapes, count = frame.geometry.to_numpy(), labels.max() + 1
     if np.all(shapely.get_dimensions(shapes) == 2):
-        invalid = ~shapely.is_valid(shapes)
+        invalid = ~shapely.is_valid(shapes := shapely.force_2d(shapes))
         shapes[invalid] = repaired(shapes[invalid])
         return _dissolved(shapes, labels, count)
-    xy = shapely.get_coordinates(shapely.centroid(shapes))
+    xy = shapely.get_coordinates(shapes if are_points(shapes).all() else shapely.centroid(shapes))
     xy, labels = _commonest(xy, labels, xy @ [1, 1j])
     if len(xy) == 1:
         return np.full(count, shapely.Polygon())
     if lattice := find_lattice(xy):
         return _traced(lattice, labels, count)
 
-    block = np.ptp(xy, axis=0).max() / 50_000
-    while len(xy) > _MOST_CELLS:
-        blocks = np.floor(xy / (block := 1.5 * block)) @ [1, 1j]
-        if len(pd.unique(blocks)) <= _MOST_CELLS:
-            xy, labels = _commonest(xy, labels, blocks)
+    if len(xy) > _MOST_CELLS:
+        xy, labels = _commonest(xy, labels, _blocks(xy))
     reach = 2 * np.quantile(np.abs(nearest_offsets(xy)), 0.95)
     _, spaced = np.unique(np.floor(xy / (reach / 2)) @ [1, 1j], return_index=True)
     ground = shapely.union_all(shapely.buffer(shapely.points(xy[spaced]), reach, quad_segs=3))
@@ -44,12 +41,37 @@ def areas_of(frame: gpd.GeoDataFrame, labels: IntArray) -> GeometryArray:
     return polygonal_parts(shapely.intersection(_dissolved(cells, labels, count), ground))
 
 
+def _blocks(xy: FloatArray) -> IntArray:
+    """Each point's block, of about the smallest size that leaves `_MOST_CELLS` blocks with points."""
+    side, some = max(map(np.ptp, xy.T)) / 50_000, xy[:: max(1, len(xy) // (3 * _MOST_CELLS))]
+
+    def numbered(points: FloatArray) -> IntArray:
+        column, row = (np.floor(along / side).astype(np.int64) for along in points.T)
+        return (column - column.min()) * 2**20 + row - row.min()
+
+    while True:
+        side *= 1.5
+        if (
+            len(pd.unique(numbered(some))) <= _MOST_CELLS
+            and len(pd.unique(every := numbered(xy))) <= _MOST_CELLS
+        ):
+            return every
+
+
 def _commonest(xy: FloatArray, labels: IntArray, place: np.ndarray) -> tuple[FloatArray, IntArray]:
-    """One point for each place, with the commonest label there."""
+    """One point for each place, with the commonest label there; of equals, the lowest."""
     place = pd.factorize(place)[0].astype(np.int64)
-    _, first, counts = np.unique(place * (labels.max() + 1) + labels, return_index=True, return_counts=True)
-    first = first[np.argsort(-counts, kind="stable")]
-    chosen = first[np.unique(place[first], return_index=True)[1]]
+    kind = pd.factorize(place * (labels.max() + 1) + labels)[0]
+    first = np.flatnonzero(
+        np.diff(np.maximum.accumulate(kind), prepend=-1)
+    )  # kinds are numbered as they come
+    claims, best = (
+        np.bincount(kind) * (labels.max() + 1) - labels[first],
+        np.zeros(place.max() + 1, dtype=np.int64),
+    )
+    np.maximum.at(best, place[first], claims)
+    chosen = first[claims == best[place[first]]]
+    chosen = chosen[np.argsort(place[chosen], kind="stable")]
     return xy[chosen], labels[chosen]
 
 

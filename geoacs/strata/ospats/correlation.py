@@ -1,7 +1,6 @@
-"""Sums ``Σ_j ρ_ij w_j`` over all units, with ``ρ = exp(-3 d / range)``, and never the N×N matrix."""
+"""Quick, approximate sums ``Σ_j ρ_ij w_j`` over all units, with ``ρ = exp(-3 d / range)``."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -9,44 +8,26 @@ from scipy import fft, ndimage, sparse
 from scipy.spatial.distance import cdist
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.strata.ospats.pairs import correlation
 from geoacs.tables.groups import members_of
 
-_TILE = 384  # a tile of correlations fits the processor's cache
 _REACH = 4.0  # in ranges; beyond it ρ is below 0.00001
 _SIDES = (16, 32, 64, 128, 256, 512)
 _FEW_PAIRS = 40_000
 
 
-def correlation(distances: FloatArray, range_: float) -> FloatArray:
-    """``ρ`` at these distances, which are overwritten."""
-    distances *= -3 / range_
-    # The floor keeps clear of subnormal numbers, which are a hundred times slower.
-    return np.exp(np.maximum(distances, -100, out=distances), out=distances)
+def sorted_by(first: FloatArray, *others: FloatArray) -> IntArray:
+    """The stable order of rows by these keys. The others are sorted only where the first has ties.
 
-
-def exact_sums(xy: FloatArray, range_: float, weights: FloatArray) -> FloatArray:
-    """The sums for each column of ``weights``, from every pair of units.
-
-    >>> exact_sums(np.array([[0.0, 0], [1, 0]]), 3.0, np.array([[1.0], [0]])).ravel().round(4)
-    array([1.    , 0.3679])
+    >>> sorted_by(np.array([2.0, 1, 2]), np.array([5.0, 9, 4]))
+    array([1, 2, 0])
     """
-    tiles = [slice(first, first + _TILE) for first in range(0, len(xy), _TILE)]
-
-    def half(first: int) -> FloatArray:
-        sums = np.zeros_like(weights)
-        for place in range(first, len(tiles), 2):
-            rows = tiles[place]
-            for columns in tiles[place:]:
-                rho = correlation(cdist(xy[rows], xy[columns]), range_)
-                sums[rows] += rho @ weights[columns]
-                if columns is not rows:
-                    sums[columns] += rho.T @ weights[rows]
-        return sums
-
-    # Always two halves, however many cores there are, so that the sums round alike.
-    with ThreadPoolExecutor(1) as thread:
-        odd = thread.submit(half, 1)
-        return half(0) + odd.result()
+    order = np.argsort(first)
+    repeats = np.diff(first.take(order)) == 0
+    tied = np.r_[repeats, False] | np.r_[False, repeats]
+    rows = np.sort(order[tied])
+    order[tied] = rows[np.lexsort([key[rows] for key in (*others[::-1], first)])]
+    return order
 
 
 class _Part(NamedTuple):
@@ -65,12 +46,16 @@ class MeshSums:
     """
 
     def __init__(self, xy: FloatArray, range_: float, tolerance: float) -> None:
-        places, self._address, counts = np.unique(xy @ [1, 1j], return_inverse=True, return_counts=True)
-        self._xy, self._share = np.c_[places.real, places.imag], counts / len(xy)
-        self._gather = sparse.csr_array((np.ones(len(xy)), (self._address, np.arange(len(xy)))))
-        self._shared = len(places) < len(xy) or bool(np.any(np.diff(self._address) < 0))
+        order = sorted_by(*xy.T)
+        x, y = (along.take(order) for along in xy.T)
+        is_new = np.r_[True, (x[1:] != x[:-1]) | (y[1:] != y[:-1])]
+        self._address, starts = np.empty_like(order), np.r_[np.flatnonzero(is_new), len(xy)]
+        self._address[order] = np.cumsum(is_new) - 1
+        self._xy, self._share = np.c_[x[is_new], y[is_new]], np.diff(starts) / len(xy)
+        self._gather = sparse.csr_array((np.ones(len(xy)), order, starts), (len(self._xy), len(xy)))
+        self._shared = not is_new.all() or bool(np.any(np.diff(self._address) < 0))
         self._range, self._tolerance = range_, tolerance
-        self._parts = list(self._divide(np.arange(len(places)), np.empty(0, dtype=int)))
+        self._parts = list(self._divide(np.arange(len(self._xy)), np.empty(0, dtype=int)))
 
     def __call__(self, weights: FloatArray) -> FloatArray:
         if self._shared:
@@ -82,6 +67,15 @@ class MeshSums:
             for targets, sources, operator, sign in self._parts:
                 sums[targets] += sign * (operator @ weights[sources])
         return sums[self._address] if self._shared else sums
+
+    def of_few(self, rows: IntArray, weights: FloatArray) -> FloatArray:
+        """The sums, transposed, of weights that are 0 outside a few ``rows``. That saves spreading the rest."""
+        if len(self._parts) == 1 and isinstance(mesh := self._parts[0].operator, _Mesh):
+            sums = mesh.of_few(self._address[rows], weights)
+            return sums.take(self._address, axis=1) if self._shared else sums
+        every = np.zeros((len(self._address), weights.shape[1]))
+        every[rows] = weights
+        return self(every).T
 
     def _divide(self, targets: IntArray, around: IntArray) -> Iterator[_Part]:
         """Parts that add up to the sums at the targets, over themselves and the units around them."""
@@ -148,6 +142,7 @@ class _Mesh:
         nodes = ((corner @ [columns, 1])[:, None] + [0, 1, columns, columns + 1]).astype(np.int32)
         starts = np.arange(0, nodes.size + 1, 4, dtype=np.int32)
         read = sparse.csr_array((shares.ravel(), nodes.ravel(), starts), (len(xy), rows * columns))
+        self._nodes, self._shares = read.indices.reshape(-1, 4), read.data.reshape(-1, 4)
         self._spread, self._read = read.T, read if targets == len(xy) else read[:targets]
 
         reach = int(min(_REACH * range_ / step, max(self._shape))) + 1
@@ -161,9 +156,25 @@ class _Mesh:
         self._own = 1 - np.einsum("ij,ij->i", own @ correlation(cdist(offsets, offsets), range_), own)
 
     def __matmul__(self, weights: FloatArray) -> FloatArray:
-        rows, columns = self._shape
-        mesh = (self._spread @ weights).T.reshape(-1, rows, columns)
-        smooth = fft.irfft2(fft.rfft2(mesh, self._padded) * self._kernel, self._padded)[:, :rows, :columns]
-        sums = self._read @ smooth.reshape(len(smooth), -1).T
+        sums = self._read @ self._convolved((self._spread @ weights).T).T
         sums += self._own[:, None] * weights[: len(sums)]
         return sums
+
+    def of_few(self, rows: IntArray, weights: FloatArray) -> FloatArray:
+        """`MeshSums.of_few`, where every unit is a target. A row may repeat."""
+        columns, size = np.arange(weights.shape[1]), self._spread.shape[0]
+        nodes = self._nodes[rows, :, None] + size * columns
+        spread = np.bincount(
+            nodes.ravel(), (self._shares[rows, :, None] * weights[:, None]).ravel(), size * len(columns)
+        )
+        sums = np.array([self._read @ mesh for mesh in self._convolved(spread)])
+        np.add.at(sums, (columns, rows[:, None]), self._own[rows, None] * weights)
+        return sums
+
+    def _convolved(self, meshes: FloatArray) -> FloatArray:
+        """One axis at a time, to skip the rows that are only padding."""
+        (rows, columns), (tall, wide) = self._shape, self._padded
+        spectrum = fft.fft(fft.rfft(meshes.reshape(-1, rows, columns), wide), tall, axis=1)
+        spectrum *= self._kernel
+        smooth = fft.irfft(fft.ifft(spectrum, axis=1, overwrite_x=True)[:, :rows], wide)
+        return smooth[:, :, :columns].reshape(len(smooth), -1)

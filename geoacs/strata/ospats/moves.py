@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geoacs.core.arrays import FloatArray, IntArray
-from geoacs.strata.ospats.objective import Sums, Units, objectives
+from geoacs.strata.ospats.correlation import MeshSums
+from geoacs.strata.ospats.objective import HELD, Sums, Units, objectives
+from geoacs.strata.ospats.tally import Tally
 
 LEAST = 2
 """A stratum keeps two units, so that its variance can be estimated."""
+_TALLY_FROM = 1_000  # units
 
 
 class Partition(NamedTuple):
@@ -39,12 +42,21 @@ def reassign(units: Units, labels: IntArray, strata: int, correlate: Sums) -> tu
 
 
 def batch_moves(
-    units: Units, labels: IntArray, strata: int, correlate: Sums, *, rounds: int, settled: float = 1e-9
+    units: Units, labels: IntArray, strata: int, correlate: MeshSums, *, rounds: int, settled: float = 1e-9
 ) -> Partition:
     """Reassign all units until a round gains less than the share ``settled`` of the objective."""
-    best, moved = reassign(units, refilled(units, labels, strata), strata, correlate)
+    tally = Tally(units, strata, correlate) if _TALLY_FROM <= len(units) <= HELD // strata else None
+
+    def one_round(labels: IntArray) -> tuple[Partition, IntArray]:
+        labels = refilled(units, labels, strata)
+        if tally is None:
+            return reassign(units, labels, strata, correlate)
+        found, nearest = tally.reassign(labels)
+        return Partition(labels, found), nearest
+
+    best, moved = one_round(labels)
     for _ in range(rounds):
-        now, moved = reassign(units, refilled(units, moved, strata), strata, correlate)
+        now, moved = one_round(moved)
         gain = best.total - now.total
         if gain > 0:
             best = now

@@ -13,11 +13,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from geoacs.core.arrays import FloatArray, IntArray
-from geoacs.strata.ospats.correlation import MeshSums, correlation, exact_sums
+from geoacs.strata.ospats.correlation import MeshSums
+from geoacs.strata.ospats.pairs import correlation, exact_sums
 
 COVARIANCES = ("geometric", "mean")
 Sums = Callable[[FloatArray], FloatArray]
-_HELD = 6_000_000  # unit-stratum pairs in memory at once
+HELD = 6_000_000
+"""Pairs of a unit and a stratum that are in memory at once."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Units:
     def exact(self) -> Sums:
         return partial(exact_sums, self.xy, self.range)
 
-    def mesh(self, tolerance: float) -> Sums:
+    def mesh(self, tolerance: float) -> MeshSums:
         return MeshSums(self.xy, self.range, tolerance)
 
     def error_row(self, t: int) -> FloatArray:
@@ -92,7 +94,7 @@ class Units:
 
     def sums(self, labels: IntArray, strata: int, correlate: Sums) -> Iterator[tuple[int, FloatArray, float]]:
         """``h``, ``S_h`` and ``O_h`` for each stratum."""
-        step = max(1, _HELD // len(self))
+        step = max(1, HELD // len(self))
         for first in range(0, strata, step):
             numbers = np.arange(first, min(first + step, strata))
             members = self.weighted(labels == numbers[:, None])

@@ -1,11 +1,12 @@
 """The OSPATS search: many starts, batch moves, and an exact finish where the frame allows it."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
 from geoacs.core.arrays import IntArray
+from geoacs.core.work import plain_algebra, side_by_side
+from geoacs.strata.ospats.correlation import sorted_by
 from geoacs.strata.ospats.moves import Partition, batch_moves, reassign, single_transfers
 from geoacs.strata.ospats.objective import Units
 from geoacs.strata.ospats.starts import starts
@@ -15,9 +16,10 @@ EXACT_UP_TO = 30_000
 STARTS = 16
 _ROUGH, _FINE = 3e-4, 2e-5
 _SUBSAMPLE = 20_000
-_TWO_THREADS_FROM = 5_000  # units; with fewer, the threads mostly wait for each other
+_THREADS_FROM = 5_000  # units; with fewer, the threads mostly wait for each other
 
 
+@plain_algebra()
 def stratify(units: Units, strata: int, tries: int = STARTS) -> Partition:
     """The best strata found, numbered by rising mean prediction.
 
@@ -38,12 +40,14 @@ def stratify(units: Units, strata: int, tries: int = STARTS) -> Partition:
     return Partition(labels, best.objectives[rank], best.whole)
 
 
+@plain_algebra()
 def unstratified(units: Units) -> float:
     """``O`` of the whole frame as one stratum."""
     correlate = units.exact() if len(units) <= EXACT_UP_TO else units.mesh(_FINE)
     return float(units.objectives(np.zeros(len(units), dtype=int), correlate)[0])
 
 
+@plain_algebra()
 def rough_strata(units: Units, choices: list[int]) -> tuple[IntArray, list[Partition]]:
     """The rows of a subsample, and its strata from a short search for each number of them."""
     rng, size = np.random.default_rng(0), len(units)
@@ -69,8 +73,7 @@ def _race(units: Units, strata: int, tries: int, rng: np.random.Generator) -> li
     field = list(starts(units, strata, tries, rng))
     for rounds, kept in ((12, tries // 2), (25, tries // 4), (200, 0)):
         improve = partial(batch_moves, units, strata=strata, correlate=correlate, rounds=rounds)
-        with ThreadPoolExecutor(2 if len(units) >= _TWO_THREADS_FROM else 1) as threads:
-            ranked = list(threads.map(improve, field))
+        ranked = side_by_side(improve, field) if len(units) >= _THREADS_FROM else list(map(improve, field))
         ranked = sorted({f"{each.total:.11e}": each for each in ranked}.values(), key=lambda each: each.total)
         ranked = ranked[: max(kept, finalists)]
         field = [each.labels for each in ranked]
@@ -105,7 +108,7 @@ def _coarse_to_fine(units: Units, strata: int, tries: int, rng: np.random.Genera
 
 
 def _canonical_order(units: Units) -> IntArray:
-    return np.lexsort((units.var, units.pred, *units.xy.T[::-1]))
+    return sorted_by(*units.xy.T, units.pred, units.var)
 
 
 def _some(size: int, count: int, rng: np.random.Generator) -> IntArray:
