@@ -46,7 +46,7 @@ def _short_lines(text: str) -> Iterator[str]:
 
 
 def sentences(text: str) -> list[str]:
-    return re.split(r"(?<=[.;])\s+(?=[A-Z])|\n", text)
+    return re.split(r"(?<=\.)\s+(?=[A-Z])|(?<=\);)\s+|\n", text)
 
 
 class _News(QObject):

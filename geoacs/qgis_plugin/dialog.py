@@ -6,12 +6,13 @@ from html import escape
 from typing import Any
 
 from processing.gui.AlgorithmDialog import AlgorithmDialog
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingFeatureSourceDefinition
+from qgis.core import QgsMapLayer, QgsProcessingAlgorithm, QgsProcessingFeatureSourceDefinition, QgsProject
 from qgis.gui import QgsFieldComboBox
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QDialogButtonBox, QPushButton, QWidget
+from qgis.utils import iface
 
 from .answer import NEWS, Answer, sentences
 from .catalogue import Tool
@@ -81,7 +82,11 @@ class Dialog(AlgorithmDialog):
         self._answer = answer
 
     def finish(self, *arguments: Any, **options: Any) -> None:
+        earlier = {*QgsProject.instance().mapLayers()}
         super().finish(*arguments, **options)
+        _bring_into_view(
+            [layer for id, layer in QgsProject.instance().mapLayers().items() if id not in earlier]
+        )
         if answer := self._answer:
             self.setInfo(_as_html(answer), escapeHtml=False)
             self._report.setVisible(answer.report is not None)
@@ -90,6 +95,18 @@ class Dialog(AlgorithmDialog):
     def _open_report(self) -> None:
         if self._answer:
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._answer.report)))
+
+
+def _bring_into_view(layers: list[QgsMapLayer]) -> None:
+    """Move the map to the results if none can be seen, as when the input was a table with no place."""
+    canvas = iface.mapCanvas()
+    placed = (layer for layer in layers if layer.isSpatial() and not layer.extent().isEmpty())
+    extents = [canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()) for layer in placed]
+    if extents and not any(extent.intersects(canvas.extent()) for extent in extents):
+        whole = max(extents, key=lambda extent: extent.area())
+        whole.scale(1.05)
+        canvas.setExtent(whole)
+        canvas.refresh()
 
 
 def _as_html(answer: Answer) -> str:

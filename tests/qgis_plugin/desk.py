@@ -278,6 +278,11 @@ def first_row(name, field):
     return next(layer.getFeatures(QgsFeatureRequest().addOrderBy(order)))[field]
 
 
+def is_in_view(name):
+    canvas, layer = iface.mapCanvas(), _layer(name)
+    return canvas.extent().contains(canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()))
+
+
 def colours(name):
     layer, context = _layer(name), QgsRenderContext()
     renderer, found = layer.renderer().clone(), []

@@ -54,6 +54,19 @@ def test_only_a_table_with_no_crs_is_asked_for_one(qgis):
     assert (is_asked("table"), is_asked("map")) == (True, False)
 
 
+def test_the_map_moves_to_the_results_of_a_table(qgis):
+    qgis.add("table", RELEASE / "holes.csv")
+    fields = {
+        "BOREHOLES": "table",
+        "VALUE": ["thickness"],
+        "METHODS": [2],
+        "CRS": "EPSG:32637",
+        "REPORT": None,
+    }
+    qgis.use("reserves", fields)
+    assert qgis.is_in_view("reserves holes")
+
+
 def test_a_run_ends_with_the_answer_its_warning_and_its_report(qgis):
     qgis.add("my plots", RELEASE / "plots.gpkg", memory=True)
     seen = qgis.use("acs_estimate", {"FRAME": "my plots", "VALUE": "count", "N": 6, "SEED": 3})
