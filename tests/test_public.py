@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -89,6 +90,8 @@ def outputs(cli):
 def test_nothing_public_is_removed_and_nothing_is_added_unlisted(cli, kind):
     found = set({"python": python_names(), "command": flags("command", main), "output": outputs(cli)}[kind])
     promised = {line for line in PROMISED if line.split()[0] == kind}
+    # An argument that was required may gain a default.
+    found |= {re.sub(r" = None\), keyword$", "), keyword", line) for line in found} & promised
     assert not promised - found, "Removed or changed, which breaks users' programs:\n" + "\n".join(
         promised - found
     )

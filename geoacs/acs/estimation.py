@@ -1,6 +1,6 @@
 """`estimate`: from a map of values and an initial sample to a table of estimates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,22 +8,30 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geoacs.acs.auxiliary import auxiliary
+from geoacs.acs.ceilings import check_ceiling, limits_for
 from geoacs.acs.growth.networks import grow
+from geoacs.acs.inference.analysis import Analysis
+from geoacs.acs.inference.doubts import warn_of_doubts
 from geoacs.acs.inference.estimators import Estimators
-from geoacs.acs.inference.family import Family, Row, choose
-from geoacs.acs.inference.intervals import SCALES
-from geoacs.acs.inference.plugins import Sample, added_estimators, run_added
-from geoacs.acs.inference.quoting import to_quote, warn_of_doubts, with_limits
-from geoacs.acs.layers import networks_layer, units_layer
+from geoacs.acs.inference.family import Row, choose
+from geoacs.acs.inference.intervals import Limits
+from geoacs.acs.inference.plugins import Sample, added_estimators, added_rows
+from geoacs.acs.inference.quoting import CENSUS
+from geoacs.acs.initial_sample import InitialSample
+from geoacs.acs.layers import networks_layer, numbered_networks, units_layer
 from geoacs.acs.scheme import Description, Scheme
-from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
-from geoacs.core.checks import as_list, confidence, finite, one_of, seed_or_fresh
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.acs.variables import Variables, as_option
+from geoacs.acs.visited import require_cells, warn_of_gaps
+from geoacs.core.arrays import GeometryArray, IntArray
+from geoacs.core.checks import as_list
+from geoacs.core.errors import collect_warnings, warn
 from geoacs.core.result import Result, paths_of
 from geoacs.options.acs import ESTIMATE
-from geoacs.sampling.initial_draws import Draws
-from geoacs.tables.codes import Missing, graded_codes
-from geoacs.tables.columns import column_source
+from geoacs.sampling.stopping import StoppingRule
+from geoacs.tables.codes import Missing
+
+_MOST_PAIRED = 100  # networks whose joint inclusion probabilities go into the JSON
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,11 @@ class EstimateWorkings:
 
     description: Description
     polygons: GeometryArray
+    estimators: Estimators
+    rule: StoppingRule | None
+    limits: Mapping[str, Limits]
+    may_be_partial: bool
+    """Whether the sample reaches every row of a table that may hold only the plots visited."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -41,19 +54,23 @@ class Estimate(Result):
     Attributes
     ----------
     estimates : DataFrame
-        A row for each ``estimator``: the ``mean`` per unit with its ``variance``, ``variance_rb``,
-        ``lower`` and ``upper`` limits; the ``total`` with ``total_lower`` and ``total_upper``; and
-        ``quote``, which is true in the row to report.
+        A row for each ``variable`` and ``estimator``: the ``mean`` per unit with its ``variance``, ``variance_rb``,
+        ``lower`` and ``upper`` limits; the ``total`` with ``total_lower`` and ``total_upper``; the ``ratio``
+        of a ratio version; and ``quote``, which is true in each variable's row to report.
     units : GeoDataFrame
         The frame with each unit's ``role``, its ``network``, and ``initial``, the times it was drawn.
     networks : GeoDataFrame
-        The networks found: ``size``, ``total``, ``hits`` by the initial sample, ``inclusion`` probability.
+        The networks found: ``size``, ``total``, ``hits`` by the initial sample, ``inclusion`` probability,
+        and whether each was ``known``. With several variables, ``total`` is of the first, and each has a
+        ``total_<name>``.
     population_size : int
-        N, the number of units in the frame.
+        N, the number of units in the population.
     initial_size : int
-        n, the number of initial draws.
+        n, the number of initial draws: of units, or of primary units.
     final_size : int
         The number of distinct units visited.
+    p_missed : float
+        The chance that the initial sample misses a lone unit. It is approximate after a stopping rule.
     """
 
     estimates: pd.DataFrame
@@ -62,9 +79,20 @@ class Estimate(Result):
     population_size: int
     initial_size: int
     final_size: int
+    p_missed: float
     workings: EstimateWorkings
 
     command = "acs estimate"
+
+    @property
+    def joint_inclusion(self) -> pd.DataFrame:
+        """The chance that the initial sample hits both of two networks, by their numbers.
+
+        The diagonal holds each network's own ``inclusion``. After a stopping rule they are not known, and are NaN.
+        """
+        estimators, numbers = self.workings.estimators, pd.Index(self.networks["network"])
+        joint = estimators.joint_inclusion(numbered_networks(estimators.networks))
+        return pd.DataFrame(np.nan if self.workings.rule else joint, index=numbers, columns=numbers)
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -72,7 +100,11 @@ class Estimate(Result):
             "initial_size": self.initial_size,
             "final_size": self.final_size,
             "initial": self.options["initial"],
+            "p_missed": self.p_missed,
             "networks": self.networks,
+            "joint_inclusion": self.joint_inclusion.to_numpy()
+            if len(self.networks) <= _MOST_PAIRED
+            else None,
             "estimates": self.estimates,
         }
 
@@ -83,11 +115,15 @@ class Estimate(Result):
 def estimate(
     frame: gpd.GeoDataFrame,
     *,
-    value: str,
+    value: str | Sequence[str],
     condition: str,
+    points: gpd.GeoDataFrame | None = None,
+    population_size: int | None = None,
     initial: Sequence[Any] | None = None,
     initial_column: str | None = None,
     n: int | None = None,
+    until_found: int | None = None,
+    budget: int | None = None,
     id: str | None = None,
     neighbours: Any = "rook",
     design: str = "simple",
@@ -96,10 +132,13 @@ def estimate(
     size: str | None = None,
     strata: str | None = None,
     within: str | None = None,
+    known: str | None = None,
+    primary: str | None = None,
     aux: str | None = None,
     aux_mean: float | None = None,
     estimators: str | Sequence[str] | None = None,
     limits: str = "log",
+    ceiling: float | Sequence[float] | None = None,
     level: float = 0.95,
     missing: Missing = None,
     seed: int | None = None,
@@ -113,23 +152,34 @@ def estimate(
     ----------
     frame : GeoDataFrame
         One row for each unit of the population: polygons, or points that stand for their cells.
-    value : str
-        The column to estimate. An empty value means not visited, never zero.
+    value : str or sequence of str
+        The columns to estimate. An empty value means not visited, never zero.
     condition : str
-        When a unit's neighbours are added, such as ``">=0.1"``.
+        When a unit's neighbours are added, such as ``">=0.1"``. It may test any column, as ``"nests>0"`` and
+        ``"habitat=wet"`` do. With several values it must name one.
+    points : GeoDataFrame, optional
+        Finds, such as GPS points. A unit's value is then the number of points in it, or the sum of their
+        ``value`` column if they have one. Several values need a column each, or one column with their names in it.
+    population_size : int, optional
+        N, if the frame holds only the plots that were visited.
     initial : sequence, optional
-        The ids of the initial units. Give exactly one of ``initial``, ``initial_column`` and ``n``.
+        The ids of the initial units, or the names of the initial primary units. Give exactly one of
+        ``initial``, ``initial_column`` and ``n``; but a stopping rule always needs ``n``.
     initial_column : str, optional
         A column that marks the initial units with 1, or with the number of times that each was drawn.
     n : int, optional
-        The number of initial units to draw at random.
+        The number of initial units to draw at random. With a stopping rule, the least number.
+    until_found : int, optional
+        A stopping rule: initial units are drawn one at a time until they hit so many networks.
+    budget : int, optional
+        A stopping rule: they are drawn until so many units are visited. The last network is still finished.
     id : str, optional
         The column of ids. By default, the frame's index.
     neighbours : {"rook", "queen"}, float, Graph or W, default "rook"
         Who is a neighbour: units that share a side, units that share a side or a corner, units within a
         distance, or the links of a libpysal graph.
-    design : {"simple", "jumped", "interpolated", "generalised"}, default "simple"
-        How the sample grows: to the neighbours, or over them (Park, Kim and Son 2007).
+    design : {"simple", "jumped", "interpolated", "generalised", "none"}, default "simple"
+        How the sample grows: to the neighbours, over them (Park, Kim and Son 2007), or not at all.
     jump_above : float, optional
         The generalised design jumps from values above this, and steps from the others.
     replace : bool, default False
@@ -140,6 +190,10 @@ def estimate(
         They are drawn within the strata of this column.
     within : str, optional
         A column of blocks. The sample does not grow from one block into another.
+    known : str, optional
+        A column that marks with 1 the units known beforehand to be rich. They are always visited, and grow as usual.
+    primary : str, optional
+        A column of primary units, such as transects. The initial sample is ``n`` whole ones.
     aux : str, optional
         The column of an auxiliary variable, for the ratio estimators.
     aux_mean : float, optional
@@ -148,6 +202,9 @@ def estimate(
         The estimators to compute, such as ``["ht", "hh"]``. By default, all that are valid.
     limits : {"log", "t", "normal"}, default "log"
         The scale of the confidence interval.
+    ceiling : float or sequence of float, optional
+        The most that one unit outside the known networks could hold: one number, or one for each value. The
+        limits then allow for rich units that were not seen (Fay and Feuer 1997).
     level : float, default 0.95
         The confidence level.
     missing : float, str or sequence, optional
@@ -175,6 +232,8 @@ def estimate(
     the same networks (``-networks``, Salehi 2003). The ``-ratio`` version of an estimator T is
     ``T(y) / T(x)`` times the known mean of x (Chao and Lin 2014).
 
+    After a stopping rule these are all biased, and only ``murthy`` is given (Salehi and Seber 2002).
+
     References
     ----------
     Thompson, S. K. (1990). Adaptive cluster sampling. *Journal of the American Statistical Association*
@@ -187,6 +246,12 @@ def estimate(
 
     Salehi, M. M. (2003). Comparison between Hansen-Hurwitz and Horvitz-Thompson estimators for adaptive
     cluster sampling. *Environmental and Ecological Statistics* 10, 115–127.
+
+    Salehi, M. M. and Seber, G. A. F. (2002). Unbiased estimators for restricted adaptive cluster sampling.
+    *Australian & New Zealand Journal of Statistics* 44, 63–74.
+
+    Fay, M. P. and Feuer, E. J. (1997). Confidence intervals for directly standardized rates: a method based
+    on the gamma distribution. *Statistics in Medicine* 16, 791–801.
 
     Dryver, A. L. and Thompson, S. K. (2005). Improved unbiased estimators in adaptive cluster sampling.
     *Journal of the Royal Statistical Society B* 67, 157–166.
@@ -205,121 +270,106 @@ def estimate(
     >>> result.final_size, float(result.estimates["mean"].iloc[0])
     (5, 3.0)
     """
+    given = dict(locals())
     with collect_warnings() as warnings:
-        scheme = Scheme(frame, locals())
-        frame = scheme.frame
-        level, limits = confidence(level), one_of("limits", limits, SCALES)
-        column = scheme.intake.column(value, "--value")
-        values = scheme.intake.unscreened(column)
-        draws, drawn, seed = _initial_sample(scheme, initial, initial_column, n, seed)
-        (rule,) = scheme.designs([design], condition, column)
+        scheme = Scheme(frame, given)
+        variables = Variables(scheme, value, [condition], points)
+        (trigger,), names = variables.triggers, variables.names
+        ways = dict(zip(names, limits_for(len(names), limits, level, ceiling), strict=True))
+        (growth,), tested = scheme.designs([design], condition), variables.tested_by(trigger)
+        start = InitialSample.of(scheme, growth, tested, given)
         wanted, added = as_list(estimators), added_estimators()
         ours = [name for name in wanted if name not in added]
-        names = choose(ours, rule, scheme.initial_design, aux=aux is not None) if ours or not wanted else []
+        if ours or not wanted:
+            ours = choose(ours, growth, scheme.initial_design, aux=aux is not None, stops=bool(start.rule))
 
-        final, networks = grow(rule, drawn, values)
-        _require(scheme, column, values, final)
-        x, x_mean = _auxiliary(scheme, aux, aux_mean, final)
-        of_y = Estimators(draws, networks, np.where(final, values, 0.0))
-        of_x = None if x is None else Estimators(draws, networks, np.where(final, x, 0.0))
-        family = Family(of_y, drawn, np.unique(networks.label[final]), of_x, x_mean)
-        found = len(np.unique(networks.label[drawn[networks.meets[drawn]]]))
-        units = units_layer(scheme, networks, final, drawn)
+        final, networks = grow(growth, start.units, tested, scheme.known)
+        if scheme.is_partial:
+            if networks.meets.any():
+                require_cells(scheme.plots, neighbours)
+            growing = networks.meets & (design != "none")
+            warn_of_gaps(
+                scheme.neighbourhood, scheme.options["neighbours"], growing, final, scheme.ids, scheme.source
+            )
+        values = {name: variables.of(name) for name in names}
+        for name, numbers in {trigger.column: tested, **values}.items():
+            variables.require(name, numbers, final)
+        values = {name: np.where(final, numbers, 0.0) for name, numbers in values.items()}
+        start.check(networks, scheme.source)
+        x, x_mean = auxiliary(scheme, variables, aux, aux_mean, final)
+        units = units_layer(variables.frame, networks, final, start.units)
         # The ids repeat the sample however it was given, and only one way of giving it is allowed.
-        by_ids = {"initial": scheme.ids[drawn].tolist(), "n": None, "initial_column": None}
-        as_read = {**scheme.options, "value": column, "condition": str(rule.condition), **by_ids}
-        options = ESTIMATE.record(locals() | as_read, n=n, initial_column=initial_column)
+        by_ids = {"initial": scheme.ids[start.units].tolist(), "n": start.rule and n, "initial_column": None}
+        as_read = {**scheme.options, "value": as_option(names), "condition": str(trigger), **by_ids}
+        options = ESTIMATE.record(given | as_read, n=n, initial_column=initial_column)
 
-        figures = {name: family[name] for name in names}
-        for name in wanted or added:
-            if name in added:
-                seen = units.loc[final, ["role", "network", "initial"]].assign(value=values[final])
-                sample = Sample(
-                    units=seen.set_axis(scheme.ids[final]), population_size=len(frame), options=options
-                )
-                if row := run_added(added[name], sample, asked=bool(wanted)):
-                    figures[name] = row
-        if final.all():
-            figures["census"] = Row(values.mean(), 0.0, np.nan, 0.0)
-        rows = pd.DataFrame(figures.values(), index=list(figures), columns=Row._fields)
-        table = with_limits(rows, draws, values[final], len(frame), found, limits, level)
-        table["quote"] = table["estimator"] == to_quote(rows, found)
-        warn_of_doubts(table, draws, rule, found, len(frame))
-        found_networks = networks_layer(scheme, networks, drawn, values, of_y.inclusion)
+        tables = []
+        for name, numbers in values.items():
+            check_ceiling(scheme, networks, name, numbers, ways[name])
+            analysis = Analysis(start.draws, networks, numbers, x, x_mean, start.rule)
+            seen = units.loc[final, ["role", "network", "initial"]].assign(value=numbers[final])
+            sample = Sample(
+                units=seen.set_axis(scheme.ids[final]),
+                population_size=scheme.population_size,
+                options=options,
+            )
+            table, found, inclusion = _table(
+                analysis, start.sample, ours, added_rows(added, wanted, sample), ways[name]
+            )
+            tables.append(table.assign(variable=name)[["variable", *table.columns]])
+        table = pd.concat(tables, ignore_index=True)
+        if may_be_partial := bool(final.all()) and population_size is None and start.seed is None:
+            warn(
+                f"The sample reaches every row of {scheme.source}. Is that the whole population? If it holds only "
+                "the plots visited, these estimates are wrong: give the number of all units with --population-size."
+            )
+        warn_of_doubts(
+            table, start.draws, growth, found, known=known is not None, ceiling=ceiling is not None
+        )
+        found_networks = networks_layer(scheme, analysis.of_y, start.sample, values, stopped=bool(start.rule))
+        polygons = scheme.neighbourhood.polygons
     return Estimate(
         estimates=table,
         units=units,
         networks=found_networks,
-        population_size=len(frame),
-        initial_size=draws.n,
+        population_size=scheme.population_size,
+        initial_size=start.draws.n,
         final_size=int(final.sum()),
+        p_missed=1 - inclusion,
         options=options,
-        seed=seed,
+        seed=start.seed,
         warnings=tuple(warnings),
-        workings=EstimateWorkings(scheme.describe([rule]), scheme.neighbourhood.polygons),
-        inputs=paths_of(frame),
+        workings=EstimateWorkings(
+            scheme.describe([growth]), polygons, analysis.of_y, start.rule, ways, may_be_partial
+        ),
+        inputs=paths_of(scheme.frame, points),
     )
 
 
-def _initial_sample(
-    scheme: Scheme, initial: Sequence[Any] | None, column: str | None, n: int | None, seed: int | None
-) -> tuple[Draws, IntArray, int | None]:
-    if sum(way is not None for way in (initial, column, n)) != 1:
-        raise GeoacsError(
-            "Give the initial sample in exactly one way: its ids (--initial), a column that marks it "
-            "(--initial-column), or a number of units to draw (--n)."
-        )
-    if n is not None:
-        draws, seed = scheme.initial_design.of_size(n), seed_or_fresh(seed)
-        return draws, draws.draw(np.random.default_rng(seed), 1)[0], seed
-    units = scheme.named_units(as_list(initial)) if column is None else scheme.marked_units(column)
-    return *scheme.initial_design.of_sample(units), None
-
-
-def _require(scheme: Scheme, column: str, values: FloatArray, final: BoolArray) -> None:
-    if len(missing := np.flatnonzero(final & np.isnan(values))):
-        raise GeoacsError(
-            f"{column_source(scheme.frame, column)}: the sample reaches {counted(len(missing), 'unit')} with no "
-            f'value in "{column}": {listed(scheme.ids[missing])}. An empty value means not visited: enter what '
-            "was found there, and 0 if nothing was."
-        )
-    scheme.intake.screen(column, values, final)
-
-
-def _auxiliary(
-    scheme: Scheme, aux: str | None, mean: float | None, final: BoolArray
-) -> tuple[FloatArray | None, float]:
-    if aux is None:
-        if mean is not None:
-            raise GeoacsError("--aux-mean is the mean of an auxiliary variable. Name its column with --aux.")
-        return None, np.nan
-    values = scheme.intake.unscreened(aux := scheme.intake.column(aux, "--aux"))
-    _require(scheme, aux, values, final)
-    if mean is None and (empty := int(np.isnan(values).sum())):
-        raise GeoacsError(
-            f'{scheme.source}: "{aux}" is empty for {counted(empty, "unit")}, so its population mean is '
-            "unknown. Fill it in, or give the mean with --aux-mean."
-        )
-    if mean is None:
-        scheme.intake.screen(aux, values)
-        return values, float(values.mean())
-    _check_aux_mean(scheme, aux, values, finite("aux_mean", mean), final)
-    return values, float(mean)
-
-
-def _check_aux_mean(scheme: Scheme, aux: str, values: FloatArray, mean: float, final: BoolArray) -> None:
-    """A complete column has a mean of its own, which the given one must agree with."""
-    if np.isnan(values).any() or graded_codes(values)[0].any():
-        return
-    gap, scale = abs(mean - values.mean()), np.abs(values).mean()
-    if gap <= 0.005 * scale:
-        return
-    total = " That is its total." if abs(mean - values.sum()) <= 0.005 * abs(mean) else ""
-    message = (
-        f'{scheme.source}: "{aux}" has a value for every unit, and their mean is {values.mean():.7g}, but '
-        f"--aux-mean is {mean:.7g}.{total} Leave out --aux-mean, or empty the cells that were not measured."
+def _table(
+    analysis: Analysis, sample: IntArray, ours: Sequence[str], added: Mapping[str, Row], limits: Limits
+) -> tuple[pd.DataFrame, int, float]:
+    """One variable's estimates; the number of networks found; and the least inclusion probability."""
+    samples = analysis.outcomes(ours, sample[None])
+    samples.rows.update({name: np.array(row)[:, None] for name, row in added.items()})
+    offered = [*ours, *added]
+    names = [*offered, CENSUS] if analysis.is_census(samples)[0] else offered
+    rows = pd.DataFrame([samples.rows[name][:, 0] for name in names], columns=Row._fields)
+    lower, upper = np.hstack([analysis.limits(samples, name, limits) for name in names])
+    variances, size = rows[["variance", "variance_rb"]], analysis.draws.population_size
+    rounding = (variances < 0) & (variances > -1e-14 * np.abs(analysis.values).max() ** 2)
+    table = pd.DataFrame(
+        {
+            "estimator": names,
+            "mean": rows["mean"],
+            **variances.mask(rounding, 0.0),
+            "lower": lower,
+            "upper": upper,
+            "total": rows["mean"] * size,
+            "total_lower": lower * size,
+            "total_upper": upper * size,
+            "ratio": rows["ratio"],
+            "quote": np.equal(names, analysis.quoted(samples, offered, limits)),
+        }
     )
-    # Zeros all over the unvisited units are likely to stand for "not measured".
-    if total or (gap > 0.05 * scale and values[~final].any()):
-        raise GeoacsError(message)
-    warn(message)
+    return table, int(samples.found[0]), float(analysis.least_inclusion(samples)[0])

@@ -7,142 +7,183 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geoacs.acs.growth.designs import Design
 from geoacs.acs.growth.networks import Networks
-from geoacs.acs.inference.estimators import Estimators
-from geoacs.acs.inference.family import Family, Row
-from geoacs.acs.inference.intervals import confidence_limits, variance_for_limits
+from geoacs.acs.inference.analysis import Analysis, Samples
+from geoacs.acs.inference.family import MURTHY, UNIMPROVED
+from geoacs.acs.inference.intervals import Limits
+from geoacs.acs.inference.quoting import CENSUS, prefers_hh, to_quote
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.sampling.initial_draws import Draws
+from geoacs.sampling.stopping import lengthened
 
-EXACT = ("srs", "ht", "hh")
+QUOTED = "quoted"
+"""The name of the line to quote, where that is not the same estimator in every sample."""
 _DRAWS = 20_000  # in one batch of samples
+_PILOT = 25  # samples that show how many draws a stopping rule takes
+_CONTROL = "control"
 
 
-class Samples(NamedTuple):
-    """What many samples gave. Each estimator has a `Row` of arrays."""
+class Error(NamedTuple):
+    """An estimator's bias and variance, and the standard error that simulation leaves in its mean squared error."""
 
-    rows: dict[str, FloatArray]
-    sizes: IntArray
-    seen: FloatArray
-    found: BoolArray
+    bias: float
+    variance: float
+    doubt: float = 0.0
+
+    @property
+    def squared(self) -> float:
+        return self.variance + self.bias**2
 
 
-def all_networks(design: Design, values: FloatArray) -> Networks:
-    return Networks.of(design, design.arcs(np.arange(len(values)), values), values)
+def expected_size(draws: Draws, networks: Networks) -> float:
+    """``Σ_i (1 - q(the units that lead to i))``, where q is 0 if a known unit leads to i."""
+    leading = (networks.reveals.T @ (networks.members @ draws.unit_sizes)).tocsr()
+    return float(networks.sizes @ np.where(networks.always_seen, 1.0, -np.expm1(draws.log_miss(leading))))
 
 
-class Performance:
-    """The draws of one initial design on one population's networks."""
+class Performance(Analysis):
+    """The draws of one initial design on all of a population's networks."""
 
-    def __init__(
-        self, draws: Draws, networks: Networks, values: FloatArray, aux: FloatArray | None = None
-    ) -> None:
-        self.draws, self.networks, self.values, self.aux = draws, networks, values, aux
-        self._of_y = Estimators(draws, networks, values)
-        self._of_x = None if aux is None else Estimators(draws, networks, aux)
+    @cached_property
+    def truth(self) -> float:
+        return float(self.values.mean())
 
     @cached_property
     def _network_sizes(self) -> sparse.csr_array:
         return self.networks.members @ self.draws.unit_sizes
 
-    @cached_property
-    def expected_size(self) -> float:
-        """``Σ_i (1 - q(the units that lead to i))``."""
-        leading = (self.networks.reveals.T @ self._network_sizes).tocsr()
-        return float(self.networks.sizes @ -np.expm1(self.draws.log_miss(leading)))
-
     @property
     def p_empty(self) -> float:
-        """The chance that no initial unit meets the condition."""
-        sizes = sparse.csr_array(self.networks.meets[None] * 1.0) @ self.draws.unit_sizes
-        return float(np.exp(self.draws.log_miss(sizes)[0]))
+        """The chance that a fixed number of draws finds no network."""
+        finds = self.networks.finds[self.networks.label]
+        return float(
+            np.exp(self.draws.log_miss(sparse.csr_array(finds[None] * 1.0) @ self.draws.unit_sizes)[0])
+        )
 
-    @property
-    def simple_random_variance(self) -> float:
-        """The variance of the mean of a simple random sample of the expected final size."""
-        spread = self.values.var(ddof=int(len(self.values) > 1))
-        return max(float(spread * (1 / self.expected_size - 1 / len(self.values))), 0.0)
+    def simple_random_variance(self, size: float) -> float:
+        """The variance of the mean from visiting so many units: the known ones, and a simple random sample."""
+        rest = np.delete(self.values, self.networks.known)
+        if (drawn := size - len(self.networks.known)) <= 0:
+            return 0.0
+        share, spread = len(rest) / len(self.values), rest.var(ddof=int(len(rest) > 1))
+        return max(float(share**2 * spread * (1 / drawn - 1 / len(rest))), 0.0)
 
-    def exact(self, name: str) -> tuple[float, float]:
-        """The bias and variance of one of `EXACT`."""
+    def exact(self, name: str) -> Error:
+        """The error of one of the `UNIMPROVED` estimators."""
         if name == "ht":
-            scoring = np.flatnonzero(self._of_y.ht_scores)
-            scores, sizes = self._of_y.ht_scores[scoring], self._network_sizes[scoring]
+            scoring = np.flatnonzero(self.of_y.ht_scores)
+            scores, sizes = self.of_y.ht_scores[scoring], self._network_sizes[scoring]
             mean = scores @ -np.expm1(self.draws.log_miss(sizes))
             variance = self.draws.variance_of_hits(sizes, scores) if len(scoring) else 0.0
         else:
-            scores = self._of_y.srs_scores if name == "srs" else self._of_y.hh_scores[self.networks.label]
-            mean, variance = scores @ self.draws.expected_hits, self.draws.variance_of_sum(scores)
-        bias, noise = float(mean - self.values.mean()), 1e-11 * np.abs(self.values).mean()
-        return bias if abs(bias) > noise else 0.0, max(variance, 0.0)
+            scores = self.of_y.srs_scores if name == "srs" else self.of_y.hh_by_draw
+            mean, variance = self.draws.mean_of_sum(scores), self.draws.variance_of_sum(scores)
+        bias, noise = float(mean + self.of_y.certain - self.truth), 1e-11 * np.abs(self.values).mean()
+        return Error(bias if abs(bias) > noise else 0.0, max(variance, 0.0))
+
+    def usual_line(self, names: Sequence[str]) -> str:
+        """The line to quote by the rule's sums over the whole population, which a sample only estimates."""
+        hit = sparse.csr_array(self.of_y.inclusion[None])
+        better = prefers_hh(self.of_y, hit, hit.astype(bool))
+        return str(to_quote(dict.fromkeys(names, 0.0), np.zeros(1, dtype=int), better, ratio=False)[0])
 
     def simulate(self, names: Sequence[str], replicates: int, rng: np.random.Generator) -> Samples:
+        """The outcomes of so many random samples."""
+        if self.progress:
+            usual = int(np.median(self._orders(_PILOT, self.draws.n, rng)[1].sum(axis=1)))
+            counts = _batches(replicates, _DRAWS // usual)
+            return Samples.join([self._stopped_samples(count, usual, rng) for count in counts])
         # Unequal draw probabilities give each network a size of its own, and a batch pairs them all.
-        batch = max(1, (_DRAWS if len(np.unique(self._network_sizes.data)) < 500 else 500) // self.draws.n)
-        counts = np.diff(np.r_[0:replicates:batch, replicates])
-        parts = [self.outcomes(names, self.draws.draw(rng, count)) for count in counts]
-        rows = {name: np.hstack([part.rows[name] for part in parts]) for name in names}
-        return Samples(rows, *(np.concatenate(column) for column in list(zip(*parts, strict=True))[1:]))
+        draws = _DRAWS if len(np.unique(self._network_sizes.data)) < 500 else 500
+        counts = _batches(replicates, draws // self.draws.n)
+        return Samples.join([self.outcomes(names, self.draws.draw(rng, count)) for count in counts])
 
-    def outcomes(self, names: Sequence[str], initial: IntArray) -> Samples:
-        """The estimates and final samples of a batch of initial samples."""
-        networks, drawn = self.networks, self.networks.label[initial]
-        starts, shape = np.arange(0, drawn.size + 1, self.draws.n), (len(drawn), len(networks.sizes))
-        visited = (
-            sparse.csr_array((np.ones(drawn.size, dtype=bool), drawn.ravel(), starts), shape)
-            @ networks.reveals
-        )
-        rows = {}
-        for name in set(names) & set(EXACT):
-            mean, variance = getattr(self._of_y, name)(initial)
-            rows[name] = np.array([mean, variance, variance * np.nan, variance])
-        if others := [name for name in names if name not in EXACT]:
-            aux_mean = np.nan if self.aux is None else self.aux.mean()
-            families = (
-                Family(self._of_y, units, seen, self._of_x, aux_mean)
-                for units, seen in zip(initial, np.split(visited.indices, visited.indptr[1:-1]), strict=True)
-            )
-            table = np.array([[family[name] for name in others] for family in families])
-            rows |= dict(zip(others, table.transpose(1, 2, 0), strict=True))
-        return Samples(
-            rows, visited @ networks.sizes, visited @ self._shares, networks.rich[drawn].sum(axis=1) > 0
-        )
+    def with_quoted(self, samples: Samples, names: Sequence[str], limits: Limits) -> str:
+        """The name of the line that `acs.estimate` would quote from these samples.
 
-    @cached_property
-    def _shares(self) -> FloatArray:
-        return self.networks.members @ self.values / len(self.values)
+        If no one estimator always gives that line's figure, the samples get a row of their own for it, `QUOTED`.
+        """
+        lines, line = np.unique(self.quoted(samples, names, limits), return_inverse=True)
+        row = np.array([samples.rows[name] for name in lines])[line, :, np.arange(len(line))].T
+        noise = 1e-9 * np.abs(self.values).mean()
+        for name in lines[np.argsort(-np.bincount(line), kind="stable")]:
+            if name in names and np.allclose(
+                samples.rows[name][0], row[0], rtol=0, atol=noise, equal_nan=True
+            ):
+                return str(name)
+        samples.rows[QUOTED] = row
+        return QUOTED
 
-    def limits(self, samples: Samples, name: str, scale: str, level: float) -> tuple[FloatArray, FloatArray]:
-        """The limits that `acs.estimate` would give for each sample."""
-        row = Row(*samples.rows[name])
-        limits = confidence_limits(
-            np.asarray(row.mean),
-            variance_for_limits(row.variance, row.unimproved),
-            scale=scale,
-            level=level,
-            degrees_of_freedom=self.draws.degrees_of_freedom,
-            seen=samples.seen if self.values.min() >= 0 else None,
-            found=samples.found,
-        )
-        lower, upper = np.where(samples.sizes == len(self.values), self.values.mean(), limits)
-        return lower, upper
-
-    def covered(self, samples: Samples, name: str, scale: str, level: float) -> BoolArray:
+    def covered(self, samples: Samples, name: str, limits: Limits) -> BoolArray:
         """Whether each sample's limits hold the true mean. A sample without limits does not."""
-        lower, upper = self.limits(samples, name, scale, level)
-        truth = self.values.mean()
-        # A sample that saw everything there is has the truth as its lower limit, give or take rounding.
-        return (lower <= truth + 1e-12 * abs(truth)) & (truth <= upper)
+        lower, upper = self.limits(samples, name, limits)
+        # A sample that saw everything there is has the truth as a limit, give or take rounding.
+        slack = 1e-12 * abs(self.truth)
+        return (lower <= self.truth + slack) & (self.truth - slack <= upper)
 
-    def simulated(self, samples: Samples, name: str) -> tuple[float, float]:
-        """The bias and variance of an estimator that has no exact ones."""
-        row = Row(*samples.rows[name])
+    def error(self, samples: Samples | None, name: str) -> Error:
+        """The error of an estimator over all samples. As little of it as possible is left to the simulation."""
+        if samples is None or name in UNIMPROVED:
+            return self.exact(name)
+        mean, variance, _, unimproved, _ = samples.rows[name]
+        if name == QUOTED:
+            return self._beside_nearest(samples)
+        if name == MURTHY:
+            return self._controlled((mean - self.truth) ** 2, samples.rows[_CONTROL][0])
         if not name.endswith("-ratio") and self.draws.has_variance:
-            # Only the gain need be simulated: Var(T) - E[Var(T | set)].
-            gain = np.mean(row.unimproved - row.variance)
-            return 0.0, max(self.exact(name.partition("-")[0])[1] - float(gain), 0.0)
-        means = np.asarray(row.mean)[~np.isnan(row.mean)]
-        return (
-            (float(means.mean() - self.values.mean()), float(means.var())) if len(means) else (np.nan, np.nan)
+            gain = unimproved - variance  # Var(T | set)
+            return Error(
+                0.0, max(self.exact(name.partition("-")[0]).variance - gain.mean(), 0.0), _doubt(gain)
+            )
+        errors = np.where(np.isnan(mean), samples.rows[name.removesuffix("-ratio")][0], mean) - self.truth
+        return Error(float(errors.mean()), float(errors.var()), _doubt(errors**2))
+
+    def _beside_nearest(self, samples: Samples) -> Error:
+        """The error of the quoted line: that of the estimator most like it, and the difference between them."""
+        errors = {name: row[0] - self.truth for name, row in samples.rows.items() if name != _CONTROL}
+        own = errors.pop(QUOTED)
+        del errors[CENSUS]
+        name = min(errors, key=lambda name: np.nan_to_num(np.mean((errors[name] - own) ** 2), nan=np.inf))
+        nearest, extra = self.error(samples, name), own**2 - errors[name] ** 2
+        bias = nearest.bias + float(np.mean(own - errors[name]))
+        variance = max(nearest.squared + float(extra.mean()) - bias**2, 0.0)
+        return Error(bias, variance, float(np.hypot(nearest.doubt, _doubt(extra))))
+
+    def _controlled(self, squares: FloatArray, control: FloatArray) -> Error:
+        """The mean of the squared errors, less what a ``control`` of expectation 0 explains of them."""
+        centred = control - control.mean()
+        if len(squares) >= 100 and centred.any():
+            adjusted = squares - control * (centred @ squares) / (centred @ centred)
+            squares = adjusted if adjusted.mean() > 0 else squares
+        return Error(0.0, float(squares.mean()), _doubt(squares))
+
+    def _orders(self, count: int, length: int, rng: np.random.Generator) -> tuple[IntArray, BoolArray]:
+        """Random orders of at least this length, and the draws of each that the stopping rule takes."""
+        assert self.progress is not None
+        choices, orders, stops = (
+            self.draws.choices,
+            np.empty((count, 0), dtype=int),
+            np.zeros(count, dtype=int),
         )
+        while (going := stops == 0).any():
+            longer = lengthened(orders[going], min(max(length, 2 * orders.shape[1]), choices), choices, rng)
+            orders = np.pad(orders, [(0, 0), (0, longer.shape[1] - orders.shape[1])])
+            orders[going], stops[going] = longer, self.progress.stops(longer)
+        return orders, np.arange(orders.shape[1]) < stops[:, None]
+
+    def _stopped_samples(self, count: int, usual: int, rng: np.random.Generator) -> Samples:
+        """A batch of samples. The control of each is ``hh`` on its first ``usual`` draws, whose variance is known."""
+        orders, taken = self._orders(count, usual + usual // 2, rng)
+        samples, w = self.outcomes([MURTHY], orders, taken), self.of_y.hh_by_draw * self.draws.n
+        variance = w.var(ddof=1) * (1 / usual - 1 / len(w))
+        control = (w[orders[:, :usual]].mean(axis=1) - w.mean()) ** 2 - variance
+        samples.rows[_CONTROL] = control[None]
+        return samples
+
+
+def _batches(replicates: int, size: int) -> IntArray:
+    return np.diff(np.r_[0 : replicates : max(size, 1), replicates])
+
+
+def _doubt(terms: FloatArray) -> float:
+    return float(terms.std() / np.sqrt(len(terms)))

@@ -1,37 +1,34 @@
 """`plan`: designs, conditions and sample sizes compared before any fieldwork."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.growth.designs import Design
+from geoacs.acs.cases import Case, affordable, assess, thresholds
+from geoacs.acs.ceilings import check_ceiling, limits_for
+from geoacs.acs.growth.designs import Design, NotAdaptive
 from geoacs.acs.growth.networks import Networks
-from geoacs.acs.inference.family import choose
-from geoacs.acs.inference.intervals import SCALES
-from geoacs.acs.performance import EXACT, Performance, all_networks
+from geoacs.acs.inference.family import UNIMPROVED, choose
 from geoacs.acs.scheme import Description, Scheme
-from geoacs.core.arrays import FloatArray
+from geoacs.acs.variables import Trigger, Variables
 from geoacs.core.caps import check_cap
-from geoacs.core.checks import as_list, confidence, one_of, seed_or_fresh, whole
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.checks import as_list, seed_or_fresh, whole
+from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
 from geoacs.core.result import Result, paths_of
 from geoacs.core.work import each
 from geoacs.options.acs import PLAN
 from geoacs.sampling.initial import InitialDesign
-from geoacs.sampling.initial_draws import Draws
+from geoacs.sampling.stopping import StoppingRule
 from geoacs.tables.codes import Missing
 
-_USUAL = ("ht", "ht-rb", "hh", "hh-rb", "ht-ratio", "hh-ratio")
-COLUMNS = (
-    *("design", "condition", "n", "estimator", "bias", "variance", "expected_size", "efficiency", "p_empty"),
-    *("coverage", "size_median", "size_95", "exact"),
-)
+_USUAL = ("ht", "ht-rb", "hh", "hh-rb", "ht-ratio", "ht-rb-ratio", "hh-ratio", "hh-rb-ratio")
 
 
 @dataclass(frozen=True)
@@ -48,10 +45,15 @@ class Plan(Result):
     Attributes
     ----------
     plans : DataFrame
-        A row for each ``design``, ``condition``, ``n`` and ``estimator``. ``bias`` and ``variance`` are of
-        the mean, and simulated unless ``exact``. ``efficiency`` is the variance of a simple random sample
-        of the ``expected_size`` over the mean squared error; ``p_empty`` is the chance of finding
-        nothing. ``coverage`` and the final size's ``size_median`` and ``size_95`` are simulated.
+        A row for each ``design``, ``condition``, ``n``, stopping rule (``until_found``, ``budget``) and
+        ``estimator``. ``bias`` and ``variance`` are of the mean, and simulated unless ``exact``. ``efficiency`` is
+        the variance of a simple random sample of the ``expected_size`` over the mean squared error, and
+        ``efficiency_error`` is the standard error of its simulation. ``p_empty`` is the chance of finding
+        nothing. ``coverage``, the median ``width`` of the limits of the mean, and the final size's ``size_median``
+        and ``size_95`` are simulated. ``quote`` marks each case's line that `estimate` would quote; where that
+        differs between samples, it has a row of its own, named ``quoted``. ``best`` marks the one row to follow.
+    adapt : bool
+        Whether some adaptive case is clearly more precise than not adapting, for the same effort.
     population_size : int
         N, the number of units in the frame.
     true_mean : float
@@ -59,6 +61,7 @@ class Plan(Result):
     """
 
     plans: pd.DataFrame
+    adapt: bool
     population_size: int
     true_mean: float
     workings: PlanWorkings
@@ -66,30 +69,26 @@ class Plan(Result):
     command = "acs plan"
 
     def _figures(self) -> dict[str, Any]:
-        return {"population_size": self.population_size, "true_mean": self.true_mean, "plans": self.plans}
+        return {
+            "population_size": self.population_size,
+            "true_mean": self.true_mean,
+            "adapt": self.adapt,
+            "plans": self.plans,
+        }
 
     def _layers(self) -> dict[str, pd.DataFrame]:
         return {"plans": self.plans}
-
-
-class Case(NamedTuple):
-    """One design, condition and sample size, with all that is needed to assess it."""
-
-    design: str
-    condition: str
-    draws: Draws
-    networks: Networks
-    values: FloatArray
-    aux: FloatArray | None
-    estimators: Sequence[str]
 
 
 def plan(
     frame: gpd.GeoDataFrame,
     *,
     value: str,
-    condition: str | Sequence[str],
-    n: int | Sequence[int],
+    condition: str | Sequence[str] | None = None,
+    n: int | Sequence[int] | None = None,
+    budget: int | None = None,
+    until_found: int | Sequence[int] | None = None,
+    points: gpd.GeoDataFrame | None = None,
     design: str | Sequence[str] = "simple",
     id: str | None = None,
     neighbours: Any = "rook",
@@ -98,10 +97,13 @@ def plan(
     size: str | None = None,
     strata: str | None = None,
     within: str | None = None,
+    known: str | None = None,
+    primary: str | None = None,
     aux: str | None = None,
     estimators: str | Sequence[str] | None = None,
     replicates: int = 1000,
     limits: str = "log",
+    ceiling: float | None = None,
     level: float = 0.95,
     missing: Missing = None,
     seed: int | None = None,
@@ -109,7 +111,8 @@ def plan(
 ) -> Plan:
     """Compare adaptive designs on a pilot map or a simulated population, whose values are all known.
 
-    Every combination of ``condition``, ``n`` and ``design`` is assessed.
+    Every combination of ``condition``, ``n`` and ``design`` is assessed. Give those, or a ``budget``:
+    stopping at it is then compared with the fixed ``n`` that costs as much on average, and with not adapting.
 
     Parameters
     ----------
@@ -117,12 +120,20 @@ def plan(
         One row for each unit of the population: polygons, or points that stand for their cells.
     value : str
         The column of pilot or simulated values. Every unit needs one.
-    condition : str or sequence of str
-        The conditions to compare, such as ``[">0", ">2"]``.
-    n : int or sequence of int
-        The initial sample sizes to compare.
+    condition : str or sequence of str, optional
+        The conditions to compare, such as ``[">0", ">2"]`` or ``"cover>10"``. With a ``budget`` and none,
+        up to six thresholds of the value are tried.
+    n : int or sequence of int, optional
+        The initial sample sizes to compare. With a stopping rule, the least ones.
+    budget : int, optional
+        The number of units that can be visited.
+    until_found : int or sequence of int, optional
+        Stopping rules to compare: draw until so many networks are hit, or until any ``budget`` is spent.
+    points : GeoDataFrame, optional
+        Finds, such as GPS points. A unit's value is then the number of points in it, or the sum of their
+        ``value`` column if they have one.
     design : str or sequence of str, default "simple"
-        The designs to compare: ``"simple"``, ``"jumped"``, ``"interpolated"`` or ``"generalised"``.
+        The designs to compare: ``"simple"``, ``"jumped"``, ``"interpolated"``, ``"generalised"`` or ``"none"``.
     id : str, optional
         The column of ids. By default, the frame's index.
     neighbours : {"rook", "queen"}, float, Graph or W, default "rook"
@@ -138,6 +149,10 @@ def plan(
         They are drawn within the strata of this column.
     within : str, optional
         A column of blocks. The sample does not grow from one block into another.
+    known : str, optional
+        A column that marks with 1 the units known beforehand to be rich. They are always visited, and grow as usual.
+    primary : str, optional
+        A column of primary units, such as transects. The initial sample is ``n`` whole ones.
     aux : str, optional
         The column of an auxiliary variable, for the ratio estimators.
     estimators : str or sequence of str, optional
@@ -148,6 +163,8 @@ def plan(
         figures are given.
     limits : {"log", "t", "normal"}, default "log"
         The scale of the confidence interval.
+    ceiling : float, optional
+        The most that one unit outside the known networks could hold, from which the limits are then set.
     level : float, default 0.95
         The confidence level.
     missing : float, str or sequence, optional
@@ -170,6 +187,8 @@ def plan(
         p_empty       = q(the units that meet the condition)
         efficiency    = σ² (1 / expected_size - 1 / N) / (variance + bias²)
 
+    With ``known`` units, the simple random sample visits those too, and draws from the others.
+
     References
     ----------
     Thompson, S. K. (1990). Adaptive cluster sampling. *Journal of the American Statistical Association*
@@ -189,94 +208,108 @@ def plan(
     0        ht            2.0
     1        hh            2.0
     """
+    given = dict(locals())
     with collect_warnings() as warnings:
-        scheme = Scheme(frame, locals())
-        frame = scheme.frame
+        scheme = Scheme(frame, given | {"until_found": as_list(until_found) or None})
         check_cap("replicates", whole("replicates", replicates, least=0), "--replicates", "Choose fewer.")
-        level, limits, seed = confidence(level), one_of("limits", limits, SCALES), seed_or_fresh(seed)
-        column = scheme.intake.column(value, "--value")
-        compared = {"condition": as_list(condition), "n": as_list(n), "design": as_list(design)}
-        options = PLAN.record({**locals(), **scheme.options, **compared, "value": column})
-        values = _complete(scheme, column)
-        x = None if aux is None else _complete(scheme, scheme.intake.column(aux, "--aux"))
-        all_draws = [scheme.initial_design.of_size(count) for count in options["n"]]
-        rules = [
-            rule for text in options["condition"] for rule in scheme.designs(options["design"], text, column)
-        ]
-        if not all_draws or not rules:
+        (way,), seed = limits_for(1, limits, level, ceiling), seed_or_fresh(seed)
+        compared = {name: as_list(given[name]) for name in ("condition", "n", "design", "until_found")}
+        if not compared["design"] or (budget is None and not (compared["condition"] and compared["n"])):
             raise GeoacsError(
-                "There is nothing to compare. Give at least one condition, one n and one design."
+                "There is nothing to compare. Give at least one --condition, one --n and one --design; or a --budget."
             )
+        variables = Variables(scheme, [value], compared["condition"], points)
+        (column,) = variables.names
+        options = PLAN.record({**given, **scheme.options, **compared, "value": column})
+        values = variables.complete(column)
+        x = None if aux is None else variables.complete(scheme.intake.column(aux, "--aux"))
+        triggers = variables.triggers or [
+            Trigger.of(text, [column], scheme.frame) for text in thresholds(values)
+        ]
 
-        cases = []
-        for rule in rules:
-            names = _estimators(as_list(estimators), rule, scheme.initial_design, aux is not None, replicates)
-            networks = all_networks(rule, values)
-            if not networks.meets.any():
-                warn(f'No unit has "{column}" {rule.condition}, so the sample would never grow.')
-            cases += [
-                Case(rule.name, str(rule.condition), draws, networks, values, x, names) for draws in all_draws
-            ]
-        tables = each(partial(assess, replicates, limits, level, seed), cases, "Planning", executor)
+        cases, designs = [], []
+        for trigger in triggers:
+            tested = variables.complete(trigger.column, variables.tested_by(trigger))
+            growths = scheme.designs(options["design"], str(trigger))
+            if not growths[0].condition(tested).any():
+                warn(f'No unit meets "{trigger}", so the sample would never grow.')
+            if budget is not None and not designs and NotAdaptive.name not in options["design"]:
+                growths.insert(0, NotAdaptive(growths[0].condition, scheme.neighbourhood, None))
+            designs += growths
+            for growth in growths:
+                networks = Networks.of_population(growth, tested, scheme.known)
+                if growth.name in options["design"]:
+                    check_ceiling(scheme, networks, column, values, way)
+                for count, rule in _efforts(scheme, growth, networks, options):
+                    names = _estimators(growth, scheme.initial_design, rule, options)
+                    draws = scheme.initial_design.of_size(count)
+                    cases.append(Case(growth.name, str(trigger), draws, rule, networks, values, x, names))
+        tables = each(partial(assess, replicates, way, seed), cases, "Planning", executor)
+    plans = pd.concat(tables, ignore_index=True)
+    best, adapt = _decide(plans)
     return Plan(
-        plans=pd.concat(tables, ignore_index=True),
-        population_size=len(frame),
+        plans=plans.assign(best=plans.index == best),
+        adapt=adapt,
+        population_size=len(values),
         true_mean=float(values.mean()),
         options=options,
-        workings=PlanWorkings(scheme.describe(rules)),
+        workings=PlanWorkings(scheme.describe(designs)),
         seed=seed if replicates else None,
         warnings=tuple(warnings),
-        inputs=paths_of(frame),
+        inputs=paths_of(scheme.frame, points),
     )
 
 
-def assess(replicates: int, scale: str, level: float, seed: int, case: Case) -> pd.DataFrame:
-    """The rows of one case."""
-    performance = Performance(case.draws, case.networks, case.values, case.aux)
-    rng = np.random.default_rng([seed, case.draws.n])
-    samples = performance.simulate(case.estimators, replicates, rng) if replicates else None
-    shared = {"design": case.design, "condition": case.condition, "n": case.draws.n}
-    shared |= {"expected_size": performance.expected_size, "p_empty": performance.p_empty}
-    rows = []
-    for name in case.estimators:
-        exact = name in EXACT or samples is None
-        bias, variance = (
-            performance.exact(name) if samples is None or exact else performance.simulated(samples, name)
-        )
-        error = variance + bias**2
-        row = {**shared, "estimator": name, "bias": bias, "variance": variance, "exact": exact}
-        row["efficiency"] = performance.simple_random_variance / error if error > 0 else np.nan
-        if samples is not None:
-            row["coverage"] = performance.covered(samples, name, scale, level).mean()
-            row["size_median"], row["size_95"] = np.quantile(
-                samples.sizes, [0.5, 0.95], method="inverted_cdf"
-            )
-            if np.isnan(samples.rows[name][0]).any():
-                warn("Some samples estimate the auxiliary variable as 0. The ratio rows leave those out.")
-        rows.append(row)
-    return pd.DataFrame(rows, columns=COLUMNS)
-
-
-def _complete(scheme: Scheme, column: str) -> FloatArray:
-    values = scheme.intake.numbers(column)
-    if (empty := np.isnan(values)).any():
-        raise GeoacsError(
-            f'{scheme.source}: "{column}" is empty for {counted(int(empty.sum()), "unit")}: '
-            f"{listed(scheme.ids[empty])}. A plan needs a value for every unit: enter 0 where there is "
-            "nothing, or plan on a simulated population."
-        )
-    return values
+def _efforts(
+    scheme: Scheme, design: Design, networks: Networks, options: Mapping[str, Any]
+) -> Iterator[tuple[int, StoppingRule | None]]:
+    """Each number of draws to try, with its stopping rule if it has one."""
+    budget, sizes, ends = options["budget"], options["n"], options["until_found"] or [None]
+    if budget is not None:
+        scheme.stopping_rule(min(sizes, default=2), {"budget": budget, "until_found": None})
+        if (fixed := affordable(scheme.initial_design, networks, budget)) >= 2:
+            yield fixed, None
+        if isinstance(design, NotAdaptive):
+            return
+        sizes = sizes or [max(fixed // 2, 2)]
+    for n, until_found in product(sizes, ends):
+        if rule := scheme.stopping_rule(n, {"budget": budget, "until_found": until_found}):
+            rule.require_networks(int(networks.finds.sum()), scheme.source)
+        yield n, rule
 
 
 def _estimators(
-    wanted: list[str], design: Design, initial: InitialDesign, aux: bool, replicates: int
+    design: Design, initial: InitialDesign, rule: StoppingRule | None, options: Mapping[str, Any]
 ) -> list[str]:
+    wanted, aux, replicates = (
+        as_list(options["estimators"]),
+        options["aux"] is not None,
+        options["replicates"],
+    )
+    if options["budget"] is not None:
+        # The rows to compare a budget with have estimators of their own.
+        choose([] if wanted == ["all"] else wanted, design, initial, aux=aux, stops=True)
+        wanted = wanted if wanted == ["all"] else []
+    if rule and not replicates:
+        raise GeoacsError(f"The effect of {rule.flags} is found by simulation. Give --replicates above 0.")
     if wanted in ([], ["all"]):
-        valid = [name for name in choose([], design, initial, aux=aux) if replicates or name in EXACT]
-        return valid if wanted else [name for name in _USUAL if name in valid]
-    names = choose(wanted, design, initial, aux=aux)
-    if not replicates and (simulated := [name for name in names if name not in EXACT]):
+        valid = choose([], design, initial, aux=aux, stops=bool(rule))
+        valid = [name for name in valid if replicates or name in UNIMPROVED]
+        return valid if wanted else [name for name in _USUAL if name in valid] or valid
+    names = choose(wanted, design, initial, aux=aux, stops=bool(rule))
+    if not replicates and (simulated := [name for name in names if name not in UNIMPROVED]):
         raise GeoacsError(
             f"The variance of {listed(simulated)} is found by simulation. Give --replicates above 0."
         )
     return names
+
+
+def _decide(plans: pd.DataFrame) -> tuple[int, bool]:
+    """The row to follow, and whether adapting pays. A gain within two simulation errors is not trusted."""
+    quoted = plans[plans["quote"]]
+    sure = (quoted["efficiency"] - 2 * quoted["efficiency_error"]).round(9)
+    adaptive = quoted["design"] != NotAdaptive.name
+    # A case with no error at all has no efficiency, and shows nothing in favour of adapting.
+    rivals, plain = sure[adaptive].fillna(-np.inf), sure[~adaptive].fillna(np.inf)
+    adapt = bool(rivals.max() > (plain.max() if len(plain) else 1))
+    return int((rivals if adapt or not len(plain) else plain).idxmax()), adapt

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from geoacs.acs.growth.designs import Design, choose_designs
+from geoacs.acs.visited import as_plots, population_of
 from geoacs.core.arrays import IntArray
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.spelling import flag_of
 from geoacs.options.acs import SCHEME
 from geoacs.sampling.initial import InitialDesign, choose_initial_design
+from geoacs.sampling.stopping import RULES, StoppingRule
 from geoacs.spatial.contact.neighbours import Neighbours
 from geoacs.spatial.intake import Intake
 from geoacs.tables.columns import find_column
@@ -21,6 +24,7 @@ from geoacs.tables.ids import guess_id, locate, unit_ids
 
 COLUMN_OPTIONS = tuple(option for option in SCHEME if option.kind == "column")
 _MARKS = {"true": 1, "yes": 1, "x": 1, "false": 0, "no": 0, "": 0}
+_UNBIASED_ONLY = ("known", "primary", *RULES, "ceiling")
 _NEIGHBOURS = {"rook": "rook neighbours", "queen": "queen neighbours", "graph": "the given neighbours"}
 
 
@@ -42,6 +46,8 @@ class Description(NamedTuple):
     growth: str
     """The neighbours, the designs' parameters and any blocks."""
     initial: str
+    noun: str
+    """What one draw is."""
     biased: bool
     sources: tuple[str, ...]
 
@@ -56,15 +62,21 @@ class Scheme:
     def __init__(
         self, frame: gpd.GeoDataFrame, options: Mapping[str, Any] | None = None, *, stored: bool = False
     ) -> None:
-        self.options = {option.name: (options or {}).get(option.name, option.default) for option in SCHEME}
+        options = options or {}
+        self.options = {option.name: options.get(option.name, option.default) for option in SCHEME}
+        self._needs_no_bias = [name for name in _UNBIASED_ONLY if options.get(name) is not None]
         if not isinstance(self.options["neighbours"], str | int | float | np.number):
             self.options["neighbours"] = GivenGraph.of(self.options["neighbours"])
         self.id: str | None = self.options["id"]
         self.intake = Intake.of_map(frame, "units", self.options["missing"], lenient=stored)
         self.frame: gpd.GeoDataFrame = self.intake.table
         self.source = source_of(self.frame)
-        if (raster := self.frame.attrs.get("raster")) and (
-            absent := np.prod(raster["shape"]) - len(self.frame)
+        self.population_size = population_of(self.frame, options.get("population_size"), self.options)
+        self.is_partial = self.population_size > len(self.frame)
+        if (
+            not self.is_partial
+            and (raster := self.frame.attrs.get("raster"))
+            and (absent := np.prod(raster["shape"]) - len(self.frame))
         ):
             warn(
                 f"{self.source}: its {counted(absent, 'cell')} of nodata are not part of the population. If they "
@@ -76,8 +88,15 @@ class Scheme:
         return unit_ids(self.frame, self.id)
 
     @cached_property
+    def plots(self) -> gpd.GeoDataFrame:
+        """A frame of only the plots visited, with points on a grid as its cells."""
+        return as_plots(self.frame)
+
+    @cached_property
     def neighbourhood(self) -> Neighbours:
         rule = self.options["neighbours"]
+        if self.is_partial:
+            return Neighbours(self.plots, getattr(rule, "graph", rule), ids=self.ids)
         neighbourhood = Neighbours(self.frame, getattr(rule, "graph", rule), ids=self.ids)
         some = np.unique(np.linspace(0, len(self.frame) - 1, 50).astype(int))
         if not len(neighbourhood.links(some)[0]):
@@ -89,20 +108,60 @@ class Scheme:
 
     @cached_property
     def initial_design(self) -> InitialDesign:
-        return choose_initial_design(self.intake, self.ids, self.options)
+        options = {**self.options, "population_size": self.population_size}
+        return choose_initial_design(self.intake, self.ids, options)
 
-    def designs(self, names: Sequence[str], condition: str, value: str) -> list[Design]:
-        """The named designs under one condition."""
-        kinds, rule = choose_designs(names, self.options), Condition.parse(condition)
-        if rule.word is not None or (rule.column or value).casefold() != value.casefold():
-            raise GeoacsError(f'The condition "{condition}" must compare the value with a number.')
-        rule = Condition(rule.sign, rule.threshold)
+    @cached_property
+    def known(self) -> IntArray:
+        """The units that are visited whatever is drawn."""
+        if (column := self.options["known"]) is None:
+            return np.empty(0, dtype=np.intp)
+        if not len(units := np.unique(self.marked_units(column, "known"))):
+            raise GeoacsError(
+                f'{self.source}: column "{column}" marks no unit. Mark some with 1, or leave out --known.'
+            )
+        return units
+
+    def stopping_rule(self, minimum: int | None, options: Mapping[str, Any]) -> StoppingRule | None:
+        """The rule that the options ask for, if they ask for one."""
+        if all(options[name] is None for name in RULES):
+            return None
+        rule = StoppingRule.of(minimum, options, self.population_size, self.source)
+        if not self.initial_design.can_stop:
+            raise GeoacsError(
+                f"There is no unbiased estimator for {rule.flags} with {flag_of(self.initial_design.parameters[0])}. "
+                "A stopping rule needs a simple random order of the units, or of the primary units."
+            )
+        return rule
+
+    def designs(self, names: Sequence[str], condition: str) -> list[Design]:
+        """The named designs under one condition. A condition on text is met by the number 1."""
+        kinds, parsed = choose_designs(names, self.options), Condition.parse(condition)
+        rule = Condition(parsed.sign, parsed.threshold) if parsed.word is None else Condition("==", 1)
+        for kind in kinds:
+            self._refuse_misfit(kind, parsed)
         within = self.options["within"]
         blocks = None if within is None else self.intake.groups(within, "--within")[0]
         return [
             kind(rule, self.neighbourhood, blocks, **{name: self.options[name] for name in kind.parameters})
             for kind in kinds
         ]
+
+    def _refuse_misfit(self, kind: type[Design], condition: Condition) -> None:
+        if kind.bias and self._needs_no_bias:
+            raise GeoacsError(
+                f"There is no unbiased estimator for --design {kind.name} with {flag_of(self._needs_no_bias[0])}: "
+                f"that design {kind.bias}. Choose another design."
+            )
+        if kind.skips_units and self.is_partial:
+            raise GeoacsError(
+                f"There is no estimator for --design {kind.name} with --population-size: a jump needs the unit "
+                "that it skips. Give a map of all units, with empty values for those not visited."
+            )
+        if kind.parameters and condition.word is not None:
+            raise GeoacsError(
+                f'--design {kind.name} needs a condition on numbers, but "{condition}" is on text.'
+            )
 
     def describe(self, designs: Sequence[Design]) -> Description:
         """The scheme in words, as these designs use it."""
@@ -111,11 +170,13 @@ class Scheme:
             _NEIGHBOURS.get(neighbours, f"neighbours within {neighbours}"),
             *(detail for design in designs for detail in design.details),
             *([f"within each {within}"] if within else []),
+            *([counted(len(self.known), "known unit")] if len(self.known) else []),
         ]
         sources = [*self.initial_design.sources, *(source for design in designs for source in design.sources)]
         return Description(
             growth=", ".join(dict.fromkeys(growth)),
             initial=self.initial_design.description,
+            noun=self.initial_design.noun,
             biased=any(design.bias for design in designs),
             sources=tuple(dict.fromkeys(sources)),
         )
@@ -133,9 +194,13 @@ class Scheme:
                 )
         return rows[codes]
 
-    def marked_units(self, column: str) -> IntArray:
+    def initial_units(self, names: Sequence[Any]) -> IntArray:
+        """The rows of an initial sample that is given by the ids of its units, or by its primary units."""
+        return self.initial_design.units_named(names, self.named_units)
+
+    def marked_units(self, column: str, kind: str = "initial") -> IntArray:
         """The rows marked in a column, each as many times as its mark says."""
-        column = find_column(self.frame, column, option="--initial-column")
+        column = find_column(self.frame, column, option="--known" if kind == "known" else "--initial-column")
         marks = self.frame[column]
         if not pd.api.types.is_numeric_dtype(marks):
             words = marks.astype("string").fillna("").str.strip().str.lower()
@@ -145,6 +210,6 @@ class Scheme:
         if (bad := (times < 0) | (times != np.round(times)) | (times > len(times))).any():
             raise GeoacsError(
                 f'{self.source}: column "{column}" holds {listed(self.frame[column][bad].unique())}. '
-                "Mark each initial unit with 1, and the others with 0 or nothing."
+                f"Mark each {kind} unit with 1, and the others with 0 or nothing."
             )
         return np.repeat(np.arange(len(times)), times.astype(int))

@@ -1,9 +1,9 @@
 """A survey in the field: `draw` starts it, and each batch of values gives the next units to visit."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -11,33 +11,85 @@ import pandas as pd
 import shapely
 
 from geoacs.acs.estimation import Estimate, estimate
-from geoacs.acs.growth.designs import Design
+from geoacs.acs.fieldwork import Batch, Values, Visited
+from geoacs.acs.growth.designs import Design, NotAdaptive
 from geoacs.acs.growth.networks import grow
+from geoacs.acs.growth.sequence import needed_draws
 from geoacs.acs.scheme import COLUMN_OPTIONS, Description, Scheme
-from geoacs.core.arrays import FloatArray
+from geoacs.acs.variables import Trigger, as_option, value_names
+from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.checks import as_list, seed_or_fresh
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
 from geoacs.core.result import Result, paths_of
 from geoacs.options.acs import DRAW, ESTIMATE
+from geoacs.options.declaration import Recorded
+from geoacs.sampling.initial_draws import Draws
+from geoacs.sampling.stopping import RULES, StoppingRule
 from geoacs.spatial.intake import Intake
 from geoacs.tables.codes import Missing
-from geoacs.tables.columns import find_column, with_columns
+from geoacs.tables.columns import find_column, quoted, with_columns
+from geoacs.tables.conditions import Condition
 from geoacs.tables.groups import group_codes
-from geoacs.tables.ids import join_values, with_ids
+from geoacs.tables.ids import with_ids
 
 STATUSES = ("to_visit", "visited", "unused", "not_reached")
-LOG_TABLE, LINKS_TABLE = "geoacs_log", "geoacs_links"
+LOG_TABLE, LINKS_TABLE, ORDER_TABLE = "geoacs_log", "geoacs_links", "geoacs_order"
+_AHEAD = 10  # draws that a crew is told of before the rule is sure to need them
 
-Values: TypeAlias = pd.DataFrame | Mapping[Any, float]
+
+class SurveyOptions(Recorded):
+    """A survey's options. In every file ``value`` is one column, so several are listed under ``values``."""
+
+    def whole(self) -> dict[str, Any]:
+        """All that a file stores."""
+        names = as_list(self["value"])
+        return super().whole() | ({"value": names[0], "values": names} if len(names) > 1 else {})
+
+
+@dataclass(frozen=True)
+class Queue:
+    """The whole random ``order`` of the draws, from which a stopping rule takes as many as it needs."""
+
+    rule: StoppingRule
+    draws: Draws
+    order: IntArray
 
 
 @dataclass(frozen=True)
 class SurveyWorkings:
-    """What a survey's next step, its file and its reports need. ``values`` are those taken in so far."""
+    """What a survey's next step, its file and its reports need.
+
+    ``values`` are those taken in so far, with a column for each of the ``names``. ``drawn`` counts the draws so far.
+    """
 
     scheme: Scheme
     design: Design
+    names: list[str]
+    trigger: Trigger
+    queue: Queue | None
     values: FloatArray
+    drawn: int
+
+    @classmethod
+    def of(cls, scheme: Scheme, options: Recorded, queue: Queue | None) -> "SurveyWorkings":
+        """The workings before any value is taken in."""
+        names = as_list(options["value"])
+        trigger = Trigger.of(options["condition"], names, scheme.frame)
+        (design,) = scheme.designs([options["design"]], options["condition"])
+        return cls(
+            scheme,
+            design,
+            names,
+            trigger,
+            queue,
+            np.full((len(scheme.frame), len(names)), np.nan),
+            options["n"],
+        )
+
+    @property
+    def mapped_trigger(self) -> FloatArray | None:
+        """The numbers that the condition tests, if they are on the map and not among the crew's values."""
+        return None if self.trigger.column in self.names else self.trigger.read(self.scheme.intake)
 
     @property
     def description(self) -> Description:
@@ -52,6 +104,11 @@ class SurveyWorkings:
         """Fieldwork is always taken in, so a likely code gets only a warning until the estimate."""
         return Intake.of(table, self.codes(missing), lenient=True)
 
+    def typed(self, table: pd.DataFrame, missing: Missing) -> FloatArray:
+        """The values that are in a table of the survey's own units."""
+        intake = self.intake(table, missing)
+        return np.column_stack([intake.unscreened(name) for name in self.names])
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Survey(Result):
@@ -60,10 +117,11 @@ class Survey(Result):
     Attributes
     ----------
     units : GeoDataFrame
-        The frame with the value column; ``initial``, the times a unit was drawn; and ``status``:
+        The frame with the value columns; ``initial``, the times a unit was drawn; and ``status``:
         ``to_visit``, ``visited``, ``not_reached``, or ``unused`` for a value that the design did not ask for.
     corrections : DataFrame
-        The ``id``, ``old`` and ``new`` value of each unit whose value changed in the last step.
+        The ``id``, ``old`` and ``new`` value of each unit whose value changed in the last step. With
+        several values, also its ``variable``.
     """
 
     units: gpd.GeoDataFrame
@@ -82,15 +140,40 @@ class Survey(Result):
         """Whether no unit is left to visit."""
         return not self.to_visit
 
+    @property
+    def next_draws(self) -> list[Any]:
+        """The next few draws that a stopping rule may need, in order: ids, or names of primary units.
+
+        A crew can go on down this list until a unit meets the condition.
+        """
+        workings, status = self.workings, self.units["status"]
+        if workings.queue is None or self.complete:
+            return []
+        room = (workings.queue.rule.budget or len(status)) - status.isin(STATUSES[:2]).sum()
+        ahead = workings.queue.order[workings.drawn :][: np.clip(room, 0, _AHEAD)]
+        return workings.scheme.initial_design.names[ahead].tolist()
+
     def next(
-        self, values: pd.DataFrame | Mapping[Any, float] | None = None, *, missing: Missing = None
+        self,
+        values: Values | None = None,
+        *,
+        points: gpd.GeoDataFrame | None = None,
+        visited: Visited | None = None,
+        missing: Missing = None,
     ) -> "Survey":
         """Take in a batch of values, and find the units to visit next.
 
         Parameters
         ----------
         values : DataFrame or dict, optional
-            A table with the id and value columns, or values by id. They replace those in ``units``.
+            A table with the id and value columns; or by id, a value or a list of one for each column. They
+            replace those in ``units``.
+        points : GeoDataFrame, optional
+            Finds, such as GPS points. They are counted in each unit, or their value columns are summed. The
+            result replaces the unit's value.
+        visited : DataFrame or sequence, optional
+            The ids of the units that were searched. Those with no point and no value hold 0, and points in other
+            units are not taken. Without it, a unit with no point stays to be visited.
         missing : float, str or sequence, optional
             Codes for no data, besides those that the survey was drawn with.
 
@@ -100,8 +183,9 @@ class Survey(Result):
             A new survey, whose ``to_visit`` lists the next units. This one is not changed.
         """
         with collect_warnings() as warnings:
-            typed = self.workings.intake(self.units, missing).unscreened(self.options["value"])
-            result = advance(self, typed, values, missing)
+            result = advance(
+                self, self.workings.typed(self.units, missing), Batch(values, points, visited, missing)
+            )
         return dataclasses.replace(result, warnings=tuple(warnings))
 
     def estimate(
@@ -111,6 +195,7 @@ class Survey(Result):
         aux_mean: float | None = None,
         estimators: str | Sequence[str] | None = None,
         limits: str = "log",
+        ceiling: float | Sequence[float] | None = None,
         level: float = 0.95,
         missing: Missing = None,
     ) -> Estimate:
@@ -126,6 +211,9 @@ class Survey(Result):
             The estimators to compute, such as ``["ht", "hh"]``. By default, all that are valid.
         limits : {"log", "t", "normal"}, default "log"
             The scale of the confidence interval.
+        ceiling : float or sequence of float, optional
+            The most that one unit outside the known networks could hold: one number, or one for each value.
+            The limits then allow for rich units that were not seen.
         level : float, default 0.95
             The confidence level.
         missing : float, str or sequence, optional
@@ -153,25 +241,38 @@ class Survey(Result):
                 f"{self.workings.scheme.source} is not finished: {counted(len(current.to_visit), 'unit')} "
                 f"still to visit, {listed(current.to_visit, most=30)}. Enter the values, and run `geoacs acs next`."
             )
-        drawn_with = {name: self.options[name] for name in ESTIMATE.keywords if name in self.options}
-        options = {**drawn_with, **asked, "n": None, "missing": self.workings.codes(missing) or None}
+        drawn_with = {name: current.options[name] for name in ESTIMATE.keywords if name in current.options}
+        least = self.options["n"] if self.workings.queue else None
+        options = {**drawn_with, **asked, "n": least, "missing": self.workings.codes(missing) or None}
         result = estimate(current.units.drop(columns=["status", "initial"], errors="ignore"), **options)
         warnings = tuple(dict.fromkeys((*self.warnings, *current.warnings, *result.warnings)))
-        return dataclasses.replace(result, seed=self.seed, warnings=warnings)
+        return dataclasses.replace(result, seed=self.seed, warnings=warnings, inputs=self.inputs)
+
+    @property
+    def _format_version(self) -> int:
+        options, workings = self.options, self.workings
+        newer = any(options[name] is not None for name in ("known", "primary", *RULES))
+        named = workings.trigger.condition.column is not None  # as it is with several values
+        return 2 if newer or named or isinstance(workings.design, NotAdaptive) else 1
 
     def _figures(self) -> dict[str, Any]:
         counts = self.units["status"].value_counts()
         return {
             "to_visit": self.to_visit,
             "complete": self.complete,
+            "next_draws": self.next_draws,
             "visited": counts["visited"],
             "unused": self.workings.scheme.ids[self.units["status"] == "unused"],
             "corrections": self.corrections,
         }
 
     def _layers(self) -> dict[str, pd.DataFrame]:
-        ids, known = self.workings.scheme.ids, ~np.isnan(self.workings.values)
-        layers = {"units": self.units, LOG_TABLE: log_entries(ids[known], self.workings.values[known])}
+        workings, ids = self.workings, self.workings.scheme.ids
+        log = log_entries(ids, workings.names, workings.values, ~np.isnan(workings.values))
+        layers = {"units": self.units, LOG_TABLE: log}
+        if workings.queue:
+            drawn = workings.scheme.initial_design.names[workings.queue.order]
+            layers[ORDER_TABLE] = pd.DataFrame({"position": np.arange(1, len(drawn) + 1), "drawn": drawn})
         if self.options["neighbours"] == "graph":
             i, j = self.workings.scheme.neighbourhood.links(np.arange(len(ids)))
             layers[LINKS_TABLE] = pd.DataFrame({"unit": ids[i], "neighbour": ids[j]})
@@ -181,9 +282,11 @@ class Survey(Result):
 def draw(
     frame: gpd.GeoDataFrame,
     *,
-    value: str,
+    value: str | Sequence[str],
     condition: str,
     n: int,
+    until_found: int | None = None,
+    budget: int | None = None,
     id: str | None = None,
     neighbours: Any = "rook",
     design: str = "simple",
@@ -192,6 +295,8 @@ def draw(
     size: str | None = None,
     strata: str | None = None,
     within: str | None = None,
+    known: str | None = None,
+    primary: str | None = None,
     missing: Missing = None,
     seed: int | None = None,
 ) -> Survey:
@@ -201,19 +306,24 @@ def draw(
     ----------
     frame : GeoDataFrame
         One row for each unit of the population: polygons, or points that stand for their cells.
-    value : str
-        The name of a new, empty column for the crew's values.
+    value : str or sequence of str
+        The names of new, empty columns for the crew's values.
     condition : str
-        When a unit's neighbours are added, such as ``">=0.1"``.
+        When a unit's neighbours are added, such as ``">=0.1"``. With several values it names one, as
+        ``"nests>0"`` does. It may instead test a column that the frame has for every unit.
     n : int
-        The number of initial units to draw.
+        The number of initial units to draw. With a stopping rule, the least number.
+    until_found : int, optional
+        A stopping rule: initial units are drawn one at a time until they hit so many networks.
+    budget : int, optional
+        A stopping rule: they are drawn until so many units are visited. The last network is still finished.
     id : str, optional
         The column of ids. Values find their units by it. If none is obvious, ``unit_id`` numbers the rows.
     neighbours : {"rook", "queen"}, float, Graph or W, default "rook"
         Who is a neighbour: units that share a side, units that share a side or a corner, units within a
         distance, or the links of a libpysal graph.
-    design : {"simple", "jumped", "interpolated", "generalised"}, default "simple"
-        How the sample grows: to the neighbours, or over them (Park, Kim and Son 2007).
+    design : {"simple", "jumped", "interpolated", "generalised", "none"}, default "simple"
+        How the sample grows: to the neighbours, over them (Park, Kim and Son 2007), or not at all.
     jump_above : float, optional
         The generalised design jumps from values above this, and steps from the others.
     replace : bool, default False
@@ -224,6 +334,10 @@ def draw(
         They are drawn within the strata of this column.
     within : str, optional
         A column of blocks. The sample does not grow from one block into another.
+    known : str, optional
+        A column that marks with 1 the units known beforehand to be rich. They are always visited, and grow as usual.
+    primary : str, optional
+        A column of primary units, such as transects. The initial sample is ``n`` whole ones.
     missing : float, str or sequence, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
     seed : int, optional
@@ -263,106 +377,151 @@ def draw(
             )
         named = {option.name: given[option.name] for option in COLUMN_OPTIONS} | {"id": id_column}
         columns = {option: name and find_column(frame, name) for option, name in named.items()}
-        ours: dict[str, Any] = {value: np.nan, "initial": 0, "status": STATUSES[-1]}
-        _refuse_clashes(value, ["geometry", frame.geometry.name, *filter(None, columns.values())])
+        names = value_names(value)
+        trigger = _trigger(condition, names, frame, missing)
+        mapped = [] if trigger.column in names else [trigger.column]
+        _refuse_clashes(names, ["geometry", frame.geometry.name, *filter(None, columns.values()), *mapped])
         scheme = Scheme(frame, given | columns)
-        (rule,) = scheme.designs([design], condition, value)
-        draws, seed = scheme.initial_design.of_size(n), seed_or_fresh(seed)
-        drawn = draws.draw(np.random.default_rng(seed), 1)[0]
+        rule, draws = scheme.stopping_rule(n, given), scheme.initial_design.of_size(n)
+        rng = np.random.default_rng(seed := seed_or_fresh(seed))
+        queue = rule and Queue(rule, draws, rng.permutation(draws.choices))
+        drawn = draws.units_of(queue.order[:n] if queue else draws.draw(rng, 1)[0])
         if not draws.has_variance:
             warn("One initial unit gives no variance, and so no limits. Draw at least two.")
+        # Ids that were made here are not in the caller's frame, so a repeat cannot name them.
+        as_read = {"value": as_option(names), "condition": str(trigger), "id": id and id_column}
+        settled = {"id": id_column, "initial": scheme.ids[drawn].tolist(), "population_size": len(frame)}
+        options = DRAW.record({**given, **scheme.options, **as_read}, **settled)
+        workings = SurveyWorkings.of(scheme, options, queue)
+        ours = {**dict.fromkeys(names, np.nan), "initial": np.bincount(drawn, minlength=len(frame))}
         survey = Survey(
-            units=with_columns(frame, {**ours, "initial": np.bincount(drawn, minlength=len(frame))}),
+            units=with_columns(frame, {**ours, "status": STATUSES[-1]}),
             corrections=pd.DataFrame(),
-            options=DRAW.record(
-                # Ids that were made here are not in the caller's frame, so a repeat cannot name them.
-                {**given, **scheme.options, "condition": str(rule.condition), "id": id and id_column},
-                id=id_column,
-                initial=scheme.ids[drawn].tolist(),
-                population_size=len(frame),
-                fingerprint=fingerprint(scheme),
-            ),
+            options=SurveyOptions({**options}, {**options.settled, "fingerprint": fingerprint(workings)}),
             seed=seed,
-            workings=SurveyWorkings(scheme, rule, np.full(len(frame), np.nan)),
+            workings=workings,
             inputs=paths_of(frame),
         ).next()
     return dataclasses.replace(survey, warnings=tuple(warnings))
 
 
-def _refuse_clashes(value: str, needed: Sequence[str]) -> None:
-    added = {name.lower() for name in (value, "initial", "status")}
-    if not value.strip() or len(added) < 3 or added & {name.lower() for name in needed}:
+def _trigger(condition: str, names: Sequence[str], frame: gpd.GeoDataFrame, missing: Missing) -> Trigger:
+    """The condition. Unless the crew fills in its column, the map must have that for every unit."""
+    try:
+        trigger = Trigger.of(condition, names, frame)
+    except GeoacsError as error:
+        if Condition.parse(condition).column is None:
+            raise
+        raise GeoacsError(f"{error} For a number that the crew records, add its name to --value.") from None
+    if trigger.column not in names:
+        intake = Intake.of(frame, missing)
+        intake.screen(trigger.column, tested := trigger.read(intake))
+        if (empty := np.isnan(tested)).any():
+            raise GeoacsError(
+                f"{intake.has(trigger.column, empty, 'empty value')}, but --condition tests it. Fill it in for "
+                "every unit. For a number that the crew records, add its name to --value."
+            )
+    return trigger
+
+
+def _refuse_clashes(names: Sequence[str], needed: Sequence[str]) -> None:
+    ours = [*names, "initial", "status"]
+    added = {name.strip().lower() for name in ours}
+    if "" in added or len(added) < len(ours) or added & {name.lower() for name in needed}:
         raise GeoacsError(
-            f'A survey adds the columns "{value}", "initial" and "status". Their names must differ from each other, '
-            f"from the geometry's, and from the columns of {listed(each.flag for each in COLUMN_OPTIONS)}. Rename one."
+            f"A survey adds the columns {quoted(ours, most=len(ours))}. Their names must differ from each other, "
+            "from the geometry's, and from the columns that the design uses. Rename one."
         )
 
 
-def advance(survey: Survey, typed: FloatArray, table: Values | None, missing: Missing) -> Survey:
-    """The survey with the values now in its own column, and those of a table laid over them."""
-    workings = survey.workings
-    scheme, value = workings.scheme, survey.options["value"]
-    values = typed if table is None else _overlaid(scheme, value, typed, table, workings.codes(missing))
-    cells = pd.DataFrame({scheme.id: scheme.ids, value: values})
-    cells.attrs = {"joined": {value: (source_of(table, scheme.source), scheme.id)}}
-    workings.intake(cells, missing).screen(value, values)
-    changed = ~np.isnan(workings.values) & (values != workings.values)
-    corrections = pd.DataFrame(
-        {"id": scheme.ids[changed], "old": workings.values[changed], "new": values[changed]}
-    )
-    if len(corrections):
-        changes = (
-            f"{id} from {old:g} to {'empty' if np.isnan(new) else f'{new:g}'}"
-            for id, old, new in corrections.itertuples(index=False)
-        )
-        warn(f"{counted(len(corrections), 'value')} corrected: {listed(changes, most=20)}.")
+def advance(survey: Survey, typed: FloatArray, batch: Batch) -> Survey:
+    """The survey with the values now in its own columns, and those of a batch laid over them."""
+    workings, options = survey.workings, survey.options
+    scheme, names, queue = workings.scheme, workings.names, workings.queue
+    values = dataclasses.replace(batch, missing=workings.codes(batch.missing)).laid_over(scheme, names, typed)
+    columns = dict(zip(names, values.T, strict=True))
+    cells = pd.DataFrame({scheme.id: scheme.ids, **columns})
+    cells.attrs = {"joined": dict.fromkeys(names, (source_of(batch.table, scheme.source), scheme.id))}
+    for name in names:
+        workings.intake(cells, batch.missing).screen(name, columns[name])
+    corrections = _corrections(scheme.ids, names, workings.values, values)
 
-    final, _ = grow(workings.design, scheme.named_units(survey.options["initial"]), values)
-    known = ~np.isnan(values)
-    if (unused := known & ~final).any():
+    tested = columns.get(workings.trigger.column, workings.mapped_trigger)
+    if queue is None:
+        initial, drawn = scheme.named_units(options["initial"]), workings.drawn
+    else:
+        sample = needed_draws(queue.rule, queue.draws, workings.design, queue.order, tested, scheme.known)
+        initial, drawn = queue.draws.units_of(sample), len(sample)
+        columns["initial"] = np.bincount(initial, minlength=len(values))
+        assert isinstance(options, SurveyOptions)
+        options = SurveyOptions({**options}, {**options.settled, "initial": scheme.ids[initial].tolist()})
+    final, _ = grow(workings.design, initial, tested, scheme.known)
+    lacking, begun = np.isnan(values).any(axis=1), ~np.isnan(values).all(axis=1)
+    if (unused := begun & ~final).any():
         warn(
             f"The design does not reach {counted(int(unused.sum()), 'unit')} with a value: "
             f"{listed(scheme.ids[unused])}. The values are kept, and left out of the estimate."
         )
-    status = pd.Categorical.from_codes(np.select([final & ~known, final, known], range(3), 3), STATUSES)
-    units = survey.units.assign(**{value: values, "status": status})
+    waited = (survey.units["status"] == "to_visit").to_numpy() & final & ~begun
+    if batch.points is not None and batch.visited is None and waited.any():
+        warn(
+            f"There is no point in {counted(int(waited.sum()), 'unit')} to visit: {listed(scheme.ids[waited])}. "
+            "They stay to be visited. If they were searched and hold nothing, list them with --visited."
+        )
+    status = pd.Categorical.from_codes(np.select([final & lacking, final, begun], range(3), 3), STATUSES)
+    units = survey.units.copy(deep=False)
+    for name, column in {**columns, "status": status}.items():
+        units[name] = column
+    workings = dataclasses.replace(workings, values=values, drawn=drawn)
     return dataclasses.replace(
-        survey, units=units, corrections=corrections, workings=dataclasses.replace(workings, values=values)
+        survey, units=units, corrections=corrections, options=options, workings=workings
     )
 
 
-def log_entries(ids: pd.Index, values: FloatArray) -> pd.DataFrame:
-    """Rows for the log of every value that a survey has taken."""
-    now = pd.Timestamp.now("UTC").isoformat(timespec="seconds")
-    text = pd.StringDtype("pyarrow")
-    return pd.DataFrame({"unit": ids.astype(str).astype(text), "value": values, "taken": now}).astype(
-        {"taken": text}
+def _corrections(ids: pd.Index, names: Sequence[str], old: FloatArray, new: FloatArray) -> pd.DataFrame:
+    changed = ~np.isnan(old) & (new != old)
+    unit, column = np.nonzero(changed)
+    rows = pd.DataFrame(
+        {"id": ids[unit], "variable": np.take(names, column), "old": old[changed], "new": new[changed]}
     )
+    if len(rows):
+        changes = (
+            f"{f'{name} of ' if len(names) > 1 else ''}{id} from {was:g} to {'empty' if np.isnan(now) else f'{now:g}'}"
+            for id, name, was, now in rows.itertuples(index=False)
+        )
+        warn(f"{counted(len(rows), 'value')} corrected: {listed(changes, most=20)}.")
+    return rows if len(names) > 1 else rows.drop(columns="variable")
 
 
-def fingerprint(scheme: Scheme) -> str:
+def log_entries(ids: pd.Index, names: Sequence[str], values: FloatArray, chosen: np.ndarray) -> pd.DataFrame:
+    """Rows for the log of every value that a survey has taken: the ``chosen`` cells of ``values``."""
+    unit, column = np.nonzero(chosen)
+    now, text = pd.Timestamp.now("UTC").isoformat(timespec="seconds"), pd.StringDtype("pyarrow")
+    rows = pd.DataFrame(
+        {
+            "unit": ids[unit].astype(str),
+            "variable": np.take(names, column),
+            "value": values[chosen],
+            "taken": now,
+        }
+    ).astype(dict.fromkeys(("unit", "variable", "taken"), text))
+    return rows if len(names) > 1 else rows.drop(columns="variable")
+
+
+def fingerprint(workings: SurveyWorkings) -> str:
     """A number that changes if the units' boxes or the design's columns do, but not with the row order.
 
     Survey files store it, so how it is computed may never change.
     """
-    strata, within, size = (scheme.options[name] for name in ("strata", "within", "size"))
+    scheme = workings.scheme
+    strata, within, primary, size = (scheme.options[name] for name in ("strata", "within", "primary", "size"))
     columns = [*shapely.bounds(scheme.frame.geometry.to_numpy()).T]
-    columns += [group_codes(scheme.frame, name)[0] for name in (strata, within) if name]
+    columns += [group_codes(scheme.frame, name)[0] for name in (strata, within, primary) if name]
     columns += [Intake(scheme.frame).unscreened(size)] if size else []
+    columns += [np.bincount(scheme.known, minlength=len(scheme.frame))] if len(scheme.known) else []
+    columns += [] if (tested := workings.mapped_trigger) is None else [tested]
     mixed = np.zeros(len(scheme.frame), dtype=np.uint64)
     for column in columns:
         mixed = (mixed ^ (column + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(32)
     return f"{int(mixed.sum()):016x}"
-
-
-def _overlaid(scheme: Scheme, value: str, typed: FloatArray, table: Values, missing: Missing) -> FloatArray:
-    assert scheme.id is not None
-    if not isinstance(table, pd.DataFrame):
-        table = pd.DataFrame(list(table.items()), columns=[scheme.id, value])
-    key, column = find_column(table, scheme.id), find_column(table, value)
-    if others := [name for name in table.columns if name not in (key, column, "status", "initial")]:
-        warn(f'Only "{column}" is taken from the table, not {listed(others)}. Enter those in the file.')
-    joined = join_values(scheme.frame[[scheme.id]], table[[key, column]], id=scheme.id)
-    given = Intake.of(joined, missing).unscreened(column)
-    return np.where(np.isnan(given), typed, given)

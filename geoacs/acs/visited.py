@@ -5,11 +5,12 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
-from geoacs.core.arrays import IntArray
+from geoacs.core.arrays import BoolArray, IntArray
 from geoacs.core.checks import whole
-from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.core.spelling import flag_of
 from geoacs.spatial.contact.neighbours import Neighbours
 from geoacs.spatial.lattice import find_lattice
@@ -52,23 +53,49 @@ def as_plots(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     ):
         cells = to_geographic(lattice.cells(), local_crs(frame), frame.crs, near=xy[:, 0])
     else:
-        warn(
-            f"{source_of(frame)}: the plots are not on a regular grid, so their neighbours are a guess. Give "
-            "--neighbours a distance a little above that between adjacent plots."
-        )
         return frame
     width, height = lattice.sides
     warn(f"{source_of(frame)}: the points stand for the cells of a grid, {width:.4g} by {height:.4g}.")
     return frame.set_geometry(cells, crs=frame.crs)
 
 
-def lacking_neighbours(neighbourhood: Neighbours, units: IntArray, rule: Any) -> IntArray:
+def require_cells(plots: gpd.GeoDataFrame, rule: Any) -> None:
+    """Refuse to guess which scattered points touch, since most of the units between them are absent."""
+    if _contact(rule) and are_points(geometries(plots)).all():
+        raise GeoacsError(
+            f"{source_of(plots)}: the plots are not on a regular grid, so their neighbours are not known. Give "
+            "--neighbours a distance a little above that between adjacent plots."
+        )
+
+
+def warn_of_gaps(
+    neighbourhood: Neighbours, rule: Any, growing: BoolArray, final: BoolArray, ids: pd.Index, source: str
+) -> None:
+    """Name the plots that are ``growing`` but lack a neighbour, and those that the sample does not reach."""
+    if len(lacking := _lacking_neighbours(neighbourhood, np.flatnonzero(growing), rule)):
+        warn(
+            f"{source}: a neighbour is absent for {counted(len(lacking), 'plot')} where the condition is met: "
+            f"{listed(ids[lacking], most=20)}. That is right on the border of the study area. Elsewhere the survey "
+            "is unfinished, and the estimates are wrong."
+        )
+    if not final.all():
+        warn(
+            f"{source}: the design does not reach {counted(int((~final).sum()), 'plot')} of the table: "
+            f"{listed(ids[~final], most=20)}. They are left out. Check the initial units, --condition and --neighbours."
+        )
+
+
+def _contact(rule: Any) -> str | None:
+    return kind if (kind := str(rule).strip().lower()) in ("rook", "queen") else None
+
+
+def _lacking_neighbours(neighbourhood: Neighbours, units: IntArray, rule: Any) -> IntArray:
     """Those of the units that are not surrounded by others. A graph does not tell."""
     if not len(units) or rule == "graph":
         return units[:0]
     tail, head = neighbourhood.links(units)
     counts = np.bincount(np.searchsorted(units, tail), minlength=len(units))
-    if (kind := str(rule).strip().lower()) not in ("rook", "queen"):
+    if not (kind := _contact(rule)):
         return units[counts < max(counts.max(), 4)]
     polygons = neighbourhood.polygons
     near = members_of(np.r_[np.searchsorted(units, tail), np.arange(len(units))])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,23 +11,25 @@ import click
 
 from geoacs.cli.declared import declared
 from geoacs.cli.reading import Reader
-from geoacs.core.errors import GeoacsError, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, listed, source_of, warn
 from geoacs.options.acs import ANALYSIS, DRAW, ESTIMATE, NEXT, PLAN
 
 if TYPE_CHECKING:
     import geopandas as gpd
+    import pandas as pd
 
     from geoacs.acs import Survey
     from geoacs.core.result import Result
 
 
 @declared(ESTIMATE)
-def estimate(frame: Path, values: Path | None, read: Reader, **options: Any) -> Result:
+def estimate(frame: Path, values: Path | None, points: Path | None, read: Reader, **options: Any) -> Result:
     """Estimate the mean and total from the values in FRAME, or from a finished SURVEY.
 
     \b
         geoacs acs estimate sheets.gpkg --value reserve_mt --condition ">=0.1" --n 30 -o iron.gpkg
-        geoacs acs estimate survey.gpkg
+        geoacs acs estimate plots.csv --value nests --condition ">0" --initial-column first --population-size 400
+        geoacs acs estimate survey.gpkg --ceiling 20
     """
     from geoacs import acs
     from geoacs.field.survey_file import is_survey, read_survey
@@ -34,49 +38,116 @@ def estimate(frame: Path, values: Path | None, read: Reader, **options: Any) -> 
         analysis = {option.name: options.pop(option.name) for option in (*ANALYSIS, ESTIMATE["missing"])}
         survey = read_survey(frame, missing=analysis["missing"])
         _refuse_another_design(frame, survey, options)
-        survey = survey.next(read.table(values), missing=analysis["missing"]) if values else survey
+        if points:
+            raise GeoacsError(
+                f"{frame.name} is a survey. Take --points into it with `geoacs acs next` first."
+            )
+        if values:
+            survey = survey.next(_placed_table(read, values), missing=analysis["missing"])
         return survey.estimate(**analysis)
 
-    units = read.frame(frame, values, options["id"])
+    units = _joined(read, frame, values, options)
     if missing := [f"--{name}" for name in ("value", "condition") if options[name] is None]:
         raise GeoacsError(f"{frame.name} is not a survey from `geoacs acs draw`, so give {listed(missing)}.")
-    units, options = _prepared(units, **options)
-    if options["initial"] and options["id"] is None:
+    units, options = _prepared(units, points=points and _points(read, points), **options)
+    if options["initial"] and options["id"] is None and options["primary"] is None:
         raise GeoacsError(
             f"{frame.name}: no column is obviously the id that --initial refers to. Add --id COL."
         )
     return acs.estimate(units, **options)
 
 
+def _joined(read: Reader, frame: Path, values: Path | None, options: dict[str, Any]) -> gpd.GeoDataFrame:
+    """The frame with any table of values, whose rows must lie in the units that their ids name."""
+    import geopandas as gpd
+
+    from geoacs.spatial.points import check_places
+    from geoacs.tables.ids import join_values
+
+    units = read.frame(frame)
+    if values is None:
+        return units
+    table = _placed_table(read, values, options["value"])
+    joined = join_values(units, table, id=options["id"])
+    if isinstance(table, gpd.GeoDataFrame) and "joined" in joined.attrs:
+        for id in {id for source, id in joined.attrs["joined"].values() if source == source_of(table)}:
+            check_places(units, table, id)
+    return joined
+
+
+def _placed_table(read: Reader, path: Path, value: Any = None) -> pd.DataFrame:
+    """A table of values, with the place of each row if its file gives that."""
+    import geopandas as gpd
+
+    from geoacs.core.checks import as_list
+    from geoacs.tables.columns import folded, unused_name
+
+    table = read.table(path)
+    if {"x", "y"} & {folded(name) for name in as_list(value)}:  # a value, and so no coordinate
+        return table
+    with suppress(GeoacsError), collect_warnings(quietly=True):
+        placed = replace(read, layer=read.values_layer, xy=None, crs=None).frame(path)
+        if "unlisted" not in placed.attrs and len(placed) == len(table):
+            name = unused_name("geometry", table.columns)
+            shaped = gpd.GeoDataFrame(table.assign(**{name: placed.geometry.array}), geometry=name)
+            shaped.attrs = table.attrs
+            return shaped
+    return table
+
+
+def _points(read: Reader, path: Path) -> gpd.GeoDataFrame:
+    """A file of finds. A day with none may have left it empty."""
+    import geopandas as gpd
+
+    try:
+        return read.second(path)
+    except GeoacsError:
+        with suppress(GeoacsError), collect_warnings(quietly=True):
+            if not len(table := replace(read, values_layer=read.other_layer).table(path)):
+                nothing = gpd.GeoDataFrame(geometry=[])
+                nothing.attrs = table.attrs
+                return nothing
+        raise
+
+
 def _prepared(
     units: gpd.GeoDataFrame, empty: str | None, **options: Any
 ) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
     """The frame with ``--empty`` carried out, and the options with the id column found."""
+    from geoacs.acs.variables import Trigger, value_names
+    from geoacs.core.checks import as_list
     from geoacs.spatial.intake import Intake
     from geoacs.tables.ids import guess_id
 
     unlisted = list(units.attrs.get("unlisted", ()))
-    if empty == "zero" or (empty is None and unlisted):
+    if options["points"] is None and (empty == "zero" or (empty is None and unlisted)):
         intake = Intake.of_map(units, "units", options["missing"])
-        column = intake.column(options["value"], "--value")
-        units = intake.table.assign(**{column: intake.unscreened(column)})
+        names = [intake.column(name, "--value") for name in value_names(options["value"], units)]
+        triggers = [Trigger.of(text, names, units) for text in as_list(options["condition"])]
+        columns = [*names, *(trigger.column for trigger in triggers if trigger.condition.word is None)]
+        units = intake.table.assign(**{column: intake.unscreened(column) for column in columns})
         if empty is None:
             warn(
                 f"The {len(unlisted)} sheets that {source_of(units)} does not list are taken to hold 0, as in an "
                 "inventory. If they were not visited, give --empty unvisited."
             )
-        units.loc[units[column].isna() if empty else unlisted, column] = 0.0
+        for column in columns:
+            units.loc[units[column].isna() if empty else unlisted, column] = 0.0
     return units, {**options, "id": options["id"] or units.attrs.get("id") or guess_id(units)}
 
 
 def _refuse_another_design(path: Path, survey: Survey, options: dict[str, Any]) -> None:
+    from geoacs.core.checks import as_list
+
+    def written(option: Any) -> str:
+        return ",".join(map(str, as_list(option))).replace(" ", "")
+
     given = click.get_current_context().get_parameter_source
     differing = [
         ESTIMATE[name].flag
         for name, option in options.items()
         if given(name) is click.core.ParameterSource.COMMANDLINE
-        and str(option).replace(" ", "")
-        != str(survey.seed if name == "seed" else survey.options.get(name)).replace(" ", "")
+        and written(option) != written(survey.seed if name == "seed" else survey.options.get(name))
     ]
     if differing:
         raise GeoacsError(
@@ -85,15 +156,17 @@ def _refuse_another_design(path: Path, survey: Survey, options: dict[str, Any]) 
 
 
 @declared(PLAN)
-def plan(frame: Path, values: Path | None, read: Reader, **options: Any) -> Result:
+def plan(frame: Path, values: Path | None, points: Path | None, read: Reader, **options: Any) -> Result:
     """Compare designs, conditions and sample sizes on a map whose values are known.
 
     \b
+        geoacs acs plan pilot.gpkg --value nests --budget 100
         geoacs acs plan pilot.gpkg --value nests --condition ">0" --condition ">2" --n 20,50 --design simple,jumped
     """
     from geoacs import acs
 
-    units, options = _prepared(read.frame(frame, values, options["id"]), **options)
+    units = _joined(read, frame, values, options)
+    units, options = _prepared(units, points=points and _points(read, points), **options)
     return acs.plan(units, **options)
 
 
@@ -103,6 +176,7 @@ def draw(frame: Path, read: Reader, **options: Any) -> Result:
 
     \b
         geoacs acs draw plots.gpkg --value nests --condition ">0" --n 40 -o survey.gpkg
+        geoacs acs draw plots.gpkg --value ape,pig --condition "ape>0" --n 20 --budget 100 -o survey.gpkg
     """
     from geoacs import acs
 
@@ -110,11 +184,34 @@ def draw(frame: Path, read: Reader, **options: Any) -> Result:
 
 
 @declared(NEXT)
-def next_units(survey: Path, values: Path | None, read: Reader, **options: Any) -> Result:
-    """Take the crew's values into SURVEY, and list the units to visit next."""
+def next_units(
+    survey: Path,
+    values: Path | None,
+    points: Path | None,
+    visited: Path | None,
+    visited_layer: str | None,
+    read: Reader,
+    **options: Any,
+) -> Result:
+    """Take the crew's values into SURVEY, and list the units to visit next.
+
+    \b
+        geoacs acs next survey.gpkg --values day1.csv
+        geoacs acs next survey.gpkg --points finds.gpx --visited searched.csv
+    """
     from geoacs.field.survey_file import update_survey
 
-    return update_survey(survey, values=values and read.table(values), **options)
+    try:
+        searched = visited and replace(read, values_layer=visited_layer).table(visited)
+    except GeoacsError as error:
+        raise error.renamed("values_layer", "--visited-layer") from error
+    return update_survey(
+        survey,
+        values=values and _placed_table(read, values),
+        points=points and _points(read, points),
+        visited=searched,
+        **options,
+    )
 
 
 acs = click.Group(

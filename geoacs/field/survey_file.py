@@ -1,33 +1,41 @@
 """A survey's GeoPackage between visits to the field: reading it, and updating it in place."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from geoacs.acs.fieldwork import Batch, Values, Visited
 from geoacs.acs.scheme import COLUMN_OPTIONS, GivenGraph, Scheme
 from geoacs.acs.survey import (
     LINKS_TABLE,
     LOG_TABLE,
+    ORDER_TABLE,
+    Queue,
     Survey,
+    SurveyOptions,
     SurveyWorkings,
     advance,
     fingerprint,
     log_entries,
 )
 from geoacs.core.arrays import FloatArray
+from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
 from geoacs.core.result import paths_of
 from geoacs.io import read_frame, read_run, read_table, run_of
 from geoacs.io.writing.database import Tables, transaction
 from geoacs.options.acs import DRAW
+from geoacs.sampling.stopping import RULES
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import numbers, quoted
+from geoacs.tables.conditions import Condition
 from geoacs.tables.ids import unit_ids
 
 # No default can stand in for these. Any other option may be newer than the file.
@@ -49,26 +57,35 @@ def read_survey(path: str | PathLike[str], *, missing: Missing = None) -> Survey
     Survey
         The survey, as far as its values take it.
     """
-    return _advance(Path(path).expanduser(), None, missing, writing=False)
+    return _advance(Path(path).expanduser(), Batch(missing=missing), writing=False)
 
 
 def update_survey(
     path: str | PathLike[str],
     *,
-    values: pd.DataFrame | Mapping[Any, float] | None = None,
+    values: Values | None = None,
+    points: gpd.GeoDataFrame | None = None,
+    visited: Visited | None = None,
     missing: Missing = None,
 ) -> Survey:
     """Take the values typed into a survey's file, and any given here, and mark the next units to visit in it.
 
-    Only the value and ``status`` columns change, in one transaction. Every value taken is added to the
-    file's ``geoacs_log`` table, so that a correction loses nothing.
+    Only the value and ``status`` columns change, and ``initial`` under a stopping rule, in one transaction.
+    Every value taken is added to the file's ``geoacs_log`` table, so that a correction loses nothing.
 
     Parameters
     ----------
     path : str or path-like
         The GeoPackage of a survey from `geoacs.acs.draw`.
     values : DataFrame or dict, optional
-        A table with the id and value columns, or values by id. They replace those typed into the file.
+        A table with the id and value columns; or by id, a value or a list of one for each column. They
+        replace those typed into the file.
+    points : GeoDataFrame, optional
+        Finds, such as GPS points. They are counted in each unit, or their value columns are summed. The
+        result replaces the unit's value.
+    visited : DataFrame or sequence, optional
+        The ids of the units that were searched. Those with no point and no value hold 0, and points in other
+        units are not taken. Without it, a unit with no point stays to be visited.
     missing : float, str or sequence, optional
         Codes for no data, besides those that the survey was drawn with.
 
@@ -77,7 +94,7 @@ def update_survey(
     Survey
         The survey as it is now stored. Its ``to_visit`` lists the next units.
     """
-    return _advance(Path(path).expanduser(), values, missing, writing=True)
+    return _advance(Path(path).expanduser(), Batch(values, points, visited, missing), writing=True)
 
 
 def is_survey(path: Path) -> bool:
@@ -86,39 +103,40 @@ def is_survey(path: Path) -> bool:
     return run is not None and run["command"] == Survey.command
 
 
-def _advance(
-    path: Path, table: pd.DataFrame | Mapping[Any, float] | None, missing: Missing, *, writing: bool
-) -> Survey:
+def _advance(path: Path, batch: Batch, *, writing: bool) -> Survey:
     with collect_warnings() as warnings:
         stored = _stored(path)
-        ids, id, value = stored.workings.scheme.ids, stored.options["id"], stored.options["value"]
+        workings, id = stored.workings, stored.options["id"]
+        ids, names = workings.scheme.ids, workings.names
+        marks = ["status", "initial"] if workings.queue else ["status"]
         # The cells are read again under the lock, so that an edit saved a moment ago is not lost.
         with transaction(path, writing=writing) as tables:
-            cells = tables.read("units", [id, value, "status"])
+            cells = tables.read("units", [id, *names, *marks])
             if cells[id].astype(str).tolist() != ids.astype(str).tolist():
                 raise GeoacsError(f"{path.name} changed while it was being read. Try again.")
-            cells.attrs = {"source": path.name, "joined": {value: (path.name, id)}}
-            typed, logged = (
-                stored.workings.intake(cells, missing).unscreened(value),
-                _last_logged(tables, ids),
-            )
+            cells.attrs = {"source": path.name, "joined": dict.fromkeys(names, (path.name, id))}
+            typed, logged = workings.typed(cells, batch.missing), _last_logged(tables, ids, names)
             before = np.where(np.isnan(logged), typed, logged)
-            stored = replace(stored, workings=replace(stored.workings, values=before))
-            survey = advance(stored, typed, table, missing)
+            survey = advance(replace(stored, workings=replace(workings, values=before)), typed, batch)
             if writing:
-                _write(tables, cells, survey, typed, logged)
-    inputs = (*survey.inputs, *paths_of(table))
+                _write(tables, cells, survey, marks, typed, logged)
+    inputs = (*survey.inputs, *paths_of(batch.table, batch.points, batch.visited))
     return replace(survey, warnings=tuple(warnings), inputs=inputs)
 
 
 def _stored(path: Path) -> Survey:
     """The survey's design on its frame, checked against what was drawn from."""
     run = run_of(path, Survey.command)
-    options, units = DRAW.restore(run["options"]), read_frame(path, layer="units")
+    stored, units = DRAW.restore(run["options"]), read_frame(path, layer="units")
     if not _ESSENTIAL.issubset(run["options"]):
         raise GeoacsError(f"{path.name}: the design in its table geoacs_run is damaged. Go back to a copy.")
-    needed = filter(None, [*(options[option.name] for option in COLUMN_OPTIONS), options["value"]])
-    if lost := [name for name in (*needed, "status") if name not in units]:
+    options = SurveyOptions({**stored, "value": stored.get("values", stored["value"])}, stored.settled)
+    needed = [*(options[option.name] for option in COLUMN_OPTIONS), *as_list(options["value"]), "status"]
+    needed += [
+        Condition.parse(options["condition"]).column,
+        any(options[name] for name in RULES) and "initial",
+    ]
+    if lost := [name for name in dict.fromkeys(filter(None, needed)) if name not in units]:
         raise GeoacsError(
             f"{path.name}: the units layer has lost its column {quoted(lost)}. Restore the name."
         )
@@ -130,26 +148,55 @@ def _stored(path: Path) -> Survey:
     if options["neighbours"] == "graph":
         options["neighbours"] = GivenGraph.of(_stored_graph(path, unit_ids(units, options["id"])))
     scheme = Scheme(units, options, stored=True)
-    drawn = np.bincount(scheme.named_units(options["initial"]), minlength=len(units))
-    if "initial" in units and (moved := drawn != np.nan_to_num(numbers(units, "initial"))).any():
-        raise GeoacsError(
-            f'{path.name}: the column "initial" no longer marks the ids that were drawn, at '
-            f"{listed(scheme.ids[moved])}. Undo the edits to that column or to the ids."
-        )
-    if fingerprint(scheme) != options["fingerprint"]:
+    workings = SurveyWorkings.of(scheme, options, _stored_queue(path, scheme, options))
+    if "initial" in units:
+        _check_marks(path, workings, options["initial"], np.nan_to_num(numbers(units, "initial")))
+    if fingerprint(workings) != options["fingerprint"]:
         warn(
-            f"{path.name}: a unit's shape, stratum, size or block was edited after the draw. The survey follows "
-            "the edit, which can bias the estimate. Undo it unless it only mends the map."
+            f"{path.name}: a unit's shape, or a column that the design uses, was edited after the draw. The survey "
+            "follows the edit, which can bias the estimate. Undo it unless it only mends the map."
         )
-    (design,) = scheme.designs([options["design"]], options["condition"], options["value"])
     return Survey(
         units=units,
         corrections=pd.DataFrame(),
         options=options,
         seed=run["seed"],
-        workings=SurveyWorkings(scheme, design, np.full(len(units), np.nan)),
+        workings=workings,
         inputs=paths_of(units),
     )
+
+
+def _check_marks(path: Path, workings: SurveyWorkings, ids: Sequence[Any], marks: FloatArray) -> None:
+    """The marks must be those of the draw; under a stopping rule, of some beginning of the order."""
+    scheme, queue = workings.scheme, workings.queue
+    if queue is None:
+        units = scheme.named_units(ids)
+    else:
+        marked = np.count_nonzero(queue.draws.by_draw(marks))
+        units = queue.draws.units_of(queue.order[: max(marked, queue.rule.minimum)])
+    if (moved := np.bincount(units, minlength=len(marks)) != marks).any():
+        raise GeoacsError(
+            f'{path.name}: the column "initial" no longer marks the ids that were drawn, at '
+            f"{listed(scheme.ids[moved])}. Undo the edits to that column or to the ids."
+        )
+
+
+def _stored_queue(path: Path, scheme: Scheme, options: SurveyOptions) -> Queue | None:
+    if (rule := scheme.stopping_rule(options["n"], options)) is None:
+        return None
+    with transaction(path, writing=False) as tables:
+        whole = {"position", "drawn"} <= {*tables.columns(ORDER_TABLE)}
+        drawn = (
+            tables.read(ORDER_TABLE, ["position", "drawn"]).sort_values("position")["drawn"] if whole else []
+        )
+    initial = scheme.initial_design
+    order = initial.names.get_indexer(pd.Index(drawn))
+    if not np.array_equal(np.sort(order), np.arange(initial.choices)):
+        raise GeoacsError(
+            f"{path.name}: its table {ORDER_TABLE}, which holds the order of the draws, no longer lists each "
+            f"{initial.noun} once. Undo the edits to that table or to the ids, or go back to a copy."
+        )
+    return Queue(rule, initial.of_size(rule.minimum), order)
 
 
 def _stored_graph(path: Path, ids: pd.Index) -> Any:
@@ -164,28 +211,36 @@ def _stored_graph(path: Path, ids: pd.Index) -> Any:
     return Graph.from_sparse(sparse.csr_array((np.ones(len(links)), ends), (len(ids), len(ids))), ids=ids)
 
 
-def _last_logged(tables: Tables, ids: pd.Index) -> FloatArray:
+def _last_logged(tables: Tables, ids: pd.Index, names: Sequence[str]) -> FloatArray:
     if not tables.columns(LOG_TABLE):  # deleted as clutter, at the price of corrections going unnoticed
-        return np.full(len(ids), np.nan)
-    log = tables.read(LOG_TABLE, ["unit", "value"]).drop_duplicates("unit", keep="last")
-    return log.set_index("unit")["value"].reindex(ids.astype(str)).to_numpy(dtype=float, na_value=np.nan)
+        return np.full((len(ids), len(names)), np.nan)
+    log = tables.read(LOG_TABLE, ["unit", "value", "variable"] if len(names) > 1 else ["unit", "value"])
+    parts = [log[log["variable"] == name] for name in names] if len(names) > 1 else [log]
+    last = (part.drop_duplicates("unit", keep="last").set_index("unit")["value"] for part in parts)
+    return np.column_stack(
+        [each.reindex(ids.astype(str)).to_numpy(dtype=float, na_value=np.nan) for each in last]
+    )
 
 
 def _write(
-    tables: Tables, cells: pd.DataFrame, survey: Survey, typed: FloatArray, logged: FloatArray
+    tables: Tables,
+    cells: pd.DataFrame,
+    survey: Survey,
+    marks: Sequence[str],
+    typed: FloatArray,
+    logged: FloatArray,
 ) -> None:
-    ids, values, status = (
-        survey.workings.scheme.ids,
-        survey.workings.values,
-        survey.units["status"].to_numpy(),
-    )
-    replaced, moved = _differ(values, typed), status != cells["status"].to_numpy()
-    tables.update("units", survey.options["value"], cells.index[replaced], values[replaced])
-    tables.update("units", "status", cells.index[moved], status[moved])
+    ids, names, values = survey.workings.scheme.ids, survey.workings.names, survey.workings.values
+    replaced = _differ(values, typed)
+    for name, column, changed in zip(names, values.T, replaced.T, strict=True):
+        tables.update("units", name, cells.index[changed], column[changed])
+    for name in marks:
+        moved = (now := survey.units[name].to_numpy()) != cells[name].to_numpy()
+        tables.update("units", name, cells.index[moved], now[moved].tolist())
     if tables.columns(LOG_TABLE):
         # A typed value is logged even if a table replaces it at once.
         for taken, new in ((typed, _differ(typed, logged)), (values, replaced)):
-            tables.append(LOG_TABLE, log_entries(ids[new], taken[new]))
+            tables.append(LOG_TABLE, log_entries(ids, names, taken, new))
 
 
 def _differ(one: FloatArray, other: FloatArray) -> np.ndarray:

@@ -6,9 +6,9 @@ from geoacs.options.shared import (
     ID,
     LEVEL,
     MISSING,
+    OTHER_LAYER,
     OUTPUT,
     READING_MAPS,
-    READING_TABLES,
     REPORT,
     REPORTING,
     SEED,
@@ -17,11 +17,11 @@ from geoacs.options.shared import (
     values_table,
 )
 
-_VALUE = Option("value", "column", "Column to estimate.", "Value field", place="form", typed=True)
+_VALUE = Option("value", "column", "Columns to estimate.", "Value field", place="form", typed=True)
 _CONDITION = Option(
     "condition",
     "text",
-    'When neighbours are added, such as ">=0.1".',
+    'When neighbours are added, such as ">=0.1", or "nests>0" for any column.',
     "Condition for adding neighbours",
     place="form",
     suggested=">0",
@@ -32,7 +32,7 @@ _DESIGN = Option(
     "How the sample grows.",
     "Design",
     default="simple",
-    choices=("simple", "jumped", "interpolated", "generalised"),
+    choices=("simple", "jumped", "interpolated", "generalised", "none"),
     place="form",
 )
 _VALUES = (
@@ -45,6 +45,30 @@ _VALUES = (
         choices=("unvisited", "zero"),
         keyword=False,
     ),
+)
+_POINTS = (
+    Option(
+        "points",
+        "map",
+        "Finds, such as GPS points, to count or sum in each unit.",
+        "Points to count in each unit, such as GPS finds",
+    ),
+    OTHER_LAYER,
+)
+_UNTIL_FOUND = Option(
+    "until_found",
+    "whole",
+    "Draw at least --n, and go on until so many networks are found.",
+    "Keep drawing until so many networks are found",
+    metavar="K",
+)
+_BUDGET = Option(
+    "budget",
+    "whole",
+    "Draw at least --n, and go on until so many units are visited.",
+    "Budget: keep drawing until so many units are visited",
+    metavar="UNITS",
+    place="form",
 )
 SCHEME = (
     ID,
@@ -79,6 +103,18 @@ SCHEME = (
         "The sample does not grow across the blocks of this column.",
         "Do not grow across the blocks of",
     ),
+    Option(
+        "known",
+        "column",
+        "Column that marks with 1 the units known to be rich. They are always visited.",
+        "Field that marks with 1 the units known to be rich",
+    ),
+    Option(
+        "primary",
+        "column",
+        "Column of transects or other primary units, of which --n whole ones are drawn.",
+        "Draw whole transects or strips, named in",
+    ),
     MISSING,
 )
 """What estimating, planning and drawing share, and a survey stores."""
@@ -94,6 +130,14 @@ _ESTIMATORS = Option(
     metavar="E,E,…",
 )
 _LIMITS = Option("limits", "choice", "Scale of the limits.", default="log", choices=("log", "t", "normal"))
+_CEILING = Option(
+    "ceiling",
+    "number",
+    "The most that one unit could hold. The limits then allow for rich units that were not seen.",
+    "Ceiling: the most that one unit could hold",
+    metavar="X",
+    place="form",
+)
 ANALYSIS = (
     _AUX,
     Option(
@@ -102,7 +146,7 @@ ANALYSIS = (
         "Its population mean, if the column is not complete.",
         "Population mean of the auxiliary field",
     ),
-    *(_ESTIMATORS, _LIMITS, LEVEL),
+    *(_ESTIMATORS, _LIMITS, _CEILING.but(several=True, metavar="X,…"), LEVEL),
 )
 """What can still be chosen when a survey is finished."""
 _SURVEY = Option("survey", "stored", "Survey's units layer.", argument=True, place="form")
@@ -112,7 +156,14 @@ ESTIMATE = Command(
     "geoacs.acs.estimate",
     (
         FRAME.but(metavar="FRAME|SURVEY"),
-        *(_VALUE, _CONDITION, *_VALUES),
+        *(_VALUE.but(several=True), _CONDITION, *_VALUES, *_POINTS),
+        Option(
+            "population_size",
+            "whole",
+            "Number of all units, if FRAME holds only the plots visited.",
+            "Number of all units, if the frame holds only the plots visited",
+            metavar="N",
+        ),
         Option(
             "n",
             "whole",
@@ -136,7 +187,16 @@ ESTIMATE = Command(
             "Or the field that marks them with 1",
             place="form",
         ),
-        *(_DESIGN, *SCHEME, *ANALYSIS, SEED, *READING_MAPS, *WRITING),
+        *(
+            _UNTIL_FOUND,
+            _BUDGET.but(place="advanced"),
+            _DESIGN,
+            *SCHEME,
+            *ANALYSIS,
+            SEED,
+            *READING_MAPS,
+            *WRITING,
+        ),
     ),
 )
 PLAN = Command(
@@ -145,28 +205,31 @@ PLAN = Command(
     (
         FRAME,
         _VALUE.but(help="Column of pilot or simulated values, known for every unit.", required=True),
-        *_VALUES,
+        *(*_VALUES, *_POINTS),
+        _BUDGET.but(
+            help="Units that you can afford to visit. Conditions and rules are compared at that effort.",
+            label="Budget: units that you can afford to visit",
+        ),
         _CONDITION.but(
-            help=f"{_CONDITION.help} Repeat it to compare several.",
+            help=f"{_CONDITION.help} Repeat it to compare several. With --budget and none, thresholds are searched.",
             label="Conditions, with semicolons between them",
-            required=True,
             repeated=True,
         ),
         Option(
             "n",
             "whole",
-            "Initial sample sizes.",
+            "Initial sample sizes; with a stopping rule, the least ones.",
             "Initial sample sizes, with commas between them",
-            required=True,
             several=True,
             metavar="N,N,…",
             place="form",
             suggested="20,50",
         ),
+        _UNTIL_FOUND.but(several=True, metavar="K,K,…"),
         _DESIGN.but(help="Designs to compare.", label="Designs", several=True, metavar="D,D,…"),
         *(*SCHEME, _AUX, _ESTIMATORS.but(help="Estimators to compare, or all.")),
         Option("replicates", "whole", "Simulated samples; 0 for the exact figures alone.", default=1000),
-        *(_LIMITS, LEVEL, SEED, *READING_MAPS, *WRITING, *SPREADING),
+        *(_LIMITS, _CEILING, LEVEL, SEED, *READING_MAPS, *WRITING, *SPREADING),
     ),
 )
 DRAW = Command(
@@ -177,16 +240,17 @@ DRAW = Command(
         Option(
             "value",
             "column",
-            "Name of the empty column for the crew's values.",
+            "Names of the empty columns for the crew's values.",
             "Name of the new field for the crew's values",
             required=True,
+            several=True,
             of=None,
             place="form",
             suggested="found",
         ),
         _CONDITION.but(required=True),
         Option("n", "whole", "Initial sample size.", required=True, place="form", suggested=30),
-        *(_DESIGN, *SCHEME, SEED, *READING_MAPS),
+        *(_UNTIL_FOUND, _BUDGET, _DESIGN, *SCHEME, SEED, *READING_MAPS),
         OUTPUT.but(label="Survey", required=True, role="survey"),
         *REPORTING,
     ),
@@ -197,7 +261,17 @@ NEXT = Command(
     (
         _SURVEY,
         *values_table("Table of values by id, besides those typed into SURVEY.", keyword=True, place="form"),
-        *(MISSING, *READING_TABLES, *REPORTING),
+        *(_POINTS[0].but(place="form"), OTHER_LAYER),
+        Option(
+            "visited",
+            "table",
+            "Table of the ids of the units that were searched. Those with no point or value hold 0.",
+            "Table of the units that were searched: with no point, they hold 0",
+            metavar="TABLE",
+            place="form",
+        ),
+        OTHER_LAYER.but(name="visited_layer", help="Its sheet or layer, if it has several."),
+        *(MISSING, *(option for option in READING_MAPS if option.name != "layer"), *REPORTING),
     ),
 )
 
@@ -213,6 +287,9 @@ TOOLS = (
         "The <b>frame</b> has one feature for every unit, visited or not. An empty value means not visited, "
         "never zero. Whenever a unit meets the <b>condition</b>, such as &gt;=0.1, its neighbours join the sample.\n"
         "Give the <b>initial sample</b> in one way: a size to draw, a list of ids, or a field that marks it with 1.\n"
+        "If the frame holds <b>only the plots visited</b>, give the number of all units. For GPS <b>points</b>, "
+        "type a name for their count as the value. With a <b>ceiling</b>, the limits allow for rich units that "
+        "were not seen.\n"
         "The log marks the estimator to quote. The interpolated design is biased; the others are not.",
         layers=("estimates", "networks", "units"),
         tags=("adaptive", "rare", "cluster", "Horvitz", "Thompson", "total"),
@@ -225,10 +302,13 @@ TOOLS = (
         PLAN,
         "Compares designs, conditions and sample sizes on a map whose values are all known, such as last "
         "year's census or a similar area.\n"
+        "With a <b>budget</b>, it says what to do with that effort. Empty the conditions and the sizes, and it "
+        "searches for them.\n"
         "An <b>efficiency</b> below 1 means that simple random sampling does better for the same effort. "
         "Budget for <b>size_95</b> units. <b>p_empty</b> is the chance of finding nothing.",
         layers=("plans",),
         tags=("adaptive", "efficiency", "sample size", "budget"),
+        needs=(("n", "budget"),),
     ),
     Tool(
         "acs_draw",
@@ -238,6 +318,7 @@ TOOLS = (
         "Draws the initial units, and writes a survey file in which their status is <b>to_visit</b>.\n"
         "Type each one's value into the new field, with 0 where there is nothing. Save the edits, and run "
         "<b>Find the next units</b>.\n"
+        "With a <b>budget</b>, the initial sample size is the least one, and more units follow one at a time.\n"
         "The survey must be saved to a new file: it will hold your field values.",
         layers=("units",),
         tags=("adaptive", "draw", "fieldwork", "crew"),
@@ -249,6 +330,8 @@ TOOLS = (
         NEXT,
         "Takes the values typed into a survey, and any in a table with its id and value columns, and marks "
         "the next units as <b>to_visit</b>.\n"
+        "It can count GPS <b>points</b> instead. A unit with no point holds 0 only if the table of the units "
+        "that were <b>searched</b> lists it.\n"
         "It updates the survey's own file, so save your edits first. Repeat it until the log says that the "
         "survey is complete, then run <b>Estimate from a survey</b>.",
         updates_input=True,

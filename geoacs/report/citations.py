@@ -16,6 +16,26 @@ ACS = (
     IRON,
 )
 STRATIFIED_ACS = ("Thompson, S. K. (1991). Stratified adaptive cluster sampling. Biometrika 78, 389–397.",)
+PRIMARY_UNITS = (
+    "Thompson, S. K. (1991). Adaptive cluster sampling: designs with primary and secondary units. Biometrics 47, "
+    "1103–1115.",
+)
+WITH_REPLACEMENT = (
+    "Félix-Medina, M. H. (2000). Analytical expressions for Rao-Blackwell estimators in adaptive cluster "
+    "sampling. Journal of Statistical Planning and Inference 84, 221–236.",
+)
+STOPPING_RULES = (
+    "Murthy, M. N. (1957). Ordered and unordered estimators in sampling without replacement. Sankhyā 18, 379–390.",
+    "Brown, J. A. and Manly, B. J. F. (1998). Restricted adaptive cluster sampling. Environmental and Ecological "
+    "Statistics 5, 49–63.",
+    "Christman, M. C. and Lan, F. (2001). Inverse adaptive cluster sampling. Biometrics 57, 1096–1105.",
+    "Salehi, M. M. and Seber, G. A. F. (2002). Unbiased estimators for restricted adaptive cluster sampling. "
+    "Australian & New Zealand Journal of Statistics 44, 63–74.",
+)
+GAMMA_LIMITS = (
+    "Fay, M. P. and Feuer, E. J. (1997). Confidence intervals for directly standardized rates: a method based on "
+    "the gamma distribution. Statistics in Medicine 16, 791–801.",
+)
 MODIFIED_DESIGNS = (
     "Park, J.-S., Kim, Y.-W. and Son, C.-K. (2007). Modified adaptive cluster sampling designs. In Korean.",
 )
@@ -47,4 +67,12 @@ KRIGED_RESERVES = (
 CLASSES = (
     "Wood, G. H., Kehn, T. M., Carter, M. D. and Culbertson, W. C. (1983). Coal resource classification system "
     "of the U.S. Geological Survey. USGS Circular 891.",
+)
+SPREAD_DRAW = (
+    "Deville, J.-C. and Tillé, Y. (1998). Unequal probability sampling without replacement through a splitting "
+    "method. Biometrika 85, 89–101.",
+)
+SHARES = (
+    "Korn, E. L. and Graubard, B. I. (1998). Confidence intervals for proportions with small expected number of "
+    "positive counts estimated from survey data. Survey Methodology 24, 193–201.",
 )

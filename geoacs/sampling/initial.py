@@ -1,7 +1,8 @@
 """Initial designs: the ways in which the first units of an adaptive sample are drawn from a frame."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,12 +12,13 @@ import pandas as pd
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import whole
-from geoacs.core.errors import GeoacsError, counted, listed, source_of
+from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.core.spelling import flag_of
 from geoacs.sampling.allocation import allocate
 from geoacs.sampling.initial_draws import Draws, IndependentDraws, StratifiedDraws
 from geoacs.sampling.primary import PrimaryDraws
 from geoacs.spatial.intake import Intake
+from geoacs.tables.ids import locate
 
 _UNIMPROVED = ("srs", "ht", "hh")
 _RAO_BLACKWELL = ("ht-rb", "ht-edge", "hh-rb", "hh-edge", "hh-networks")
@@ -59,6 +61,15 @@ class InitialDesign(ABC):
     def choices(self) -> int:
         """How many things there are to draw."""
         return self.population_size
+
+    @property
+    def names(self) -> pd.Index:
+        """The name of each thing that can be drawn."""
+        return self.ids
+
+    def units_named(self, names: Sequence[Any], find: Callable[[Sequence[Any]], IntArray]) -> IntArray:
+        """The units of a sample that is given by these names. ``find`` looks them up as the ids of units."""
+        return find(names)
 
     def of_size(self, n: int) -> Draws:
         """The draws of a sample that is still to be drawn."""
@@ -201,18 +212,43 @@ class Primary(InitialDesign):
 
     @property
     def description(self) -> str:
-        return f"simple random from the {self.choices:,} of {self.options['primary']}"
+        return f"simple random from the {self.choices:,} in column {self.options['primary']}"
 
     @property
     def choices(self) -> int:
-        return len(self.groups[1])
+        return len(self.names)
+
+    @property
+    def names(self) -> pd.Index:
+        return self.groups[1]
 
     @cached_property
     def groups(self) -> tuple[IntArray, pd.Index]:
         """Each unit's primary unit, and their names."""
         return self.intake.groups(self.options["primary"], "--primary")
 
-    def partly_held(self, units: IntArray) -> pd.Index:
+    def units_named(self, names: Sequence[Any], find: Callable[[Sequence[Any]], IntArray]) -> IntArray:
+        """Ids of units if they make up whole primary units, or else names of primary units."""
+        primary, groups = self.groups
+        column, units = self.options["primary"], None
+        with suppress(GeoacsError):
+            units = find(names)
+            if not len(self._partly_held(units)):
+                return units
+        try:
+            sample = locate(groups.rename(column), names, source=self.source)
+        except GeoacsError:
+            if units is not None:
+                return units
+            raise GeoacsError(
+                f'{self.source}: --initial is {listed(names)}. Give names from column "{column}", such as '
+                f"{listed(groups[:2])}, each once; or the ids of all their units."
+            ) from None
+        if units is not None:
+            warn(f'{self.source}: --initial is read as names in column "{column}", not as the ids of units.')
+        return PrimaryDraws(primary, len(sample)).units_of(sample)
+
+    def _partly_held(self, units: IntArray) -> pd.Index:
         """The primary units of which some, but not all, are among these units."""
         primary, names = self.groups
         held = np.bincount(primary[units], minlength=len(names))
@@ -223,7 +259,7 @@ class Primary(InitialDesign):
 
     def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
         self._refuse_repeats(units)
-        if len(partly := self.partly_held(units)):
+        if len(partly := self._partly_held(units)):
             raise GeoacsError(
                 f'{self.source}: the initial sample has only some of the units where "{self.options["primary"]}" '
                 f"is {listed(partly)}. With --primary, each is drawn whole: give all of its units, or its name."
@@ -235,7 +271,7 @@ class Primary(InitialDesign):
 def choose_initial_design(intake: Intake, ids: pd.Index, options: Mapping[str, Any]) -> InitialDesign:
     """The initial design that the options ask for. A mixture of two is refused."""
     known = dict.fromkeys(name for kind in _INITIAL_DESIGNS for name in kind.parameters)
-    given = [name for name in known if options.get(name) not in (None, False)]
+    given = [name for name in known if options[name] not in (None, False)]
     for kind in _INITIAL_DESIGNS:
         if {*kind.parameters} <= {*given} <= {*kind.parameters, *kind.implies}:
             return kind(intake, ids, options)

@@ -15,7 +15,6 @@ import numpy as np
 from scipy import sparse
 
 from geoacs.core.arrays import FloatArray, IntArray
-from geoacs.sampling.draws import stratified
 from geoacs.tables.groups import members_of
 
 _BLOCK = 2_000_000  # pairs of networks held at once
@@ -36,6 +35,10 @@ class Draws(ABC):
     degrees_of_freedom: int
     has_variance: bool
     """Whether every two units can be drawn together, without which no variance estimate is unbiased."""
+    repeats = False
+    """Whether a unit can be drawn more than once."""
+    largest_draw = 1
+    """The most units that one draw can hold."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, samples: int) -> IntArray:
@@ -136,7 +139,7 @@ class StratifiedDraws(Draws):
     def draw(self, rng: np.random.Generator, samples: int) -> IntArray:
         # Seeded plans depend on this order: all samples of one stratum are drawn before the next stratum.
         parts = [
-            stratified([members] * samples, np.full(samples, n), rng).reshape(samples, n)
+            np.array([rng.choice(members, n, replace=False) for _ in range(samples)])
             for members, n in zip(self._members, self.sample_sizes, strict=True)
         ]
         return np.hstack(parts)
@@ -177,6 +180,8 @@ class StratifiedDraws(Draws):
 
 class IndependentDraws(Draws):
     """``n`` independent draws, each of unit i with probability ``p_i``: ``q = (1 - Σ p_i)^n``."""
+
+    repeats = True
 
     def __init__(self, probabilities: FloatArray, n: int, population_size: int | None = None) -> None:
         self.probabilities, self.n = probabilities, n

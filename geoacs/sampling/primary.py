@@ -19,6 +19,7 @@ class PrimaryDraws(Draws):
     def __init__(self, primary: IntArray, n: int) -> None:
         self.primary, self.n = primary, n
         self.population_size, self.choices = len(primary), int(primary.max()) + 1
+        self.largest_draw = int(np.bincount(primary).max())
         self._simple = StratifiedDraws(np.zeros(self.choices, dtype=int), np.array([n]))
         self.expected_hits = np.full(len(primary), n / self.choices)
         self.unit_sizes = sparse.csr_array((np.ones(len(primary)), primary, np.arange(len(primary) + 1)))

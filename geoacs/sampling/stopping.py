@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import whole
 from geoacs.core.errors import GeoacsError, counted
+from geoacs.core.spelling import flag_of
 
 RULES = ("until_found", "budget")
 """The options that make a stopping rule."""
@@ -26,13 +27,15 @@ class StoppingRule:
     budget: int | None
 
     @classmethod
-    def of(cls, minimum: int, options: Mapping[str, Any], size: int, source: str) -> "StoppingRule":
+    def of(cls, minimum: int | None, options: Mapping[str, Any], size: int, source: str) -> "StoppingRule":
         """The rule that the options ask for, in a population of ``size`` units."""
         until_found, budget = (
             None if options[name] is None else whole(name, options[name]) for name in RULES
         )
-        if whole("n", minimum) < 2:
-            raise GeoacsError("With a stopping rule, --n is the least number of draws. Give 2 or more.")
+        if minimum is None or whole("n", minimum) < 2:
+            raise GeoacsError(
+                "With a stopping rule, --n is the least number of draws. Give it, as 2 or more."
+            )
         if budget is not None and budget < minimum:
             raise GeoacsError(
                 f"--budget is {budget:,}, but --n asks for at least {minimum:,} draws. The budget counts every "
@@ -49,6 +52,19 @@ class StoppingRule:
             )
         return cls(minimum, until_found, budget)
 
+    @property
+    def flags(self) -> str:
+        """Its options, for a message."""
+        return " with ".join(flag_of(name) for name in RULES if getattr(self, name))
+
+    def require_networks(self, networks: int, source: str) -> None:
+        """Refuse a rule that cannot stop on a map with only so many networks to find."""
+        if self.budget is None and networks < (self.until_found or 0):
+            raise GeoacsError(
+                f"{source}: --until-found is {self.until_found:,}, but the whole map has only "
+                f"{counted(networks, 'network')} to find. Ask for fewer, or add --budget."
+            )
+
     def is_met(self, found: FloatArray, visited: FloatArray) -> BoolArray:
         """Whether samples that hit so many networks, and visited so many units, may stop."""
         return (found >= (self.until_found or np.inf)) | (visited >= (self.budget or np.inf))
@@ -59,6 +75,20 @@ class StoppingRule:
             self.budget and f"{self.budget:,} units are visited",
         ]
         return f"until {' or '.join(end for end in ends if end)}"
+
+
+def lengthened(orders: IntArray, length: int, choices: int, rng: np.random.Generator) -> IntArray:
+    """Each row, the beginning of a random order of ``choices`` things, continued at random to this length.
+
+    >>> np.sort(lengthened(np.array([[2], [0]]), 3, 3, np.random.default_rng(0)))
+    array([[0, 1, 2],
+           [0, 1, 2]])
+    """
+    more = np.array([rng.choice(choices, length, replace=False) for _ in orders])
+    apart = np.arange(len(orders))[:, None] * choices
+    used = np.isin(more + apart, orders + apart)
+    unused_first = np.take_along_axis(more, used.argsort(axis=1, kind="stable"), axis=1)
+    return np.hstack([orders, unused_first[:, : length - orders.shape[1]]])
 
 
 def murthy(w: FloatArray, taken: BoolArray, last: BoolArray, size: int) -> tuple[FloatArray, FloatArray]:

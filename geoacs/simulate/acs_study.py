@@ -8,9 +8,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geoacs.acs.growth.networks import Networks
 from geoacs.acs.inference.family import ESTIMATORS
-from geoacs.acs.inference.intervals import SCALES
-from geoacs.acs.performance import Performance, all_networks
+from geoacs.acs.inference.intervals import SCALES, Limits
+from geoacs.acs.performance import Performance, expected_size
 from geoacs.acs.planning import plan
 from geoacs.acs.scheme import Scheme
 from geoacs.core.work import each
@@ -104,10 +105,12 @@ def _designs(piece: tuple[int, float, list[int]]) -> pd.DataFrame:
     scheme, rows = Scheme(clustered_grid(seed=0), {"jump_above": 2}), []
     for seed in seeds:
         values = clustered_grid(objects=objects, spread=spread, seed=seed)["count"].to_numpy(float)
-        for design in scheme.designs(_PARKS_DESIGNS, ">0", "count"):
-            performance = Performance(scheme.initial_design.of_size(10), all_networks(design, values), values)
-            bias, variance = performance.exact("hh")
-            rows.append((objects, spread, design.name, bias, variance + bias**2, performance.expected_size))
+        for design in scheme.designs(_PARKS_DESIGNS, ">0"):
+            draws, networks = scheme.initial_design.of_size(10), Networks.of_population(design, values)
+            error = Performance(draws, networks, values).exact("hh")
+            rows.append(
+                (objects, spread, design.name, error.bias, error.squared, expected_size(draws, networks))
+            )
     return pd.DataFrame(rows, columns=["objects", "spread", "design", "bias", "mse", "final_size"])
 
 
@@ -116,7 +119,7 @@ def _performances(
 ) -> dict[int, Performance]:
     scheme, values = Scheme(frame), frame[column].to_numpy(float)
     of = partial(Performance, values=values, aux=None if aux is None else frame[aux].to_numpy())
-    networks = all_networks(scheme.designs(["simple"], condition, column)[0], values)
+    networks = Networks.of_population(scheme.designs(["simple"], condition)[0], values)
     return {n: of(scheme.initial_design.of_size(n), networks) for n in _SIZES}
 
 
@@ -125,9 +128,9 @@ def _estimators(seeds: list[int]) -> pd.DataFrame:
     for seed in seeds:
         performance = _performances(clustered_grid(seed=seed), "count", ">0", "aux")[30]
         samples = performance.simulate(ESTIMATORS, 50, np.random.default_rng([seed, 1]))
-        truth, baseline = performance.values.mean(), performance.exact("srs")[1]
+        truth, baseline = performance.values.mean(), performance.exact("srs").variance
         for name in ESTIMATORS:
-            errors, covered = samples.rows[name][0] - truth, performance.covered(samples, name, "log", 0.95)
+            errors, covered = samples.rows[name][0] - truth, performance.covered(samples, name, Limits())
             rows.append((name, errors.mean() / truth, np.mean(errors**2) / baseline, covered.mean()))
     return pd.DataFrame(rows, columns=["estimator", "relative_bias", "relative_error", "coverage"])
 
@@ -145,8 +148,8 @@ def _limits(
     for n, performance in _performances(frame, column, condition).items():
         samples = performance.simulate(["ht"], count, np.random.default_rng([seed, n]))
         for scale in reversed(SCALES):
-            covered = performance.covered(samples, "ht", scale, 0.95)
-            lower, upper = performance.limits(samples, "ht", scale, 0.95)
+            covered = performance.covered(samples, "ht", Limits(scale))
+            lower, upper = performance.limits(samples, "ht", Limits(scale))
             width = np.nanmedian(upper - lower) / performance.values.mean()
-            rows.append((name, n, scale, covered.mean(), covered[samples.found].mean(), width))
+            rows.append((name, n, scale, covered.mean(), covered[samples.found > 0].mean(), width))
     return pd.DataFrame(rows, columns=["population", "n", "limits", "coverage", "coverage_if_found", "width"])

@@ -81,15 +81,19 @@ def sum_points(
     holder = holding_units(polygons, xy)
     if (outside := holder == OUTSIDE).any():
         _report_outside(source, source_of(frame), xy, outside, shapely.total_bounds(polygons))
-    sums = [np.bincount(holder[~outside], amount[~outside], len(frame)) for amount in amounts]
-    return np.column_stack(sums).astype(float), np.bincount(holder[~outside], minlength=len(frame))
+    inside = ~outside & ~np.isnan(amounts[0])
+    sums = [np.bincount(holder[inside], amount[inside], len(frame)) for amount in amounts]
+    return np.column_stack(sums).astype(float), np.bincount(holder[inside], minlength=len(frame))
+
+
+def _near(xy: FloatArray, box: FloatArray) -> np.ndarray:
+    low, high = box[:2], box[2:]
+    return ((xy >= low - (high - low) / 10) & (xy <= high + (high - low) / 10)).all(axis=1)
 
 
 def _report_outside(source: str, frame: str, xy: FloatArray, outside: np.ndarray, box: FloatArray) -> None:
-    low, high = box[:2], box[2:]
-    near = ((xy >= low - (high - low) / 10) & (xy <= high + (high - low) / 10)).all(axis=1)
-    if not near.any():
-        (x, y), (east, north) = np.median(xy, axis=0), (low + high) / 2
+    if not _near(xy, box).any():
+        (x, y), (east, north) = np.median(xy, axis=0), (box[:2] + box[2:]) / 2
         raise GeoacsError(
             f"{source}: the points are in another place than {frame}. They lie around x = {x:,.8g}, "
             f"y = {y:,.8g}, and its units around x = {east:,.8g}, y = {north:,.8g}. Check the CRS of each (--crs), "
@@ -102,7 +106,10 @@ def _report_outside(source: str, frame: str, xy: FloatArray, outside: np.ndarray
 
 
 def _amounts(intake: Intake, names: Sequence[str]) -> list[FloatArray]:
-    """What each point adds to each name: its value in that column; or 1, if it is labelled so or there is one name."""
+    """What each point adds to each name: its value in that column; or 1, if it is labelled so or there is one name.
+
+    A point of another kind has NaN.
+    """
     points, source = intake.table, source_of(intake.table)
     columns = {folded(column) for column in points.columns}
     absent = [name for name in names if not {folded(name), folded(name[:SHAPEFILE_NAME_LENGTH])} & columns]
@@ -136,7 +143,7 @@ def _amounts(intake: Intake, names: Sequence[str]) -> list[FloatArray]:
             f"{Intake(points).has(column, other, 'point')} of another kind than {quoted(names)}: "
             f"{cited(points, column, other)}. They are not counted."
         )
-    return [(labels == name).astype(float) for name in wanted]
+    return [np.where(other, np.nan, labels == name) for name in wanted]
 
 
 def _labels(points: gpd.GeoDataFrame, wanted: list[str]) -> tuple[str | None, np.ndarray]:
@@ -152,29 +159,21 @@ def _labels(points: gpd.GeoDataFrame, wanted: list[str]) -> tuple[str | None, np
 
 
 def check_places(frame: gpd.GeoDataFrame, table: gpd.GeoDataFrame, id: str) -> None:
-    """Refuse a table of values whose rows lie outside the units that their ids name."""
-    source, wrong = source_of(table, "the table"), np.empty(0, dtype=bool)
+    """Refuse a table of values whose rows lie outside the units that their ids name.
+
+    Coordinates in an unknown CRS, which all lie off the frame, cannot be compared with it.
+    """
+    source = source_of(table, "the table")
     with collect_warnings(quietly=True):
         table = table[~(table.geometry.isna() | table.geometry.is_empty)]
-        if not len(table):
+        if not len(table) or (frame.crs is None and table.crs is not None and table.crs.is_geographic):
             return
-        ids = unit_ids(table, id)
-        units = unit_polygons(frame)[locate(unit_ids(frame, id), ids, source=source)]
-        readings = [table]
-        if (
-            table.crs is None
-            and frame.crs is not None
-            and (np.abs(table.total_bounds) <= [360, 90] * 2).all()
-        ):
-            readings.append(table.set_crs(4326))
-        for reading in readings:
-            places = reading.set_geometry(
-                shapely.point_on_surface(reading.geometry.to_numpy()), crs=reading.crs
-            )
-            gaps = shapely.distance(units, shapely.points(coordinates(places, frame.crs)))
-            beyond = gaps > _SLACK * np.sqrt(shapely.area(units))
-            wrong = beyond if not len(wrong) or beyond.sum() < wrong.sum() else wrong
-    if wrong.any():
+        ids, polygons = unit_ids(table, id), unit_polygons(frame)
+        units = shapely.convex_hull(polygons[locate(unit_ids(frame, id), ids, source=source)])
+        xy = coordinates(table.set_crs(frame.crs) if table.crs is None and frame.crs else table, frame.crs)
+    if table.crs is None and not _near(xy, shapely.total_bounds(polygons)).any():
+        return
+    if (wrong := shapely.distance(units, shapely.points(xy)) > _SLACK * np.sqrt(shapely.area(units))).any():
         raise GeoacsError(
             f"{source}: the coordinates of {counted(int(wrong.sum()), 'row')} lie outside the units that their ids "
             f"name in {source_of(frame)}: {ids.name} {listed(ids[wrong])}. If each row is a find, give the file as "

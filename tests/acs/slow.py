@@ -1,5 +1,6 @@
 """Adaptive cluster sampling the slow and obvious way, with sets and exact binomials."""
 
+from collections import defaultdict
 from itertools import combinations
 from math import comb
 
@@ -15,10 +16,11 @@ def rook(frame):
 
 
 class Population:
-    def __init__(self, frame, threshold):
+    def __init__(self, frame, threshold, neighbours=None):
         self.y = frame["y"].to_numpy()
         self.size = len(frame)
-        self.arcs = [near if y >= threshold else set() for near, y in zip(rook(frame), self.y, strict=True)]
+        pairs = zip(neighbours or rook(frame), self.y, strict=True)
+        self.arcs = [near if y >= threshold else set() for near, y in pairs]
         reach = [self.final([i]) for i in range(self.size)]
         self.network = [frozenset(j for j in reach[i] if i in reach[j]) for i in range(self.size)]
         self.meets = self.y >= threshold
@@ -55,6 +57,23 @@ class Population:
         if version == "edge":
             return frozenset(initial) - self.edge_units(initial)
         return frozenset(self.network[i] for i in initial)
+
+    def stopped(self, groups, minimum, until_found=None, budget=None, known=()):
+        """The chance of each set of draws that a rule ends with, following every sequence. A draw is a group of units."""
+        before, going, ended = {self.network[i] for i in known}, {frozenset(): 1.0}, {}
+        while going:
+            longer = defaultdict(float)
+            for drawn, chance in going.items():
+                units = [i for group in drawn for i in groups[group]]
+                found = len({self.network[i] for i in units if self.meets[i]} - before)
+                met = found >= (until_found or 1e9) or len(self.final([*units, *known])) >= (budget or 1e9)
+                if (met and len(drawn) >= minimum) or len(drawn) == len(groups):
+                    ended[drawn] = chance
+                    continue
+                for group in set(range(len(groups))) - drawn:
+                    longer[drawn | {group}] += chance / (len(groups) - len(drawn))
+            going = longer
+        return ended
 
     def samples(self, n):
         return list(combinations(range(self.size), n))

@@ -24,7 +24,7 @@ def enumerated(request):
     size, n, seed, share = request.param
     frame = maps.irregular(size, seed, share)
     population, scheme = slow.Population(frame, 1), Scheme(frame)
-    (design,) = scheme.designs(["simple"], ">=1", "y")
+    (design,) = scheme.designs(["simple"], ">=1")
     rows = {}
     for sample in population.samples(n):
         initial = np.array(sample)
@@ -42,7 +42,7 @@ def enumerated(request):
 @pytest.mark.parametrize("name", UNBIASED)
 def test_mean_and_variance_estimates_are_unbiased(enumerated, name):
     population, rows = enumerated
-    means, variances, improved, _ = np.array([row[name] for row in rows.values()]).T
+    means, variances, improved, *_ = np.array([row[name] for row in rows.values()]).T
     assert means.mean() == pytest.approx(population.y.mean(), rel=1e-11)
     assert variances.mean() == pytest.approx(means.var(), rel=1e-9)
     if name.startswith("hh-"):

@@ -78,7 +78,7 @@ def test_a_survey_that_lacks_newer_options_is_not_damaged(frame, tmp_path):
     truth = survey.units.set_index(survey.options["id"])["y"]
     while not survey.complete:
         survey = geoacs.update_survey(path, values=truth[survey.to_visit].to_dict())
-    expected = acs.estimate(frame, value="y", condition=">=1", n=5, seed=1)
+    expected = acs.estimate(frame.assign(found=frame["y"]), value="found", condition=">=1", n=5, seed=1)
     pd.testing.assert_frame_equal(geoacs.read_survey(path).estimate().estimates, expected.estimates)
 
 

@@ -9,10 +9,11 @@ from scipy import sparse
 
 import geoacs
 from geoacs import GeoacsError, acs
-from geoacs.acs.growth.networks import grow
+from geoacs.acs.growth.networks import Networks, grow
 from geoacs.acs.inference.estimators import Estimators
 from geoacs.acs.inference.family import ESTIMATORS
-from geoacs.acs.performance import Performance, all_networks
+from geoacs.acs.inference.intervals import Limits
+from geoacs.acs.performance import Performance
 from geoacs.acs.scheme import Scheme
 from geoacs.demos import iron
 from geoacs.sampling.initial_draws import Draws, IndependentDraws
@@ -43,7 +44,7 @@ def test_thompsons_planning_table(reference):
 
 
 def test_on_a_grid_a_jump_is_two_steps_in_a_straight_line():
-    (design,) = Scheme(maps.grid(np.ones((5, 6)))).designs(["jumped"], ">0", "y")
+    (design,) = Scheme(maps.grid(np.ones((5, 6)))).designs(["jumped"], ">0")
     arcs = design.arcs(np.arange(30), np.ones(30))
     cells = list(product(range(5), range(6)))
     expected = {
@@ -57,7 +58,7 @@ def test_on_a_grid_a_jump_is_two_steps_in_a_straight_line():
 @pytest.mark.parametrize("seed", range(3))
 def test_off_a_grid_jumps_are_symmetric_and_skip_a_common_neighbour(seed):
     frame = maps.irregular(40, seed)
-    (design,) = Scheme(frame).designs(["jumped"], ">0", "y")
+    (design,) = Scheme(frame).designs(["jumped"], ">0")
     arcs = set(zip(*design.arcs(np.arange(40), np.ones(40)), strict=True))
     singly = {arc for i in range(40) for arc in zip(*design.arcs(np.array([i]), np.ones(40)), strict=True)}
     assert arcs == singly == {(k, i, j) for i, k, j in arcs}
@@ -105,7 +106,7 @@ def test_every_design_and_start_by_enumeration(design, start, within):
     frame = maps.irregular(10, 5, share=0.6)
     options = {**STARTS[start], "within": within, "jump_above": 4 if design == "generalised" else None}
     scheme, values = Scheme(frame, options), frame["y"].to_numpy()
-    (rule,) = scheme.designs([design], ">=1", "y")
+    (rule,) = scheme.designs([design], ">=1")
     assert len(rule.arcs(np.arange(10), values).tail)
     samples, chances = every_sample(frame, start)
 
@@ -150,7 +151,7 @@ def test_a_simulated_sample_gives_what_estimate_gives(design):
     frame = geoacs.simulate.clustered_grid(10, clusters=3, seed=2)
     options = {"jump_above": 2 if design == "generalised" else None}
     scheme, values, names = Scheme(frame, options), frame["count"].to_numpy(float), ESTIMATORS
-    networks = all_networks(scheme.designs([design], ">0", "count")[0], values)
+    networks = Networks.of_population(scheme.designs([design], ">0")[0], values)
     performance = Performance(scheme.initial_design.of_size(8), networks, values, frame["aux"].to_numpy())
     initial = performance.draws.draw(np.random.default_rng(0), 12)
     samples = performance.outcomes(names, initial)
@@ -161,7 +162,7 @@ def test_a_simulated_sample_gives_what_estimate_gives(design):
         ours = [
             [
                 *samples.rows[name][:2, place],
-                *np.array(performance.limits(samples, name, "log", 0.95))[:, place],
+                *np.array(performance.limits(samples, name, Limits()))[:, place],
             ]
             for name in names
         ]
@@ -178,7 +179,7 @@ def test_simulated_figures_approach_the_enumerated_ones():
     rows = pd.concat(result.estimates for result in every)
     rows["covers"] = (rows["lower"] <= frame["y"].mean()) & (frame["y"].mean() <= rows["upper"])
     for row in acs.plan(frame, n=3, replicates=1500, seed=1, **options).plans.itertuples():
-        own = rows[rows["estimator"] == row.estimator]
+        own = rows[rows["quote"] if row.quote else rows["estimator"] == row.estimator]
         assert row.variance == pytest.approx(own["mean"].var(ddof=0), rel=0.1)
         assert row.coverage == pytest.approx(own["covers"].mean(), abs=0.04)
         assert row.size_median == np.median([result.final_size for result in every])

@@ -31,7 +31,14 @@ RUNS = [
     f"acs plan frame.gpkg --values table.csv --value found {ACS} --n 8 --replicates 0 --size area --within block",
     f"acs draw frame.gpkg --value new {ACS} --n 8 --size area --within block -o out.gpkg",
     f"acs draw frame.gpkg --value new {ACS} --n 8 --strata block -o out.gpkg",
+    f"acs estimate frame.gpkg --value count,area {ACS} --n 2 --known first --primary block".replace(
+        ">0", "cover>0"
+    ),
+    f"acs estimate frame.gpkg --points holes.gpkg --value count {ACS} --n 8",
+    f"acs plan frame.gpkg --points holes.gpkg --value count {ACS} --n 2 --replicates 0 --known first --primary block",
+    f"acs draw frame.gpkg --value new {ACS} --n 2 --known first --primary block -o out.gpkg",
     "acs next survey.gpkg --values table.csv",
+    "acs next survey.gpkg --points holes.gpkg --visited holes.gpkg",
     f"krige holes.gpkg --value count --trend cover --onto frame.gpkg {KRIGING}",
     f"krige holes.gpkg --values table.csv --id id --value found --onto frame.gpkg {KRIGING}",
     "strata build frame.gpkg --pred cover --var area --range 300 --strata 2 --n 12 --by block --id id",
@@ -143,7 +150,7 @@ def type_code(path, run):
         if layer == "sample":
             database.execute("alter table sample add column found real default 4")
         database.execute(f"update {layer} set found = -9999 where id = {ROW + 1}")
-    return run.replace(" --values table.csv", "")
+    return run.replace(" --values table.csv", "").replace(" --points holes.gpkg", "")
 
 
 def test_every_option_that_names_a_column_or_a_file_is_walked():
@@ -166,7 +173,7 @@ def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
     shutil.copytree(clean, ".", dirs_exist_ok=True)
     holders = [path] if path else [each for each in paths if each not in STORED and column in read(each)]
     if f"--trend {column}" not in run:  # which alone is read from two maps
-        holders = holders[-1:] if f"--samples holes.gpkg --value {column}" in run else holders[:1]
+        holders = holders[-1:] if f" holes.gpkg --value {column}" in run else holders[:1]
     for holder in holders:
         shutil.copytree(clean, ".", dirs_exist_ok=True)
         words, sign = run, "-9999"

@@ -17,7 +17,9 @@ from tests.release.runs import RUNS, results
 RELEASE = Path(__file__).parents[1] / "files" / "release_1"
 PINNED = json.loads((RELEASE / "results.json").read_text(encoding="utf-8"))
 # Figures that the release had wrong, as patterns of "run: path", each with its reason.
-CORRECTED = {}
+CORRECTED = {
+    r"acs estimate (replace|size): \.estimates\[ht\]\.quote": "ht-rb now exists there, and is the better line",
+}
 # Later releases may add rows to a table. These columns tell its rows apart.
 ROW_KEYS = ("variable", "method", "block", "design", "condition", "n", "estimator")
 

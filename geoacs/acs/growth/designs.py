@@ -32,6 +32,8 @@ class Design(ABC):
     """The only estimators that are defined for it, or None if all are."""
     bias: ClassVar[str] = ""
     """Why its estimates are biased, if they are."""
+    skips_units: ClassVar[bool] = False
+    """Whether it needs units on the map that it does not visit."""
     sources: ClassVar[tuple[str, ...]] = ()
     """The works to cite for it, besides those for adaptive sampling as a whole."""
 
@@ -70,6 +72,7 @@ class Jumped(Design):
     """Jump over every neighbour, to the unit beyond it."""
 
     name = "jumped"
+    skips_units = True
     sources = _PARK
 
     def arcs_from(self, units: IntArray, values: FloatArray) -> Arcs:
@@ -94,6 +97,7 @@ class Generalised(Design):
     jump_above: float
 
     name = "generalised"
+    skips_units = True
     parameters: ClassVar[Mapping[str, str]] = {
         "jump_above": "a unit jumps if its value is above that number, and steps otherwise"
     }
@@ -109,6 +113,16 @@ class Generalised(Design):
     def arcs_from(self, units: IntArray, values: FloatArray) -> Arcs:
         high = Condition(">", self.jump_above)(values[units])
         return Arcs.join([steps(self.neighbourhood, units[~high]), jumps(self.neighbourhood, units[high])])
+
+
+class NotAdaptive(Design):
+    """Visit the initial units alone: the sample that adapting has to beat."""
+
+    name = "none"
+    estimators = ("srs", "srs-ratio")
+
+    def arcs_from(self, units: IntArray, values: FloatArray) -> Arcs:
+        return Arcs.join([])
 
 
 def choose_designs(names: Sequence[str], options: Mapping[str, Any]) -> list[type[Design]]:

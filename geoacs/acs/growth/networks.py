@@ -46,6 +46,11 @@ class Networks:
         known = arcs.tail[:0] if known is None else known
         return cls(label, design.condition(values), arcs, design.skips(arcs, label), known)
 
+    @classmethod
+    def of_population(cls, design: Design, values: FloatArray, known: IntArray | None = None) -> "Networks":
+        """All the networks of a map whose values are all known."""
+        return cls.of(design, design.arcs(np.arange(len(values)), values), values, known)
+
     @cached_property
     def sizes(self) -> IntArray:
         """``m_k``, without skipped units."""
@@ -88,6 +93,11 @@ class Networks:
     def certain(self) -> BoolArray:
         """Whether each network holds a known unit, and so has probability 1."""
         return np.bincount(self.label[self.known], minlength=len(self.sizes)) > 0
+
+    @cached_property
+    def finds(self) -> BoolArray:
+        """Whether each network meets the condition, and was not known."""
+        return self.rich & ~self.certain
 
     @cached_property
     def always_seen(self) -> BoolArray:

@@ -19,7 +19,7 @@ class Progress:
     def __init__(self, rule: StoppingRule, draws: Draws, networks: Networks) -> None:
         self.rule, self.draws, self.networks = rule, draws, networks
         self._touched = networks.touched_by(draws)
-        self._finds = (networks.rich & ~networks.certain).astype(float)
+        self._finds = networks.finds.astype(float)
         self._costs = np.where(networks.always_seen, 0.0, networks.sizes)
         self._start = networks.sizes @ networks.always_seen
 

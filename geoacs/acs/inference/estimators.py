@@ -34,7 +34,7 @@ class Estimators:
         self.totals = totals = networks.totals(values)
         self.touched = networks.touched_by(draws)
         self.network_sizes = networks.counted @ draws.unit_sizes
-        self.inclusion = -np.expm1(draws.log_miss(self.network_sizes))
+        self.inclusion = np.where(networks.certain, 1.0, -np.expm1(draws.log_miss(self.network_sizes)))
         self.srs_scores = draws.by_draw(values / draws.expected_hits / size)
         self.hh_scores = totals / draws.expected_draws(networks.counted) / size
         self.hh_by_draw = self.touched @ self.hh_scores
@@ -52,14 +52,12 @@ class Estimators:
         taken = np.ones(samples.shape, dtype=bool) if taken is None else taken
         starts, drawn = np.r_[0, taken.sum(axis=1).cumsum()], samples[taken]
         shape = (len(samples), self.touched.shape[0])
-        return (
-            sparse.csr_array((np.ones(len(drawn), dtype=bool), drawn, starts), shape) @ self.touched
-        ).sorted_indices()
+        draws = sparse.csr_array((np.ones(len(drawn), dtype=bool), drawn, starts), shape)
+        return (draws @ self.touched).sorted_indices()
 
     def joint_inclusion(self, networks: IntArray) -> FloatArray:
         """``α_jk`` for every pair of these networks, with ``α_k`` on the diagonal."""
-        certain = self.networks.certain[networks]
-        alone = np.where(certain, 1.0, self.inclusion[networks])
+        certain, alone = self.networks.certain[networks], self.inclusion[networks]
         joint = np.outer(alone, alone)
         if len(networks):
             for rows, covariance in self.draws.covariances(self.network_sizes[networks].toarray()):

@@ -1,6 +1,6 @@
 """Every estimator for one sample, by name: the base ones, their Rao-Blackwell and their ratio versions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from geoacs.core.errors import GeoacsError
 from geoacs.sampling.initial import InitialDesign
 from geoacs.sampling.initial_draws import IndependentDraws
 
+UNIMPROVED = ("srs", "ht", "hh")
 _PLAIN = ("srs", "ht", "ht-rb", "ht-edge", "hh", "hh-rb", "hh-edge", "hh-networks")
 ESTIMATORS = (*_PLAIN, *(f"{name}-ratio" for name in _PLAIN))
 """The estimators for an initial sample of a fixed size."""
@@ -21,12 +22,16 @@ MURTHY = "murthy"
 
 
 class Row(NamedTuple):
-    """An estimate of the mean. ``unimproved`` is the variance before any Rao-Blackwell step."""
+    """An estimate of the mean. ``unimproved`` is the variance before any Rao-Blackwell step.
+
+    A ratio version has the ``ratio`` ``T(y) / T(x)``.
+    """
 
     mean: float
     variance: float
     variance_rb: float
     unimproved: float
+    ratio: float = np.nan
 
 
 def choose(
@@ -74,7 +79,7 @@ def _obstacle(name: str, design: Design, initial: InitialDesign, aux: bool) -> s
 class Family:
     """The estimators of y from one initial sample, which ``visited`` these networks.
 
-    The ratio versions need those of x, and its known mean.
+    The ratio versions need those of x, and its known mean. The ``plain`` rows of y may be ready from a batch.
     """
 
     def __init__(
@@ -84,24 +89,18 @@ class Family:
         visited: IntArray,
         of_x: Estimators | None = None,
         aux_mean: float = np.nan,
+        plain: Mapping[str, Row] | None = None,
     ) -> None:
         self._of_y, self._of_x, self._aux_mean = of_y, of_x, aux_mean
         self._initial, self._visited = initial, visited
         self._of_residuals: dict[str, Estimators] = {}
         self._sets: dict[str, SampleSet | SequenceSet] = {}
-        self._rows: dict[tuple[Estimators, str, str], Row] = {}
+        self._rows = {(of_y, base, ""): row for base, row in (plain or {}).items()}
 
     def __getitem__(self, name: str) -> Row:
         base, _, version = name.removesuffix("-ratio").partition("-")
         row = self._row(self._of_y, base, version)
         return self._ratio(row.mean, base, version) if name.endswith("-ratio") else row
-
-    def ratio(self, name: str) -> float:
-        """``T(y) / T(x)`` of a ratio version; NaN for any other."""
-        if self._of_x is None or not name.endswith("-ratio") or np.isnan(self[name].mean):
-            return np.nan
-        base, _, version = name.removesuffix("-ratio").partition("-")
-        return self._row(self._of_y, base, version).mean / self._row(self._of_x, base, version).mean
 
     def _ratio(self, mean: float, base: str, version: str) -> Row:
         """The ratio version of an estimator T (Chao and Lin 2014).
@@ -117,7 +116,8 @@ class Family:
         if base not in self._of_residuals:
             ratio = self._row(self._of_y, base, "").mean / unimproved_x
             self._of_residuals[base] = self._of_y.less(ratio, self._of_x)
-        return self._row(self._of_residuals[base], base, version)._replace(mean=mean / of_x * self._aux_mean)
+        residuals = self._row(self._of_residuals[base], base, version)
+        return residuals._replace(mean=mean / of_x * self._aux_mean, ratio=mean / of_x)
 
     def _row(self, estimators: Estimators, base: str, version: str) -> Row:
         if (key := (estimators, base, version)) not in self._rows:
@@ -148,7 +148,7 @@ class Family:
             return Row(average.mean + certain, variance - average.variance, np.nan, variance)
 
         n = draws.n
-        unsampled = 1.0 if isinstance(draws, IndependentDraws) else 1 - n / draws.population_size
+        unsampled = 1.0 if draws.repeats else 1 - n / draws.population_size
         average = samples.moments(estimators.hh_scores, once=False)
         squares = samples.moments((estimators.hh_scores - average.mean / n) ** 2, once=False).mean
         expected = unsampled * (n * squares - average.variance) / (n - 1) if n > 1 else np.nan

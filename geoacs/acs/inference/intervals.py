@@ -13,18 +13,18 @@ SCALES = ("log", "t", "normal")
 
 
 class Evidence(NamedTuple):
-    """What limits need to know of a sample, or of each of many, besides its estimate.
+    """What limits need to know of each of some samples, besides its estimate.
 
     ``seen`` and ``certain`` are the totals of the final sample and of the known networks, over N. ``seen`` is
-    None if values can be negative. ``least_inclusion`` is π.
+    None if values can be negative. ``unseen`` is the weight in the mean of a draw that was missed, if each of
+    its units holds 1: ``(1 - π) / π / N`` for a single unit whose chance of being drawn is π.
     """
 
-    seen: FloatArray | float | None
+    seen: FloatArray | None
     certain: float
-    found: BoolArray | bool
+    found: BoolArray
     degrees_of_freedom: IntArray | int
-    least_inclusion: FloatArray | float
-    population_size: int
+    unseen: FloatArray
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Limits:
         self, mean: FloatArray, variance: ArrayLike, unimproved: ArrayLike, evidence: Evidence
     ) -> tuple[FloatArray, FloatArray]:
         """The limits of the mean. The known networks are taken out first, and added back."""
-        certain, pi = evidence.certain, evidence.least_inclusion
+        certain = evidence.certain
         seen = None if evidence.seen is None else evidence.seen - certain
         if self.ceiling is None or seen is None:
             lower, upper = confidence_limits(
@@ -52,7 +52,7 @@ class Limits:
                 found=evidence.found,
             )
         else:
-            unseen = self.ceiling * (1 - pi) / pi / evidence.population_size
+            unseen = self.ceiling * evidence.unseen
             lower, upper = gamma_limits(mean - certain, np.asarray(unimproved), unseen, self.level)
             lower, upper = np.maximum(lower, seen), np.maximum(upper, seen)
         return lower + certain, upper + certain
@@ -79,7 +79,10 @@ def gamma_limits(
     def quantile(share: float, mean: FloatArray, spread: FloatArray) -> FloatArray:
         with np.errstate(divide="ignore", invalid="ignore"):
             gamma = gammaincinv(mean**2 / spread, share) * spread / mean
-        return np.where((spread <= (1e-9 * mean) ** 2) | ((mean == 0) & (spread > 0)), mean, gamma)
+        # With no spread to go by, only what was seen can bound the total from below.
+        return np.where(
+            (spread <= (1e-9 * mean) ** 2) | (mean == 0), 0 * spread + mean * (share > 0.5), gamma
+        )
 
     estimate, variance, tail = np.maximum(estimate, 0), np.maximum(variance, 0), (1 - level) / 2
     return quantile(tail, estimate, variance), quantile(1 - tail, estimate + unseen, variance + unseen**2)

@@ -1,6 +1,6 @@
 """Estimators that other packages add, through the ``geoacs.acs_estimators`` entry points."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -10,6 +10,8 @@ import pandas as pd
 
 from geoacs.acs.inference.family import ESTIMATORS, MURTHY, Row
 from geoacs.core.errors import GeoacsError, warn
+
+_UNFORESEEN = ("until_found", "budget", "known", "primary")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +44,18 @@ def added_estimators() -> dict[str, EntryPoint]:
     }
 
 
-def run_added(entry: EntryPoint, sample: Sample, *, asked: bool) -> Row | None:
+def added_rows(added: Mapping[str, EntryPoint], wanted: Sequence[str], sample: Sample) -> dict[str, Row]:
+    """The rows of the added estimators that are wanted; or, with none wanted, of all that apply.
+
+    Some options bias any estimator that ignores them. With those, an added one runs only if it is named.
+    """
+    unforeseen = any(sample.options[name] is not None for name in _UNFORESEEN)
+    names = [name for name in wanted or (() if unforeseen else added) if name in added]
+    rows = {name: _run(added[name], sample, asked=bool(wanted)) for name in names}
+    return {name: row for name, row in rows.items() if row}
+
+
+def _run(entry: EntryPoint, sample: Sample, *, asked: bool) -> Row | None:
     """One estimator's row. Unless it was ``asked`` for by name, its failure does not stop the others."""
     try:
         if (figures := entry.load()(sample)) is not None:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import shapely
 
 from geoacs.acs.survey import Survey
-from geoacs.core.errors import counted
+from geoacs.core.errors import counted, listed
 from geoacs.report import maps
-from geoacs.report.summary import Summary, Table
+from geoacs.report.summary import Answer, Summary, Table
 from geoacs.report.symbology import Categories, Form, Layer, Shade
 from geoacs.report.view import Picture, View
 from geoacs.report.views.acs_estimate import (
@@ -19,8 +20,11 @@ from geoacs.report.views.acs_estimate import (
     as_cells,
     cite_design,
     describe_design,
+    describe_start,
     draw_classes,
+    draw_starts,
 )
+from geoacs.tables.columns import quoted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,33 +44,38 @@ class SurveyView(View[Survey]):
     def summary(self) -> Summary:
         survey, options = self.result, self.result.options
         status, waiting = survey.units["status"], survey.to_visit
-        description = survey.workings.description
+        workings, description = survey.workings, survey.workings.description
+        rule = workings.queue.rule if workings.queue else None
         facts = {
             "Frame": counted(len(status), "unit"),
             "Design": describe_design(description, options),
-            "Initial sample": f"{counted(options['n'], 'unit')}, {description.initial}, seed {survey.seed}",
+            "Initial sample": describe_start(description, workings.drawn, rule, survey.seed),
             "Progress": f"{(status == 'visited').sum():,} visited, {len(waiting):,} to visit",
         }
-        title = f"Adaptive survey of {options['value']}"
+        title = f"Adaptive survey of {listed(workings.names)}"
+        answers = [Answer("To visit", counted(len(waiting), "unit") if waiting else "none")]
         if not waiting:
-            return Summary(
-                title, facts, verdict="The survey is complete. Run `geoacs acs estimate` on its file."
-            )
+            verdict = "The survey is complete. Run `geoacs acs estimate` on its file."
+            return Summary(title, facts, verdict=verdict, answers=answers)
         places = shapely.point_on_surface(survey.units.geometry.to_numpy()[status == "to_visit"][:_LISTED])
         decimals = 5 if survey.units.crs is None or survey.units.crs.is_geographic else 1
         rows = pd.DataFrame(shapely.get_coordinates(places).round(decimals), columns=["x", "y"]).astype(str)
         rows.insert(0, "id", [str(id) for id in waiting[:_LISTED]])
         caption = "To visit" if len(waiting) <= _LISTED else f"The first {_LISTED} to visit; --json lists all"
         verdict = (
-            f'Enter "{options["value"]}" for each unit whose status is to_visit, and 0 where there is nothing. '
+            f"Enter {quoted(workings.names)} for each unit whose status is to_visit, and 0 where there is nothing. "
             "Then run `geoacs acs next` on the survey's file."
         )
-        return Summary(
-            title, facts, [Table(caption, rows, {"id": options["id"], "x": "x", "y": "y"})], verdict
-        )
+        if ahead := survey.next_draws:
+            verdict += (
+                f" To save time: if no unit to visit meets the condition, go on in this order until one does: "
+                f"{', '.join(map(str, ahead))}."
+            )
+        table = Table(caption, rows, {"id": options["id"], "x": "x", "y": "y"})
+        return Summary(title, facts, [table], verdict, answers)
 
     def layers(self) -> dict[str, Layer]:
-        id, value = self.result.options["id"], self.result.options["value"]
+        id, names = self.result.options["id"], self.result.workings.names
         units = Layer(
             "Units",
             self.result.units,
@@ -74,9 +83,10 @@ class SurveyView(View[Survey]):
             UNIT_EDGE,
             size=8,
             dotted="initial",
-            leading=(id, value, "status", "initial"),
+            leading=(id, *names, "status", "initial"),
             sampled=(self.result.units["status"] != "not_reached").to_numpy(),
-            form=Form(typed=str(value), locked=(str(id), "status", "initial")),
+            # A form has one field to fill in, and hides the others.
+            form=Form(typed=names[0], locked=(str(id), "status", "initial")) if len(names) == 1 else None,
         )
         return {"units": units}
 
@@ -93,9 +103,8 @@ class SurveyView(View[Survey]):
         survey, scheme = self.result, self.result.workings.scheme
         polygons = scheme.neighbourhood.polygons
         legend = draw_classes(ax, polygons, survey.units["status"].to_numpy(), STATUSES)
-        legend.append(
-            maps.draw_dots(ax, polygons[scheme.named_units(survey.options["initial"])], "Initial unit")
-        )
+        initial = np.bincount(scheme.named_units(survey.options["initial"]), minlength=len(polygons))
+        legend += draw_starts(ax, polygons, initial, scheme.known)
         title = (
             "The survey is complete"
             if survey.complete

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +11,14 @@ import pandas as pd
 
 from geoacs.acs.estimation import Estimate
 from geoacs.acs.scheme import Description
-from geoacs.core.errors import counted, source_of
+from geoacs.core.checks import as_list
+from geoacs.core.errors import counted, listed, source_of
+from geoacs.core.spelling import spelled
 from geoacs.report import citations, maps
-from geoacs.report.summary import Summary, Table, percent, show
+from geoacs.report.summary import Answer, Summary, Table, percent, show
 from geoacs.report.symbology import Categories, Layer, Shade
 from geoacs.report.view import Picture, View
+from geoacs.sampling.stopping import RULES, StoppingRule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,16 +27,33 @@ ROLES: dict[Any, Shade] = {
     "network": Shade("Network", "#d9572b"),
     "edge": Shade("Edge unit", "#f8d9a0"),
     "initial": Shade("Initial, condition not met", "#a9c7e0"),
+    "known": Shade("Known, condition not met", "#b9a6cf"),
     "interpolated": Shade("Skipped, value guessed", "#e9a58c"),
     "unvisited": Shade("Not visited", "#f4f4f2"),
 }
 UNIT_EDGE, _NETWORK_EDGE = "#a6a6a6", "#6b2410"
-_WORKS = {"Thompson 1991": citations.STRATIFIED_ACS, "Park, Kim and Son 2007": citations.MODIFIED_DESIGNS}
+_WORKS = {
+    "Thompson 1991": citations.STRATIFIED_ACS,
+    "Thompson 1991b": citations.PRIMARY_UNITS,
+    "Félix-Medina 2000": citations.WITH_REPLACEMENT,
+    "Park, Kim and Son 2007": citations.MODIFIED_DESIGNS,
+}
+_MEANINGS = {
+    "srs": "the initial sample alone",
+    "ht": "Horvitz-Thompson",
+    "hh": "Hansen-Hurwitz",
+    "murthy": "Murthy's estimator",
+    "-rb": "Rao-Blackwell version",
+    "-edge": "averaged over the edge units",
+    "-networks": "averaged over the networks hit",
+    "-ratio": "ratio to the auxiliary variable",
+    "quoted": "whichever line would be quoted from each sample",
+}
 _REASONS = {
-    "ht-rb": "it is unbiased, and usually the most precise",
-    "ht": "it is unbiased, and usually more precise than hh",
-    "ht-rb-ratio": "the auxiliary variable makes it more precise, at the cost of a small bias",
-    "ht-ratio": "the auxiliary variable makes it more precise, at the cost of a small bias",
+    "ht": "It is unbiased, and usually the most precise.",
+    "hh": "It is unbiased.",
+    "murthy": "It is unbiased under the stopping rule, which the usual estimators are not.",
+    "srs": "It is unbiased.",
 }
 
 
@@ -42,42 +62,114 @@ class EstimateView(View[Estimate]):
 
     def summary(self) -> Summary:
         result, options = self.result, self.result.options
-        roles = result.units["role"].value_counts()
+        description, names = result.workings.description, as_list(options["value"])
+        roles, rows = result.units["role"].value_counts(), len(result.units)
+        known = int(result.networks["known"].sum())
         facts = {
-            "Frame": f"{counted(result.population_size, 'unit')} in {source_of(result.units)}",
-            "Design": describe_design(result.workings.description, options),
-            "Initial sample": f"{counted(result.initial_size, 'unit')}, {result.workings.description.initial}"
-            + ("" if result.seed is None else f", seed {result.seed}"),
+            "Frame": f"{counted(rows, 'unit')} in {source_of(result.units)}"
+            + (f", of a population of {result.population_size:,}" if result.population_size > rows else ""),
+            "Design": describe_design(description, options),
+            "Initial sample": describe_start(
+                description, result.initial_size, result.workings.rule, result.seed
+            ),
             "Final sample": f"{counted(result.final_size, 'unit')}: {roles['network']:,} in "
-            f"{counted(len(result.networks), 'network')}, {roles['edge']:,} on their edges",
+            f"{counted(len(result.networks), 'network')}{f' ({known:,} known)' if known else ''}, "
+            f"{roles['edge']:,} on their edges",
         }
         headings = {
-            name: name for name in result.estimates.columns if not name.startswith(("quote", "total_"))
+            name: name for name in result.estimates if not name.startswith(("quote", "total_", "variable"))
         }
-        caption = f"Mean of {options['value']} per unit, with {percent(options['level'])} limits"
-        table = Table(caption, result.estimates, headings, marked="quote")
-        return Summary(f"Adaptive cluster sample of {options['value']}", facts, [table], self._verdict())
+        tables = [
+            Table(
+                f"Mean of {name} per unit, with {percent(options['level'])} limits.",
+                rows,
+                headings,
+                marked="quote",
+            )
+            for name, rows in result.estimates.groupby("variable", sort=False)
+        ]
+        key = explain_estimators(result.estimates["estimator"])
+        if result.estimates["variance_rb"].notna().any():
+            key += " variance_rb is a second, steadier estimate of the variance."
+        tables[0] = replace(tables[0], caption=f"{tables[0].caption} {key}".strip())
+        title = f"Adaptive cluster sample of {listed(names)}"
+        return Summary(title, facts, tables, spelled(self._verdict()), self.answers())
+
+    def answers(self) -> list[Answer]:
+        """Each variable's total; and with one variable, its mean."""
+        level, quoted = self.result.options["level"], self.result.estimates.query("quote")
+        answers = [
+            Answer(
+                f"Total of {row.variable}",
+                row.total,
+                row.total_lower,
+                row.total_upper,
+                level,
+                of=row.variable,
+            )
+            for row in quoted.itertuples()
+        ]
+        if len(quoted) == 1:
+            row = quoted.iloc[0]
+            answers.append(
+                Answer("Mean per unit", *row[["mean", "lower", "upper"]], level, of=row["variable"])
+            )
+        if (quoted["estimator"] == "census").all():
+            return [replace(answer, lower=np.nan, upper=np.nan) for answer in answers]
+        return answers
 
     def _verdict(self) -> str:
-        best = self.result.estimates.query("quote").iloc[0]
-        options, name = self.result.options, best["estimator"]
-        if name == "census":
-            return f"Every unit was visited: the mean is {show(best['mean'])}, and the total {show(best['total'])}."
-        biased = self.result.workings.description.biased
-        reason = "it is biased in this design" if biased else _REASONS.get(name)
-        if pd.notna(best["upper"]):
-            level = percent(options["level"])
-            limits = f"with {level} limits {show(best['total_lower'])} to {show(best['total_upper'])}"
-        else:
-            limits = "which this sample cannot bound"
+        quoted = self.result.estimates.query("quote")
+        if (quoted["estimator"] == "census").all():
+            if self.result.workings.may_be_partial:
+                return (
+                    "Every row was visited. This is the true total only if the table is the whole population. "
+                    "If it holds just the plots visited, give --population-size."
+                )
+            return "Every unit was visited, so this is the true total."
+        lines = quoted.groupby("estimator", sort=False)["variable"]
+        sentences = []
+        for name, variables in lines:
+            scope = f" for {listed(variables)}" if len(lines) > 1 else ""
+            sentences += [f"Quote {name}{meaning_of(name)}{scope}.", self._reason(name)]
+        return " ".join(filter(None, [*sentences, self._left_out(quoted)]))
+
+    def _reason(self, name: str) -> str:
+        if self.result.workings.description.biased:
+            return "It is biased in this design."
+        if name.endswith("-ratio"):
+            return "The auxiliary variable makes it more precise, at the cost of a small bias."
+        if name.startswith("hh") and self.result.estimates["estimator"].str.startswith("ht").any():
+            return (
+                "It is unbiased, and better than ht where the units that fail the condition are far from 0."
+            )
+        return _REASONS.get(name.partition("-")[0], "")
+
+    def _left_out(self, quoted: pd.DataFrame) -> str:
+        """What the limits allow for, and what they do not."""
+        result = self.result
+        if (unbounded := quoted["upper"].isna()).all():
+            cure = " With --ceiling, the most that one unit could hold, it can."
+            usable = result.options["ceiling"] is None and quoted["variance"].notna().all()
+            return f"This sample cannot bound the total.{cure if usable else ''}"
+        others = (
+            f"This sample cannot bound {listed(quoted['variable'][unbounded])}. " if unbounded.any() else ""
+        )
+        if ceilings := as_list(result.options["ceiling"]):
+            outside = " outside the known networks" if result.options["known"] else ""
+            return (
+                f"{others}The limits allow for rich units that were not seen, provided that no unit{outside} holds "
+                f"more than {' and '.join(show(ceiling) for ceiling in ceilings)}."
+            )
         return (
-            f"Quote {name}{f' ({reason})' if reason else ''}: the mean is {show(best['mean'])} per unit, "
-            f"and the total is {show(best['total'])}, {limits}."
+            f"{others}The limits leave out any rich unit that the sample did not see, and a lone unit is missed "
+            f"{how_often(result.p_missed)} of the time. To allow for that, give --ceiling: the most that one unit "
+            "could hold."
         )
 
     def layers(self) -> dict[str, Layer]:
         result, options = self.result, self.result.options
-        leading = (options["id"], options["value"], "role", "network", "initial")
+        leading = (options["id"], *as_list(options["value"]), "role", "network", "initial")
         roles = Categories("role", ROLES)
         return {
             "units": Layer(
@@ -110,12 +202,26 @@ class EstimateView(View[Estimate]):
         outlines = result.networks.geometry.to_numpy()
         width = 1.0 if len(polygons) <= maps.MANY else 0.3
         maps.draw_polygons(ax, outlines, facecolor="none", edgecolor=_NETWORK_EDGE, linewidth=width, zorder=3)
-        legend.append(maps.draw_dots(ax, polygons[result.units["initial"].to_numpy() > 0], "Initial unit"))
-        title = (
-            f"{result.options['value']} {result.options['condition']}: {result.initial_size:,} initial "
-            f"units grow to {result.final_size:,} of {result.population_size:,}"
+        legend += draw_starts(
+            ax, polygons, result.units["initial"].to_numpy(), result.workings.estimators.networks.known
         )
-        maps.finish_map(ax, result.units.crs, title, legend)
+        options, drawn = (
+            result.options,
+            counted(result.initial_size, f"initial {result.workings.description.noun}"),
+        )
+        condition = options["condition"]
+        condition = f"{options['value']} {condition}" if condition[0] in "<>=!" else condition
+        title = f"{condition}: {drawn} grow to {result.final_size:,} of {result.population_size:,}"
+        maps.finish_map(ax, result.units.crs, title + " units" * bool(options["primary"]), legend)
+
+
+def draw_starts(ax: Axes, polygons: np.ndarray, initial: np.ndarray, known: np.ndarray) -> list[Any]:
+    """A dot on each unit that was drawn, and a star on each known one. Returns the legend."""
+    legend = [maps.draw_dots(ax, polygons[initial > 0], "Initial unit")]
+    if len(known):
+        style = {"marker": "*", "color": "white", "edgecolors": "black"}
+        legend.append(maps.draw_dots(ax, polygons[known], "Known unit", size=70, **style))
+    return legend
 
 
 def as_cells(layer: Layer, polygons: np.ndarray) -> Layer:
@@ -141,11 +247,51 @@ def cite_design(description: Description, options: Mapping[str, Any]) -> list[st
         *citations.ACS,
         *(work for source in description.sources for work in _WORKS.get(source, (source,))),
         *(citations.RATIO_ESTIMATORS if options.get("aux") else ()),
+        *(citations.STOPPING_RULES if any(options.get(name) for name in RULES) else ()),
+        *(citations.GAMMA_LIMITS if options.get("ceiling") else ()),
     ]
 
 
 def describe_design(description: Description, options: Mapping[str, Any]) -> str:
     return f"{options['design']}, condition {options['condition']}, {description.growth}"
+
+
+def describe_start(description: Description, drawn: int, rule: StoppingRule | None, seed: int | None) -> str:
+    stopping = f", at least {rule.minimum:,} and {rule}" if rule else ""
+    return f"{counted(drawn, description.noun)}, {description.initial}{stopping}" + (
+        "" if seed is None else f", seed {seed}"
+    )
+
+
+def _parts(name: str) -> list[str]:
+    base, *versions = name.split("-")
+    return [base, *(f"-{version}" for version in versions)] if base in _MEANINGS else []
+
+
+def meaning_of(name: str) -> str:
+    """An estimator's name in words, in brackets; nothing for one that another package added.
+
+    >>> meaning_of("ht-rb")
+    ' (Horvitz-Thompson, Rao-Blackwell version)'
+    """
+    words = [_MEANINGS[part] for part in _parts(name) if part in _MEANINGS]
+    return f" ({', '.join(words)})" if words else ""
+
+
+def explain_estimators(names: Iterable[str]) -> str:
+    """A key to the abbreviations in these estimators' names."""
+    used = {part for name in names for part in _parts(name)}
+    key = "; ".join(f"{part}: {meaning}" for part, meaning in _MEANINGS.items() if part in used)
+    return key and f"{key}."
+
+
+def how_often(share: float) -> str:
+    """A share as a whole percentage, which is 0% or 100% only if it is so.
+
+    >>> how_often(0.924), how_often(0.9997), how_often(1)
+    ('92%', 'over 99%', '100%')
+    """
+    return "over 99%" if 0.99 < share < 1 else "under 1%" if 0 < share < 0.01 else f"{share:.0%}"
 
 
 VIEW = EstimateView

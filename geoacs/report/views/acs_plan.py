@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from geoacs.acs.cases import CASE
 from geoacs.acs.planning import Plan
 from geoacs.core.errors import counted
-from geoacs.report.summary import Summary, Table, percent, show
+from geoacs.core.spelling import spelled
+from geoacs.report.summary import Answer, Summary, Table, percent, show
 from geoacs.report.view import Picture, View
-from geoacs.report.views.acs_estimate import cite_design
+from geoacs.report.views.acs_estimate import cite_design, explain_estimators, how_often
+from geoacs.sampling.stopping import RULES, StoppingRule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CASE = ["design", "condition", "n"]
+_CASE = {
+    "design": "design",
+    "condition": "condition",
+    "n": "n",
+    "until_found": "until found",
+    "budget": "budget",
+}
 _EFFORT = {
     "expected_size": "expected size",
     "size_median": "median",
@@ -25,9 +35,18 @@ _EFFORT = {
     "p_empty": "finds nothing",
 }
 _COLOURS = ("#2b6a9b", "#d9572b", "#4c9a6a", "#8a63b0", "#b8962e", "#555555")
+_SHORTFALL = 0.03  # of coverage below the level, which a simulation can show by chance
+_TRAVEL = "That counts every unit as equally costly, though neighbours are usually cheaper to visit."
 
 
 class PlanView(View[Plan]):
+    def __init__(self, result: Plan) -> None:
+        super().__init__(result)
+        self._cases = result.plans[result.plans["quote"]]
+        self._best = result.plans[result.plans["best"]].iloc[0]
+        self._adaptive = self._cases[self._cases["design"] != "none"]
+        self._budget, self._level = result.options["budget"], result.options["level"]
+
     def summary(self) -> Summary:
         plan, options = self.result, self.result.options
         facts = {
@@ -39,7 +58,7 @@ class PlanView(View[Plan]):
             else "none",
         }
         rows = plan.plans.round({"expected_size": 1, "p_empty": 3, "coverage": 3})
-        case = {name: name for name in _CASE}
+        rows = rows[rows["quote"]] if self._budget and not options["estimators"] else rows
         figures = [
             "estimator",
             *(["bias"] if rows["bias"].any() else []),
@@ -47,86 +66,160 @@ class PlanView(View[Plan]):
             "efficiency",
             "coverage",
         ]
+        empty = "" if options["ceiling"] else "; a sample that finds nothing has none, and counts as a miss"
         precision = (
             "Precision of the mean. Efficiency above 1 beats a simple random sample of the same expected size. "
-            f"Coverage is of {percent(options['level'])} limits; a sample that finds nothing has none, "
-            "and counts as a miss."
+            f"Coverage is of {percent(self._level)} limits{empty}. {explain_estimators(rows['estimator'])}"
         )
+        stopping = " With a stopping rule, n is the least number of draws." * any(
+            options[name] for name in RULES
+        )
+        marked = "best" if rows["quote"].all() else "quote"
         tables = [
-            Table("Effort: the size of the final sample", rows.drop_duplicates(_CASE), case | _EFFORT),
-            Table(precision, rows, case | {name: name for name in figures}),
+            Table(f"Effort: the size of the final sample.{stopping}", rows[rows["quote"]], _CASE | _EFFORT),
+            Table(precision, rows, _CASE | {name: name for name in figures}, marked=marked),
         ]
-        return Summary(f"Plan for an adaptive survey of {options['value']}", facts, tables, self._verdict())
+        verdict = " ".join(filter(None, self._verdict()))
+        title = f"Plan for an adaptive survey of {options['value']}"
+        return Summary(title, facts, tables, spelled(verdict), list(self._answers()))
 
-    def _best(self) -> pd.DataFrame:
-        """The most efficient estimator of each case."""
-        rated = self.result.plans.dropna(subset="efficiency")
-        return rated.loc[rated.groupby(_CASE, sort=False)["efficiency"].idxmax()]
+    def _answers(self) -> Iterator[Answer]:
+        best = self._best
+        if self.result.adapt:
+            yield Answer("Advice", f"adapt, {self._in_words(best)}")
+        elif best["design"] == "none":
+            yield Answer(
+                "Advice", f"do not adapt. Simple random sampling does as well or better: {self._draws(best)}"
+            )
+        elif self._adaptive["efficiency"].notna().any():
+            yield Answer(
+                "Advice",
+                "do not adapt. Simple random sampling would do better, or as well, in every case here",
+            )
+        if pd.notna(best["coverage"]):
+            held = f"{how_often(best['coverage'])} of the time"
+            low, high = (how_often(share) for share in self._cases["coverage"].agg(["min", "max"]))
+            if not self.result.adapt and best["design"] != "none" and low != high:
+                held = f"{low} to {high} of the time in these cases"
+            only = "only " if self._falls_short(self._cases if "cases" in held else best) else ""
+            yield Answer(f"The {percent(self._level)} limits hold the truth", only + held)
 
-    def _verdict(self) -> str:
-        cases = self._best()
-        if not len(cases):
-            return "No case has any sampling error, so there is nothing to choose between."
-        best = cases.loc[cases["efficiency"].idxmax()]
-        described = (
-            f"the {best['design']} design with condition {best['condition']}, n = {best['n']:,} "
-            f"and {best['estimator']}, at efficiency {best['efficiency']:.2f}; "
-            f"expect {best['expected_size']:,.0f} units"
-            + (f", and {best['size_95']:,.0f} or fewer 19 times in 20." if pd.notna(best["size_95"]) else ".")
-        )
-        losing = int((cases["efficiency"].round(9) <= 1).sum())
-        travel = " That counts every unit as equally costly, though neighbours are usually cheaper to visit."
-        if losing == len(cases):
-            plainly = "Simple random sampling would do better, or as well, in every case here."
-            return f"{plainly}{travel} The nearest is {described}"
-        others = f" Simple random sampling would do better in {losing} of the {len(cases)} cases.{travel}"
-        return f"The most efficient is {described}{others if losing else ''}"
+    def _falls_short(self, rows: pd.DataFrame | pd.Series) -> bool:
+        return bool(np.all(rows["coverage"] < self._level - _SHORTFALL))
+
+    def _verdict(self) -> Iterator[str]:
+        best, plan = self._best, self.result
+        if self._cases["efficiency"].isna().all():
+            yield "No case has any sampling error, so there is nothing to choose between."
+            return
+        if self._falls_short(best) and plan.options["ceiling"] is None:
+            yield (
+                "The limits fail when a sample misses the richest units. For limits that hold, give --ceiling, the "
+                "most that one unit could hold; --known for the richest units makes them narrower."
+            )
+        if plan.adapt:
+            yield f"Its efficiency is {best['efficiency']:.2f}, where simple random sampling has 1."
+            yield self._effort_of(best)
+            stopping = self._adaptive[self._adaptive["budget"].notna()].dropna(subset="efficiency")
+            if pd.isna(best["budget"]) and len(stopping):
+                other = stopping.loc[stopping["efficiency"].idxmax()]
+                yield f"To keep closer to the budget, adapt {self._rated(other)}."
+            if not self._budget and (losing := int((self._adaptive["efficiency"].round(9) <= 1).sum())):
+                yield f"Simple random sampling would do better in {losing} of the {len(self._adaptive)} cases."
+        elif len(rated := self._adaptive.dropna(subset="efficiency")):
+            nearest = rated.loc[rated["efficiency"].idxmax()]
+            close = ", a gain too small to be sure of" if round(nearest["efficiency"], 9) > 1 else ""
+            yield f"The best way to adapt is {self._rated(nearest)}{close}."
+            yield _TRAVEL
+            yield "To run the survey without adapting, give --design none."
+        if pd.notna(best["width"]) and plan.true_mean > 0:
+            yield f"The limits are typically {show(best['width'] / plan.true_mean, 2)} times the true total apart."
+
+    def _draws(self, case: pd.Series) -> str:
+        rule = [None if pd.isna(case[name]) else int(case[name]) for name in RULES]
+        draws = counted(int(case["n"]), self.result.workings.description.noun)
+        return f"draw at least {draws}, {StoppingRule(case['n'], *rule)}" if any(rule) else f"draw {draws}"
+
+    def _in_words(self, case: pd.Series) -> str:
+        return f"with the {case['design']} design and condition {case['condition']}: {self._draws(case)}"
+
+    def _rated(self, case: pd.Series) -> str:
+        return f"{self._in_words(case)}, at efficiency {case['efficiency']:.2f}"
+
+    def _effort_of(self, case: pd.Series) -> str:
+        most = f", and {case['size_95']:,.0f} or fewer 19 times in 20" if pd.notna(case["size_95"]) else ""
+        return f"Expect to visit {case['expected_size']:,.0f} units{most}."
 
     def citations(self) -> Sequence[str]:
         return cite_design(self.result.workings.description, self.result.options)
 
     def pictures(self) -> dict[str, Picture]:
+        if self._budget:
+            return {"efficiency": self._efficiency_at_budget, "effort": self._effort_at_budget}
         return {"efficiency": self._efficiency, "effort": self._effort}
 
-    def _lines(self, cases: pd.DataFrame) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
-        """A line for each design (its colour) and condition (its marker)."""
-        colours = dict(zip(self.result.plans["design"].unique(), cycle(_COLOURS), strict=False))
-        markers = dict(zip(self.result.plans["condition"].unique(), cycle("os^Dv"), strict=False))
-        return [
-            (
-                f"{design}, {condition}",
-                rows.sort_values("n"),
-                {"color": colours[design], "marker": markers[condition]},
-            )
-            for (design, condition), rows in cases.groupby(_CASE[:2], sort=False)
-        ]
+    def _lines(self) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+        """A line for each design (its colour), and each condition and rule (its marker)."""
+        cases = self._cases.assign(
+            kind=self._cases["condition"] + self._cases["until_found"].map(_until_found)
+        )
+        colours = dict(zip(cases["design"].unique(), cycle(_COLOURS), strict=False))
+        markers = dict(zip(cases["kind"].unique(), cycle("os^Dv"), strict=False))
+        for (design, kind), rows in cases.groupby(["design", "kind"], sort=False):
+            style = {"color": colours[design], "marker": markers[kind], "ms": 4, "linewidth": 1.2}
+            yield rows.sort_values("n"), {**style, "label": f"{design}, {kind}"}
 
     def _efficiency(self, ax: Axes) -> None:
-        for label, rows, style in self._lines(self._best()):
-            ax.plot(rows["expected_size"], rows["efficiency"], ms=4, linewidth=1.2, label=label, **style)
+        for rows, style in self._lines():
+            ax.plot(rows["expected_size"], rows["efficiency"], **style)
         ax.axhline(1, color="black", linewidth=0.8, linestyle="--", label="Simple random sampling")
         ax.set(
             title="Efficiency against effort",
             xlabel="Expected final size",
-            ylabel="Efficiency of the best estimator",
+            ylabel="Efficiency of the line to quote",
         )
         ax.legend()
 
     def _effort(self, ax: Axes) -> None:
-        cases = self.result.plans.drop_duplicates(_CASE)
-        simulated = cases["size_95"].notna().all()
-        for label, rows, style in self._lines(cases):
-            ax.plot(
-                rows["n"],
-                rows["size_95" if simulated else "expected_size"],
-                ms=4,
-                linewidth=1.2,
-                label=label,
-                **style,
-            )
+        simulated = self._cases["size_95"].notna().all()
+        for rows, style in self._lines():
+            ax.plot(rows["n"], rows["size_95" if simulated else "expected_size"], **style)
         size = "95th percentile of the final size" if simulated else "Expected final size"
         ax.set(title="How far the sample grows", xlabel="Initial size", ylabel=size, ylim=(0, None))
         ax.legend()
+
+    def _bars(self, ax: Axes, column: str, mark: float, meaning: str, **style: Any) -> None:
+        """A bar for each case, with the one to follow picked out, and a line to compare them with."""
+        labels = [_label(*case) for case in self._cases[list(CASE)].itertuples(index=False)]
+        colours = np.where(self._cases["best"], _COLOURS[1], "#a9c7e0")
+        ax.barh(range(len(labels)), self._cases[column].fillna(0), color=colours, **style)
+        ax.set_yticks(range(len(labels)), labels, fontsize=min(8, 200 / len(labels)))
+        ax.axvline(mark, color="black", linewidth=0.8, linestyle="--")
+        ax.set(xlabel=meaning, ylim=(len(labels) - 0.4, -0.6))
+        ax.grid(False, axis="y")
+
+    def _efficiency_at_budget(self, ax: Axes) -> None:
+        errors = {"xerr": 2 * self._cases["efficiency_error"].fillna(0), "error_kw": {"linewidth": 0.8}}
+        self._bars(ax, "efficiency", 1, "Efficiency; simple random sampling is dashed", **errors)
+        ax.set_title(f"Precision for {self._budget:,} units")
+
+    def _effort_at_budget(self, ax: Axes) -> None:
+        self._bars(ax, "size_95", self._budget, "95th percentile of the final size; the budget is dashed")
+        ax.set_title("How far the sample can overrun")
+
+
+def _until_found(count: Any) -> str:
+    return "" if pd.isna(count) else f", until {count:,.0f} found"
+
+
+def _label(design: str, condition: str, n: int, until_found: Any, budget: Any) -> str:
+    if design == "none":
+        return f"not adaptive, n = {n:,}"
+    return (
+        f"{design} {condition}, "
+        + (f"n = {n:,}" if pd.isna(budget) else f"n ≥ {n:,} to budget")
+        + _until_found(until_found)
+    )
 
 
 VIEW = PlanView

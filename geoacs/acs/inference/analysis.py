@@ -1,0 +1,146 @@
+"""From initial samples to estimates, limits and the line to quote. Estimating and planning both come here."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from geoacs.acs.growth.networks import Networks
+from geoacs.acs.growth.sequence import Progress
+from geoacs.acs.inference.estimators import Estimators
+from geoacs.acs.inference.family import MURTHY, UNIMPROVED, Family, Row
+from geoacs.acs.inference.intervals import Evidence, Limits
+from geoacs.acs.inference.quoting import CENSUS, prefers_hh, to_quote
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.sampling.initial_draws import Draws
+from geoacs.sampling.stopping import StoppingRule
+
+
+class Samples(NamedTuple):
+    """What each of some samples gave. Each estimator has a `Row` of arrays."""
+
+    rows: dict[str, FloatArray]
+    n: IntArray
+    """The number of draws."""
+    sizes: IntArray
+    seen: FloatArray
+    """The total of the final sample, over N."""
+    found: IntArray
+    """The networks hit that meet the condition, without the known ones."""
+    hh_is_better: BoolArray
+
+    @classmethod
+    def join(cls, parts: Sequence["Samples"]) -> "Samples":
+        rows = {name: np.hstack([part.rows[name] for part in parts]) for name in parts[0].rows}
+        return cls(rows, *(np.concatenate(column) for column in list(zip(*parts, strict=True))[1:]))
+
+
+class Analysis:
+    """The estimators of one variable on some networks: those of the whole population, or of one final sample.
+
+    With a stopping ``rule``, the samples differ in their numbers of draws.
+    """
+
+    def __init__(
+        self,
+        draws: Draws,
+        networks: Networks,
+        values: FloatArray,
+        aux: FloatArray | None = None,
+        aux_mean: float | None = None,
+        rule: StoppingRule | None = None,
+    ) -> None:
+        self.draws, self.networks, self.values = draws, networks, values
+        self.of_y = Estimators(draws, networks, values)
+        self._of_x = None if aux is None else Estimators(draws, networks, aux)
+        self._aux_mean = np.nan if aux is None else float(aux.mean()) if aux_mean is None else aux_mean
+        self.progress = rule and Progress(rule, draws, networks)
+
+    def outcomes(self, names: Sequence[str], initial: IntArray, taken: BoolArray | None = None) -> Samples:
+        """The estimates and final samples of a batch of initial samples, or of the draws ``taken`` of each.
+
+        Each ratio version brings its plain version with it.
+        """
+        networks, names = self.networks, [*names, *(name.removesuffix("-ratio") for name in names)]
+        taken = np.ones(initial.shape, dtype=bool) if taken is None else taken
+        hit = self.of_y.hit(initial, taken)
+        visited = hit @ networks.reveals
+        if len(networks.known):
+            everyone = sparse.csr_array(np.ones((len(initial), 1), dtype=bool))
+            visited += everyone @ sparse.csr_array(networks.always_seen[None])
+        rows = (
+            self._fixed(names, initial, visited) if self.progress is None else self._stopped(initial, taken)
+        )
+        rows[CENSUS] = _row(np.full(len(initial), self.values.mean()), np.zeros(len(initial)))
+        return Samples(
+            rows,
+            n=taken.sum(axis=1),
+            sizes=visited @ networks.sizes,
+            seen=visited @ self._shares,
+            found=hit @ networks.finds.astype(int),
+            hh_is_better=prefers_hh(self.of_y, hit, visited),
+        )
+
+    def quoted(self, samples: Samples, names: Sequence[str], limits: Limits) -> np.ndarray:
+        """The name of the line to quote from each sample, when those ``names`` are on offer."""
+        variances = {name: Row(*samples.rows[name]).unimproved for name in names}
+        line = to_quote(variances, samples.found, samples.hh_is_better, ratio=limits.ceiling is None)
+        return np.where(self.is_census(samples), CENSUS, line)
+
+    def is_census(self, samples: Samples) -> BoolArray:
+        return samples.sizes == self.draws.population_size
+
+    def least_inclusion(self, samples: Samples) -> FloatArray:
+        """π of each sample. After a stopping rule, that of a fixed sample of the same size stands in."""
+        if self.progress:
+            return samples.n / self.draws.choices
+        return np.full(len(samples.n), self.draws.least_inclusion)
+
+    def limits(self, samples: Samples, name: str, limits: Limits) -> tuple[FloatArray, FloatArray]:
+        """The limits of the mean from each sample; NaN where there is none."""
+        mean, variance, _, unimproved, _ = samples.rows[name]
+        pi = self.least_inclusion(samples)
+        evidence = Evidence(
+            seen=samples.seen if self.values.min() >= 0 else None,
+            certain=self.of_y.certain,
+            found=samples.found > 0,
+            degrees_of_freedom=samples.n - 1 if self.progress else self.draws.degrees_of_freedom,
+            unseen=self.draws.largest_draw * (1 - pi) / pi / self.draws.population_size,
+        )
+        lower, upper = np.where(
+            self.is_census(samples), self.values.mean(), limits.of(mean, variance, unimproved, evidence)
+        )
+        return lower, upper
+
+    @cached_property
+    def _shares(self) -> FloatArray:
+        return self.networks.members @ self.values / self.draws.population_size
+
+    def _fixed(
+        self, names: Sequence[str], initial: IntArray, visited: sparse.csr_array
+    ) -> dict[str, FloatArray]:
+        bases = [base for base in UNIMPROVED if any(name.partition("-")[0] == base for name in names)]
+        rows = {base: _row(*getattr(self.of_y, base)(initial)) for base in bases}
+        if others := [name for name in dict.fromkeys(names) if name not in UNIMPROVED]:
+            table = []
+            for place, seen in enumerate(np.split(visited.indices, visited.indptr[1:-1])):
+                plain = {base: Row(*rows[base][:, place]) for base in bases}
+                family = Family(self.of_y, initial[place], seen, self._of_x, self._aux_mean, plain)
+                table.append([family[name] for name in others])
+            rows |= dict(zip(others, np.transpose(table, (1, 2, 0)), strict=True))
+        return rows
+
+    def _stopped(self, orders: IntArray, taken: BoolArray) -> dict[str, FloatArray]:
+        assert self.progress is not None
+        last = self.progress.could_be_last(orders, taken)
+        mean, variance = self.of_y.murthy(orders, taken, last)
+        # A negative variance estimate gives way to that of a fixed sample of the same size.
+        fixed = self.of_y.murthy(orders, taken, taken).variance
+        return {MURTHY: _row(mean, variance, np.where(variance > 0, variance, fixed))}
+
+
+def _row(mean: FloatArray, variance: FloatArray, unimproved: FloatArray | None = None) -> FloatArray:
+    none = np.full(len(mean), np.nan)
+    return np.array([mean, variance, none, variance if unimproved is None else unimproved, none])
