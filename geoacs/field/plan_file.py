@@ -8,7 +8,7 @@ from geoacs.io import read_frame, read_table, run_of
 from geoacs.io.writing.geopackage import select
 from geoacs.io.writing.target import FilePath
 from geoacs.sampling.design import DRAWS, POOLS, Design
-from geoacs.strata.plan import Plan
+from geoacs.strata.analysis.plan import Plan
 
 
 def read_plan(path: FilePath) -> Plan:
@@ -18,6 +18,5 @@ def read_plan(path: FilePath) -> Plan:
     present = {row["name"] for row in select(file, "SELECT name FROM sqlite_master")} & {POOLS, DRAWS}
     # Cells as they are stored, with none of the guesses that a user's table needs.
     tables = {name: pd.DataFrame(map(dict, select(file, f"SELECT * FROM {name}"))) for name in present}
-    return Plan(
-        sample, units, Design.from_tables(tables, file.name) if tables else None, run["options"]["id"]
-    )
+    design = Design.from_tables(tables, file.name) if tables or run["format_version"] > 1 else None
+    return Plan(sample, units, design, run["options"]["id"], run["options"])

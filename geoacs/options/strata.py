@@ -24,7 +24,7 @@ BUILD = Command(
     (
         FRAME,
         Option("strata", "whole", "Number of strata.", required=True, metavar="H", place="form", suggested=5),
-        Option("n", "whole", "Sample size.", place="form"),
+        Option("n", "whole", "Sample size: dwellings, or with --size areas.", "Sample size", place="form"),
         Option(
             "target_cv",
             "number",
@@ -35,12 +35,16 @@ BUILD = Command(
         Option(
             "pred",
             "column",
-            "Column of ready predictions; needs --var and --range.",
+            "Column of ready predictions.",
             "Field of ready predictions",
             typed=True,
         ),
         Option(
-            "var", "column", "Column of their error variances.", "Field of their error variances", typed=True
+            "var",
+            "column",
+            "Column of their error variances; needs --range.",
+            "Field of their error variances",
+            typed=True,
         ),
         Option(
             "samples", "map", "Or a pilot sample to krige from; needs --value.", "Pilot sample", place="form"
@@ -77,6 +81,45 @@ BUILD = Command(
             "Stratify each group of this column apart.",
             "Stratify each group of this field apart",
         ),
+        Option(
+            "per_group",
+            "switch",
+            "Reach --target-cv in every group of --by.",
+            "Reach the precision in every group",
+            default=False,
+        ),
+        Option(
+            "cluster",
+            "column",
+            "Column of each dwelling's cluster, for two stages; needs --take.",
+            "For two stages: field of each dwelling's cluster",
+            place="form",
+        ),
+        Option(
+            "size",
+            "column",
+            "Or, for a frame of areas, the column of households in each.",
+            "For a frame of areas: field of households in each",
+            typed=True,
+        ),
+        Option("take", "whole", "Dwellings to visit in each cluster or area.", metavar="M", place="form"),
+        Option("cluster_strata", "whole", "Strata to make inside each drawn cluster.", metavar="K"),
+        Option(
+            "draw",
+            "choice",
+            "Draw at random, or spread over the map. By default, one stage is random and two are spread.",
+            "Draw (by default one stage is random, two are spread)",
+            choices=("random", "spread"),
+        ),
+        Option("spare", "number", "Share of replacements to draw, such as 0.2.", metavar="SHARE"),
+        Option(
+            "method",
+            "choice",
+            "How to make the strata: OSPATS, or a baseline to compare with.",
+            "Method of making the strata",
+            default="ospats",
+            choices=("ospats", "cumrootf", "kmeans"),
+        ),
         *(*values_table(), ID, MISSING, SEED, *READING_MAPS),
         OUTPUT.but(label="Strata and sample", role="sample"),
         *(*REPORTING, *SPREADING),
@@ -108,6 +151,37 @@ ESTIMATE = Command(
             place="form",
         ),
         *values_table("Table of responses by id, if they are not in STRATA.", keyword=True, place="form"),
+        Option(
+            "by",
+            "column",
+            "Estimate each domain of this column apart.",
+            "Name of a field of domains, such as district",
+            of=None,
+            place="form",
+        ),
+        Option(
+            "aux",
+            "column",
+            "Columns known for the whole frame, such as pred, for the regression estimator.",
+            "Fields known for the whole frame, such as pred",
+            several=True,
+            metavar="COL,…",
+            of=None,
+        ),
+        Option(
+            "status",
+            "column",
+            "Column that says responded, refused or ineligible.",
+            "Field that says responded, refused or ineligible",
+            of=None,
+        ),
+        Option(
+            "listed",
+            "column",
+            "For a sample of areas, the column of households found in each.",
+            "Field of the households found in each area",
+            of=None,
+        ),
         *(ID.but(of="sample"), LEVEL, MISSING),
         *(*READING_TABLES, *WRITING),
     ),
@@ -124,20 +198,22 @@ TOOLS = (
         "Finds the strata that make a survey's mean most precise (OSPATS), shares the sample among them, "
         "and draws it.\n"
         "Give a <b>pilot sample</b> of the variable or of a proxy for it. If the frame already has predictions, "
-        "give instead their field, their variance and the practical range, among the advanced parameters.\n"
+        "give instead their field, their variance and the practical range, among the advanced parameters. With "
+        "neither, the strata are compact and of equal size.\n"
+        "For <b>two stages</b>, give the field of clusters and the dwellings to visit in each.\n"
         "The <b>sample</b> layer lists the units to visit. Save the results to a file, since the estimate needs it.",
-        layers=("sample", "units", "strata"),
-        tags=("households", "dwellings", "OSPATS", "stratified", "Neyman"),
-        needs=(("n", "target_cv"), ("samples", "pred")),
+        layers=("sample", "clusters", "units", "strata"),
+        tags=("households", "dwellings", "OSPATS", "stratified", "Neyman", "two-stage", "PPS"),
+        needs=(("n", "target_cv"),),
     ),
     Tool(
         "strata_estimate",
         "Estimate from a stratified sample",
         _GROUP,
         ESTIMATE,
-        "Estimates the mean and total after the fieldwork. Bring a table of ids and responses, or type the "
+        "Estimates means, shares and totals after the fieldwork. Bring a table of ids and responses, or type the "
         "responses into a new field of the sample layer and save them.\n"
-        "A sampled unit with no value did not respond, and the others in its stratum are reweighted.",
+        "A sampled unit with no value did not respond, and the others in its stratum or cluster are reweighted.",
         layers=("estimates",),
         tags=("households", "weights", "nonresponse", "confidence interval"),
     ),

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import GeoacsError
 
 POOLS, DRAWS = "geoacs_pools", "geoacs_draws"
-METHODS = ("random",)
+METHODS = ("random", "spread")
 _COLUMNS = {
     POOLS: {
         **{"pool": "int64", "stage": "int64", "parent": "string", "stratum": "int64", "method": "string"},
@@ -44,39 +44,22 @@ class Design:
     draws: pd.DataFrame
 
     @classmethod
-    def stratified(cls, sizes: IntArray, sample_sizes: IntArray, drawn: pd.Series) -> "Design":
-        """A stratified simple random sample, in which ``π = n_h / N_h``.
+    def of(cls, pools: pd.DataFrame, draws: pd.DataFrame) -> "Design":
+        """The design with these pools and draws.
 
         Parameters
         ----------
-        sizes : ndarray
-            ``N_h``.
-        sample_sizes : ndarray
-            ``n_h``.
-        drawn : Series
-            The ids of the sample, stratum by stratum, in the order of the draw.
+        pools : DataFrame
+            The columns of ``pools``. Any others are dropped.
+        draws : DataFrame
+            Likewise for ``draws``.
 
         Returns
         -------
         Design
-            One stage, with a pool for each stratum.
+            With each column in the type that a file stores.
         """
-        numbers = np.arange(1, len(sizes) + 1)
-        pools = {"pool": numbers, "stage": 1, "parent": None, "stratum": numbers, "method": "random"}
-        draws = {
-            "pool": np.repeat(numbers, sample_sizes),
-            "unit": id_texts(drawn),
-            "position": np.concatenate([np.arange(1, n + 1) for n in sample_sizes]),
-            "spare": 0,
-            "probability": np.repeat(sample_sizes / sizes, sample_sizes),
-            "measure": 1,
-        }
-        return cls(
-            _typed(
-                pd.DataFrame({**pools, "size": sizes, "sample_size": sample_sizes, "measure": sizes}), POOLS
-            ),
-            _typed(pd.DataFrame(draws), DRAWS),
-        )
+        return cls(_typed(pools, POOLS), _typed(draws, DRAWS))
 
     @classmethod
     def from_tables(cls, tables: dict[str, pd.DataFrame], source: str) -> "Design":
@@ -94,16 +77,12 @@ class Design:
         Design
             The design, if its two tables still agree with each other.
         """
-        damaged = GeoacsError(
-            f"{source}: its design, in the tables {POOLS} and {DRAWS}, is damaged. Restore them from a copy of "
-            "the file. Or make the plan again with the same seed, and give the responses with --values."
-        )
         try:
-            design = cls(_typed(tables[POOLS], POOLS), _typed(tables[DRAWS], DRAWS))
+            design = cls.of(tables[POOLS], tables[DRAWS])
         except (KeyError, TypeError, ValueError) as error:
-            raise damaged from error
+            raise damaged(source) from error
         if not design._is_sound():
-            raise damaged
+            raise damaged(source)
         return design
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -126,6 +105,17 @@ class Design:
         """For each row of ``draws``, its row of ``pools``."""
         return self.pools.set_index("pool").loc[self.draws["pool"]].set_axis(self.draws.index)
 
+    def first_draws(self) -> pd.DataFrame:
+        """The first stage.
+
+        Returns
+        -------
+        DataFrame
+            Its rows of ``draws``, each with its ``stratum``.
+        """
+        pools = self.pool_of_draws
+        return self.draws.assign(stratum=pools["stratum"])[pools["stage"] == 1].reset_index(drop=True)
+
     def weights(self) -> FloatArray:
         """The design weights, ``1 / π``, where ``π`` is the product of the stages' probabilities.
 
@@ -138,11 +128,6 @@ class Design:
         ----------
         Horvitz, D. G. and Thompson, D. J. (1952). A generalization of sampling without replacement from a
         finite universe. Journal of the American Statistical Association 47, 663–685.
-
-        Examples
-        --------
-        >>> Design.stratified(np.array([30, 2]), np.array([2, 2]), pd.Series([7, 3, 31, 32])).weights()
-        array([15., 15.,  1.,  1.])
         """
         pool, probability = self.pool_of_draws, self.draws["probability"]
         # 1 / (n / N) can miss a whole N / n in the last digit.
@@ -159,22 +144,46 @@ class Design:
         if pools.empty or pools.index.has_duplicates or not draws["pool"].isin(pools.index).all():
             return False
         pool, counts = self.pool_of_draws, draws["pool"][draws["spare"] == 0].value_counts()
-        # In proportion to size, a pool's probabilities cannot be checked without its whole frame.
-        equal = (draws["measure"] == 1) & (pool["measure"] == pool["size"])
+        certain = draws["probability"] == 1
+        places_left = pool["sample_size"] - certain.groupby(draws["pool"]).transform("sum")
+        measure_left = pool["measure"] - (draws["measure"] * certain).groupby(draws["pool"]).transform("sum")
+        by_size = (places_left * draws["measure"] / measure_left)[~certain]
+        first, inner = draws[pool["stage"] == 1], pools[pools["stage"] == 2]
+        held = inner.groupby("parent")["size"].sum()
         return bool(
             pools["method"].isin(METHODS).all()
+            and pools["stage"].isin([1, 2]).all()
             and not pools.duplicated(["stage", "parent", "stratum"]).any()
+            and not draws.assign(stage=pool["stage"]).duplicated(["stage", "unit"]).any()
             and (counts.reindex(pools.index) == pools["sample_size"]).all()
             and draws["probability"].between(0, 1, inclusive="right").all()
             and (pools["sample_size"] <= pools["size"]).all()
-            and (equal | (pool["method"] != "random")).all()
-            and np.allclose(
-                draws["probability"][equal], (pool["sample_size"] / pool["size"])[equal], 1e-12, 0
-            )
+            and (inner["measure"] == inner["size"]).all()
+            and np.allclose(draws["probability"][~certain], by_size, 1e-7, 0)
+            and (inner.empty or held.to_dict() == dict(zip(first["unit"], first["measure"], strict=True)))
         )
 
 
-def id_texts(ids: pd.Series) -> list[str]:
+def damaged(source: str) -> GeoacsError:
+    """The error for a stored design that contradicts itself.
+
+    Parameters
+    ----------
+    source : str
+        What the message calls the file.
+
+    Returns
+    -------
+    GeoacsError
+        With the cure.
+    """
+    return GeoacsError(
+        f"{source}: its design, in the tables {POOLS} and {DRAWS}, is damaged. Restore them from a copy of "
+        "the file. Or make the plan again with the same seed, and give the responses with --values."
+    )
+
+
+def id_texts(ids: pd.Series | pd.Index) -> list[str]:
     """Ids as a design stores them: as text, since each stage may have its own kind of id.
 
     Parameters

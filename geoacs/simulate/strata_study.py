@@ -9,7 +9,7 @@ from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.errors import collect_warnings
 from geoacs.core.work import each
 from geoacs.kriging import krige
-from geoacs.sampling.allocation import Allocator
+from geoacs.sampling.allocation import allocate
 from geoacs.simulate.households import household_grid
 from geoacs.simulate.study import Study, seed_batches
 from geoacs.spatial.planes.projection import coordinates
@@ -121,8 +121,8 @@ def _replicate(side: int, moran: float | None, seed: int) -> list[float]:
     features = np.c_[pred / (pred.std() or 1), xy / xy.std()]
 
     def efficiency(labels: IntArray, column: str) -> float:
-        allocator = Allocator(np.bincount(labels), units.objectives(labels, correlate), "neyman")
-        return true_efficiency(frame[column].to_numpy(), labels, allocator.sample_sizes(_sample_size(side)))
+        sizes = allocate(_sample_size(side), np.bincount(labels), units.objectives(labels, correlate))
+        return true_efficiency(frame[column].to_numpy(), labels, sizes)
 
     correlate = units.mesh(1e-3)
     ospats = stratify(units, _STRATA, tries=4).labels

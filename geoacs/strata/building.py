@@ -2,117 +2,31 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
-from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.caps import check_cap
-from geoacs.core.checks import one_of, positive, seed_or_fresh, whole
+from geoacs.core.arrays import IntArray
+from geoacs.core.checks import seed_or_fresh
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
-from geoacs.core.result import Result, paths_of
-from geoacs.kriging import Kriged, Variogram
-from geoacs.kriging.variogram import stretched
+from geoacs.core.result import paths_of
+from geoacs.kriging import Variogram
 from geoacs.options.strata import BUILD
-from geoacs.sampling import draws
-from geoacs.sampling.allocation import Allocator
-from geoacs.sampling.design import Design
-from geoacs.spatial.areas import areas_of
 from geoacs.spatial.intake import Intake
-from geoacs.spatial.planes.projection import coordinates, planar_crs
-from geoacs.strata.ospats.grouping import stratify_groups
-from geoacs.strata.ospats.objective import COVARIANCES, Units
 from geoacs.strata.ospats.search import EXACT_UP_TO
-from geoacs.strata.predictions import Predictions, predictions
+from geoacs.strata.planning.choices import Choices
+from geoacs.strata.planning.outlook import Outlook
+from geoacs.strata.planning.predictions import predictions
+from geoacs.strata.planning.selection import select
+from geoacs.strata.planning.stage import Population, population
+from geoacs.strata.planning.stratifying import stratify_groups
+from geoacs.strata.planning.tables import group_table, sample_table, strata_table
+from geoacs.strata.result import Strata, Workings
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import find_column, with_columns
 from geoacs.tables.groups import members_of
 from geoacs.tables.ids import with_ids
-
-
-@dataclass(frozen=True, eq=False)
-class Workings:
-    """What the strata were made from, and how the sample was drawn.
-
-    Attributes
-    ----------
-    predictions : Predictions
-        Each unit's prediction and error variance.
-    design : Design
-        The design, which the plan's file stores.
-    """
-
-    predictions: Predictions
-    design: Design
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Strata(Result):
-    """Strata, and a sample drawn from them.
-
-    Attributes
-    ----------
-    units : GeoDataFrame
-        The frame with each unit's ``stratum``, from 1; empty for a unit with no prediction.
-    strata : DataFrame
-        Each ``stratum`` with its ``size``, ``mean`` prediction, ``spread``, ``sample_size`` and ``weight``,
-        and its ``group`` if ``by`` was given.
-    sample : GeoDataFrame
-        The units to visit, with their ``weight``, ``stratum_size`` and ``population_size``.
-    gains : DataFrame
-        The rough ``efficiency`` of neighbouring numbers of ``strata``.
-    objective : float
-        ``Σ O_h / N``, which the strata minimise.
-    exact : bool
-        Whether the objective is exact. It is approximate past 30,000 units in a group.
-    predicted_variance : float
-        The variance that the estimated mean is predicted to have.
-    efficiency : float
-        The predicted variance of a simple random sample of the same size, over ``predicted_variance``.
-    kriged : Kriged or None
-        The kriging, if it was done here.
-    workings : Workings
-        For geoacs's own reports and estimates. It may change in any release.
-    """
-
-    units: gpd.GeoDataFrame
-    strata: pd.DataFrame
-    sample: gpd.GeoDataFrame
-    gains: pd.DataFrame
-    objective: float
-    exact: bool
-    predicted_variance: float
-    efficiency: float
-    kriged: Kriged | None
-    workings: Workings
-
-    command = "strata build"
-
-    @cached_property
-    def areas(self) -> gpd.GeoDataFrame:
-        """The ``strata`` table with the ground that each stratum covers."""
-        labels = self.units["stratum"].fillna(0).to_numpy(dtype=int) - 1
-        shapes = areas_of(self.units[labels >= 0], labels[labels >= 0])
-        return gpd.GeoDataFrame(self.strata, geometry=shapes, crs=self.units.crs)
-
-    def _figures(self) -> dict[str, Any]:
-        names = ("objective", "exact", "predicted_variance", "efficiency", "strata", "gains")
-        return {
-            "population_size": int(self.strata["size"].sum()),
-            "sample_size": len(self.sample),
-            "unstratified": int(self.units["stratum"].isna().sum()),
-            **{name: getattr(self, name) for name in names},
-            "variogram": self.kriged and self.kriged.to_dict()["variogram"],
-        }
-
-    def _layers(self) -> dict[str, pd.DataFrame]:
-        layers = {"units": self.units, "strata": self.areas, "sample": self.sample, "gains": self.gains}
-        return layers | self.workings.design.tables()
 
 
 def build(
@@ -137,6 +51,14 @@ def build(
     covariance: str = "geometric",
     allocation: str = "neyman",
     by: str | None = None,
+    per_group: bool = False,
+    cluster: str | None = None,
+    size: str | None = None,
+    take: int | None = None,
+    cluster_strata: int | None = None,
+    draw: str | None = None,
+    spare: float | None = None,
+    method: str = "ospats",
     id: str | None = None,
     missing: Missing = None,
     seed: int | None = None,
@@ -145,7 +67,7 @@ def build(
     """Stratify a frame by predictions and their errors, allocate a sample and draw it.
 
     OSPATS (de Gruijter, Minasny and McBratney 2015) finds the strata that minimise the expected variance
-    of the estimated mean.
+    of the estimated mean. With no predictions at all, the strata are compact and of equal size.
 
     Parameters
     ----------
@@ -154,13 +76,13 @@ def build(
     strata : int
         H, the number of strata; with ``by``, in each group.
     n : int, optional
-        The sample size. Give this or ``target_cv``.
+        The sample size, in rows of the frame: dwellings, or with ``size`` areas. Give this or ``target_cv``.
     target_cv : float, optional
         The coefficient of variation that the mean should reach, such as 0.02.
     pred : str, optional
-        The column of ready predictions. It needs ``var`` and ``range``. Give this or ``samples``.
+        The column of ready predictions, in place of ``samples``. Without ``var`` they have no error.
     var : str, optional
-        The column of their error variances.
+        The column of their error variances. It needs ``range``.
     range : float, optional
         The practical range of the errors. With ``samples``, it is fitted if not given.
     samples : GeoDataFrame, optional
@@ -189,6 +111,26 @@ def build(
         Makes ``n_h`` proportional to ``O_h``, to ``N_h``, or to ``N_h O_h``.
     by : str, optional
         A column of groups, such as provinces, to stratify apart.
+    per_group : bool, default False
+        Make ``target_cv`` hold in every group of ``by``.
+    cluster : str, optional
+        The column that names each dwelling's cluster, such as its census block. Clusters are then stratified
+        and drawn in proportion to their size, and ``take`` dwellings are drawn in each.
+    size : str, optional
+        For a frame of areas, the column with the number of households in each. Areas are drawn in proportion
+        to it, and the crews draw the households.
+    take : int, optional
+        The number of dwellings to visit in each cluster or area. A smaller cluster gives all that it has.
+    cluster_strata : int, optional
+        The number of OSPATS strata to make inside each drawn cluster.
+    draw : {"random", "spread"}, optional
+        ``"spread"`` spreads the sample over the map, and within a cluster over the predictions. It is the
+        default with ``cluster`` or ``size``, and ``"random"`` is the default without.
+    spare : float, optional
+        Also draw this share, such as 0.2, of ranked replacements in each stratum or cluster.
+    method : {"ospats", "cumrootf", "kmeans"}, default "ospats"
+        How to make the strata. The other two are baselines: the cumulative √f rule on the predictions, and
+        k-means on prediction and position.
     id : str, optional
         The column of ids that responses will carry. If none is obvious, ``unit_id`` numbers the rows.
     missing : number, str or sequence of them, optional
@@ -213,10 +155,15 @@ def build(
         D²_ij = (p_i − p_j)² / R² + v_i + v_j − 2 c_ij
         O_h   = √(Σ D²_ij), over the pairs i < j in stratum h
 
-        objective          = Σ O_h / N
-        predicted_variance = Σ O_h² (1 / n_h − 1 / N_h) / N²
+        objective = Σ O_h / N
 
-    A simple random sample of ``n_h`` is drawn from the ``N_h`` units of each stratum, with weight ``N_h / n_h``.
+    Clusters of sizes ``M_i`` and ``M_j`` count ``M_i M_j`` times in that sum. A random draw of ``n_h`` from the
+    ``N_h`` units of each stratum has::
+
+        predicted_variance = Σ N_h² S_h² (1 / n_h − 1 / N_h) / N²
+
+    With ready predictions ``S_h = O_h / N_h``. After kriging, ``S_h² = var_h(p) + c · mean_h(v)``, where ``c``
+    is the pilot's squared leave-one-out errors over their stated variances.
 
     References
     ----------
@@ -234,143 +181,90 @@ def build(
     given = dict(locals())
     with collect_warnings() as warnings:
         intake = Intake.of_map(frame, "units", missing)
-        frame = intake.table
-        check_cap("strata", strata := whole("strata", strata), "--strata", "Choose fewer.")
-        one_of("covariance", covariance, COVARIANCES)
-        one_of("allocation", allocation, BUILD["allocation"].choices)
-        if positive("r2", r2) > 1:
-            raise GeoacsError(f"--r2 is {r2:g}, but a squared correlation is at most 1.")
-        _check_effort(n, target_cv, strata, len(frame), source_of(frame))
-        seed = seed_or_fresh(seed)
-        frame, id = with_ids(frame, id)
-        by = by and find_column(frame, by, option="--by")
+        frame, id = with_ids(intake.table, id)
+        columns = {
+            name: given[name] and find_column(frame, given[name], option=BUILD[name].flag)
+            for name in ("by", "cluster", "size")
+        }
+        choices, seed, source = Choices.of(given | columns), seed_or_fresh(seed), source_of(frame)
+        _check_n(choices, choices.strata, len(frame), source)
+        intake = Intake(frame, intake.codes)
+        known = predictions(intake, samples, given, seed, executor)
+        everyone = population(intake, known, id, choices)
+        groups, units = _groups(everyone, choices, source), everyone.stage.units
+        _check_n(choices, choices.strata * len(groups), len(everyone.rows), source, len(units))
 
-        known = predictions(Intake(frame, intake.codes), samples, given, seed, executor)
-        usable = _usable(known, id)
-        xy = stretched(coordinates(frame.geometry[usable], planar_crs(frame)), *known.anisotropy)
-        units = Units(
-            xy - xy.min(axis=0), known.pred[usable] / np.sqrt(r2), known.var[usable], known.range, covariance
-        )
-        groups, names = _groups(
-            Intake(frame[usable] if by else frame, intake.codes), int(usable.sum()), by, strata
-        )
-        _check_effort(n, target_cv, strata * len(groups), len(units), source_of(frame))
-
-        found = stratify_groups(units, groups, strata, allocation, executor)
-        labels, allocator = found.labels, found.allocator
-        n = n or _n_for(allocator, target_cv, known.pred[usable].mean())
-        table = _strata_table(allocator, n, labels, known.pred[usable], names)
-        if not found.simple_random.objectives.any():
+        found = stratify_groups(units, groups, choices.strata, method if known.exist else "compact", executor)
+        if known.exist and not (np.ptp(units.pred) or units.var.any()):
             warn("The predictions are all equal and have no error, so any strata are as good as any others.")
+        outlook = Outlook(everyone, found, known, choices)
+        design, places = select(everyone, found.labels, outlook.sample_sizes, choices, seed, executor)
 
         stratum = np.zeros(len(frame), dtype=int)
-        stratum[usable] = labels + 1
-        stratified = with_columns(known.frame, {"stratum": pd.arrays.IntegerArray(stratum, ~usable)})
-        sample, design = _draw(stratified, stratum, table, frame[id], seed)
+        stratum[everyone.rows] = found.labels[everyone.owner] + 1
+        stratified = with_columns(known.frame, {"stratum": pd.arrays.IntegerArray(stratum, stratum == 0)})
+        sample = sample_table(stratified, outlook, design, places)
+        table, first = strata_table(outlook, sample), design.first_draws()
     return Strata(
         units=stratified,
         strata=table,
         sample=sample,
-        gains=found.gains(strata, n),
-        objective=float(allocator.objectives.sum() / len(units)),
+        gains=outlook.gains(),
+        precision=outlook.precision(),
+        groups=group_table(outlook, table),
+        objective=float(found.objectives.sum() / units.weighted(np.ones(len(units))).sum())
+        if known.exist
+        else np.nan,
         exact=max(map(len, groups)) <= EXACT_UP_TO,
-        predicted_variance=allocator.variance(n),
-        efficiency=found.efficiency(n),
+        predicted_variance=outlook.variance,
+        efficiency=outlook.efficiency,
         kriged=known.kriged,
         options=BUILD.record(
-            {**given, "strata": strata, "by": by, "id": given["id"] and id}, n=n, range=known.range, id=id
+            {**given, **columns, "strata": choices.strata, "id": given["id"] and id},
+            n=int(outlook.sample_sizes.sum()) * choices.per_draw,
+            range=known.range if known.kriged else range,
+            draw=choices.draw,
+            id=id,
         ),
         seed=seed,
         warnings=tuple(warnings),
-        workings=Workings(known, design),
+        workings=Workings(outlook, design, places[: len(first)][first["spare"] == 0]),
         inputs=paths_of(frame, samples),
     )
 
 
-def _draw(
-    units: gpd.GeoDataFrame, stratum: IntArray, strata: pd.DataFrame, ids: pd.Series, seed: int
-) -> tuple[gpd.GeoDataFrame, Design]:
-    """The sample, in the frame's order, and its design. ``stratum`` is 0 for a unit that is in none."""
-    sizes, sample_sizes = strata["size"].to_numpy(), strata["sample_size"].to_numpy()
-    covered = np.flatnonzero(stratum)
-    members = members_of(stratum[covered] - 1)
-    drawn = covered[draws.stratified(members, sample_sizes, np.random.default_rng(seed))]
-    design = Design.stratified(sizes, sample_sizes, ids.iloc[drawn])
-    order = np.argsort(drawn)
-    columns = {
-        "weight": design.weights()[order],
-        "stratum_size": sizes[stratum[drawn[order]] - 1],
-        "population_size": np.full(len(drawn), len(covered)),
-    }
-    return with_columns(units.iloc[drawn[order]], columns), design
-
-
-def _check_effort(n: int | None, target_cv: float | None, strata: int, size: int, source: str) -> None:
-    if (n is None) == (target_cv is None):
+def _check_n(choices: Choices, strata: int, rows: int, source: str, clusters: int | None = None) -> None:
+    if (n := choices.n) is None:
+        return
+    take, draws = choices.per_draw, -(-n // choices.per_draw)
+    asked = f"--n is {n:,}" + (f", which is {counted(draws, 'cluster')} of {take}" if choices.cluster else "")
+    if draws < 2 * strata:
         raise GeoacsError(
-            "Give either the sample size (--n) or the precision that it should reach (--target-cv)."
+            f"{asked}, but a variance needs two {choices.noun}s from each of {counted(strata, 'stratum', 'strata')}. "
+            f"Choose --n of at least {2 * strata * take}, or fewer strata{', or a smaller --take' * (take > 1)}."
         )
-    if target_cv is not None and positive("target_cv", target_cv) >= 1:
-        raise GeoacsError(f"--target-cv is {target_cv:g}. Give a share, such as 0.02 for 2%.")
-    if n is not None and whole("n", n) < 2 * strata:
+    if n > rows:
         raise GeoacsError(
-            f"--n is {n}, but a variance needs two units from each of {counted(strata, 'stratum', 'strata')}. "
-            f"Choose --n of at least {2 * strata}, or fewer strata."
+            f"{source}: --n is {n:,}, but only {rows:,} units can be drawn. Choose a smaller --n."
         )
-    if n is not None and n > size:
+    if clusters is not None and draws > clusters:
         raise GeoacsError(
-            f"{source}: --n is {n:,}, but only {size:,} units can be drawn. Choose a smaller --n."
+            f"{source}: {asked}, but there are only {clusters:,} clusters. Choose a smaller --n, or a larger --take."
         )
-
-
-def _usable(known: Predictions, id: str) -> BoolArray:
-    shapes = known.frame.geometry.to_numpy()
-    usable = ~(np.isnan(known.pred + known.var) | shapely.is_missing(shapes) | shapely.is_empty(shapes))
-    if not usable.any():
-        raise GeoacsError(
-            f"{source_of(known.frame)}: no unit has both a prediction and a variance. Check both."
-        )
-    if not usable.all():
+    if clusters is not None and n % take:
         warn(
-            f"{counted(int(np.sum(~usable)), 'unit')} with no prediction, variance or place "
-            f"({id} {listed(known.frame[id][~usable])}): kept in the output with no stratum. The sample and "
-            "its estimates do not cover them."
+            f"--n {n:,} is no multiple of --take {take}, so {draws:,} clusters are drawn, "
+            f"for {draws * take:,} dwellings."
         )
-    return usable
 
 
-def _groups(intake: Intake, size: int, by: str | None, strata: int) -> tuple[list[IntArray], pd.Index | None]:
-    codes, names = (np.zeros(size, dtype=int), None) if by is None else intake.groups(by)
-    if (small := np.bincount(codes) < 2 * strata).any():
-        where = "the frame has" if names is None else f'"{by}" {listed(names[small])} has'
+def _groups(everyone: Population, choices: Choices, source: str) -> list[IntArray]:
+    sizes, names, strata = np.bincount(everyone.groups), everyone.group_names, choices.strata
+    if (small := sizes < 2 * strata).any():
+        where = "the frame has" if names is None else f'"{choices.by}" {listed(names[small])} has'
+        what = f"{choices.noun}s" if choices.staged else "units with predictions"
         raise GeoacsError(
-            f"{source_of(intake.table)}: {strata} strata need {2 * strata} units with predictions, but {where} only "
-            f"{listed(np.bincount(codes)[small])}. Choose fewer strata{', or merge groups' if by else ''}."
+            f"{source}: {strata} strata need {2 * strata} {what}, but {where} only "
+            f"{listed(sizes[small])}. Choose fewer strata{', or merge groups' if choices.by else ''}."
         )
-    return members_of(codes), names
-
-
-def _n_for(allocator: Allocator, target_cv: float | None, mean: float) -> int:
-    assert target_cv is not None
-    if mean == 0:
-        raise GeoacsError(
-            "The mean prediction is 0, so it has no coefficient of variation. Give --n instead."
-        )
-    return allocator.smallest_n((target_cv * mean) ** 2)
-
-
-def _strata_table(
-    allocator: Allocator, n: int, labels: IntArray, pred: FloatArray, groups: pd.Index | None
-) -> pd.DataFrame:
-    sizes, sample_sizes = allocator.sizes, allocator.sample_sizes(n)
-    return pd.DataFrame(
-        {
-            "stratum": np.arange(1, len(sizes) + 1),
-            **({} if groups is None else {"group": groups.repeat(len(sizes) // len(groups))}),
-            "size": sizes,
-            "mean": np.bincount(labels, pred) / sizes,
-            "spread": allocator.objectives / sizes,
-            "sample_size": sample_sizes,
-            "weight": sizes / sample_sizes,
-        }
-    )
+    return members_of(everyone.groups)

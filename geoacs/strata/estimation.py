@@ -4,19 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import as_list, confidence
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
 from geoacs.core.result import Result, paths_of
 from geoacs.options.strata import ESTIMATE
-from geoacs.spatial.intake import Intake
-from geoacs.strata.building import Strata
-from geoacs.strata.plan import DESIGN_COLUMNS, Plan
-from geoacs.strata.responses import with_responses
+from geoacs.strata.analysis.plan import DESIGN_COLUMNS, Plan
+from geoacs.strata.analysis.responses import responses_to
+from geoacs.strata.analysis.tables import Analysis
+from geoacs.strata.analysis.visits import visits
+from geoacs.strata.result import Strata
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import folded
 
@@ -28,13 +26,18 @@ class Estimate(Result):
     Attributes
     ----------
     estimates : DataFrame
-        A row for each ``variable``: the ``mean`` with its ``variance``, ``lower`` and ``upper`` limits; the
-        ``total`` with ``total_lower`` and ``total_upper``; and the limits' ``degrees_of_freedom``.
+        A row for each ``variable`` and each ``category`` of it, for the whole frame and then for each
+        ``domain``. It has the ``mean`` with its ``variance``, ``lower`` and ``upper`` limits; the ``total``
+        with ``total_variance``, ``total_lower`` and ``total_upper``; the limits' ``degrees_of_freedom``; the
+        number of ``responses``; and ``deff``, the variance over that of a simple random sample. Where ``share``
+        is true, the mean is a proportion and the total is a count.
     strata : DataFrame
         Each ``stratum`` with its ``size``, ``sample_size``, ``responses``, ``mean`` and ``spread``, for the
         first variable.
     sample : GeoDataFrame
-        The sample with its values.
+        The sample with its values and ``final_weight``. With ``variance_stratum``, ``variance_unit`` and
+        ``sampling_rate``, other software can repeat the estimate. A variable that other units answered has
+        its own four columns, which end in its name.
     """
 
     estimates: pd.DataFrame
@@ -62,25 +65,40 @@ def estimate(
     value: str | Sequence[str],
     values: pd.DataFrame | Mapping[Any, float] | None = None,
     units: pd.DataFrame | None = None,
+    by: str | None = None,
+    aux: str | Sequence[str] | None = None,
+    status: str | None = None,
+    listed: str | None = None,
     id: str | None = None,
     level: float = 0.95,
     missing: Missing = None,
     seed: int | None = None,
 ) -> Estimate:
-    """Estimate the mean and total from a stratified sample, with their confidence intervals.
+    """Estimate means, shares and totals from a stratified sample, with their confidence intervals.
 
-    A sampled unit with no value did not respond, and the others in its stratum stand in for it.
+    A sampled unit with no value did not respond, and the others in its stratum or cluster stand in for it.
 
     Parameters
     ----------
     sample : Strata or DataFrame
-        The result of `build`, or its ``sample`` with the columns ``stratum``, ``weight`` and ``stratum_size``.
+        The result of `build`. For one stage its ``sample`` will do, with the columns ``stratum``, ``weight`` and ``stratum_size``.
     value : str or sequence of str
-        The column or columns of responses, in ``values``, the sample or ``units``.
+        The column or columns of responses, in ``values``, the sample or ``units``. A column of 0 and 1, or of
+        yes and no, gives a proportion. Any other column of words gives the share of each category.
     values : DataFrame or mapping, optional
-        A table or a dict of responses by id.
+        A table or a dict of responses by id. For a sample of areas, a row for each household,
+        with its area's id.
     units : DataFrame, optional
         The ``units`` of `build`. With them, an id that is not in the frame is refused.
+    by : str, optional
+        A column of domains, such as districts, to estimate apart. It may be the frame's, or a response.
+    aux : str or sequence of str, optional
+        Columns that are known for the whole frame, such as ``"pred"``, for the regression estimator.
+    status : str, optional
+        A column that says ``responded``, ``refused`` or ``ineligible``. An ineligible unit, such as an empty
+        dwelling, adds 0 to totals and stays out of means.
+    listed : str, optional
+        For a sample of areas, the column with the number of households that the crew found in each.
     id : str, optional
         The column of ids, if it is not obvious.
     level : float, default 0.95
@@ -108,9 +126,16 @@ def estimate(
 
     Student's ``t`` has Satterthwaite's (1946) degrees of freedom, ``(Σ a_h)² / Σ (a_h² / (r_h − 1))``.
 
+    In general the total is ``Σ w y``, the mean is the ratio ``Σ w y / Σ w``, and variances come by
+    linearisation from the weighted totals of the first-stage units. After a spread draw they come from the
+    differences between successive units. A share has the limits of Korn and Graubard (1998).
+
     References
     ----------
     Cochran, W. G. (1977). Sampling Techniques, third edition. Wiley.
+
+    Korn, E. L. and Graubard, B. I. (1998). Confidence intervals for proportions with small expected number of
+    positive counts estimated from survey data. Survey Methodology 24, 193–201.
 
     Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance components. Biometrics
     Bulletin 2, 110–114.
@@ -129,21 +154,27 @@ def estimate(
         id = id or plan.id
         if not (names := as_list(value)):
             raise GeoacsError("Name the column of responses with --value.")
-        answered, design, rows, tables, asked = plan.sample, plan.strata(), {}, [], {}
-        for name in names:
-            answered, column = with_responses(answered, name, values, plan.units, id, missing)
-            tables.append(_by_stratum(answered, answered[column].to_numpy(), design))
-            rows[column] = {**_row(tables[-1], level), "variable": column}
-            # Responses that are named like a column of the design get a name that the input does not have.
-            asked[column] = name if folded(name) in DESIGN_COLUMNS else column
+        responses = responses_to(plan, values, names, id, missing)
+        variables = {name: responses.variable(name) for name in names}
+        # Responses that are named like a column of the design get a name that the input does not have.
+        asked = {
+            each.name: name if folded(name) in DESIGN_COLUMNS else each.name
+            for name, each in variables.items()
+        }
+        distinct = list({each.name: each for each in variables.values()}.values())
+        analysis = Analysis(responses, visits(plan, responses, distinct, status, listed), distinct)
+        aux = as_list(aux)
+        if aux and listed:
+            raise GeoacsError(
+                "--aux brings the weights back to the frame's sizes, which undoes --listed. Give one of them."
+            )
+        tables = analysis.tables(by, aux, level)
         if left_out := plan.unstratified():
             warn(f"The estimate leaves out {counted(left_out, 'unit')} of the frame with no stratum.")
-    value = list(asked.values()) if len(asked) > 1 else asked[column]
+    value = list(asked.values()) if len(asked) > 1 else next(iter(asked.values()))
     return Estimate(
-        estimates=pd.DataFrame(rows.values()),
-        strata=tables[0],
-        sample=answered,
-        options=ESTIMATE.record(locals()),
+        **tables,
+        options=ESTIMATE.record(locals(), design=analysis.describe()),
         warnings=tuple(warnings),
         inputs=paths_of(plan.sample, values, plan.units),
     )
@@ -151,57 +182,5 @@ def estimate(
 
 def _as_plan(sample: Strata | Plan | pd.DataFrame, units: pd.DataFrame | None) -> Plan:
     if isinstance(sample, Strata):
-        return Plan(sample.sample, sample.units, sample.workings.design, sample.options["id"])
+        return Plan(sample.sample, sample.units, sample.workings.design, sample.options["id"], sample.options)
     return sample if isinstance(sample, Plan) else Plan(sample, units)
-
-
-def _row(strata: pd.DataFrame, level: float) -> dict[str, float]:
-    """The formulas in the notes of `estimate`: ``share`` is ``W_h``, and ``parts`` are the ``a_h``."""
-    size, responses = strata["size"].to_numpy(), strata["responses"].to_numpy()
-    share = size / size.sum()
-    mean = share @ strata["mean"].to_numpy()
-    parts = share**2 * (1 / responses - 1 / size) * _variances(strata)
-    variance = parts.sum()
-    # Satterthwaite's approximation, since a few strata may carry most of the variance.
-    freedom = 1 / np.sum((parts / variance) ** 2 / np.maximum(responses - 1, 1)) if variance else np.inf
-    half_width = stdtrit(freedom, (1 + level) / 2) * np.sqrt(variance)
-    if not variance and (responses < size).any():
-        warn("The responses do not vary within any stratum, so the limits have no width. Do not trust them.")
-    limits = {"lower": mean - half_width, "upper": mean + half_width}
-    row = {"mean": mean, "variance": variance, **limits, "total": mean * size.sum()}
-    row |= {f"total_{side}": limit * size.sum() for side, limit in limits.items()}
-    return {**row, "degrees_of_freedom": freedom}
-
-
-def _by_stratum(sample: pd.DataFrame, values: FloatArray, design: pd.DataFrame) -> pd.DataFrame:
-    answers = pd.Series(values).groupby(Intake(sample).unscreened("stratum").astype(int))
-    strata = design.join(answers.agg(responses="count", mean="mean", spread="std")).reset_index()
-    source = source_of(sample, "the sample")
-    if (silent := ~(strata["responses"] > 0)).any():
-        raise GeoacsError(
-            f"{source}: there is no response from stratum {listed(strata['stratum'][silent])}, so nothing can stand "
-            "for it. Enter a value for at least one of its sampled units, or give a table with --values."
-        )
-    if (extra := strata["responses"] > strata["sample_size"]).any():
-        raise GeoacsError(
-            f"{source}: stratum {listed(strata['stratum'][extra])} has more responses than units were drawn. "
-            "Remove the rows that were added to the sample."
-        )
-    if missing := int((strata["sample_size"] - strata["responses"]).sum()):
-        warn(
-            f"{missing:,} of {strata['sample_size'].sum():,} sampled units did not respond. The others in their "
-            "strata stand in for them, which is unbiased only if they are alike."
-        )
-    return strata
-
-
-def _variances(strata: pd.DataFrame) -> FloatArray:
-    """``s_h²``. A stratum with one response borrows the larger of its neighbours'."""
-    variances = strata["spread"] ** 2
-    if (lone := variances.isna()).all():
-        raise GeoacsError("No stratum has two responses, so there is no variance. Collect more responses.")
-    if lone.any():
-        warn(
-            f"Stratum {listed(strata['stratum'][lone])} has one response, and borrows a neighbour's variance."
-        )
-    return np.fmax(variances.ffill(), variances.bfill()).to_numpy()

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from geoacs import strata
 from geoacs.sampling.design import DRAWS, POOLS, Design
 from geoacs.sampling.draws import stratified
+from tests import maps
 
 
 def test_every_stratified_sample_is_equally_likely():
@@ -19,7 +21,8 @@ def test_every_stratified_sample_is_equally_likely():
 
 def test_a_whole_weight_is_whole_to_the_last_digit():
     assert 1 / (2 / 98) != 49
-    assert Design.stratified(np.array([98]), np.array([2]), pd.Series([5, 1])).weights().tolist() == [49, 49]
+    frame = maps.points(np.c_[np.arange(98.0), np.zeros(98)], 32639)
+    assert strata.build(frame, strata=1, n=2).sample["weight"].tolist() == [49, 49]
 
 
 def test_weights_multiply_through_the_stages_and_a_spare_has_none():
@@ -43,11 +46,12 @@ def test_weights_multiply_through_the_stages_and_a_spare_has_none():
 
 
 def test_the_tables_hold_the_sizes_probabilities_and_order():
-    tables = Design.stratified(np.array([8, 3]), np.array([2, 3]), pd.Series([7, 3, 11, 9, 10])).tables()
+    frame = maps.points(np.c_[np.arange(11.0), np.zeros(11)], 32639, p=[0] * 8 + [9, 20, 31])
+    tables = strata.build(frame, pred="p", strata=2, n=5, method="cumrootf").workings.design.tables()
     assert tables[POOLS][["stage", "stratum", "size", "sample_size"]].to_numpy().tolist() == [
         [1, 1, 8, 2],
         [1, 2, 3, 3],
     ]
-    assert tables[DRAWS]["unit"].tolist() == ["7", "3", "11", "9", "10"]
+    assert set(tables[DRAWS]["unit"][2:]) == {"9", "10", "11"}
     assert tables[DRAWS]["position"].tolist() == [1, 2, 1, 2, 3]
     assert tables[DRAWS]["probability"].tolist() == [0.25, 0.25, 1, 1, 1]

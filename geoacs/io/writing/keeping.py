@@ -17,10 +17,23 @@ JOURNALS = ("-wal", "-journal")
 _SURVEY, _PLAN = "acs draw", "strata build"
 _LAYERS = {
     _SURVEY: {"units", "geoacs_log", "geoacs_links"},
-    _PLAN: {"units", "strata", "sample", "gains", "geoacs_pools", "geoacs_draws"},
+    _PLAN: {
+        "units",
+        "strata",
+        "sample",
+        "gains",
+        "clusters",
+        "precision",
+        "groups",
+        "geoacs_pools",
+        "geoacs_draws",
+    },
 }
 _HOUSEKEEPING = re.compile(r"(gpkg|rtree|sqlite)_.*|geoacs_run|layer_styles")
-_SAMPLE_DESIGN = re.compile(r"(weight|stratum_size|population_size)(_input.*)?", re.IGNORECASE)
+_SAMPLE_DESIGN = re.compile(
+    r"(weight|stratum_size|population_size|cluster_probability|interviews|draw_order|spare)(_input.*)?",
+    re.IGNORECASE,
+)
 _SEAL = "change_counter"
 
 

@@ -11,8 +11,9 @@ import pandas as pd
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import counted, source_of
+from geoacs.core.spelling import spelled
 from geoacs.report import citations, maps
-from geoacs.report.summary import Summary, Table, show
+from geoacs.report.summary import Answer, Summary, Table, percent, show
 from geoacs.report.symbology import (
     MISSING,
     OCHRE,
@@ -25,7 +26,8 @@ from geoacs.report.symbology import (
     spread,
 )
 from geoacs.report.view import Picture, View, view_of
-from geoacs.strata.building import Strata
+from geoacs.strata.planning.errors import DOUBT
+from geoacs.strata.result import Strata
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,47 +36,160 @@ _HEADINGS = {
     "stratum": "stratum",
     "group": "group",
     "size": "size",
+    "households": "households",
+    "clusters": "clusters",
     "mean": "mean prediction",
-    "spread": "spread",
+    "deviation": "standard deviation",
+    "sample_clusters": "clusters drawn",
     "sample_size": "sample size",
     "weight": "weight",
 }
+_SPARE = "#9a9a9a"
+_METHODS = {"ospats": "optimal spatial", "cumrootf": "cumulative √f", "kmeans": "k-means"}
 
 
 class StrataView(View[Strata]):
     def summary(self) -> Summary:
         result, options = self.result, self.result.options
-        size, n = result.strata["size"].sum(), len(result.sample)
-        error = np.sqrt(result.predicted_variance)
-        mean = result.strata["mean"] @ result.strata["size"] / size
-        variogram = result.kriged.variogram if result.kriged else None
-        facts = {
-            "Frame": f"{counted(size, 'unit')} in {source_of(result.units)}",
-            "Predictions": f"{options['pred']}, with error variances {options['var']}"
-            if variogram is None
-            else f"{options['value']}, kriged with the {variogram.model} variogram",
-            "Errors": f"range {show(float(options['range']))}, {options['covariance']} covariance",
-            "Objective": f"{show(result.objective, 7 if result.exact else 4)} "
-            f"({'exact' if result.exact else 'approximate'})",
-            "Sample": f"{counted(n, 'unit')}, {options['allocation']} allocation, seed {result.seed}",
-        }
-        gains = Table(
-            "Predicted gain over simple random sampling, roughly, for other numbers of strata",
-            result.gains,
-            {"strata": "strata in each group" if options["by"] else "strata", "efficiency": "efficiency"},
-        )
-        verdict = f"The mean is predicted to have a standard error of {show(error)}"
-        verdict += f" ({error / abs(mean):.1%} of it)." if mean else "."
-        if np.isfinite(result.efficiency):
-            verdict += (
-                f" A simple random sample of {n:,} would have {show(result.efficiency, 3)} times the variance."
-                " Both rest on the predictions: a survey variable that follows them loosely gains less."
-            )
-        title = f"{counted(len(result.strata), 'optimal spatial stratum', 'optimal spatial strata')}"
-        return Summary(title, facts, [Table("Strata", result.strata, _HEADINGS), gains], verdict)
+        kind = _METHODS[options["method"]] if self._predicted else "compact"
+        tables = [Table("Strata", result.strata, _HEADINGS)]
+        if len(result.groups):
+            groups = result.groups.assign(cv=(100 * result.groups["cv"]).round(1))
+            tables.insert(0, Table("Groups", groups, {**_HEADINGS, "cv": "standard error, % of the mean"}))
+        if len(result.gains) > 1:
+            caption = "Efficiency (the gain over an unstratified random sample), roughly, for other numbers of strata"
+            headings = {
+                "strata": "strata in each group" if options["by"] else "strata",
+                "efficiency": "efficiency",
+            }
+            tables.append(Table(caption, result.gains, headings))
+        title = counted(len(result.strata), f"{kind} stratum", f"{kind} strata")
+        return Summary(title, self._facts(), tables, spelled(self._verdict()), self._answers())
 
     def citations(self) -> Sequence[str]:
-        return citations.STRATA
+        return [
+            *citations.STRATA,
+            *(citations.SPREAD_DRAW if self.result.options["draw"] == "spread" else ()),
+        ]
+
+    @property
+    def _predicted(self) -> bool:
+        return self.result.workings.predictions.exist
+
+    def _answers(self) -> list[Answer]:
+        result, options = self.result, self.result.options
+        n = int(result.strata["sample_size"].sum())
+        if options["cluster"]:
+            visit = f"{counted(n, 'dwelling')} in {counted(result.places, 'cluster')}"
+        elif "interviews" in result.sample and options["size"]:
+            interviews = int(result.sample["interviews"][result.sample["weight"] > 0].sum())
+            visit = f"{counted(interviews, 'household')} in {counted(n, 'area')}"
+        else:
+            visit = (
+                counted(n, "area")
+                if options["size"]
+                else f"{counted(n, 'unit')} at {counted(result.places, 'place')}"
+            )
+        answers = [Answer("Visit", visit)]
+        if self._predicted:
+            plan = result.precision.iloc[0]
+            error = show(float(f"{plan['standard_error']:.2g}"), 2)
+            if np.isfinite(plan["cv"]):
+                error = f"{_share(plan['cv'])} of the mean, or about {error}"
+            answers.append(Answer("Predicted standard error", error))
+        return answers
+
+    def _verdict(self) -> str:
+        result, options = self.result, self.result.options
+        if not self._predicted:
+            return (
+                "With no predictions, the precision cannot be forecast. A pilot sample would give a forecast."
+            )
+        cases, said = result.precision.set_index("case"), []
+
+        def outcome(*names: str) -> str:
+            rows = [cases.loc[name] for name in names]
+            errors = " to ".join(
+                _share(r["cv"]) if np.isfinite(r["cv"]) else show(r["standard_error"], 2) for r in rows
+            )
+            if options["target_cv"] is None:
+                return errors
+            sizes = " to ".join(
+                "more than the frame allows" if pd.isna(r["n"]) else f"{r['n']:,.0f}" for r in rows
+            )
+            return f"{errors}, and the target would need a sample of {sizes}"
+
+        if "low" in cases.index:
+            said.append(
+                f"Another pilot would give another forecast: {percent(DOUBT)} of resampled pilots give a standard "
+                f"error of {outcome('low', 'high')}."
+            )
+        if "independent errors" in cases.index:
+            said.append(
+                "This trusts the range that you gave. Kriging errors are often nearly independent. If these are, "
+                f"the standard error is {outcome('independent errors')}."
+            )
+        if np.isfinite(result.efficiency):
+            simple = (
+                "An unstratified random draw by size"
+                if options["size"]
+                else "A simple random sample of this size"
+            )
+            said.append(f"{simple} would have {result.efficiency:.1f} times the variance.")
+        if "spread draw" in cases.index and result.predicted_variance:
+            gain = 1 - cases.loc["spread draw", "standard_error"] ** 2 / result.predicted_variance
+            if gain >= 0.02:
+                said.append(f"With --draw spread the variance would be about {gain:.0%} less.")
+        if not result.workings.predictions.var.any():
+            said.append("The forecast takes the predictions to have no error.")
+        elif options["size"] and options["take"] and result.kriged is None:
+            said.append("The forecast leaves out the differences between the households of one area.")
+        return " ".join([*said, "A survey variable that follows the predictions loosely gains less."])
+
+    def _facts(self) -> dict[str, str]:
+        result, options, strata = self.result, self.result.options, self.result.strata
+        frame = counted(
+            strata["size"].sum(), "area" if options["size"] else "dwelling" if options["cluster"] else "unit"
+        )
+        if options["cluster"]:
+            frame += f" in {counted(strata['clusters'].sum(), 'cluster')},"
+        elif options["size"]:
+            frame += f" with {show(strata['households'].sum())} households,"
+        facts = {"Frame": f"{frame} in {source_of(result.units)}"}
+        if result.kriged:
+            facts["Predictions"] = (
+                f"{options['value']}, kriged with the {result.kriged.variogram.model} variogram"
+            )
+            scale = result.workings.predictions.errors.scale
+            facts["Errors"] = f"{scale:.2f} times the kriging variance, as measured in the pilot"
+        elif self._predicted:
+            facts["Predictions"] = options["pred"] + (
+                f", with error variances {options['var']}" if options["var"] else ""
+            )
+        if self._predicted:
+            objective = (
+                f"{show(result.objective, 7)} (exact)"
+                if result.exact
+                else f"{show(result.objective)} (approximate)"
+            )
+            if options["range"] is not None:
+                objective += (
+                    f", with range {show(float(options['range']))} and {options['covariance']} covariance"
+                )
+            facts["Objective"] = objective
+        allocation = options["allocation"] if self._predicted else "proportional"
+        facts["Draw"] = f"{options['draw']}, {allocation} allocation, seed {result.seed}"
+        if options["cluster"] or options["size"]:
+            first = result.workings.design.first_draws()
+            certain = int(np.sum(first["probability"] == 1))
+            facts["First stage"] = (
+                "in proportion to size" + f"; {certain:,} so large that they are certain" * bool(certain)
+            )
+        if options["spare"]:
+            facts["Spares"] = (
+                f"{int(np.sum(result.sample['weight'] == 0)):,}, in the sample layer with weight 0"
+            )
+        return facts
 
     def pictures(self) -> dict[str, Picture]:
         known = self.result.workings.predictions
@@ -85,15 +200,28 @@ class StrataView(View[Strata]):
         }
         if self.result.kriged is not None:
             return {**view_of(self.result.kriged).pictures(), "strata": self._strata}
-        return pictures
+        shown = {"prediction": known.exist, "error": known.exist and bool(known.var.any()), "strata": True}
+        return {name: picture for name, picture in pictures.items() if shown[name]}
 
     def layers(self) -> dict[str, Layer]:
-        units, sample = self.map_layers()
+        units, *clusters, sample = self.map_layers()
         areas = Layer("Strata", self.result.areas, stratum_shades(self.result.strata), "#555555", opacity=0.5)
-        return {"strata": areas, "units": units, "sample": sample}
+        return {
+            "strata": areas,
+            "units": units,
+            **({"clusters": clusters[0]} if clusters else {}),
+            "sample": sample,
+        }
 
     def map_layers(self) -> list[Layer]:
-        result, dot = self.result, Shade("Sampled unit", "#000000")
+        result = self.result
+        dot: Shade | Categories = Shade("Sampled unit", "#000000")
+        if result.options["spare"]:
+            ranks = range(1, int(result.sample["spare"].max()) + 1)
+            dot = Categories(
+                "spare",
+                {0: Shade("Sampled unit", "#000000"), **{k: Shade(f"Spare {k}", _SPARE) for k in ranks}},
+            )
         shades = stratum_shades(result.strata, unstratified=result.units["stratum"].hasnans)
         units = Layer("Units, by stratum", result.units, shades, size=5, leading=("stratum",))
         sample = Layer(
@@ -107,7 +235,16 @@ class StrataView(View[Strata]):
             sampled=True,
         )
         # A sampled polygon lets its stratum's colour through.
-        return [units, replace(sample, opacity=0.6) if sample.dimension == 2 else sample]
+        sample = replace(sample, opacity=0.6) if sample.dimension == 2 else sample
+        if (clusters := result.clusters) is None:
+            return [units, sample]
+        drawn = Categories("drawn", {1: Shade("Drawn cluster", "#000000"), 0: Shade("Other cluster", None)})
+        chosen = clusters["drawn"].to_numpy() == 1
+        return [
+            units,
+            Layer("Clusters", clusters, drawn, "#333333", opacity=0.35, leading=("cluster",), sampled=chosen),
+            sample,
+        ]
 
     def _values(self, ax: Axes, values: FloatArray, palette: Palette, title: str) -> None:
         maps.draw_values(ax, self.result.units.geometry.to_numpy(), values, palette, "")
@@ -124,11 +261,20 @@ class StrataView(View[Strata]):
         legend = [maps.swatch(str(h), colours[h]) for h in shown]
         if not stratum.all():
             legend.append(maps.swatch("None", colours[0]))
-        legend.append(maps.draw_dots(ax, result.sample.geometry.to_numpy(), "Sample", size=9))
+        if (clusters := result.clusters) is not None:
+            hulls, drawn = clusters.geometry.to_numpy(), clusters["drawn"].to_numpy() == 1
+            if len(hulls) <= maps.MANY:
+                maps.draw_polygons(ax, hulls[~drawn], facecolor="none", edgecolor="#999999", linewidth=0.2)
+            maps.draw_polygons(ax, hulls[drawn], facecolor="none", edgecolor="black", linewidth=0.8)
+            legend.append(maps.swatch("Drawn cluster", "none", "black"))
+        sample = result.sample.geometry.to_numpy()[result.sample["weight"] > 0]
+        legend.append(maps.draw_dots(ax, sample, "Sample", size=9 if clusters is None else 4))
         within = f" within each {result.options['by']}" if result.options["by"] else ""
-        maps.finish_map(
-            ax, result.units.crs, f"Strata{within}, and the sample of {len(result.sample):,}", legend
-        )
+        maps.finish_map(ax, result.units.crs, f"Strata{within}, and the sample of {len(sample):,}", legend)
+
+
+def _share(cv: float) -> str:
+    return f"{cv:.1%}" if cv >= 0.00995 or not cv else f"{100 * cv:.2g}%"
 
 
 def stratum_shades(strata: pd.DataFrame, *, unstratified: bool = False) -> Categories:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from geoacs.core.errors import counted, listed
 from geoacs.report import citations
-from geoacs.report.summary import Summary, Table, percent, show
+from geoacs.report.summary import Answer, Summary, Table, percent
 from geoacs.report.symbology import Layer
 from geoacs.report.view import Picture, View
 from geoacs.report.views.strata_build import stratum_shades
@@ -19,29 +21,87 @@ from geoacs.tables.columns import numbers
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_ANSWERS, _MOST_ROWS = 6, 40
+
 
 class EstimateView(View[Estimate]):
     def summary(self) -> Summary:
-        result, strata = self.result, self.result.strata
-        row, level = result.estimates.iloc[0], percent(result.options["level"])
+        result, strata, options = self.result, self.result.strata, self.result.options
+        level, rows = percent(options["level"]), result.estimates
+        responses = f"{strata['responses'].sum():,} of {strata['sample_size'].sum():,} sampled"
+        if "ineligible" in strata:
+            responses += f"; {strata['ineligible'].sum():,} ineligible"
         facts = {
-            "Frame": f"{counted(strata['size'].sum(), 'unit')} in {counted(len(strata), 'stratum', 'strata')}",
-            "Responses": f"{strata['responses'].sum():,} of {strata['sample_size'].sum():,} sampled",
+            "Frame": f"{counted(round(strata['size'].sum()), 'unit')} in {counted(len(strata), 'stratum', 'strata')}",
+            "Design": options["design"]
+            + (f", {strata['clusters'].sum():,} clusters" if "clusters" in strata else ""),
+            "Responses": responses,
         }
-        columns = ("variable", "mean", "variance", "lower", "upper", "total")
-        tables = [
-            Table("By stratum", strata, {name: name.replace("_", " ") for name in strata.columns}),
-            Table(f"Estimate, with {level} limits", result.estimates, {name: name for name in columns}),
-        ]
-        verdict = (
-            f"The mean is {show(row['mean'])}, with {level} limits {show(row['lower'])} to {show(row['upper'])}. "
-            f"The total is {show(row['total'])} ({show(row['total_lower'])} to {show(row['total_upper'])})."
+        if options["aux"]:
+            facts["Regression on"] = listed(options["aux"])
+        shown = rows.assign(
+            domain=rows["domain"].fillna("all") if options["by"] else None, deff=rows["deff"].round(2)
         )
-        if len(result.estimates) > 1:
-            verdict = f"For {row['variable']}: t{verdict[1:]}"
-        return Summary(
-            f"Stratified estimate of {listed(result.estimates['variable'])}", facts, tables, verdict
+        shown[["mean", "lower", "upper"]] = shown[["mean", "lower", "upper"]].mul(
+            np.where(rows["share"], 100, 1), axis=0
         )
+        tables = []
+        for share, name, total in ((False, "mean", "total"), (True, "share, %", "number")):
+            headings = {
+                "variable": "variable",
+                "category": "category",
+                "domain": options["by"],
+                "responses": "responses",
+            }
+            headings |= {
+                "mean": name,
+                "lower": "lower",
+                "upper": "upper",
+                "total": total,
+                "deff": "design effect",
+            }
+            if len(part := shown[shown["share"] == share]):
+                tables.append(Table(f"{'Shares' if share else 'Means'}, with {level} limits", part, headings))
+        first = " ".join(rows.iloc[0][["variable", "category"]].dropna())
+        headings = {name: name.replace("_", " ") for name in strata.columns} | {
+            "spread": "standard deviation"
+        }
+        tables.append(Table(f"By stratum, for {first}", strata, headings))
+        title = f"Stratified estimate of {listed(rows['variable'].unique())}"
+        return Summary(title, facts, tables, self._verdict(), self._answers())
+
+    def _answers(self) -> list[Answer]:
+        level, rows = self.result.options["level"], self.result.estimates
+        whole, answers = rows[rows["domain"].isna()], []
+        for row in whole.itertuples():
+            if row.share:
+                name = row.variable if pd.isna(row.category) else f"{row.variable} {row.category}"
+                answers.append(
+                    Answer(f"Share of {name}", 100 * row.mean, 100 * row.lower, 100 * row.upper, level, "%")
+                )
+            else:
+                answers.append(
+                    Answer(f"Mean {row.variable}", row.mean, row.lower, row.upper, level, of=row.variable)
+                )
+        if len(whole) == 1:
+            name, of = ("Number with", None) if row.share else ("Total", row.variable)
+            answers.append(
+                Answer(f"{name} {row.variable}", row.total, row.total_lower, row.total_upper, level, of=of)
+            )
+        return answers[:_MOST_ANSWERS]
+
+    def _verdict(self) -> str:
+        said = (
+            "The limits allow for the chance of the draw. They do not allow for wrong answers, or for households "
+            "that the frame misses."
+        )
+        row = self.result.estimates.iloc[0]
+        if np.isfinite(row["deff"]):
+            said += (
+                f" The design effect for {row['variable']} is {row['deff']:.2f}: that is its variance over the "
+                "variance from a simple random sample of this size."
+            )
+        return said
 
     def layers(self) -> dict[str, Layer]:
         sample, options = self.result.sample, self.result.options
@@ -49,15 +109,42 @@ class EstimateView(View[Estimate]):
             return {}
         shades, leading = (
             stratum_shades(self.result.strata),
-            (options["id"], *self.result.estimates["variable"], "stratum", "weight"),
+            (options["id"], *self.result.estimates["variable"].unique(), "stratum", "final_weight"),
         )
         return {"sample": Layer("Sample", sample, shades, "#333333", size=8, leading=leading, sampled=True)}
 
     def citations(self) -> Sequence[str]:
-        return citations.STRATA
+        return [*citations.STRATA, *(citations.SHARES if self.result.estimates["share"].any() else ())]
 
     def pictures(self) -> dict[str, Picture]:
-        return {"responses": self._responses}
+        rows = self.result.estimates
+        pictures: dict[str, Picture] = (
+            {} if pd.notna(rows["category"].iloc[0]) else {"responses": self._responses}
+        )
+        for name, own in list(rows.groupby("variable", sort=False))[:3]:
+            if len(own) > 1 or not pictures:
+                pictures[f"estimates of {name}"] = partial(self._intervals, own)
+        return pictures
+
+    def _intervals(self, rows: pd.DataFrame, ax: Axes) -> None:
+        from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+        options, first, shown = self.result.options, rows.iloc[0], rows[:_MOST_ROWS]
+        domains = shown["domain"].fillna("All") if options["by"] else shown["domain"]
+        names = [", ".join(filter(pd.notna, pair)) for pair in zip(domains, shown["category"], strict=True)]
+        places, scale = np.arange(len(shown)), 100 if first["share"] else 1
+        colours = np.where(shown["domain"].isna(), "#d9572b", "#2b6a9b")
+        ax.hlines(places, scale * shown["lower"], scale * shown["upper"], colors=list(colours))
+        ax.scatter(scale * shown["mean"], places, c=colours, s=20, zorder=3)
+        ax.set_yticks(places, names)
+        ax.set_ylim(len(shown) - 0.5, -0.5)
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        title = " by ".join(filter(None, (first["variable"], options["by"])))
+        title += f", with {percent(options['level'])} limits" + f" (first {_MOST_ROWS})" * (
+            len(rows) > _MOST_ROWS
+        )
+        ax.set(title=title, xlabel="Share, %" if first["share"] else "Mean")
 
     def _responses(self, ax: Axes) -> None:
         from matplotlib.ticker import MaxNLocator

@@ -15,7 +15,11 @@ from geoacs.kriging.anisotropy import Anisotropy, parsed
 from geoacs.options.kriging import KRIGING
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
+from geoacs.strata.planning.errors import Errors, kriging_errors
 from geoacs.tables.columns import cited
+
+_ANY_RANGE = 1e12
+"""For predictions with no error. The longer a range, the less its mesh costs."""
 
 
 class Predictions(NamedTuple):
@@ -27,6 +31,9 @@ class Predictions(NamedTuple):
     range: float
     kriged: Kriged | None
     anisotropy: Anisotropy
+    errors: Errors
+    exist: bool = True
+    """With no predictions, every unit has 0 for both."""
 
 
 def predictions(
@@ -56,21 +63,30 @@ def predictions(
         )
         units, model = kriged.units, kriged.variogram
         turn = Anisotropy(model.ratio, model.azimuth)
-        return Predictions(
-            units, units["pred"].to_numpy(), units["var"].to_numpy(), model.range, kriged, turn
-        )
+        moments = units["pred"].to_numpy(), units["var"].to_numpy()
+        return Predictions(units, *moments, model.range, kriged, turn, kriging_errors(kriged))
 
-    if pred is None or var is None or range_ is None:
-        raise GeoacsError(f"{ways}.")
+    if (var is None) != (range_ is None) or (pred is None and (var is not None or value is not None)):
+        raise GeoacsError(f"{ways}. Predictions with no error need only --pred.")
     if unused := [
         option.flag
         for option in (BUILD["value"], *KRIGING)
         if option.name not in ("range", "anisotropy") and _is_given(options[option.name], option.default)
     ]:
-        raise GeoacsError(f"With ready predictions nothing is kriged. Leave out {listed(unused)}.")
+        raise GeoacsError(f"With no pilot sample nothing is kriged. Leave out {listed(unused)}.")
     if (given := parsed(options["anisotropy"])) == "auto":
         raise GeoacsError(
-            "--anisotropy auto needs a pilot sample. With ready predictions, give their ratio and azimuth, such as 2,40."
+            "--anisotropy auto needs a pilot sample. With ready predictions, give their ratio and azimuth, "
+            "such as 2,40."
+        )
+    if pred is None and options["target_cv"] is not None:
+        raise GeoacsError(f"--target-cv needs a forecast. {ways}, or give --n instead.")
+    if pred is None and options["method"] != "ospats":
+        raise GeoacsError(f"--method {options['method']} needs predictions. {ways}.")
+    if var is None:
+        values = np.zeros(len(frame)) if pred is None else intake.numbers(pred, "--pred")
+        return Predictions(
+            frame, values, np.zeros(len(frame)), _ANY_RANGE, None, given, Errors(_ANY_RANGE), bool(pred)
         )
     variances = intake.numbers(var := intake.column(var, "--var"))
     if (negative := variances < 0).any():
@@ -78,9 +94,8 @@ def predictions(
             f'{source_of(frame)}: column "{var}" has {counted(int(np.sum(negative)), "negative variance")}: '
             f"{cited(frame, var, negative)}. Correct them, or leave them empty if they stand for no data."
         )
-    return Predictions(
-        frame, intake.numbers(pred, "--pred"), variances, positive("range", range_), None, given
-    )
+    range_ = positive("range", range_)
+    return Predictions(frame, intake.numbers(pred, "--pred"), variances, range_, None, given, Errors(range_))
 
 
 def _is_given(value: Any, default: Any) -> bool:

@@ -1,0 +1,1 @@
+"""The steps of `estimate`: the stored design, the responses, their weights and the estimators."""

@@ -1,0 +1,199 @@
+"""A plan after the fieldwork, and the check that its sample is still the one that was drawn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.sampling.design import Design, damaged, id_texts
+from geoacs.spatial.intake import Intake
+from geoacs.tables.columns import find_column
+from geoacs.tables.ids import unit_ids
+
+DESIGN_COLUMNS = ("stratum", "stratum_size", "weight")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What an estimate starts from. Rows of the ``sample`` may have been deleted, and responses added.
+
+    A bare table and a plan of the first release have no ``design``. ``id`` is the column of the design's ids,
+    and ``options`` are those of `build`.
+    """
+
+    sample: pd.DataFrame
+    units: pd.DataFrame | None = None
+    design: Design | None = None
+    id: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def of_areas(self) -> bool:
+        """Whether the sample's rows are areas, in which the crews draw the households."""
+        return bool(self.options.get("size"))
+
+    @property
+    def is_staged(self) -> bool:
+        return self.of_areas or bool(self.options.get("cluster"))
+
+    @property
+    def is_spread(self) -> bool:
+        if self.design is None:
+            return "draw_order" in self.sample
+        return bool((self.design.pools["method"] == "spread").all())
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A column of the sample that every row must have."""
+        return _numbers(self.sample, name, required=True)
+
+    def positions(self) -> np.ndarray:
+        """Each row's place in the order along which one stage was spread."""
+        if not self.is_spread:
+            return np.zeros(len(self.sample))
+        drawn = np.full(len(self.sample), np.nan) if self.design is None else self._as_drawn("position")
+        return (
+            np.where(np.isnan(drawn), self.numbers("draw_order"), drawn) if np.isnan(drawn).any() else drawn
+        )
+
+    def draws(self) -> pd.DataFrame:
+        """For each row of a two-stage sample, its row of the design's draws."""
+        assert self.design is not None and self.id is not None
+        design, sample, pools = self.design, self.sample, self.design.pool_of_draws
+        strata = (
+            pools["parent"].map(design.first_draws().set_index("unit")["stratum"]).fillna(pools["stratum"])
+        )
+        last = design.draws.assign(weight=design.weights(), stratum=strata)[
+            pools["stage"] == pools["stage"].max()
+        ]
+        if pools["stage"].max() != (1 if self.of_areas else 2):
+            raise damaged(source_of(sample))
+        ids = unit_ids(sample, self.id)
+        if (others := (places := pd.Index(last["unit"]).get_indexer(id_texts(ids))) < 0).any():
+            raise GeoacsError(
+                f"{source_of(sample, 'the sample')}: the sample has {counted(int(others.sum()), 'unit')} that the "
+                f"plan did not draw ({self.id} {listed(ids[others])}). In two stages such a unit has no weight. "
+                "Delete its row. To have replacements, draw the sample with --spare."
+            )
+        drawn = last.iloc[places].reset_index(drop=True)
+        sound = np.isclose(self.numbers("weight"), drawn["weight"], 1e-6, 0)
+        if not (sound := sound & (self.numbers("stratum") == drawn["stratum"])).all():
+            raise _edited(sample, drawn["stratum"][~sound])
+        return drawn
+
+    def covered(self) -> np.ndarray:
+        """The rows of the units that the sample stands for, if they are all still there."""
+        if self.units is None:
+            raise GeoacsError("--aux needs the whole frame. Give the plan itself, not only its sample.")
+        covered = ~np.isnan(_numbers(self.units, "stratum"))
+        if self.design is not None:
+            first = self.design.pools[self.design.pools["stage"] == 1]
+            if covered.sum() != first["size" if self.of_areas else "measure"].sum():
+                raise GeoacsError(
+                    f"{source_of(self.units)}: --aux needs the whole frame, but the units layer was changed after "
+                    "the draw. Restore it from a copy of the file, or leave out --aux."
+                )
+        return covered
+
+    def strata(self) -> pd.DataFrame:
+        """Each stratum's ``size`` and ``sample_size``, by its number."""
+        sample = self.sample
+        if self.design is None and "cluster_probability" in sample:
+            raise GeoacsError(
+                f"{source_of(sample, 'the sample')}: this sample has two stages, and its table does not hold the "
+                "whole design. Give the plan itself, not only its sample."
+            )
+        rows = pd.DataFrame({name: self.numbers(name) for name in DESIGN_COLUMNS})
+        spare = (rows["weight"] == 0) & (_numbers(sample, "spare") > 0 if self._marks_spares else False)
+        if self.design is None:
+            return _strata_in_columns(rows[~spare], sample, self.units)
+        strata = self.design.strata
+        stored = strata.reindex(rows["stratum"]).set_axis(rows.index)
+        drawn = rows["stratum_size"] / rows["weight"]
+        sound = (rows["stratum_size"] == stored["size"]) & (
+            ((drawn - stored["sample_size"]).abs() < 1e-3) | spare
+        )
+        if self.id in sample:
+            drawn_in = self._as_drawn("stratum")
+            self._warn_of_substitutes(np.isnan(drawn_in))
+            sound &= np.isnan(drawn_in) | (
+                (drawn_in == rows["stratum"]) & (spare == (self._as_drawn("spare") > 0))
+            )
+        if not sound.all():
+            raise _edited(sample, rows["stratum"][~sound])
+        if self.units is not None:
+            counts = pd.Series(_numbers(self.units, "stratum")).value_counts()
+            if (changed := counts.reindex(strata.index) != strata["size"]).any():
+                warn(
+                    f"{source_of(self.units)}: the units of stratum {listed(strata.index[changed])} were changed "
+                    "after the draw. The estimate is for the frame as it was then."
+                )
+        return strata
+
+    def unstratified(self) -> int:
+        """The number of units that the sample does not cover."""
+        if self.units is None:
+            return 0
+        left_out = np.isnan(_numbers(self.units, "stratum"))
+        if self.of_areas and self.options["size"] in self.units:
+            left_out &= pd.to_numeric(self.units[self.options["size"]], errors="coerce").to_numpy() != 0
+        return int(left_out.sum())
+
+    @property
+    def _marks_spares(self) -> bool:
+        return "spare" in self.sample and bool((self.numbers("weight") == 0).any())
+
+    def _as_drawn(self, column: str) -> np.ndarray:
+        """For each row of the sample, what the design has of it; NaN for a substitute."""
+        assert self.design is not None
+        if self.id not in self.sample:
+            return np.full(len(self.sample), np.nan)
+        drawn = self.design.first_draws().set_index("unit")[column]
+        return drawn.reindex(id_texts(self.sample[self.id])).to_numpy(dtype=float)
+
+    def _warn_of_substitutes(self, others: np.ndarray) -> None:
+        ids = self.sample[self.id]
+        if others.any():
+            warn(
+                f"{source_of(self.sample, 'the sample')}: the sample has {counted(int(others.sum()), 'unit')} that "
+                f"the plan did not draw ({self.id} {listed(ids[others])}). Such substitutes can bias the estimate. "
+                "Delete their rows to leave them out."
+            )
+
+
+def _numbers(table: pd.DataFrame, name: str, *, required: bool = False) -> np.ndarray:
+    return Intake(table).unscreened(find_column(table, name), required=required)
+
+
+def _edited(sample: pd.DataFrame, strata: pd.Series | pd.Index, also: str = "") -> GeoacsError:
+    return GeoacsError(
+        f"{source_of(sample, 'the sample')}: the weights and sizes of stratum "
+        f"{listed(f'{h:g}' for h in strata.unique())} do not fit the design. Undo any edits to the "
+        f"columns stratum, stratum_size and weight{also}."
+    )
+
+
+def _strata_in_columns(rows: pd.DataFrame, sample: pd.DataFrame, units: pd.DataFrame | None) -> pd.DataFrame:
+    """With no stored design, every row states its stratum's ``N_h`` and ``N_h / n_h``."""
+    stated = rows.drop_duplicates().set_index("stratum").sort_index()
+    size, drawn = stated["stratum_size"], stated["stratum_size"] / stated["weight"]
+    sound = (
+        ~stated.index.duplicated() & (drawn >= 1) & (drawn <= size) & ((drawn - drawn.round()).abs() < 1e-3)
+    )
+    if units is not None:
+        counts = pd.Series(_numbers(units, "stratum")).value_counts()
+        sound &= size.to_numpy() == counts.reindex(stated.index).to_numpy()
+    if not sound.all():
+        raise _edited(sample, stated.index[~sound], ", and to the rows of the units layer")
+    whole = Intake(sample).unscreened("population_size").max() if "population_size" in sample else 0
+    if units is None and size.sum() < whole:
+        raise GeoacsError(
+            f"{source_of(sample, 'the sample')}: there is no response from some stratum, as those present "
+            f"({listed(f'{h:g}' for h in stated.index)}) hold only {size.sum():,.0f} of the frame's {whole:,.0f} "
+            "units. Give the whole sample, with empty values for the units that did not respond."
+        )
+    last = stated.index.max() if units is None else counts.index.max()
+    table = pd.DataFrame({"size": size, "sample_size": drawn.round()})
+    return table.reindex(pd.RangeIndex(1, int(last) + 1, name="stratum"), fill_value=0).astype(int)

@@ -1,0 +1,174 @@
+"""Final weights: the design's weights, with those of the non-respondents handed to the respondents."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.sampling.variances import Layout
+from geoacs.strata.analysis.visits import Visits
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """The ``rows`` that count: respondents, which are ``eligible``, and units that turned out to be none.
+
+    ``layout`` has their weights. With a regression, ``factors`` multiplies these, and ``known`` has the values
+    that the frame gives each row.
+    """
+
+    rows: BoolArray
+    eligible: BoolArray
+    layout: Layout
+    factors: FloatArray | float = 1.0
+    known: FloatArray | None = None
+
+    @property
+    def weights(self) -> FloatArray:
+        return self.layout.weights * self.factors
+
+    @property
+    def answered(self) -> BoolArray:
+        """The respondents, among all the sample's rows."""
+        answered = self.rows.copy()
+        answered[self.rows] = self.eligible
+        return answered
+
+    def variance(self, values: FloatArray) -> tuple[float, float]:
+        """Of the weighted sum of these values, with its degrees of freedom."""
+        if self.known is not None:
+            root = np.sqrt(self.layout.weights)
+            fitted = self.known @ np.linalg.lstsq(self.known * root[:, None], values * root)[0]
+            values = np.where(np.abs(values - fitted) > 1e-12 * np.abs(values), values - fitted, 0)
+        return self.layout.variance(self.weights * values)
+
+    def calibrated(self, known: FloatArray, totals: FloatArray, names: list[str]) -> "Weighted":
+        """With the weights of the regression estimator, which give the ``totals`` of the ``known`` columns."""
+        known, weights = known[self.rows], self.layout.weights
+        scale = np.sqrt(weights @ known**2)
+        known, totals = known / np.where(scale, scale, 1), totals / np.where(scale, scale, 1)
+        products = known.T @ (known * weights[:, None])
+        if len(known) <= known.shape[1] or np.linalg.cond(products) > 1e12:
+            raise GeoacsError(
+                f"--aux {listed(names)}: among the responses, a column is constant or follows from the others. "
+                "Leave it out."
+            )
+        factors = 1 + known @ np.linalg.solve(products, totals - weights @ known)
+        if negative := int(np.sum(factors < 0)):
+            warn(
+                f"The regression gives {counted(negative, 'response')} a negative weight. Use fewer columns in --aux."
+            )
+        return Weighted(self.rows, self.eligible, self.layout, factors, known)
+
+    def columns(self, ending: str) -> dict[str, FloatArray]:
+        """What other software needs to repeat the estimate. A row that does not count has weight 0."""
+        layout, strata = self.layout, self.layout.strata[self.layout.units]
+        found = {
+            "final_weight": self.weights,
+            "variance_stratum": strata + 1,
+            "variance_unit": layout.units + 1,
+            "sampling_rate": layout.rates[strata],
+        }
+        table = pd.DataFrame(found, np.flatnonzero(self.rows)).reindex(range(len(self.rows)))
+        table = table.fillna({"final_weight": 0}).astype(
+            {"variance_stratum": "Int64", "variance_unit": "Int64"}
+        )
+        return {name + ending: table[name].array for name in table}
+
+
+def weighted(visits: Visits, answered: BoolArray, name: str) -> Weighted:
+    """The weights for a variable that these rows ``answered``. ``name`` is how a message calls it."""
+    pools, pool = visits.pools, visits.pool
+    if not visits.staged:  # with no stored design, a stratum whose rows are all gone has no size
+        _refuse_silence(visits, pools["size"].to_numpy() == 0, name)
+    if (empty := visits.of_rows("size") == 0)[answered].any():
+        raise GeoacsError(
+            f"{visits.source}: an area with 0 households in --listed has responses. Correct one of them."
+        )
+    rows = answered | visits.ineligible | empty
+    counts = np.bincount(pool, rows & ~empty, len(pools))
+    if (extra := counts > pools["tried"]).any():
+        raise GeoacsError(
+            f"{visits.source}: stratum {listed(pools['stratum'][extra])} has more responses than units were drawn. "
+            "Remove the rows that were added to the sample."
+        )
+    each = pools["weight"].to_numpy() / np.maximum(pools["tried"].to_numpy(), 1)
+    weights, lost = each[pool] * rows, each * (pools["tried"].to_numpy() - counts)
+    if missing := int(pools["tried"].sum() - counts.sum()):
+        _hand_on(weights, lost, answered, visits, name)
+        warn(
+            f"{missing:,} of {pools['tried'].sum():,} sampled units did not respond{name}. The others in their "
+            f"{'clusters' if visits.staged else 'strata'} stand in for them, which is unbiased only if they are alike."
+        )
+    if not answered.any():
+        raise GeoacsError(
+            f"{visits.source}: every sampled unit is ineligible, so there is nothing to estimate."
+        )
+    return Weighted(rows, answered[rows], _layout(visits, rows, weights[rows]))
+
+
+def _hand_on(weights: FloatArray, lost: FloatArray, answered: BoolArray, visits: Visits, name: str) -> None:
+    """Give each pool's ``lost`` weight to its respondents; if it has none, to those of its cluster or stratum."""
+    pools = visits.pools
+    levels = [pools.index]
+    if visits.staged:
+        levels += [pools["cluster"], 2 * pools["stratum"] + pools["certain"], pools["stratum"]]
+    for step, level in enumerate(map(np.asarray, levels)):
+        own = level[visits.pool[answered]]
+        held, given = np.bincount(own, weights[answered], level.max() + 1), np.bincount(level, lost)
+        weights[answered] *= 1 + given[own] / held[own]
+        lost[held[level] > 0] = 0
+        if step == 1 and lost.any():
+            silent = counted(pools["cluster"][lost > 0].nunique(), "whole cluster")
+            warn(f"There is no response{name} from {silent}. The other clusters of the stratum stand in.")
+    _refuse_silence(visits, lost > 0, name)
+
+
+def _refuse_silence(visits: Visits, pools: BoolArray, name: str) -> None:
+    if len(strata := visits.pools["stratum"][pools].unique()):
+        raise GeoacsError(
+            f"{visits.source}: there is no response from stratum {listed(strata)}{name}, so nothing can stand for "
+            "it. Enter a value for at least one of its sampled units, or give a table with --values."
+        )
+
+
+def _layout(visits: Visits, rows: BoolArray, weights: FloatArray) -> Layout:
+    """Clusters are taken as drawn with replacement. A certain cluster is a stratum of its own dwellings."""
+    stratum, size = visits.of_rows("stratum")[rows], visits.of_rows("size")[rows]
+    position = np.argsort(np.lexsort((visits.position[rows], visits.pool[rows])))
+    if visits.staged:
+        certain, cluster = visits.of_rows("certain")[rows], visits.of_rows("cluster")[rows]
+        own_size = visits.pools.groupby("cluster")["size"].sum().to_numpy()[cluster]
+        stratum = np.where(certain, visits.pools["stratum"].max() + 1 + cluster, stratum)
+        position = np.where(certain, position, visits.of_rows("position")[rows])
+        size = np.where(certain, own_size, np.inf)
+    named, stratum = np.unique(stratum, return_inverse=True)
+    _, first, units = np.unique(
+        stratum * (position.max() + 1) + position, return_index=True, return_inverse=True
+    )
+    sizes = np.empty(len(named))
+    sizes[stratum] = size
+    counts = np.bincount(stratum[first])
+    layout = Layout(units, stratum[first], counts / np.maximum(sizes, counts), weights, visits.spread)
+    if layout.lone.any():
+        _warn_of_lone(layout, named, visits)
+    return layout
+
+
+def _warn_of_lone(layout: Layout, named: np.ndarray, visits: Visits) -> None:
+    what = "responding cluster" if visits.staged else "response"
+    if layout.counts.max() == 1:
+        raise GeoacsError(f"No stratum has two {what}s, so there is no variance. Collect more responses.")
+    ordinary = named <= visits.pools["stratum"].max()
+    if (layout.lone & ordinary).any():
+        certain = " beside its certain ones" if not ordinary.all() else ""
+        warn(
+            f"Stratum {listed(named[layout.lone & ordinary])} has one {what}{certain}, "
+            "and borrows a neighbour's variance."
+        )
+    if count := int(np.sum(layout.lone & ~ordinary)):
+        warn(
+            f"{counted(count, 'certain cluster')} with one response: the variance there is borrowed from a stratum."
+        )

@@ -1,0 +1,187 @@
+"""The units of the first stage: the frame's own rows, clusters of them, or areas with a size."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.kriging.variogram import stretched
+from geoacs.spatial.curve import along_curve
+from geoacs.spatial.intake import Intake
+from geoacs.spatial.planes.projection import coordinates, planar_crs
+from geoacs.strata.ospats.objective import Units
+from geoacs.strata.planning.choices import Choices
+from geoacs.strata.planning.predictions import Predictions
+from geoacs.tables.columns import cited
+
+_MEAN_DISTANCE = 1.28
+"""Between two points of a disc, in root mean square distances from its centre."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """What the first stage draws from.
+
+    ``units`` has their places, their mean predictions and error variances, and as weights their sizes over
+    ``least``. The error of a unit's mean has a spatially correlated variance ``shared`` and an independent one
+    ``own``. ``within`` has two rows, the variances that predictions and errors give to the mean of its take.
+    """
+
+    units: Units
+    shared: FloatArray
+    own: FloatArray
+    within: FloatArray | None = None
+    least: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+    def take(self, rows: IntArray) -> "Stage":
+        within = None if self.within is None else self.within[:, rows]
+        return Stage(self.units.take(rows), self.shared[rows], self.own[rows], within, self.least)
+
+    @cached_property
+    def measures(self) -> FloatArray:
+        """Each unit's size."""
+        return self.units.weighted(np.full(len(self), self.least))
+
+    @cached_property
+    def curve(self) -> IntArray:
+        """The units in their order along a Hilbert curve, and at one address by prediction."""
+        return np.lexsort((self.units.pred, along_curve(self.units.xy)))
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The ``rows`` of the frame that can be drawn, each with its place in the ``stage`` as its ``owner``.
+
+    ``groups`` numbers the group of each unit of the stage. ``ids`` are those of the rows, and ``names`` those
+    of the stage's units.
+    """
+
+    rows: IntArray
+    dwellings: Units
+    ids: pd.Series
+    owner: IntArray
+    stage: Stage
+    names: pd.Series
+    groups: IntArray
+    group_names: pd.Index | None
+
+
+def population(intake: Intake, known: Predictions, id: str, choices: Choices) -> Population:
+    """The first stage that the choices ask for."""
+    frame, usable = intake.table, _usable(known, id)
+    sizes = None if choices.size is None else _sizes(intake, choices.size, id)
+    rows = np.flatnonzero(usable if sizes is None else usable & (sizes > 0))
+    if not len(rows):
+        raise GeoacsError(
+            f"{source_of(frame)}: no area has both a size above 0 and a prediction. Check both."
+        )
+    covered = intake if len(rows) == len(frame) else Intake(frame.iloc[rows], intake.codes)
+    plane = planar_crs(frame)
+    xy = stretched(coordinates(covered.table.geometry, plane), *known.anisotropy)
+    pred, var = known.pred[rows] / np.sqrt(choices.r2), known.var[rows]
+    dwellings = Units(xy - xy.min(axis=0), pred, var, known.range, choices.covariance)
+    shared = (known.var * known.errors.shared)[rows]
+    ids, owner = covered.table[id], np.arange(len(rows))
+    groups, group_names = covered.groups(choices.by) if choices.by else (np.zeros(len(rows), int), None)
+    stage, names = Stage(dwellings, shared, var - shared), ids
+    if choices.cluster is not None:
+        owner, labels = covered.groups(choices.cluster, "--cluster")
+        names = pd.Series(labels)
+        groups = _groups_of_clusters(groups, owner, names, source_of(frame), choices)
+        stage = _clusters(stage, owner, known, choices)
+    elif sizes is not None:
+        shapes = covered.table.geometry
+        ground = shapely.area((shapes if plane is None else shapes.to_crs(plane)).to_numpy())
+        stage = _areas(stage, sizes[rows], ground, known, choices.take)
+    return Population(rows, dwellings, ids, owner, stage, names, groups, group_names)
+
+
+def _usable(known: Predictions, id: str) -> BoolArray:
+    shapes = known.frame.geometry.to_numpy()
+    usable = ~(np.isnan(known.pred + known.var) | shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    if not usable.any():
+        raise GeoacsError(
+            f"{source_of(known.frame)}: no unit has both a prediction and a variance. Check both."
+        )
+    if not usable.all():
+        warn(
+            f"{counted(int(np.sum(~usable)), 'unit')} with no prediction, variance or place "
+            f"({id} {listed(known.frame[id][~usable])}): kept in the output with no stratum. The sample and "
+            "its estimates do not cover them."
+        )
+    return usable
+
+
+def _sizes(intake: Intake, column: str, id: str) -> FloatArray:
+    sizes = intake.numbers(column, "--size")
+    if (negative := sizes < 0).any():
+        raise GeoacsError(
+            f"{intake.has(column, negative, 'negative size')}: {cited(intake.table, column, negative)}. "
+            "Give the number of households in each area, or 0 if it has none."
+        )
+    for chosen, what in ((np.isnan(sizes), "no size"), (sizes == 0, "size 0")):
+        if chosen.any():
+            warn(
+                f"{counted(int(chosen.sum()), 'area')} with {what} ({id} {listed(intake.table[id][chosen])}): kept "
+                "in the output with no stratum, and never drawn. Give a size to any that may have households."
+            )
+    return np.nan_to_num(sizes)
+
+
+def _groups_of_clusters(
+    groups: IntArray, owner: IntArray, names: pd.Series, source: str, choices: Choices
+) -> IntArray:
+    found = np.empty(len(names), dtype=int)
+    found[owner] = groups
+    if len(split := np.unique(owner[found[owner] != groups])):
+        raise GeoacsError(
+            f'{source}: "{choices.cluster}" {listed(names.iloc[split])} lies in more than one group of '
+            f'"{choices.by}". Put each cluster in one group. If each group numbers its clusters from 1, give '
+            "every cluster an id of its own."
+        )
+    return found
+
+
+def _clusters(rows: Stage, owner: IntArray, known: Predictions, choices: Choices) -> Stage:
+    assert choices.take is not None
+    units, sizes = rows.units, np.bincount(owner).astype(float)
+    centres = np.column_stack([units.means(owner, axis) for axis in units.xy.T])
+    radii = np.sqrt(units.means(owner, np.sum((units.xy - centres[owner]) ** 2, axis=1)))
+    pred, var = units.means(owner, units.pred), units.means(owner, units.var)
+    shared = units.means(owner, rows.shared) * known.errors.correlation(_MEAN_DISTANCE * radii)
+    apart = np.maximum(var - shared, 0)
+
+    taken = np.minimum(choices.take, sizes)
+    stretches = choices.cluster_strata or (choices.take if choices.draw == "spread" else 1)
+    scatter = _scatter(units.pred, owner, stretches)
+    within = np.array([scatter, apart]) * (1 / taken - 1 / sizes)
+    return Stage(replace(units, xy=centres, pred=pred, var=var, weight=sizes), shared, apart / sizes, within)
+
+
+def _scatter(values: FloatArray, owner: IntArray, stretches: int) -> FloatArray:
+    """Each cluster's variance within equal stretches of its sorted values."""
+    order, sizes = np.lexsort((values, owner)), np.bincount(owner)
+    values, owner = values[order], owner[order]
+    parts = np.clip(sizes - 1, 1, stretches)
+    rank = np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner]
+    stretch = (np.cumsum(parts) - parts)[owner] + rank * parts[owner] // sizes[owner]
+    means = np.bincount(stretch, values) / np.bincount(stretch)
+    return np.bincount(owner, (values - means[stretch]) ** 2) / np.maximum(sizes - parts, 1)
+
+
+def _areas(rows: Stage, sizes: FloatArray, ground: FloatArray, known: Predictions, take: int | None) -> Stage:
+    """A kriged variance is that of one household. A ready one is that of the area's mean."""
+    least = 2.0 ** np.floor(np.log2(min(sizes.min(), 1)))  # a power of 2 loses no digit
+    units, shared = replace(rows.units, weight=sizes / least), rows.shared
+    if known.kriged is not None:
+        shared = shared * known.errors.correlation(_MEAN_DISTANCE * np.sqrt(ground / (2 * np.pi)))
+    apart, households = np.maximum(units.var - shared, 0), np.maximum(sizes, 1)
+    errors = apart * (1 / np.minimum(take or np.inf, households) - 1 / households)
+    return Stage(units, shared, apart / households, np.array([np.zeros(len(sizes)), errors]), least)
