@@ -3,10 +3,10 @@
 import os
 import platform
 
-from benchmarks import acs, districts, kriging, peers, reserves, strata
+from benchmarks import acs, households, kriging, peers, reserves, strata
 
 print(
     f"{os.cpu_count()} cores, {platform.system()} on {platform.machine()}, Python {platform.python_version()}"
 )
-for benchmark in (peers, acs, kriging, strata, reserves, districts):
+for benchmark in (households, peers, acs, kriging, strata, reserves):
     benchmark.main()

@@ -29,7 +29,7 @@ class Run:
 
 def command(*arguments: object) -> Run:
     """A ``geoacs`` command from start to exit. The answer is what it printed."""
-    return _fastest(lambda: _watch([sys.executable, "-m", "geoacs", *map(str, arguments)]))
+    return _fastest(lambda: watch([sys.executable, "-m", "geoacs", *map(str, arguments)]))
 
 
 def call(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> Run:
@@ -40,7 +40,7 @@ def call(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> Run:
 def once(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> Run:
     """The same from one run, where only the answer or a file is wanted."""
     module = Path(sys.modules[prepare.__module__].__file__).stem
-    run = _watch([sys.executable, "-m", __name__, module, prepare.__name__, json.dumps(arguments)])
+    run = watch([sys.executable, "-m", __name__, module, prepare.__name__, json.dumps(arguments)])
     seconds, answer = json.loads(run.answer.splitlines()[-1])
     return Run(seconds, run.megabytes, answer)
 
@@ -60,10 +60,11 @@ def _fastest(run: Callable[[], Run]) -> Run:
     return min(runs, key=lambda each: each.seconds)
 
 
-def _watch(arguments: list[str]) -> Run:
+def watch(arguments: list[str], folder: str | None = None) -> Run:
+    """One run of any program."""
     with tempfile.TemporaryFile() as printed, tempfile.TemporaryFile() as complaints:
         began, peak = time.perf_counter(), 0
-        process = psutil.Popen(arguments, stdout=printed, stderr=complaints)
+        process = psutil.Popen(arguments, cwd=folder, stdout=printed, stderr=complaints)
         while process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, process.memory_info().rss)

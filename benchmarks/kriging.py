@@ -1,13 +1,12 @@
-"""Kriging of synthetic samples, and of real houses beside gstat. Run ``python -m benchmarks.kriging``."""
+"""Kriging of synthetic samples and of real houses. Run ``python -m benchmarks.kriging``."""
 
 import shutil
 import subprocess
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import call, once, print_table
+from benchmarks.harness import Run, call, once, print_table, watch
 from benchmarks.strata import reference_file
 
 SIDE = 10_000
@@ -120,27 +119,22 @@ def houses_by_geoacs(folder, exact=False):
     return job
 
 
-def beside_gstat():
-    job, target = "2,000 Lucas County houses onto 200,000 places", "A third of gstat's time; 1.5%"
+def can_run_gstat():
     if not (reference_file("lucas_house.csv") and shutil.which("Rscript")):
-        return job, "Not run: it needs the reference data, and R with gstat", target
-    with tempfile.TemporaryDirectory() as folder:
-        write_houses(Path(folder))
-        ours, (whole, variance) = call(houses_by_geoacs, folder), once(houses_by_geoacs, folder, True).answer
-        runs = (subprocess.check_output(["Rscript", "-e", GSTAT], cwd=folder, text=True) for _ in range(2))
-        seconds, *theirs = min([*map(float, run.split())] for run in runs)
-    ours_off, theirs_off = (
-        np.sqrt(np.mean(np.subtract(pred, whole) ** 2 / variance)) for pred in (ours.answer[0], theirs)
-    )
-    measured = (
-        f"{ours}: {ours.seconds / seconds:.2f} of the {seconds:.2f} s of gstat with `nmax` 32. From whole kriging by "
-        f"{ours_off:.2%} of a standard error in root mean square; gstat by {theirs_off:.2%}"
-    )
-    return job, measured, target
+        return False
+    return subprocess.run(["Rscript", "-e", "library(gstat)"], capture_output=True).returncode == 0
+
+
+def houses_by_gstat(folder):
+    """The same predictions, from the faster of two runs. R times the call alone."""
+    runs = []
+    for run in (watch(["Rscript", "-e", GSTAT], folder) for _ in range(2)):
+        seconds, *predictions = map(float, run.answer.split())
+        runs.append(Run(seconds, run.megabytes, predictions))
+    return min(runs, key=lambda run: run.seconds)
 
 
 def rows():
-    yield beside_gstat()
     yield "500 samples onto a million targets, with fitting", call(by_geoacs, 10**6, 500, False), "60 s, 1 GB"
     yield "25,000 samples onto 25,000 targets, with fitting", call(by_geoacs, 25_000, 25_000, False), "2 GB"
     for nugget, reach in ((0.1, 2000), (0.1, 150), (1.0, 5000)):

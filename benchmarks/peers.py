@@ -11,15 +11,6 @@ from benchmarks import acs, kriging, reserves, strata
 from benchmarks.harness import call, once, print_table
 
 
-def ospats(folder):
-    for count in (2000, 20_000):
-        once(strata.houses, path := str(folder / f"houses{count}.npz"), count)
-        ours, dense = call(strata.our_search, path), call(strata.dense_search, path)
-        houses = "Lucas County" if strata.reference_file("lucas_house.csv") else "synthetic"
-        quality = f"objective {ours.answer / dense.answer - 1:+.4%}"
-        yield f"OSPATS, {count:,} {houses} houses", ours, "Single transfers on a dense matrix", dense, quality
-
-
 def estimates(folder):
     for side in (316, 1000):
         truth = once(acs.write_frame, side, path := str(folder / f"frame{side}.gpkg")).answer
@@ -52,7 +43,6 @@ def bootstraps(_):
 
 
 TARGETS = {
-    ospats: (["10 times as fast, a tenth of the memory, within 0.01%"], ""),
     estimates: (["a third of the time, half of the memory", "3 times the time"], "20 s, 2 GB"),
     krigings: (["no slower, a fifth of the memory"], ""),
     bootstraps: (["10 times as fast"], ""),
