@@ -37,11 +37,12 @@ class Notice:
         level: Qgis.MessageLevel,
         buttons: Mapping[str, Callable[[], object]],
         extra: QWidget | None = None,
+        bold: int = 1,
     ) -> QLabel:
-        """Show plain text, with its first paragraph in bold."""
+        """Show plain text, with so many of its first paragraphs in ``bold``."""
         self.clear()
-        first, *others = map(escape, paragraphs)
-        label = _Paragraphs("<br>".join([f"<b>{first}</b>", *others]))
+        lines = (f"<b>{text}</b>" if at < bold else text for at, text in enumerate(map(escape, paragraphs)))
+        label = _Paragraphs("<br>".join(lines))
         label.setTextFormat(Qt.TextFormat.RichText)
         label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         label.setWordWrap(True)
@@ -70,7 +71,8 @@ class Notice:
         facts = "; ".join(f"{label}: {fact}" for label, fact in answer.facts.items())
         report = QUrl.fromLocalFile(str(answer.report))
         buttons = {"Open the report": lambda: QDesktopServices.openUrl(report)} if answer.report else {}
-        self.show([answer.title, answer.verdict or facts, *warnings], level, buttons)
+        *figures, remarks = answer.verdict.splitlines() or [facts]
+        self.show([answer.title, *figures, remarks, *warnings], level, buttons, bold=2 if figures else 1)
 
     def clear(self) -> None:
         if self._item is not None and not sip.isdeleted(self._item) and not sip.isdeleted(self._bar):

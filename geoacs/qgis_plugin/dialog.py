@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from html import escape
 from typing import Any
 
 from processing.gui.AlgorithmDialog import AlgorithmDialog
-from qgis.core import QgsMapLayer, QgsProcessingAlgorithm, QgsProcessingFeatureSourceDefinition, QgsProject
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingFeatureSourceDefinition, QgsProject
 from qgis.gui import QgsFieldComboBox
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import Qt, QUrl
+from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QDialogButtonBox, QPushButton, QWidget
 from qgis.utils import iface
@@ -20,6 +21,7 @@ from .inputs import Layer, Table
 from .options import Crs, Field
 
 _SIZE = (900, 640)
+_SPECK = 1e-3  # of the area in view
 
 
 class Dialog(AlgorithmDialog):
@@ -84,9 +86,8 @@ class Dialog(AlgorithmDialog):
     def finish(self, *arguments: Any, **options: Any) -> None:
         earlier = {*QgsProject.instance().mapLayers()}
         super().finish(*arguments, **options)
-        _bring_into_view(
-            [layer for id, layer in QgsProject.instance().mapLayers().items() if id not in earlier]
-        )
+        # Later, since QGIS has yet to give an empty project the CRS of its first layer.
+        QTimer.singleShot(0, partial(_bring_into_view, {*QgsProject.instance().mapLayers()} - earlier))
         if answer := self._answer:
             self.setInfo(_as_html(answer), escapeHtml=False)
             self._report.setVisible(answer.report is not None)
@@ -97,13 +98,14 @@ class Dialog(AlgorithmDialog):
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._answer.report)))
 
 
-def _bring_into_view(layers: list[QgsMapLayer]) -> None:
-    """Move the map to the results if none can be seen, as when the input was a table with no place."""
+def _bring_into_view(ids: set[str]) -> None:
+    """Move the map to the results if they are off it or a mere speck, as when the input was a table."""
     canvas = iface.mapCanvas()
+    layers = (layer for id, layer in QgsProject.instance().mapLayers().items() if id in ids)
     placed = (layer for layer in layers if layer.isSpatial() and not layer.extent().isEmpty())
     extents = [canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()) for layer in placed]
-    if extents and not any(extent.intersects(canvas.extent()) for extent in extents):
-        whole = max(extents, key=lambda extent: extent.area())
+    view, whole = canvas.extent(), max(extents, key=lambda extent: extent.area(), default=None)
+    if whole is not None and (not whole.intersects(view) or 0 < whole.area() < _SPECK * view.area()):
         whole.scale(1.05)
         canvas.setExtent(whole)
         canvas.refresh()

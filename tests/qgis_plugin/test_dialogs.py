@@ -14,6 +14,13 @@ from geoacs.report.symbology import MISSING, VIRIDIS, Layer, Scale
 RELEASE = Path(__file__).parents[1] / "files" / "release_1"
 
 
+def told(qgis):
+    """The title, the answer and the warnings in the message bar."""
+    title, *lines = qgis.bar()["text"].splitlines()
+    count = next((at for at, line in enumerate(lines) if line.startswith("Warning: ")), len(lines))
+    return title, " ".join(lines[:count]), lines[count:]
+
+
 @pytest.mark.parametrize("tool", TOOLS, ids=lambda tool: tool.name)
 def test_a_form_fits_a_small_screen_and_marks_nothing_needed_as_optional(qgis, tool):
     form = qgis.form(tool.name, {})
@@ -72,7 +79,7 @@ def test_a_run_ends_with_the_answer_its_warning_and_its_report(qgis):
     seen = qgis.use("acs_estimate", {"FRAME": "my plots", "VALUE": "count", "N": 6, "SEED": 3})
     plots = gpd.read_file(RELEASE / "plots.gpkg")
     expected = geoacs.acs.estimate(plots, value="count", condition=">0", n=6, seed=3)
-    _, answer, *warnings = qgis.bar()["text"].splitlines()
+    _, answer, warnings = told(qgis)
 
     assert len(warnings) == len(expected.warnings) > 0
     log = [line for line in seen["log"] if line]
@@ -121,6 +128,7 @@ def test_a_unit_with_no_prediction_is_drawn(qgis, tmp_path):
 def test_any_declaration_makes_a_dialog(qgis):
     options = (
         Option("holes", "map", "Holes.", argument=True),
+        Option("layer", "text", "Layer.", place="nowhere"),
         Option("assays", "table", "Assays."),
         Option("depths", "column", "Depths.", of="assays", repeated=True),
         Option("rock", "column", "A column of a file that has no field.", of="absent"),

@@ -10,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import geoacs
 from geoacs.options import COMMANDS, TOOLS
+from tests.qgis_plugin.test_dialogs import told
 
 RELEASE = Path(__file__).parents[1] / "files" / "release_1"
 # A tool's fields, and the command that should give the same.
@@ -95,7 +96,7 @@ def test_a_tool_gives_the_layers_and_the_answer_of_its_command(qgis, cli, tmp_pa
     wanted = expected.keys() if "*" in tool.layers else expected.keys() & tool.layers
     assert {name.split()[-1] for name in qgis.legend()} == wanted
 
-    title, answer, *warnings = qgis.bar()["text"].splitlines()
+    title, answer, warnings = told(qgis)
     printed = " ".join(shell.stdout.split())
     assert title in printed
     assert set(re.findall(r"\d(?:[\d,.]*\d)?", answer)) <= set(re.findall(r"\d(?:[\d,.]*\d)?", printed))

@@ -37,7 +37,9 @@ def test_bad_input_gives_the_message_of_the_command_line(qgis, cli, iron, tmp_pa
     expected = cli.refusal(
         "acs", "estimate", iron["FRAME"], "--value=reserve_mt", "--n=30", "--condition=-büyük"
     )
-    assert f"Error: {error}".strip() == expected.strip()
+    assert f"Error: {error}".strip() == expected.strip().replace(
+        "--condition", "“Condition for adding neighbours”"
+    )
     assert list(tmp_path.iterdir()) == []
 
 
