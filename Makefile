@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint docs bench plugin
+.PHONY: demo test lint docs bench truth plugin
 
 demo: $(READY)
 	$(BIN)/geoacs demo --overwrite
@@ -20,6 +20,9 @@ docs: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks
+
+truth: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.truth
 
 plugin: $(READY)
 	mkdir -p dist

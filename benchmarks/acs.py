@@ -1,8 +1,11 @@
 """Adaptive cluster sampling on synthetic frames. Run ``python -m benchmarks.acs``."""
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import numpy as np
 
-from benchmarks.harness import call, command, print_table
+from benchmarks.harness import call, command, once, print_table
 
 
 def clustered_squares(side):
@@ -85,6 +88,39 @@ def simulated_samples(replicates):
     return lambda: acs.plan(frame, replicates=replicates, **options).plans["coverage"].tolist()
 
 
+def stopped_surveys(replicates):
+    """Surveys that go on until they have found five networks."""
+    from geoacs import acs, simulate
+
+    frame = simulate.clustered_grid(seed=1)
+    options = {"value": "count", "condition": ">0", "n": 10, "until_found": 5, "seed": 1}
+    acs.plan(frame, replicates=1, **options)
+    return lambda: acs.plan(frame, replicates=replicates, **options).plans["expected_size"].tolist()
+
+
+def write_points(side, path):
+    """Writes as many points as the frame has cells, nine in ten of them in the cells that hold something."""
+    import geopandas as gpd
+
+    rng, frame = np.random.default_rng(1), clustered_squares(side)
+    cells = np.r_[
+        rng.choice(np.flatnonzero(frame["count"]), side**2 * 9 // 10), rng.choice(side**2, side**2 // 10)
+    ]
+    xy = frame.bounds.to_numpy()[rng.permutation(cells), :2] + rng.uniform(0, 100, (len(cells), 2))
+    points = gpd.GeoDataFrame(geometry=gpd.points_from_xy(*xy.T), crs=frame.crs)
+    return lambda: points.to_file(path)
+
+
+def count_points(side):
+    """From a file of cells and a file of points to the estimates."""
+    with TemporaryDirectory() as folder:
+        frame, points = (str(Path(folder) / name) for name in ("cells.gpkg", "points.gpkg"))
+        once(write_frame, side, frame)
+        once(write_points, side, points)
+        job = ["--value", "nests", "--condition", ">10", "--n", 1000, "--seed", 1, "--json"]
+        return command("acs", "estimate", frame, "--points", points, *job)
+
+
 def exact_plan(side, designs=("simple", "jumped", "interpolated", "generalised")):
     """Designs at three sample sizes, where about a tenth of the units meet the condition."""
     from geoacs import acs, simulate
@@ -112,6 +148,13 @@ def rows():
         f"{200_000 / run.seconds:,.0f} a second",
         "20,000",
     )
+    run = call(stopped_surveys, 20_000)
+    yield (
+        "Simulated surveys of a 20×20 grid, with a stopping rule",
+        f"{20_000 / run.seconds:,.0f} a second",
+        "2,000",
+    )
+    yield "`acs estimate --points`, a million points in a million cells", count_points(1000), "15 s, 2 GB"
     yield (
         "Exact plan, 100,000 units, the simple design, three sizes",
         call(exact_plan, 317, ["simple"]),

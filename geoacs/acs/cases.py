@@ -45,7 +45,7 @@ def thresholds(values: FloatArray) -> list[str]:
     >>> thresholds(np.r_[np.zeros(90), 1, 1, 1, 2, 2, 3, 4, 7, 12, 41])
     ['>0', '>1', '>3', '>10', '>20']
     """
-    found = {}
+    found: dict[int, float] = {}
     for share in _SHARES:
         low, near = np.quantile(values, [1 - 1.1 * share, 1 - 0.9 * share], method="inverted_cdf")
         high = values[values > near].min(initial=values.max())

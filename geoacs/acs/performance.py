@@ -73,7 +73,7 @@ class Performance(Analysis):
         if name == "ht":
             scoring = np.flatnonzero(self.of_y.ht_scores)
             scores, sizes = self.of_y.ht_scores[scoring], self._network_sizes[scoring]
-            mean = scores @ -np.expm1(self.draws.log_miss(sizes))
+            mean = float(scores @ -np.expm1(self.draws.log_miss(sizes)))
             variance = self.draws.variance_of_hits(sizes, scores) if len(scoring) else 0.0
         else:
             scores = self.of_y.srs_scores if name == "srs" else self.of_y.hh_by_draw

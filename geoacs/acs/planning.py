@@ -227,7 +227,8 @@ def plan(
             Trigger.of(text, [column], scheme.frame) for text in thresholds(values)
         ]
 
-        cases, designs = [], []
+        cases: list[Case] = []
+        designs: list[Design] = []
         for trigger in triggers:
             tested = variables.complete(trigger.column, variables.tested_by(trigger))
             growths = scheme.designs(options["design"], str(trigger))

@@ -384,7 +384,7 @@ def draw(
         scheme = Scheme(frame, given | columns)
         rule, draws = scheme.stopping_rule(n, given), scheme.initial_design.of_size(n)
         rng = np.random.default_rng(seed := seed_or_fresh(seed))
-        queue = rule and Queue(rule, draws, rng.permutation(draws.choices))
+        queue = Queue(rule, draws, rng.permutation(draws.choices)) if rule else None
         drawn = draws.units_of(queue.order[:n] if queue else draws.draw(rng, 1)[0])
         if not draws.has_variance:
             warn("One initial unit gives no variance, and so no limits. Draw at least two.")
@@ -393,7 +393,10 @@ def draw(
         settled = {"id": id_column, "initial": scheme.ids[drawn].tolist(), "population_size": len(frame)}
         options = DRAW.record({**given, **scheme.options, **as_read}, **settled)
         workings = SurveyWorkings.of(scheme, options, queue)
-        ours = {**dict.fromkeys(names, np.nan), "initial": np.bincount(drawn, minlength=len(frame))}
+        ours: dict[str, Any] = {
+            **dict.fromkeys(names, np.nan),
+            "initial": np.bincount(drawn, minlength=len(frame)),
+        }
         survey = Survey(
             units=with_columns(frame, {**ours, "status": STATUSES[-1]}),
             corrections=pd.DataFrame(),
@@ -440,13 +443,14 @@ def advance(survey: Survey, typed: FloatArray, batch: Batch) -> Survey:
     scheme, names, queue = workings.scheme, workings.names, workings.queue
     values = dataclasses.replace(batch, missing=workings.codes(batch.missing)).laid_over(scheme, names, typed)
     columns = dict(zip(names, values.T, strict=True))
-    cells = pd.DataFrame({scheme.id: scheme.ids, **columns})
+    cells = pd.DataFrame({options["id"]: scheme.ids, **columns})
     cells.attrs = {"joined": dict.fromkeys(names, (source_of(batch.table, scheme.source), scheme.id))}
     for name in names:
         workings.intake(cells, batch.missing).screen(name, columns[name])
     corrections = _corrections(scheme.ids, names, workings.values, values)
 
-    tested = columns.get(workings.trigger.column, workings.mapped_trigger)
+    mapped = workings.mapped_trigger
+    tested = columns[workings.trigger.column] if mapped is None else mapped
     if queue is None:
         initial, drawn = scheme.named_units(options["initial"]), workings.drawn
     else:

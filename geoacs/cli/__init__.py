@@ -13,6 +13,7 @@ import click
 from geoacs import __version__
 from geoacs.cli.acs import acs
 from geoacs.cli.demo import demo
+from geoacs.cli.drill import drill
 from geoacs.cli.grid import grid
 from geoacs.cli.krige import krige
 from geoacs.cli.progress import progress_bar
@@ -110,7 +111,7 @@ def _is_out_of_memory(error: BaseException | None) -> bool:
 @click.group(
     "geoacs",
     cls=_Geoacs,
-    commands=[demo, grid, acs, krige, strata, reserves, study, qgis_plugin],
+    commands=[demo, grid, acs, krige, strata, reserves, drill, study, qgis_plugin],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(__version__)

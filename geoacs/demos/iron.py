@@ -1,12 +1,14 @@
 """The iron inventory of Türkiye's 1:100,000 map sheets (Onay, Alhan and Esin 2005)."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
 from geoacs import acs
-from geoacs.core.errors import counted
+from geoacs.core.errors import collect_warnings, counted
 from geoacs.demos import data_file
 from geoacs.io import read_frame, read_table
 from geoacs.report.summary import Summary, Table, show
@@ -15,6 +17,7 @@ from geoacs.spatial.sheets import turkey_sheets
 
 INPUTS = ("iron_sheets.geojson",)
 INITIAL = ("I17", "K37", "N36", "L44", "E36", "G23", "M32", "F25", "K52", "G50")
+_KNOWN, _REPEATS = 10, 2000
 _PRINTED = {
     ("ht", "variance"): 0.7677377,
     ("hh", "mean"): 2.025031,
@@ -30,6 +33,33 @@ def sheets() -> gpd.GeoDataFrame:
     frame = turkey_sheets()
     frame.insert(1, "reserve_mt", frame["sheet"].map(reserves).fillna(0.0))
     return frame
+
+
+def with_known(frame: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, int]:
+    """The frame with its ten richest sheets marked as ``known``, and a ceiling for the others."""
+    known = frame["reserve_mt"].rank(ascending=False, method="first") <= _KNOWN
+    return frame.assign(known=known.astype(int)), math.ceil(frame["reserve_mt"][~known].max())
+
+
+def _better_surveys(frame: gpd.GeoDataFrame) -> pd.DataFrame:
+    """What the paper's initial sheets give with a ceiling, and with known sheets too; and how often that holds."""
+    (frame, ceiling), highest = with_known(frame), math.ceil(frame["reserve_mt"].max())
+    surveys: dict[str, dict[str, Any]] = {
+        "as in the paper": {},
+        f"ceiling {highest}": {"ceiling": highest},
+        f"{_KNOWN} known, ceiling {ceiling}": {"known": "known", "ceiling": ceiling},
+    }
+    rows = []
+    for name, options in surveys.items():
+        options |= {"id": "sheet", "value": "reserve_mt", "condition": ">=0.1", "estimators": "ht"}
+        with collect_warnings(quietly=True):
+            result = acs.estimate(frame, initial=INITIAL, **options)
+            repeated = acs.plan(frame, n=len(INITIAL), replicates=_REPEATS, seed=1, **options)
+        figures = result.estimates.iloc[0][["total", "total_lower", "total_upper"]]
+        rows.append(
+            (name, result.final_size, *map(round, figures), f"{repeated.plans['coverage'].iloc[0]:.1%}")
+        )
+    return pd.DataFrame(rows, columns=["survey", "sheets visited", "total", "lower", "upper", "limits hold"])
 
 
 def run() -> tuple[acs.Estimate, Summary]:
@@ -54,6 +84,14 @@ def run() -> tuple[acs.Estimate, Summary]:
         rows,
         {"figure": "", "ours": "table as printed", "worked": "K36 = 0.15569", "printed": "the paper"},
     )
+    surveys = _better_surveys(frame)
+    better = Table(
+        f"A better survey, from the same initial sheets. A ceiling is the most that one sheet could hold. Known "
+        f"sheets are always visited; here they are the {_KNOWN} richest, chosen with hindsight. The last column is how "
+        f"often the 95% limits of ht hold the true total in {_REPEATS:,} random samples.",
+        surveys,
+        {name: name for name in surveys},
+    )
     summary = view_of(result).summary()
     values = frame["reserve_mt"]
     missed = values[result.units["role"] == "unvisited"].sum() / values.sum()
@@ -61,9 +99,10 @@ def run() -> tuple[acs.Estimate, Summary]:
     return replace(result, warnings=()), replace(
         summary,
         title="Iron reserves of Türkiye in million tonnes, on 397 reconstructed map sheets",
-        tables=[*summary.tables, comparison],
+        tables=[*summary.tables, comparison, better],
         verdict=f"{summary.verdict} The true mean is {show(values.mean(), 5)} and the true total "
         f"{show(values.sum())}. This sample hit only {counted(len(result.networks), 'network')}. It misses "
         f"the largest sheets, and never sees {missed:.0%} of the iron. Limits that rest on so few networks "
-        "can miss by far.",
+        "can miss by far. The last table shows the better survey: the known deposits are visited for certain, "
+        "and the other sheets have a ceiling.",
     )

@@ -11,7 +11,7 @@ DEMO = Command(
             "name",
             "choice",
             "Example.",
-            choices=("iron", "households", "boreholes"),
+            choices=("iron", "households", "boreholes", "ratio"),
             argument=True,
             place="form",
             suggested="iron",
@@ -33,8 +33,9 @@ TOOLS = (
         "<b>iron</b>: an adaptive cluster sample of Türkiye's iron reserves, on reconstructed map sheets.\n"
         "<b>households</b>: optimal strata for a synthetic town, from a pilot sample of rents.\n"
         "<b>boreholes</b>: confidence limits for a synthetic lignite deposit.\n"
+        "<b>ratio</b>: a worked example of ratio estimators, on 20 units in a row.\n"
         "The folder also gets the example's input files. Add them to the project to try the other tools.",
         layers=("estimates", "limits", "holes", "deposit", "networks", "sample", "units", "strata", "cells"),
-        tags=("demo", "tutorial", "iron", "households", "boreholes"),
+        tags=("demo", "tutorial", "iron", "households", "boreholes", "ratio"),
     ),
 )

@@ -21,7 +21,9 @@ def _layer_of(file: str) -> Option:
 
 INPUTS = (
     Option("boreholes", "map", "Boreholes.", argument=True, place="form"),
-    Option("thickness", "column", "The seam's thickness, where 0 is barren.", "Thickness field", place="form"),
+    Option(
+        "thickness", "column", "The seam's thickness, where 0 is barren.", "Thickness field", place="form"
+    ),
     Option(
         "quality",
         "column",
@@ -146,7 +148,13 @@ RESERVES = Command(
     "geoacs.reserves.estimate",
     (
         *INPUTS,
-        Option("by", "column", "Column that names the seams, to report each apart.", "Field that names the seams", of=None),
+        Option(
+            "by",
+            "column",
+            "Column that names the seams, to report each apart.",
+            "Field that names the seams",
+            of=None,
+        ),
         Option(
             "classes",
             "number",

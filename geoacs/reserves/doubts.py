@@ -16,7 +16,7 @@ _ALIGNED = 0.25
 
 def warn_of_doubts(job: Job, quoted: str, bootstrapped: bool, large_blocks: Sequence[float]) -> None:
     """Warn of undrilled ground, constant values, clustered holes and blocks that are too large."""
-    job.ground.warn_of_undrilled_ground()
+    warn_of_undrilled_ground(job)
     _warn_of_layout(job, quoted)
     for variable in job.ground.reported:
         even = np.ones(len(variable.holes))
@@ -38,7 +38,7 @@ def warn_of_doubts(job: Job, quoted: str, bootstrapped: bool, large_blocks: Sequ
         )
 
 
-def _warn_of_layout(job: Job, quoted: str) -> None:
+def warn_of_undrilled_ground(job: Job) -> None:
     source = source_of(job.ground.holes, "the holes")
     if job.undrilled > _MOST_UNDRILLED:
         warn(
@@ -46,6 +46,11 @@ def _warn_of_layout(job: Job, quoted: str) -> None:
             "from every hole, which is beyond the variogram's range. The limits assume that it is like the "
             "drilled ground. Drill it, or leave it out with --boundary."
         )
+    job.ground.warn_of_undrilled_ground()
+
+
+def _warn_of_layout(job: Job, quoted: str) -> None:
+    source = source_of(job.ground.holes, "the holes")
     if job.lines is not None and quoted != "lines":
         warn(
             f"{source}: the holes lie on {job.lines.count} lines, so these limits may be much too narrow. "

@@ -11,14 +11,10 @@ from geoacs.reserves.holes.ground import Ground
 from geoacs.reserves.kriged.ensemble import Ensemble, posterior
 from geoacs.reserves.kriged.means import Blocks, kriged_means
 from geoacs.reserves.kriged.models import Model
-from geoacs.reserves.lines import Lines, between_lines
+from geoacs.reserves.lines import Lines
 from geoacs.reserves.seam import Means
 from geoacs.reserves.variances import estimation_variance, freedom_of
 from geoacs.reserves.variograms import Variograms
-
-_CORRELATED = 0.5
-"""The share of the successive differences' variance that is kept. All of it would be right if neighbouring lines
-were independent, and a sixth of it under a linear variogram."""
 
 
 @dataclass(frozen=True)
@@ -82,20 +78,11 @@ class OnLines:
     means: Means
 
     def __call__(self, holes: IntArray, values: FloatArray, is_first: bool) -> tuple[Figures, FloatArray]:
-        """The lease's variance is half that of `between_lines`, and never less than the estimator's own.
-
-        Its parts' variances grow by the same factor. Student's t has one degree of freedom less than there
-        are lines.
-        """
+        """The variances of the lease's parts grow as its own does, unless the user gave the variogram."""
         figures, weights = self.means(holes, values, is_first)
         shares = self.ground.cells(holes, in_lease=True).weights
-        variance, freedom = between_lines(
-            self.lines.line_of(self.ground.xy[holes]), values - values[0], shares
-        )
-        growth = max(_CORRELATED * variance / figures.variance[0], 1) if figures.variance[0] else 1
-        if np.isinf(figures.freedom[0]):  # a given variogram speaks of the lease's parts as it stands
-            freedoms = np.r_[freedom, figures.freedom[1:]]
-            variances = np.r_[growth * figures.variance[0], figures.variance[1:]]
-            return replace(figures, variance=variances, freedom=freedoms), weights
-        freedoms = np.full(len(figures.freedom), float(freedom))
-        return replace(figures, variance=growth * figures.variance, freedom=freedoms), weights
+        growth = self.lines.growth(self.ground.xy[holes], values, shares, figures.variance[0])
+        wider = self.lines.widened(figures, growth)
+        if np.isinf(figures.freedom[0]):
+            wider.variance[1:], wider.freedom[1:] = figures.variance[1:], np.inf
+        return wider, weights

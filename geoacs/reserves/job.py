@@ -16,6 +16,7 @@ from geoacs.reserves.estimators import AreaWeighted, Kriged, OnLines
 from geoacs.reserves.holes.ground import Ground
 from geoacs.reserves.holes.units import Units
 from geoacs.reserves.holes.variables import Variable
+from geoacs.reserves.kriged.blocks import lattice_in
 from geoacs.reserves.kriged.means import MOST_HOLES, Blocks
 from geoacs.reserves.lines import Lines, find_lines
 from geoacs.reserves.resampling.blocks import BlockBootstrap, default_sizes
@@ -67,9 +68,18 @@ class Job:
 
     @cached_property
     def lines(self) -> Lines | None:
-        """The lines that the holes lie on, if they are few."""
+        """The lines that the holes lie on, if they are few and little is known between them."""
         xy = self.ground.xy[self.ground.drilled]
-        return find_lines(xy[np.lexsort(xy.T)])
+        xy = xy[np.lexsort(xy.T)]
+        if (lines := find_lines(xy)) is None:
+            return None
+        lines = lines.among(xy, self.lattice)
+        return lines if lines.blind else None
+
+    @cached_property
+    def lattice(self) -> FloatArray:
+        """Points that are spread evenly over the lease."""
+        return lattice_in(self.ground.lease, 4000)
 
     @property
     def can_krige(self) -> bool:

@@ -1,23 +1,33 @@
 """Holes that lie on a few distant lines: finding the lines, and the error that lies between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.reserves.figures import Figures
 
 MOST_LINES = 10
 _SPARSER = 1.8  # lines are at least this many times as far apart as the holes along them
 _ON_LINES = 0.75  # the least share of the holes; the rest may be infill
 _SEARCHED = 2000
+_SEEN = 0.25  # once holes between the lines stand for this share of the ground, a variogram can be trusted
+_CORRELATED = 0.5
+"""The share of the successive differences' variance that is kept. All of it would be right if neighbouring lines
+were independent, and a sixth of it under a linear variogram."""
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Parallel lines of holes, with the distance of each across the ``azimuth`` from the origin."""
+    """Parallel lines of holes, with the distance of each across the ``azimuth`` from the origin.
+
+    ``blind`` falls from 1 to 0 as holes between the lines come to stand for a quarter of the ground.
+    """
 
     azimuth: float
     offsets: FloatArray
+    blind: float = 1.0
 
     @property
     def count(self) -> int:
@@ -29,8 +39,31 @@ class Lines:
 
     def line_of(self, xy: FloatArray) -> IntArray:
         """The number of each hole's nearest line, from one side to the other."""
-        across = (xy @ [1, 1j] * np.exp(1j * np.radians(self.azimuth))).real
-        return np.searchsorted((self.offsets[1:] + self.offsets[:-1]) / 2, across)
+        return np.searchsorted((self.offsets[1:] + self.offsets[:-1]) / 2, self._across(xy))
+
+    def holds(self, xy: FloatArray) -> BoolArray:
+        """Which holes are on a line, give or take a fifth of the way to the next."""
+        return np.abs(self._across(xy) - self.offsets[self.line_of(xy)]) <= self.spacing / 5
+
+    def among(self, xy: FloatArray, ground: FloatArray) -> "Lines":
+        """The lines among these holes, on ground that is given as evenly spread points."""
+        between = ~self.holds(xy)[KDTree(xy).query(ground)[1]]
+        return replace(self, blind=max(1 - float(between.mean()) / _SEEN, 0.0))
+
+    def widened(self, figures: Figures, growth: float) -> Figures:
+        """The variances times ``growth``, with one degree of freedom less than there are lines, if ``blind``."""
+        if not self.blind:
+            return figures
+        freedom = 1 / (self.blind / (self.count - 1) + (1 - self.blind) / figures.freedom)
+        return replace(figures, variance=figures.variance * (1 + self.blind * (growth - 1)), freedom=freedom)
+
+    def growth(self, xy: FloatArray, values: FloatArray, weights: FloatArray, variance: float) -> float:
+        """How many times another method's ``variance`` the lines show: half of `between_lines`, and at least 1."""
+        shown = between_lines(self.line_of(xy), values - values[0], weights)
+        return max(_CORRELATED * shown / variance, 1.0) if variance else 1.0
+
+    def _across(self, xy: FloatArray) -> FloatArray:
+        return (xy @ [1, 1j] * np.exp(1j * np.radians(self.azimuth))).real
 
 
 def find_lines(xy: FloatArray) -> Lines | None:
@@ -58,7 +91,7 @@ def find_lines(xy: FloatArray) -> Lines | None:
     middles = np.array([np.median(group) for group in groups])
     lines = Lines(azimuth, middles + (xy.mean(axis=0) @ [1, 1j] * np.exp(1j * np.radians(azimuth))).real)
     line, spacing = lines.line_of(xy), lines.spacing
-    near = np.abs(across - middles[line]) <= spacing / 5
+    near = lines.holds(xy)
     runs = [along[near & (line == number)] for number in range(len(middles))]
     length = sum(np.ptp(run) for run in runs if len(run))
     # Clusters of holes are far apart too, but they are not long.
@@ -74,18 +107,18 @@ def _widest_gaps(places: np.ndarray, azimuths: FloatArray) -> float:
     return float(azimuths[usual_gap.argmax()])
 
 
-def between_lines(line: IntArray, values: FloatArray, weights: FloatArray) -> tuple[float, int]:
-    """The variance of the weighted mean if the lines are the sample, and its degrees of freedom.
+def between_lines(line: IntArray, values: FloatArray, weights: FloatArray) -> float:
+    """The variance of the weighted mean if the lines are the sample.
 
     With the lines' weights ``W_j`` and means ``m_j``, it is ``Σ W_j² × mean of (m_{j+1} - m_j)² / 2``: the
     successive differences of systematic sampling. Each difference counts by its two lines' weights.
 
     >>> between_lines(np.arange(4), np.array([1.0, 3, 1, 3]), np.full(4, 0.25))
-    (0.5, 3)
+    0.5
     """
     shares, sums = np.bincount(line, weights), np.bincount(line, weights * values)
     shares, means = shares[shares > 0], sums[shares > 0] / shares[shares > 0]
     if len(means) < 2:
-        return 0.0, 1
+        return 0.0
     half_squares = np.average(np.diff(means) ** 2 / 2, weights=shares[1:] * shares[:-1])
-    return float(shares @ shares * half_squares), len(means) - 1
+    return float(shares @ shares * half_squares)

@@ -16,13 +16,13 @@ from geoacs.core.work import each
 from geoacs.options.reserves import RESERVES
 from geoacs.reserves.holes.variables import Variable
 from geoacs.reserves.job import Job
+from geoacs.reserves.kriged.means import MOST_HOLES as MOST_KRIGED
+from geoacs.reserves.lines import MOST_LINES
 from geoacs.reserves.resampling.blocks import BlockBootstrap
 from geoacs.reserves.resampling.bootstrap import bootstrap_limits
 from geoacs.reserves.resampling.decorrelated import MOST_HOLES, decorrelated_errors
 from geoacs.reserves.rows import Row, first_of, row_of
 from geoacs.reserves.seam import Means
-from geoacs.reserves.lines import MOST_LINES
-from geoacs.reserves.kriged.means import MOST_HOLES as MOST_KRIGED
 from geoacs.reserves.variances import estimation_variance, freedom_of, polygonal_variance
 
 
@@ -195,7 +195,10 @@ def method_to_quote(methods: Sequence[Method], job: Job) -> Method:
     """
     quoted = methods[-1]
     if quoted.name == "estimation" and not job.can_krige:
-        reason = f"over {MOST_KRIGED:,} holes are too many to krige, and it too gives the error in this deposit's own mean"
+        reason = (
+            f"over {MOST_KRIGED:,} holes are too many to krige, and it too gives the error in this "
+            "deposit's own mean"
+        )
         return replace(quoted, reason=reason)
     if quoted.name == "kriged" and (job.variograms.held or job.lines):
         return replace(

@@ -3,6 +3,7 @@
 from concurrent.futures import Executor
 from functools import partial
 from itertools import product
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -20,13 +21,14 @@ from geoacs.simulate.study import Study, seed_batches
 
 REPLICATES = 100
 _SIZES = (10, 30, 100)
+_BACKGROUNDS = (0, 5, 20)
 _PARKS_DESIGNS = ("simple", "jumped", "interpolated", "generalised")
 _PRINTED_ERRORS = {10: "0.044–0.050", 30: "0.533–0.541"}
 _PRINTED_SIZES = {(10, 0.8, "simple"): 19.98, (10, 0.8, "jumped"): 15.37, (10, 0.8, "generalised"): 16.52}
 
 
 def run(replicates: int, seed: int, executor: Executor | None) -> Study:
-    from geoacs.demos.iron import sheets
+    from geoacs.demos.iron import sheets, with_known
 
     iron = sheets()
     designs = _designs_table(replicates, seed, executor)
@@ -49,6 +51,37 @@ def run(replicates: int, seed: int, executor: Executor | None) -> Study:
         seed=seed,
         executor=executor,
     ).plans[["n", "estimator", "variance", "expected_size", "efficiency", "p_empty", "coverage"]]
+    marked, ceiling = with_known(iron)
+    ceilings = pd.concat(
+        [
+            *each(_clustered_ceilings, batches, "Checking ceilings", executor),
+            _ceilings("iron", iron, "reserve_mt", ">=0.1", 200 * replicates, seed),
+            _ceilings(
+                "iron, 10 known",
+                marked,
+                "reserve_mt",
+                ">=0.1",
+                200 * replicates,
+                seed,
+                ceiling=ceiling,
+                known="known",
+            ),
+        ]
+    )
+    ceilings = ceilings.groupby(["population", "n"], sort=False, as_index=False).mean().round(3)
+    quoting = pd.concat(
+        each(
+            partial(_quoting, min(3 * replicates, 300)),
+            seed_batches(seed, 101, max(replicates // 5, 2), size=1),
+            "Checking the line to quote",
+            executor,
+        )
+    )
+    quoting = quoting.groupby(["background", "n"], as_index=False).agg(
+        **{"ht-rb": ("ht-rb", "mean"), "hh-rb": ("hh-rb", "mean")},
+        quoted=("quoted", "mean"),
+        worst=("quoted", "max"),
+    )
     chart = estimators.assign(
         version=np.where(estimators["estimator"].str.endswith("-ratio"), "ratio", "plain")
     )
@@ -74,6 +107,16 @@ def run(replicates: int, seed: int, executor: Executor | None) -> Study:
                 "95% limits for ht. A sample that finds nothing has none: it counts as a miss in coverage, and is "
                 "left out of coverage if found. Width is the median, as a multiple of the true mean.",
                 limits,
+            ),
+            "ceiling": (
+                "95% limits for ht with a ceiling, which is the true maximum; or, beside the known sheets, that of "
+                "the others. Every sample counts. Width is the median, as a multiple of the true mean.",
+                ceilings,
+            ),
+            "quoting": (
+                "Mean squared error over that of the best unbiased estimator, when a background is added to every "
+                "count: the mean over the grids, and the worst grid for the quoted line.",
+                quoting.round(2),
             ),
             "iron": (f"Repeated sampling of the iron map, {20 * replicates:,} samples a row", repeated),
         },
@@ -133,6 +176,36 @@ def _estimators(seeds: list[int]) -> pd.DataFrame:
             errors, covered = samples.rows[name][0] - truth, performance.covered(samples, name, Limits())
             rows.append((name, errors.mean() / truth, np.mean(errors**2) / baseline, covered.mean()))
     return pd.DataFrame(rows, columns=["estimator", "relative_bias", "relative_error", "coverage"])
+
+
+def _quoting(count: int, seeds: list[int]) -> pd.DataFrame:
+    """A Rao-Blackwell version never has a larger error than its own estimator, so the best is among these."""
+    rows, names = [], ["srs", "ht-rb", "hh-rb"]
+    for seed, background in product(seeds, _BACKGROUNDS):
+        frame = clustered_grid(seed=seed)
+        frame["count"] += background
+        for n, performance in _performances(frame, "count", f">{background}").items():
+            samples = performance.simulate(names, count, np.random.default_rng([seed, n]))
+            errors = {name: performance.error(samples, name).squared for name in names}
+            best, line = min(errors.values()), performance.with_quoted(samples, names, Limits())
+            errors["quoted"] = performance.error(samples, line).squared
+            rows.append({"background": background, "n": n} | {name: errors[name] / best for name in errors})
+    return pd.DataFrame(rows)
+
+
+def _clustered_ceilings(seeds: list[int]) -> pd.DataFrame:
+    return pd.concat(
+        [_ceilings("clusters", clustered_grid(seed=seed), "count", ">0", 500, seed) for seed in seeds]
+    )
+
+
+def _ceilings(
+    name: str, frame: gpd.GeoDataFrame, column: str, condition: str, count: int, seed: int, **options: Any
+) -> pd.DataFrame:
+    options = {"ceiling": frame[column].max(), "estimators": "ht", "n": _SIZES} | options
+    result = plan(frame, value=column, condition=condition, replicates=count, seed=seed, **options)
+    rows = result.plans.assign(population=name, width=result.plans["width"] / result.true_mean)
+    return rows[["population", "n", "expected_size", "coverage", "width"]]
 
 
 def _clustered_limits(seeds: list[int]) -> pd.DataFrame:

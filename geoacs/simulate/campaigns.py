@@ -1,13 +1,17 @@
 """Drilling campaigns on a surface that is known at every node, so that limits can be held against the truth."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
+from geoacs import reserves
 from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.errors import collect_warnings
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,9 @@ class Seam:
 
     def with_barren(self, share: float) -> "Seam":
         """The seam with nothing in its thinnest ``share``."""
-        return Seam(np.where(self.thickness > np.quantile(self.thickness, share), self.thickness, 0), self.quality)
+        return Seam(
+            np.where(self.thickness > np.quantile(self.thickness, share), self.thickness, 0), self.quality
+        )
 
     @property
     def lease(self) -> shapely.Geometry:
@@ -83,3 +89,42 @@ class Seam:
     def _nodes(self, xy: FloatArray) -> IntArray:
         inside = ((xy >= 0) & (xy < self.thickness.shape)).all(axis=1)
         return np.unique(xy[inside].astype(int), axis=0)
+
+
+LAYOUTS: dict[str, Callable[[Seam, float, np.random.Generator], FloatArray]] = {
+    "grid of 63": lambda seam, azimuth, rng: seam.grid(63, azimuth, rng),
+    "grid of 190": lambda seam, azimuth, rng: seam.grid(190, azimuth, rng),
+    "100 and infill": Seam.infilled,
+    "5 lines": lambda seam, azimuth, rng: seam.lines(5, azimuth, rng),
+    "6 lines": lambda seam, azimuth, rng: seam.lines(6, azimuth, rng),
+}
+
+
+def campaign(seam: Seam, layout: str, seed: int | Sequence[int], panels: int = 0) -> pd.DataFrame:
+    """Drill in a random direction, and give each line of limits with its ``truth``.
+
+    The lease is also cut into ``panels`` by ``panels`` boxes, whose rows have the method ``panel``.
+    """
+    rng = np.random.default_rng(seed)
+    holes = seam.drilled(LAYOUTS[layout](seam, rng.uniform(0, 180), rng))
+    with collect_warnings(quietly=True):
+        result = reserves.estimate(
+            holes,
+            thickness="thickness",
+            boundary=seam.lease,
+            density=1,
+            panels=seam.panels(panels) if panels else None,
+            block=0,
+            replicates=50,
+            missing="none",
+            seed=0,
+        )
+    rows = result.limits[result.limits["method"].isin(["estimation", "kriged", "lines"])]
+    rows = rows.assign(truth=rows["variable"].map(seam.truth))
+    if panels:
+        parts = result.panels
+        truths = [
+            seam.truth_in(box)[name] for box, name in zip(parts.geometry, parts["variable"], strict=True)
+        ]
+        rows = pd.concat([rows, parts.assign(method="panel", quote=False, truth=truths)])
+    return rows[["variable", "method", "quote", "estimate", "lower", "upper", "truth"]]

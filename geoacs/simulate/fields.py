@@ -25,7 +25,9 @@ def spherical(range_: float) -> Correlation:
     return correlation
 
 
-def gaussian_field(side: int, correlation: Correlation, rng: np.random.Generator, ratio: float = 1) -> FloatArray:
+def gaussian_field(
+    side: int, correlation: Correlation, rng: np.random.Generator, ratio: float = 1
+) -> FloatArray:
     """A square field of mean 0 and variance 1, with distances in cells, by circulant embedding.
 
     The range along the first axis is ``ratio`` times shorter than that along the second.

@@ -88,7 +88,8 @@ def sum_points(
 
 def _near(xy: FloatArray, box: FloatArray) -> np.ndarray:
     low, high = box[:2], box[2:]
-    return ((xy >= low - (high - low) / 10) & (xy <= high + (high - low) / 10)).all(axis=1)
+    margin = (high - low) / 10
+    return np.logical_and(*((xy >= low - margin) & (xy <= high + margin)).T)
 
 
 def _report_outside(source: str, frame: str, xy: FloatArray, outside: np.ndarray, box: FloatArray) -> None:
@@ -118,10 +119,10 @@ def _amounts(intake: Intake, names: Sequence[str]) -> list[FloatArray]:
         amounts = np.array([intake.numbers(column) for column in found])
         # Beside another species' number, an empty cell says that this one was not there.
         blank = np.isnan(amounts).all(axis=0)
-        for column in found:
-            if (unknown := blank | intake.declared(column)).any():
+        for name in found:
+            if (unknown := blank | intake.declared(name)).any():
                 raise GeoacsError(
-                    f"{intake.has(column, unknown, 'point')} with no number: {cited(points, column, unknown)}. "
+                    f"{intake.has(name, unknown, 'point')} with no number: {cited(points, name, unknown)}. "
                     "Give each point its number, or delete it."
                 )
         return list(np.nan_to_num(amounts))

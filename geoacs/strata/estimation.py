@@ -81,7 +81,8 @@ def estimate(
     Parameters
     ----------
     sample : Strata or DataFrame
-        The result of `build`. For one stage its ``sample`` will do, with the columns ``stratum``, ``weight`` and ``stratum_size``.
+        The result of `build`. For one stage its ``sample`` will do, with the columns ``stratum``, ``weight``
+        and ``stratum_size``.
     value : str or sequence of str
         The column or columns of responses, in ``values``, the sample or ``units``. A column of 0 and 1, or of
         yes and no, gives a proportion. Any other column of words gives the share of each category.

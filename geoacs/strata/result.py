@@ -55,8 +55,8 @@ class Strata(Result):
         standard ``deviation``, ``sample_size`` and mean ``weight``, and its ``group`` if ``by`` was given.
         ``cluster`` adds ``clusters`` and ``sample_clusters``, and ``size`` adds ``households``.
     sample : GeoDataFrame
-        The units to visit, with their ``weight``. One stage adds ``stratum_size`` and ``population_size``,
-        and two add ``cluster_probability``. A replacement has weight 0 and its rank as ``spare``.
+        The units to visit, with their ``weight``, ``stratum_size`` and ``population_size``. Two stages
+        add ``cluster_probability``. A replacement has weight 0 and its rank as ``spare``.
     gains : DataFrame
         The rough ``efficiency`` of neighbouring numbers of ``strata``.
     precision : DataFrame

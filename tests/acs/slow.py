@@ -59,7 +59,7 @@ class Population:
         return frozenset(self.network[i] for i in initial)
 
     def stopped(self, groups, minimum, until_found=None, budget=None, known=()):
-        """The chance of each set of draws that a rule ends with, following every sequence. A draw is a group of units."""
+        """The chance of each set of draws that a rule ends with, by every sequence. A draw is a group of units."""
         before, going, ended = {self.network[i] for i in known}, {frozenset(): 1.0}, {}
         while going:
             longer = defaultdict(float)

@@ -18,7 +18,7 @@ RELEASE = Path(__file__).parents[1] / "files" / "release_1"
 PINNED = json.loads((RELEASE / "results.json").read_text(encoding="utf-8"))
 # Figures that the release had wrong, as patterns of "run: path", each with its reason.
 CORRECTED = {
-    r"(strata build|demo households): \.(predicted_variance|efficiency|gains\[\]\.efficiency)": (
+    r"strata build: \.(predicted_variance|efficiency|gains\[\]\.efficiency)": (
         "the published objective understates the variance of kriging errors within a stratum"
     ),
     r"acs estimate (replace|size): \.estimates\[ht\]\.quote": "ht-rb now exists there, and is the better line",

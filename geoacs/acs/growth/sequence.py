@@ -64,7 +64,8 @@ class Progress:
             key = place // orders.shape[1] * len(weights) + network
             _, first, times = np.unique(key, return_index=True, return_counts=True)
             first = first[times == 1] if alone else first
-            return np.bincount(place[first], weights[network[first]], orders.size).reshape(orders.shape)
+            gains = np.bincount(place[first], weights[network[first]], orders.size)
+            return gains.astype(float).reshape(orders.shape)
 
         return gain(hit, self._finds), gain(hit @ self.networks.reveals, self._costs)
 

@@ -56,7 +56,7 @@ class Analysis:
         self.of_y = Estimators(draws, networks, values)
         self._of_x = None if aux is None else Estimators(draws, networks, aux)
         self._aux_mean = np.nan if aux is None else float(aux.mean()) if aux_mean is None else aux_mean
-        self.progress = rule and Progress(rule, draws, networks)
+        self.progress = Progress(rule, draws, networks) if rule else None
 
     def outcomes(self, names: Sequence[str], initial: IntArray, taken: BoolArray | None = None) -> Samples:
         """The estimates and final samples of a batch of initial samples, or of the draws ``taken`` of each.

@@ -205,7 +205,7 @@ def _moments(factors: list[_Factor], draws: int, mean: float) -> Moments:
     """The moments of ``mean`` plus what the groups add, given that their draws sum to ``draws``."""
     product = _Polynomials(0, np.ones(1), np.zeros(1), np.zeros(1))
     for j, chance, contribution, spread, copies in factors:
-        centre = chance @ contribution  # centring keeps the variance from cancelling
+        centre = float(chance @ contribution)  # centring keeps the variance from cancelling
         mean, offset = mean + copies * centre, contribution - centre
         one = _Polynomials(j[0], chance, chance * offset, chance * (offset**2 + spread))
         product = product.times(one.power(copies))

@@ -112,7 +112,7 @@ class EstimateView(View[Estimate]):
         if len(quoted) == 1:
             row = quoted.iloc[0]
             answers.append(
-                Answer("Mean per unit", *row[["mean", "lower", "upper"]], level, of=row["variable"])
+                Answer("Mean per unit", row["mean"], row["lower"], row["upper"], level, of=row["variable"])
             )
         if (quoted["estimator"] == "census").all():
             return [replace(answer, lower=np.nan, upper=np.nan) for answer in answers]

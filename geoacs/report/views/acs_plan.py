@@ -81,28 +81,38 @@ class PlanView(View[Plan]):
         ]
         verdict = " ".join(filter(None, self._verdict()))
         title = f"Plan for an adaptive survey of {options['value']}"
-        return Summary(title, facts, tables, spelled(verdict), list(self._answers()))
+        return Summary(title, facts, tables, spelled(verdict), self._answers())
 
-    def _answers(self) -> Iterator[Answer]:
-        best = self._best
+    def _answers(self) -> list[Answer]:
+        """What to do, and how often the limits hold. Where they fail in every adaptive case, that comes first."""
+        best, advice = self._best, []
         if self.result.adapt:
-            yield Answer("Advice", f"adapt, {self._in_words(best)}")
+            advice = [Answer("Advice", f"adapt, {self._in_words(best)}")]
         elif best["design"] == "none":
-            yield Answer(
-                "Advice", f"do not adapt. Simple random sampling does as well or better: {self._draws(best)}"
-            )
+            advice = [
+                Answer(
+                    "Advice",
+                    f"do not adapt, since simple random sampling does as well or better: {self._draws(best)}",
+                )
+            ]
         elif self._adaptive["efficiency"].notna().any():
-            yield Answer(
-                "Advice",
-                "do not adapt. Simple random sampling would do better, or as well, in every case here",
-            )
-        if pd.notna(best["coverage"]):
-            held = f"{how_often(best['coverage'])} of the time"
-            low, high = (how_often(share) for share in self._cases["coverage"].agg(["min", "max"]))
-            if not self.result.adapt and best["design"] != "none" and low != high:
-                held = f"{low} to {high} of the time in these cases"
-            only = "only " if self._falls_short(self._cases if "cases" in held else best) else ""
-            yield Answer(f"The {percent(self._level)} limits hold the truth", only + held)
+            advice = [
+                Answer(
+                    "Advice",
+                    "do not adapt. Simple random sampling would do better, or as well, in every case",
+                )
+            ]
+        if pd.isna(best["coverage"]):
+            return advice
+        low, high = (how_often(share) for share in self._cases["coverage"].agg(["min", "max"]))
+        name = f"The {percent(self._level)} limits hold the truth"
+        if not self._budget and low != high and self._falls_short(self._cases):
+            held = Answer(name, f"only {low} to {high} of the time in these cases")
+            return [held, *advice] if self.result.adapt else [*advice, held]
+        return [
+            *advice,
+            Answer(name, f"{'only ' * self._falls_short(best)}{how_often(best['coverage'])} of the time"),
+        ]
 
     def _falls_short(self, rows: pd.DataFrame | pd.Series) -> bool:
         return bool(np.all(rows["coverage"] < self._level - _SHORTFALL))

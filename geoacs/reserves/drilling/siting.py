@@ -20,7 +20,7 @@ class Errors:
 
     def __init__(self, model: Model, places: np.ndarray, sites: np.ndarray, lease: Blocks, most: int) -> None:
         self._model, self._sites, self._count = model, sites, len(places)
-        to_lease, _ = lease.covariances(model, np.r_[places, sites])
+        to_lease, within = lease.covariances(model, np.r_[places, sites])
         system = System(model, places)
         # Rows that are never written take no memory.
         self._white = np.zeros((len(places) + most, len(sites)))
@@ -29,6 +29,8 @@ class Errors:
         own = system.whitened(to_lease[: len(places), 0])
         self._drift, drift = ((1 - system.ones @ each) / np.sqrt(system.information) for each in (white, own))
         self.at_sites = model.sill - np.einsum("ij,ij->j", white, white) + self._drift**2
+        self.of_lease = float(within[0] - own @ own + drift**2)
+        """The lease's variance before any new hole."""
         self.with_lease = to_lease[len(places) :, 0] - own @ white + drift * self._drift
 
     @property

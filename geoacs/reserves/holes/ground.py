@@ -133,8 +133,9 @@ class Ground:
             spacing = self.spacing if group[0] is self.variables[0] else spacing_of(self.xy[holes])
             vast = (weights * self.deposit.area > 5 * spacing**2) | (weights > max(0.12, 8 / len(holes)))
             if weights[vast].sum() > 0.12:
+                names = quoted(each.name for each in group if each.name in self.measured.columns)
                 warn(
-                    f"For {quoted(variable.name for variable in group if variable.name in self.measured.columns)}, {weights[vast].sum():.0%} of the deposit "
+                    f"For {names}, {weights[vast].sum():.0%} of the deposit "
                     f"rests on {counted(int(vast.sum()), 'hole')} "
                     f"({named_rows(np.isin(np.arange(len(self.xy)), holes[vast]))}). Check for a wrong coordinate, "
                     "missing values, or a boundary that takes in undrilled ground: the estimate depends on it."

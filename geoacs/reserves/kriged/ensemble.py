@@ -43,7 +43,7 @@ def posterior(places: np.ndarray, values: FloatArray, anisotropy: tuple[float, f
     """A few models that stand for the posterior. ``anisotropy`` holds their ratio and azimuth fixed.
 
     The prior has a log-uniform range, any direction of anisotropy with a log ratio of about 0.8, a nugget
-    share of ``0.9 u²`` for a uniform u, and any smoothness from exponential to Matérn 3/2.
+    share of ``0.9 u³`` for a uniform u, and any smoothness from exponential to Matérn 3/2.
     """
     diagonal = float(np.sqrt(12) * places.std())
     shortest = min(_RANGES[0], 0.5 / np.sqrt(len(places)))
@@ -76,7 +76,7 @@ def _model(ranges: tuple[float, float], anisotropy: tuple[float, float] | None, 
     stretch = _LOG_RATIO * complex(*point[3:])
     ratio, azimuth = anisotropy or (np.exp(abs(stretch)), np.degrees(np.angle(stretch)) / 2)
     longest = ranges[0] * (ranges[1] / ranges[0]) ** reach * np.sqrt(ratio)
-    nugget = _MOST_NUGGET * nugget**2
+    nugget = _MOST_NUGGET * nugget**3
     return Model.of(partial(blended, smoothness), 1 - nugget, nugget, longest, ratio, azimuth)
 
 

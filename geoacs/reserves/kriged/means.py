@@ -73,8 +73,8 @@ def kriged_means(
 ) -> tuple[Figures, FloatArray]:
     """Each block's mean, and the holes' weights for it, averaged over the models.
 
-    The variance is the models' mean kriging variance, plus the variance of their estimates. The degrees of
-    freedom are Satterthwaite's, for the doubt in the sill and the spread of the models' variances together.
+    The variance is the models' mean kriging variance, plus the variance of their estimates. An estimated sill
+    leaves n - 1 degrees of freedom.
     The skewness is that of the weighted sum, as if its terms were independent.
     """
     weights = np.zeros((len(places), len(blocks.shapes)))
@@ -89,9 +89,8 @@ def kriged_means(
 
     mean, usual = ensemble.weights @ means, ensemble.weights @ variances
     variance = usual + ensemble.weights @ (means - mean) ** 2
-    doubt = ensemble.weights @ (variances - usual) ** 2 / (2 * np.where(variance > 0, variance, 1) ** 2)
     if ensemble.known:
         return Figures(values[0] + mean, variance, np.full(len(mean), np.inf), np.zeros(len(mean))), weights
     terms = weights * (values[:, None] - values[0] - mean)
     skew = (terms**3).sum(axis=0) / np.maximum((terms**2).sum(axis=0) ** 1.5, np.finfo(float).tiny)
-    return Figures(values[0] + mean, variance, 1 / (1 / (len(places) - 1) + doubt), skew), weights
+    return Figures(values[0] + mean, variance, np.full(len(mean), len(places) - 1.0), skew), weights

@@ -21,18 +21,20 @@ def sample_table(
     last = np.flatnonzero(pools["stage"] == pools["stage"].max())
     last = last[np.argsort(places[last])]
     drawn, owner = design.draws.iloc[last], population.owner[places[last]]
-    columns = {"weight": design.weights()[last]}
+    labels = outlook.found.labels
+    columns = {
+        "weight": design.weights()[last],
+        "stratum_size": np.bincount(labels[population.owner])[labels[owner]],
+        "population_size": np.full(len(last), len(population.rows)),
+    }
     if choices.staged:
         first = (pools["stage"] == 1).to_numpy()
         probabilities = pd.Series(design.draws["probability"].to_numpy()[first], places[first])
         columns["cluster_probability"] = probabilities[owner].to_numpy()
         if choices.size and choices.take:
             columns["interviews"] = np.minimum(choices.take, np.ceil(drawn["measure"].to_numpy())).astype(int)
-    else:
-        columns["stratum_size"] = pools["size"].to_numpy()[last]
-        columns["population_size"] = np.full(len(last), len(population.rows))
-        if choices.draw == "spread":
-            columns["draw_order"] = drawn["position"].to_numpy()
+    elif choices.draw == "spread":
+        columns["draw_order"] = drawn["position"].to_numpy()
     if choices.spare:
         columns["spare"] = drawn["spare"].to_numpy()
     return with_columns(units.iloc[population.rows[places[last]]], columns)

@@ -1,0 +1,130 @@
+"""The precision that more holes would give, from the variograms that the present ones allow."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from geoacs.core.arrays import FloatArray
+from geoacs.reserves.drilling.grids import grid_variances
+from geoacs.reserves.drilling.siting import Errors, best_sites
+from geoacs.reserves.figures import Figures
+from geoacs.reserves.holes.variables import Variable
+from geoacs.reserves.job import Job
+from geoacs.reserves.kriged.blocks import lattice_in
+from geoacs.reserves.kriged.means import System
+from geoacs.reserves.kriged.models import Model
+
+MOST_NEW_HOLES = 1000
+_SITES = (2500, 5000)  # the fewest and the most candidates; between these, six for each hole
+_BARREN_APPEAL = 0.25
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Precisions of the lease and then of each panel: half the width of the limits, as a share of the estimate."""
+
+    job: Job
+
+    @property
+    def variable(self) -> Variable:
+        """The mass with its zeros, which makes the tonnage; or else the first value."""
+        seam = self.job.seam
+        return seam.mass if self.job.ground.measured.thickness else seam.variables[0]
+
+    @cached_property
+    def quoted(self) -> Figures:
+        """What `estimate` quotes for the holes that there are."""
+        return self.job.trusted(self.job.kriged)(self.variable.holes, self.variable.values, True)[0]
+
+    def precision(self, figures: Figures) -> FloatArray:
+        floor = 0 if self.variable.values.min() >= 0 else -np.inf
+        estimate, lower, upper = np.maximum([figures.estimate, *figures.limits(self.job.level)], floor)
+        return (upper - lower) / 2 / np.where(estimate == 0, np.nan, np.abs(estimate))
+
+    def new_holes(self, most: int) -> Iterator[tuple[complex, float]]:
+        """Each next hole's place, and the lease's precision once it is drilled."""
+        (models, scales), sites = self._models, self._sites
+        lease = self.job.kriged.of_lease().blocks
+        errors = [Errors(model, self._places, sites, lease, most) for model in models]
+        start = left = sum(scale * each.of_lease for scale, each in zip(scales, errors, strict=True))
+        taken = []
+        for _, (site, gain) in zip(range(most), best_sites(errors, scales, self._appeal), strict=False):
+            taken.append(site)
+            left = max(left - gain, 0)
+            yield sites[site], self.precision(self._after(sites[taken], np.array([left / start])))[0]
+
+    def with_holes(self, new: np.ndarray) -> FloatArray:
+        """The precisions once these holes are drilled too."""
+        before, after = (self._variances(places) for places in (self._places, np.r_[self._places, new]))
+        return self.precision(self._after(new, after / np.where(before > 0, before, 1)))
+
+    def on_grid(self, spacing: float) -> FloatArray:
+        """The precisions from a square grid alone."""
+        (models, scales), now = self._models, self._kriged
+        variances = scales @ grid_variances(models, self.job.kriged.blocks, spacing)
+        return self.precision(
+            self._with_more(replace(now, variance=variances), self.job.ground.lease.area / spacing**2)
+        )
+
+    def _after(self, new: np.ndarray, shares: FloatArray) -> Figures:
+        """The figures of the first few blocks, whose kriging variances the ``new`` holes cut to these shares."""
+        now, lines = self._kriged[: len(shares)], self.job.lines
+        figures = self._with_more(replace(now, variance=now.variance * shares), len(new))
+        if lines is None:
+            return figures
+        xy = np.vstack([self.job.ground.xy[self.job.ground.drilled], np.c_[new.real, new.imag]])
+        growth = 1 + (self.quoted.variance[0] / now.variance[0] - 1) / lines.blind
+        return lines.among(xy, self.job.lattice).widened(figures, growth)
+
+    def _with_more(self, figures: Figures, count: float) -> Figures:
+        """More holes give more degrees of freedom, and a mean that is less skewed."""
+        skew = figures.skew / np.sqrt(1 + count / len(self._places))
+        return replace(figures, freedom=figures.freedom + count, skew=skew)
+
+    def _variances(self, places: np.ndarray) -> FloatArray:
+        (models, scales), blocks = self._models, self.job.kriged.blocks
+        return scales @ np.array(
+            [System(each, places).solve(*blocks.covariances(each, places))[1] for each in models]
+        )
+
+    @cached_property
+    def _kriged(self) -> Figures:
+        return self.job.kriged(self.variable.holes, self.variable.values, True)[0]
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return self.job.ground.xy[self.variable.holes] @ [1, 1j]
+
+    @cached_property
+    def _models(self) -> tuple[list[Model], FloatArray]:
+        """The models, and for each its weight times its sill."""
+        values = self.variable.values
+        ensemble = self.job.kriged.ensemble(self.variable.holes, values, True)
+        sills = [
+            1 if ensemble.known else System(model, self._places).sill(values) for model in ensemble.models
+        ]
+        return list(ensemble.models), ensemble.weights * sills
+
+    @cached_property
+    def _sites(self) -> np.ndarray:
+        """The candidates: a fine grid in the lease, less the nodes that have a hole already."""
+        lease = self.job.ground.lease
+        count = int(np.clip(6 * len(self._places), *_SITES))
+        # A thin lease fills little of its box, and gets too few nodes at first.
+        while len(xy := lattice_in(lease, count)) < _SITES[0] / 2 and count < 16 * _SITES[1]:
+            count *= 2
+        apart = KDTree(self._places.view(float).reshape(-1, 2)).query(xy)[0]
+        return xy[apart > 0.25 * np.sqrt(shapely.area(lease) / len(xy))] @ [1, 1j]
+
+    @property
+    def _appeal(self) -> FloatArray:
+        """Among barren holes a new one will most likely be barren too, which the kriging variance cannot know."""
+        ground, barren = self.job.ground, np.isin(self.variable.holes, self.job.ground.barren)
+        apart, nearest = KDTree(ground.xy[self.variable.holes]).query(
+            self._sites.view(float).reshape(-1, 2), k=3
+        )
+        return np.where(barren[nearest].all(axis=1) & (apart[:, 0] < ground.spacing), _BARREN_APPEAL, 1.0)

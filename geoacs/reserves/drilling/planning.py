@@ -1,0 +1,221 @@
+"""`drill`: from the holes that there are to the next ones."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoacs.core.checks import as_list, confidence, positive, whole
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, warn
+from geoacs.core.result import paths_of
+from geoacs.options.drill import DRILL
+from geoacs.reserves.doubts import warn_of_undrilled_ground
+from geoacs.reserves.drilling.forecast import MOST_NEW_HOLES, Forecast
+from geoacs.reserves.drilling.result import Campaign, Workings
+from geoacs.reserves.holes.inputs import Inputs
+from geoacs.reserves.holes.units import Units
+from geoacs.reserves.job import Job
+from geoacs.reserves.statement.parts import panels_of
+from geoacs.reserves.variograms import Variograms
+from geoacs.tables.columns import with_columns
+
+_FEWEST_ON_GRID, _MOST_ON_GRID = 4, 10**9
+_FAR_AHEAD = 3  # times the holes that there are
+
+
+def drill(
+    boreholes: gpd.GeoDataFrame,
+    *,
+    holes: int | None = None,
+    precision: float | None = None,
+    spacing: float | Sequence[float] | None = None,
+    value: str | Sequence[str] | None = None,
+    thickness: str | None = None,
+    quality: str | Sequence[str] | None = None,
+    boundary: gpd.GeoDataFrame | shapely.Geometry | None = None,
+    density: float | str | None = None,
+    thickness_unit: str | None = None,
+    intervals: pd.DataFrame | None = None,
+    where: str | Sequence[str] | None = None,
+    surveys: pd.DataFrame | None = None,
+    absent: str | None = None,
+    id: str | None = None,
+    depths: Sequence[str] | None = None,
+    panels: gpd.GeoDataFrame | None = None,
+    model: str = "spherical",
+    psill: float | None = None,
+    nugget: float | None = None,
+    range: float | None = None,
+    anisotropy: str | Sequence[float] | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    detection_limit: str | None = None,
+    level: float = 0.95,
+    seed: int | None = None,
+) -> Campaign:
+    """Propose the next boreholes, or compare regular grids, by the precision that they would give the tonnage.
+
+    Give one of ``holes``, ``precision`` and ``spacing``. With ``value``, the aim is the mean of its first column.
+
+    Parameters
+    ----------
+    boreholes : GeoDataFrame
+        One point for each hole that has been drilled.
+    holes : int, optional
+        The number of new holes to place, at most 1,000.
+    precision : float, optional
+        Place holes until half the width of the limits is this share of the estimate, such as 0.05.
+    spacing : float or list of float, optional
+        The spacings of square grids. Each is judged alone, without the holes that there are.
+    value, thickness, quality, boundary, density, thickness_unit : optional
+        What was measured and where, as in `estimate`. Qualities do not change the plan.
+    intervals, where, surveys, absent, id, depths : optional
+        The drilling tables, as in `estimate`.
+    panels : GeoDataFrame, optional
+        Panels whose precision is to be forecast too. New holes are still placed for the whole deposit.
+    model, psill, nugget, range, anisotropy : optional
+        What is known of the variogram, as in `estimate`.
+    missing, detection_limit : optional
+        The tables' codes, as in `estimate`.
+    level : float, default 0.95
+        The confidence level of every precision.
+    seed : int, optional
+        Accepted as in `estimate`, but nothing here is random.
+
+    Returns
+    -------
+    Campaign
+        Its ``holes`` are the proposed ones in order, and its ``spacings`` compare the grids.
+
+    Notes
+    -----
+    A kriging variance depends on where the holes are, and not on what they find. A hole at x takes
+    ``cov(e(x), e(deposit))² / var e(x)`` from the deposit's variance, where e is the kriging error. Each new hole
+    goes where that is largest, on average over the variograms of the ``kriged`` method.
+
+    References
+    ----------
+    Handcock, M. S. and Stein, M. L. (1993). A Bayesian analysis of kriging. Technometrics 35, 403–410.
+
+    Examples
+    --------
+    The best place is in the gap that these holes leave.
+
+    >>> x, y = np.array([0, 100, 200, 600, 700, 800] * 3), np.repeat([0, 100, 200], 6)
+    >>> drilled = gpd.GeoDataFrame({"seam": 2 + np.sin(x + y)}, geometry=gpd.points_from_xy(x, y), crs=32637)
+    >>> plan = drill(drilled, thickness="seam", holes=1, psill=1, nugget=0, range=400)
+    >>> plan.holes[["x", "y"]].round(-2).to_numpy()
+    array([[400., 100.]])
+    """
+    given = dict(locals())
+    with collect_warnings() as warnings:
+        spacings = _checked(holes, precision, as_list(spacing))
+        inputs, variograms, level = Inputs(boreholes, given), Variograms.of(given), confidence(level)
+        rows, bounded = inputs.seams()[None], inputs.boundary is not None
+        ground = inputs.ground(rows)
+        job = Job(
+            ground=ground,
+            variograms=variograms,
+            units=Units(ground.crs, thickness_unit),
+            level=level,
+            panels=panels_of(panels, ground, bounded, inputs.accepted),
+        )
+        forecast = Forecast(job)
+        now = _precision_now(forecast)
+        grids = _grids(forecast, spacings)
+        new = [] if spacings else _new_holes(forecast, holes, precision, now[0])
+        places = np.array([place for place, _ in new], dtype=complex)
+        proposed = ground.layer({"rank": np.arange(len(new)) + 1}, shapely.points(places.real, places.imag))
+        after = forecast.with_holes(places)[1:] if len(job.panels) and not spacings else np.nan
+        of_panels = {"name": job.panels.names, "precision_now": now[1:], "precision": after}
+        warn_of_undrilled_ground(job)
+        result = Campaign(
+            precision_now=float(now[0]),
+            holes=proposed.assign(
+                x=proposed.geometry.x, y=proposed.geometry.y, precision=np.array([each for _, each in new])
+            ),
+            spacings=grids,
+            panels=ground.layer(of_panels, job.panels.shapes),
+            drilled=with_columns(ground.holes, {"role": ground.roles}),
+            deposit=ground.layer({"area": [ground.area]}, np.array([ground.deposit])),
+            units=job.units.names(),
+            options=DRILL.record(given | {"density": inputs.density}, boundary=bounded),
+            workings=Workings(
+                "the tonnage" if ground.measured.thickness else f"the mean {forecast.variable.name}",
+                job.lines,
+                inputs.notes(rows),
+            ),
+            inputs=paths_of(boreholes, boundary, intervals, surveys, panels),
+        )
+    return replace(result, warnings=tuple(warnings))
+
+
+def _checked(holes: int | None, precision: float | None, spacings: Sequence[float]) -> list[float]:
+    """Refuse any but one sound question. Returns the spacings in order."""
+    if (holes is not None) + (precision is not None) + bool(spacings) != 1:
+        raise GeoacsError(
+            "Give one of these: the number of new holes (--holes), the precision to reach (--precision), or grid "
+            "spacings to compare (--spacing)."
+        )
+    if holes is not None:
+        whole("holes", holes, most=MOST_NEW_HOLES)
+    if precision is not None and positive("precision", precision) >= 1:
+        raise GeoacsError(
+            f"--precision is {precision:g}. Give a share between 0 and 1, such as 0.05 for ±5%."
+        )
+    return sorted({positive("spacing", each) for each in spacings})
+
+
+def _precision_now(forecast: Forecast) -> np.ndarray:
+    variable, source = forecast.variable, source_of(forecast.job.ground.holes, "the holes")
+    if not forecast.quoted.variance[0]:
+        raise GeoacsError(
+            f'{source}: "{variable.name}" is the same in every hole, so nothing says what more holes would add. '
+            "Give its variogram with --psill, --nugget and --range."
+        )
+    if not np.isfinite(now := forecast.precision(forecast.quoted))[0]:
+        raise GeoacsError(
+            f'{source}: the mean of "{variable.name}" is 0, and a precision is a share of it. Choose another --value.'
+        )
+    return now
+
+
+def _new_holes(
+    forecast: Forecast, count: int | None, target: float | None, now: float
+) -> list[tuple[complex, float]]:
+    new: list[tuple[complex, float]] = []
+    if target is not None and now <= target:
+        return new
+    for place, precision in forecast.new_holes(count or MOST_NEW_HOLES):
+        new.append((place, precision))
+        if target is not None and precision <= target:
+            break
+    if target is not None and new[-1][1] > target:
+        raise GeoacsError(
+            f"--precision {target:g} is out of reach: {len(new):,} new holes would bring {now:.3g} down to "
+            f"{new[-1][1]:.3g}. Ask for less, or compare dense grids with --spacing."
+        )
+    if len(new) > _FAR_AHEAD * (drilled := len(forecast.variable.holes)):
+        warn(
+            f"The forecast for {len(new):,} new holes rests on only {drilled:,}, which say little of short "
+            "distances. Drill the first few, and then plan again."
+        )
+    return new
+
+
+def _grids(forecast: Forecast, spacings: Sequence[float]) -> pd.DataFrame:
+    job, rows = forecast.job, []
+    areas = shapely.area([job.ground.lease, *job.panels.shapes])
+    for spacing in spacings:
+        if not _FEWEST_ON_GRID <= (count := areas[0] / spacing / spacing) <= _MOST_ON_GRID:
+            raise GeoacsError(
+                f"--spacing {spacing:g} puts {counted(round(min(count, 1e18)), 'hole')} in the deposit. Give "
+                f"spacings in {job.units.names()['length']}: the holes are now about {job.ground.spacing:,.4g} apart."
+            )
+    for spacing in spacings:
+        counts = np.round(areas / spacing**2).astype(int)
+        for each in zip([None, *job.panels.names], counts, forecast.on_grid(spacing), strict=True):
+            rows.append((spacing, *each))
+    return pd.DataFrame(rows, columns=["spacing", "panel", "holes", "precision"])
