@@ -31,7 +31,7 @@ def write_country(districts, folder):
             places = gpd.points_from_xy(
                 dwellings.geometry.x + east, dwellings.geometry.y + north, crs=dwellings.crs
             )
-            frames.append(dwellings.assign(district=district, geometry=places).drop(columns="id"))
+            frames.append(dwellings.assign(district=district, geometry=places).drop(columns=["id", "block"]))
             pilots.append(pilot.assign(x=pilot["x"] + east, y=pilot["y"] + north).drop(columns="id"))
         pd.concat(frames, ignore_index=True).to_file(Path(folder, "dwellings.gpkg"))
         pd.concat(pilots).to_csv(Path(folder, "pilot.csv"), index=False)

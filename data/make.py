@@ -4,8 +4,11 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+import geopandas as gpd
+import shapely
+
 from geoacs.demos import iron
-from geoacs.simulate.deposits import lignite
+from geoacs.simulate.deposits import drilling_tables, lignite
 from geoacs.simulate.households import town
 
 HERE = Path(__file__).parent
@@ -30,7 +33,24 @@ def write_town() -> None:
             archive.writestr(zipfile.ZipInfo(part.name), part.read_bytes(), zipfile.ZIP_DEFLATED)
 
 
+def write_deposit() -> None:
+    holes = lignite()
+    for name, table in zip(
+        ("boreholes", "collars", "intervals"), (holes, *drilling_tables(holes)), strict=True
+    ):
+        table.to_csv(HERE / f"synthetic_{name}.csv", index=False, lineterminator="\n")
+    corners = {
+        "A": (351_500, 4_327_900),
+        "B": (352_900, 4_327_900),
+        "C": (351_500, 4_326_700),
+        "D": (352_900, 4_326_700),
+    }
+    boxes = [shapely.box(x, y, x + 1400, y + 1200) for x, y in corners.values()]
+    panels = gpd.GeoDataFrame({"panel": list(corners)}, geometry=boxes, crs=32637)
+    panels.to_file(HERE / "synthetic_panels.geojson", DESCRIPTION="Synthetic mining panels")
+
+
 if __name__ == "__main__":
     write_iron()
     write_town()
-    lignite().to_csv(HERE / "synthetic_boreholes.csv", index=False, lineterminator="\n")
+    write_deposit()

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from geoacs import acs, reserves, simulate, strata
     from geoacs.core.result import Result
     from geoacs.demos import data_file
+    from geoacs.field.exporting import export
     from geoacs.field.survey_file import read_survey, update_survey
     from geoacs.io import read_frame, read_table
     from geoacs.kriging import Kriged, Variogram, krige
@@ -30,6 +31,7 @@ __all__ = [
     "Variogram",
     "acs",
     "data_file",
+    "export",
     "join_values",
     "krige",
     "make_grid",
@@ -49,6 +51,7 @@ _HOMES = {
     "Result": "core.result",
     "Variogram": "kriging",
     "data_file": "demos",
+    "export": "field.exporting",
     "join_values": "tables.ids",
     "krige": "kriging",
     "make_grid": "spatial.grid",

@@ -27,8 +27,10 @@ def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None
     from geoacs.io.writing.target import all_or_nothing, all_together, check_target
 
     demos = {each: import_module(f"geoacs.demos.{each}") for each in ([name] if name else _NAMES)}
-    targets = {each: {kind: folder / (each + end) for kind, end in _SUFFIXES.items()} for each in demos}
-    files = {each: [*(folder / f for f in demos[each].INPUTS), *targets[each].values()] for each in demos}
+    steps = {step: each for each, module in demos.items() for step in module.STEPS}
+    targets = {step: {kind: folder / (step + end) for kind, end in _SUFFIXES.items()} for step in steps}
+    inputs = {step: demos[each].INPUTS if step == each else () for step, each in steps.items()}
+    files = {step: [*(folder / file for file in inputs[step]), *targets[step].values()] for step in steps}
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -36,23 +38,25 @@ def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None
     for path in (path for paths in files.values() for path in paths):
         check_target(path, overwrite=overwrite)
 
-    runs = {each: module.run() for each, module in demos.items()}
+    runs = dict(zip(steps, (run for module in demos.values() for run in module.run()), strict=True))
     with collect_warnings() as notices, all_together():
-        for each, (result, summary) in runs.items():
-            for file in demos[each].INPUTS:
+        for step, (result, summary) in runs.items():
+            for file in inputs[step]:
                 with all_or_nothing(folder / file, overwrite=overwrite) as draft:
                     shutil.copyfile(data_file(file), draft)
             # Each demo's title says that its data are synthetic or reconstructed.
-            command, note = f"geoacs demo {each}", summary.title
-            write_files(result, targets[each], overwrite, command=command, summary=summary, note=note)
+            command, note = f"geoacs demo {steps[step]}", summary.title
+            write_files(result, targets[step], overwrite, command=command, summary=summary, note=note)
 
     if as_json:
-        figures = {each: result.to_dict() for each, (result, _) in runs.items()}
+        figures = {step: result.to_dict() for step, (result, _) in runs.items()}
         warnings = [*(warning for result, _ in runs.values() for warning in result.warnings), *notices]
         written = [path for paths in files.values() for path in paths]
-        announce(summary, figures[name] if name else figures, warnings, written, as_json=True)
+        if name:
+            figures = figures.pop(name) | figures
+        announce(runs[next(iter(steps))][1], figures, warnings, written, as_json=True)
         return
-    for each, (result, summary) in runs.items():
-        announce(summary, {}, result.warnings, files[each], as_json=False)
+    for step, (result, summary) in runs.items():
+        announce(summary, {}, result.warnings, files[step], as_json=False)
         click.echo()
     print_warnings(notices)

@@ -1,4 +1,7 @@
-"""Worked examples. Each module names its ``INPUTS``, and its ``run`` gives a result and what to print."""
+"""Worked examples.
+
+Each module names its ``INPUTS`` and its ``STEPS``. For each step, its ``run`` yields a result and what to print.
+"""
 
 from importlib.resources import files
 from pathlib import Path

@@ -1,17 +1,26 @@
 """A synthetic lignite deposit, made from the published facts of Kalburçayırı at Kangal."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from geoacs import reserves
+from geoacs.core.result import Result
 from geoacs.demos import data_file
-from geoacs.io import read_frame
+from geoacs.io import read_frame, read_table
 from geoacs.report.summary import Summary, Table, show
 from geoacs.report.view import view_of
 from geoacs.reserves.resampling.blocks import DefaultSizes
 
-INPUTS = ("synthetic_boreholes.csv",)
+INPUTS = (
+    "synthetic_collars.csv",
+    "synthetic_intervals.csv",
+    "synthetic_panels.geojson",
+    "synthetic_boreholes.csv",
+)
+STEPS = ("boreholes", "boreholes_next")
 _VARIABLES = ("thickness", "calorific", "ash")
 _PRINTED = {
     0: ("6.50–7.69", "1,255–1,354", "20.05–22.26"),
@@ -21,19 +30,37 @@ _PRINTED = {
 }
 
 
-def run() -> tuple[reserves.Estimate, Summary]:
-    holes = read_frame(data_file(INPUTS[0]), crs="EPSG:32637")
-    blocks = DefaultSizes((0, 300, 600, 1200, 1800, 2100))
+def run() -> Iterator[tuple[Result, Summary]]:
+    """From collars and intervals to classes and panels, and then to the next holes."""
+    collars = read_frame(data_file(INPUTS[0]), crs="EPSG:32637")
+    drilling: dict[str, Any] = {
+        "intervals": read_table(data_file(INPUTS[1])),
+        "where": "rock=lignite",
+        "absent": "barren",
+        "density": 1.3,
+        "panels": read_frame(data_file(INPUTS[2])),
+    }
     result = reserves.estimate(
-        holes,
-        thickness="thickness",
+        collars,
+        **drilling,
         quality=_VARIABLES[1:],
-        density=1.3,
-        block=blocks,
-        model="spherical",
+        classes=(150, 250, 600),
+        cutoff=[f"thickness>={least}" for least in (3, 5, 7, 9)],
+        block=DefaultSizes((0, 300, 600, 1200, 1800, 2100)),
         seed=1,
     )
+    summary = view_of(result).summary()
+    title = "A synthetic lignite deposit, made from the published facts of Kangal"
+    yield result, replace(summary, title=title, tables=[*summary.tables, _beside_the_paper(result)])
 
+    campaign = reserves.drill(collars, **drilling, holes=20)
+    yield (
+        campaign,
+        replace(view_of(campaign).summary(), title="The next holes in the synthetic lignite deposit"),
+    )
+
+
+def _beside_the_paper(result: reserves.Estimate) -> Table:
     ours = {
         (
             row.variable,
@@ -49,12 +76,9 @@ def run() -> tuple[reserves.Estimate, Summary]:
         ],
         columns=["variable", "block", "synthetic", "the paper"],
     )
-    comparison = Table(
+    return Table(
         "Beside Tercan's limits for the real holes, to compare in pattern only. The synthetic values are scaled "
         "to the paper's means and to its block 0 widths, so those agree by construction. The density is assumed.",
         rows,
         {name: name for name in rows.columns},
     )
-    summary = view_of(result).summary()
-    title = "A synthetic lignite deposit, made from the published facts of Kangal"
-    return result, replace(summary, title=title, tables=[*summary.tables, comparison])

@@ -1,36 +1,66 @@
-"""A synthetic town: from a shapefile of dwellings and a pilot sample of rents to an estimate of income."""
+"""A synthetic town: from a shapefile of dwellings and a pilot sample of rents to estimates of income."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
+import pandas as pd
+
 from geoacs import strata
+from geoacs.core.result import Result
 from geoacs.demos import data_file
 from geoacs.io import read_frame, read_table
-from geoacs.report.summary import Summary, show
+from geoacs.report.summary import Summary, Table
 from geoacs.report.view import view_of
-from geoacs.simulate.strata_study import true_efficiency
 
 INPUTS = ("synthetic_dwellings.zip", "synthetic_pilot.csv", "synthetic_incomes.csv")
+STEPS = ("households", "households_estimates")
 
 
-def run() -> tuple[strata.Strata, Summary]:
+def run() -> Iterator[tuple[Result, Summary]]:
+    """A two-stage plan beside the one-stage ones, and then its estimates beside the truth."""
     dwellings = read_frame(data_file(INPUTS[0]))
     pilot = read_frame(data_file(INPUTS[1]), crs=dwellings.crs)
-    result = strata.build(
-        dwellings, samples=pilot, value="rent", log=True, trend="area", strata=5, n=300, seed=1
+    common = {
+        "samples": pilot,
+        "value": "rent",
+        "log": True,
+        "trend": "area",
+        "strata": 5,
+        "n": 300,
+        "seed": 1,
+    }
+    scattered = strata.build(dwellings, **common, draw="spread")
+    plan = strata.build(dwellings, **common, cluster="block", take=6)
+    designs = pd.DataFrame(
+        [
+            (name, each.places, f"{each.precision['cv'].iloc[0]:.1%}", round(each.efficiency, 1))
+            for name, each in (("one stage, spread", scattered), ("two stages", plan))
+        ],
+        columns=["design", "places to visit", "standard error", "efficiency"],
+    )
+    caption = "Two stages trade precision for travel. The forecasts are for rent"
+    yield _told(
+        plan, "A two-stage sample of a synthetic town, from a pilot sample of rents", caption, designs
     )
 
     incomes = read_table(data_file(INPUTS[2]))
-    responses = incomes[incomes["id"].isin(result.sample["id"])]
-    survey = strata.estimate(result.sample, value="income", values=responses).estimates.iloc[0]
-    truth = incomes["income"].to_numpy()
-    gain = true_efficiency(
-        truth, result.units["stratum"].to_numpy(int), result.strata["sample_size"].to_numpy()
+    responses = incomes[incomes["id"].isin(plan.sample["id"])]
+    survey = strata.estimate(plan, value="income", values=responses, by="district")
+    everyone, rows = dwellings.merge(incomes), survey.estimates
+    truth = (
+        rows["domain"].map(everyone.groupby("district")["income"].mean()).fillna(everyone["income"].mean())
     )
-    summary = view_of(result).summary()
-    return result, replace(
-        summary,
-        title="Optimal strata for a synthetic town, from a pilot sample of rents",
-        verdict=f"{summary.verdict} Income is such a variable: its true efficiency here is {gain:.2f}. The sample "
-        f"puts mean income at {show(survey['mean'])}, with 95% limits {show(survey['lower'])} to "
-        f"{show(survey['upper'])}; the true mean of this synthetic town is {show(truth.mean())}.",
+    beside = pd.DataFrame(
+        {
+            "district": rows["domain"].fillna("the town"),
+            "estimate": rows["mean"],
+            "truth": truth,
+            "within the limits": truth.between(rows["lower"], rows["upper"]).map({True: "yes", False: "no"}),
+        }
     )
+    yield _told(survey, "Income by district in a synthetic town", "Beside the true means", beside)
+
+
+def _told(result: Result, title: str, caption: str, rows: pd.DataFrame) -> tuple[Result, Summary]:
+    summary, table = view_of(result).summary(), Table(caption, rows, {name: name for name in rows})
+    return result, replace(summary, title=title, tables=[*summary.tables, table])

@@ -1,6 +1,7 @@
 """The iron inventory of Türkiye's 1:100,000 map sheets (Onay, Alhan and Esin 2005)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from geoacs.report.view import view_of
 from geoacs.spatial.sheets import turkey_sheets
 
 INPUTS = ("iron_sheets.geojson",)
+STEPS = ("iron",)
 INITIAL = ("I17", "K37", "N36", "L44", "E36", "G23", "M32", "F25", "K52", "G50")
 _KNOWN, _REPEATS = 10, 2000
 _PRINTED = {
@@ -62,7 +64,7 @@ def _better_surveys(frame: gpd.GeoDataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["survey", "sheets visited", "total", "lower", "upper", "limits hold"])
 
 
-def run() -> tuple[acs.Estimate, Summary]:
+def run() -> Iterator[tuple[acs.Estimate, Summary]]:
     """The paper's sample, and its summary beside the figures that the paper prints."""
     frame = read_frame(data_file(INPUTS[0]))
     result = acs.estimate(frame, id="sheet", value="reserve_mt", condition=">=0.1", initial=INITIAL)
@@ -96,13 +98,16 @@ def run() -> tuple[acs.Estimate, Summary]:
     values = frame["reserve_mt"]
     missed = values[result.units["role"] == "unvisited"].sum() / values.sum()
     # Its one warning, of few networks, is the lesson of the example, and is told in the verdict.
-    return replace(result, warnings=()), replace(
-        summary,
-        title="Iron reserves of Türkiye in million tonnes, on 397 reconstructed map sheets",
-        tables=[*summary.tables, comparison, better],
-        verdict=f"{summary.verdict} The true mean is {show(values.mean(), 5)} and the true total "
-        f"{show(values.sum())}. This sample hit only {counted(len(result.networks), 'network')}. It misses "
-        f"the largest sheets, and never sees {missed:.0%} of the iron. Limits that rest on so few networks "
-        "can miss by far. The last table shows the better survey: the known deposits are visited for certain, "
-        "and the other sheets have a ceiling.",
+    yield (
+        replace(result, warnings=()),
+        replace(
+            summary,
+            title="Iron reserves of Türkiye in million tonnes, on 397 reconstructed map sheets",
+            tables=[*summary.tables, comparison, better],
+            verdict=f"{summary.verdict} The true mean is {show(values.mean(), 5)} and the true total "
+            f"{show(values.sum())}. This sample hit only {counted(len(result.networks), 'network')}. It misses "
+            f"the largest sheets, and never sees {missed:.0%} of the iron. Limits that rest on so few networks "
+            "can miss by far. The last table shows the better survey: the known deposits are visited for certain, "
+            "and the other sheets have a ceiling.",
+        ),
     )

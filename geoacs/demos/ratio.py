@@ -1,5 +1,6 @@
 """The worked example of ratio estimators in Kınacı (2018), after Chao and Lin (2014)."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import geopandas as gpd
@@ -13,6 +14,7 @@ from geoacs.report.summary import Summary, Table, show
 from geoacs.report.view import view_of
 
 INPUTS = ("ratio_example.csv",)
+STEPS = ("ratio",)
 _WORKED = ("srs", "ht", "ht-rb", "ht-edge", "hh", "hh-rb", "hh-edge")
 _SLIPS = {"srs": 16.72, "hh-rb": 4.19}
 
@@ -25,7 +27,7 @@ def units() -> gpd.GeoDataFrame:
     return frame
 
 
-def run() -> tuple[acs.Estimate, Summary]:
+def run() -> Iterator[tuple[acs.Estimate, Summary]]:
     """The thesis's sample, with each step of the ratio estimate, and the figures on which we differ."""
     frame, names = units(), [*_WORKED, *(f"{name}-ratio" for name in _WORKED)]
     result = acs.estimate(
@@ -59,13 +61,16 @@ def run() -> tuple[acs.Estimate, Summary]:
     summary = view_of(result).summary()
     ratio = rows.loc["ht-rb-ratio"]
     # Its one warning, of few networks, is told in the verdict.
-    return replace(result, warnings=()), replace(
-        summary,
-        title="Ratio estimators on the 20 units of a worked example, laid in a row",
-        tables=[*summary.tables, *tables],
-        verdict=f"The answer is from ht-rb (Horvitz-Thompson, Rao-Blackwell version). The true mean is "
-        f"{show(frame['y'].mean())}. The ratio of y to x is estimated as {show(ratio['ratio'])}, and x has the known "
-        f"mean {show(frame['x'].mean())}, so ht-rb-ratio gives {show(ratio['mean'])}. Here that is nearer. But this "
-        f"sample hit only {len(result.networks)} networks, too few to trust a ratio's limits, so it is not the "
-        "line to quote.",
+    yield (
+        replace(result, warnings=()),
+        replace(
+            summary,
+            title="Ratio estimators on the 20 units of a worked example, laid in a row",
+            tables=[*summary.tables, *tables],
+            verdict=f"The answer is from ht-rb (Horvitz-Thompson, Rao-Blackwell version). The true mean is "
+            f"{show(frame['y'].mean())}. The ratio of y to x is estimated as {show(ratio['ratio'])}, and x has the known "
+            f"mean {show(frame['x'].mean())}, so ht-rb-ratio gives {show(ratio['mean'])}. Here that is nearer. But this "
+            f"sample hit only {len(result.networks)} networks, too few to trust a ratio's limits, so it is not the "
+            "line to quote.",
+        ),
     )

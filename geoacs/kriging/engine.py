@@ -51,7 +51,7 @@ class Neighbourhood:
 
         if len(self.xy) == 1:  # PyKrige needs a pair
             return np.column_stack([self.columns.repeat(len(targets), axis=0), 2 * self._gamma(targets)])
-        gamma = np.empty(0)
+        gamma: FloatArray = np.empty(0)
 
         def semivariance(_: Any, distances: FloatArray) -> FloatArray:
             nonlocal gamma  # PyKrige asks last for the targets', which are needed again

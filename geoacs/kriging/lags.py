@@ -61,11 +61,11 @@ def _classes(xy: FloatArray, distance: FloatArray, gamma: FloatArray, log_share:
 def _pairs(xy: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Each pair's step in x and y, its half squared difference, and the log of how many pairs it stands for."""
     n = len(xy)
-    if n * (n - 1) // 2 <= _MOST_PAIRS:
+    if n * (n - 1) // 2 > _MOST_PAIRS:
+        first, second, log_offset = _some_pairs(xy)
+    else:
         first, second = np.triu_indices(n, 1)
         log_offset = np.zeros(len(first))
-    else:
-        first, second, log_offset = _some_pairs(xy)
     steps = np.array([along.take(first) - along.take(second) for along in np.ascontiguousarray(xy.T)])
     return steps, (values.take(first) - values.take(second)) ** 2 / 2, log_offset
 

@@ -13,6 +13,8 @@ from geoacs.options.shared import (
     REPORTING,
     SEED,
     SPREADING,
+    TITLE,
+    UNITS,
     WRITING,
     values_table,
 )
@@ -345,7 +347,7 @@ TOOLS = (
         "Estimates the mean and total from a finished survey. The design is read from its file.\n"
         "An unfinished survey is refused, with the units still to visit. The log marks the estimator to quote.",
         layers=("estimates", "networks", "units"),
-        options=(_SURVEY, *ANALYSIS, MISSING, OUTPUT, REPORT),
+        options=(_SURVEY, *ANALYSIS, MISSING, OUTPUT, REPORT, TITLE, UNITS),
         tags=("adaptive", "total", "confidence interval"),
     ),
 )

@@ -31,11 +31,24 @@ TOOLS = (
         DEMO,
         "Runs a whole job on data that comes with geoacs, and loads its results.\n"
         "<b>iron</b>: an adaptive cluster sample of Türkiye's iron reserves, on reconstructed map sheets.\n"
-        "<b>households</b>: optimal strata for a synthetic town, from a pilot sample of rents.\n"
-        "<b>boreholes</b>: confidence limits for a synthetic lignite deposit.\n"
+        "<b>households</b>: a two-stage survey of a synthetic town, from a pilot sample to estimates.\n"
+        "<b>boreholes</b>: a resource statement for a synthetic lignite deposit, and the next holes.\n"
         "<b>ratio</b>: a worked example of ratio estimators, on 20 units in a row.\n"
         "The folder also gets the example's input files. Add them to the project to try the other tools.",
-        layers=("estimates", "limits", "holes", "deposit", "networks", "sample", "units", "strata", "cells"),
+        layers=(
+            "estimates",
+            "limits",
+            "holes",
+            "panels",
+            "classes",
+            "deposit",
+            "networks",
+            "sample",
+            "clusters",
+            "units",
+            "strata",
+            "cells",
+        ),
         tags=("demo", "tutorial", "iron", "households", "boreholes", "ratio"),
     ),
 )

@@ -5,7 +5,13 @@ from typing import Any
 
 from geoacs.options import TOOLS, Option, Tool
 
-_FORMATS = {".gpkg": "GeoPackage", ".tif": "GeoTIFF", ".html": "HTML files", ".xlsx": "Excel workbook"}
+_FORMATS = {
+    ".gpkg": "GeoPackage",
+    ".tif": "GeoTIFF",
+    ".html": "HTML files",
+    ".xlsx": "Excel workbook",
+    ".geojson": "GeoJSON",
+}
 _OTHER_SPELLINGS = (".htm", ".tiff")
 _WIDGETS = {"text": "Text", "whole": "Whole", "number": "Number", "switch": "Switch", "crs": "Crs"}
 _OUTPUTS = {"": "Output", "sample": "SampleOutput", "survey": "SurveyOutput"}

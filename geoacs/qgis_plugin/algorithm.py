@@ -148,8 +148,13 @@ class Algorithm(QgsProcessingAlgorithm):
             for layer in job.open_layers(job.sources[0]):
                 layer.reload()
                 layer.triggerRepaint()
-        if self._layers and context.project() and job.read(QgsProcessingAlgorithm.parameterAsBoolean, "LOAD"):
+        can_load = self._layers and context.project()
+        if self._answer and can_load and job.read(QgsProcessingAlgorithm.parameterAsBoolean, "LOAD"):
             load_on_completion(self._layers, self._prefix, context)
+            # An example of several steps writes a file for each. Of the later ones, the main layer is enough.
+            for later in [path for path in self._answer.written if path.suffix == ".gpkg"][1:]:
+                main = dict([*layer_sources(later, self.tool.layers).items()][:1])
+                load_on_completion(main, later.stem, context)
         if self._answer and self._dialog is not None:
             self._dialog.expect(self._answer)
         elif self._answer:

@@ -88,9 +88,10 @@ class Listener:
             self.pushWarning(line)
         elif line.startswith("Answer: {"):
             said, answer = json.loads(line.removeprefix("Answer: ")), self.answer
-            answer.title, answer.written = self.reword(said["title"]), [*map(Path, said["written"])]
-            answer.facts = {label: self.reword(fact) for label, fact in said["facts"].items()}
-            answer.verdict = self.reword(said["verdict"])
+            answer.written += map(Path, said["written"])
+            if not answer.title:  # an example of several steps is known by its first
+                answer.title, answer.verdict = self.reword(said["title"]), self.reword(said["verdict"])
+                answer.facts = {label: self.reword(fact) for label, fact in said["facts"].items()}
         else:
             return False
         return True

@@ -258,8 +258,11 @@ def _of_one_seam(
         {each.name: job.fits[each.name] for each in ground.reported},
     )
     # What the run chose for itself stays out of the keywords: asking for it would change the warnings.
-    settled = {"methods": names if wanted else None, "block": sizes if job.block and sizes else None}
-    settled["density"] = inputs.density
+    settled = {
+        "methods": names if wanted else None,
+        "block": sizes if job.block and sizes else None,
+        "density": inputs.density,
+    }
     overview = {
         "seam": None,
         "holes": len(ground.variables[0].holes),

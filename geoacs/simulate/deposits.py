@@ -110,6 +110,30 @@ def lignite(seed: int = 1) -> pd.DataFrame:
     )
 
 
+def drilling_tables(holes: pd.DataFrame, seed: int = 1) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Synthetic collars and logs, whose lignite plies add up to these holes' thickness and qualities."""
+    rng, logs = np.random.default_rng(seed), []
+    for hole in holes.itertuples():
+        plies = np.round(hole.thickness * rng.dirichlet([4] * rng.integers(2, 4)), 2)
+        plies[-1] = hole.thickness - plies[:-1].sum()
+        dirt = rng.normal(0, 0.08, len(plies))
+        dirt -= dirt @ plies / (hole.thickness or 1)
+        layers = [("marl", round(40 + (hole.x - 350_000) / 150 + rng.normal(0, 3), 2), np.nan, np.nan)]
+        for ply, more in zip(plies[plies > 0], dirt, strict=False):
+            calorific = np.nan if pd.isna(hole.calorific) else hole.calorific * (1 - more / 2)
+            layers += [("lignite", ply, calorific, hole.ash * (1 + more))]
+            layers += [("clay", round(rng.uniform(0.3, 2.5), 2), np.nan, np.nan)]
+        log = pd.DataFrame(
+            [*layers, ("limestone", 5.0, np.nan, np.nan)], columns=["rock", "to", "calorific", "ash"]
+        )
+        depths = log.pop("to").cumsum().round(2)
+        logs.append(
+            pd.DataFrame({"hole": hole.hole, "from": depths.shift(fill_value=0), "to": depths, **log})
+        )
+    intervals = pd.concat(logs).round({"calorific": 0, "ash": 2}).astype({"calorific": "Int64"})
+    return holes[["hole", "x", "y"]], intervals
+
+
 def _with_nugget(side: int, nugget: float, rng: np.random.Generator) -> FloatArray:
     structure = gaussian_field(side, spherical(RANGE / _STEP), rng)
     return np.sqrt(1 - nugget) * structure + np.sqrt(nugget) * rng.standard_normal((side, side))

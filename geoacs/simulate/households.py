@@ -80,7 +80,10 @@ def town(
     ]
     x, y = (xy + np.array([600_000, 3_780_000])).round(1).T
     table = values.round().astype(int).assign(id=np.arange(1, size + 1), district=district, x=x, y=y)
-    dwellings = gpd.GeoDataFrame(table[["id", "district", "area"]], geometry=shapely.points(x, y), crs=32639)
+    # A census block is three streets square, and lies in one district.
+    table["block"] = table.groupby([district, *(xy // 360).T]).ngroup() + 1
+    columns = table[["id", "district", "area", "block"]]
+    dwellings = gpd.GeoDataFrame(columns, geometry=shapely.points(x, y), crs=32639)
     asked = np.sort(rng.choice(size, pilot, replace=False))
     return dwellings, table.loc[asked, ["id", "x", "y", "area", "rent"]], table[["id", "income"]]
 

@@ -163,7 +163,7 @@ def build(
         predicted_variance = Σ N_h² S_h² (1 / n_h − 1 / N_h) / N²
 
     With ready predictions ``S_h = O_h / N_h``. After kriging, ``S_h² = var_h(p) + c · mean_h(v)``, where ``c``
-    is the pilot's squared leave-one-out errors over their stated variances.
+    is ``Σ (e² / σ) / Σ σ`` for the pilot's leave-one-out errors ``e`` and their stated variances ``σ²``.
 
     References
     ----------

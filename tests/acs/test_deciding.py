@@ -168,7 +168,7 @@ def test_a_plan_that_cannot_be_made_is_refused(options, words):
 
 
 def test_the_ratio_demo_has_the_exact_figures():
-    result, summary = ratio.run()
+    result, summary = next(ratio.run())
     rows = result.estimates.set_index("estimator")
     assert rows.loc["ht-rb-ratio", ["mean", "variance"]].tolist() == pytest.approx(
         [10.784009, 1.539636], abs=5e-7

@@ -105,7 +105,7 @@ def test_a_new_design_is_one_class(monkeypatch):
 
 
 def test_the_iron_demo_tells_its_only_warning_as_text():
-    result, summary = iron.run()
+    result, summary = next(iron.run())
     (warning,) = acs.estimate(iron.sheets(), **result.options).warnings
     assert not result.warnings
     assert "hit only 2 networks" in warning

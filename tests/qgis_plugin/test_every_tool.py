@@ -50,6 +50,11 @@ CASES = {
         {"BOREHOLES": "holes.csv", "THICKNESS": "thickness", "DENSITY": 1.3, "REPLICATES": 100, "SEED": 1},
         "reserves holes.csv --thickness thickness --density 1.3 --replicates 100 --seed 1",
     ),
+    "drill": (
+        {"BOREHOLES": "holes.csv", "THICKNESS": "thickness", "HOLES": 3},
+        "drill holes.csv --thickness thickness --holes 3",
+    ),
+    "export": ({"SOURCE": "plan.gpkg", "VALUE": "income,car"}, "export plan.gpkg --value income,car"),
     "study": ({"NAME": 0, "REPLICATES": 2, "SEED": 1}, "study acs --replicates 2 --seed 1"),
     "demo": ({"NAME": 0}, "demo iron"),
 }
@@ -78,7 +83,8 @@ def test_every_command_has_a_tool_and_every_tool_a_case():
 def test_a_tool_gives_the_layers_and_the_answer_of_its_command(qgis, cli, tmp_path, tool):
     fields, words = CASES[tool.name]
     prepare(cli, tool)
-    ours, theirs = ("plugin", "shell") if tool.name == "demo" else ("plugin.gpkg", "shell.gpkg")
+    suffix = {"demo": "", "export": ".geojson"}.get(tool.name, ".gpkg")
+    ours, theirs = f"plugin{suffix}", f"shell{suffix}"
     fields = {
         name: tmp_path / value if Path(str(value)).exists() else value for name, value in fields.items()
     }

@@ -81,7 +81,9 @@ def test_from_a_zip_to_the_iron_example_and_then_to_an_upgrade(cli, display, tmp
         qgis.press(READY)
         assert "397 reconstructed map sheets" in qgis.await_bar("Open the report")["text"]
         assert qgis.legend()["iron units"] == "role"
-        assert qgis.column("iron estimates", "mean") == pytest.approx([*iron.run()[0].estimates["mean"]])
+        assert qgis.column("iron estimates", "mean") == pytest.approx(
+            [*next(iron.run())[0].estimates["mean"]]
+        )
         assert str(tmp_path / "my QGIS ğ") in qgis.press("Open the report")
 
         (first,) = home.iterdir()

@@ -78,6 +78,7 @@ class _Finished:
     draft: Path
     target: Path
     overwrite: bool
+    keep: bool
 
 
 @dataclass(frozen=True)
@@ -107,8 +108,13 @@ def all_together() -> Iterator[_Batch]:
 
 
 @contextmanager
-def all_or_nothing(path: FilePath, *, overwrite: bool, inputs: Iterable[FilePath] = ()) -> Iterator[Path]:
-    """A temporary path that becomes ``path`` if the block succeeds, and vanishes if it does not."""
+def all_or_nothing(
+    path: FilePath, *, overwrite: bool, inputs: Iterable[FilePath] = (), keep: bool = False
+) -> Iterator[Path]:
+    """A temporary path that becomes ``path`` if the block succeeds, and vanishes if it does not.
+
+    With ``keep``, a file that it replaces is kept beside it, as a GeoPackage with fieldwork always is.
+    """
     target = check_target(path, overwrite=overwrite, inputs=inputs)
     with all_together() as batch:
         clear_abandoned(target.parent)
@@ -118,7 +124,7 @@ def all_or_nothing(path: FilePath, *, overwrite: bool, inputs: Iterable[FilePath
             seal(draft)
         except (OSError, sqlite3.Error) as error:
             raise _cannot_write(target, error) from error
-        batch.files.append(_Finished(draft, target, overwrite))
+        batch.files.append(_Finished(draft, target, overwrite, keep))
 
 
 def _move_in(files: list[_Finished]) -> dict[Path, Path]:
@@ -132,7 +138,7 @@ def _move_in(files: list[_Finished]) -> dict[Path, Path]:
     try:
         for file in files:
             try:
-                if file.target.exists() and may_hold_fieldwork(file.target, file.draft):
+                if file.target.exists() and (file.keep or may_hold_fieldwork(file.target, file.draft)):
                     kept[file.target] = _keep(file.target, undo)
                 _replace(file, undo, is_last=file is files[-1])
             except OSError as error:

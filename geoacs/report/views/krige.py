@@ -157,17 +157,15 @@ def draw_directions(
     reach = 1.04 * max(lags.distance.max(initial=0) for lags in found) or 1.5 * best.range
     distances = np.linspace(0, reach, 300)
     for azimuth, lags, (colour, marker) in zip(azimuths, found, _DIRECTIONS, strict=True):
-        style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 0.6, "linestyle": ":"}
-        ax.plot(lags.distance, lags.gamma, label=f"{azimuth:.0f}°", **style)
+        ax.plot(lags.distance, lags.gamma, f"{marker}:", color=colour, ms=4, lw=0.6, label=f"{azimuth:.0f}°")
         if best.ratio > 1:
             step = best.isotropic([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
             ax.plot(distances, best.between_units(distances * np.hypot(*step)), color=colour, linewidth=1.4)
     if best.ratio == 1:
         ax.plot(distances, best.between_units(distances), color="#22303c", linewidth=1.4, label="Model")
     ax.locator_params(nbins=6)
-    _finish(
-        ax, title, unit, (0, reach), max(*(lags.gamma.max(initial=0) for lags in found), best.gamma(reach))
-    )
+    highest = max(*(lags.gamma.max(initial=0) for lags in found), best.gamma(reach))
+    _finish(ax, title, unit, (0, reach), float(highest))
     ax.legend(loc="lower right", title="Clockwise from north", ncols=2)
 
 

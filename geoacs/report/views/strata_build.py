@@ -13,7 +13,7 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import counted, source_of
 from geoacs.core.spelling import spelled
 from geoacs.report import citations, maps
-from geoacs.report.summary import Answer, Summary, Table, percent, show
+from geoacs.report.summary import Answer, Summary, Table, show
 from geoacs.report.symbology import (
     MISSING,
     OCHRE,
@@ -26,7 +26,6 @@ from geoacs.report.symbology import (
     spread,
 )
 from geoacs.report.view import Picture, View, view_of
-from geoacs.strata.planning.errors import DOUBT
 from geoacs.strata.result import Strata
 
 if TYPE_CHECKING:
@@ -121,8 +120,7 @@ class StrataView(View[Strata]):
 
         if "low" in cases.index:
             said.append(
-                f"Another pilot would give another forecast: {percent(DOUBT)} of resampled pilots give a standard "
-                f"error of {outcome('low', 'high')}."
+                f"The pilot is only a sample, so the standard error could be {outcome('low', 'high')}."
             )
         if "independent errors" in cases.index:
             said.append(

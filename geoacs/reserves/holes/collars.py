@@ -40,11 +40,11 @@ def collar_of(table: pd.DataFrame, collars: pd.DataFrame, id: str | None) -> tup
 def id_columns(table: pd.DataFrame, collars: pd.DataFrame, id: str | None) -> tuple[str, str]:
     """A name that both tables have, or else the usual one of each: an export may have BHID and HOLEID."""
     if id is not None:
-        others = [usual_columns(each, HOLE) for each in (table, collars)]
+        usual = [usual_columns(each, HOLE) for each in (table, collars)]
         has = [folded(id) in map(folded, each.columns) for each in (table, collars)]
         own, theirs = (
             found[0] if any(has) and not there and len(found) == 1 else find_column(each, id, option="--id")
-            for each, found, there in zip((table, collars), others, has, strict=True)
+            for each, found, there in zip((table, collars), usual, has, strict=True)
         )
         return own, theirs
     ours, others = (usual_columns(each, HOLE) or list(filter(is_id_name, each)) for each in (table, collars))

@@ -35,7 +35,7 @@ class Paths:
         azimuth, dip = (intake.unscreened(name, required=True) for name in names)
         _refuse(table, names[0], np.abs(azimuth) > 360, "is not an azimuth of 0 to 360 degrees")
         _refuse(table, names[1], np.abs(dip) > 90, "is not a dip of -90 to 90 degrees")
-        depth = np.zeros(len(table))
+        depth: FloatArray = np.zeros(len(table))
         if usual_column(table, STATION) or len(np.unique(hole)) < len(hole):
             name = only_column(table, STATION, "the depth", cure)
             depth = intake.unscreened(name, required=True)

@@ -54,7 +54,7 @@ def posterior(places: np.ndarray, values: FloatArray, anisotropy: tuple[float, f
     groups = tiles(np.c_[places.real, places.imag], np.arange(len(places)), _TILE)
     data = [(places[rows], np.c_[np.ones(len(rows)), standard[rows]]) for rows in groups]
 
-    proposals = [(np.zeros(_PARAMETERS), np.eye(_PARAMETERS))]
+    proposals: list[tuple[FloatArray, FloatArray]] = [(np.zeros(_PARAMETERS), np.eye(_PARAMETERS))]
     points, likelihoods = np.empty((0, _PARAMETERS)), np.empty(0)
     for count in _ROUNDS:
         centre, root = proposals[-1]

@@ -167,7 +167,7 @@ class _Mesh:
         spread = np.bincount(
             nodes.ravel(), (self._shares[rows, :, None] * weights[:, None]).ravel(), size * len(columns)
         )
-        sums = np.array([self._read @ mesh for mesh in self._convolved(spread)])
+        sums = np.array([self._read @ mesh for mesh in self._convolved(spread.astype(float, copy=False))])
         np.add.at(sums, (columns, rows[:, None]), self._own[rows, None] * weights)
         return sums
 

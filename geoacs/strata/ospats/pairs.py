@@ -94,7 +94,8 @@ def exact_sums(xy: FloatArray, range_: float, weights: FloatArray) -> FloatArray
 
 def _boxed(xy: FloatArray, order: IntArray, rows: slice) -> _Box:
     """The tree of boxes over these rows. ``xy`` and ``order`` are sorted on the way."""
-    low, high, halves = xy[rows].min(axis=0), xy[rows].max(axis=0), ()
+    low, high = xy[rows].min(axis=0), xy[rows].max(axis=0)
+    halves: tuple[_Box, ...] = ()
     if rows.stop - rows.start > _LEAF:
         axis = (high - low).argmax()
         along = np.argsort(xy[rows, axis], kind="stable")
@@ -129,7 +130,7 @@ def _side(box: _Box, gap: float) -> _Side:
 def _summed(
     places: dict[_Side, FloatArray], loads: dict[_Side, FloatArray], pairs: list[tuple[_Side, _Side]]
 ) -> dict[_Side, FloatArray]:
-    sums = {side: np.zeros(load.shape) for side, load in loads.items()}
+    sums: dict[_Side, FloatArray] = {side: np.zeros(load.shape) for side, load in loads.items()}
     for first, second in pairs:
         rho = cdist(places[first], places[second])
         if first[0].side + second[0].side > 50:  # exponentials that underflow are slow

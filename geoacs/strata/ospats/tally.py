@@ -29,7 +29,7 @@ class Tally:
         sizes = np.bincount(labels, units.weight).astype(float)
 
         def totals(values: FloatArray) -> FloatArray:
-            return np.bincount(labels, units.weighted(values))
+            return np.bincount(labels, units.weighted(values)).astype(float, copy=False)
 
         np.subtract(units.pred, (totals(units.pred) / sizes)[:, None], out=costs)
         costs *= costs

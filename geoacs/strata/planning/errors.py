@@ -7,8 +7,9 @@ import numpy as np
 from geoacs.core.arrays import FloatArray
 from geoacs.kriging import Kriged
 
-DOUBT = 0.9
-"""The share of the pilot's resamples that the range of a forecast spans."""
+_DOUBT = 0.98
+"""The share of the pilot's resamples that a forecast's range spans. They miss what the pilot has not seen, so
+on real populations it holds the truth about nine times in ten."""
 _RESAMPLES = 1000
 
 
@@ -48,7 +49,10 @@ def kriging_errors(kriged: Kriged) -> Errors:
 
 
 def _scale(kriged: Kriged) -> tuple[float, tuple[float, float] | None]:
-    """``Σ e² / Σ σ²`` over the pilot's leave-one-out errors, on the original scale, and its range."""
+    """``Σ (e² / σ) / Σ σ`` over the pilot's leave-one-out errors, on the original scale, and its range.
+
+    After a logarithm, ``Σ e² / Σ σ²`` would rest on the few largest predictions, and come out too small.
+    """
     if (checks := kriged.workings.left_out) is None or not len(checks.rows):
         return 1.0, None
     errors, variances = checks.errors, checks.variances
@@ -58,11 +62,12 @@ def _scale(kriged: Kriged) -> tuple[float, tuple[float, float] | None]:
         with np.errstate(over="ignore", invalid="ignore"):
             predicted = np.exp(values - errors + variances / 2)
             errors, variances = np.exp(values) - predicted, np.expm1(variances) * predicted**2
-    squares = errors**2
-    if not (np.isfinite(squares.sum() + variances.sum()) and variances.sum() > 0):
+    errors, deviations = errors[variances > 0], np.sqrt(variances[variances > 0])
+    squares = errors**2 / deviations
+    if not (len(squares) and np.isfinite(squares.sum() + deviations.sum())):
         return 1.0, None
     rng, order = np.random.default_rng(0), np.argsort(squares)
     resamples = (rng.choice(order, len(order)) for _ in range(_RESAMPLES))
-    scales = [squares[rows].sum() / variances[rows].sum() for rows in resamples]
-    low, high = np.quantile(scales, [(1 - DOUBT) / 2, (1 + DOUBT) / 2])
-    return float(squares.sum() / variances.sum()), (float(low), float(high))
+    scales = [squares[rows].sum() / deviations[rows].sum() for rows in resamples]
+    low, high = np.quantile(scales, [(1 - _DOUBT) / 2, (1 + _DOUBT) / 2])
+    return float(squares.sum() / deviations.sum()), (float(low), float(high))

@@ -57,7 +57,7 @@ class Forecast:
     def of(cls, stage: Stage, labels: IntArray, scale: float) -> "Forecast":
         """For a random draw, with errors that are independent across a stratum."""
         units, counts = stage.units, np.bincount(labels)
-        measures = np.bincount(labels, stage.measures)
+        measures = np.bincount(labels, stage.measures).astype(float)
         scatter = units.means(labels, (units.pred - units.means(labels, units.pred)[labels]) ** 2)
         scatter /= np.maximum(1 - np.bincount(labels, stage.measures**2) / measures**2, 1e-12)
         between = np.array([scatter, units.means(labels, stage.shared + stage.own)])

@@ -148,7 +148,7 @@ class Outlook:
             return self.sample_sizes.sum(keepdims=True)
         stage = self.population.stage
         takes = stage.units.means(self.found.labels, np.minimum(stage.measures, self.choices.per_draw))
-        return np.array([min(round(takes @ self.sample_sizes), len(self.population.rows))])
+        return np.array([min(round(float(takes @ self.sample_sizes)), len(self.population.rows))])
 
     def _independent(self) -> tuple[Effort, Forecast]:
         stage, labels, choices = self.population.stage, self.found.labels, self.choices

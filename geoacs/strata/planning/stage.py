@@ -88,7 +88,8 @@ def population(intake: Intake, known: Predictions, id: str, choices: Choices) ->
     pred, var = known.pred[rows] / np.sqrt(choices.r2), known.var[rows]
     dwellings = Units(xy - xy.min(axis=0), pred, var, known.range, choices.covariance)
     shared = (known.var * known.errors.shared)[rows]
-    ids, owner = covered.table[id], np.arange(len(rows))
+    ids = covered.table[id]
+    owner: IntArray = np.arange(len(rows))
     groups, group_names = covered.groups(choices.by) if choices.by else (np.zeros(len(rows), int), None)
     stage, names = Stage(dwellings, shared, var - shared), ids
     if choices.cluster is not None:

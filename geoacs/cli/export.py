@@ -1,0 +1,31 @@
+"""``geoacs export``."""
+
+from pathlib import Path
+from typing import Any
+
+from geoacs.cli.declared import declared
+from geoacs.cli.writing import announce
+from geoacs.core.errors import collect_warnings, listed
+from geoacs.options.export import EXPORT
+
+
+@declared(EXPORT)
+def export(source: Path, output: Path, as_json: bool, **options: Any) -> None:
+    """Write a list for a GPS, a form or a spreadsheet.
+
+    SOURCE is the GeoPackage of a survey, a stratified plan, an estimate from either, or proposed holes.
+
+    \b
+        geoacs export survey.gpkg -o today.gpx
+        geoacs export plan.gpkg --value income,tenure -o households.xlsx
+    """
+    from geoacs.field import exporting
+    from geoacs.report.summary import Summary
+
+    with collect_warnings() as warnings:
+        table = exporting.export(source, output=output, **options)
+    facts, to_fill = {"Listed": table.attrs["noun"]}, table.attrs["to_fill"]
+    if to_fill:
+        facts["To fill in"] = listed(to_fill, most=len(to_fill))
+    figures = {"rows": len(table), "columns": list(table), "to_fill": to_fill}
+    announce(Summary(f"A list from {source.name}", facts), figures, warnings, [output], as_json=as_json)

@@ -1,0 +1,192 @@
+"""`export`: a list of units for those who never open a GeoPackage."""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoacs.core.arrays import GeometryArray
+from geoacs.core.checks import as_list
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.result import Result
+from geoacs.field.lists import Listing, for_each_interview, listing
+from geoacs.field.survey_file import read_survey
+from geoacs.io import all_or_nothing, check_target, read_frame, read_run, read_table
+from geoacs.io.placing import parse_crs
+from geoacs.io.writing import sheets, waypoints
+from geoacs.options.export import EXPORT
+from geoacs.spatial.planes.projection import to_planar
+from geoacs.tables.columns import folded, quoted, unused_name
+
+_MAPS = {".gpx": waypoints.write_gpx, ".kml": waypoints.write_kml, ".geojson": waypoints.write_geojson}
+
+
+def export(
+    source: Result | str | PathLike[str],
+    *,
+    output: str | PathLike[str],
+    value: str | Sequence[str] | None = None,
+    visited: bool = False,
+    outlines: bool = False,
+    crs: Any = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Write the units to visit, or a sample with its weights, as a list for a GPS, a form or a spreadsheet.
+
+    Each place is in WGS 84 and lies inside its unit. A filled-in sheet goes back as the ``values`` of
+    `update_survey` or `strata.estimate`.
+
+    Parameters
+    ----------
+    source : Result, str or path-like
+        An adaptive survey or its estimate, a stratified plan or its estimate, or proposed holes; or the
+        GeoPackage of one.
+    output : str or path-like
+        The file to write: ``.gpx``, ``.kml``, ``.geojson``, ``.csv`` or ``.xlsx``.
+    value : str or sequence of str, optional
+        The names of empty columns to add. A survey has its own already, and a plan gets ``value`` by default.
+    visited : bool, default False
+        For an adaptive survey, list the visited units too, with their values.
+    outlines : bool, default False
+        Give each unit's outline instead of a point. A sheet cannot hold one.
+    crs : str or pyproj.CRS, optional
+        The CRS of a source that has none. Without any, a sheet has the map's own ``x`` and ``y``.
+    overwrite : bool, default False
+        Replace the file if it exists. A sheet that may have been filled in is kept beside the new one.
+
+    Returns
+    -------
+    DataFrame
+        The list, with the id, ``longitude`` and ``latitude`` first and the columns to fill in last.
+
+    Examples
+    --------
+    >>> import geoacs, tempfile
+    >>> sheets = geoacs.read_frame(geoacs.data_file("iron_sheets.geojson"))[["sheet", "geometry"]]
+    >>> survey = geoacs.acs.draw(sheets, value="iron", condition=">0", n=2, seed=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     export(survey, output=f"{folder}/crew.xlsx").columns.tolist()
+    ['sheet', 'longitude', 'latitude', 'initial', 'status', 'iron']
+    """
+    inputs = source.inputs if isinstance(source, Result) else (source,)
+    target = check_target(output, overwrite=overwrite, inputs=inputs, suffixes=EXPORT["output"].formats)
+    command, layer, options, name = _opened(source)
+    found = listing(command, layer, options, visited, name)
+    to_map, rows = _MAPS.get(target.suffix.lower()), found.rows
+    if not to_map and command == "strata build" and options.get("size") and "interviews" in rows:
+        rows = for_each_interview(rows)
+    shapes, axes = _places(rows, crs, outlines, bool(to_map), name)
+    table, to_fill = _table(found._replace(rows=rows), as_list(value), command == "acs draw", name)
+    placed = _with_coordinates(table, _inside(shapes) if outlines else shapes, axes)
+    keep = not to_map and target.exists() and _says_more(target, placed)
+    with all_or_nothing(target, overwrite=overwrite, inputs=inputs, keep=keep) as draft:
+        if to_map:
+            if (lost := shapely.is_missing(shapes)).any():
+                warn(
+                    f"{name}: {counted(int(lost.sum()), 'unit')} with no place left out: {listed(table.iloc[lost, 0])}."
+                )
+            to_map(draft, table[~lost], shapes[~lost])
+        elif target.suffix.lower() == ".csv":
+            sheets.write_csv(draft, placed)
+        else:
+            sheets.write_workbook(draft, placed, to_fill)
+    placed.attrs = {
+        "noun": counted(len(found.rows), *found.noun.split("|")),
+        "to_fill": [] if to_map else to_fill,
+    }
+    return placed
+
+
+def _opened(source: Any) -> tuple[str, Callable[[str], Any], Mapping[str, Any], str]:
+    """A result's command, a way to get its layers, its options and its name."""
+    if isinstance(source, Result):
+        return source.command, lambda layer: getattr(source, layer), source.options, "The result"
+    if not isinstance(source, str | PathLike):
+        raise GeoacsError(f"Give a result of geoacs, or its file, and not a {type(source).__name__}.")
+    path = Path(source).expanduser()
+    if (run := read_run(path)) is None:
+        cause = "was not written by geoacs" if path.exists() else "does not exist"
+        raise GeoacsError(f"{path.name} {cause}. Give the GeoPackage of a survey, a plan or proposed holes.")
+    if run["command"] == "acs draw":  # values may have been typed in since the marks were set
+        return *_opened(read_survey(path))[:3], path.name
+    return run["command"], lambda layer: read_frame(path, layer=layer), run["options"], path.name
+
+
+def _places(
+    rows: pd.DataFrame, crs: Any, outlines: bool, for_map: bool, name: str
+) -> tuple[GeometryArray, tuple[str, str]]:
+    """Each row's point or outline, in WGS 84 if its CRS is known, and the names of the two axes."""
+    shapes = gpd.GeoSeries(rows.geometry if isinstance(rows, gpd.GeoDataFrame) else [None] * len(rows))
+    if crs is not None:
+        if shapes.crs is not None and shapes.crs != parse_crs(crs):
+            raise GeoacsError(f"{name} is in {shapes.crs.name} already. Leave out --crs.")
+        shapes = shapes.set_crs(parse_crs(crs))
+    if outlines and not (for_map and shapes.geom_type.str.endswith("Polygon").all()):
+        cause = f"the units of {name} are not polygons" if for_map else "a sheet cannot hold them"
+        raise GeoacsError(f"Leave out --outlines: {cause}.")
+    if not outlines:
+        shapes = gpd.GeoSeries(_inside(shapes.to_numpy()), crs=shapes.crs)
+    if shapes.crs is not None:
+        return to_planar(shapes, parse_crs(4326), source=name).to_numpy(), ("longitude", "latitude")
+    if for_map:
+        raise GeoacsError(f"{name} has no CRS, so its places cannot be given in WGS 84. Name it with --crs.")
+    warn(
+        f"{name} has no CRS, so the sheet has the map's own x and y. For longitude and latitude, give --crs."
+    )
+    return shapes.to_numpy(), ("x", "y")
+
+
+def _inside(shapes: GeometryArray) -> GeometryArray:
+    """Each shape's centre or, where that is not well inside it, the point that is farthest from its edge."""
+    points = np.where(shapely.is_empty(shapes), None, shapely.point_on_surface(shapes))
+    areas = np.flatnonzero(shapely.area(shapes) > 0)
+    own = shapely.make_valid(shapes[areas], method="structure", keep_collapsed=False)
+    centres, circles = shapely.centroid(own), shapely.maximum_inscribed_circle(own)
+    is_deep = shapely.distance(centres, shapely.boundary(own)) > shapely.length(circles) / 2
+    points[areas] = np.where(is_deep & shapely.contains(own, centres), centres, shapely.get_point(circles, 0))
+    return points
+
+
+def _table(found: Listing, asked: list[str], is_survey: bool, name: str) -> tuple[pd.DataFrame, list[str]]:
+    """The columns with the id first, and the names of the last ones, which are to be filled in."""
+    rows = pd.DataFrame(found.rows).reset_index(drop=True)
+    rows = rows.drop(columns=[column for column in rows if rows[column].dtype == "geometry"])
+    id = found.id if found.id in rows else unused_name("row", rows.columns)
+    if id not in rows:
+        rows[id] = rows.index + 1
+    own = found.values if is_survey else []
+    new = [each.strip() for each in asked if each not in own] or [
+        unused_name(each, rows.columns) for each in found.values if not is_survey
+    ]
+    taken = {folded(each) for each in (*rows.columns, "longitude", "latitude", "")}
+    if len({*map(folded, new)} - taken) < len(new):
+        raise GeoacsError(
+            f"--value names new, empty columns, and {quoted(new)} must differ from each other and from those of "
+            f"{name}. Choose other names."
+        )
+    first = [id, *(column for column in rows if column not in (id, *own)), *own]
+    return sheets.as_cells(rows[first]).assign(**dict.fromkeys(new, np.nan)), [*own, *new]
+
+
+def _with_coordinates(table: pd.DataFrame, points: GeometryArray, axes: tuple[str, str]) -> pd.DataFrame:
+    """The map's own columns of these names, which may be in another datum, get a number after them."""
+    names = {name: unused_name(name, [*table, *axes]) for name in table if name.lower() in axes}
+    table = table.rename(columns=names)
+    for place, (axis, along) in enumerate(zip(axes, (shapely.get_x, shapely.get_y), strict=True), 1):
+        table.insert(place, axis, along(points).round(7))
+    return table
+
+
+def _says_more(path: Path, new: pd.DataFrame) -> bool:
+    """Whether an old sheet has entries in a column that the new one lacks, or does not fill."""
+    try:
+        with collect_warnings(quietly=True):
+            old = read_table(path)
+    except GeoacsError:
+        return True
+    return any(name not in new or new[name].isna().any() for name in old if old[name].notna().any())

@@ -1,0 +1,64 @@
+"""The rows of a result that a crew or an analyst needs."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+
+from geoacs.core.checks import as_list
+from geoacs.core.errors import GeoacsError, listed
+from geoacs.tables.columns import with_columns
+
+
+class Listing(NamedTuple):
+    """The ``rows``, what they are in words, their ``id`` column, and the columns that are for ``values``."""
+
+    rows: gpd.GeoDataFrame
+    noun: str
+    id: str | None
+    values: list[str]
+
+
+def listing(
+    command: str,
+    layer: Callable[[str], gpd.GeoDataFrame],
+    options: Mapping[str, Any],
+    visited: bool,
+    source: str,
+) -> Listing:
+    """From the ``command`` that made a result, a way to get each ``layer`` of it, and its ``options``."""
+    id = options.get("id")
+    if visited and command != "acs draw":
+        raise GeoacsError(f"{source} is not an adaptive survey, so leave out --visited.")
+    match command:
+        case "acs draw":
+            units = layer("units")
+            rows = units[units["status"].isin(["to_visit", *["visited"] * visited])]
+            if not len(rows):
+                raise GeoacsError(f"{source} has no unit left to visit. For the whole sample, add --visited.")
+            noun = "unit in the sample|units in the sample" if visited else "unit to visit|units to visit"
+            return Listing(rows, noun, id, as_list(options.get("values") or options["value"]))
+        case "acs estimate":
+            units = layer("units")
+            return Listing(units[~units["role"].isin(["unvisited", "interpolated"])], "unit|units", id, [])
+        case "strata build":
+            return Listing(layer("sample"), "unit to visit|units to visit", id, ["value"])
+        case "strata estimate":
+            return Listing(layer("sample"), "weighted row|weighted rows", id, [])
+        case "drill":
+            if not len(holes := layer("holes")):
+                raise GeoacsError(f"{source} proposes no hole. Run `geoacs drill` with --holes.")
+            return Listing(holes, "proposed hole|proposed holes", "rank", [])
+    makers = listed(
+        f"`geoacs {each}`"
+        for each in ("acs draw", "acs estimate", "strata build", "strata estimate", "drill")
+    )
+    raise GeoacsError(f"{source} holds no units to visit and no sample. Give a result of one of {makers}.")
+
+
+def for_each_interview(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """A sample of areas, with a row for each ``household`` to interview."""
+    counts = rows["interviews"].fillna(1).to_numpy(dtype=int)
+    numbers = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + 1
+    return with_columns(rows.iloc[np.repeat(np.arange(len(rows)), counts)], {"household": numbers})

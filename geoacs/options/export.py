@@ -1,0 +1,56 @@
+"""The options of ``geoacs export``."""
+
+from geoacs.options.declaration import Command, Option, Tool
+from geoacs.options.shared import JSON, OUTPUT, OVERWRITE
+
+EXPORT = Command(
+    "export",
+    "geoacs.export",
+    (
+        Option(
+            "source", "stored", "A layer of the survey, plan or proposed holes.", argument=True, place="form"
+        ),
+        Option(
+            "value",
+            "text",
+            "Names of empty columns to add, for the crew's values.",
+            "Names of empty fields to add, such as income,tenure",
+            several=True,
+            metavar="COL,…",
+            place="form",
+        ),
+        Option("visited", "switch", "List a survey's visited units too.", default=False, place="form"),
+        Option("outlines", "switch", "Give outlines instead of points.", default=False, place="form"),
+        Option(
+            "crs",
+            "crs",
+            "CRS of a source that has none, such as EPSG:32637.",
+            "CRS, if the layer has none",
+            metavar="CRS",
+        ),
+        OUTPUT.but(
+            help="File to write: .xlsx, .csv, .gpx, .kml or .geojson.",
+            label="List",
+            required=True,
+            keyword=True,
+            formats=(".xlsx", ".csv", ".gpx", ".kml", ".geojson"),
+        ),
+        *(OVERWRITE.but(keyword=True, default=False), JSON),
+    ),
+)
+
+COMMANDS = (EXPORT,)
+TOOLS = (
+    Tool(
+        "export",
+        "Export a list for a crew",
+        "Fieldwork",
+        EXPORT,
+        "Writes the units to visit, or a sample with its weights, for those who do not use QGIS. The file's type "
+        "decides the format.\n"
+        "<b>GPX</b> and <b>KML</b> are for a GPS or a phone, and <b>GeoJSON</b> is for a map question in ODK.\n"
+        "<b>Excel</b> and <b>CSV</b> have empty fields for the values. Once they are filled in, give the file as "
+        "the table of values in <b>Find the next units</b> or <b>Estimate from a stratified sample</b>.",
+        tags=("GPS", "GPX", "KML", "ODK", "Excel", "waypoints", "crew", "Stata"),
+    ),
+)
