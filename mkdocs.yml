@@ -26,11 +26,15 @@ nav:
       - Running an adaptive survey: survey.md
       - Kriging: kriging.md
       - Optimal strata: strata.md
+      - Two stages: stages.md
+      - Estimates from responses: responses.md
       - Reserve limits: reserves.md
+      - Drilling tables and new holes: drilling.md
       - What to quote: quoting.md
   - Working with geoacs:
       - Checks of your data: checks.md
       - Units and neighbours: neighbours.md
+      - Lists for a crew: export.md
       - Reports and pictures: reports.md
       - QGIS: qgis.md
       - Cores and clusters: clusters.md

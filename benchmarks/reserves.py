@@ -1,4 +1,4 @@
-"""The block bootstrap on synthetic holes. Run ``python -m benchmarks.reserves``."""
+"""Reserves from synthetic holes. Run ``python -m benchmarks.reserves``."""
 
 import numpy as np
 
@@ -58,7 +58,64 @@ def scipys_bca(count):
     )
 
 
+def with_panels(count, across):
+    import geopandas as gpd
+    import shapely
+
+    from geoacs import reserves
+
+    frame = holes(count)
+    frame["ash"] = np.random.default_rng(1).normal(20, 3, count) - frame["thickness"] / 2
+    cuts = np.linspace(0, frame.total_bounds.max(), across + 1)
+    panels = gpd.GeoDataFrame(
+        geometry=shapely.box(cuts[:-1, None], cuts[:-1], cuts[1:, None], cuts[1:]).ravel(), crs=frame.crs
+    )
+    options = {"thickness": "thickness", "quality": "ash", "density": 1.3, "seed": 1}
+    return lambda: len(reserves.estimate(frame, panels=panels, **options).panels)
+
+
+def composites(count, each):
+    """From so many holes with so many intervals each, a third of them coal, to the polygonal estimate."""
+    import pandas as pd
+
+    from geoacs import reserves
+
+    collars, rng = holes(count)[["geometry"]], np.random.default_rng(1)
+    collars["hole"] = [f"DH-{number}" for number in range(count)]
+    depths = np.c_[np.zeros(count), rng.uniform(0.1, 2, (count, each)).cumsum(axis=1)].round(2)
+    intervals = pd.DataFrame(
+        {
+            "hole": collars["hole"].repeat(each).array,
+            "from": depths[:, :-1].ravel(),
+            "to": depths[:, 1:].ravel(),
+            "rock": rng.choice(["coal", "shale", "sand"], count * each),
+            "ash": rng.uniform(5, 40, count * each),
+            "density": rng.uniform(1.2, 1.8, count * each),
+        }
+    )
+    options = {"where": "rock=coal", "quality": "ash", "density": "density", "methods": "polygonal"}
+    return lambda: len(reserves.estimate(collars, intervals=intervals, **options).holes)
+
+
+def new_holes(count, more):
+    from geoacs import reserves
+
+    frame = holes(count)
+    return lambda: len(reserves.drill(frame, thickness="thickness", holes=more).holes)
+
+
 def rows():
+    yield (
+        "500 holes and 100 panels: thickness, ash and tonnage by every method",
+        call(with_panels, 500, 10),
+        "15 s, 1 GB",
+    )
+    yield (
+        "A million intervals in 5,000 holes, to `polygonal` limits",
+        call(composites, 5000, 200),
+        "10 s, 1 GB",
+    )
+    yield "`drill`, 50 new holes among 500", call(new_holes, 500, 50), "10 s, 1 GB"
     for block in (0, 100, 1500):
         yield (
             f"2,000 replicates of 100,000 holes, block {block:,}",

@@ -14,20 +14,35 @@ def reference_file(name):
     return str(Path(folder) / name) if folder else None
 
 
-def cells(side):
+def grid(side):
     """Cells whose predictions are a smooth field, with a range of a fifth of the map."""
     import geopandas as gpd
 
-    from geoacs import strata
     from geoacs.simulate.fields import gaussian_field, spherical
 
     rng = np.random.default_rng(0)
     pred, error = (gaussian_field(side, spherical(side / 5), rng).ravel() for _ in range(2))
     y, x = np.indices((side, side)).reshape(2, -1) * 10.0
-    frame = gpd.GeoDataFrame(
+    return gpd.GeoDataFrame(
         {"p": pred, "v": 0.4 * np.exp(error / 3)}, geometry=gpd.points_from_xy(x, y), crs=32639
     )
-    return lambda: strata.build(frame, pred="p", var="v", range=2 * side, strata=5, n=1000).objective
+
+
+def cells(side, draw=None):
+    from geoacs import strata
+
+    frame, options = grid(side), {"pred": "p", "var": "v", "range": 2 * side, "strata": 5, "n": 1000}
+    return lambda: strata.build(frame, draw=draw, **options).objective
+
+
+def two_stages(side, across):
+    """Dwellings in square clusters of ``across`` by ``across``, from ready predictions to a sample."""
+    from geoacs import strata
+
+    frame = grid(side)
+    frame["block"] = (frame.get_coordinates() // (10 * across)).astype(int) @ [side, 1]
+    options = {"pred": "p", "var": "v", "range": 2 * side, "strata": 5, "n": 3000, "seed": 1}
+    return lambda: strata.build(frame, cluster="block", take=10, **options).places
 
 
 def nowley(path, count):
@@ -126,14 +141,20 @@ def transfers(d2, labels):
 
 
 def rows():
-    for count, budget in ((5, "2.15081 in 5 s"), (3, "3.13865")):
+    yield (
+        "A million dwellings in 10,000 clusters, from predictions to a sample",
+        call(two_stages, 1000, 10),
+        "15 s, 2 GB",
+    )
+    yield "A million cells, with a random draw", call(cells, 1000, "random"), ""
+    yield "The same with a spread draw", call(cells, 1000, "spread"), "2 s more"
+    for count, budget in ((5, "2.15081 in 5 s"), (3, "3.13865")) if reference_file("nowley.csv") else ():
         run = call(nowley, reference_file("nowley.csv"), count)
         yield f"Nowley farm, 4,382 points, {count} strata", f"{run}: objective {run.answer:.7f}", budget
 
 
 def main():
-    if reference_file("nowley.csv"):
-        print_table("Strata", ["Job", "Measured", "Budget"], rows())
+    print_table("Strata", ["Job", "Measured", "Budget"], rows())
 
 
 if __name__ == "__main__":

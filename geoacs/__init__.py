@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from geoacs.spatial.sheets import sheet_polygons
     from geoacs.tables.ids import join_values
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "GeoacsError",
     "GeoacsWarning",

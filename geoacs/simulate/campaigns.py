@@ -12,6 +12,7 @@ import shapely
 from geoacs import reserves
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.errors import collect_warnings
+from geoacs.simulate.fields import exponential, gaussian_field
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,17 @@ class Seam:
     def _nodes(self, xy: FloatArray) -> IntArray:
         inside = ((xy >= 0) & (xy < self.thickness.shape)).all(axis=1)
         return np.unique(xy[inside].astype(int), axis=0)
+
+
+def synthetic_seam(ratio: int = 1, seed: int | None = None) -> Seam:
+    """A synthetic lognormal seam of 130 by 130 squares, with 10% nugget.
+
+    Its range is 45 from north to south, and ``ratio`` times shorter from east to west.
+    """
+    rng = np.random.default_rng(seed)
+    field = gaussian_field(130 * ratio, exponential(45), rng)[::ratio, :130]
+    thickness = np.exp(0.5 * (np.sqrt(0.9) * field + np.sqrt(0.1) * rng.standard_normal(field.shape)))
+    return Seam(thickness, np.ones_like(thickness))
 
 
 LAYOUTS: dict[str, Callable[[Seam, float, np.random.Generator], FloatArray]] = {

@@ -11,10 +11,17 @@ import shapely
 from geoacs import reserves
 from geoacs.core.errors import collect_warnings
 from geoacs.core.work import each
+from geoacs.simulate.campaigns import campaign, synthetic_seam
 from geoacs.simulate.deposits import SIDE, drilled_deposit
 from geoacs.simulate.study import Study, seed_batches
 
 REPLICATES = 400
+_SEAMS = {
+    "isotropic": (1, 0.0),
+    "anisotropic": (4, 0.0),
+    "patchy": (1, 0.6),
+}  # the ratio, and the barren share
+_LAYOUTS = ("grid of 63", "5 lines")
 
 
 def run(replicates: int, seed: int, executor: Executor | None) -> Study:
@@ -28,6 +35,13 @@ def run(replicates: int, seed: int, executor: Executor | None) -> Study:
     chart = table.assign(case=table["deposit"] + ", " + table["drilling"]).pivot_table(
         "covers_deposit", index="method", columns="case", sort=False
     )
+    cases = [
+        (seam, layout, seeds)
+        for case, (seam, layout) in enumerate(product(_SEAMS, _LAYOUTS), 4)
+        for seeds in seed_batches(seed, case, replicates)
+    ]
+    campaigns = pd.concat(each(_campaigns, cases, "Simulating campaigns", executor))
+    tonnage = campaigns.groupby(["seam", "drilling", "method"], sort=False, as_index=False).mean().round(3)
     caption = (
         "The share of 95% limits that cover the deposit's own mean, and the mean of the process that made it. "
         "Width is in standard deviations of the values."
@@ -38,12 +52,39 @@ def run(replicates: int, seed: int, executor: Executor | None) -> Study:
             "Deposits": f"{replicates:,} a case, 3.9 km square; spherical range 1,100 m, 30% nugget; lognormal "
             "values are the exponentials of standard Gaussian ones",
             "Drilling": "169 holes evenly, or 100 evenly and 70 beside the 14 richest",
+            "Seams": "for the tonnage: lognormal, isotropic or with ranges of 4 to 1, or 60% barren; drilled on a "
+            "grid or on lines, in a random direction",
             "Limits": "from fitted variograms and 1,000 replicates; BCa for blocks",
         },
-        tables={"coverage": (caption, table)},
+        tables={
+            "coverage": (caption, table),
+            "tonnage": (
+                "The share of 95% limits that cover the true tonnage, and of campaigns that quote each line. "
+                "Width is a share of the true tonnage.",
+                tonnage,
+            ),
+        },
         chart=chart.rename_axis(columns="Share of 95% limits that cover the deposit's mean"),
         options={"study": "reserves", "replicates": replicates},
         seed=seed,
+    )
+
+
+def _campaigns(piece: tuple[str, str, list[int]]) -> pd.DataFrame:
+    name, layout, seeds = piece
+    ratio, barren = _SEAMS[name]
+    seams = (synthetic_seam(ratio, seed).with_barren(barren) for seed in seeds)
+    rows = pd.concat(campaign(seam, layout, [seed, 1]) for seam, seed in zip(seams, seeds, strict=True))
+    rows = rows[rows["variable"] == "tonnage"]
+    return pd.DataFrame(
+        {
+            "seam": name,
+            "drilling": layout,
+            "method": rows["method"],
+            "covers": rows["truth"].between(rows["lower"], rows["upper"]),
+            "quoted": rows["quote"].astype(bool),
+            "width": (rows["upper"] - rows["lower"]) / rows["truth"],
+        }
     )
 
 

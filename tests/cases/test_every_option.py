@@ -6,7 +6,7 @@ A new option of either kind fails the first test until it appears in one of `RUN
 import re
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import click
@@ -21,6 +21,7 @@ from geoacs.cli import main
 from geoacs.cli.parameters import INPUT
 
 KRIGING = "--model exponential --psill 4 --nugget 1 --range 300"
+DRILLING = f"--holes 1 {KRIGING}"
 ACS = "--condition >0 --id id"
 RUNS = [
     "grid outline.gpkg --cell 200 -o out.gpkg",
@@ -45,12 +46,23 @@ RUNS = [
     "strata build frame.gpkg --values table.csv --pred found --var area --range 300 --strata 2 --n 12",
     f"strata build frame.gpkg --samples holes.gpkg --value count --trend cover {KRIGING} --strata 2 --n 12",
     "strata estimate plan.gpkg --values table.csv --value found --id id",
+    "strata build frame.gpkg --pred cover --cluster row --take 2 --strata 2 --n 8",
+    "strata build frame.gpkg --pred cover --size area --strata 2 --n 8",
+    "strata estimate plan.gpkg --values table.csv --value found --by kind --aux cover --status visit",
+    "strata estimate areas.gpkg --values table.csv --value found --listed homes",
+    "reserves holes.gpkg --thickness area --by block --density-column cover --panels outline.gpkg --methods polygonal",
+    "reserves holes.gpkg --intervals logs.csv --id id --quality ash --density rho --surveys dips.csv --methods polygonal",
+    f"drill holes.gpkg --thickness area --quality cover --density-column cover --boundary outline.gpkg {DRILLING}",
+    f"drill holes.gpkg --values table.csv --id id --value found --panels outline.gpkg {DRILLING}",
+    f"drill holes.gpkg --intervals logs.csv --quality ash --density rho --surveys dips.csv {DRILLING}",
+    "export survey.gpkg --value new -o out.csv",
     "reserves holes.gpkg --thickness area --quality cover --boundary outline.gpkg --methods polygonal",
     "reserves holes.gpkg --values table.csv --id id --value count,found --methods polygonal",
 ]
 ROW = 10  # the unit with id 11, which every sample here reaches
-NOT_READ = {("acs draw", "--value")}  # names the empty column that the command adds
-STORED = {"survey.gpkg": "units", "plan.gpkg": "sample"}
+NOT_READ = {("acs draw", "--value"), ("export", "--value")}  # name empty columns that the command adds
+STORED = {"survey.gpkg": "units", "plan.gpkg": "sample", "areas.gpkg": "sample"}
+NUMBERS = {"table.csv": "found", "logs.csv": "from", "dips.csv": "dip"}  # a column that each table must have
 
 
 def commands(group=main, words=()):
@@ -97,6 +109,7 @@ def clean(tmp_path_factory):
         "cover": rng.uniform(5, 20, 64).round(1),
         "area": rng.uniform(1, 3, 64).round(2),
         "block": np.arange(64) // 32 + 1,
+        "row": np.arange(64) // 8 + 1,
         "first": np.isin(np.arange(64), [ROW, 20, 30, 40, 50]).astype(int),
     }
     frame = gpd.GeoDataFrame(columns, geometry=shapely.box(east, north, east + 100, north + 100), crs=32636)
@@ -104,8 +117,20 @@ def clean(tmp_path_factory):
     frame.set_geometry(frame.centroid).to_file(folder / "holes.gpkg")
     ring = shapely.segmentize(frame.union_all().envelope, 200)
     gpd.GeoDataFrame(geometry=[ring], crs=32636).to_file(folder / "outline.gpkg")
-    pd.DataFrame({"id": frame["id"], "found": rng.integers(1, 9, 64)}).to_csv(
-        folder / "table.csv", index=False
+    tables = {
+        "table": {
+            "found": rng.integers(1, 9, 64),
+            "kind": frame["block"],
+            "visit": "responded",
+            "homes": frame["row"] + 9,
+        },
+        "logs": {"from": 5, "to": 5 + frame["area"], "ash": frame["cover"], "rho": 1 + frame["area"] / 4},
+        "dips": {"azimuth": 30, "dip": -80},
+    }
+    for name, table in tables.items():
+        pd.DataFrame({"id": frame["id"], **table}).to_csv(folder / f"{name}.csv", index=False)
+    geoacs.strata.build(frame, pred="cover", size="area", strata=2, n=64, seed=1).to_file(
+        folder / "areas.gpkg"
     )
     geoacs.acs.draw(frame, value="found", condition=">0", n=8, seed=1).to_file(folder / "survey.gpkg")
     plan = geoacs.strata.build(frame, pred="cover", var="area", range=300, strata=2, n=64, seed=1)
@@ -139,18 +164,28 @@ def plant_stray(path):
     return f"row {row + 1}"
 
 
-def type_code(path, run):
-    """As a user would in QGIS, into the stored file's own column."""
-    layer = STORED[path]
+@contextmanager
+def editing(path):
     with closing(sqlite3.connect(path)) as database, database:
         for (trigger,) in database.execute(
             "select name from sqlite_master where type = 'trigger'"
         ).fetchall():
             database.execute(f'drop trigger "{trigger}"')
+        yield database
+
+
+def type_code(path, run):
+    """As a user would in QGIS, into the stored file's own column."""
+    layer = STORED[path]
+    with editing(path) as database:
         if layer == "sample":
             database.execute("alter table sample add column found real default 4")
         database.execute(f"update {layer} set found = -9999 where id = {ROW + 1}")
-    return run.replace(" --values table.csv", "").replace(" --points holes.gpkg", "")
+    return (
+        re.sub(r" --(values|by|status|listed) \S+", "", run)
+        if layer == "sample"
+        else run.replace(" --values table.csv", "").replace(" --points holes.gpkg", "")
+    )
 
 
 def test_every_option_that_names_a_column_or_a_file_is_walked():
@@ -171,6 +206,11 @@ def test_clean_files_are_not_suspected(cli, clean, run):
 @pytest.mark.parametrize(("run", "paths", "path", "column"), list(plantings()))
 def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
     shutil.copytree(clean, ".", dirs_exist_ok=True)
+    if f"--aux {column}" in run and paths[0] in STORED:  # read from the plan's frame
+        with editing(paths[0]) as database:
+            database.execute(f"update units set {column} = -9999 where id = {ROW + 1}")
+        assert re.search(rf"{paths[0]}.*-9999", cli(*run.split()).stderr)
+        return
     holders = [path] if path else [each for each in paths if each not in STORED and column in read(each)]
     if f"--trend {column}" not in run:  # which alone is read from two maps
         holders = holders[-1:] if f" holes.gpkg --value {column}" in run else holders[:1]
@@ -180,7 +220,7 @@ def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
         if holder in STORED:
             words = type_code(holder, run)
         elif column or holder.endswith(".csv"):
-            plant_code(holder, column or "found")
+            plant_code(holder, column or NUMBERS[holder])
         else:
             sign = plant_stray(holder)
         said = " ".join(cli(*words.split(), *(["--overwrite"] if " -o " in run else [])).stderr.split())
