@@ -23,6 +23,10 @@ RUNS = {
     "strata build": "strata build frame.gpkg --samples frame.gpkg --value aux --strata 2 --n 12 --by half",
     "strata estimate": "strata estimate strata_build.gpkg --value aux",
     "reserves": "reserves frame.gpkg --value aux --block 2 --replicates 50",
+    "two stages": "strata build frame.gpkg --pred aux --cluster row --take 3 --spare 0.3 --strata 2 --n 12",
+    "statement": "reserves frame.gpkg --value aux --methods kriged --classes 0.4 --cutoff >1 --panels panels.gpkg",
+    "drill": "drill frame.gpkg --value aux --holes 2 --panels panels.gpkg",
+    "drill grids": "drill frame.gpkg --value aux --spacing 2",
 }
 INPUT_COLUMNS = {"count", "aux", "half", "synthetic", "found"}
 
@@ -69,15 +73,21 @@ def keys(name, value):
 
 def outputs(cli):
     frame = geoacs.simulate.clustered_grid(10, clusters=4, seed=1)
-    frame.assign(half=frame["id"] % 2).set_crs(32636).to_file("frame.gpkg")
+    frame = frame.assign(half=frame["id"] % 2, row=frame["id"] // 10).set_crs(32636)
+    frame.to_file("frame.gpkg")
+    frame[:2][["geometry"]].to_file("panels.gpkg")
     for name, words in RUNS.items():
-        path = f"{name.replace(' ', '_')}.gpkg"
+        path, inputs = (
+            f"{name.replace(' ', '_')}.gpkg",
+            INPUT_COLUMNS | ({"row"} if name != "grid" else set()),
+        )
         seed = () if name in ("grid", "strata estimate") else ("--seed", 1)
         yield from keys(f"output {name} json", cli.json(*words.split(), *seed, "-o", path))
         for layer, _ in pyogrio.list_layers(path):
             columns = () if layer == "layer_styles" else pyogrio.read_info(path, layer=layer)["fields"]
             yield f"output {name} layer {layer}"
-            yield from (f"output {name} layer {layer}.{column}" for column in set(columns) - INPUT_COLUMNS)
+            yield from (f"output {name} layer {layer}.{column}" for column in set(columns) - inputs)
+    yield from keys("output export json", cli.json("export", "acs_draw.gpkg", "-o", "list.csv"))
     first = geoacs.read_survey("acs_draw.gpkg").to_visit[0]
     geoacs.update_survey("acs_draw.gpkg", values={first: 0})
     Path("corrected.csv").write_text(f"id,found\n{first},1\n", encoding="utf-8")

@@ -137,7 +137,7 @@ def warn_of_anisotropy(fit: Fit, source: str) -> None:
     if fit.best.ratio == 1 and (found := evident(fit.xy, fit.values)):
         warn(
             f"{source}: the values stay alike about {found.ratio:.2g} times as far along azimuth "
-            f"{found.azimuth:.0f}° as across it, but the variogram is the same in every direction. "
+            f"{round(found.azimuth) % 180}° as across it, but the variogram is the same in every direction. "
             "Try --anisotropy=auto."
         )
 

@@ -14,7 +14,7 @@ EXPORT = Command(
             "value",
             "text",
             "Names of empty columns to add, for the crew's values.",
-            "Names of empty fields to add, such as income,tenure",
+            "Empty fields to add, with commas between them",
             several=True,
             metavar="COL,…",
             place="form",

@@ -175,7 +175,7 @@ class Field(Option):
         if not self.several:
             return super().values(job)
         names = job.read(QgsProcessingAlgorithm.parameterAsFields, self.name)
-        for name in names:
+        for name in names if len(names) > 1 else ():  # alone, such a name is put together again
             if "," in name:
                 raise QgsProcessingException(
                     f'{self.label}: the field "{name}" has a comma in its name, and geoacs would take it '

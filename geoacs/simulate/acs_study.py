@@ -189,7 +189,10 @@ def _quoting(count: int, seeds: list[int]) -> pd.DataFrame:
             errors = {name: performance.error(samples, name).squared for name in names}
             best, line = min(errors.values()), performance.with_quoted(samples, names, Limits())
             errors["quoted"] = performance.error(samples, line).squared
-            rows.append({"background": background, "n": n} | {name: errors[name] / best for name in errors})
+            if best:  # a few samples may all have found everything
+                rows.append(
+                    {"background": background, "n": n} | {name: errors[name] / best for name in errors}
+                )
     return pd.DataFrame(rows)
 
 

@@ -103,14 +103,18 @@ class Intake:
                 "Put every unit in a group."
             )
         labels, names = group_codes(self.table, column)
+        self.screen_labels(column, labels, names)
+        return labels, names
+
+    def screen_labels(self, column: str, labels: IntArray, names: pd.Index) -> None:
+        """Warn of a group whose name looks like a code. A row with the label -1 is in no group."""
         numbered = pd.to_numeric(names.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        if not self.codes.rest_is_real and (suspect := graded_codes(numbered)[0][labels]).any():
+        if not self.codes.rest_is_real and (suspect := np.r_[graded_codes(numbered)[0], False][labels]).any():
             warn(
                 f"{self.has(column, suspect, 'label')} that may be a code for missing data: "
                 f"{cited(self.table, column, suspect)}. They form a group of their own. Put those units in "
                 "their real groups, or give --missing=none if the label is real."
             )
-        return labels, names
 
     def describe_codes(self, column: str, values: FloatArray, suspect: BoolArray) -> str:
         """Where these suspect values are, and how to say what they mean."""

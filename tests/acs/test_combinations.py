@@ -196,9 +196,9 @@ def test_the_row_of_nine(ends, variance, size, plain):
     assert chances @ outcomes.sizes == pytest.approx(size, abs=5e-7)
     assert chances @ [population.hh(drawn)[0] for drawn in ended] == pytest.approx(plain, abs=5e-7)
 
-    plans = acs.plan(ROW, value="y", condition=">=1", n=2, replicates=4000, seed=1, **ends).plans
+    plans = acs.plan(ROW, value="y", condition=">=1", n=2, replicates=30_000, seed=1, **ends).plans
     (simulated,) = plans.query("estimator == 'murthy'").itertuples()
-    assert (simulated.variance, simulated.expected_size) == pytest.approx((variance, size), rel=0.05)
+    assert (simulated.variance, simulated.expected_size) == pytest.approx((variance, size), rel=0.04)
 
 
 def test_four_units_of_the_row():

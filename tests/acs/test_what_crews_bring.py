@@ -169,22 +169,10 @@ def test_a_column_with_a_comma_in_its_name_is_still_one_value(cli):
 @pytest.mark.parametrize("name", ["finds.csv", "finds.geojson"])
 def test_finds_given_as_values_are_not_joined_to_the_wrong_cells(cli, name):
     PLOTS.to_file("plots.gpkg")
-    job = [
-        "acs",
-        "estimate",
-        "plots.gpkg",
-        "--value",
-        "nests",
-        "--condition",
-        ">0",
-        "--empty",
-        "zero",
-        "--n",
-        3,
-    ]
+    job = "acs estimate plots.gpkg --value nests --condition >0 --empty zero --n 3".split()
 
     def write(ids):
-        table = gpd.GeoDataFrame({"id": ids, "nests": 1}, geometry=PLOTS.centroid[[5, 6]].to_crs(4326))
+        table = gpd.GeoDataFrame({"id": ids, "nests": 1}, geometry=PLOTS.centroid[5:7].to_crs(4326).array)
         plain = table.assign(longitude=table.geometry.x, latitude=table.geometry.y).drop(columns="geometry")
         plain.to_csv(name, index=False) if name.endswith(".csv") else table.to_file(name)
 

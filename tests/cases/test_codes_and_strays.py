@@ -61,7 +61,8 @@ def test_a_lognormal_mean_is_checked_on_the_original_scale(reference):
 
 def test_truly_lognormal_values_pass_that_check():
     samples = town(200).assign(v=lambda frame: np.exp(frame["v"]))
-    assert not geoacs.krige(samples, onto=samples, value="v", log=True, seed=1).warnings
+    # The town's values change only from west to east.
+    assert not geoacs.krige(samples, onto=samples, value="v", log=True, anisotropy="auto", seed=1).warnings
 
 
 def test_predictions_below_zero_are_mentioned():

@@ -129,7 +129,7 @@ def clean(tmp_path_factory):
     }
     for name, table in tables.items():
         pd.DataFrame({"id": frame["id"], **table}).to_csv(folder / f"{name}.csv", index=False)
-    geoacs.strata.build(frame, pred="cover", size="area", strata=2, n=64, seed=1).to_file(
+    geoacs.strata.build(frame, pred="cover", size="area", strata=2, n=58, seed=1).to_file(
         folder / "areas.gpkg"
     )
     geoacs.acs.draw(frame, value="found", condition=">0", n=8, seed=1).to_file(folder / "survey.gpkg")
@@ -149,6 +149,8 @@ def write(table, path):
 
 def plant_code(path, column):
     table = read(path)
+    if table[column].dtype.kind not in "if":
+        table[column] = table[column].astype(object)
     # An id is only a label, so the code does harm where several units share it.
     table.iloc[ROW : ROW + 1 + (column == "id"), table.columns.get_loc(column)] = -9999
     write(table, path)
@@ -213,7 +215,7 @@ def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
         return
     holders = [path] if path else [each for each in paths if each not in STORED and column in read(each)]
     if f"--trend {column}" not in run:  # which alone is read from two maps
-        holders = holders[-1:] if f" holes.gpkg --value {column}" in run else holders[:1]
+        holders = holders[-1:] if f"--points holes.gpkg --value {column}" in run else holders[:1]
     for holder in holders:
         shutil.copytree(clean, ".", dirs_exist_ok=True)
         words, sign = run, "-9999"

@@ -170,7 +170,7 @@ def test_a_sheet_with_places_and_empty_rows_goes_back_as_it_is(cli):
     ("edit", "words"),
     [
         ("DROP TABLE geoacs_order", "order of the draws"),
-        ("DELETE FROM geoacs_order WHERE position = 60", "order of the draws"),
+        ("DELETE FROM geoacs_order WHERE position = 16", "order of the draws"),
         ("UPDATE geoacs_order SET position = -position", "no longer marks"),
         ("ALTER TABLE units RENAME COLUMN pig TO boar", '"pig"'),
     ],

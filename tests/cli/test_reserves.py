@@ -33,9 +33,10 @@ def test_the_demo(cli):
     assert "warning" not in outcome.output.lower()
     assert "2,100 †" in printed
     assert "synthetic" in printed.splitlines()[0]
-    assert all(words in printed for words in ("6.06–8.06", "Quote the estimation line"))
+    assert all(words in printed for words in ("6.06–8.06", "Quote the kriged line"))
     layers = set(pyogrio.list_layers("geoacs-demo/boreholes.gpkg")[:, 0])
-    assert {"holes", "cells", "deposit", "windows", "limits"} <= layers
+    assert {"holes", "cells", "deposit", "windows", "limits", "panels", "classes"} <= layers
+    assert len(pyogrio.read_dataframe("geoacs-demo/boreholes_next.gpkg", layer="holes")) == 20
     limits = pyogrio.read_dataframe("geoacs-demo/boreholes.gpkg", layer="limits").query("block == 0")
     assert limits["estimate"][:3].tolist() == pytest.approx([7.05, 1306, 21.12], rel=1e-3)
 
@@ -90,10 +91,10 @@ def test_bad_input(cli, change, arguments, words):
 
 
 def test_the_study_measures_every_method(cli):
-    rows = pd.DataFrame(
-        cli.json("study", "reserves", "--replicates", 3, "--seed", 1, "--plot", "s.png")["coverage"]
-    )
-    assert len(rows) == 2 * (6 + 10)
+    study = cli.json("study", "reserves", "--replicates", 2, "--seed", 1, "--plot", "s.png")
+    rows, quoted = pd.DataFrame(study["coverage"]), pd.DataFrame(study["tonnage"]).query("quoted == 1")
+    assert len(rows) == 2 * (7 + 11)
+    assert quoted["method"].tolist() == ["kriged", "lines"] * 3
     even = rows.query("deposit == 'Gaussian' and drilling == 'even'").set_index("method")["width"]
     assert even["estimation"] < even["block 0"] < even["block 1200"]
 

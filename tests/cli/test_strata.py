@@ -96,7 +96,8 @@ def test_bad_input(cli, frame, arguments, words):
 
 def test_the_demo_says_that_it_is_synthetic_and_its_files_come_from_the_seed(cli):
     assert "synthetic" in cli("demo", "households").stdout.splitlines()[0]
-    assert len(gpd.read_file("geoacs-demo/households.gpkg", layer="sample")) == 300
+    assert gpd.read_file("geoacs-demo/households.gpkg", layer="sample")["block"].nunique() == 50
+    assert len(gpd.read_file("geoacs-demo/households_estimates.gpkg", layer="estimates")) == 1 + 4
     dwellings, pilot, incomes = town()
     assert gpd.read_file("geoacs-demo/synthetic_dwellings.zip").geom_equals(dwellings).all()
     assert pd.read_csv("geoacs-demo/synthetic_pilot.csv")["rent"].tolist() == pilot["rent"].tolist()

@@ -63,8 +63,9 @@ def test_acs_estimate_joins_a_table_by_the_fid_that_qgis_shows(qgis, run, cli, d
     run("acs_estimate", FRAME=tmp_path / "shapes.gpkg", **choices, LOAD=False)
 
     initial = ",".join(iron["sheet"].iloc[rows])
-    options = ("--value=reserve_mt", "--condition=>0", f"--initial={initial}", "-o", "cli.gpkg")
-    assert cli.json("acs", "estimate", data / "iron_sheets.geojson", *options)["final_size"] > 5
+    iron.rename(columns={"reserve_mt": "ore"}).to_file("whole.gpkg")
+    options = ("--value=ore", "--condition=>0", f"--initial={initial}", "-o", "cli.gpkg")
+    assert cli.json("acs", "estimate", "whole.gpkg", *options)["final_size"] > 5
     assert_same("estimates")
     assert qgis.legend() == {}
 

@@ -54,7 +54,7 @@ CASES = {
         {"BOREHOLES": "holes.csv", "THICKNESS": "thickness", "HOLES": 3},
         "drill holes.csv --thickness thickness --holes 3",
     ),
-    "export": ({"SOURCE": "plan.gpkg", "VALUE": "income,car"}, "export plan.gpkg --value income,car"),
+    "export": ({"SOURCE": "plan.gpkg", "VALUE": "pay,car"}, "export plan.gpkg --value pay,car"),
     "study": ({"NAME": 0, "REPLICATES": 2, "SEED": 1}, "study acs --replicates 2 --seed 1"),
     "demo": ({"NAME": 0}, "demo iron"),
 }

@@ -22,6 +22,10 @@ CORRECTED = {
         "the published objective understates the variance of kriging errors within a stratum"
     ),
     r"acs estimate (replace|size): \.estimates\[ht\]\.quote": "ht-rb now exists there, and is the better line",
+    r"reserves: \.limits\[\w+,estimation,None\]\.quote": "on real ground, kriged and lines hold more often",
+    r"reserves: \.limits\[tonnage,estimation,None\]\.(lower|upper|variance|holes)": (
+        "the limits left out the error of the outline, which the barren holes show"
+    ),
 }
 # Later releases may add rows to a table. These columns tell its rows apart.
 ROW_KEYS = ("variable", "method", "block", "design", "condition", "n", "estimator")

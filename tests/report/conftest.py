@@ -29,6 +29,7 @@ def field():
         "depth": 20 + x + 3 * np.sin(y) + np.random.default_rng(1).uniform(0, 1, SIDE**2),
         "doubt": 1.0,
         "side": np.where(x < 4, "west", GROUP),
+        "row": y,
         "remark": MARKUP,
     }
     return gpd.GeoDataFrame(columns, geometry=shapely.box(*(100 * np.array([x, y, x + 1, y + 1]))))
@@ -56,6 +57,9 @@ COMMANDS = {
     "build_points": ["strata", "build", "points.parquet", *BUILD, "--seed", "1"],
     "strata_estimate": ["strata", "estimate", "build.gpkg", "--value", "depth"],
     "reserves": ["reserves", "points.parquet", "--value", "depth", "--block", "0,300", "--replicates", "200"],
+    "stages": "strata build points.parquet --pred depth --cluster row --take 2 --spare 0.5 --strata 2 --n 8".split(),
+    "statement": "reserves points.parquet --value depth --methods kriged --classes 30,60 --cutoff >22 --cutoff >25".split(),
+    "drill": "drill points.parquet --value depth --holes 3".split(),
     "study": ["study", "acs", "--replicates", "2", "--seed", "1"],
 }
 

@@ -31,6 +31,10 @@ def test_every_report_opens_whole_and_fits_a_phone(outputs, opened, name):
     page = opened(outputs(name, ".html"))
     text = page.locator("main").text_content()
     assert page.locator(".verdict").inner_text()
+    opening = " ".join(page.locator("main").inner_text().split())[:250]
+    lead = " ".join(page.locator(".answer, .verdict").first.inner_text().split())
+    assert lead[:100] in opening
+    assert any(letter.isdigit() for letter in lead[:150])
     assert all(warning in text for warning in outputs.figures[name]["warnings"])
     assert f"geoacs {geoacs.__version__}" in text
     assert page.locator(".citations li").count()

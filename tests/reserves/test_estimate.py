@@ -58,9 +58,9 @@ def test_cells_of_a_rotated_drill_grid_are_equal_and_fill_the_deposit(angle):
     result = reserves.estimate(holes, thickness="t", density=1.3, **QUICK)
     assert result.cells.area.to_numpy() == pytest.approx(100**2)
     assert result.cells.area.sum() == pytest.approx(result.deposit.area[0]) == 800**2
-    assert result.limits.query("variable == 'tonnage'")["estimate"].to_numpy() == pytest.approx(
-        800**2 * 1.3 * holes["t"].mean()
-    )
+    assert result.limits.query("variable == 'tonnage' and method != 'kriged'")[
+        "estimate"
+    ].to_numpy() == pytest.approx(800**2 * 1.3 * holes["t"].mean())
 
 
 def test_each_quality_is_thickness_weighted_over_its_own_holes_and_barren_ones_bound_the_deposit():
@@ -95,7 +95,8 @@ def test_a_boundary_with_holes_and_parts_twins_and_holes_outside():
     assert result.cells.area.sum() == pytest.approx(outline.area)
     assert (result.holes["role"] == "outside").sum() == 64 - 31 - 8
     assert result.holes["weight"][[0, 64, 1]].tolist() == pytest.approx([0.5 / 39, 0.5 / 39, 1 / 39])
-    assert result.limits["estimate"].to_numpy() == pytest.approx(result.holes["weight"] @ holes["t"])
+    by_area = result.limits.query("method != 'kriged'")["estimate"].to_numpy()
+    assert by_area == pytest.approx(result.holes["weight"] @ holes["t"])
     assert "25 holes outside" in result.warnings[0]
 
 
@@ -208,7 +209,7 @@ def test_a_stray_coordinate_and_undrilled_ground_are_pointed_out():
     holes = grid()
     lease = boundary(shapely.box(0, 0, 700, 700).union(shapely.box(9000, 0, 9700, 700))).geometry[0]
     assert (
-        "undrilled ground"
+        "50% of the deposit is over"
         in reserves.estimate(holes, value="t", boundary=lease, methods="estimation").warnings[0]
     )
     holes.loc[5, "geometry"] = shapely.Point(0, 0)

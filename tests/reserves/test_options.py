@@ -35,7 +35,7 @@ def test_what_the_run_settled_can_be_looked_up_and_is_stored(tmp_path):
         **{"value": "q", "thickness": None, "quality": None, "boundary": False, "density": None},
         **{"decluster": False, "window": "square", "aspect": None, "azimuth": 0.0, "replicates": 60},
         **{"limits": "bca", "model": "spherical", "missing": None, "detection_limit": None, "level": 0.95},
-        "methods": ["block", "decorrelated", "polygonal", "estimation"],
+        "methods": ["block", "decorrelated", "polygonal", "estimation", "kriged"],
         "block": result.limits["block"].dropna().tolist(),
     }
     result.to_file(tmp_path / "reserve.gpkg")

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
-from geoacs.io.text.formulas import unguarded
 from geoacs.io.text.numerals import ANY_NUMBER, SURE_MARK
 from geoacs.tables.columns import TEXT, ascii_digits, folded, unused_name
 
@@ -53,7 +52,7 @@ def table_of(cells: pd.DataFrame, source: str) -> pd.DataFrame:
 
 
 def _trimmed(column: pd.Series) -> pd.Series:
-    text = unguarded(column.str.strip(_PADDING))
+    text = column.str.strip(_PADDING)
     if (decomposed := text.str.contains("[\u0300-\u036f\u1100-\u11ff]")).any():  # As macOS writes letters.
         text = text.mask(decomposed, text[decomposed].str.normalize("NFC"))
     return text.mask(text == "")

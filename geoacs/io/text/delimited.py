@@ -12,6 +12,7 @@ import pandas as pd
 from geoacs.core.caps import check_cap
 from geoacs.core.errors import GeoacsError, warn
 from geoacs.io.text.cells import text_cells
+from geoacs.io.text.formulas import unguarded
 from geoacs.io.text.numerals import ANY_NUMBER
 from geoacs.tables.columns import TEXT
 
@@ -89,7 +90,7 @@ def _cells(text: str, delimiter: str, source: str) -> pd.DataFrame:
     while batch := list(islice(rows, _BATCH_ROWS)):
         batches.append(text_cells(batch))
     cells = pd.concat(batches, ignore_index=True).astype(TEXT)
-    return cells.set_axis(cells.index + 1)
+    return (cells.apply(unguarded) if "'" in text else cells).set_axis(cells.index + 1)
 
 
 def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[str, ...]]:

@@ -15,6 +15,4 @@ def guarded(text: pd.Series) -> pd.Series:
 
 def unguarded(text: pd.Series) -> pd.Series:
     """The text as it was before `guarded`."""
-    if not text.str.startswith("'", na=False).any():
-        return text
     return text.mask(text.str.match(f"'{_FORMULA}", na=False), text.str[1:])

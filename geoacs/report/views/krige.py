@@ -13,7 +13,7 @@ from geoacs.kriging.fitting import Fit
 from geoacs.kriging.prediction import Kriged
 from geoacs.kriging.variogram import Variogram
 from geoacs.report import citations, maps
-from geoacs.report.summary import Summary, Table, show
+from geoacs.report.summary import Answer, Summary, Table, show
 from geoacs.report.symbology import OCHRE, VIRIDIS, Layer, Palette, Scale, Shade
 from geoacs.report.view import Picture, View
 from geoacs.spatial.planes.projection import length_unit
@@ -58,14 +58,20 @@ class KrigeView(View[Kriged]):
             tables.append(Table(caption, result.variograms, _MODEL_HEADINGS, marked="chosen"))
         if len(result.trend):
             tables.append(Table(f"Trend of {self._variable}", result.trend, _TREND_HEADINGS))
-        return Summary(f"Kriging of {result.options['value']}", facts, tables, self._verdict())
-
-    def _verdict(self) -> str:
-        pred, error = self.result.units["pred"], np.sqrt(self.result.units["var"])
-        return (
-            f"The predictions run from {show(pred.min())} to {show(pred.max())} with mean "
-            f"{show(pred.mean())}, and their median standard error is {show(error.median())}."
+        pred, error, name = (
+            result.units["pred"],
+            np.sqrt(result.units["var"]).median(),
+            result.options["value"],
         )
+        answers = [
+            Answer(f"Mean predicted {name}", pred.mean(), of=name),
+            Answer("Median standard error of a prediction", error, of=name),
+        ]
+        verdict = (
+            f"The predictions run from {show(pred.min())} to {show(pred.max())}. Their standard errors take the "
+            "variogram as known, and are larger far from the samples."
+        )
+        return Summary(f"Kriging of {name}", facts, tables, verdict, answers)
 
     def layers(self) -> dict[str, Layer]:
         units, value = self.result.units, self.result.options["value"]

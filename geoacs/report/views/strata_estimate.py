@@ -138,7 +138,7 @@ class EstimateView(View[Estimate]):
         ax.scatter(scale * shown["mean"], places, c=colours, s=20, zorder=3)
         ax.set_yticks(places, names)
         ax.set_ylim(len(shown) - 0.5, -0.5)
-        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.xaxis.set_major_locator(MaxNLocator(3))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         title = " by ".join(filter(None, (first["variable"], options["by"])))
         title += f", with {percent(options['level'])} limits" + f" (first {_MOST_ROWS})" * (
@@ -147,7 +147,7 @@ class EstimateView(View[Estimate]):
         ax.set(title=title, xlabel="Share, %" if first["share"] else "Mean")
 
     def _responses(self, ax: Axes) -> None:
-        from matplotlib.ticker import MaxNLocator
+        from matplotlib.ticker import FuncFormatter, MaxNLocator
 
         result, row = self.result, self.result.estimates.iloc[0]
         values = numbers(result.sample, row["variable"])
@@ -159,6 +159,7 @@ class EstimateView(View[Estimate]):
         limits = f"Overall mean, {percent(result.options['level'])} limits"
         ax.axhspan(row["lower"], row["upper"], color="#d9572b", alpha=0.3, linewidth=0, label=limits)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         ax.set(title="Responses by stratum", xlabel="Stratum", ylabel=row["variable"])
         ax.legend()
 

@@ -45,7 +45,7 @@ class Plan:
             return "draw_order" in self.sample
         return bool((self.design.pools["method"] == "spread").all())
 
-    def numbers(self, name: str) -> np.ndarray:
+    def column(self, name: str) -> np.ndarray:
         """A column of the sample that every row must have."""
         return _numbers(self.sample, name, required=True)
 
@@ -54,9 +54,7 @@ class Plan:
         if not self.is_spread:
             return np.zeros(len(self.sample))
         drawn = np.full(len(self.sample), np.nan) if self.design is None else self._as_drawn("position")
-        return (
-            np.where(np.isnan(drawn), self.numbers("draw_order"), drawn) if np.isnan(drawn).any() else drawn
-        )
+        return np.where(np.isnan(drawn), self.column("draw_order"), drawn) if np.isnan(drawn).any() else drawn
 
     def draws(self) -> pd.DataFrame:
         """For each row of a two-stage sample, its row of the design's draws."""
@@ -78,8 +76,8 @@ class Plan:
                 "Delete its row. To have replacements, draw the sample with --spare."
             )
         drawn = last.iloc[places].reset_index(drop=True)
-        sound = np.isclose(self.numbers("weight"), drawn["weight"], 1e-6, 0)
-        if not (sound := sound & (self.numbers("stratum") == drawn["stratum"])).all():
+        sound = np.isclose(self.column("weight"), drawn["weight"], 1e-6, 0)
+        if not (sound := sound & (self.column("stratum") == drawn["stratum"])).all():
             raise _edited(sample, drawn["stratum"][~sound])
         return drawn
 
@@ -105,10 +103,12 @@ class Plan:
                 f"{source_of(sample, 'the sample')}: this sample has two stages, and its table does not hold the "
                 "whole design. Give the plan itself, not only its sample."
             )
-        rows = pd.DataFrame({name: self.numbers(name) for name in DESIGN_COLUMNS})
+        rows = pd.DataFrame({name: self.column(name) for name in DESIGN_COLUMNS})
         spare = (rows["weight"] == 0) & (_numbers(sample, "spare") > 0 if self._marks_spares else False)
         if self.design is None:
             return _strata_in_columns(rows[~spare], sample, self.units)
+        if not self.is_staged and (self.design.pools["size"] != self.design.pools["measure"]).any():
+            raise damaged(source_of(sample))
         strata = self.design.strata
         stored = strata.reindex(rows["stratum"]).set_axis(rows.index)
         drawn = rows["stratum_size"] / rows["weight"]
@@ -143,7 +143,7 @@ class Plan:
 
     @property
     def _marks_spares(self) -> bool:
-        return "spare" in self.sample and bool((self.numbers("weight") == 0).any())
+        return "spare" in self.sample and bool((self.column("weight") == 0).any())
 
     def _as_drawn(self, column: str) -> np.ndarray:
         """For each row of the sample, what the design has of it; NaN for a substitute."""

@@ -94,9 +94,9 @@ class Responses:
         found = [self._labels_in_table(in_table)] if in_table else []
         if of_frame or not (in_table and in_units):
             if in_sample:
-                found.append(words.labels(self._intake(sample), in_sample).iloc[self.owners])
+                found.append(words.groups(self._intake(sample), in_sample).iloc[self.owners])
             if in_units and units is not None and (self.id or not in_sample):
-                found.append(words.labels(self._intake(units.iloc[self._places[self.owners]]), in_units))
+                found.append(words.groups(self._intake(units.iloc[self._places[self.owners]]), in_units))
         text = found[0].reset_index(drop=True)
         for other in found[1:]:
             text = text.fillna(other.reset_index(drop=True))
@@ -182,7 +182,7 @@ class Responses:
         return join_values(self._frame[[self._key]], self.table[[own_key, column]], id=self._key)
 
     def _labels_in_table(self, column: str) -> pd.Series:
-        return words.labels(self._intake(self._joined(column).iloc[self._places]), column)
+        return words.groups(self._intake(self._joined(column).iloc[self._places]), column)
 
     def _screen(self, column: str, values: FloatArray, *, typed_here: bool) -> None:
         answered = self.rows.assign(**{column: values})
@@ -250,7 +250,7 @@ class Households(Responses):
         return np.append(read(self._intake(self.table), in_table), np.nan)[self._table_rows]
 
     def _labels_in_table(self, column: str) -> pd.Series:
-        return words.labels(self._intake(self.table), column).reindex(self._table_rows)
+        return words.groups(self._intake(self.table), column).reindex(self._table_rows)
 
 
 def responses_to(

@@ -84,8 +84,8 @@ def _empty(variables: list[Variable], refused: BoolArray, ineligible: BoolArray,
 def _strata(plan: Plan) -> tuple[pd.DataFrame, IntArray, FloatArray, BoolArray]:
     strata = plan.strata().reset_index()
     pools = strata.rename(columns={"sample_size": "tried"}).assign(weight=strata["size"].astype(float))
-    pool = pd.Index(strata["stratum"]).get_indexer(plan.numbers("stratum"))
-    return pools, pool, plan.positions(), plan.numbers("weight") == 0
+    pool = pd.Index(strata["stratum"]).get_indexer(plan.column("stratum"))
+    return pools, pool, plan.positions(), plan.column("weight") == 0
 
 
 def _clusters(plan: Plan) -> tuple[pd.DataFrame, IntArray, FloatArray, BoolArray]:

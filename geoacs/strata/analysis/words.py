@@ -29,6 +29,13 @@ def labels(intake: Intake, column: str) -> pd.Series:
     return text.mask(intake.declared(column)) if intake.codes.words else text
 
 
+def groups(intake: Intake, column: str) -> pd.Series:
+    """The same for labels that put the rows in groups."""
+    text = labels(intake, column)
+    intake.screen_labels(column, *pd.factorize(text))
+    return text
+
+
 def categories_in(sources: Sequence[tuple[Intake, str]]) -> list[str] | None:
     """The sorted categories of a column in these tables; None if it holds numbers, even with slips among them."""
     worded = [each for each in sources if each[0].table[each[1]].dtype.kind not in "iufb"]
