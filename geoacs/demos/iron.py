@@ -94,7 +94,7 @@ def run() -> Iterator[tuple[acs.Estimate, Summary]]:
         surveys,
         {name: name for name in surveys},
     )
-    summary = view_of(result).summary()
+    summary = view_of(result).summary().worded(None, ["million tonnes"])
     values = frame["reserve_mt"]
     missed = values[result.units["role"] == "unvisited"].sum() / values.sum()
     # Its one warning, of few networks, is the lesson of the example, and is told in the verdict.
@@ -102,7 +102,7 @@ def run() -> Iterator[tuple[acs.Estimate, Summary]]:
         replace(result, warnings=()),
         replace(
             summary,
-            title="Iron reserves of Türkiye in million tonnes, on 397 reconstructed map sheets",
+            title="Iron reserves of Türkiye, on 397 reconstructed map sheets",
             tables=[*summary.tables, comparison, better],
             verdict=f"{summary.verdict} The true mean is {show(values.mean(), 5)} and the true total "
             f"{show(values.sum())}. This sample hit only {counted(len(result.networks), 'network')}. It misses "

@@ -68,9 +68,9 @@ def run() -> Iterator[tuple[acs.Estimate, Summary]]:
             title="Ratio estimators on the 20 units of a worked example, laid in a row",
             tables=[*summary.tables, *tables],
             verdict=f"The answer is from ht-rb (Horvitz-Thompson, Rao-Blackwell version). The true mean is "
-            f"{show(frame['y'].mean())}. The ratio of y to x is estimated as {show(ratio['ratio'])}, and x has the known "
-            f"mean {show(frame['x'].mean())}, so ht-rb-ratio gives {show(ratio['mean'])}. Here that is nearer. But this "
-            f"sample hit only {len(result.networks)} networks, too few to trust a ratio's limits, so it is not the "
-            "line to quote.",
+            f"{show(frame['y'].mean())}. The ratio of y to x is estimated as {show(ratio['ratio'])}, and x has "
+            f"the known mean {show(frame['x'].mean())}, so ht-rb-ratio gives {show(ratio['mean'])}. Here that is "
+            f"nearer. But this sample hit only {len(result.networks)} networks, too few to trust a ratio's "
+            "limits, so it is not the line to quote.",
         ),
     )

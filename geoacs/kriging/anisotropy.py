@@ -63,7 +63,8 @@ def suggested(xy: FloatArray, values: FloatArray) -> Anisotropy | None:
 
 def evident(xy: FloatArray, values: FloatArray) -> Anisotropy | None:
     """The same if it is strong and beyond doubt. Most isotropic samples are passed after a quick look."""
-    if not _can_tell(values) or not Likelihood(xy, values, "exponential").hints_at_anisotropy():
+    looks = (Likelihood(xy, values, model).hints_at_anisotropy() for model in ("exponential", "gaussian"))
+    if not _can_tell(values) or not any(looks):
         return None
     found = _clear(xy, values, _BEYOND_DOUBT)
     return found if found and found.ratio >= _STRONG else None

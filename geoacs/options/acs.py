@@ -136,7 +136,7 @@ _CEILING = Option(
     "ceiling",
     "number",
     "The most that one unit could hold. The limits then allow for rich units that were not seen.",
-    "Ceiling: the most that one unit could hold",
+    "Ceiling on the value of one unit",
     metavar="X",
     place="form",
 )

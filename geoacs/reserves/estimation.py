@@ -16,6 +16,7 @@ from geoacs.core.checks import as_list, confidence, finite, one_of, positive, se
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of
 from geoacs.core.memory import require_memory
 from geoacs.core.result import paths_of
+from geoacs.core.work import plain_algebra
 from geoacs.options.reserves import RESERVES
 from geoacs.reserves.by_seam import each_seam
 from geoacs.reserves.doubts import warn_of_doubts
@@ -202,7 +203,7 @@ def estimate(
     1  tonnage  840000.0
     """
     given = dict(locals())
-    with collect_warnings() as warnings:
+    with collect_warnings() as warnings, plain_algebra():
         cutoffs = [Cutoff.parse(text) for text in dict.fromkeys(as_list(cutoff))]
         inputs = Inputs(holes, given, [name for each in cutoffs for name in each.columns])
         check_cap("replicates", whole("replicates", replicates, least=50), "--replicates", "Choose fewer.")

@@ -51,7 +51,7 @@ RUNS = [
     "strata estimate plan.gpkg --values table.csv --value found --by kind --aux cover --status visit",
     "strata estimate areas.gpkg --values table.csv --value found --listed homes",
     "reserves holes.gpkg --thickness area --by block --density-column cover --panels outline.gpkg --methods polygonal",
-    "reserves holes.gpkg --intervals logs.csv --id id --quality ash --density rho --surveys dips.csv --methods polygonal",
+    "reserves holes.gpkg --intervals logs.csv --id id --quality ash --density rho --surveys dips.csv --block 0",
     f"drill holes.gpkg --thickness area --quality cover --density-column cover --boundary outline.gpkg {DRILLING}",
     f"drill holes.gpkg --values table.csv --id id --value found --panels outline.gpkg {DRILLING}",
     f"drill holes.gpkg --intervals logs.csv --quality ash --density rho --surveys dips.csv {DRILLING}",

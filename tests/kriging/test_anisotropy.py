@@ -43,6 +43,10 @@ def test_auto_helps_on_the_joker_of_sic2004_and_costs_nothing_on_a_usual_day(ref
     tables = (pd.read_csv(reference / f"sic2004_{part}.csv") for part in ("train", "test"))
     train, test = (points(t[["x", "y"]].to_numpy(), joker=t["joker"], dayx=t["dayx"]) for t in tables)
 
+    for value in ("joker", "dayx"):
+        warnings = krige(train, onto=test[:1], value=value).warnings
+        assert any("anisotropy" in each for each in warnings) == (value == "joker")
+
     def error(value, anisotropy):
         units = krige(train, onto=test, value=value, anisotropy=anisotropy, diagnostics=False).units
         return np.sqrt(np.mean((units["pred"] - test[value]) ** 2))

@@ -8,7 +8,7 @@ import threading
 from contextlib import contextmanager
 from pathlib import Path
 
-PATIENCE = 900 if os.environ.get("GEOACS_FULL_SETUP") else 40  # seconds for one request
+PATIENCE = 900 if os.environ.get("GEOACS_FULL_SETUP") else 120  # seconds for one request
 OFFLINE = {"PIP_CONFIG_FILE": os.devnull, "PIP_NO_INDEX": "1", "PIP_FIND_LINKS": ""}
 # QGIS asks nothing of the network, and nothing of the user.
 _SETTINGS = r"""

@@ -58,7 +58,7 @@ COMMANDS = {
     "strata_estimate": ["strata", "estimate", "build.gpkg", "--value", "depth"],
     "reserves": ["reserves", "points.parquet", "--value", "depth", "--block", "0,300", "--replicates", "200"],
     "stages": "strata build points.parquet --pred depth --cluster row --take 2 --spare 0.5 --strata 2 --n 8".split(),
-    "statement": "reserves points.parquet --value depth --methods kriged --classes 30,60 --cutoff >22 --cutoff >25".split(),
+    "statement": "reserves points.parquet --value depth --block 0 --classes 30,60 --cutoff >22 --cutoff >25".split(),
     "drill": "drill points.parquet --value depth --holes 3".split(),
     "study": ["study", "acs", "--replicates", "2", "--seed", "1"],
 }

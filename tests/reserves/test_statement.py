@@ -111,7 +111,7 @@ def test_a_hole_that_fails_a_cutoff_counts_as_barren():
 
 
 def test_overlapping_panels_are_refused():
-    with pytest.raises(GeoacsError, match='panels overlap.*"1" with "2"'):
+    with pytest.raises(GeoacsError, match=r'panels overlap.*"1" with "2"'):
         reserves.estimate(
             logs.holes(), panels=panels(np.array([[0, 0, 600, 600], [500, 0, 900, 600]])), **JOB
         )

@@ -11,6 +11,7 @@ import shapely
 from geoacs.core.checks import as_list, confidence, positive, whole
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, warn
 from geoacs.core.result import paths_of
+from geoacs.core.work import plain_algebra
 from geoacs.options.drill import DRILL
 from geoacs.reserves.doubts import warn_of_undrilled_ground
 from geoacs.reserves.drilling.forecast import MOST_NEW_HOLES, Forecast
@@ -110,7 +111,7 @@ def drill(
     array([[400., 100.]])
     """
     given = dict(locals())
-    with collect_warnings() as warnings:
+    with collect_warnings() as warnings, plain_algebra():
         spacings = _checked(holes, precision, as_list(spacing))
         inputs, variograms, level = Inputs(boreholes, given), Variograms.of(given), confidence(level)
         rows, bounded = inputs.seams()[None], inputs.boundary is not None
