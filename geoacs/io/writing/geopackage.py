@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
+import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 import geoacs
@@ -78,8 +79,8 @@ def _write_layer(path: Path, name: str, table: pd.DataFrame) -> str:
 
 def _mixes_single_and_multi(geometry: gpd.GeoSeries) -> bool:
     """QGIS splits a layer of mixed types, and then loses its style."""
-    kinds = set(geometry.geom_type.dropna().unique())
-    return len(kinds) == 2 and any(f"Multi{kind}" in kinds for kind in kinds)
+    kinds = set(np.unique(shapely.get_type_id(geometry.to_numpy())).tolist()) - {-1}
+    return kinds in ({0, 4}, {1, 5}, {3, 6})  # points, lines or polygons, with their multiple kind
 
 
 def _storable(table: pd.DataFrame, layer: str) -> pd.DataFrame:

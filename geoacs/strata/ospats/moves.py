@@ -48,11 +48,9 @@ def batch_moves(
     tally = Tally(units, strata, correlate) if _TALLY_FROM <= len(units) <= HELD // strata else None
 
     def one_round(labels: IntArray) -> tuple[Partition, IntArray]:
-        labels = refilled(units, labels, strata)
-        if tally is None:
-            return reassign(units, labels, strata, correlate)
-        found, nearest = tally.reassign(labels)
-        return Partition(labels, found), nearest
+        if tally and (quick := tally.reassign(labels, LEAST)):
+            return Partition(labels, quick[0]), quick[1]
+        return reassign(units, refilled(units, labels, strata), strata, correlate)
 
     best, moved = one_round(labels)
     for _ in range(rounds):

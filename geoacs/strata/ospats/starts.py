@@ -25,6 +25,7 @@ def cumulative_root_frequency(values: FloatArray, strata: int) -> IntArray:
 
 def k_means(features: FloatArray, strata: int, rng: np.random.Generator) -> IntArray:
     """k-means clusters of the rows, with centres fitted to a few thousand of them."""
+    features = np.asfortranarray(features)  # whose columns add up much faster
     features = (features - features.mean(axis=0)) / (features.std(axis=0).max() or 1)
     some = features[rng.permutation(len(features))[: max(2000, 20 * strata)]]
     with warnings.catch_warnings(), np.errstate(invalid="ignore"):
