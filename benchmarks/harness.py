@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -63,12 +64,15 @@ def _fastest(run: Callable[[], Run]) -> Run:
 def watch(arguments: list[str], folder: str | None = None) -> Run:
     """One run of any program."""
     with tempfile.TemporaryFile() as printed, tempfile.TemporaryFile() as complaints:
-        began, peak = time.perf_counter(), 0
+        began, peak, polls, workers = time.perf_counter(), 0, count(), []
         process = psutil.Popen(arguments, cwd=folder, stdout=printed, stderr=complaints)
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, process.memory_info().rss)
-            time.sleep(0.005)
+                if next(polls) % 50 == 0:  # finding them is slow
+                    workers = process.children()
+                alive = (each for each in (process, *workers) if each.is_running())
+                peak = max(peak, sum(each.memory_info().rss for each in alive))
+            time.sleep(0.01)
         seconds = time.perf_counter() - began
         printed.seek(0), complaints.seek(0)
         if process.returncode:

@@ -148,3 +148,16 @@ def test_any_executor_passes_on_results_warnings_and_errors_in_order():
         assert heard == ["piece 0", "piece 1", "piece 2"]
         with pytest.raises(ZeroDivisionError):
             each(piece, [2, 3], "Dividing", threads)
+
+
+def test_a_large_frame_in_groups_gets_processes_without_being_asked(cli, monkeypatch):
+    started = []
+    monkeypatch.setattr(sys.modules["geoacs.cli.strata"], "_PROCESSES_FROM", 1000)
+    monkeypatch.setattr("geoacs.core.work.cores", lambda: 2)
+    monkeypatch.setattr(
+        "geoacs.core.executors.local_processes", lambda n: started.append(n) or local_processes(n)
+    )
+    frame = geoacs.data_file("synthetic_dwellings.zip")
+    job = ("strata", "build", frame, *"--pred area --by district --strata 2 --n 40 --seed 1".split())
+    assert cli.json(*job) == cli.json(*job, "--jobs", 1)
+    assert started == [2]

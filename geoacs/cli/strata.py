@@ -9,10 +9,13 @@ import click
 
 from geoacs.cli.declared import declared
 from geoacs.cli.reading import Reader
+from geoacs.cli.spreading import free_cores
 from geoacs.options.strata import BUILD, ESTIMATE
 
 if TYPE_CHECKING:
     from geoacs.core.result import Result
+
+_PROCESSES_FROM = 400_000  # units
 
 
 @declared(BUILD)
@@ -24,9 +27,11 @@ def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, 
     """
     from geoacs import strata
 
-    return strata.build(
-        read.frame(frame, values, options["id"]), samples=samples and read.second(samples), **options
-    )
+    units, pilot = read.frame(frame, values, options["id"]), samples and read.second(samples)
+    # The search runs too much Python for threads to share many groups well.
+    pays = bool(options["by"]) and len(units) >= _PROCESSES_FROM
+    with free_cores(options.pop("executor"), pays=pays, module="geoacs.strata") as executor:
+        return strata.build(units, samples=pilot, executor=executor, **options)
 
 
 @declared(ESTIMATE)

@@ -11,7 +11,7 @@ from geoacs.spatial.repair import are_points, polygonal_parts, repaired
 from geoacs.spatial.voronoi import voronoi_cells
 from geoacs.tables.groups import members_of
 
-_MOST_CELLS = 40_000
+_MOST_CELLS, _PATCH = 40_000, 2000
 
 
 def areas_of(frame: gpd.GeoDataFrame, labels: IntArray) -> GeometryArray:
@@ -29,7 +29,7 @@ def areas_of(frame: gpd.GeoDataFrame, labels: IntArray) -> GeometryArray:
     xy, labels = _commonest(xy, labels, xy @ [1, 1j])
     if len(xy) == 1:
         return np.full(count, shapely.Polygon())
-    if lattice := find_lattice(xy):
+    if _may_be_grid(xy) and (lattice := find_lattice(xy)):
         return _traced(lattice, labels, count)
 
     if len(xy) > _MOST_CELLS:
@@ -39,6 +39,15 @@ def areas_of(frame: gpd.GeoDataFrame, labels: IntArray) -> GeometryArray:
     ground = shapely.union_all(shapely.buffer(shapely.points(xy[spaced]), reach, quad_segs=3))
     cells = voronoi_cells(xy, shapely.envelope(ground))
     return polygonal_parts(shapely.intersection(_dissolved(cells, labels, count), ground))
+
+
+def _may_be_grid(xy: FloatArray) -> bool:
+    """Whether any of three patches of a large frame lies on a grid. Asking that of the whole is slow."""
+    if len(xy) <= _MOST_CELLS:
+        return True
+    places = xy @ [1, 1j]
+    near = (np.argpartition(np.abs(places - places[len(xy) * at // 4]), _PATCH)[:_PATCH] for at in (1, 2, 3))
+    return any(find_lattice(xy[rows]) for rows in near)
 
 
 def _blocks(xy: FloatArray) -> IntArray:
