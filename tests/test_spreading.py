@@ -151,7 +151,7 @@ def test_any_executor_passes_on_results_warnings_and_errors_in_order():
 
 
 def test_a_large_frame_in_groups_gets_processes_without_being_asked(cli, monkeypatch):
-    started = []
+    started, local_processes = [], executors.local_processes
     monkeypatch.setattr(sys.modules["geoacs.cli.strata"], "_PROCESSES_FROM", 1000)
     monkeypatch.setattr("geoacs.core.work.cores", lambda: 2)
     monkeypatch.setattr(

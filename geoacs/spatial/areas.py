@@ -1,5 +1,7 @@
 """The ground that each group of units covers."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -36,9 +38,12 @@ def areas_of(frame: gpd.GeoDataFrame, labels: IntArray) -> GeometryArray:
         xy, labels = _commonest(xy, labels, _blocks(xy))
     reach = 2 * np.quantile(np.abs(nearest_offsets(xy)), 0.95)
     _, spaced = np.unique(np.floor(xy / (reach / 2)) @ [1, 1j], return_index=True)
-    ground = shapely.union_all(shapely.buffer(shapely.points(xy[spaced]), reach, quad_segs=3))
-    cells = voronoi_cells(xy, shapely.envelope(ground))
-    return polygonal_parts(shapely.intersection(_dissolved(cells, labels, count), ground))
+    discs = shapely.buffer(shapely.points(xy[spaced]), reach, quad_segs=3)
+    box = shapely.box(*shapely.total_bounds(discs))
+    with ThreadPoolExecutor(1) as beside:  # GEOS works without the interpreter's lock
+        ground = beside.submit(shapely.union_all, discs)
+        cells = voronoi_cells(xy, box)
+        return polygonal_parts(shapely.intersection(_dissolved(cells, labels, count), ground.result()))
 
 
 def _may_be_grid(xy: FloatArray) -> bool:
