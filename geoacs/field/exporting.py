@@ -143,7 +143,8 @@ def _places(
 
 def _inside(shapes: GeometryArray) -> GeometryArray:
     """Each shape's centre or, where that is not well inside it, the point that is farthest from its edge."""
-    points = np.where(shapely.is_empty(shapes), None, shapely.point_on_surface(shapes))
+    points = shapely.point_on_surface(shapes)
+    points[shapely.is_empty(points)] = None
     areas = np.flatnonzero(shapely.area(shapes) > 0)
     own = shapely.make_valid(shapes[areas], method="structure", keep_collapsed=False)
     centres, circles = shapely.centroid(own), shapely.maximum_inscribed_circle(own)

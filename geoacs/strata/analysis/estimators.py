@@ -38,7 +38,7 @@ def row(
 
     simple = weights @ residuals**2 / size / max(count - 1, 1) * (1 - count / size)
     return {
-        **{"mean": float(mean), "variance": variance, "lower": lower, "upper": upper},
+        **{"mean": float(mean), "variance": variance, "lower": float(lower), "upper": float(upper)},
         **{"total": total, "total_lower": total_lower, "total_upper": total_upper},
         **{"degrees_of_freedom": freedom, "total_variance": total_variance},
         **{"deff": variance / simple if simple > 0 else np.nan, "responses": count},
