@@ -12,7 +12,7 @@ def row(
 ) -> dict[str, float]:
     """The estimates for the rows ``inside`` a domain. The variances come from the whole sample."""
     weights, values = weighted.weights * inside, np.where(inside, values, 0)
-    count, size, total = int(inside.sum()), weights.sum(), weights @ values
+    count, size, total = int(inside.sum()), weights.sum(), float(weights @ values)
     mean = total / size
     residuals = (values - mean) * inside if np.ptp(values[inside]) else np.zeros(len(values))
     variance, freedom = weighted.variance(residuals / size)
@@ -38,7 +38,7 @@ def row(
 
     simple = weights @ residuals**2 / size / max(count - 1, 1) * (1 - count / size)
     return {
-        **{"mean": float(mean), "variance": variance, "lower": float(lower), "upper": float(upper)},
+        **{"mean": mean, "variance": variance, "lower": lower, "upper": upper},
         **{"total": total, "total_lower": total_lower, "total_upper": total_upper},
         **{"degrees_of_freedom": freedom, "total_variance": total_variance},
         **{"deff": variance / simple if simple > 0 else np.nan, "responses": count},
