@@ -13,7 +13,8 @@ from geoacs.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)```([^\n]*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
-COMMAND = re.compile(rf"\bgeoacs(\.exe)? +(-|({'|'.join(main.commands)})\b)")
+# In backticks, a command is only named, as in the advice of a warning.
+COMMAND = re.compile(rf"(?<!`)\bgeoacs(\.exe)? +(-|({'|'.join(main.commands)})\b)")
 RUN, NOT_RUN = {"sh", "python"}, {"text", "toml"}
 
 

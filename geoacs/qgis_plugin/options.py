@@ -175,7 +175,8 @@ class Field(Option):
         if not self.several:
             return super().values(job)
         names = job.read(QgsProcessingAlgorithm.parameterAsFields, self.name)
-        for name in names if len(names) > 1 else ():  # alone, such a name is put together again
+        # An adaptive survey's command puts the name of a lone value together again.
+        for name in () if self.key == "value" and self.typed and len(names) == 1 else names:
             if "," in name:
                 raise QgsProcessingException(
                     f'{self.label}: the field "{name}" has a comma in its name, and geoacs would take it '

@@ -49,7 +49,7 @@ RUNS = [
     "strata build frame.gpkg --pred cover --cluster row --take 2 --strata 2 --n 8",
     "strata build frame.gpkg --pred cover --size area --strata 2 --n 8",
     "strata estimate plan.gpkg --values table.csv --value found --by kind --aux cover --status visit",
-    "strata estimate areas.gpkg --values table.csv --value found --listed homes",
+    "strata estimate areas.gpkg --values homes.csv --value found --listed homes",
     "reserves holes.gpkg --thickness area --by block --density-column cover --panels outline.gpkg --methods polygonal",
     "reserves holes.gpkg --intervals logs.csv --id id --quality ash --density rho --surveys dips.csv --block 0",
     f"drill holes.gpkg --thickness area --quality cover --density-column cover --boundary outline.gpkg {DRILLING}",
@@ -62,7 +62,12 @@ RUNS = [
 ROW = 10  # the unit with id 11, which every sample here reaches
 NOT_READ = {("acs draw", "--value"), ("export", "--value")}  # name empty columns that the command adds
 STORED = {"survey.gpkg": "units", "plan.gpkg": "sample", "areas.gpkg": "sample"}
-NUMBERS = {"table.csv": "found", "logs.csv": "from", "dips.csv": "dip"}  # a column that each table must have
+NUMBERS = {
+    "table.csv": "found",
+    "homes.csv": "found",
+    "logs.csv": "from",
+    "dips.csv": "dip",
+}  # a column that each table must have
 
 
 def commands(group=main, words=()):
@@ -129,9 +134,9 @@ def clean(tmp_path_factory):
     }
     for name, table in tables.items():
         pd.DataFrame({"id": frame["id"], **table}).to_csv(folder / f"{name}.csv", index=False)
-    geoacs.strata.build(frame, pred="cover", size="area", strata=2, n=58, seed=1).to_file(
-        folder / "areas.gpkg"
-    )
+    areas = geoacs.strata.build(frame, pred="cover", size="area", strata=2, n=58, seed=1)
+    areas.to_file(folder / "areas.gpkg")
+    pd.read_csv(folder / "table.csv").merge(areas.sample["id"]).to_csv(folder / "homes.csv", index=False)
     geoacs.acs.draw(frame, value="found", condition=">0", n=8, seed=1).to_file(folder / "survey.gpkg")
     plan = geoacs.strata.build(frame, pred="cover", var="area", range=300, strata=2, n=64, seed=1)
     plan.to_file(folder / "plan.gpkg")
@@ -215,7 +220,7 @@ def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
         return
     holders = [path] if path else [each for each in paths if each not in STORED and column in read(each)]
     if f"--trend {column}" not in run:  # which alone is read from two maps
-        holders = holders[-1:] if f"--points holes.gpkg --value {column}" in run else holders[:1]
+        holders = holders[-1:] if re.search(rf"--\w+ holes.gpkg --value {column}", run) else holders[:1]
     for holder in holders:
         shutil.copytree(clean, ".", dirs_exist_ok=True)
         words, sign = run, "-9999"

@@ -38,7 +38,9 @@ def test_every_geopackage_passes_the_validator(system_python, packages):
 
 def test_every_feature_of_every_map_layer_has_a_symbol(in_qgis):
     layers = {(file, name): layer for file in in_qgis for name, layer in in_qgis[file].items()}
-    names = "units networks samples strata sample holes cells deposit windows"
+    names = (
+        "units networks samples strata sample holes cells deposit windows drilled cutoffs classes clusters"
+    )
     assert {name for _, name in layers} == set(names.split())
     for key, layer in layers.items():
         assert None not in layer["colours"], key
