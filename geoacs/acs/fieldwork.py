@@ -1,5 +1,6 @@
 """What a crew brings back: a table of values, points, and a list of the units that it searched."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ from geoacs.tables.ids import join_values
 Values: TypeAlias = pd.DataFrame | Mapping[Any, Any]
 Visited: TypeAlias = pd.DataFrame | Sequence[Any]
 
-_NOT_FIELDWORK = {"status", "initial", "x", "y", "longitude", "latitude", "lon", "lat", "easting", "northing"}
+_NOT_FIELDWORK = re.compile(r"status|initial|(map_|wgs84_)?(x|y|lon(gitude)?|lat(itude)?|easting|northing)")
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Batch:
         if getattr(table, "active_geometry_name", None) and not {"x", "y"} & {*map(folded, names)}:
             check_places(scheme.frame, table, scheme.id)
         own = {key, *columns.values(), getattr(table, "active_geometry_name", None)}
-        others = [name for name in table.columns if name not in own and folded(name) not in _NOT_FIELDWORK]
+        others = [name for name in table if name not in own and not _NOT_FIELDWORK.fullmatch(folded(name))]
         joined = join_values(
             scheme.frame[[scheme.id]], table[[key, *columns.values(), *others]], id=scheme.id
         )

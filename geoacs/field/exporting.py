@@ -175,11 +175,11 @@ def _table(found: Listing, asked: list[str], is_survey: bool, name: str) -> tupl
 
 
 def _with_coordinates(table: pd.DataFrame, points: GeometryArray, axes: tuple[str, str]) -> pd.DataFrame:
-    """The map's own columns of these names, which may be in another datum, get a number after them."""
-    names = {name: unused_name(name, [*table, *axes]) for name in table if name.lower() in axes}
-    table = table.rename(columns=names)
+    """No column of the table is renamed, since a sheet must go back as it is. Ours give way."""
+    table, is_taken = table.copy(deep=False), bool({*map(folded, table)} & {*axes})
+    start = "" if not is_taken else "map_" if axes == ("x", "y") else "wgs84_"
     for place, (axis, along) in enumerate(zip(axes, (shapely.get_x, shapely.get_y), strict=True), 1):
-        table.insert(place, axis, along(points).round(7))
+        table.insert(place, unused_name(start + axis, table), along(points).round(7))
     return table
 
 

@@ -62,12 +62,13 @@ RUNS = [
 ROW = 10  # the unit with id 11, which every sample here reaches
 NOT_READ = {("acs draw", "--value"), ("export", "--value")}  # name empty columns that the command adds
 STORED = {"survey.gpkg": "units", "plan.gpkg": "sample", "areas.gpkg": "sample"}
+# A column that each table must have.
 NUMBERS = {
     "table.csv": "found",
     "homes.csv": "found",
     "logs.csv": "from",
     "dips.csv": "dip",
-}  # a column that each table must have
+}
 
 
 def commands(group=main, words=()):

@@ -172,6 +172,16 @@ def test_a_filled_sheet_is_never_erased(cli, plots, kind):
     assert Path(f"crew.kept-1.{kind}").read_bytes() == filled
 
 
+@pytest.mark.parametrize(("crs", "value"), [(None, "y"), (32636, "nests")])
+def test_coordinates_never_take_the_name_of_a_column(cli, plots, crs, value):
+    frame = plots.set_crs(crs, allow_override=True).assign(latitude=1.5)
+    geoacs.acs.draw(frame, id="plot", value=value, condition=">5", n=3).to_file("survey.gpkg")
+    cli.json("export", "survey.gpkg", "-o", "crew.xlsx")
+    fill("crew.xlsx", lambda id: {value: 2})
+    assert cli.json("acs", "next", "survey.gpkg", "--values", "crew.xlsx")["warnings"] == []
+    assert geoacs.read_survey("survey.gpkg").units[value].dropna().tolist() == [2, 2, 2]
+
+
 def test_a_map_with_no_crs(cli, plots):
     survey = geoacs.acs.draw(
         plots.set_crs(None, allow_override=True), id="plot", value="v", condition=">0", n=3
