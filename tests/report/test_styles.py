@@ -45,7 +45,7 @@ def test_every_feature_of_every_map_layer_has_a_symbol(in_qgis):
     for key, layer in layers.items():
         assert None not in layer["colours"], key
         # Without a style, QGIS gives a layer one random colour.
-        ours = "#d9572b" if key == ("drill", "holes") else "#000000"
+        ours = {("drill", "holes"): "#d9572b", ("drill", "deposit"): "#fff7bc"}.get(key, "#000000")
         assert layer["renderer"] != "singleSymbol" or set(layer["colours"]) == {ours}, key
         assert len(layer["pixels"]) > 1, key
 
