@@ -1,0 +1,180 @@
+"""The start of a survey in the field: `draw` checks its design and draws its initial units."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geoacs.acs.scheme import COLUMN_OPTIONS, Scheme
+from geoacs.acs.survey import STATUSES, Queue, Survey, SurveyOptions, SurveyWorkings, fingerprint
+from geoacs.acs.variables import Trigger, as_option, value_names
+from geoacs.core.checks import seed_or_fresh
+from geoacs.core.errors import GeoacsError, collect_warnings, warn
+from geoacs.core.result import paths_of
+from geoacs.options.acs import DRAW
+from geoacs.spatial.intake import Intake
+from geoacs.tables.codes import Missing
+from geoacs.tables.columns import find_column, quoted, with_columns
+from geoacs.tables.conditions import Condition
+from geoacs.tables.ids import with_ids
+
+
+def draw(
+    frame: gpd.GeoDataFrame,
+    *,
+    value: str | Sequence[str],
+    condition: str,
+    n: int,
+    until_found: int | None = None,
+    budget: int | None = None,
+    id: str | None = None,
+    neighbours: Any = "rook",
+    design: str = "simple",
+    jump_above: float | None = None,
+    replace: bool = False,
+    size: str | None = None,
+    strata: str | None = None,
+    within: str | None = None,
+    known: str | None = None,
+    primary: str | None = None,
+    missing: Missing = None,
+    seed: int | None = None,
+) -> Survey:
+    """Start an adaptive survey, with no value yet known, by drawing its ``n`` initial units.
+
+    Parameters
+    ----------
+    frame : GeoDataFrame
+        One row for each unit of the population: polygons, or points that stand for their cells.
+    value : str or sequence of str
+        The names of new, empty columns for the crew's values.
+    condition : str
+        When a unit's neighbours are added, such as ``">=0.1"``. With several values it names one, as
+        ``"nests>0"`` does. It may instead test a column that the frame has for every unit.
+    n : int
+        The number of initial units to draw. With a stopping rule, the least number.
+    until_found : int, optional
+        A stopping rule: initial units are drawn one at a time until they hit so many networks.
+    budget : int, optional
+        A stopping rule: they are drawn until so many units are visited. The last network is still finished.
+    id : str, optional
+        The column of ids. Values find their units by it. If none is obvious, ``unit_id`` numbers the rows.
+    neighbours : {"rook", "queen"}, float, Graph or W, default "rook"
+        Who is a neighbour: units that share a side, units that share a side or a corner, units within a
+        distance, or the links of a libpysal graph.
+    design : {"simple", "jumped", "interpolated", "generalised", "none"}, default "simple"
+        How the sample grows: to the neighbours, over them (Park, Kim and Son 2007), or not at all.
+    jump_above : float, optional
+        The generalised design jumps from values above this, and steps from the others.
+    replace : bool, default False
+        The initial units are drawn with replacement.
+    size : str, optional
+        They are drawn with replacement, with probability proportional to this column (PPS).
+    strata : str, optional
+        They are drawn within the strata of this column.
+    within : str, optional
+        A column of blocks. The sample does not grow from one block into another.
+    known : str, optional
+        A column that marks with 1 the units known beforehand to be rich. They are always visited, and grow as usual.
+    primary : str, optional
+        A column of primary units, such as transects. The initial sample is ``n`` whole ones.
+    missing : float, str or sequence, optional
+        Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
+    seed : int, optional
+        The seed for the draw. If none is given, one is drawn and recorded.
+
+    Returns
+    -------
+    Survey
+        The survey, whose ``to_visit`` lists the initial units. Give their values to its ``next`` method, or
+        write it with ``to_file`` for the crew.
+
+    References
+    ----------
+    Thompson, S. K. (1990). Adaptive cluster sampling. *Journal of the American Statistical Association*
+    85, 1050–1059.
+
+    Thompson, S. K. (1991). Stratified adaptive cluster sampling. *Biometrika* 78, 389–397.
+
+    Park, J.-S., Kim, Y.-W. and Son, C.-K. (2007). Modified adaptive cluster sampling designs. In Korean.
+
+    Examples
+    --------
+    >>> import shapely
+    >>> row = gpd.GeoDataFrame({"id": list("abcdef")}, geometry=[shapely.box(x, 0, x + 1, 1) for x in range(6)])
+    >>> survey = draw(row, value="nests", condition=">0", n=2, seed=1)
+    >>> survey.to_visit
+    ['c', 'd']
+    >>> survey.next({"c": 5, "d": 0}).to_visit
+    ['b']
+    """
+    given = DRAW.record(locals())
+    with collect_warnings() as warnings:
+        frame, id_column = with_ids(Intake.of_map(frame, "units", missing).table, id)
+        if pd.api.types.infer_dtype(frame[id_column].astype(object)) not in ("integer", "string", "floating"):
+            raise GeoacsError(
+                f'The ids in "{id_column}" are neither all numbers nor all text. Choose another --id.'
+            )
+        named = {option.name: given[option.name] for option in COLUMN_OPTIONS} | {"id": id_column}
+        columns = {option: name and find_column(frame, name) for option, name in named.items()}
+        names = value_names(value)
+        trigger = _trigger(condition, names, frame, missing)
+        mapped = [] if trigger.column in names else [trigger.column]
+        _refuse_clashes(names, ["geometry", frame.geometry.name, *filter(None, columns.values()), *mapped])
+        scheme = Scheme(frame, given | columns)
+        rule, draws = scheme.stopping_rule(n, given), scheme.initial_design.of_size(n)
+        rng = np.random.default_rng(seed := seed_or_fresh(seed))
+        queue = Queue(rule, draws, rng.permutation(draws.choices)) if rule else None
+        drawn = draws.units_of(queue.order[:n] if queue else draws.draw(rng, 1)[0])
+        if not draws.has_variance:
+            warn("One initial unit gives no variance, and so no limits. Draw at least two.")
+        # Ids that were made here are not in the caller's frame, so a repeat cannot name them.
+        as_read = {"value": as_option(names), "condition": str(trigger), "id": id and id_column}
+        settled = {"id": id_column, "initial": scheme.ids[drawn].tolist(), "population_size": len(frame)}
+        options = DRAW.record({**given, **scheme.options, **as_read}, **settled)
+        workings = SurveyWorkings.of(scheme, options, queue)
+        ours: dict[str, Any] = {
+            **dict.fromkeys(names, np.nan),
+            "initial": np.bincount(drawn, minlength=len(frame)),
+        }
+        survey = Survey(
+            units=with_columns(frame, {**ours, "status": STATUSES[-1]}),
+            corrections=pd.DataFrame(),
+            options=SurveyOptions({**options}, {**options.settled, "fingerprint": fingerprint(workings)}),
+            seed=seed,
+            workings=workings,
+            inputs=paths_of(frame),
+        ).next()
+    return dataclasses.replace(survey, warnings=tuple(warnings))
+
+
+def _trigger(condition: str, names: Sequence[str], frame: gpd.GeoDataFrame, missing: Missing) -> Trigger:
+    """The condition. Unless the crew fills in its column, the map must have that for every unit."""
+    try:
+        trigger = Trigger.of(condition, names, frame)
+    except GeoacsError as error:
+        if Condition.parse(condition).column is None:
+            raise
+        raise GeoacsError(f"{error} For a number that the crew records, add its name to --value.") from None
+    if trigger.column not in names:
+        intake = Intake.of(frame, missing)
+        intake.screen(trigger.column, tested := trigger.read(intake))
+        if (empty := np.isnan(tested)).any():
+            raise GeoacsError(
+                f"{intake.has(trigger.column, empty, 'empty value')}, but --condition tests it. Fill it in for "
+                "every unit. For a number that the crew records, add its name to --value."
+            )
+    return trigger
+
+
+def _refuse_clashes(names: Sequence[str], needed: Sequence[str]) -> None:
+    ours = [*names, "initial", "status"]
+    added = {name.strip().lower() for name in ours}
+    if "" in added or len(added) < len(ours) or added & {name.lower() for name in needed}:
+        raise GeoacsError(
+            f"A survey adds the columns {quoted(ours, most=len(ours))}. Their names must differ from each other, "
+            "from the geometry's, and from the columns that the design uses. Rename one."
+        )
