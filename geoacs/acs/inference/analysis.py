@@ -124,12 +124,14 @@ class Analysis:
         bases = [base for base in UNIMPROVED if any(name.partition("-")[0] == base for name in names)]
         rows = {base: _row(*getattr(self.of_y, base)(initial)) for base in bases}
         if others := [name for name in dict.fromkeys(names) if name not in UNIMPROVED]:
-            table = []
-            for place, seen in enumerate(np.split(visited.indices, visited.indptr[1:-1])):
+            # On a small frame the same units are often drawn again, and their order does not matter.
+            keys = [units.tobytes() for units in np.sort(initial)]
+            table, seen = {}, np.split(visited.indices, visited.indptr[1:-1])
+            for key, place in {key: place for place, key in enumerate(keys)}.items():
                 plain = {base: Row(*rows[base][:, place]) for base in bases}
-                family = Family(self.of_y, initial[place], seen, self._of_x, self._aux_mean, plain)
-                table.append([family[name] for name in others])
-            rows |= dict(zip(others, np.transpose(table, (1, 2, 0)), strict=True))
+                family = Family(self.of_y, initial[place], seen[place], self._of_x, self._aux_mean, plain)
+                table[key] = [family[name] for name in others]
+            rows |= dict(zip(others, np.transpose([table[key] for key in keys], (1, 2, 0)), strict=True))
         return rows
 
     def _stopped(self, orders: IntArray, taken: BoolArray) -> dict[str, FloatArray]:
