@@ -8,13 +8,14 @@ from html import escape
 from qgis.core import Qgis
 from qgis.gui import QgsMessageBar, QgsMessageBarItem
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import Qt, QTimer, QUrl
+from qgis.PyQt.QtCore import QObject, Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QResizeEvent
 from qgis.PyQt.QtWidgets import QHBoxLayout, QLabel, QPushButton, QWidget
 
 from .answer import Answer
 
 _MOST_WARNINGS = 2
+_SETTLED = 2000  # milliseconds in which QGIS draws new layers
 
 
 class _Paragraphs(QLabel):
@@ -30,6 +31,7 @@ class Notice:
     def __init__(self, bar: QgsMessageBar) -> None:
         self._bar = bar
         self._item: QgsMessageBarItem | None = None
+        self._answer: Answer | None = None
 
     def show(
         self,
@@ -73,6 +75,19 @@ class Notice:
         buttons = {"Open the report": lambda: QDesktopServices.openUrl(report)} if answer.report else {}
         *figures, remarks = answer.verdict.splitlines() or [facts]
         self.show([answer.title, *figures, remarks, *warnings], level, buttons, bold=2 if figures else 1)
+
+    def show_on_top(self, answer: Answer) -> None:
+        """Show the answer, and again if QGIS covers it with a remark on the new layers, as on one with no CRS."""
+
+        def uncover(_: QWidget) -> None:
+            items = [] if sip.isdeleted(self._bar) else self._bar.items()
+            if self._item in items[1:] and items[0].widget() is None and self._answer is answer:
+                self.show_answer(answer)
+
+        self._answer = answer
+        self.show_answer(answer)
+        watch = self._bar.widgetAdded.connect(uncover, Qt.ConnectionType.QueuedConnection)
+        QTimer.singleShot(_SETTLED, lambda: QObject.disconnect(watch))
 
     def clear(self) -> None:
         if self._item is not None and not sip.isdeleted(self._item) and not sip.isdeleted(self._bar):

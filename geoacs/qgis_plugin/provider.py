@@ -72,7 +72,7 @@ class Plugin:
         self._action.triggered.connect(lambda: self._offer.check())
         self._iface.addPluginToMenu("geoacs", self._action)
         # Queued, so that the answer lies on top of what QGIS says when a task ends.
-        NEWS.answered.connect(self._answers.show_answer, Qt.ConnectionType.QueuedConnection)
+        NEWS.answered.connect(self._answers.show_on_top, Qt.ConnectionType.QueuedConnection)
         NEWS.lacks_command.connect(self._offer.check)
         QgsApplication.instance().aboutToQuit.connect(self._offer.close)
         self._offer.greet()

@@ -4,12 +4,15 @@ from pathlib import Path
 
 import geopandas as gpd
 import pytest
+from click.testing import CliRunner
 
 import geoacs
+from geoacs.cli import main
 from geoacs.options import TOOLS, Command, Option, Tool
 from geoacs.options.dialogs import catalogue
 from geoacs.report.qml import as_qml
 from geoacs.report.symbology import MISSING, VIRIDIS, Layer, Scale
+from tests.qgis_plugin.remote import OFFLINE, desktop
 
 RELEASE = Path(__file__).parents[1] / "files" / "release_1"
 
@@ -149,3 +152,15 @@ def test_any_declaration_makes_a_dialog(qgis):
         *("--depths=x", "--depths=y", "--rock=coal", "--where=a>1,5", "--where=b<2"),
         *("--ways=a,c", "--sizes=1,2.5", "--overwrite"),
     ]
+
+
+def test_the_answer_stays_above_what_qgis_says_of_a_map_with_no_crs(display, warm_command, tmp_path):
+    # QGIS says that it cannot transform such a map only once, so this needs a QGIS of its own.
+    with desktop(tmp_path, display, **OFFLINE) as qgis:
+        assert CliRunner().invoke(main, ["qgis-plugin", "-o", str(tmp_path / "geoacs.zip")]).exit_code == 0
+        qgis.install(tmp_path / "geoacs.zip")
+        qgis.set_command(warm_command)
+        fields = {"BOREHOLES": RELEASE / "holes.csv", "THICKNESS": "thickness", "REPLICATES": 100}
+        qgis.use("reserves", {**fields, "OUTPUT": tmp_path / "limits.gpkg", "REPORT": None})
+        qgis.pause(300)
+        assert qgis.bar()["text"].startswith("Confidence limits for a reserve\nMean thickness: ")
