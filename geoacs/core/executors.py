@@ -48,9 +48,8 @@ def dask_cluster(address: str) -> Iterator[Executor]:
             '--scheduler needs Dask. In the geoacs folder, run: pip install ".[cluster]"'
         ) from error
 
-    logging.getLogger("distributed").setLevel(
-        logging.CRITICAL
-    )  # its failures reach the user as our own errors
+    # Its failures reach the user as our own errors.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,1 +1,1 @@
-"""What goes to the field and comes back: the survey file."""
+"""What goes to the field and comes back: survey and plan files, and lists for a crew."""

@@ -35,6 +35,5 @@ def writable(path: Path) -> Iterator[Path]:
         return
     with TemporaryDirectory(prefix="geoacs-", ignore_cleanup_errors=True) as folder:
         yield Path(folder, path.name)
-        shutil.copyfile(
-            Path(folder, path.name), path
-        )  # a move would keep the private folder's ACL on Windows
+        # A move would keep the private folder's ACL on Windows.
+        shutil.copyfile(Path(folder, path.name), path)

@@ -90,9 +90,8 @@ def _crs(raster: Any) -> str | None:
     # NetCDF files in longitude and latitude seldom say more than that.
     units = {value for key, value in raster.tags().items() if key.endswith("#units")}
     west, south, east, north = np.abs(raster.bounds)
-    is_degrees = {"degrees_east", "degrees_north"} <= units and max(west, east) <= 360 >= 4 * max(
-        south, north
-    )
+    is_on_globe = max(west, east) <= 360 and max(south, north) <= 90
+    is_degrees = {"degrees_east", "degrees_north"} <= units and is_on_globe
     return "EPSG:4326" if is_degrees and not raster.transform.is_identity else None
 
 
