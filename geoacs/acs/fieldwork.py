@@ -18,7 +18,7 @@ from geoacs.spatial.intake import Intake
 from geoacs.spatial.points import check_places, sum_points
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import as_text, find_column, folded, quoted
-from geoacs.tables.ids import join_values
+from geoacs.tables.ids import join_values, table_by_id
 
 Values: TypeAlias = pd.DataFrame | Mapping[Any, Any]
 Visited: TypeAlias = pd.DataFrame | Sequence[Any]
@@ -64,7 +64,7 @@ class Batch:
 
     def _of_table(self, scheme: Scheme, names: Sequence[str], table: Values) -> FloatArray:
         assert scheme.id is not None
-        table = table if isinstance(table, pd.DataFrame) else _as_table(table, scheme.id, names)
+        table = table if isinstance(table, pd.DataFrame) else table_by_id(table, scheme.id, names)
         key, columns = find_column(table, scheme.id), _value_columns(table, names)
         # Values that are named x and y are no coordinates.
         if getattr(table, "active_geometry_name", None) and not {"x", "y"} & {*map(folded, names)}:
@@ -110,16 +110,6 @@ class Batch:
                 f"{source_of(self.table, 'the table')} and {source_of(self.points, 'the points')} give different "
                 f"values for {listed(scheme.ids[differing])}. Correct one, or leave those units out of --values."
             )
-
-
-def _as_table(values: Mapping[Any, Any], id: str, names: Sequence[str]) -> pd.DataFrame:
-    rows = [
-        [row.get(name) for name in names] if isinstance(row, Mapping) else as_list(row) or [None]
-        for row in values.values()
-    ]
-    if any(len(row) != len(names) for row in rows):
-        raise GeoacsError(f"--values needs {counted(len(names), 'number')} for each id: {quoted(names)}.")
-    return pd.DataFrame([[key, *row] for key, row in zip(values, rows, strict=True)], columns=[id, *names])
 
 
 def _value_columns(table: pd.DataFrame, names: Sequence[str]) -> dict[str, str]:

@@ -63,7 +63,7 @@ def estimate(
     sample: Strata | Plan | pd.DataFrame,
     *,
     value: str | Sequence[str],
-    values: pd.DataFrame | Mapping[Any, float] | None = None,
+    values: pd.DataFrame | Mapping[Any, Any] | None = None,
     units: pd.DataFrame | None = None,
     by: str | None = None,
     aux: str | Sequence[str] | None = None,
@@ -87,8 +87,8 @@ def estimate(
         The column or columns of responses, in ``values``, the sample or ``units``. A column of 0 and 1, or of
         yes and no, gives a proportion. Any other column of words gives the share of each category.
     values : DataFrame or mapping, optional
-        A table or a dict of responses by id. For a sample of areas, a row for each household,
-        with its area's id.
+        A table of responses; or by id, a value or a list of one for each column. For a sample of areas,
+        a row for each household, with its area's id.
     units : DataFrame, optional
         The ``units`` of `build`. With them, an id that is not in the frame is refused.
     by : str, optional

@@ -1,6 +1,7 @@
 """The ids of units: checking them, looking them up, and joining tables by them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geoacs.core.arrays import BoolArray, IntArray
+from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, counted, source_of, warn
 from geoacs.tables.columns import (
     PLAIN_NUMBER,
@@ -196,6 +198,21 @@ def _unknown_ids(unknown: pd.Series, known: pd.Series, column: object, source: s
         f"{source}: {counted(len(unknown), 'id')} not found{where}: {quoted(unknown)}.{hint} "
         f"The ids there are like {quoted(known.head(3))}. Choose another column with --id."
     )
+
+
+def table_by_id(values: Mapping[Any, Any] | pd.Series, id: str, names: Sequence[str]) -> pd.DataFrame:
+    """A table from what each id holds: a value, a list of one for each name, or a mapping by name.
+
+    >>> table_by_id({7: [1, 2], 8: {"pig": 4, "ape": 3}}, "plot", ["ape", "pig"]).to_numpy().tolist()
+    [[7, 1, 2], [8, 3, 4]]
+    """
+    rows = [
+        [key, *([row.get(name) for name in names] if isinstance(row, Mapping) else as_list(row) or [None])]
+        for key, row in values.items()
+    ]
+    if any(len(row) != 1 + len(names) for row in rows):
+        raise GeoacsError(f"--values needs {counted(len(names), 'value')} for each id: {quoted(names)}.")
+    return pd.DataFrame(rows, columns=[id, *names])
 
 
 def join_values(frame: Table, table: pd.DataFrame, *, id: str | None = None) -> Table:

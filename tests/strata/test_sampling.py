@@ -141,6 +141,19 @@ def test_non_response_is_reweighted_within_the_stratum_whether_rows_are_empty_or
             strata.estimate(silent, value="y", units=pd.DataFrame({"stratum": [1] * 30 + [2] * 10}))
 
 
+def test_a_dict_of_responses_gives_each_variable_its_own_values():
+    plan = build(*population("plain", 60))
+    ids, income, weights = (plan.sample[name].to_numpy() for name in ("unit_id", "p", "weight"))
+    rows = pd.DataFrame({"income": income, "rent": income**2}, index=ids)
+    for values in (rows.to_dict("index"), dict(zip(ids, rows.to_numpy().tolist(), strict=True))):
+        totals = strata.estimate(plan, value=["income", "rent"], values=values).estimates["total"]
+        assert totals.tolist() == pytest.approx([weights @ income, weights @ income**2])
+    with pytest.raises(GeoacsError, match="needs 2 values for each id"):
+        strata.estimate(plan, value=["income", "rent"], values=rows["income"].to_dict())
+    alone = strata.estimate(plan, value="income", values=rows["income"])
+    assert alone.to_dict()["total"] == pytest.approx(weights @ income)
+
+
 def test_responses_are_gathered_from_the_units_the_sample_and_a_table():
     plan = build(*population("plain", 60))
     ids, truth = plan.sample["unit_id"], plan.sample["p"]

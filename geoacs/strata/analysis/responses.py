@@ -15,7 +15,7 @@ from geoacs.strata.analysis import words
 from geoacs.strata.analysis.plan import DESIGN_COLUMNS, Plan
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import cited, find_column, folded
-from geoacs.tables.ids import guess_id, join_values, locate, unit_ids
+from geoacs.tables.ids import guess_id, join_values, locate, table_by_id, unit_ids
 
 Read = Callable[[Intake, str], FloatArray]
 
@@ -263,7 +263,7 @@ def responses_to(
     """The responses, in the shape that the plan's design gives them."""
     if values is not None and not isinstance(values, pd.DataFrame):
         key = Responses(plan, None, id, missing)._key
-        values = pd.DataFrame({key: list(values), **{name: list(values.values()) for name in names}})
+        values = table_by_id(values, key, list(dict.fromkeys(names)))
     return (Households if plan.of_areas and values is not None else Responses)(plan, values, id, missing)
 
 
