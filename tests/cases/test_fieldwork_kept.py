@@ -82,6 +82,14 @@ def test_a_file_without_fieldwork_is_simply_replaced(cli, command):
     assert (files(), read_run("work.gpkg")["seed"] in (2, None)) == (["work.gpkg"], True)
 
 
+@pytest.mark.parametrize("command", [DRAW, [*DRAW, "--budget=20"], BUILD], ids=["draw", "budget", "build"])
+def test_a_file_that_was_only_opened_for_writing_is_simply_replaced(cli, command):
+    cli.json(*command, "-o", "work.gpkg")
+    edit("CREATE TABLE touched (x); DROP TABLE touched")
+    cli.json(*command, *OVER)
+    assert files() == ["work.gpkg"]
+
+
 def test_an_earlier_kept_file_is_never_replaced(cli):
     for stored in ("survey.gpkg", "plan.gpkg"):
         shutil.copyfile(RELEASE / stored, "work.gpkg")

@@ -16,7 +16,7 @@ JOURNALS = ("-wal", "-journal")
 
 _SURVEY, _PLAN = "acs draw", "strata build"
 _LAYERS = {
-    _SURVEY: {"units", "geoacs_log", "geoacs_links"},
+    _SURVEY: {"units", "geoacs_log", "geoacs_links", "geoacs_order"},
     _PLAN: {
         "units",
         "strata",
