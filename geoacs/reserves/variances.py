@@ -1,13 +1,12 @@
 """The variance of the area-weighted mean, from the variogram."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import shapely
 from scipy.spatial.distance import cdist
 
-from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.arrays import FloatArray
 from geoacs.kriging import Variogram
+from geoacs.kriging.places import blocks
 from geoacs.reserves.averages import Averager, Rim
 from geoacs.reserves.holes.deposit import Cells
 
@@ -49,7 +48,8 @@ def estimation_variance(cells: Cells, deposit: shapely.Geometry, variogram: Vari
     """
     averager, places = _averager(cells, variogram), np.flatnonzero(cells.areas > 0)
     whole, structured = len(places) <= WHOLE_UP_TO, 0.0
-    for tile in [places] if whole else tiles(cells.centres, places, _TILE):
+    for rows in blocks(cells.centres[places], WHOLE_UP_TO if whole else _TILE):
+        tile = places[rows]
         ground = deposit if whole else shapely.union_all(cells.polygons[tile])
         ground = shapely.transform(ground, variogram.isotropic)
         centres, areas = variogram.isotropic(cells.centres[tile]), cells.areas[tile]
@@ -71,13 +71,3 @@ def freedom_of(holes: int) -> float:
 def _averager(cells: Cells, variogram: Variogram) -> Averager:
     corners = np.vstack([shapely.total_bounds(cells.polygons).reshape(2, 2), cells.centres])
     return Averager(variogram, variogram.ratio * float(np.hypot(*np.ptp(corners, axis=0))))
-
-
-def tiles(xy: FloatArray, rows: IntArray, most: int) -> Iterator[IntArray]:
-    """The rows in groups of neighbours, with at most ``most`` in each."""
-    if len(rows) <= most:
-        yield rows
-        return
-    along = xy[rows, np.ptp(xy[rows], axis=0).argmax()]
-    for half in np.array_split(rows[np.argsort(along, kind="stable")], 2):
-        yield from tiles(xy, half, most)

@@ -14,8 +14,8 @@ from scipy.linalg.lapack import dpotrf, dtrtrs
 from scipy.special import logsumexp, ndtr, ndtri, softmax
 
 from geoacs.core.arrays import FloatArray
+from geoacs.kriging.places import blocks
 from geoacs.reserves.kriged.models import Model, blended
-from geoacs.reserves.variances import tiles
 
 _ROUNDS = (40, *[24] * 9)  # draws; it stops as soon as enough of them count
 _PARAMETERS = 5
@@ -51,7 +51,7 @@ def posterior(places: np.ndarray, values: FloatArray, anisotropy: tuple[float, f
     if not np.ptp(values):
         return Ensemble((model_at(np.zeros(_PARAMETERS)),), np.ones(1))
     standard = (values - values.mean()) / values.std()
-    groups = tiles(np.c_[places.real, places.imag], np.arange(len(places)), _TILE)
+    groups = blocks(np.c_[places.real, places.imag], _TILE)
     data = [(places[rows], np.c_[np.ones(len(rows)), standard[rows]]) for rows in groups]
 
     proposals: list[tuple[FloatArray, FloatArray]] = [(np.zeros(_PARAMETERS), np.eye(_PARAMETERS))]
