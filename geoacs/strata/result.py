@@ -104,12 +104,12 @@ class Strata(Result):
 
     @cached_property
     def clusters(self) -> gpd.GeoDataFrame | None:
-        """The clusters, or None if no ``cluster`` was given.
+        """The clusters or areas that the first stage drew from, or None for a plan of one stage.
 
-        Each ``cluster`` has its ``stratum``, ``size``, ``mean`` prediction, ``probability`` and
+        Each ``cluster`` has its ``stratum``, ``size``, ``mean`` prediction, ``inclusion`` probability and
         whether it was ``drawn``.
         """
-        if self.options["cluster"] is None:
+        if not self.workings.outlook.choices.staged:
             return None
         return cluster_table(self.units, self.workings.outlook, self.workings.drawn)
 

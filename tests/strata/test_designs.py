@@ -1,5 +1,6 @@
 """Two stages, spread draws, spares and the other designs. All data are synthetic."""
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,6 +70,7 @@ def test_areas_give_an_unbiased_total_even_if_their_sizes_are_out_of_date(monkey
             chance * strata.estimate(plan, value="income", values=seen, listed="found").estimates["total"][0]
         )
     assert drawn.to_dict() == pytest.approx(stated)
+    assert plan.clusters.set_index("cluster")["inclusion"].to_dict() == pytest.approx(drawn.to_dict())
     assert (stated["B04"], stated["B00"]) == pytest.approx((1, 2 * 4 / 10.5))
     assert total == pytest.approx(answers["income"].sum())
 
@@ -80,11 +82,23 @@ def test_a_small_cluster_gives_all_it_has_and_a_huge_one_is_certain():
     assert plan.places == 12 == clusters["drawn"].sum() == len(counts)
     assert counts.to_dict() == np.minimum(clusters["size"][counts.index], 5).to_dict()
     assert counts.min() == 2
-    assert (clusters["probability"]["B00"], clusters["probability"].sum()) == pytest.approx((1, 12))
+    assert (clusters["inclusion"]["B00"], clusters["inclusion"].sum()) == pytest.approx((1, 12))
     assert clusters.geometry[frame["block"]].contains(frame.geometry, align=False).all()
     found = strata.estimate(plan, value="income", values=answers.loc[plan.sample.index])
     assert not found.warnings
     assert found.sample["final_weight"].sum() == pytest.approx(len(frame))
+
+
+def test_a_plan_of_areas_lists_every_area_that_could_be_drawn(tmp_path):
+    census = areas(town([2, 3, 4, 3, 9])[0]).assign(homes=[4, 0, 2.5, 3.5, 10]).set_axis([9, 7, 5, 3, 1])
+    plan = strata.build(census, strata=1, n=2, size="homes", seed=1)
+    plan.to_file(tmp_path / "plan.gpkg")
+    clusters, lived_in = gpd.read_file(tmp_path / "plan.gpkg", layer="clusters"), census.drop(7)
+    assert clusters["cluster"].tolist() == lived_in["id"].tolist()
+    assert clusters["size"].tolist() == [4, 2.5, 3.5, 10]
+    assert clusters["inclusion"].tolist() == pytest.approx([0.4, 0.25, 0.35, 1])
+    assert clusters.query("drawn == 1")["cluster"].tolist() == plan.sample["id"].tolist()
+    assert clusters.geom_equals(lived_in.geometry, align=False).all()
 
 
 def test_strata_inside_clusters_follow_the_predictions():

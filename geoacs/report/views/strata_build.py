@@ -29,6 +29,7 @@ from geoacs.report.view import Picture, View, view_of
 from geoacs.strata.result import Strata
 
 if TYPE_CHECKING:
+    import geopandas as gpd
     from matplotlib.axes import Axes
 
 _HEADINGS = {
@@ -202,14 +203,10 @@ class StrataView(View[Strata]):
         return {name: picture for name, picture in pictures.items() if shown[name]}
 
     def layers(self) -> dict[str, Layer]:
-        units, *clusters, sample = self.map_layers()
+        units, *_, sample = self.map_layers()
         areas = Layer("Strata", self.result.areas, stratum_shades(self.result.strata), "#555555", opacity=0.5)
-        return {
-            "strata": areas,
-            "units": units,
-            **({"clusters": clusters[0]} if clusters else {}),
-            "sample": sample,
-        }
+        clusters = {} if self.result.clusters is None else {"clusters": _outlines(self.result.clusters)}
+        return {"strata": areas, "units": units, **clusters, "sample": sample}
 
     def map_layers(self) -> list[Layer]:
         result = self.result
@@ -234,15 +231,12 @@ class StrataView(View[Strata]):
         )
         # A sampled polygon lets its stratum's colour through.
         sample = replace(sample, opacity=0.6) if sample.dimension == 2 else sample
-        if (clusters := result.clusters) is None:
-            return [units, sample]
-        drawn = Categories("drawn", {1: Shade("Drawn cluster", "#000000"), 0: Shade("Other cluster", None)})
-        chosen = clusters["drawn"].to_numpy() == 1
-        return [
-            units,
-            Layer("Clusters", clusters, drawn, "#333333", opacity=0.35, leading=("cluster",), sampled=chosen),
-            sample,
-        ]
+        return [units, sample] if self._hulls is None else [units, _outlines(self._hulls), sample]
+
+    @property
+    def _hulls(self) -> gpd.GeoDataFrame | None:
+        """The clusters of dwellings. Areas are on the map already, as its units."""
+        return self.result.clusters if self.result.options["cluster"] else None
 
     def _values(self, ax: Axes, values: FloatArray, palette: Palette, title: str) -> None:
         maps.draw_values(ax, self.result.units.geometry.to_numpy(), values, palette, "")
@@ -259,7 +253,7 @@ class StrataView(View[Strata]):
         legend = [maps.swatch(str(h), colours[h]) for h in shown]
         if not stratum.all():
             legend.append(maps.swatch("None", colours[0]))
-        if (clusters := result.clusters) is not None:
+        if (clusters := self._hulls) is not None:
             hulls, drawn = clusters.geometry.to_numpy(), clusters["drawn"].to_numpy() == 1
             if len(hulls) <= maps.MANY:
                 maps.draw_polygons(ax, hulls[~drawn], facecolor="none", edgecolor="#999999", linewidth=0.2)
@@ -269,6 +263,12 @@ class StrataView(View[Strata]):
         legend.append(maps.draw_dots(ax, sample, "Sample", size=9 if clusters is None else 4))
         within = f" within each {result.options['by']}" if result.options["by"] else ""
         maps.finish_map(ax, result.units.crs, f"Strata{within}, and the sample of {len(sample):,}", legend)
+
+
+def _outlines(clusters: gpd.GeoDataFrame) -> Layer:
+    drawn = Categories("drawn", {1: Shade("Drawn cluster", "#000000"), 0: Shade("Other cluster", None)})
+    chosen = clusters["drawn"].to_numpy() == 1
+    return Layer("Clusters", clusters, drawn, "#333333", opacity=0.35, leading=("cluster",), sampled=chosen)
 
 
 def _share(cv: float) -> str:

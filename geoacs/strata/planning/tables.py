@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.core.arrays import IntArray
+from geoacs.core.arrays import GeometryArray, IntArray
 from geoacs.sampling.design import Design
 from geoacs.sampling.draws import by_size
 from geoacs.strata.planning.outlook import Outlook
@@ -71,26 +71,33 @@ def group_table(outlook: Outlook, strata: pd.DataFrame) -> pd.DataFrame:
 
 
 def cluster_table(units: gpd.GeoDataFrame, outlook: Outlook, drawn: IntArray) -> gpd.GeoDataFrame:
-    """Every cluster, as the hull of its dwellings. ``drawn`` are the places of those in the sample."""
+    """Every area, or every cluster as the hull of its dwellings. ``drawn`` are the places of the sampled ones."""
     population, labels = outlook.population, outlook.found.labels
     stage, probabilities = population.stage, np.empty(len(labels))
     for rows, n in zip(members_of(labels), outlook.sample_sizes, strict=True):
         probabilities[rows] = by_size(stage.measures[rows], n)
     means = stage.units.pred * np.sqrt(outlook.choices.r2) if outlook.known.exist else np.nan
+    shapes, are_areas = units.geometry.to_numpy()[population.rows], outlook.choices.cluster is None
     table = {
-        "cluster": population.names,
+        "cluster": population.names.array,
         "stratum": labels + 1,
-        "size": stage.measures.astype(int),
+        "size": stage.measures if are_areas else stage.measures.astype(int),
         "mean": means,
-        "probability": probabilities,
+        "inclusion": probabilities,
         "drawn": np.isin(np.arange(len(labels)), drawn).astype(int),
     }
-    xy, rows = shapely.get_coordinates(units.geometry.to_numpy()[population.rows], return_index=True)
-    owner = population.owner[rows]
+    return gpd.GeoDataFrame(
+        table, geometry=shapes if are_areas else _hulls(shapes, population.owner), crs=units.crs
+    )
+
+
+def _hulls(dwellings: GeometryArray, owner: IntArray) -> GeometryArray:
+    xy, rows = shapely.get_coordinates(dwellings, return_index=True)
+    owner = owner[rows]
     # A line needs two points, so each cluster has one of its points twice.
     twice = np.r_[np.arange(len(owner)), np.unique(owner, return_index=True)[1]]
     twice = twice[np.argsort(owner[twice], kind="stable")]
     hulls = shapely.convex_hull(shapely.linestrings(xy[twice], indices=owner[twice]))
     boxes = shapely.bounds(hulls)
     margin = np.median(np.hypot(*(boxes[:, 2:] - boxes[:, :2]).T)) / 50 or np.ptp(xy, axis=0).max() / 1000
-    return gpd.GeoDataFrame(table, geometry=shapely.buffer(hulls, margin or 1e-6, quad_segs=2), crs=units.crs)
+    return shapely.buffer(hulls, margin or 1e-6, quad_segs=2)
