@@ -317,6 +317,7 @@ def _rows(job: Job, methods: Sequence[Method]) -> list[Row]:
     names, rows, tonnages = [variable.name for variable in job.ground.reported], [], []
     if has_tonnage := job.ground.measured.density is not None:
         job.units.warn_of_tonnage(source_of(job.ground.holes, "the holes"))
+        job.units.warn_of_density(job.ground.measured.densities)
     for method in methods:
         own = list(method.rows(job))
         rows += [row for row in own if row["variable"] in names]

@@ -10,9 +10,9 @@ from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import check_map
 from geoacs.core.errors import GeoacsError, counted, warn
 from geoacs.spatial.strays import check_strays, without_coded_places
-from geoacs.tables.codes import Codes, Missing, among, as_option, graded_codes, lone_negatives
-from geoacs.tables.columns import as_text, cited, column_source, find_column, numbers
-from geoacs.tables.groups import group_codes
+from geoacs.tables.codes import Codes, Missing, among, as_option, graded_codes, lone_negatives, unanswered
+from geoacs.tables.columns import as_text, cited, column_source, find_column, numbers, quoted
+from geoacs.tables.groups import group_codes, lookalikes
 
 
 @dataclass(frozen=True)
@@ -83,14 +83,21 @@ class Intake:
         values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         return words | among(values, self.codes.numbers)
 
-    def screen(self, column: str, values: FloatArray, used: BoolArray | None = None) -> None:
-        """Refuse the sure codes among a column's ``used`` values, and warn of the doubtful ones."""
+    def screen(
+        self, column: str, values: FloatArray, used: BoolArray | None = None, *, asked: bool = False
+    ) -> None:
+        """Refuse the sure codes among a column's ``used`` values, and warn of the doubtful ones.
+
+        Values that were ``asked`` of people may also hold a questionnaire's codes.
+        """
         if self.codes.rest_is_real:
             return
         values = values if used is None else np.where(used, values, np.nan)
         sure, doubtful = graded_codes(values, raster="raster" in self.table.attrs)
         if sure.any() and not self.lenient:
             raise GeoacsError(self.describe_codes(column, values, sure))
+        if asked:
+            doubtful |= unanswered(values)
         if (suspect := sure | doubtful | lone_negatives(values)).any():
             warn(f"{self.describe_codes(column, values, suspect)} For now they are used as numbers.")
 
@@ -107,7 +114,12 @@ class Intake:
         return labels, names
 
     def screen_labels(self, column: str, labels: IntArray, names: pd.Index) -> None:
-        """Warn of a group whose name looks like a code. A row with the label -1 is in no group."""
+        """Warn of a group whose name looks like a code, or like another's. A row with the label -1 is in no group."""
+        if alike := lookalikes(names):
+            warn(
+                f'{column_source(self.table, column)}: column "{column}" has the names {quoted(alike)}, which differ '
+                "only in letter case or spacing. Each is a group of its own. If they mean the same, spell them alike."
+            )
         numbered = pd.to_numeric(names.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         if not self.codes.rest_is_real and (suspect := np.r_[graded_codes(numbered)[0], False][labels]).any():
             warn(

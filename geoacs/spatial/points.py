@@ -78,12 +78,27 @@ def sum_points(
             f"{source}: the geometry is not a single point in {named_rows(other)}. Give one point for each find."
         )
     amounts, xy = _amounts(Intake.of(points, missing), names), coordinates(points, frame.crs)
+    _warn_of_repeats(points, xy)
     holder = holding_units(polygons, xy)
     if (outside := holder == OUTSIDE).any():
         _report_outside(source, source_of(frame), xy, outside, shapely.total_bounds(polygons))
     inside = ~outside & ~np.isnan(amounts[0])
     sums = [np.bincount(holder[inside], amount[inside], len(frame)) for amount in amounts]
     return np.column_stack(sums).astype(float), np.bincount(holder[inside], minlength=len(frame))
+
+
+def _warn_of_repeats(points: gpd.GeoDataFrame, xy: FloatArray) -> None:
+    """A GPS gives its old waypoints again with each download, so merged files repeat them."""
+    places = pd.Series(xy @ [1, 1j])
+    repeated = places.duplicated(keep=False).to_numpy(copy=True)
+    rows = pd.DataFrame(points[repeated]).drop(columns=points.geometry.name).astype(str)
+    repeated[repeated] = rows.set_index(places[repeated]).reset_index(allow_duplicates=True).duplicated()
+    if repeated.any():
+        warn(
+            f"{source_of(points)}: {counted(int(repeated.sum()), 'point repeats', 'points repeat')} an earlier one, "
+            f"in its place and in every column: {named_rows(repeated)}. Each is counted. If it is the same find, "
+            "delete it."
+        )
 
 
 def _near(xy: FloatArray, box: FloatArray) -> np.ndarray:

@@ -16,6 +16,11 @@ _LOW: tuple[float, ...] = (-9, -9.9, -9.99, -99, -99.9, -99.99, -999, -999.25, -
 _LOW += (-7777, -8888, -9998, -9999, -9999.9, -9999.99, -32767, -32768, -99999, -999999, -9999999, -(2**31))
 _HIGH: tuple[float, ...] = (99, 99.9, 99.99, 999, 999.9, 999.99, 8888, 9998, 9999, 9999.9, 9999.99, 99998)
 _HIGH += (99999, 999998, 999999, 9999998, 9999999, 99999999, 999999999, 32767, 65535, 2**31 - 1, 2**32 - 1)
+_UNANSWERED = [(7, 8, 9)] + [
+    (7 * nines // 9, 8 * nines // 9, *range(nines - 3, nines + 1))
+    for nines in (10**k - 1 for k in range(2, 10))
+]
+"""What questionnaires write for "refused" or "do not know", by number of digits: 77, 88, 96 to 99, and so on."""
 _FULL_BYTE = 255
 _ABSURD = 1e20
 
@@ -105,6 +110,22 @@ def lone_negatives(values: FloatArray) -> BoolArray:
     found = values[negative]
     lone = len(found) and not np.ptp(found) and found[0].is_integer() and len(found) < np.sum(values >= 0)
     return negative if lone else np.zeros(len(values), dtype=bool)
+
+
+def unanswered(values: FloatArray) -> BoolArray:
+    """A questionnaire's codes for no answer, where they stand far above all the answers.
+
+    >>> unanswered(np.array([0, 1, 9, 1, 8.0])).tolist(), unanswered(np.array([18, 45, 88, 98, 70.0])).any()
+    ([False, False, True, False, True], np.False_)
+    """
+    for digits, codes in enumerate(_UNANSWERED):
+        coded = np.isin(values, np.concatenate(_UNANSWERED[digits:]))
+        answers = values[~coded & ~np.isnan(values)]
+        if 0 < coded.sum() < len(answers) and min(codes) - answers.max() > max(
+            np.ptp(answers), answers.max()
+        ):
+            return coded
+    return np.zeros(len(values), dtype=bool)
 
 
 def as_option(codes: FloatArray) -> str:

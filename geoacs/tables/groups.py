@@ -5,7 +5,9 @@ import pandas as pd
 
 from geoacs.core.arrays import IntArray
 from geoacs.core.errors import GeoacsError, counted, source_of
-from geoacs.tables.columns import find_column
+from geoacs.tables.columns import find_column, folded
+
+_MOST_COMPARED = 100_000  # names; more are ids that a program made
 
 
 def group_codes(table: pd.DataFrame, name: str) -> tuple[IntArray, pd.Index]:
@@ -25,6 +27,19 @@ def group_codes(table: pd.DataFrame, name: str) -> tuple[IntArray, pd.Index]:
             "Put every unit in a group."
         )
     return codes, pd.Index(names)
+
+
+def lookalikes(names: pd.Index) -> list[str]:
+    """The first names that differ only in letter case or spacing, if any do.
+
+    >>> lookalikes(pd.Index(["Adana", "SİVAS", "Sivas"]))
+    ['SİVAS', 'Sivas']
+    """
+    if pd.api.types.is_numeric_dtype(names) or len(names) > _MOST_COMPARED:
+        return []
+    plain = names.map(folded)
+    repeated = plain[plain.duplicated()]
+    return list(names[plain == repeated[0]]) if len(repeated) else []
 
 
 def members_of(codes: IntArray) -> list[IntArray]:

@@ -82,8 +82,9 @@ class ReservesView(View[Estimate]):
         reach = (
             "" if result.workings.seams else f" ({show(result.workings.reach, 3)} {result.units['length']})"
         )
+        whole = "the seams' ground" if result.workings.seams else "the deposit"
         sentences.append(
-            f"{share} of the deposit is undrilled: beyond the variogram's range{reach} from every hole."
+            f"{share} of {whole} is undrilled: beyond the variogram's range{reach} from every hole."
         )
         if result.workings.amount:
             counts = all(each.workings.outline_counts for each in each_seam)
@@ -155,8 +156,8 @@ class ReservesView(View[Estimate]):
             (
                 "class",
                 result.classes,
-                f"They lie within {radii} {result.units['length']} of a hole in the seam. The radii are yours: "
-                "geoacs does not certify compliance with any reporting code.",
+                f"They lie within {radii} {result.units['length']} of a hole in the seam, and their areas include any "
+                "barren ground. The radii are yours: geoacs does not certify compliance with any reporting code.",
             ),
             (
                 "cut-off",
@@ -277,8 +278,8 @@ def survey_facts(intervals: dict) -> dict[str, str]:
     if "surveyed" not in intervals:
         return {}
     return {
-        "Surveys": f"{counted(intervals['surveyed'], 'hole')} followed by minimum curvature; a "
-        f"{intervals['dip_down']} dip is taken as down, and thicknesses are vertical"
+        "Surveys": f"{counted(intervals['surveyed'], 'hole')} followed by minimum curvature, and any other "
+        f"taken as vertical; a {intervals['dip_down']} dip is taken as down, and thicknesses are vertical"
     }
 
 

@@ -95,19 +95,23 @@ def draw_cutoffs(ax: Axes, result: Estimate, title: str = "Cut-offs") -> None:
         ax.set_xlabel(f"Holes with {first.column or means[0]} {first.sign} this")
     else:
         ax.set_xticks(x, names, rotation=20, ha="right")
+    # The two scales' limits stand side by side, so that neither hides the other.
+    aside = 0.006 * (np.ptp(x) or 8)
+    if len(x) == 1:
+        ax.set(xticks=x, xlim=(x[0] - 0.5, x[0] + 0.5))
     order, other = np.argsort(x), ax.inset_axes((0, 0, 1, 1), sharex=ax, facecolor="none")
     other.xaxis.set_visible(False)
     other.yaxis.set(ticks_position="right", label_position="right")
     other.spines["right"].set_visible(True)
     mean = first.column if first.column in means else means[0]
-    for axes, name, colour, label in (
-        (ax, amount, BLOCK_COLOUR, _amount_label(result, amount)),
-        (other, mean, QUOTE_COLOUR, f"Mean {mean}"),
+    for axes, at, name, colour, label in (
+        (ax, x[order] - aside, amount, BLOCK_COLOUR, _amount_label(result, amount)),
+        (other, x[order] + aside, mean, QUOTE_COLOUR, f"Mean {mean}"),
     ):
         rows = table[table["variable"] == name].iloc[order]
-        axes.fill_between(x[order], rows["lower"], rows["upper"], color=colour, alpha=0.12, linewidth=0)
-        axes.vlines(x[order], rows["lower"], rows["upper"], color=colour, linewidth=0.8)
-        axes.plot(x[order], rows["estimate"], "o-", color=colour, ms=4)
+        axes.fill_between(at, rows["lower"], rows["upper"], color=colour, alpha=0.12, linewidth=0)
+        axes.vlines(at, rows["lower"], rows["upper"], color=colour, linewidth=0.8)
+        axes.plot(at, rows["estimate"], "o-", color=colour, ms=4)
         axes.set_ylabel(label, color=colour)
     ax.yaxis.set_major_formatter("{x:,.12g}")
     ax.set(title=f"{title}, with {percent(result.options['level'])} limits", ylim=(0, None))

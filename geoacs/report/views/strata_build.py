@@ -52,9 +52,9 @@ class StrataView(View[Strata]):
     def summary(self) -> Summary:
         result, options = self.result, self.result.options
         kind = _METHODS[options["method"]] if self._predicted else "compact"
-        tables = [Table("Strata", result.strata, _HEADINGS)]
+        tables = [Table("Strata", _named(result.strata), _HEADINGS)]
         if len(result.groups):
-            groups = result.groups.assign(cv=(100 * result.groups["cv"]).round(1))
+            groups = _named(result.groups).assign(cv=(100 * result.groups["cv"]).round(1))
             tables.insert(0, Table("Groups", groups, {**_HEADINGS, "cv": "standard error, % of the mean"}))
         if len(result.gains) > 1:
             caption = "Efficiency (the gain over an unstratified random sample), roughly, for other numbers of strata"
@@ -263,6 +263,11 @@ class StrataView(View[Strata]):
         legend.append(maps.draw_dots(ax, sample, "Sample", size=9 if clusters is None else 4))
         within = f" within each {result.options['by']}" if result.options["by"] else ""
         maps.finish_map(ax, result.units.crs, f"Strata{within}, and the sample of {len(sample):,}", legend)
+
+
+def _named(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with their groups as text, since the year 2024 or a postcode is no amount."""
+    return rows.assign(group=rows["group"].astype(str).str.removesuffix(".0")) if "group" in rows else rows
 
 
 def _outlines(clusters: gpd.GeoDataFrame) -> Layer:

@@ -13,6 +13,9 @@ from geoacs.spatial.intake import Intake
 from geoacs.tables.columns import cited
 
 _FLAT = 20  # degrees: holes that mostly dip less than this were probably measured from the vertical
+_FROM_HORIZONTAL = (
+    "A dip is measured from the horizontal: if these angles are from the vertical, subtract them from 90."
+)
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,10 @@ def warn_if_inclined(collars: pd.DataFrame) -> None:
 
 def _sign_of_down(table: pd.DataFrame, name: str, dip: FloatArray) -> int:
     """Programs differ, so the sign that most dips have is taken to point down."""
+    if not dip.any():
+        raise GeoacsError(
+            f'{source_of(table)}: "{name}" is 0 in every row, so every hole would be level. {_FROM_HORIZONTAL}'
+        )
     sign = 1 if np.sum(dip > 0) > np.sum(dip < 0) else -1
     if (rising := sign * dip < 0).any():
         warn(
@@ -106,10 +113,7 @@ def _sign_of_down(table: pd.DataFrame, name: str, dip: FloatArray) -> int:
             f"down. So holes point upwards at {cited(table, name, rising)}. If they do not, correct the sign."
         )
     if np.median(np.abs(dip)) < _FLAT:
-        warn(
-            f'{source_of(table)}: by "{name}", most holes are nearly level. A dip is measured from the horizontal: '
-            "if these angles are from the vertical, subtract them from 90."
-        )
+        warn(f'{source_of(table)}: by "{name}", most holes are nearly level. {_FROM_HORIZONTAL}')
     return sign
 
 

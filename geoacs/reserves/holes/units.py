@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 from pyproj import CRS
 
+from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import warn
 from geoacs.spatial.planes.projection import length_unit
 
 _METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048, "in": 0.0254}
+_LIGHTEST, _HEAVIEST = 0.05, 8.0  # t/m³: below dry peat, and above solid galena
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,15 @@ class Units:
             "density": "t per cubic m" if metric else f"mass per cubic {length}",
             "tonnage": "t" if metric else "the density's unit of mass",
         }
+
+    def warn_of_density(self, densities: FloatArray) -> None:
+        """Warn of a density that no ground has, since it is likely to be in another unit."""
+        odd = densities[(densities < _LIGHTEST) | (densities > _HEAVIEST)]
+        if len(odd) and self.names()["tonnage"] == "t":
+            warn(
+                f"--density is in tonnes per cubic metre, and no ground has a density of {odd.max():,.4g}. The "
+                "tonnage is not in tonnes unless you convert it: divide kg/m³ by 1,000, or lb/ft³ by 62.43."
+            )
 
     def warn_of_tonnage(self, source: str) -> None:
         """Say what a tonnage assumes, unless all its units are known to be metric."""

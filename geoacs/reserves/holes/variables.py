@@ -129,6 +129,12 @@ class Measurements:
         return replace(self, density=mean, relative_density=np.where(known, values / mean, 1.0))
 
     @property
+    def densities(self) -> FloatArray:
+        """The one density, or that of each hole."""
+        relative = np.ones(1) if self.relative_density is None else self.relative_density
+        return relative * (self.density or np.nan)
+
+    @property
     def tonnage(self) -> str:
         """What the tonnage is called in the tables."""
         return unused_name("tonnage", self.columns)

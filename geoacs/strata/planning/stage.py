@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.kriging.places import evenly
 from geoacs.kriging.variogram import stretched
 from geoacs.spatial.curve import along_curve
 from geoacs.spatial.intake import Intake
@@ -20,6 +22,7 @@ from geoacs.tables.columns import cited
 
 _MEAN_DISTANCE = 1.28
 """Between two points of a disc, in root mean square distances from its centre."""
+_PROBED, _SCATTERED = 1000, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +100,12 @@ def population(intake: Intake, known: Predictions, id: str, choices: Choices) ->
         names = pd.Series(labels)
         groups = _groups_of_clusters(groups, owner, names, source_of(frame), choices)
         stage = _clusters(stage, owner, known, choices)
+        if _are_scattered(dwellings.xy, owner, stage.units.xy):
+            warn(
+                f'{source_of(frame)}: the dwellings of a "{choices.cluster}" lie far apart, among those of many '
+                "others. The crews would travel to more places than the plan says. If each district numbers its "
+                "clusters from 1, give every cluster an id of its own."
+            )
     elif sizes is not None:
         shapes = covered.table.geometry
         ground = shapely.area((shapes if plane is None else shapes.to_crs(plane)).to_numpy())
@@ -164,6 +173,18 @@ def _clusters(rows: Stage, owner: IntArray, known: Predictions, choices: Choices
     scatter = _scatter(units.pred, owner, stretches)
     within = np.array([scatter, apart]) * (1 / taken - 1 / sizes)
     return Stage(replace(units, xy=centres, pred=pred, var=var, weight=sizes), shared, apart / sizes, within)
+
+
+def _are_scattered(xy: FloatArray, owner: IntArray, centres: FloatArray) -> bool:
+    """Whether most dwellings have several clusters' worth of others nearer than their own cluster's centre.
+
+    In a compact cluster they have at most about one cluster's worth.
+    """
+    tree, rows = KDTree(xy[evenly(len(xy), 20 * _PROBED)]), evenly(len(xy), _PROBED)
+    reach = np.hypot(*(xy[rows] - centres[owner[rows]]).T)
+    nearer, same_address = (tree.query_ball_point(xy[rows], r, return_length=True) for r in (reach, 0))
+    worth = (nearer - same_address) * len(xy) / tree.n / np.bincount(owner)[owner[rows]]
+    return bool(np.median(worth) > _SCATTERED)
 
 
 def _scatter(values: FloatArray, owner: IntArray, stretches: int) -> FloatArray:
