@@ -60,6 +60,7 @@ def prepare(
     samples, onto = known.table, wanted.table
     values = known.numbers(column := known.column(value, "--value"))
     values = _logarithms(samples, column, values) if log else values
+    known.screen_sample(column, values)
 
     placed, crs = align(samples, onto), planar_crs(onto)
     xy, targets = _positions(placed, crs, source), _positions(onto, crs, frame)

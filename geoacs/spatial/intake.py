@@ -10,7 +10,17 @@ from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import check_map
 from geoacs.core.errors import GeoacsError, counted, warn
 from geoacs.spatial.strays import check_strays, without_coded_places
-from geoacs.tables.codes import Codes, Missing, among, as_option, graded_codes, lone_negatives, unanswered
+from geoacs.tables.codes import (
+    Codes,
+    Missing,
+    among,
+    as_option,
+    graded_codes,
+    lone_giant,
+    lone_negatives,
+    unanswered,
+    usual_codes,
+)
 from geoacs.tables.columns import as_text, cited, column_source, find_column, numbers, quoted
 from geoacs.tables.groups import group_codes, lookalikes
 
@@ -100,6 +110,14 @@ class Intake:
             doubtful |= unanswered(values)
         if (suspect := sure | doubtful | lone_negatives(values)).any():
             warn(f"{self.describe_codes(column, values, suspect)} For now they are used as numbers.")
+
+    def screen_sample(self, column: str, values: FloatArray) -> None:
+        """Warn of one value that outweighs the rest of a sample. A code has been named by `screen`."""
+        if not self.codes.rest_is_real and (giant := lone_giant(values) & ~usual_codes(values)).any():
+            warn(
+                f"{self.has(column, giant, 'value')} far beyond all the others: {cited(self.table, column, giant)}. "
+                "It alone moves the result much. Check its decimal point, or give --missing=none if it is real."
+            )
 
     def groups(self, name: str, option: str | None = None) -> tuple[IntArray, pd.Index]:
         """Each row's group, numbered from 0, and the groups' names in sorted order."""

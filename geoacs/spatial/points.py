@@ -20,6 +20,7 @@ from geoacs.tables.ids import locate, unit_ids
 OUTSIDE = -1
 _CHUNK = 200_000
 _SLACK = 0.25  # of a unit's width: how far outside it a GPS fix for that unit may lie
+_IDENTITIES = ("name", "id", "ident", "waypoint", "time", "timestamp")
 _TALLIES = ("count", "number", "n", "individuals", "individualcount", "adet", "sayi", "تعداد", "개체수")
 
 
@@ -88,17 +89,24 @@ def sum_points(
 
 
 def _warn_of_repeats(points: gpd.GeoDataFrame, xy: FloatArray) -> None:
-    """A GPS gives its old waypoints again with each download, so merged files repeat them."""
-    places = pd.Series(xy @ [1, 1j])
-    repeated = places.duplicated(keep=False).to_numpy(copy=True)
-    rows = pd.DataFrame(points[repeated]).drop(columns=points.geometry.name).astype(str)
-    repeated[repeated] = rows.set_index(places[repeated]).reset_index(allow_duplicates=True).duplicated()
-    if repeated.any():
-        warn(
-            f"{source_of(points)}: {counted(int(repeated.sum()), 'point repeats', 'points repeat')} an earlier one, "
-            f"in its place and in every column: {named_rows(repeated)}. Each is counted. If it is the same find, "
-            "delete it."
-        )
+    """A GPS gives its old waypoints again with each download, so merged files repeat them.
+
+    Several finds may share a place, so only a name or a time that belongs to one place can show that.
+    """
+    for column in (name for name in points if folded(name) in _IDENTITIES):
+        rows = pd.DataFrame({"name": points[column].array, "place": xy @ [1, 1j]})
+        if not (named := rows["name"].notna()).any() or rows["name"][named].is_unique:
+            continue
+        repeated = rows.duplicated() & named
+        if rows["name"][named & ~repeated].is_unique:
+            others = pd.DataFrame(points).drop(columns=points.geometry.name).astype(str)
+            if (repeated := repeated.to_numpy() & others.duplicated().to_numpy()).any():
+                warn(
+                    f"{source_of(points)}: {counted(int(repeated.sum()), 'point repeats', 'points repeat')} an earlier "
+                    f'one, with its place and its "{column}": {named_rows(repeated)}. Each is counted. If it is the '
+                    "same find, delete it."
+                )
+                return
 
 
 def _near(xy: FloatArray, box: FloatArray) -> np.ndarray:

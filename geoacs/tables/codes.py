@@ -128,6 +128,18 @@ def unanswered(values: FloatArray) -> BoolArray:
     return np.zeros(len(values), dtype=bool)
 
 
+def lone_giant(values: FloatArray) -> BoolArray:
+    """The largest of ten or more values, if it is five times the next and a fifth of their sum.
+
+    >>> int(lone_giant(np.r_[1:20, 710.0]).argmax()), lone_giant(np.r_[1:20, 71.0]).any()
+    (19, np.False_)
+    """
+    giant, sizes = np.zeros(len(values), dtype=bool), np.nan_to_num(np.abs(values))
+    if np.count_nonzero(sizes) >= 10:
+        giant[sizes.argmax()] = 5 * np.partition(sizes, -2)[-2] < sizes.max() > sizes.sum() / 5
+    return giant
+
+
 def as_option(codes: FloatArray) -> str:
     """The option that declares these codes.
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geoacs import GeoacsError, acs, reserves, simulate, strata
+from geoacs import GeoacsError, acs, krige, reserves, simulate, strata
 from tests import maps
 from tests.reserves import logs
 from tests.strata.towns import town
@@ -34,6 +34,39 @@ def test_one_ply_with_its_density_in_kilograms():
     assert not says(reserves.estimate(collars, intervals=intervals, **options), "no ground")
     intervals.loc[1, "density"] = 2000
     assert says(reserves.estimate(collars, intervals=intervals, **options), "a density of 500.9")
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [("thick_cm", "cm"), ("Thickness (feet)", "ft"), ("SeamFt", "ft"), ("thick_m", None), ("main", None)],
+)
+def test_a_thickness_whose_heading_names_another_unit(heading, unit):
+    holes = logs.holes().rename(columns={"thickness": heading})
+    options = {"thickness": heading, "density": 1.4, **QUICK}
+    assert says(reserves.estimate(holes, **options), f"seems to be in {unit or ''}") == bool(unit)
+    assert not says(reserves.estimate(holes, thickness_unit=unit, **options), "seems to be in")
+
+
+def test_depths_whose_headings_say_feet():
+    collars, intervals = logs.tables()
+    intervals = intervals.rename(columns={"from": "FROM_FT", "to": "TO_FT"})
+    options = {"intervals": intervals, "where": "seam=A", **QUICK}
+    assert says(reserves.estimate(collars, **options), '"FROM_FT" seems to be in ft, but it is read in m')
+    assert not says(reserves.estimate(collars, thickness_unit="ft", **options), "seems to be in")
+
+
+@pytest.mark.parametrize(
+    ("factor", "missing", "named"), [(100, None, True), (100, "none", False), (2, None, False)]
+)
+def test_a_lost_decimal_point(factor, missing, named):
+    holes = logs.holes().assign(stratum=1, weight=10, stratum_size=400)
+    holes.loc[7, "ash"] *= factor
+    for result in (
+        reserves.estimate(holes, thickness="thickness", quality="ash", missing=missing, **QUICK),
+        krige(holes, value="ash", onto=holes[:3], diagnostics=False, missing=missing),
+        strata.estimate(holes, value="ash", missing=missing),
+    ):
+        assert says(result, '"ash" has 1 value far beyond') == named
 
 
 def test_dips_that_are_all_measured_from_the_vertical():
@@ -101,7 +134,9 @@ def test_waypoints_that_were_downloaded_twice():
     once = acs.estimate(plots, points=finds, **options)
     twice = acs.estimate(plots, points=finds.iloc[[0, 1, 2, 0, 2]], **options)
     assert not says(once, "an earlier one")
-    assert says(twice, "2 points repeat an earlier one, in its place and in every column: rows 4 and 5")
+    assert says(twice, '2 points repeat an earlier one, with its place and its "name": rows 4 and 5')
+    herd = finds.assign(name="ape")
+    assert not says(acs.estimate(plots, points=herd, **options), "an earlier one")
     assert (once.units["nests"].sum(), twice.units["nests"].sum()) == (3, 5)
 
 

@@ -126,3 +126,21 @@ def test_each_part_is_a_styled_layer_with_a_picture(cli):
         assert (name in styled, len(layer)) == (True, count)
         assert layer["tonnage_upper"].tolist() == rows(getattr(result, name), "tonnage")["upper"].tolist()
         assert result.plot(name).axes[0].has_data()
+
+
+def test_a_lone_panel_beside_the_drilled_ground_works_and_a_distant_one_is_refused():
+    job = {**JOB, **FIXED, "boundary": None}
+    inside, beside, distant = (
+        gpd.GeoDataFrame({"name": [east]}, geometry=[shapely.box(*corner, *(corner + 300))], crs=32636)
+        for east in (100, 1200, 30_000)
+        for corner in [logs.CORNER + np.array([east, 300])]
+    )
+    alone = reserves.estimate(logs.holes(), panels=beside, **job)
+    together = reserves.estimate(logs.holes(), panels=pd.concat([inside, beside], ignore_index=True), **job)
+    figures = ["estimate", "lower", "upper"]
+    assert alone.panels[figures].to_numpy() == pytest.approx(
+        together.panels[figures][2:].to_numpy(), rel=1e-3
+    )
+    assert any("beyond the drilled ground" in warning for warning in alone.warnings)
+    with pytest.raises(GeoacsError, match="no panel reaches"):
+        reserves.estimate(logs.holes(), panels=distant, **job)

@@ -20,8 +20,10 @@ from geoacs.reserves.holes.ground import Ground
 from geoacs.reserves.holes.intervals import THICKNESS, Logs
 from geoacs.reserves.holes.selection import selected
 from geoacs.reserves.holes.surveys import Paths, warn_if_inclined
+from geoacs.reserves.holes.units import Units
 from geoacs.reserves.holes.variables import Measurements
 from geoacs.spatial.intake import Intake
+from geoacs.spatial.planes.projection import planar_crs
 from geoacs.tables.columns import as_text, find_column, folded
 
 MOST_SEAMS = 200
@@ -126,7 +128,10 @@ class Inputs:
             holes, thickness = self.composites(rows), THICKNESS
         assays = self.assays(holes)
         measured = Measurements.read(assays, as_list(options["value"]), thickness, quality)
-        return Ground.of(holes, measured.with_density(assays, self.density), self.boundary, self.accepted)
+        ground = Ground.of(holes, measured.with_density(assays, self.density), self.boundary, self.accepted)
+        if options["intervals"] is None and measured.thickness and self.density is not None:
+            self._units.warn_of_heading(measured.thickness, source_of(holes, "the holes"))
+        return ground
 
     def composites(self, rows: BoolArray) -> gpd.GeoDataFrame:
         """A row for each collar, from these intervals. A column may be in the collars instead."""
@@ -166,7 +171,13 @@ class Inputs:
     @cached_property
     def _logs(self) -> Logs:
         assays = self.assays(self._table("intervals"))
-        return Logs.read(self.holes, assays, self.options["id"], as_list(self.options["depths"]))
+        logs = Logs.read(self.holes, assays, self.options["id"], as_list(self.options["depths"]))
+        self._units.warn_of_heading(logs.heading, source_of(assays.table))
+        return logs
+
+    @property
+    def _units(self) -> Units:
+        return Units(planar_crs(self.holes), self.options["thickness_unit"])
 
     @property
     def _missing(self) -> list[str]:

@@ -33,6 +33,8 @@ class Logs:
     top: FloatArray
     bottom: FloatArray
     id: str
+    heading: str
+    """The name of the column of tops."""
 
     @classmethod
     def read(cls, collars: gpd.GeoDataFrame, assays: Assays, id: str | None, depths: Sequence[str]) -> "Logs":
@@ -50,7 +52,7 @@ class Logs:
         hole, id = collar_of(table, collars, id)
         intake = Intake.of(table, assays.missing)
         top, bottom = (intake.unscreened(name, required=True) for name in names)
-        logs = cls(collars, assays, hole, top, bottom, id)
+        logs = cls(collars, assays, hole, top, bottom, id, names[0])
         logs._check(*names)
         return logs
 

@@ -1,5 +1,6 @@
 """The units of thickness, area and tonnage."""
 
+import re
 from dataclasses import dataclass
 
 from pyproj import CRS
@@ -9,6 +10,7 @@ from geoacs.core.errors import warn
 from geoacs.spatial.planes.projection import length_unit
 
 _METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048, "in": 0.0254}
+_SPELLINGS = {"feet": "ft", "foot": "ft", "inch": "in", "inches": "in", "metres": "m", "meters": "m"}
 _LIGHTEST, _HEAVIEST = 0.05, 8.0  # t/m³: below dry peat, and above solid galena
 
 
@@ -48,6 +50,16 @@ class Units:
             "density": "t per cubic m" if metric else f"mass per cubic {length}",
             "tonnage": "t" if metric else "the density's unit of mass",
         }
+
+    def warn_of_heading(self, column: str, source: str) -> None:
+        """Warn if a column of thicknesses or depths, such as "From (ft)", names another unit than is used."""
+        words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower())
+        named, used = _SPELLINGS.get(words[-1], words[-1]) if words[1:] else None, self.names()["thickness"]
+        if self.thickness is None and named in _METRES and named != (used if self.crs else "m"):
+            warn(
+                f'{source}: column "{column}" seems to be in {named}, but it is read in {used}, like the coordinates. '
+                f"Give --thickness-unit {named}."
+            )
 
     def warn_of_density(self, densities: FloatArray) -> None:
         """Warn of a density that no ground has, since it is likely to be in another unit."""

@@ -71,7 +71,8 @@ def panels_of(panels: gpd.GeoDataFrame | None, ground: Ground, bounded: bool, ac
 
     inside = polygonal_parts(shapely.intersection(shapes, ground.lease))
     share = shapely.area(inside) / shapely.area(shapes)
-    if not share.any():
+    is_near = shapely.dwithin(shapes, ground.lease, np.sqrt(ground.lease.area))
+    if not (share if bounded else is_near).any():
         raise GeoacsError(
             f"{source}: no panel reaches the drilled ground. Check that the panels and the holes have the right "
             "CRS, and that x and y are not swapped."

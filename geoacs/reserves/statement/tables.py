@@ -57,7 +57,9 @@ def cutoff_table(job: Job, cutoffs: Mapping[str, BoolArray]) -> gpd.GeoDataFrame
     for text, passes in cutoffs.items():
         seam = job.seam.where(passes)
         cells, passing = ground.cells(seam.mass.holes, in_lease=True), seam.mass.values > 0
-        if passing.sum() < _FEW_PASSING:
+        if not passing.any():
+            warn(f'{source_of(ground.holes)}: no hole passes "{text}". Its figures are 0, with no limits.')
+        elif passing.sum() < _FEW_PASSING:
             warn(
                 f"{source_of(ground.holes)}: only {counted(int(passing.sum()), 'hole passes', 'holes pass')} "
                 f'"{text}", too few for its limits to hold.'

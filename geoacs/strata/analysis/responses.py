@@ -189,7 +189,9 @@ class Responses:
         if not typed_here:
             source = source_of(self.table, source_of(self.plan.sample))
             answered.attrs = {**answered.attrs, "joined": {column: (source, self._key)}}
-        self._intake(answered).screen(column, values, asked=True)
+        intake = self._intake(answered)
+        intake.screen(column, values, asked=True)
+        intake.screen_sample(column, values)
 
 
 class Households(Responses):
