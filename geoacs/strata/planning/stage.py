@@ -15,6 +15,7 @@ from geoacs.kriging.variogram import stretched
 from geoacs.spatial.curve import along_curve
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import coordinates, planar_crs
+from geoacs.strata.ospats.correlation import sorted_by
 from geoacs.strata.ospats.objective import Units
 from geoacs.strata.planning.choices import Choices
 from geoacs.strata.planning.predictions import Predictions
@@ -55,7 +56,7 @@ class Stage:
     @cached_property
     def curve(self) -> IntArray:
         """The units in their order along a Hilbert curve, and at one address by prediction."""
-        return np.lexsort((self.units.pred, along_curve(self.units.xy)))
+        return sorted_by(along_curve(self.units.xy).astype(float), self.units.pred)
 
 
 @dataclass(frozen=True, eq=False)
