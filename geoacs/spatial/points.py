@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
 from geoacs.spatial.cells import unit_polygons
 from geoacs.spatial.intake import Intake
@@ -89,24 +89,30 @@ def sum_points(
 
 
 def _warn_of_repeats(points: gpd.GeoDataFrame, xy: FloatArray) -> None:
-    """A GPS gives its old waypoints again with each download, so merged files repeat them.
-
-    Several finds may share a place, so only a name or a time that belongs to one place can show that.
-    """
+    """A GPS gives its old waypoints again with each download, so merged files repeat them."""
     for column in (name for name in points if folded(name) in _IDENTITIES):
-        rows = pd.DataFrame({"name": points[column].array, "place": xy @ [1, 1j]})
-        if not (named := rows["name"].notna()).any() or rows["name"][named].is_unique:
-            continue
-        repeated = rows.duplicated() & named
-        if rows["name"][named & ~repeated].is_unique:
-            others = pd.DataFrame(points).drop(columns=points.geometry.name).astype(str)
-            if (repeated := repeated.to_numpy() & others.duplicated().to_numpy()).any():
-                warn(
-                    f"{source_of(points)}: {counted(int(repeated.sum()), 'point repeats', 'points repeat')} an earlier "
-                    f'one, with its place and its "{column}": {named_rows(repeated)}. Each is counted. If it is the '
-                    "same find, delete it."
-                )
-                return
+        if (repeated := _repeats(points, column, xy)).any():
+            warn(
+                f"{source_of(points)}: {counted(int(repeated.sum()), 'point repeats', 'points repeat')} an earlier "
+                f'one, with its place and its "{column}": {named_rows(repeated)}. Each is counted. If it is the '
+                "same find, delete it."
+            )
+            return
+
+
+def _repeats(points: gpd.GeoDataFrame, column: str, xy: FloatArray) -> BoolArray:
+    """The rows that repeat an earlier one in full, if each name in the column belongs to one place.
+
+    Several finds may share a place, so only such a name or time can show that a row is no new find.
+    """
+    names, none = points[column], np.zeros(len(points), dtype=bool)
+    named = names.notna().to_numpy()
+    if names[named].is_unique:
+        return none
+    again = named & pd.DataFrame({"name": names.array, "place": xy @ [1, 1j]}).duplicated().to_numpy()
+    if not names[named & ~again].is_unique:
+        return none
+    return again & pd.DataFrame(points).drop(columns=points.geometry.name).astype(str).duplicated().to_numpy()
 
 
 def _near(xy: FloatArray, box: FloatArray) -> np.ndarray:

@@ -145,3 +145,12 @@ def test_a_year_that_names_a_group_is_not_shown_as_an_amount():
     text = str(strata.build(frame, pred="guess", strata=2, n=40, by="year"))
     assert "2023" in text
     assert "2,023" not in text
+
+
+def test_a_name_that_ends_like_a_decimal_stays_whole():
+    frame = FRAME.assign(zone=np.where(FRAME["side"] == "north", "Zone 1.0", "Zone 2"))
+    assert "Zone 1.0" in str(strata.build(frame, pred="guess", strata=2, n=40, by="zone"))
+    collars, intervals = logs.tables()
+    intervals["seam"] = intervals["seam"].map({"A": "S1.0", "B": "S1"})
+    seams = reserves.estimate(collars, intervals=intervals, by="seam", **QUICK).seams
+    assert seams["seam"].tolist() == ["S1", "S1.0"]

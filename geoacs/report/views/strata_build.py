@@ -26,6 +26,7 @@ from geoacs.report.symbology import (
     spread,
 )
 from geoacs.report.view import Picture, View, view_of
+from geoacs.sampling.design import id_texts
 from geoacs.strata.result import Strata
 
 if TYPE_CHECKING:
@@ -267,7 +268,7 @@ class StrataView(View[Strata]):
 
 def _named(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with their groups as text, since the year 2024 or a postcode is no amount."""
-    return rows.assign(group=rows["group"].astype(str).str.removesuffix(".0")) if "group" in rows else rows
+    return rows.assign(group=id_texts(rows["group"])) if "group" in rows else rows
 
 
 def _outlines(clusters: gpd.GeoDataFrame) -> Layer:

@@ -27,19 +27,19 @@ class Assays:
     detection_limit: str | None = None
 
     @cached_property
-    def _intake(self) -> Intake:
+    def intake(self) -> Intake:
         return Intake.of(self.table, self.missing)
 
     def __getitem__(self, column: str) -> FloatArray:
         cells = self.table[column]
         factor: FloatArray = np.ones(len(cells))
-        if (declared := self._intake.declared(column)).any():
+        if (declared := self.intake.declared(column)).any():
             warn(f"{self._has(column, declared, 'missing-value code')}, taken as not measured.")
         if not pd.api.types.is_numeric_dtype(cells):
             cells, factor = self._uncensored(column, as_text(cells).mask(declared))
         values = Intake(self.table.assign(**{column: cells})).unscreened(column)
         values = np.where(declared, np.nan, values * factor)
-        if not self._intake.codes.rest_is_real:
+        if not self.intake.codes.rest_is_real:
             self._refuse_codes(column, values)
         return values
 
@@ -68,7 +68,7 @@ class Assays:
     def _refuse_codes(self, column: str, values: FloatArray) -> None:
         """Stricter than for other jobs, since a few dozen holes carry the whole figure."""
         if (suspect := likely_codes(values)).any():
-            raise GeoacsError(self._intake.describe_codes(column, values, suspect))
+            raise GeoacsError(self.intake.describe_codes(column, values, suspect))
         negative = values < 0
         if 0 < negative.sum() < np.sum(values > 0) / 3:
             warn(
@@ -77,4 +77,4 @@ class Assays:
             )
 
     def _has(self, column: str, chosen: BoolArray, noun: str) -> str:
-        return self._intake.has(column, chosen, noun)
+        return self.intake.has(column, chosen, noun)

@@ -22,6 +22,7 @@ from geoacs.reserves.holes.selection import selected
 from geoacs.reserves.holes.surveys import Paths, warn_if_inclined
 from geoacs.reserves.holes.units import Units
 from geoacs.reserves.holes.variables import Measurements
+from geoacs.sampling.design import id_texts
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import planar_crs
 from geoacs.tables.columns import as_text, find_column, folded
@@ -116,7 +117,7 @@ class Inputs:
             )
         seam = np.full(len(table), -1)
         seam[rows] = labels
-        return {str(name).removesuffix(".0"): seam == at for at, name in enumerate(names)}
+        return {name: seam == at for at, name in enumerate(id_texts(names))}
 
     def ground(self, rows: BoolArray) -> Ground:
         """The ground of the seam that has these rows."""
@@ -129,8 +130,9 @@ class Inputs:
         assays = self.assays(holes)
         measured = Measurements.read(assays, as_list(options["value"]), thickness, quality)
         ground = Ground.of(holes, measured.with_density(assays, self.density), self.boundary, self.accepted)
-        if options["intervals"] is None and measured.thickness and self.density is not None:
-            self._units.warn_of_heading(measured.thickness, source_of(holes, "the holes"))
+        if measured.thickness and self.density is not None:
+            units = Units(ground.crs, options["thickness_unit"])
+            units.warn_of_heading(measured.thickness, source_of(holes, "the holes"))
         return ground
 
     def composites(self, rows: BoolArray) -> gpd.GeoDataFrame:
@@ -172,12 +174,9 @@ class Inputs:
     def _logs(self) -> Logs:
         assays = self.assays(self._table("intervals"))
         logs = Logs.read(self.holes, assays, self.options["id"], as_list(self.options["depths"]))
-        self._units.warn_of_heading(logs.heading, source_of(assays.table))
+        units = Units(planar_crs(self.holes), self.options["thickness_unit"])
+        units.warn_of_heading(logs.heading, source_of(assays.table))
         return logs
-
-    @property
-    def _units(self) -> Units:
-        return Units(planar_crs(self.holes), self.options["thickness_unit"])
 
     @property
     def _missing(self) -> list[str]:

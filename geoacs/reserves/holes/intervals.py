@@ -15,7 +15,6 @@ from geoacs.reserves.holes.names import FROM, TO, only_column
 from geoacs.reserves.holes.surveys import Paths
 from geoacs.reserves.holes.units import Units
 from geoacs.reserves.holes.variables import densities
-from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import coordinates, planar_crs
 from geoacs.tables.columns import cited, find_column, quoted, with_columns
 
@@ -50,8 +49,7 @@ class Logs:
             only_column(table, TO, "where an interval ends", cure),
         ]
         hole, id = collar_of(table, collars, id)
-        intake = Intake.of(table, assays.missing)
-        top, bottom = (intake.unscreened(name, required=True) for name in names)
+        top, bottom = (assays.intake.unscreened(name, required=True) for name in names)
         logs = cls(collars, assays, hole, top, bottom, id, names[0])
         logs._check(*names)
         return logs

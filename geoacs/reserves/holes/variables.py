@@ -9,7 +9,6 @@ import pandas as pd
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, counted, source_of, warn
 from geoacs.reserves.holes.assays import Assays
-from geoacs.spatial.intake import Intake
 from geoacs.spatial.repair import named_rows
 from geoacs.tables.columns import cited, find_column, unused_name
 
@@ -107,7 +106,7 @@ class Measurements:
                 f"{cited(table, thickness, negative)}. Correct them, or name a code for no data with --missing."
             )
         for name, values in columns.items():
-            Intake.of(table, assays.missing).screen_sample(name, values)
+            assays.intake.screen_sample(name, values)
         return cls(columns, thickness)
 
     def with_density(self, assays: Assays, density: float | str | None) -> "Measurements":
