@@ -66,8 +66,8 @@ class Units:
         odd = densities[(densities < _LIGHTEST) | (densities > _HEAVIEST)]
         if len(odd) and self.names()["tonnage"] == "t":
             warn(
-                f"--density is in tonnes per cubic metre, and no ground has a density of {odd.max():,.4g}. The "
-                "tonnage is not in tonnes unless you convert it: divide kg/m³ by 1,000, or lb/ft³ by 62.43."
+                f"The tonnage is not in tonnes, since no ground has a density of {odd.max():,.4g} t/m³. "
+                "Convert --density: divide kg/m³ by 1,000, or lb/ft³ by 62.43."
             )
 
     def warn_of_tonnage(self, source: str) -> None:
