@@ -73,9 +73,10 @@ def test_every_flag_default_and_choice_is_that_of_the_command(qgis):
             assert set(choices) == set(known), (words, flag)
 
 
-def test_a_model_made_with_the_first_release_still_fits_every_tool(qgis):
+@pytest.mark.parametrize("release", ["release_1", "release_2"])
+def test_a_model_made_with_a_release_still_fits_every_tool(qgis, release):
     released = json.loads(
-        (Path(__file__).parents[1] / "files/release_1/tools.json").read_text(encoding="utf-8")
+        (Path(__file__).parents[1] / "files" / release / "tools.json").read_text(encoding="utf-8")
     )
     tools = qgis.parameters()
     for tool, parameters in released.items():

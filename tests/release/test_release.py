@@ -1,6 +1,7 @@
 """The same call with the same seed keeps its figures, and stored files keep opening.
 
-`files/release_1` was written by the first release, commit 1e81bc2, and is never written again.
+`files/release_1` was written by the first release, commit 1e81bc2, and `files/release_2` by the second, commit
+d7647a0. Neither is ever written again.
 """
 
 import json
@@ -12,10 +13,13 @@ import numpy as np
 import pyogrio
 import pytest
 
-from tests.release.runs import RUNS, results
+from tests.release import first, second
 
 RELEASE = Path(__file__).parents[1] / "files" / "release_1"
-PINNED = json.loads((RELEASE / "results.json").read_text(encoding="utf-8"))
+SECOND = RELEASE.with_name("release_2")
+PINNED, PINNED_SECOND = (
+    json.loads((folder / "results.json").read_text(encoding="utf-8")) for folder in (RELEASE, SECOND)
+)
 # Figures that the release had wrong, as patterns of "run: path", each with its reason.
 CORRECTED = {
     r"strata build: \.(predicted_variance|efficiency|gains\[\]\.efficiency)": (
@@ -55,9 +59,15 @@ def differences(old, new, path):
         yield f"{path}: {old!r} became {new!r}"
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_seeded_run_keeps_the_figures_of_the_release(cli, name):
-    assert list(differences(PINNED[name], results(name, cli.json), f"{name}: "))[:10] == []
+@pytest.mark.parametrize("name", first.RUNS)
+def test_a_seeded_run_keeps_the_figures_of_the_first_release(cli, name):
+    assert list(differences(PINNED[name], first.results(name, cli.json), f"{name}: "))[:10] == []
+
+
+@pytest.mark.parametrize("name", second.RUNS)
+def test_a_seeded_run_keeps_the_figures_of_the_second_release(cli, tmp_path, name):
+    shutil.copytree(SECOND, tmp_path, dirs_exist_ok=True)
+    assert list(differences(PINNED_SECOND[name], second.results(name, cli.json), f"{name}: "))[:10] == []
 
 
 def test_a_changed_figure_would_be_seen():
