@@ -45,6 +45,8 @@ class EstimateWorkings:
     limits: Mapping[str, Limits]
     may_be_partial: bool
     """Whether the sample reaches every row of a table that may hold only the plots visited."""
+    seen: Mapping[str, float]
+    """Each variable's total over the final sample, or NaN if it has negative values."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -328,6 +330,7 @@ def estimate(
         )
         found_networks = networks_layer(scheme, analysis.of_y, start.sample, values, stopped=bool(start.rule))
         polygons = scheme.neighbourhood.polygons
+        counted = {name: float(y.sum()) if y.min() >= 0 else np.nan for name, y in values.items()}
     return Estimate(
         estimates=table,
         units=units,
@@ -340,7 +343,7 @@ def estimate(
         seed=start.seed,
         warnings=tuple(warnings),
         workings=EstimateWorkings(
-            scheme.describe([growth]), polygons, analysis.of_y, start.rule, ways, may_be_partial
+            scheme.describe([growth]), polygons, analysis.of_y, start.rule, ways, may_be_partial, counted
         ),
         inputs=paths_of(scheme.frame, points),
     )

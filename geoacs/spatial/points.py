@@ -59,6 +59,21 @@ def _holds(polygons: GeometryArray, unit: IntArray, xy: FloatArray) -> np.ndarra
     return inside
 
 
+def inner_points(shapes: GeometryArray) -> GeometryArray:
+    """Each shape's centre or, where that is not well inside it, the point that is farthest from its edge.
+
+    Exported waypoints lie here, and are known by it when they come back, so the rule may not change.
+    """
+    points = shapely.point_on_surface(shapes)
+    points[shapely.is_empty(points)] = None
+    areas = np.flatnonzero(shapely.area(shapes) > 0)
+    own = shapely.make_valid(shapes[areas], method="structure", keep_collapsed=False)
+    centres, circles = shapely.centroid(own), shapely.maximum_inscribed_circle(own)
+    is_deep = shapely.distance(centres, shapely.boundary(own)) > shapely.length(circles) / 2
+    points[areas] = np.where(is_deep & shapely.contains(own, centres), centres, shapely.get_point(circles, 0))
+    return points
+
+
 def sum_points(
     points: gpd.GeoDataFrame,
     frame: gpd.GeoDataFrame,

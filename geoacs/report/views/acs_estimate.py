@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from geoacs.core.checks import as_list
 from geoacs.core.errors import counted, listed, source_of
 from geoacs.core.spelling import spelled
 from geoacs.report import citations, maps
+from geoacs.report.rounding import with_limits
 from geoacs.report.summary import Answer, Summary, Table, percent, show
 from geoacs.report.symbology import Categories, Layer, Shade
 from geoacs.report.view import Picture, View
@@ -55,6 +56,18 @@ _REASONS = {
     "murthy": "It is unbiased under the stopping rule, which the usual estimators are not.",
     "srs": "It is unbiased.",
 }
+
+
+@dataclass(frozen=True)
+class _Counted(Answer):
+    """An answer that is never rounded to less than the crew has ``seen``."""
+
+    seen: float = np.nan
+
+    def __str__(self) -> str:
+        value, lower, upper = map(float, (self.value, self.lower, self.upper))
+        limits = f"{percent(self.level)} limits"
+        return f"{self.name}: {with_limits(value, lower, upper, self.unit, limits, self.seen)}"
 
 
 class EstimateView(View[Estimate]):
@@ -98,22 +111,24 @@ class EstimateView(View[Estimate]):
     def answers(self) -> list[Answer]:
         """Each variable's total; and with one variable, its mean."""
         level, quoted = self.result.options["level"], self.result.estimates.query("quote")
-        answers = [
-            Answer(
+        seen = self.result.workings.seen
+        answers: list[Answer] = [
+            _Counted(
                 f"Total of {row.variable}",
                 row.total,
                 row.total_lower,
                 row.total_upper,
                 level,
                 of=row.variable,
+                seen=seen[row.variable],
             )
             for row in quoted.itertuples()
         ]
         if len(quoted) == 1:
             row = quoted.iloc[0]
-            answers.append(
-                Answer("Mean per unit", row["mean"], row["lower"], row["upper"], level, of=row["variable"])
-            )
+            name, figures = row["variable"], row[["mean", "lower", "upper"]]
+            least = seen[name] / self.result.population_size
+            answers.append(_Counted("Mean per unit", *figures, level=level, of=name, seen=least))
         if (quoted["estimator"] == "census").all():
             return [replace(answer, lower=np.nan, upper=np.nan) for answer in answers]
         return answers
