@@ -11,12 +11,12 @@ def row(
     weighted: Weighted, values: FloatArray, inside: BoolArray, level: float, *, share: bool
 ) -> dict[str, float]:
     """The estimates for the rows ``inside`` a domain. The variances come from the whole sample."""
-    weights, values = weighted.weights * inside, np.where(inside, values, 0)
+    weights, values = weighted.weights * inside, np.where(weighted.eligible, values, 0)
     count, size, total = int(inside.sum()), weights.sum(), float(weights @ values)
     mean = total / size
-    residuals = (values - mean) * inside if np.ptp(values[inside]) else np.zeros(len(values))
-    variance, freedom = weighted.variance(residuals / size)
-    total_variance, total_freedom = weighted.variance(values)
+    residuals = values - (mean if np.ptp(values[inside]) else values[inside][0])
+    variance, freedom = weighted.variance(residuals / size, inside)
+    total_variance, total_freedom = weighted.variance(values, inside)
     units, strata = weighted.layout.reach(inside)
     census = bool((weighted.layout.rates[weighted.layout.strata[weighted.layout.units[inside]]] == 1).all())
     if not inside.all():
@@ -31,7 +31,7 @@ def row(
     if share and not census:
         freedom = max(units - strata, 1)
         lower, upper = korn_graubard(mean, variance, weights[inside], freedom, level)
-        if weighted.variance(inside.astype(float))[0] <= 1e-20 * size**2:  # the domain's size is known
+        if weighted.variance(np.ones(len(inside)), inside)[0] <= 1e-20 * size**2:  # the domain's size is known
             total_lower, total_upper = lower * size, upper * size
         else:
             total_lower, total_upper = max(total_lower, 0), np.fmax(total_upper, upper * size)

@@ -36,13 +36,17 @@ class Weighted:
         answered[self.rows] = self.eligible
         return answered
 
-    def variance(self, values: FloatArray) -> tuple[float, float]:
-        """Of the weighted sum of these values, with its degrees of freedom."""
+    def variance(self, values: FloatArray, inside: BoolArray) -> tuple[float, float]:
+        """Of the weighted sum of the values ``inside`` a domain, with its degrees of freedom."""
+        everywhere = self._scores(np.where(self.eligible, values, 0)) if self.layout.lone.any() else None
+        return self.layout.variance(self._scores(np.where(inside, values, 0)), inside, everywhere)
+
+    def _scores(self, values: FloatArray) -> FloatArray:
         if self.known is not None:
             root = np.sqrt(self.layout.weights)
             fitted = self.known @ np.linalg.lstsq(self.known * root[:, None], values * root)[0]
             values = np.where(np.abs(values - fitted) > 1e-12 * np.abs(values), values - fitted, 0)
-        return self.layout.variance(self.weights * values)
+        return self.weights * values
 
     def calibrated(self, known: FloatArray, totals: FloatArray, names: list[str]) -> "Weighted":
         """With the weights of the regression estimator, which give the ``totals`` of the ``known`` columns."""
@@ -138,9 +142,13 @@ def _layout(visits: Visits, rows: BoolArray, weights: FloatArray) -> Layout:
     """Clusters are taken as drawn with replacement. A certain cluster is a stratum of its own dwellings."""
     stratum, size = visits.of_rows("stratum")[rows], visits.of_rows("size")[rows]
     position = np.argsort(np.lexsort((visits.position[rows], visits.pool[rows])))
+    drawn = visits.of_rows("tried")[rows]
     if visits.staged:
         certain, cluster = visits.of_rows("certain")[rows], visits.of_rows("cluster")[rows]
-        own_size = visits.pools.groupby("cluster")["size"].sum().to_numpy()[cluster]
+        pools = visits.pools
+        own_size, tried = (np.bincount(pools["cluster"], pools[name])[cluster] for name in ("size", "tried"))
+        others = pools[~pools["certain"] & (pools["tried"] > 0)].drop_duplicates("cluster")["stratum"]
+        drawn = np.where(certain, tried, np.bincount(others, minlength=stratum.max() + 1)[stratum])
         stratum = np.where(certain, visits.pools["stratum"].max() + 1 + cluster, stratum)
         position = np.where(certain, position, visits.of_rows("position")[rows])
         size = np.where(certain, own_size, np.inf)
@@ -148,10 +156,11 @@ def _layout(visits: Visits, rows: BoolArray, weights: FloatArray) -> Layout:
     _, first, units = np.unique(
         stratum * (position.max() + 1) + position, return_index=True, return_inverse=True
     )
-    sizes = np.empty(len(named))
-    sizes[stratum] = size
+    sizes, planned = np.empty((2, len(named)))
+    sizes[stratum], planned[stratum] = size, drawn
     counts = np.bincount(stratum[first])
-    layout = Layout(units, stratum[first], counts / np.maximum(sizes, counts), weights, visits.spread)
+    rates = counts / np.maximum(sizes, counts)
+    layout = Layout(units, stratum[first], rates, weights, visits.spread, counts < planned)
     if layout.lone.any():
         _warn_of_lone(layout, named, visits)
     return layout
