@@ -70,7 +70,8 @@ class Strata(Result):
     exact : bool
         Whether the objective is exact. It is approximate past 30,000 units in a group.
     predicted_variance : float
-        The variance that the estimated mean is predicted to have; NaN with no predictions.
+        The variance that the estimated mean is predicted to have; NaN with no predictions. For areas with
+        ready predictions it covers the draw of the areas alone, not that of the households in them.
     efficiency : float
         The predicted variance of a simple random sample of the same size, over ``predicted_variance``.
         A frame of areas is compared with an unstratified random draw by size.
@@ -131,6 +132,7 @@ class Strata(Result):
         return {
             "population_size": int(self.strata["size"].sum()),
             "sample_size": int(self.strata["sample_size"].sum()),
+            "forecast_omits_households": self.workings.outlook.omits_households,
             "unstratified": int(self.units["stratum"].isna().sum()),
             **{name: getattr(self, name) for name in (*names, "strata", "gains", "precision", "groups")},
             "variogram": self.kriged and self.kriged.to_dict()["variogram"],

@@ -54,11 +54,16 @@ class StrataView(View[Strata]):
         result, options = self.result, self.result.options
         kind = _METHODS[options["method"]] if self._predicted else "compact"
         tables = [Table("Strata", _named(result.strata), _HEADINGS)]
+        alone = " of the areas alone" * self._partial
         if len(result.groups):
             groups = _named(result.groups).assign(cv=(100 * result.groups["cv"]).round(1))
-            tables.insert(0, Table("Groups", groups, {**_HEADINGS, "cv": "standard error, % of the mean"}))
+            error = f"standard error{alone}, % of the mean"
+            tables.insert(0, Table("Groups", groups, {**_HEADINGS, "cv": error}))
         if len(result.gains) > 1:
-            caption = "Efficiency (the gain over an unstratified random sample), roughly, for other numbers of strata"
+            caption = (
+                f"Efficiency{alone} (the gain over an unstratified random sample), roughly, for other numbers "
+                "of strata"
+            )
             headings = {
                 "strata": "strata in each group" if options["by"] else "strata",
                 "efficiency": "efficiency",
@@ -77,6 +82,10 @@ class StrataView(View[Strata]):
     def _predicted(self) -> bool:
         return self.result.workings.predictions.exist
 
+    @property
+    def _partial(self) -> bool:
+        return self.result.workings.outlook.omits_households
+
     def _answers(self) -> list[Answer]:
         result, options = self.result, self.result.options
         n = int(result.strata["sample_size"].sum())
@@ -92,11 +101,15 @@ class StrataView(View[Strata]):
                 else f"{counted(n, 'unit')} at {counted(result.places, 'place')}"
             )
         answers = [Answer("Visit", visit)]
-        if self._predicted:
+        if self._partial:
+            answers.append(Answer("Predicted standard error", "not known"))
+        elif self._predicted:
             plan = result.precision.iloc[0]
             error = show(float(f"{plan['standard_error']:.2g}"), 2)
             if np.isfinite(plan["cv"]):
                 error = f"{_share(plan['cv'])} of the mean, or about {error}"
+            if options["size"] and not options["take"]:
+                error += ", if all households of the drawn areas answer"
             answers.append(Answer("Predicted standard error", error))
         return answers
 
@@ -120,6 +133,13 @@ class StrataView(View[Strata]):
             )
             return f"{errors}, and the target would need a sample of {sizes}"
 
+        if self._partial:
+            return (
+                f"The draw of the areas alone gives a standard error of {outcome('plan')}. The draw of "
+                f"{counted(options['take'], 'household')} in each adds to that, often several times as much, and "
+                "ready predictions do not say how households differ. For a forecast, give a pilot sample of "
+                "households with --samples."
+            )
         if "low" in cases.index:
             said.append(
                 f"The pilot is only a sample, so the standard error could be {outcome('low', 'high')}."
@@ -142,8 +162,6 @@ class StrataView(View[Strata]):
                 said.append(f"With --draw spread the variance would be about {gain:.0%} less.")
         if not result.workings.predictions.var.any():
             said.append("The forecast takes the predictions to have no error.")
-        elif options["size"] and options["take"] and result.kriged is None:
-            said.append("The forecast leaves out the differences between the households of one area.")
         return " ".join([*said, "A survey variable that follows the predictions loosely gains less."])
 
     def _facts(self) -> dict[str, str]:

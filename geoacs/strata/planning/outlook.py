@@ -50,12 +50,18 @@ class Outlook:
                 "The predictions have no error variance, so --target-cv holds only for the predictions themselves. "
                 "The survey variable will need a larger sample. Give --var, or a pilot sample with --samples."
             )
-        elif choices.size and choices.take and self.known.kriged is None:
+        elif self.omits_households:
             warn(
                 "Ready predictions do not say how the households of one area differ, so --target-cv leaves that "
                 "out and the sample will be too small. Give a pilot sample of households with --samples."
             )
         return found
+
+    @property
+    def omits_households(self) -> bool:
+        """Whether the crews draw only some households of an area, and nothing says how these differ."""
+        ready, take = self.known.exist and self.known.kriged is None, self.choices.take
+        return bool(self.choices.size and ready and take and take < self.population.stage.measures.max())
 
     @cached_property
     def variance(self) -> float:
