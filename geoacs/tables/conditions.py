@@ -1,16 +1,45 @@
-"""A test of a column, such as ``>=0.1``, ``ash<30`` or ``rock=coal``."""
+"""Tests of a table's rows, such as ``>=0.1``, ``rock=coal`` or ``overburden/thickness<=10 and ash<40``."""
 
 import math
 import operator
 import re
-from dataclasses import dataclass
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from geoacs.core.arrays import BoolArray, FloatArray
-from geoacs.core.errors import GeoacsError
-from geoacs.tables.columns import as_text, folded
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.checks import as_list
+from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.tables.columns import (
+    PLAIN_NUMBER,
+    as_text,
+    ascii_digits,
+    column_source,
+    find_column,
+    folded,
+    quoted,
+    suggestion,
+)
+from geoacs.tables.grammar import Column, Comparison, Junction, Parser, Term, Tree, comparisons, names_in
+
+Numbers = Callable[[str], FloatArray]
+FAILS, UNKNOWN, PASSES = 0.0, 0.5, 1.0  # so that "and" is the least, and "or" the greatest (Kleene's logic)
+_MOST_LISTED = 30
+_ROUNDING, _SINGLE_ROUNDING = 2.0**-52, 2.0**-24
+
+
+def as_typed(table, column):
+    return as_text(table[column])
+
+
+def value_labels(table, column):
+    return {}
+
 
 _COMPARE = {
     ">=": operator.ge,
@@ -115,3 +144,348 @@ class Condition:
 def _unquoted(text: str) -> str:
     text = text.strip()
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
+
+
+@dataclass(frozen=True)
+class Test:
+    """A test of a table's rows, with arithmetic, ``and``, ``or`` and brackets. An empty cell never passes.
+
+    Examples
+    --------
+    >>> holes = pd.DataFrame({"cover": [20, 90, None], "t": [4, 3, 2], "rock": ["coal", "coal", "clay"]})
+    >>> test = Test.parse("cover/t <= 10 and rock = Coal", holes)
+    >>> test.columns, test.holds(holes.get), test.known(holes.get)
+    (['cover', 't', 'rock'], array([ True, False, False]), array([ True,  True,  True]))
+    """
+
+    __test__: ClassVar[bool] = False
+
+    text: str
+    tree: Tree
+    option: str = "--where"
+    table: Any = field(default=None, compare=False, repr=False)
+    values: tuple[str, ...] = ()
+
+    @classmethod
+    def parse(
+        cls,
+        text: str,
+        table: pd.DataFrame | None = None,
+        option: str = "--where",
+        subject: str | None = None,
+        *,
+        values: Iterable[str] = (),
+        any_name: bool = False,
+    ) -> "Test":
+        """Read a test of ``table``. A comparison with nothing before its sign is of the column ``subject``.
+
+        ``values`` are names of numbers, which the table need not have. With ``any_name``, or with no
+        table, an unknown name is kept as it was typed, for the caller to find.
+        """
+        text, values = str(text), tuple(values)
+        columns = [] if table is None else list(table.columns)
+        names = {folded(name) for name in (*columns, *values)}
+
+        @cache
+        def find(name: str) -> str:
+            if name in values or name in columns:
+                return name
+            if given := [value for value in values if folded(value) == folded(name)]:
+                return given[0]
+            if table is None or (any_name and folded(name) not in names):
+                return name
+            return _find_whole(table, name, option)
+
+        @cache
+        def words(column: str) -> set[str] | None:
+            if table is None or column not in columns or column in values:
+                return None if column in values else set()
+            if pd.api.types.is_numeric_dtype(table[column]) and not value_labels(table, column):
+                return None
+            return set(map(folded, _Names.of(table, column).shown))
+
+        test = cls(
+            text.strip(), Parser(text, option, names, find, words, subject).test(), option, table, values
+        )
+        if any(None in names_in(part.left) for part in comparisons(test.tree)):
+            raise GeoacsError(f'{option} "{text}" names no column. Write it like "seam=A" or "ash<=40".')
+        return test
+
+    @property
+    def columns(self) -> list[str]:
+        """Every column that the test reads, once, from left to right."""
+        return _columns(comparisons(self.tree))
+
+    @property
+    def numeric(self) -> list[str]:
+        """The columns whose numbers the test asks for. The others are compared as names."""
+        return _columns(part for part in comparisons(self.tree) if not self._by_name(part, self.table))
+
+    @property
+    def simple(self) -> Condition | None:
+        """The test as one column against one number or word, if that is all it is."""
+        tree = self.tree
+        if isinstance(tree, Junction) or not isinstance(tree.left, Column):
+            return None
+        if isinstance(tree.right, str):
+            return Condition(tree.sign, math.nan, tree.left.name, tree.right)
+        return Condition(tree.sign, tree.right, tree.left.name) if isinstance(tree.right, float) else None
+
+    def holds(self, numbers: Numbers, table: pd.DataFrame | None = None) -> BoolArray:
+        """Which rows pass. See `verdicts`."""
+        return self.verdicts(numbers, table) == PASSES
+
+    def known(self, numbers: Numbers, table: pd.DataFrame | None = None) -> BoolArray:
+        """Which rows pass or fail whatever their empty cells hold. See `verdicts`."""
+        return self.verdicts(numbers, table) != UNKNOWN
+
+    def verdicts(
+        self,
+        numbers: Numbers,
+        table: pd.DataFrame | None = None,
+        declared: Callable[[str], BoolArray] | None = None,
+    ) -> FloatArray:
+        """For each row: `PASSES`, `FAILS`, or `UNKNOWN` for an empty cell or a division by zero.
+
+        ``numbers`` gives a column's numbers, and is asked once for each. Names are read from ``table``, by
+        default the one that was parsed against, and count as empty where they are ``declared`` codes.
+        """
+        rows = self.table if table is None else table
+        numbers = cache(lambda column, read=numbers: np.asarray(read(column), dtype=float))
+
+        def judge(tree: Tree) -> FloatArray:
+            if isinstance(tree, Junction):
+                join = np.minimum if tree.joint == "and" else np.maximum
+                return np.asarray(join.reduce([judge(part) for part in tree.parts]))
+            if not self._by_name(tree, rows):
+                return _compared(tree, numbers)
+            if rows is None or (column := str(names_in(tree.left)[0])) not in rows:
+                raise GeoacsError(f'The condition "{self.text}" compares numbers with text. Give a number.')
+            names = _Names.of(rows, column)
+            verdicts = np.append(names.meant(tree) == (tree.sign == "=="), UNKNOWN)[names.codes]
+            return verdicts if declared is None else np.where(declared(column), UNKNOWN, verdicts)
+
+        return judge(self.tree)
+
+    def check_words(self, noun: str = "row", beside: Sequence["Test"] = ()) -> None:
+        """Refuse a word that no row has, and warn of a near miss that no test ``beside`` this one names."""
+        everything = [part for test in (self, *beside) for part in comparisons(test.tree)]
+        for part in comparisons(self.tree):
+            if (
+                not self._by_name(part, self.table)
+                or (column := str(names_in(part.left)[0])) not in self.table
+            ):
+                continue
+            names, start = _Names.of(self.table, column), column_source(self.table, column)
+            if not names.meant(part).any():
+                there = f'Column "{column}" {_contents(self.table, column, part)}'
+                if part.sign == "!=":
+                    warn(f'{start}: {self.option} "{self.text}": no {noun} has "{part.written}". {there}')
+                    continue
+                what = (
+                    f"selects no {noun}"
+                    if part is self.tree
+                    else f'asks for "{part.written}", which no {noun} has'
+                )
+                raise GeoacsError(f'{start}: {self.option} "{self.text}" {what}. {there}')
+            named = [names.meant(other) for other in everything if other.left == part.left and other.written]
+            if (
+                isinstance(part.right, str)
+                and (near := names.near(part.right) & ~np.any(named, axis=0)).any()
+            ):
+                warn(
+                    f'{start}: column "{column}" has {quoted(names.typed[near])} in '
+                    f'{counted(int(np.append(near, False)[names.codes].sum()), noun)}, which {self.option} "{self.text}" '
+                    f'does not take for "{part.right}". If they mean the same, spell them alike, or name both.'
+                )
+
+    def _by_name(self, part: Comparison, table: pd.DataFrame | None) -> bool:
+        """Whether a comparison is of names. A number is a name in a column of text, such as seam 1.10."""
+        if part.written is None or isinstance(part.right, str):
+            return part.written is not None
+        column = names_in(part.left)[0]
+        if table is None or column in self.values or column not in table:
+            return False
+        return not pd.api.types.is_numeric_dtype(table[column])
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def selected(
+    intake: Any, tests: str | Sequence[str], option: str = "--where", *, noun: str = "row"
+) -> BoolArray:
+    """The rows of an `Intake` that pass every test. Repeated ``=`` tests of one column are alternatives.
+
+    >>> from geoacs.spatial.intake import Intake
+    >>> logs = Intake(pd.DataFrame({"seam": ["A", "B", "B", "C"], "ash": [10, 20, 60, 10]}))
+    >>> selected(logs, ["seam=A", "seam=B", "ash<=40"])
+    array([ True,  True, False, False])
+    """
+    return judged(intake, tests, option, noun=noun) == PASSES
+
+
+def judged(
+    intake: Any,
+    tests: str | Sequence[str],
+    option: str = "--where",
+    *,
+    noun: str = "row",
+    numbers: Callable[[str, IntArray], FloatArray] | None = None,
+) -> FloatArray:
+    """`selected`, as each row's verdict. ``numbers`` gives a column's numbers in some rows, if the intake is not to.
+
+    Names are tested first. Only the rows that are left need numbers: the others often have codes in their place.
+    """
+    table = intake.table
+    parsed = [Test.parse(text, table, option) for text in as_list(tests)]
+    alternatives: dict[object, list[Tree]] = {}
+    for position, test in enumerate(parsed):
+        test.check_words(noun, parsed)
+        same = isinstance(test.tree, Comparison) and test.tree.sign == "==" and test.tree.written
+        alternatives.setdefault(test.columns[0] if same else (position,), []).append(test.tree)
+    trees = [each[0] if len(each) == 1 else Junction("or", tuple(each)) for each in alternatives.values()]
+    parts = [replace(parsed[0], tree=part) for tree in trees for part in _conjuncts(tree)]
+    naming = [part for part in parts if all(each.written for each in comparisons(part.tree))]
+
+    verdicts = np.full(len(table), PASSES)
+    for part in naming:
+        verdicts = np.minimum(verdicts, part.verdicts(intake.unscreened, declared=intake.declared))
+    rows = np.flatnonzero(verdicts == PASSES)
+    if (rest := tuple(part.tree for part in parts if part not in naming)) and len(rows):
+        test = replace(parsed[0], tree=Junction("and", rest))
+        left = replace(intake, table=table[test.columns].iloc[rows])
+        read = cache(lambda column: numbers(column, rows) if numbers else left.numbers(column, option))
+        verdicts[rows] = test.verdicts(read, left.table, left.declared)
+        table = left.table.assign(**{column: read(column) for column in test.numeric})
+    if parsed and not (verdicts == PASSES).any():
+        raise _nothing(table, parsed, noun)
+    return verdicts
+
+
+def _conjuncts(tree: Tree) -> list[Tree]:
+    if isinstance(tree, Junction) and tree.joint == "and":
+        return [each for part in tree.parts for each in _conjuncts(part)]
+    return [tree]
+
+
+def _columns(parts: Iterable[Comparison]) -> list[str]:
+    return list(
+        dict.fromkeys(str(name) for part in parts for name in names_in(part.left) + names_in(part.right))
+    )
+
+
+def _nothing(table: pd.DataFrame, tests: Sequence[Test], noun: str) -> GeoacsError:
+    parts = {name: part for test in tests for part in comparisons(test.tree) for name in _columns([part])}
+    there = " ".join(
+        f'Column "{name}" {_contents(table, name, parts[name])}' for name in parts if name in table
+    )
+    start, option = source_of(table), tests[0].option
+    if len(tests) == 1:
+        return GeoacsError(f'{start}: {option} "{tests[0]}" selects no {noun}. {there}')
+    return GeoacsError(
+        f"{start}: no {noun} passes {quoted(tests)} together. {there} Leave out a {option}, or loosen it."
+    )
+
+
+def _contents(table: pd.DataFrame, column: str, part: Comparison) -> str:
+    """What a column holds, as the end of a sentence."""
+    cells, names = table[column], _Names.of(table, column)
+    if not len(names.typed):
+        return "is empty there."
+    if pd.api.types.is_numeric_dtype(cells) and (len(names.typed) > _MOST_LISTED or part.written is None):
+        return f"runs from {cells.min():g} to {cells.max():g}."
+    commonest = np.argsort(-np.bincount(names.codes[names.codes >= 0]), kind="stable")
+    shown = names.labels.fillna(names.typed).iloc[commonest]
+    return f"has the values {quoted(shown, _MOST_LISTED)}.{suggestion(part.written or '', shown[:1000])}"
+
+
+def _find_whole(table: pd.DataFrame, name: str, option: str) -> str:
+    """`find_column`, unless the name is a column and more, as in ``overburden:thickness``."""
+    columns, asked = set(map(folded, table.columns)), folded(name)
+    for rest in (asked[len(column) :] for column in columns - {""} if asked.startswith(column)):
+        if asked not in columns and (re.match(r"\s*[^\w\s]", rest) or columns & set(rest.split()[1:])):
+            raise GeoacsError(
+                f'{source_of(table)} has no column "{name}" ({option}). Its columns are '
+                f"{quoted(table.columns, _MOST_LISTED)}. To calculate, use + - * / and brackets."
+            )
+    return find_column(table, name, option=option)
+
+
+@dataclass(frozen=True)
+class _Names:
+    """A column's different values as they were typed, their labels, and which each row has (-1 for none)."""
+
+    codes: IntArray
+    typed: pd.Series
+    labels: pd.Series
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, column: str) -> "_Names":
+        codes, found = pd.factorize(as_typed(table, column))
+        typed, labels = pd.Series(found), value_labels(table, column)
+        return cls(codes, typed, as_text(_as_numbers(typed).map(labels)) if labels else typed)
+
+    @property
+    def shown(self) -> list[str]:
+        return [*self.typed, *(() if self.labels is self.typed else self.labels.dropna())]
+
+    def meant(self, part: Comparison) -> BoolArray:
+        """The values that ``= word`` means. A whole number that is not there as typed may be spelled 01 or 1.0."""
+        word = _plain(pd.Series([part.written], dtype=self.typed.dtype))[0]
+        same = (_plain(self.typed) == word).to_numpy(dtype=bool)
+        if not same.any() and self.labels is not self.typed:
+            same = (_plain(self.labels.fillna("")) == word).to_numpy(dtype=bool)
+        if not same.any() and isinstance(part.right, float) and (part.right.is_integer() or "," in word):
+            same = (_as_numbers(self.typed) == part.right).to_numpy(dtype=bool)
+        return same
+
+    def near(self, word: str) -> BoolArray:
+        """The values that differ from a word only in accents, spaces, hyphens or a mark at either end."""
+        return np.array([_bare(value) for value in self.typed], dtype=object) == (_bare(word) or None)
+
+
+def _plain(text: pd.Series) -> pd.Series:
+    return ascii_digits(text).map(folded)
+
+
+def _as_numbers(text: pd.Series) -> pd.Series:
+    text = ascii_digits(text)
+    return text.where(text.str.fullmatch(PLAIN_NUMBER)).astype(float)
+
+
+def _bare(word: str) -> str:
+    letters = "".join(c for c in unicodedata.normalize("NFD", folded(word)) if not "\u0300" <= c <= "\u036f")
+    return re.sub(r"(?<=\D)[ _\u200c-]+(?=.)", "", letters.strip(" .,;:?!*'\"()"))
+
+
+def _compared(part: Comparison, numbers: Numbers) -> FloatArray:
+    """The verdicts of a comparison of numbers. Sides that differ only by rounding are equal."""
+    assert not isinstance(part.right, str)
+    if isinstance(part.left, Column) and isinstance(part.right, float):
+        values = numbers(str(part.left.name))
+        return np.where(np.isnan(values), UNKNOWN, Condition(part.sign, part.right)(values))
+    with np.errstate(all="ignore"):
+        (left, left_error), (right, right_error) = _value(part.left, numbers), _value(part.right, numbers)
+        gap = left - right
+        passes = _COMPARE[part.sign](np.where(np.abs(gap) <= left_error + right_error, 0, gap), 0)
+    return np.where(np.isfinite(gap), passes, UNKNOWN)
+
+
+def _value(term: Term, numbers: Numbers) -> tuple[Any, Any]:
+    """A term's values, and a bound on their rounding errors: 100.7 - 100 is not 0.7 in binary."""
+    if isinstance(term, float):
+        return np.float64(term), _ROUNDING * abs(term)
+    if isinstance(term, Column):
+        values = numbers(str(term.name))
+        single = (values == values.astype(np.float32)) & (values * 256 % 1 != 0)
+        return values, np.where(single, _SINGLE_ROUNDING, _ROUNDING) * np.abs(values)
+    (a, a_error), (b, b_error) = _value(term.left, numbers), _value(term.right, numbers)
+    if term.sign == "*":
+        values, error = a * b, np.abs(a) * b_error + np.abs(b) * a_error + a_error * b_error
+    elif term.sign == "/":
+        values = a / np.where(np.abs(b) > b_error, b, np.nan)
+        error = (a_error + np.abs(values) * b_error) / np.abs(b)
+    else:
+        values, error = a + b if term.sign == "+" else a - b, a_error + b_error
+    return np.where(np.isfinite(values), values, np.nan), error + _ROUNDING * np.abs(values)
