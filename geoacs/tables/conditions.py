@@ -295,8 +295,9 @@ class Test:
             ):
                 warn(
                     f'{start}: column "{column}" has {quoted(names.typed[near])} in '
-                    f'{counted(int(np.append(near, False)[names.codes].sum()), noun)}, which {self.option} "{self.text}" '
-                    f'does not take for "{part.right}". If they mean the same, spell them alike, or name both.'
+                    f"{counted(int(np.append(near, False)[names.codes].sum()), noun)}, which "
+                    f'{self.option} "{self.text}" does not take for "{part.right}". If they mean the same, spell '
+                    "them alike, or name both."
                 )
 
     def _by_name(self, part: Comparison, table: pd.DataFrame | None) -> bool:

@@ -153,8 +153,8 @@ class Parser:
             end, self.at, depth = self.at, start, self.depth
             try:
                 term = self._as_term(self._sum())
-                if self._skip() >= end:
-                    return term, None
+                if _WORD_END.match(self.text, self._skip()):
+                    return term, self.text[start : self.at].strip() if isinstance(term, float) else None
             except GeoacsError:
                 if _QUOTED.search(word):
                     raise
@@ -224,7 +224,7 @@ class Parser:
     def _whole_name(self, start: int, first: bool) -> str | None:
         """The longest column's name that starts here. One like 2020 or x>0 counts only before a sign."""
         limit = start + 2 * max(map(len, self.names), default=0) + 20
-        ends = [end.start() for end in _NAME_END.finditer(self.text, start) if end.start() <= limit]
+        ends = [end.start() for end in _NAME_END.finditer(self.text, start, limit)]
         for end in reversed(ends):
             name = self.text[start:end].strip()
             if not name or folded(name) not in self.names:
