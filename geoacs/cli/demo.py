@@ -57,6 +57,6 @@ def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None
         announce(runs[next(iter(steps))][1], figures, warnings, written, as_json=True)
         return
     for step, (result, summary) in runs.items():
-        announce(summary, {}, result.warnings, files[step], as_json=False)
+        announce(summary, {}, result.warnings, files[step], result.reading, as_json=False)
         click.echo()
     print_warnings(notices)

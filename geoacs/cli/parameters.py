@@ -25,19 +25,21 @@ _TYPES: dict[str, click.ParamType] = {
 
 
 class Listed(click.ParamType):
-    """Values separated by commas."""
+    """Values separated by commas. In a ``named`` list, a word such as ``kids=-66,-88`` is one value."""
 
     name = "list"
 
-    def __init__(self, item: click.ParamType = click.STRING, length: int | None = None) -> None:
-        self.item, self.length = item, length
+    def __init__(self, item: click.ParamType = click.STRING, length: int | None = None, named: bool = False) -> None:
+        self.item, self.length, self.named = item, length, named
 
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> tuple[Any, ...]:
         if isinstance(value, tuple):
             return value
-        words = [word.strip() for word in str(value).split(",") if word.strip()]
+        given = value if isinstance(value, list) else [str(value)]
+        parts = ([each] if self.named and "=" in each else each.split(",") for each in given)
+        words = [word.strip() for part in parts for word in part if word.strip()]
         if not words or self.length not in (None, len(words)):
             self.fail(f"expected {self.length or 'one or more'} values with commas between them", param, ctx)
         return tuple(self.item.convert(word, param, ctx) for word in words)
@@ -57,7 +59,7 @@ class _Once(click.Option):
         if self.multiple or not isinstance(given, list):
             return super().consume_value(ctx, opts)
         if isinstance(self.type, Listed) and self.type.length is None:
-            given = [",".join(given)]
+            given = [given]
         elif len(set(given)) > 1:
             raise GeoacsError(
                 f"{self.opts[-1]} is given more than once, as {listed(dict.fromkeys(given))}. It takes one value: "
@@ -81,7 +83,7 @@ def parameter(option: Option) -> Decorator:
         *flags,
         option.name,
         cls=_Once,
-        type=Listed(kind, option.length) if option.several else kind,
+        type=Listed(kind, option.length, "=" in (option.metavar or "")) if option.several else kind,
         metavar=option.metavar or column,
         required=option.required,
         multiple=option.repeated,

@@ -18,6 +18,8 @@ from geoacs.core.spelling import spelled
 from geoacs.options import Command
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from geoacs.core.result import Result
     from geoacs.report.summary import Summary
 
@@ -40,7 +42,7 @@ def with_outputs(function: Callable[..., Result], command: Command) -> Callable[
             summary = view_of(result).summary().worded(title, units)
             line = _command_line(result) if "report" in targets else ""
             write_files(result, targets, overwrite, command=line, summary=summary)
-        announce(summary, result.to_dict(), warnings, list(targets.values()), as_json=as_json)
+        announce(summary, result.to_dict(), warnings, list(targets.values()), result.reading, as_json=as_json)
 
     return run
 
@@ -94,21 +96,25 @@ def announce(
     figures: Mapping[str, Any],
     warnings: Sequence[str],
     written: Sequence[Path],
+    reading: pd.DataFrame | None = None,
     *,
     as_json: bool,
 ) -> None:
     """Print the summary or the figures, and the warnings to standard error."""
     from rich.console import Console
 
-    from geoacs.report.text import print_details, print_lead
+    from geoacs.core.result import plain
+    from geoacs.report.text import print_details, print_lead, print_reading
 
     if as_json:
         files = [str(path) for path in written]
-        click.echo(json.dumps({**figures, "warnings": list(warnings), "written": files}, indent=2))
+        account = {} if reading is None else {"reading": plain(reading)}
+        click.echo(json.dumps({**figures, **account, "warnings": list(warnings), "written": files}, indent=2))
         print_warnings(warnings)
     else:
         print_lead(summary, Console())
         print_warnings(warnings)
+        print_reading(reading, Console())
         print_details(summary, Console())
     if written and not as_json:
         click.echo(f"Wrote {listed(written, most=len(written))}.")

@@ -2,14 +2,17 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from types import FrameType
-from typing import Self
+from typing import Self, TypeVar
 
 from geoacs.core.spelling import Mention, parts_of, spelled
+
+Item = TypeVar("Item")
+Read = TypeVar("Read")
 
 
 class GeoacsError(ValueError):
@@ -42,6 +45,56 @@ class GeoacsError(ValueError):
 
     def __reduce__(self) -> tuple[type[Self], tuple[str]]:
         return type(self), (self._message,)  # so that a worker's error is spelled for the caller
+
+
+class Problems:
+    """The faults of an input, gathered so that one run names them all. Leaving the block raises them.
+
+    >>> with Problems() as problems:
+    ...     problems.add("Row 3 has no depth.")
+    ...     with problems.caught():
+    ...         raise GeoacsError("Row 9 has no id.")
+    Traceback (most recent call last):
+    geoacs.core.errors.GeoacsError: Row 3 has no depth.
+    Row 9 has no id.
+    """
+
+    def __init__(self) -> None:
+        self._errors: dict[str, GeoacsError] = {}
+
+    def add(self, message: str) -> None:
+        self._errors.setdefault(message, GeoacsError(message))
+
+    @contextmanager
+    def caught(self) -> Iterator[None]:
+        """Keep a `GeoacsError` raised within, and go on after the block."""
+        try:
+            yield
+        except GeoacsError as error:
+            self._errors.setdefault(error._message, error)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, GeoacsError):
+            self._errors.setdefault(error._message, error)
+        elif error is not None:
+            return
+        if len(self._errors) > 1:
+            raise GeoacsError("\n".join(self._errors)) from None
+        for only in self._errors.values():
+            raise only
+
+
+def together(read: Callable[[Item], Read], items: Iterable[Item]) -> list[Read]:
+    """What ``read`` gives for each item, or one error that names the faults of them all."""
+    results = []
+    with Problems() as problems:
+        for item in items:
+            with problems.caught():
+                results.append(read(item))
+    return results
 
 
 class GeoacsWarning(UserWarning):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
     from geoacs.report.view import View
 
+READING_KEYS = ("file", "input", "rows", "used", "left_out", "remark", "columns", "unused_columns")
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result:
@@ -35,6 +39,9 @@ class Result:
         Every guess made and every reason for doubt.
     inputs : tuple of str
         The files that the data were read from. They are never overwritten.
+    reading : DataFrame
+        The account of the inputs, with a row for each ``file``: its ``rows``, how many were ``used``, how many were
+        ``left_out`` for each reason, and for each of its ``columns`` what it was taken for, its range and its blanks.
     command : str
         The command that gives this kind of result, such as ``"acs estimate"``.
     """
@@ -43,6 +50,7 @@ class Result:
     seed: int | None = None
     warnings: tuple[str, ...] = ()
     inputs: tuple[str, ...] = field(default=())
+    reading: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(READING_KEYS)))
 
     command: ClassVar[str]
     _bands: ClassVar[tuple[str, ...]] = ()
@@ -53,9 +61,9 @@ class Result:
         Returns
         -------
         dict
-            The figures, with ``seed`` and ``warnings``. An unknown figure is None.
+            The figures, with ``reading``, ``seed`` and ``warnings``. An unknown figure is None.
         """
-        return plain({**self._figures(), "seed": self.seed, "warnings": self.warnings})
+        return plain({**self._figures(), "reading": self.reading, "seed": self.seed, "warnings": self.warnings})
 
     def plot(self, picture: str | None = None, *, ax: Axes | None = None) -> Figure:
         """Draw the result's pictures.
@@ -97,7 +105,7 @@ class Result:
         stored = self.options.whole() if isinstance(self.options, Recorded) else self.options
         write_geopackage(
             path,
-            self._layers(),
+            {**self._layers(), "reading": reading_layer(self.reading)},
             run={
                 "command": self.command,
                 "seed": self.seed,
@@ -140,12 +148,12 @@ class Result:
     def __repr__(self) -> str:
         from geoacs.report.text import as_text
 
-        return as_text(self._view.summary(), self.warnings)
+        return as_text(self._view.summary(), self.warnings, self.reading)
 
     def _repr_html_(self) -> str:
         from geoacs.report.html import as_fragment
 
-        return as_fragment(self._view.summary(), self.warnings)
+        return as_fragment(self._view.summary(), self.warnings, self.reading)
 
     @property
     def _view(self) -> View[Any]:
@@ -163,6 +171,13 @@ class Result:
 
     def _layers(self) -> dict[str, pd.DataFrame]:
         raise NotImplementedError
+
+
+def reading_layer(reading: pd.DataFrame) -> pd.DataFrame:
+    """The account of the inputs as a GeoPackage holds it, with JSON in the cells that hold several things."""
+    as_json = functools.partial(json.dumps, ensure_ascii=False)
+    nested = {name: reading[name].map(as_json) for name in ("left_out", "columns", "unused_columns")}
+    return reading.assign(**nested)
 
 
 def paths_of(*tables: Any) -> tuple[str, ...]:

@@ -9,10 +9,11 @@ ID = Option(
 MISSING = Option(
     "missing",
     "text",
-    "Codes for no data, such as -9999; or none, if what looks like a code or a stray place is real.",
-    "Codes for no data, such as -99, or none",
+    "Codes for no data, such as -9999, or for one column kids=-66,-88; "
+    "or none, if what looks like a code or a stray place is real.",
+    "Codes for no data, such as -99 or kids=-66,-88; or none",
     several=True,
-    metavar="CODE,…",
+    metavar="[COL=]CODE,…",
 )
 LEVEL = Option("level", "number", "Confidence level.", default=0.95)
 SEED = Option("seed", "whole", "Seed for anything random; drawn and recorded if not given.", "Random seed")

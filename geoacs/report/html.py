@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from geoacs.report.reading import reading_lines
 from geoacs.report.summary import Summary
 
 _RIGHT_TO_LEFT = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
@@ -27,6 +29,7 @@ TEMPLATES = Environment(
 TEMPLATES.filters["isolated"] = _isolated
 
 
-def as_fragment(summary: Summary, warnings: Sequence[str]) -> str:
-    """The summary and its warnings, for a notebook."""
-    return TEMPLATES.get_template("summary.html.j2").render(summary=summary, warnings=warnings, notebook=True)
+def as_fragment(summary: Summary, warnings: Sequence[str], reading: pd.DataFrame | None = None) -> str:
+    """The summary, its warnings and what was read, for a notebook."""
+    template = TEMPLATES.get_template("summary.html.j2")
+    return template.render(summary=summary, warnings=warnings, read=reading_lines(reading), notebook=True)

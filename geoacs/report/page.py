@@ -13,6 +13,7 @@ from geoacs import __version__
 from geoacs.core.result import plain
 from geoacs.report.figures import as_svg
 from geoacs.report.html import TEMPLATES
+from geoacs.report.reading import reading_tables
 from geoacs.report.summary import Summary
 from geoacs.report.view import view_of
 from geoacs.report.webmap import as_web_map, compact_json
@@ -32,6 +33,7 @@ def write_page(
     page = TEMPLATES.get_template("report.html.j2").render(
         summary=summary or view.summary(),
         warnings=result.warnings,
+        account=Summary("", tables=reading_tables(result.reading)) if len(result.reading) else None,
         layers=layers,
         map_data=compact_json(layers),
         pictures={name: _base64(as_svg(view, name, note)) for name in view.pictures()},

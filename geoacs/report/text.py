@@ -4,11 +4,13 @@ import io
 import re
 from collections.abc import Sequence
 
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from geoacs.report.reading import reading_lines
 from geoacs.report.summary import Summary, Table
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -24,6 +26,12 @@ def print_lead(summary: Summary, console: Console) -> None:
     if summary.verdict:
         console.print()
         console.print(literal(summary.verdict), width=width)
+
+
+def print_reading(reading: pd.DataFrame | None, console: Console) -> None:
+    """Print a line for each input."""
+    for line in reading_lines(reading):
+        console.print(literal(line), soft_wrap=True)
 
 
 def print_details(summary: Summary, console: Console) -> None:
@@ -45,13 +53,14 @@ def print_details(summary: Summary, console: Console) -> None:
         console.print(drawn, crop=False)
 
 
-def as_text(summary: Summary, warnings: Sequence[str] = ()) -> str:
-    """The summary and its warnings, without colour."""
+def as_text(summary: Summary, warnings: Sequence[str] = (), reading: pd.DataFrame | None = None) -> str:
+    """The summary, its warnings and what was read, without colour."""
     stream = io.StringIO()
     console = Console(file=stream, width=_PROSE_WIDTH, color_system=None, force_jupyter=False)
     print_lead(summary, console)
     for warning in warnings:
         console.print(literal(f"Warning: {warning}"))
+    print_reading(reading, console)
     print_details(summary, console)
     return "\n".join(line.rstrip() for line in stream.getvalue().splitlines())
 

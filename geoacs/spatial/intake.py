@@ -1,5 +1,6 @@
 """The one door through which a job's numbers, groups and places come in, so that none escapes the checks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,8 +9,9 @@ import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import check_map
-from geoacs.core.errors import GeoacsError, counted, warn
+from geoacs.core.errors import GeoacsError, counted, together, warn
 from geoacs.spatial.strays import check_strays, without_coded_places
+from geoacs.tables.account import note_column
 from geoacs.tables.codes import (
     Codes,
     Missing,
@@ -62,8 +64,9 @@ class Intake:
         return cls(frame, codes, lenient)
 
     def column(self, name: str, option: str | None = None) -> str:
-        """The column that ``name``, given by ``option``, means."""
-        return find_column(self.table, name, option=option)
+        """The column that ``name``, given by ``option``, means. It enters the account, as taken for that option."""
+        note_column(self.table, column := find_column(self.table, name, option=option), option or "")
+        return column
 
     def numbers(self, name: str, option: str | None = None, *, required: bool = False) -> FloatArray:
         """A column's numbers: NaN where it is empty or holds a declared code. Other codes are named."""
@@ -71,27 +74,33 @@ class Intake:
         self.screen(column, values)
         return values
 
+    def several(self, names: Sequence[str], option: str | None = None, *, required: bool = False) -> list[FloatArray]:
+        """The `numbers` of each column, or one error that names the faults of them all."""
+        return together(lambda name: self.numbers(name, option, required=required), names)
+
     def unscreened(self, column: str, *, required: bool = False) -> FloatArray:
         """`numbers`, for a job that learns only later which of them count. It must `screen` those."""
-        if not self.codes.words:
-            return numbers(self.table, column, required=required)
-        declared = self.declared(column)
-        if required and declared.any():
-            raise GeoacsError(
-                f"{self.has(column, declared, 'missing-value code')}: {cited(self.table, column, declared)}. "
-                "Every row needs a number here."
-            )
-        kept = self.table[[column]].assign(**{column: self.table[column].mask(declared)})
-        return numbers(kept, column, required=required)
+        table = self.table
+        if self.codes.of(column).words:
+            declared = self.declared(column)
+            if required and declared.any():
+                raise GeoacsError(
+                    f"{self.has(column, declared, 'missing-value code')}: {cited(table, column, declared)}. "
+                    "Every row needs a number here."
+                )
+            table = table[[column]].assign(**{column: table[column].mask(declared)})
+        values = numbers(table, column, required=required)
+        note_column(self.table, column, numbers=values.copy())
+        return values
 
     def declared(self, column: str) -> BoolArray:
         """The cells of a column that hold one of the user's codes."""
-        cells, words = self.table[column], np.zeros(len(self.table), dtype=bool)
+        cells, codes, words = self.table[column], self.codes.of(column), np.zeros(len(self.table), dtype=bool)
         if not pd.api.types.is_numeric_dtype(cells):
             text = as_text(cells)
-            words, cells = text.str.casefold().isin(self.codes.words).to_numpy(), text.astype(object)
+            words, cells = text.str.casefold().isin(codes.words).to_numpy(), text.astype(object)
         values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        return words | among(values, self.codes.numbers)
+        return words | among(values, codes.numbers)
 
     def screen(
         self, column: str, values: FloatArray, used: BoolArray | None = None, *, asked: bool = False
@@ -100,7 +109,7 @@ class Intake:
 
         Values that were ``asked`` of people may also hold a questionnaire's codes.
         """
-        if self.codes.rest_is_real:
+        if self.codes.of(column).rest_is_real:
             return
         values = values if used is None else np.where(used, values, np.nan)
         sure, doubtful = graded_codes(values, raster="raster" in self.table.attrs)
@@ -113,7 +122,7 @@ class Intake:
 
     def screen_sample(self, column: str, values: FloatArray) -> None:
         """Warn of one value that outweighs the rest of a sample. A code has been named by `screen`."""
-        if not self.codes.rest_is_real and (giant := lone_giant(values) & ~usual_codes(values)).any():
+        if not self.codes.of(column).rest_is_real and (giant := lone_giant(values) & ~usual_codes(values)).any():
             warn(
                 f"{self.has(column, giant, 'value')} far beyond all the others: {cited(self.table, column, giant)}. "
                 "It alone moves the result much. Check its decimal point, or give --missing=none if it is real."
@@ -122,7 +131,7 @@ class Intake:
     def groups(self, name: str, option: str | None = None) -> tuple[IntArray, pd.Index]:
         """Each row's group, numbered from 0, and the groups' names in sorted order."""
         column = self.column(name, option)
-        if self.codes.words and (declared := self.declared(column)).any():
+        if self.codes.of(column).words and (declared := self.declared(column)).any():
             raise GeoacsError(
                 f"{self.has(column, declared, 'missing-value code')}: {cited(self.table, column, declared)}. "
                 "Put every unit in a group."
@@ -139,7 +148,7 @@ class Intake:
                 "only in letter case or spacing. Each is a group of its own. If they mean the same, spell them alike."
             )
         numbered = pd.to_numeric(names.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        if not self.codes.rest_is_real and (suspect := np.r_[graded_codes(numbered)[0], False][labels]).any():
+        if not self.codes.of(column).rest_is_real and (suspect := np.r_[graded_codes(numbered)[0], False][labels]).any():
             warn(
                 f"{self.has(column, suspect, 'label')} that may be a code for missing data: "
                 f"{cited(self.table, column, suspect)}. They form a group of their own. Put those units in "

@@ -1,7 +1,9 @@
 """Numbers such as -9999 that stand for no data, and would ruin a mean."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -9,11 +11,14 @@ import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.checks import as_list
+from geoacs.tables.columns import folded
 
-Missing: TypeAlias = float | str | Sequence[float | str] | None
+_Given: TypeAlias = float | str | Sequence[float | str]
+Missing: TypeAlias = _Given | Mapping[str, _Given] | None
 
 _LOW: tuple[float, ...] = (-9, -9.9, -9.99, -99, -99.9, -99.99, -999, -999.25, -999.9, -999.99)
-_LOW += (-7777, -8888, -9998, -9999, -9999.9, -9999.99, -32767, -32768, -99999, -999999, -9999999, -(2**31))
+_LOW += (-7777, -8888, -9998, -9999, -9999.9, -9999.99, -32767, -32768, -99999, -999999, -(2**31))
+_LOW += tuple(1 - 10**digits for digits in range(7, 16))
 _HIGH: tuple[float, ...] = (99, 99.9, 99.99, 999, 999.9, 999.99, 8888, 9998, 9999, 9999.9, 9999.99, 99998)
 _HIGH += (99999, 999998, 999999, 9999998, 9999999, 99999999, 999999999, 32767, 65535, 2**31 - 1, 2**32 - 1)
 _UNANSWERED = [(7, 8, 9)] + [
@@ -21,6 +26,8 @@ _UNANSWERED = [(7, 8, 9)] + [
     for nines in (10**k - 1 for k in range(2, 10))
 ]
 """What questionnaires write for "refused" or "do not know", by number of digits: 77, 88, 96 to 99, and so on."""
+_NEGATIVE_CODE = re.compile(r"-(?:(\d)\1*|9+\d|8+9)")
+_FEW_CODES = 5
 _FULL_BYTE = 255
 _ABSURD = 1e20
 
@@ -29,19 +36,55 @@ _ABSURD = 1e20
 class Codes:
     """What the user says stands for no data. ``none`` says that whatever else looks like a code is real.
 
-    >>> Codes.parse([-99, " NS"])
-    Codes(words=('-99', 'ns'), numbers=(-99.0,), rest_is_real=False)
+    A code holds for every column, unless it follows a column's name.
+
+    >>> codes = Codes.parse([-99, " NS", "kids=-66,-88"])
+    >>> codes.words, codes.of("age").numbers, codes.of("Kids").numbers
+    (('-99', 'ns'), (-99.0,), (-99.0, -66.0, -88.0))
     """
 
     words: tuple[str, ...] = ()
-    numbers: tuple[float, ...] = ()
-    rest_is_real: bool = False
+    by_column: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
     def parse(cls, missing: Missing) -> "Codes":
-        words = tuple(str(code).strip().casefold().replace("−", "-") for code in as_list(missing))
-        numbers = pd.to_numeric(pd.Series(words, dtype=object), errors="coerce").dropna()
-        return cls(words, tuple(map(float, numbers)), "none" in words)
+        codes: dict[str, list[object]] = {"": []}
+        if isinstance(missing, Mapping):
+            codes |= {str(column): as_list(own) for column, own in missing.items()}
+        else:
+            for item in as_list(missing):
+                column = ""
+                for word in re.split("[,;]", item) if "=" in str(item) else [item]:
+                    if "=" in str(word):
+                        column, _, word = word.rpartition("=")
+                    codes.setdefault(column.strip(), []).append(word)
+        words = {
+            column: tuple(str(code).strip().casefold().replace("−", "-") for code in own)
+            for column, own in codes.items()
+        }
+        return cls(words.pop(""), words)
+
+    @cached_property
+    def numbers(self) -> tuple[float, ...]:
+        return tuple(map(float, pd.to_numeric(pd.Series(self.words, dtype=object), errors="coerce").dropna()))
+
+    @property
+    def rest_is_real(self) -> bool:
+        return "none" in self.words
+
+    def of(self, column: object) -> "Codes":
+        """The codes that hold for one column."""
+        own = [word for name, words in self.by_column.items() if _names(name, column) for word in words]
+        return Codes((*self.words, *own)) if own else self
+
+    def unknown_among(self, columns: Sequence[object]) -> list[str]:
+        """The names that were given codes, and are none of these columns."""
+        return [name for name in self.by_column if not any(_names(name, column) for column in columns)]
+
+
+def _names(name: str, column: object) -> bool:
+    """Whether this is the column's name, with or without the groups that a survey app puts before it."""
+    return bool(re.fullmatch(f"(?:.*[/:.-])?{re.escape(folded(name))}", folded(column)))
 
 
 def among(values: FloatArray, codes: Sequence[float] | FloatArray) -> BoolArray:
@@ -101,15 +144,19 @@ def graded_codes(values: FloatArray, *, raster: bool = False) -> tuple[BoolArray
 
 
 def lone_negatives(values: FloatArray) -> BoolArray:
-    """One negative whole number, such as -1, where the rest are not negative.
+    """Negative whole numbers where most are not negative: a single one, or a few that look like codes.
 
     >>> lone_negatives(np.array([0, 3, -1, 7, 0, 2.0])).tolist()
     [False, False, True, False, False, False]
+    >>> [int(lone_negatives(np.r_[0:9, found]).sum()) for found in ([-66, -88, -88], [-13, -40])]
+    [3, 0]
     """
     negative = values < 0
-    found = values[negative]
-    lone = len(found) and not np.ptp(found) and found[0].is_integer() and len(found) < np.sum(values >= 0)
-    return negative if lone else np.zeros(len(values), dtype=bool)
+    if 0 < negative.sum() < np.sum(values >= 0) and len(found := pd.unique(values[negative])) <= _FEW_CODES:
+        words = [f"{value:.0f}" if value.is_integer() else "" for value in found]
+        if all(words) and (len(words) == 1 or all(map(_NEGATIVE_CODE.fullmatch, words))):
+            return negative
+    return np.zeros(len(values), dtype=bool)
 
 
 def unanswered(values: FloatArray) -> BoolArray:

@@ -12,6 +12,8 @@ from io import BytesIO
 from pathlib import Path
 from zipfile import ZipFile
 
+import pytest
+
 import geoacs
 from geoacs.cli import main
 from geoacs.cli.progress import progress_bar

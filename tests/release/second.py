@@ -20,6 +20,7 @@ READY = "strata build homes.gpkg --pred guess --var doubt --range 900 --strata 3
 HOLES = "holes.csv --crs EPSG:32637 --thickness thickness --density 1.3"
 LOGS = "collars.csv --crs EPSG:32637 --intervals logs.csv --density 1.3"
 COAL = f"{LOGS} --where rock=lignite --absent barren"
+ANSWERS = "strata estimate stages.gpkg --values answers.csv --status status"
 FIXED = "--model spherical --psill 9 --nugget 2 --range 900"
 RUNS = {
     "acs estimate budget": f"acs estimate {ACS} --n 8 --budget 50 --seed 1",
@@ -49,9 +50,9 @@ RUNS = {
     "strata build cumrootf": f"{READY} --n 30 --method cumrootf --seed 5",
     "strata build kmeans": f"{READY} --n 30 --method kmeans --seed 6",
     "strata build per group": f"{READY} --target-cv 0.04 --by side --per-group --seed 7",
-    "strata estimate stages": "strata estimate stages.gpkg --values answers.csv --value income,tenure --status status",
-    "strata estimate domains": "strata estimate stages.gpkg --values answers.csv --value income --by side --status status",
-    "strata estimate aux": "strata estimate stages.gpkg --values answers.csv --value income --aux guess --status status",
+    "strata estimate stages": f"{ANSWERS} --value income,tenure",
+    "strata estimate domains": f"{ANSWERS} --value income --by side",
+    "strata estimate aux": f"{ANSWERS} --value income --aux guess",
     "strata estimate spread": "strata estimate spread.gpkg --values spread_answers.csv --value income --missing=-99",
     "strata estimate areas": "strata estimate of_areas.gpkg --values area_answers.csv --value income --listed found",
     "reserves kriged": f"reserves {HOLES} --quality ash --methods kriged --seed 1",
@@ -59,7 +60,8 @@ RUNS = {
     "reserves fixed": f"reserves {HOLES} --methods estimation,kriged {FIXED} --seed 2",
     "reserves statement": f"reserves {COAL} --quality ash --methods kriged --panels panels.geojson --classes 250,500 "
     "--cutoff thickness>=5 --seed 3",
-    "reserves surveys": f"reserves {COAL} --surveys surveys.csv --methods polygonal,decorrelated --replicates 100 --seed 4",
+    "reserves surveys": f"reserves {COAL} --surveys surveys.csv --methods polygonal,decorrelated "
+    "--replicates 100 --seed 4",
     "reserves seams": f"reserves {LOGS} --by rock --methods polygonal --thickness-unit ft --seed 5",
     "drill holes": f"drill {COAL} --holes 4 --panels panels.geojson --seed 1",
     "drill precision": f"drill {HOLES} --precision 0.1 {FIXED} --seed 2",

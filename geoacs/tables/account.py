@@ -1,0 +1,206 @@
+"""The account of a job's inputs: each file's rows, used and left out, and what each column was taken for.
+
+No check foresees every slip. A reader who knows the data finds the rest here, as "age 0 to 777".
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.errors import collect_warnings, source_of, warn
+from geoacs.core.result import READING_KEYS, Result, plain
+from geoacs.tables.codes import Codes
+from geoacs.tables.columns import Table, as_typed, quoted
+
+UNEXPLAINED = "unexplained"
+"""The reason given to rows that a job neither used nor named. It is a fault of ours."""
+_FEW_VALUES = 8
+_marks = itertools.count()
+
+P = ParamSpec("P")
+R = TypeVar("R", bound=Result)
+
+
+@dataclass
+class _Column:
+    table: pd.DataFrame
+    taken_for: str
+    numbers: FloatArray | None
+    among: BoolArray | None
+
+
+@dataclass
+class _Input:
+    """One table. ``rows`` reached the job, after the reader had ``skipped`` some."""
+
+    file: str
+    role: str
+    rows: int
+    skipped: Mapping[str, int]
+    headings: list[str]
+    used: int | None = None
+    left_out: dict[str, int] = field(default_factory=dict)
+    remark: str = ""
+    columns: dict[str, _Column] = field(default_factory=dict)
+
+    def row(self) -> dict[str, Any]:
+        rest = self.rows - sum(self.left_out.values())
+        used = rest if self.used is None else self.used
+        reasons = {**self.skipped, **self.left_out, UNEXPLAINED: rest - used}
+        return {
+            "file": self.file,
+            "input": self.role,
+            "rows": self.rows + sum(self.skipped.values()),
+            "used": used,
+            "left_out": {reason: int(count) for reason, count in reasons.items() if count},
+            "remark": self.remark,
+            "columns": {str(name): _described(name, column) for name, column in self.columns.items()},
+            "unused_columns": [str(name) for name in self.headings if name not in self.columns],
+        }
+
+
+class Account:
+    """The inputs of the job that is running, by the mark that each table carries."""
+
+    def __init__(self) -> None:
+        self.inputs: dict[tuple[int, str | None], _Input] = {}
+
+    def table(self) -> pd.DataFrame:
+        """A row for each input: a result's ``reading``."""
+        return pd.DataFrame([each.row() for each in self.inputs.values()], columns=list(READING_KEYS))
+
+
+_account: ContextVar[Account | None] = ContextVar("account", default=None)
+
+
+@contextmanager
+def accounting() -> Iterator[Account]:
+    """Keep an account of the tables that are `entered` within. A job inside another adds to the outer one's."""
+    token = _account.set(account := _account.get() or Account())
+    try:
+        yield account
+    finally:
+        _account.reset(token)
+
+
+def accounted(job: Callable[P, R]) -> Callable[P, R]:
+    """Enter every table that a job is called with, and give its result the ``reading``."""
+    names = job.__code__.co_varnames[: job.__code__.co_argcount]
+
+    @functools.wraps(job)
+    def run(*arguments: Any, **options: Any) -> R:
+        is_inner = _account.get() is not None
+        with accounting() as account:
+            given = [entered(each, name) for name, each in zip(names, arguments, strict=False)]
+            result = job(*given, *arguments[len(names) :], **{k: entered(v, k) for k, v in options.items()})
+        if is_inner:
+            return result
+        with collect_warnings() as doubts:
+            headings = [name for each in account.inputs.values() for name in each.headings]
+            if unknown := Codes.parse(options.get("missing")).unknown_among(headings):
+                warn(f"--missing names {quoted(unknown)}, but no input has such a column. Correct the name.")
+        return replace(result, reading=account.table(), warnings=(*result.warnings, *doubts))
+
+    return run  # type: ignore[return-value]
+
+
+def entered(table: Table, role: str) -> Table:
+    """A shallow copy of an input, with a mark that its slices and copies keep. Anything else is returned as it is."""
+    account = _account.get()
+    if account is None or not isinstance(table, pd.DataFrame) or _input_of(table):
+        return table
+    table = table.copy(deep=False)
+    table.attrs = {**table.attrs, "input": (mark := next(_marks))}
+    joined = table.attrs.get("joined", {})
+    shapes = getattr(table, "active_geometry_name", None)
+
+    def headings(source: str | None) -> list[str]:
+        return [name for name in table.columns if name != shapes and joined.get(name, (None,))[0] == source]
+
+    file = source_of(table, f"the {role}")
+    account.inputs[mark, None] = _Input(file, role, len(table), table.attrs.get("skipped", {}), headings(None))
+    for join in table.attrs.get("joins", ()):
+        source = join["source"]
+        account.inputs[mark, source] = _Input(source, "values", join["rows"], join["skipped"], headings(source))
+        note_column(table, join["key"], "the id")
+    for name, axis in zip(table.attrs.get("xy", ()), "xy", strict=False):
+        note_column(table, name, f"the {axis} coordinate")
+    if shapes and "xy" not in table.attrs:
+        note_column(table, shapes, "the places")
+    return table
+
+
+def note_rows(
+    table: pd.DataFrame, *, used: int | None = None, left_out: Mapping[str, int] | None = None, remark: str = ""
+) -> None:
+    """Record how many of an input's rows the job ``used``, and how many it ``left_out`` for each reason.
+
+    Count the used rows themselves, not the remainder, so that a row lost on the way shows as unexplained.
+    A reason that is given again replaces its count. The ``remark`` follows the rows, as in "for 6 interviews".
+    """
+    if entry := _input_of(table):
+        entry.used = entry.used if used is None else int(used)
+        entry.left_out |= left_out or {}
+        entry.remark = remark or entry.remark
+
+
+def note_column(
+    table: pd.DataFrame,
+    column: str,
+    taken_for: str = "",
+    numbers: FloatArray | None = None,
+    *,
+    among: BoolArray | None = None,
+) -> None:
+    """Record what a column was taken for, and the ``numbers`` read from it if it holds no names.
+
+    Its range and blanks are those of the rows ``among``, or of all. A later note adds to an earlier one.
+    """
+    joined_from = table.attrs.get("joined", {}).get(column, (None,))[0]
+    if column in table and (entry := _input_of(table, joined_from) or _input_of(table)):
+        earlier = entry.columns.get(column)
+        if earlier and numbers is None and among is None:
+            earlier.taken_for = taken_for or earlier.taken_for
+        else:
+            entry.columns[column] = _Column(table, taken_for or (earlier.taken_for if earlier else ""), numbers, among)
+
+
+def _input_of(table: pd.DataFrame, joined_from: str | None = None) -> _Input | None:
+    account = _account.get()
+    return account.inputs.get((table.attrs.get("input", -1), joined_from)) if account else None
+
+
+def _described(name: str, column: _Column) -> dict[str, Any]:
+    """A column's range or its few values, and its blanks."""
+    cells = column.table[name]
+    rows = slice(None) if column.among is None else column.among
+    if cells.dtype == "geometry":
+        crs = cells.crs.name if cells.crs else "no CRS"
+        kinds = cells.iloc[:: len(cells) // 1000 + 1].geom_type.dropna().unique()
+        facts = {"values": [f"{kind} in {crs}" for kind in sorted(kinds)], "blanks": cells.isna().sum()}
+    elif column.numbers is not None:
+        facts = _spread(pd.Series(column.numbers[rows], copy=False))
+    elif cells.dtype.kind in "iuf" and len(pd.unique(cells.iloc[:10_000])) > 1000:  # spelling them would be slow
+        facts = _spread(cells.iloc[rows])
+    else:
+        names = as_typed(column.table, name).iloc[rows]
+        distinct = names.dropna().unique()
+        facts = {"distinct": len(distinct), "blanks": names.isna().sum()}
+        facts |= {"values": sorted(distinct)} if len(distinct) <= _FEW_VALUES else {}
+    blank = dict.fromkeys(("least", "greatest", "values", "distinct"))
+    return plain({"taken_for": column.taken_for or "an input", **blank, **facts})
+
+
+def _spread(values: pd.Series) -> dict[str, Any]:
+    facts = {"least": values.min(), "greatest": values.max(), "blanks": values.isna().sum()}
+    if values.iloc[:1000].nunique() <= _FEW_VALUES and len(few := values.dropna().unique()) <= _FEW_VALUES:
+        facts["values"] = np.sort(few)
+    return facts
