@@ -213,6 +213,10 @@ def _sheets(table: pd.DataFrame, name: str) -> gpd.GeoDataFrame:
     frame = join_values(sheets, table, id=name)
     unlisted = tuple(np.flatnonzero(~frame[name].isin(table[name])).tolist())
     frame.attrs |= {"source": source, "id": name, "unlisted": unlisted}
+    # The rows in the file are those of the frame and the skipped ones, so added rows count as negative.
+    added = {"a map sheet that the file does not list": -len(unlisted)} if unlisted else {}
+    frame.attrs["skipped"] = table.attrs.get("skipped", {}) | added
+    del frame.attrs["joins"]
     warn(
         f'{source}: column "{name}" is taken to name {len(table)} of the {len(frame)} 1:100,000 sheets of Turkey.'
     )

@@ -21,7 +21,7 @@ from geoacs.io.text.cells import check_for_totals, table_of
 from geoacs.io.text.codepages import checked_encoding, decode
 from geoacs.io.text.delimited import split_cells
 from geoacs.io.text.gslib import gslib_cells
-from geoacs.io.text.numerals import parse_numbers
+from geoacs.io.text.numerals import parse_numbers, without_typed_copies
 from geoacs.io.writing.database import recover
 from geoacs.io.writing.geopackage import read_run
 from geoacs.io.writing.target import FilePath
@@ -194,6 +194,7 @@ def _read_file(
                     raise
                 raise error from None
     table.attrs |= {"source": source, "rows": ((0, 1),)}
+    table = without_typed_copies(table)
     return _with_text_parsed(table, decimal) if decimal else table
 
 

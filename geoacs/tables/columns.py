@@ -1,5 +1,6 @@
 """Finding, reading and adding the columns of a user's table."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
@@ -7,20 +8,25 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.tables.originals import original_of
 
 Table = TypeVar("Table", bound=pd.DataFrame)
 
 TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 PLAIN_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 SHAPEFILE_NAME_LENGTH = 10
-_ASCII = str.maketrans(
-    "۰۱۲۳۴۵۶۷۸۹" "٠١٢٣٤٥٦٧٨٩" "０１２３４５６７８９" "．，−–－＋" "\xa0\u202f\u2009’٬",
-    "0123456789" * 3 + ".,---+" + " " * 5,
-)  # fmt: skip
+# The Arabic decimal separator. Unlike a point or a comma, it never groups thousands.
+SURE_MARK = "٫"
+TYPED_SUFFIX = "_as_typed"
+_MOST_GROUPS = 100
+_OTHER_DIGITS = "۰۱۲۳۴۵۶۷۸۹٠١٢٣٤٥٦٧٨٩０１２３４５６７８９"
+_DIGITS = str.maketrans(_OTHER_DIGITS + SURE_MARK, "0123456789" * 3 + ".")
+_ASCII = str.maketrans(_OTHER_DIGITS + "．，−–－＋\xa0\u202f\u2009’٬", "0123456789" * 3 + ".,---+" + " " * 5)
 _SAME_LETTERS = str.maketrans("İıيك", "iiیک")
 
 
@@ -63,13 +69,15 @@ def unused_name(name: str, taken: Iterable[object]) -> str:
 def find_column(table: pd.DataFrame, name: str, *, option: str | None = None) -> str:
     """The column that ``name`` means: itself, in another letter case, or cut short by a shapefile.
 
+    Survey apps put a question's groups before its name, so ``income`` also finds ``econ/income``.
     ``option`` is the option that gave the name, for the error message.
     """
     source, columns = source_of(table), list(table.columns)
     matches = (
         [column for column in columns if column == name]
         or [column for column in columns if folded(column) == folded(name)]
-        or [column for column in columns if folded(column) in _cut_forms(str(name))]
+        or [column for column in columns if is_in_group(column, name)]
+        or [column for column in columns if folded(column) in _cut_forms(table, column, str(name))]
     )
     asked = f'"{name}" ({option})' if option else f'"{name}"'
     if not matches:
@@ -86,9 +94,32 @@ def find_column(table: pd.DataFrame, name: str, *, option: str | None = None) ->
     return matches[0]
 
 
-def _cut_forms(name: str) -> set[str]:
-    """What a shapefile leaves of a name: 10 bytes, which in UTF-8 may be fewer than 10 letters."""
-    if "," in name:  # a list of columns, whose first must not pass for all of them
+def is_in_group(column: object, name: object) -> bool:
+    """Whether a column is ``name`` after the groups that ODK or KoBo put before it.
+
+    >>> [is_in_group(column, "id") for column in ("ident/id", "a-b-ID", "a:id", "a.id", "hole_id", "g / id")]
+    [True, True, True, True, False, False]
+    """
+    whole, end = folded(column), folded(name)
+    groups = whole.removesuffix(end)
+    return end[:1].isalpha() and groups != whole and bool(re.fullmatch(r"/?(?:[^\W\d]\w*[-/:.])+", groups))
+
+
+def _cut_forms(table: pd.DataFrame, column: object, name: str) -> set[str]:
+    """What a shapefile leaves of a name: 10 bytes, which in UTF-8 may be fewer than 10 letters.
+
+    Other files may have been made from a shapefile, unless they have longer names or a list of them is meant.
+    A list or an expression must never pass for its first column.
+    """
+    suffix = column_source(table, str(column)).lower().rpartition(".")[2]
+    if not re.fullmatch(r"\w[\w ]*" if suffix in ("shp", "dbf") else r"\w+", name):
+        return set()
+    if suffix not in ("shp", "dbf"):
+        joined = table.attrs.get("joined", {})
+        own = [other for other in table.columns if joined.get(other) == joined.get(column)]
+        if max(len(str(other)) for other in own) > SHAPEFILE_NAME_LENGTH and suffix != "gpkg":
+            return set()
+    if re.search(r"(?i) (?:and|or|not) ", name):
         return set()
     by_bytes = name.encode(errors="replace")[:SHAPEFILE_NAME_LENGTH].decode(errors="ignore")
     return {folded(name[:SHAPEFILE_NAME_LENGTH]), folded(by_bytes)}
@@ -106,6 +137,103 @@ def ascii_digits(text: pd.Series) -> pd.Series:
     return text.mask(foreign, text[foreign].str.translate(_ASCII)) if foreign.any() else text
 
 
+def as_typed(table: pd.DataFrame, column: str) -> pd.Series:
+    """A column's cells as they were typed, with the digits of all scripts made one. An empty cell is missing.
+
+    >>> as_typed(pd.DataFrame({"ward": [1.0, 2.5, None]}), "ward").tolist()
+    ['1', '2.5', nan]
+    """
+    text = _typed_cells(table, column)
+    foreign = text.str.contains("[" + "".join(map(chr, _DIGITS)) + "]")
+    return text.mask(foreign, text[foreign].str.translate(_DIGITS)) if foreign.any() else text
+
+
+def _typed_cells(table: pd.DataFrame, name: str) -> pd.Series:
+    column, original = table[name], original_of(table, name)
+    if original is None or original.typed is None:
+        return as_written(column)
+    text = original.cells(table, name)
+    if (new := text.isna() & column.notna()).any():
+        text = text.mask(new, as_written(column))
+    return text.rename(name)
+
+
+def as_written(values: pd.Series) -> pd.Series:
+    """Values as text, in which a whole number has no decimal point."""
+    if pd.api.types.is_integer_dtype(values):
+        text = pd.array(pa.array(values).cast(pa.large_string()), dtype=TEXT)
+        return pd.Series(text, index=values.index, name=values.name)
+    if values.dtype == np.float32:
+        return as_text(values).str.removesuffix(".0")
+    if pd.api.types.is_float_dtype(values) or values.dtype in (object, "category"):
+        values = values.astype(object).map(_written, na_action="ignore")
+    return as_text(values)
+
+
+def _written(value: object) -> str:
+    return f"{value + 0:.0f}" if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def names_in(table: pd.DataFrame, column: str) -> pd.Series:
+    """A column that names things: as it is, unless reading it as numbers changed a name. Then it is as typed."""
+    cells, original = table[column], original_of(table, column)
+    if original is None or original.typed is None:
+        return cells
+    if not pd.api.types.is_numeric_dtype(cells):
+        return _typed_cells(table, column).str.replace(SURE_MARK, ".")
+    text = as_typed(table, column)
+    if text.count() == cells.count() and text.nunique() == cells.nunique():
+        first = ~text.duplicated() & text.notna()
+        if (text[first].str.replace(r"^\+|\.0*$", "", regex=True) == as_written(cells[first])).all():
+            return cells
+    return text
+
+
+def with_names(frame: Table, *columns: str | None) -> Table:
+    """A shallow copy in which these columns are `names_in`, so that no later step can change a name."""
+    result = frame.copy(deep=False)
+    for column in filter(None, columns):
+        if not (names := names_in(frame, column)).equals(frame[column]):
+            result[column] = names
+    return result
+
+
+def with_typed_copies(table: Table) -> Table:
+    """The table to store: a column whose numbers would merge names, as 1.1 and 1.10, gets a copy as typed.
+
+    The reader folds that copy back into its column.
+    """
+    copies = {}
+    for name in table.columns if "originals" in table.attrs and table.columns.is_unique else ():
+        original, copy = original_of(table, name), f"{name}{TYPED_SUFFIX}"
+        if original and original.typed is not None and unused_name(copy, table.columns) == copy:
+            may_be_a_group = original.has_words_for_blanks and original.values.nunique() <= _MOST_GROUPS
+            if may_be_a_group or len(original.shared):
+                copies[copy] = as_typed(table, name)
+    return table.assign(**copies) if copies else table
+
+
+def value_labels(table: pd.DataFrame, column: str) -> dict[float, str]:
+    """What a file of Stata, SPSS or SAS calls a column's codes."""
+    original = original_of(table, column)
+    return dict(original.labels) if original else {}
+
+
+def number_cells(table: pd.DataFrame, column: str) -> pd.Series:
+    """A column that a job uses as numbers. Among text, numbers are spelled as Python spells them.
+
+    This is when the reader's doubts about them are raised.
+    """
+    cells, original = table[column], original_of(table, column)
+    if original is None:
+        return cells
+    if original.refusal:
+        raise GeoacsError(original.refusal)
+    for doubt in original.doubts:
+        warn(doubt)
+    return cells if original.plain is None else original.by_value(cells, original.plain).fillna(cells)
+
+
 def numbers(table: pd.DataFrame, name: str, *, required: bool = False) -> FloatArray:
     """A copy of a column as floats, NaN where it is empty. ``required`` refuses empty cells too.
 
@@ -113,7 +241,7 @@ def numbers(table: pd.DataFrame, name: str, *, required: bool = False) -> FloatA
     array([ 7.5,  nan, 12. ])
     """
     name = find_column(table, name)
-    column = table[name]
+    column = number_cells(table, name)
     if column.dtype.kind in "iufb" or pd.api.types.infer_dtype(column) == "boolean":
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         empty = np.isnan(values)

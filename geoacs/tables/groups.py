@@ -5,7 +5,7 @@ import pandas as pd
 
 from geoacs.core.arrays import IntArray
 from geoacs.core.errors import GeoacsError, counted, source_of
-from geoacs.tables.columns import find_column, folded
+from geoacs.tables.columns import as_typed, find_column, folded, names_in
 
 _MOST_COMPARED = 100_000  # names; more are ids that a program made
 
@@ -13,11 +13,13 @@ _MOST_COMPARED = 100_000  # names; more are ids that a program made
 def group_codes(table: pd.DataFrame, name: str) -> tuple[IntArray, pd.Index]:
     """Each row's group, numbered from 0, and the groups' names in sorted order.
 
+    Names are compared as typed. Those that were read as numbers are in the order of the numbers.
+
     >>> group_codes(pd.DataFrame({"province": ["Sivas", "Adana", "Sivas "]}), "province")[0]
     array([1, 0, 1])
     """
     name = find_column(table, name)
-    column = table[name]
+    column = names_in(table, name)
     if not pd.api.types.is_numeric_dtype(column):
         column = column.astype("string").str.strip().replace("", pd.NA)
     codes, names = pd.factorize(column, sort=True)
@@ -26,6 +28,17 @@ def group_codes(table: pd.DataFrame, name: str) -> tuple[IntArray, pd.Index]:
             f'{source_of(table)}: column "{name}" is empty for {counted(empty, "unit")}. '
             "Put every unit in a group."
         )
+    if pd.api.types.is_numeric_dtype(names):
+        return codes, pd.Index(names)
+    latin = as_typed(pd.DataFrame({name: names}), name)
+    if not latin.is_unique:
+        merged, names = pd.factorize(latin.astype("string"), sort=True)
+        codes = merged[codes]
+    if pd.api.types.is_numeric_dtype(table[name]):
+        values = np.empty(len(names))
+        values[codes] = table[name].to_numpy(dtype=float, na_value=np.nan)
+        order = np.argsort(values, kind="stable")
+        codes, names = np.argsort(order)[codes], names[order]
     return codes, pd.Index(names)
 
 

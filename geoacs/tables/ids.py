@@ -16,21 +16,28 @@ from geoacs.tables.columns import (
     TEXT,
     Table,
     as_text,
+    as_typed,
+    as_written,
     ascii_digits,
     cited,
     find_column,
     folded,
+    is_in_group,
+    names_in,
     quoted,
     suggestion,
     unused_name,
     with_columns,
+    with_names,
 )
+from geoacs.tables.originals import keep_originals, original_of
 
 ID_NAMES = (
     *("id", "sheet", "pafta", "unit", "unit_id", "hole", "hole_id", "holeid", "bhid", "borehole"),
     *("sondaj", "sondaj_no", "kuyu", "kuyu_no", "cell", "cell_id", "plot", "plot_id", "site", "site_id"),
     *("code", "kod", "geoid", "objectid", "fid", "no", "شناسه", "کد", "번호", "코드"),
 )
+_GROUPED_ID_NAMES = tuple(name for name in ID_NAMES if name != "no")
 _MOST_IDS_TO_COMPARE = 20_000
 
 
@@ -84,7 +91,7 @@ def unit_ids(table: pd.DataFrame, id: str | None) -> pd.Index:
         return table.index
     table = _with_fid(table, id)
     name = find_column(table, id, option="--id")
-    column = table[name]
+    column = names_in(table, name)
     if (empty := _is_empty(column)).any():
         raise GeoacsError(
             f'{source}: column "{name}" has {counted(int(empty.sum()), "empty id")}: '
@@ -108,6 +115,13 @@ def is_id_name(name: object) -> bool:
     return _id_spelling(name) in ID_NAMES
 
 
+def _is_grouped_id_name(name: object) -> bool:
+    """As ``ident/id``. After a choice's question, ``no`` is an answer."""
+    return _id_spelling(name).endswith(_GROUPED_ID_NAMES) and any(
+        is_in_group(name, id) for id in _GROUPED_ID_NAMES
+    )
+
+
 def _id_spelling(name: object) -> str:
     return folded(name).replace(" ", "_")
 
@@ -120,8 +134,18 @@ def guess_id(table: pd.DataFrame) -> str | None:
     """
     named = sorted(filter(is_id_name, table.columns), key=lambda name: ID_NAMES.index(_id_spelling(name)))
     named = [name for name in named if not _is_feature_id(table, name)]
-    usable = (name for name in named if table[name].is_unique and not _is_empty(table[name]).any())
-    return next(usable, None)
+    if guess := next((name for name in named if _names_each_row(table, name)), None):
+        return guess
+    grouped = [name for name in filter(_is_grouped_id_name, table.columns) if _names_each_row(table, name)]
+    if len(grouped) != 1:
+        return None
+    warn(f'{source_of(table)}: column "{grouped[0]}" is taken as the id. Choose another with --id.')
+    return grouped[0]
+
+
+def _names_each_row(table: pd.DataFrame, name: str) -> bool:
+    names = names_in(table, name)
+    return not _is_empty(names).any() and (as_written(names) if names.dtype == object else names).is_unique
 
 
 def with_ids(frame: Table, id: str | None) -> tuple[Table, str]:
@@ -130,19 +154,14 @@ def with_ids(frame: Table, id: str | None) -> tuple[Table, str]:
     That is ``id``, else a named index, else the obvious column, else a new ``unit_id`` counted from 1.
     """
     if id is not None:
-        return _with_fid(frame, id), str(unit_ids(frame, id).name)
+        id = str(unit_ids(frame, id).name)
+        return with_names(_with_fid(frame, id), id), id
     if (name := frame.index.name) is not None and name not in frame:
         return with_columns(frame, {str(name): unit_ids(frame, None).to_numpy()}), str(name)
     if guess := guess_id(frame):
-        return frame, guess
+        return with_names(frame, guess), guess
     id = unused_name("unit_id", frame.columns)
     return with_columns(frame, {id: np.arange(1, len(frame) + 1)}), id
-
-
-def _as_written(ids: pd.Series) -> pd.Series:
-    if pd.api.types.is_float_dtype(ids) or ids.dtype == object:
-        return as_text(ids.map(lambda id: f"{id:.0f}" if isinstance(id, float) and id.is_integer() else id))
-    return as_text(ids)
 
 
 def _without_case(text: pd.Series) -> pd.Series:
@@ -152,7 +171,12 @@ def _without_case(text: pd.Series) -> pd.Series:
 def _loosely(text: pd.Series) -> pd.Series:
     """Whole numbers without their padding, and names like a map sheet's without a separator."""
     unpadded = ascii_digits(text).str.replace(r"^0*([0-9]+)(?:\.0*)?$", r"\1", regex=True)
+    unpadded = unpadded.str.replace(r"^([0-9]+)[,٫]([0-9]+)$", r"\1.\2", regex=True)
     return _without_case(unpadded).str.replace(r"^([^0-9 _-]+)[ _-]+([0-9]+)$", r"\1\2", regex=True)
+
+
+def _as_decimals(text: pd.Series) -> pd.Series:
+    return _loosely(text).str.replace(r"^([0-9]+\.[0-9]*[1-9])0+$", r"\1", regex=True)
 
 
 _SPELLINGS: tuple[Callable[[pd.Series], pd.Series], ...] = (as_text, _without_case, _loosely)
@@ -166,10 +190,12 @@ def locate(ids: pd.Index, wanted: Sequence[object] | pd.Index, *, source: str) -
     >>> locate(pd.Index(["007", "I17", "8"]), [8, "007", " I17"], source="map.shp")
     array([2, 0, 1])
     """
-    known = _as_written(pd.Series(ids.to_flat_index()))
-    asked = _as_written(pd.Series(wanted, dtype=getattr(wanted, "dtype", object)))
+    theirs, ours = pd.Series(ids.to_flat_index()), pd.Series(wanted, dtype=getattr(wanted, "dtype", object))
+    known, asked = as_written(theirs), as_written(ours)
     positions = np.full(len(asked), -1)
-    for spell in _SPELLINGS:
+    # An id that was stored as a number has lost its last zeros.
+    has_floats = "floating" in map(pd.api.types.infer_dtype, (theirs, ours))
+    for spell in (*_SPELLINGS, _as_decimals) if has_floats else _SPELLINGS:
         if not (unmatched := np.flatnonzero(positions < 0)).size:
             break
         keys, sought = spell(known), spell(asked.iloc[unmatched])
@@ -178,6 +204,9 @@ def locate(ids: pd.Index, wanted: Sequence[object] | pd.Index, *, source: str) -
             id, rivals = asked.iloc[unmatched[unclear][0]], known[keys == sought[unclear].iloc[0]]
             raise GeoacsError(f'{source}: the id "{id}" could mean {quoted(rivals)}. Write it exactly.')
         positions[unmatched] = first
+        if spell is _as_decimals and (first >= 0).all():
+            id, match = asked.iloc[unmatched[0]], known.iloc[first[0]]
+            warn(f'{source}: the id "{id}" is taken to mean "{match}", the same number. Write it exactly.')
     if (positions < 0).any():
         raise _unknown_ids(asked[positions < 0].fillna(""), known, ids.name, source)
     if (repeated := pd.Index(positions).duplicated()).any():
@@ -256,7 +285,7 @@ def join_values(frame: Table, table: pd.DataFrame, *, id: str | None = None) -> 
     against = f"{source}, joined to {source_of(frame)}"
     rows[locate(unit_ids(frame, frame_key), unit_ids(table, table_key), source=against)] = range(len(table))
 
-    result = frame.copy(deep=False)
+    result, originals = with_names(frame, frame_key), {}
     joined = dict(frame.attrs.get("joined", {}))
     geometries = {getattr(each, "active_geometry_name", None) for each in (frame, table)}
     for column in table.columns.drop([table_key, frame_key, *geometries], errors="ignore"):
@@ -265,15 +294,54 @@ def join_values(frame: Table, table: pd.DataFrame, *, id: str | None = None) -> 
         name = namesakes[0] if column not in frame and len(namesakes) == 1 else column
         result[name] = (_overlaid(frame, name, values, source) if name in frame else values).array
         joined[name] = (source, frame_key)
-    result.attrs = {**frame.attrs, "joined": joined}
+        originals[name] = _joined_original(frame, name, table, column, rows)
+    join = {"source": source, "path": table.attrs.get("path"), "rows": len(table), "key": table_key}
+    joins = [*frame.attrs.get("joins", ()), {**join, "skipped": table.attrs.get("skipped", {})}]
+    result.attrs = {**frame.attrs, "joined": joined, "joins": joins}
+    keep_originals(result, originals)
     if frame_key == "fid":
         result.attrs.pop("fid", None)
     return result
 
 
+def _joined_original(
+    frame: pd.DataFrame, name: str, table: pd.DataFrame, column: str, rows: IntArray
+) -> dict[str, Any] | None:
+    """What the files said of the frame's column ``name``, once the table's ``column`` is laid over it."""
+    sides = [(table, column, rows), *([(frame, name, np.arange(len(frame)))] if name in frame else [])]
+    if not (said := [each for owner, key, _ in sides if (each := original_of(owner, key))]):
+        return None
+
+    def overlaid(cells: Callable[[pd.DataFrame, str], pd.Series]) -> pd.Series:
+        new, *old = (
+            pd.Series(cells(owner, key).array.take(at, allow_fill=True), index=frame.index)
+            for owner, key, at in sides
+        )
+        is_given = np.append(~_is_empty(table[column]), False)[rows]
+        return new.where(is_given | old[0].isna(), old[0].array) if old else new
+
+    return {
+        "typed": overlaid(as_typed) if any(each.typed is not None for each in said) else None,
+        "plain": overlaid(_plain_cells) if any(each.plain is not None for each in said) else None,
+        "doubts": tuple(doubt for each in said for doubt in each.doubts),
+        "refusal": next((each.refusal for each in said if each.refusal), None),
+        "labels": next((each.labels for each in said if each.labels), {}),
+    }
+
+
+def _plain_cells(table: pd.DataFrame, name: str) -> pd.Series:
+    original = original_of(table, name)
+    if original is None or original.plain is None:
+        return table[name].astype(TEXT)
+    return original.by_value(table[name], original.plain)
+
+
 def _shared_id(frame: pd.DataFrame, table: pd.DataFrame) -> str:
     in_table = {folded(column) for column in table.columns if not _is_feature_id(table, column)}
     id = guess_id(frame[[column for column in frame.columns if folded(column) in in_table]])
+    if id is None:
+        grouped = [own for own in filter(is_id_name, frame) if any(is_in_group(c, own) for c in in_table)]
+        id = guess_id(frame[grouped])
     if id is None and "fid" in in_table and "fid" in frame.attrs:
         return "fid"
     if id is None:

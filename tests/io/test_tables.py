@@ -134,7 +134,7 @@ def test_an_unclear_code_page_needs_the_option(saved):
 def test_an_ambiguous_mark_needs_the_option(saved, content, as_point, as_comma):
     path = saved(content)
     with pytest.raises(GeoacsError, match=r'column "t".*row 2.* decimal='):
-        read_table(path)
+        numbers(read_table(path), "t")
     assert float(read_table(path, decimal=".")["t"][0]) == as_point
     assert float(read_table(path, decimal=",")["t"][0]) == as_comma
 
@@ -143,7 +143,7 @@ def test_other_numbers_settle_an_ambiguous_mark(saved, heard):
     assert read_table(saved("id,t\na,1.234\n"))["t"][0] == 1.234
     assert read_table(saved("ash;t\n7,5;1,234\n"))["t"][0] == 1.234
     assert heard == []
-    assert read_table(saved("ash;t\n7,5;1.234\n"))["t"][0] == 1234
+    assert numbers(read_table(saved("ash;t\n7,5;1.234\n")), "t")[0] == 1234
     assert "thousands" in heard[0]
 
 

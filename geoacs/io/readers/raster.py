@@ -61,6 +61,8 @@ def read_raster(path: Path, source: str, layer: str | None = None) -> gpd.GeoDat
     columns = {name: _column(band[cells]) for name, band in bands.items()}
     frame = gpd.GeoDataFrame(columns, geometry=centres, index=cells)
     frame.attrs = {"source": source, "raster": grid}
+    if blank := grid["shape"][0] * grid["shape"][1] - len(cells):
+        frame.attrs["skipped"] = {"a cell with no data": blank}
     return frame
 
 

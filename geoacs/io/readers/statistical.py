@@ -7,6 +7,7 @@ import pandas as pd
 from geoacs.core.caps import check_cap
 from geoacs.core.errors import GeoacsError
 from geoacs.tables.columns import as_text
+from geoacs.tables.originals import keep_originals
 
 PROGRAMS = {
     ".dta": ("Stata", "read_dta"),
@@ -40,6 +41,11 @@ def read_statistical(path: Path, source: str, encoding: str | None) -> pd.DataFr
         ) from error
     for name, kind in about.readstat_variable_types.items():
         table[name] = _typed(table[name], kind)
+    labels = {
+        name: {float(code): str(label) for code, label in codes.items() if isinstance(code, int | float)}
+        for name, codes in about.variable_value_labels.items()
+    }
+    keep_originals(table, {name: {"labels": codes} for name, codes in labels.items() if codes})
     return table
 
 

@@ -16,7 +16,7 @@ from geoacs.core.errors import GeoacsError, warn
 from geoacs.io.layers import choose_layer
 from geoacs.io.readers.archive import check_unpacked_size
 from geoacs.io.text.cells import text_cells
-from geoacs.io.text.numerals import SURE_MARK
+from geoacs.tables.columns import SURE_MARK
 
 _MOST_UNPACKED_BYTES = 2**30
 _MOST_ROWS = 2**20  # Excel's own limit.

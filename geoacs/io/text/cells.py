@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
-from geoacs.io.text.numerals import ANY_NUMBER, SURE_MARK
-from geoacs.tables.columns import TEXT, ascii_digits, folded, unused_name
+from geoacs.io.text.numerals import ANY_NUMBER
+from geoacs.tables.columns import SURE_MARK, TEXT, ascii_digits, folded, unused_name
 
 _SAMPLE_ROWS = 100
 _MOST_ROW_JUMPS = 200
@@ -43,11 +43,16 @@ def table_of(cells: pd.DataFrame, source: str) -> pd.DataFrame:
         )
     if top:
         warn(f"{source}: row {header.name} is taken as the header, and the text above it is skipped.")
-    body = _without_summary(_without_units(body, source), source)
+    below_units = _without_units(body, source)
+    counts = {"a row of units": len(body) - len(below_units)}
+    body = _without_summary(below_units, source)
+    counts["a summary row"] = len(below_units) - len(body)
     _check_lengths(body, lengths, header, source)
     used = header.notna() | body.notna().any()
     table = body.loc[:, used].set_axis(_names(header[used], source), axis=1).reset_index(drop=True)
     table.attrs = {"source": source, "rows": _row_jumps(body.index.to_numpy())}
+    if skipped := {reason: count for reason, count in counts.items() if count}:
+        table.attrs["skipped"] = skipped
     return table
 
 
