@@ -29,7 +29,9 @@ class Listed(click.ParamType):
 
     name = "list"
 
-    def __init__(self, item: click.ParamType = click.STRING, length: int | None = None, named: bool = False) -> None:
+    def __init__(
+        self, item: click.ParamType = click.STRING, length: int | None = None, named: bool = False
+    ) -> None:
         self.item, self.length, self.named = item, length, named
 
     def convert(
@@ -40,6 +42,9 @@ class Listed(click.ParamType):
         given = value if isinstance(value, list) else [str(value)]
         parts = ([each] if self.named and "=" in each else each.split(",") for each in given)
         words = [word.strip() for part in parts for word in part if word.strip()]
+        words.sort(
+            key=lambda word: self.named and "=" in word
+        )  # joined again, none may follow another's name
         if not words or self.length not in (None, len(words)):
             self.fail(f"expected {self.length or 'one or more'} values with commas between them", param, ctx)
         return tuple(self.item.convert(word, param, ctx) for word in words)

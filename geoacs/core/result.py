@@ -63,7 +63,9 @@ class Result:
         dict
             The figures, with ``reading``, ``seed`` and ``warnings``. An unknown figure is None.
         """
-        return plain({**self._figures(), "reading": self.reading, "seed": self.seed, "warnings": self.warnings})
+        return plain(
+            {**self._figures(), "reading": self.reading, "seed": self.seed, "warnings": self.warnings}
+        )
 
     def plot(self, picture: str | None = None, *, ax: Axes | None = None) -> Figure:
         """Draw the result's pictures.

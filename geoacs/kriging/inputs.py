@@ -14,6 +14,7 @@ from geoacs.kriging.places import diagonal, one_to_a_place
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import align, coordinates, planar_crs
 from geoacs.spatial.repair import named_rows
+from geoacs.tables.account import note_rows
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import cited, folded, quoted
 
@@ -75,6 +76,8 @@ def prepare(
 
     usable = _complete([xy, values, covariates], [column, *trend], source, "sample", "left out")
     reached = _complete([targets, target_covariates], trend, frame, "unit", "kept without a prediction")
+    _note(samples, usable, {"no place": xy, "no value": values, "no value in --trend": covariates})
+    _note(onto, reached, {"no place": targets, "no value in --trend": target_covariates})
     xy, merged = one_to_a_place(xy[usable], np.column_stack([values, covariates])[usable])
     if len(xy) < usable.sum():
         warn(
@@ -155,6 +158,15 @@ def _complete(arrays: list[FloatArray], names: Sequence[str], source: str, noun:
         verb = "is" if count == 1 else "are"
         warn(f"{source}: {counted(count, noun)} with {lack} {verb} {fate}: {named_rows(~complete)}.")
     return complete
+
+
+def _note(table: gpd.GeoDataFrame, used: BoolArray, needs: dict[str, FloatArray]) -> None:
+    """Account for each row that is not used by the first thing that it lacks."""
+    rest, left_out = np.flatnonzero(~used), {}
+    for reason, array in needs.items():
+        lacking = np.isnan(np.column_stack([array[rest]])).any(axis=1)
+        left_out[reason], rest = int(lacking.sum()), rest[~lacking]
+    note_rows(table, used=int(used.sum()), left_out=left_out)
 
 
 def _require_near(xy: FloatArray, targets: FloatArray, source: str, frame: str) -> None:

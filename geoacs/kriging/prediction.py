@@ -22,6 +22,7 @@ from geoacs.kriging.pieces import check_room, predict
 from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
 from geoacs.kriging.variogram import MODELS, Variogram
 from geoacs.options.kriging import KRIGE
+from geoacs.tables.account import accounted
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import with_columns
 
@@ -115,6 +116,7 @@ class Kriged(Result):
         return {"units": self.units, "samples": self.samples} | {n: t for n, t in tables.items() if len(t)}
 
 
+@accounted
 def krige(
     samples: gpd.GeoDataFrame,
     *,

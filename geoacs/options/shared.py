@@ -22,6 +22,15 @@ _BY_PLUGIN = Option("", "text", "", metavar="NAME", keyword=False, place="nowher
 OTHER_LAYER = _BY_PLUGIN.but(name="other_layer", help="That file's layer, if it has several.")
 
 
+VALUES_ID = Option(
+    "values_id",
+    "column",
+    "The column of ids in the table of --values, if it has another name.",
+    "Its field of ids, if that has another name",
+    of="values",
+)
+
+
 def values_table(help: str = "Table to join to the map by id.", **changes: object) -> tuple[Option, Option]:
     """``--values``, and the option for its sheet."""
     table = Option("values", "table", help, "Table of values by id", metavar="TABLE", keyword=False)

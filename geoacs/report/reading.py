@@ -48,7 +48,10 @@ def reading_tables(reading: pd.DataFrame) -> list[Table]:
     )
     headings = {"file": "file", "input": "given as", "rows": "rows", "remark": "", "used": "used"}
     headings |= {"left_out": "left out", "unused_columns": "columns not used"}
-    return [Table("The files", files, headings), Table("Their columns", columns, {name: name for name in columns})]
+    return [
+        Table("The files", files, headings),
+        Table("Their columns", columns, {name: name for name in columns}),
+    ]
 
 
 def _reasons(left_out: Mapping[str, int]) -> str:
@@ -70,4 +73,8 @@ def _held(facts: Mapping[str, Any]) -> str:
 
 def _as_read(value: Any) -> str:
     text = show(value)
-    return text.rstrip("0").rstrip(".") if isinstance(value, float) and "." in text and "e" not in text else text[:40]
+    return (
+        text.rstrip("0").rstrip(".")
+        if isinstance(value, float) and "." in text and "e" not in text
+        else text[:40]
+    )

@@ -74,7 +74,9 @@ class Intake:
         self.screen(column, values)
         return values
 
-    def several(self, names: Sequence[str], option: str | None = None, *, required: bool = False) -> list[FloatArray]:
+    def several(
+        self, names: Sequence[str], option: str | None = None, *, required: bool = False
+    ) -> list[FloatArray]:
         """The `numbers` of each column, or one error that names the faults of them all."""
         return together(lambda name: self.numbers(name, option, required=required), names)
 
@@ -122,7 +124,10 @@ class Intake:
 
     def screen_sample(self, column: str, values: FloatArray) -> None:
         """Warn of one value that outweighs the rest of a sample. A code has been named by `screen`."""
-        if not self.codes.of(column).rest_is_real and (giant := lone_giant(values) & ~usual_codes(values)).any():
+        if (
+            not self.codes.of(column).rest_is_real
+            and (giant := lone_giant(values) & ~usual_codes(values)).any()
+        ):
             warn(
                 f"{self.has(column, giant, 'value')} far beyond all the others: {cited(self.table, column, giant)}. "
                 "It alone moves the result much. Check its decimal point, or give --missing=none if it is real."
@@ -148,7 +153,10 @@ class Intake:
                 "only in letter case or spacing. Each is a group of its own. If they mean the same, spell them alike."
             )
         numbered = pd.to_numeric(names.astype(object), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        if not self.codes.of(column).rest_is_real and (suspect := np.r_[graded_codes(numbered)[0], False][labels]).any():
+        if (
+            not self.codes.of(column).rest_is_real
+            and (suspect := np.r_[graded_codes(numbered)[0], False][labels]).any()
+        ):
             warn(
                 f"{self.has(column, suspect, 'label')} that may be a code for missing data: "
                 f"{cited(self.table, column, suspect)}. They form a group of their own. Put those units in "

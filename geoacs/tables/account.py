@@ -126,10 +126,14 @@ def entered(table: Table, role: str) -> Table:
         return [name for name in table.columns if name != shapes and joined.get(name, (None,))[0] == source]
 
     file = source_of(table, f"the {role}")
-    account.inputs[mark, None] = _Input(file, role, len(table), table.attrs.get("skipped", {}), headings(None))
+    account.inputs[mark, None] = _Input(
+        file, role, len(table), table.attrs.get("skipped", {}), headings(None)
+    )
     for join in table.attrs.get("joins", ()):
         source = join["source"]
-        account.inputs[mark, source] = _Input(source, "values", join["rows"], join["skipped"], headings(source))
+        account.inputs[mark, source] = _Input(
+            source, "values", join["rows"], join["skipped"], headings(source)
+        )
         note_column(table, join["key"], "the id")
     for name, axis in zip(table.attrs.get("xy", ()), "xy", strict=False):
         note_column(table, name, f"the {axis} coordinate")
@@ -139,7 +143,11 @@ def entered(table: Table, role: str) -> Table:
 
 
 def note_rows(
-    table: pd.DataFrame, *, used: int | None = None, left_out: Mapping[str, int] | None = None, remark: str = ""
+    table: pd.DataFrame,
+    *,
+    used: int | None = None,
+    left_out: Mapping[str, int] | None = None,
+    remark: str = "",
 ) -> None:
     """Record how many of an input's rows the job ``used``, and how many it ``left_out`` for each reason.
 
@@ -170,7 +178,9 @@ def note_column(
         if earlier and numbers is None and among is None:
             earlier.taken_for = taken_for or earlier.taken_for
         else:
-            entry.columns[column] = _Column(table, taken_for or (earlier.taken_for if earlier else ""), numbers, among)
+            entry.columns[column] = _Column(
+                table, taken_for or (earlier.taken_for if earlier else ""), numbers, among
+            )
 
 
 def _input_of(table: pd.DataFrame, joined_from: str | None = None) -> _Input | None:
@@ -188,7 +198,9 @@ def _described(name: str, column: _Column) -> dict[str, Any]:
         facts = {"values": [f"{kind} in {crs}" for kind in sorted(kinds)], "blanks": cells.isna().sum()}
     elif column.numbers is not None:
         facts = _spread(pd.Series(column.numbers[rows], copy=False))
-    elif cells.dtype.kind in "iuf" and len(pd.unique(cells.iloc[:10_000])) > 1000:  # spelling them would be slow
+    elif (
+        cells.dtype.kind in "iuf" and len(pd.unique(cells.iloc[:10_000])) > 1000
+    ):  # spelling them would be slow
         facts = _spread(cells.iloc[rows])
     else:
         names = as_typed(column.table, name).iloc[rows]

@@ -31,7 +31,9 @@ def row(
     if share and not census:
         freedom = max(units - strata, 1)
         lower, upper = korn_graubard(mean, variance, weights[inside], freedom, level)
-        if weighted.variance(np.ones(len(inside)), inside)[0] <= 1e-20 * size**2:  # the domain's size is known
+        if (
+            weighted.variance(np.ones(len(inside)), inside)[0] <= 1e-20 * size**2
+        ):  # the domain's size is known
             total_lower, total_upper = lower * size, upper * size
         else:
             total_lower, total_upper = max(total_lower, 0), np.fmax(total_upper, upper * size)
