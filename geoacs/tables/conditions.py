@@ -15,30 +15,26 @@ import pandas as pd
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.tables.account import note_column
 from geoacs.tables.columns import (
     PLAIN_NUMBER,
     as_text,
+    as_typed,
     ascii_digits,
     column_source,
     find_column,
     folded,
+    names_in,
     quoted,
     suggestion,
+    value_labels,
 )
-from geoacs.tables.grammar import Column, Comparison, Junction, Parser, Term, Tree, comparisons, names_in
+from geoacs.tables.grammar import Column, Comparison, Junction, Parser, Term, Tree, columns_of, comparisons
 
 Numbers = Callable[[str], FloatArray]
 FAILS, UNKNOWN, PASSES = 0.0, 0.5, 1.0  # so that "and" is the least, and "or" the greatest (Kleene's logic)
 _MOST_LISTED = 30
 _ROUNDING, _SINGLE_ROUNDING = 2.0**-52, 2.0**-24
-
-
-def as_typed(table, column):
-    return as_text(table[column])
-
-
-def value_labels(table, column):
-    return {}
 
 
 _COMPARE = {
@@ -207,7 +203,7 @@ class Test:
         test = cls(
             text.strip(), Parser(text, option, names, find, words, subject).test(), option, table, values
         )
-        if any(None in names_in(part.left) for part in comparisons(test.tree)):
+        if any(None in columns_of(part.left) for part in comparisons(test.tree)):
             raise GeoacsError(f'{option} "{text}" names no column. Write it like "seam=A" or "ash<=40".')
         return test
 
@@ -259,7 +255,7 @@ class Test:
                 return np.asarray(join.reduce([judge(part) for part in tree.parts]))
             if not self._by_name(tree, rows):
                 return _compared(tree, numbers)
-            if rows is None or (column := str(names_in(tree.left)[0])) not in rows:
+            if rows is None or (column := str(columns_of(tree.left)[0])) not in rows:
                 raise GeoacsError(f'The condition "{self.text}" compares numbers with text. Give a number.')
             names = _Names.of(rows, column)
             verdicts = np.append(names.meant(tree) == (tree.sign == "=="), UNKNOWN)[names.codes]
@@ -267,47 +263,55 @@ class Test:
 
         return judge(self.tree)
 
-    def check_words(self, noun: str = "row", beside: Sequence["Test"] = ()) -> None:
-        """Refuse a word that no row has, and warn of a near miss that no test ``beside`` this one names."""
+    def check_words(self, noun: str = "row", beside: Sequence["Test"] = (), *, lenient: bool = False) -> None:
+        """Refuse a word that no row has, and warn of a near miss that no test ``beside`` this one names.
+
+        ``lenient`` only warns, for a table such as one day's finds, which may truly lack the word.
+        """
         everything = [part for test in (self, *beside) for part in comparisons(test.tree)]
         for part in comparisons(self.tree):
-            if (
-                not self._by_name(part, self.table)
-                or (column := str(names_in(part.left)[0])) not in self.table
-            ):
+            column = str(columns_of(part.left)[0]) if part.written else None
+            if column is None or self.table is None or column not in self.table or column in self.values:
                 continue
-            names, start = _Names.of(self.table, column), column_source(self.table, column)
-            if not names.meant(part).any():
-                there = f'Column "{column}" {_contents(self.table, column, part)}'
-                if part.sign == "!=":
-                    warn(f'{start}: {self.option} "{self.text}": no {noun} has "{part.written}". {there}')
-                    continue
-                what = (
-                    f"selects no {noun}"
-                    if part is self.tree
-                    else f'asks for "{part.written}", which no {noun} has'
-                )
-                raise GeoacsError(f'{start}: {self.option} "{self.text}" {what}. {there}')
-            named = [names.meant(other) for other in everything if other.left == part.left and other.written]
-            if (
-                isinstance(part.right, str)
-                and (near := names.near(part.right) & ~np.any(named, axis=0)).any()
-            ):
-                warn(
-                    f'{start}: column "{column}" has {quoted(names.typed[near])} in '
-                    f"{counted(int(np.append(near, False)[names.codes].sum()), noun)}, which "
-                    f'{self.option} "{self.text}" does not take for "{part.right}". If they mean the same, spell '
-                    "them alike, or name both."
-                )
+            start = f'{column_source(self.table, column)}: {self.option} "{self.text}"'
+            if not self._by_name(part, self.table):
+                assert isinstance(part.right, float)
+                cells = self.table[column].to_numpy(dtype=float, na_value=np.nan)
+                is_there = Condition("==", part.right)(cells).any()
+                if is_there and re.fullmatch(r"\d+\.\d*[1-9]0+", str(part.written)):
+                    warn(
+                        f'{start}: column "{column}" holds numbers, so {part.written} is taken as {part.right}.'
+                    )
+                is_there |= part is not self.tree or part.sign == "!="
+            elif is_there := (names := _Names.of(self.table, column)).meant(part).any():
+                named = [
+                    names.meant(other) for other in everything if other.left == part.left and other.written
+                ]
+                if (
+                    isinstance(part.right, str)
+                    and (near := names.near(part.right) & ~np.any(named, axis=0)).any()
+                ):
+                    rows = counted(int(np.append(near, False)[names.codes].sum()), noun)
+                    warn(
+                        f'{start} does not take {quoted(names.typed[near])} in {rows} for "{part.right}". '
+                        "If they mean the same, spell them alike, or name both."
+                    )
+            if not is_there:
+                is_whole = part is self.tree and part.sign == "=="
+                what = f"selects no {noun}" if is_whole else f'names "{part.written}", which no {noun} has'
+                message = f'{start} {what}. Column "{column}" {_contents(self.table, column, part)}'
+                if part.sign == "==" and not lenient:
+                    raise GeoacsError(message)
+                warn(message)
 
     def _by_name(self, part: Comparison, table: pd.DataFrame | None) -> bool:
-        """Whether a comparison is of names. A number is a name in a column of text, such as seam 1.10."""
+        """Whether a comparison is of names. A number is a name where its spelling matters, as in seam 1.10."""
         if part.written is None or isinstance(part.right, str):
             return part.written is not None
-        column = names_in(part.left)[0]
+        column = str(columns_of(part.left)[0])
         if table is None or column in self.values or column not in table:
             return False
-        return not pd.api.types.is_numeric_dtype(table[column])
+        return not pd.api.types.is_numeric_dtype(names_in(table, column))
 
     def __str__(self) -> str:
         return self.text
@@ -342,7 +346,9 @@ def judged(
     parsed = [Test.parse(text, table, option) for text in as_list(tests)]
     alternatives: dict[object, list[Tree]] = {}
     for position, test in enumerate(parsed):
-        test.check_words(noun, parsed)
+        test.check_words(noun, parsed, lenient=intake.lenient)
+        for column in test.columns:
+            note_column(table, column, option)
         same = isinstance(test.tree, Comparison) and test.tree.sign == "==" and test.tree.written
         alternatives.setdefault(test.columns[0] if same else (position,), []).append(test.tree)
     trees = [each[0] if len(each) == 1 else Junction("or", tuple(each)) for each in alternatives.values()]
@@ -360,7 +366,10 @@ def judged(
         verdicts[rows] = test.verdicts(read, left.table, left.declared)
         table = left.table.assign(**{column: read(column) for column in test.numeric})
     if parsed and not (verdicts == PASSES).any():
-        raise _nothing(table, parsed, noun)
+        if not intake.lenient:
+            raise _nothing(table, parsed, noun)
+        if len(parsed) > 1 or rest or isinstance(parsed[0].tree, Junction):  # a lone word has been named
+            warn(str(_nothing(table, parsed, noun)))
     return verdicts
 
 
@@ -372,7 +381,7 @@ def _conjuncts(tree: Tree) -> list[Tree]:
 
 def _columns(parts: Iterable[Comparison]) -> list[str]:
     return list(
-        dict.fromkeys(str(name) for part in parts for name in names_in(part.left) + names_in(part.right))
+        dict.fromkeys(str(name) for part in parts for name in columns_of(part.left) + columns_of(part.right))
     )
 
 
@@ -420,12 +429,14 @@ class _Names:
     codes: IntArray
     typed: pd.Series
     labels: pd.Series
+    are_numbers: bool
 
     @classmethod
     def of(cls, table: pd.DataFrame, column: str) -> "_Names":
         codes, found = pd.factorize(as_typed(table, column))
         typed, labels = pd.Series(found), value_labels(table, column)
-        return cls(codes, typed, as_text(_as_numbers(typed).map(labels)) if labels else typed)
+        shown = as_text(_as_numbers(typed).map(labels)) if labels else typed
+        return cls(codes, typed, shown, pd.api.types.is_numeric_dtype(table[column]))
 
     @property
     def shown(self) -> list[str]:
@@ -434,7 +445,10 @@ class _Names:
     def meant(self, part: Comparison) -> BoolArray:
         """The values that ``= word`` means. A whole number that is not there as typed may be spelled 01 or 1.0."""
         word = _plain(pd.Series([part.written], dtype=self.typed.dtype))[0]
-        same = (_plain(self.typed) == word).to_numpy(dtype=bool)
+        typed = _plain(self.typed)
+        if self.are_numbers:
+            word, typed = re.sub(r"\.0*$", "", word), typed.replace(r"\.0*$", "", regex=True)
+        same = (typed == word).to_numpy(dtype=bool)
         if not same.any() and self.labels is not self.typed:
             same = (_plain(self.labels.fillna("")) == word).to_numpy(dtype=bool)
         if not same.any() and isinstance(part.right, float) and (part.right.is_integer() or "," in word):

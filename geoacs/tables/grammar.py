@@ -75,10 +75,10 @@ def comparisons(tree: Tree) -> Iterator[Comparison]:
             yield from comparisons(part)
 
 
-def names_in(term: Term | str) -> list[str | None]:
+def columns_of(term: Term | str) -> list[str | None]:
     """The columns of a term, from left to right."""
     if isinstance(term, Operation):
-        return names_in(term.left) + names_in(term.right)
+        return columns_of(term.left) + columns_of(term.right)
     return [term.name] if isinstance(term, Column) else []
 
 
@@ -128,7 +128,7 @@ class Parser:
             comparison = Comparison(sign, left, self._as_term(self._sum()))
         if self._sees(_SIGN):
             raise self._problem('it has two signs in one comparison; write a range as "x>1 and x<3"')
-        if not names_in(comparison.left) + names_in(comparison.right):
+        if not columns_of(comparison.left) + columns_of(comparison.right):
             raise self._problem("it compares no column")
         return comparison
 

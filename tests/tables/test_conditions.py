@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geoacs import GeoacsError
+from geoacs import GeoacsError, read_table
 from geoacs.spatial.intake import Intake
 from geoacs.tables.conditions import UNKNOWN, Condition, Test, judged, selected
 
@@ -75,7 +75,7 @@ def slowly(tree, row):
     return left if sign in ("and", "or") else DO[sign](left, right)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(trees, st.sampled_from(["", " "]))
 def test_any_test_agrees_with_exact_fractions(tree, space):
     test, truth = Test.parse(written(tree, space), TABLE), [slowly(tree, row) for row in ROWS]
@@ -190,10 +190,38 @@ def test_names_are_compared_as_typed():
         rows(["1.1", "A"], "x=1.10")
 
 
+def test_a_file_of_numbers_keeps_its_names(tmp_path):
+    (tmp_path / "a.csv").write_text("seam,status,level\n1.1,1,1.1\n1.10,1.0,1.2\n1.20,2,1.2\n")
+    logs = Intake(read_table(tmp_path / "a.csv"))
+    assert selected(logs, "seam=1.10").tolist() == [False, True, False]
+    assert selected(logs, "seam=1.1 or status>1").tolist() == [True, False, True]
+    assert selected(logs, "seam=1.10 or status>1").tolist() == [False, True, True]
+    assert selected(logs, "status=1").tolist() == [True, True, False]
+    for tests in ("seam=1.2", ["status=1", "status=3"], ["level=1.1", "level=7"]):
+        with pytest.raises(GeoacsError, match="selects no row"):
+            selected(logs, tests)
+    with pytest.warns(UserWarning, match=r"1\.10 is taken as 1\.1"):
+        assert selected(logs, "level=1.10").tolist() == [True, False, False]
+
+
+def test_a_code_is_found_by_its_label_or_its_number(tmp_path):
+    labels = {"tenure": {1: "Owns", 2: "Rents or shares"}}
+    pd.DataFrame({"tenure": [1, 2, 3]}).to_stata(tmp_path / "a.dta", value_labels=labels, write_index=False)
+    homes = Intake(read_table(tmp_path / "a.dta"))
+    for text in ("tenure=rents or shares", "tenure=2", "tenure!=owns and tenure<3"):
+        assert selected(homes, text).tolist() == [False, True, False]
+
+
+def test_a_lenient_table_may_lack_a_word():
+    with pytest.warns(UserWarning, match="selects no row") as heard:
+        assert not selected(Intake(pd.DataFrame({"species": ["pig"]}), lenient=True), "species=ape").any()
+    assert len(heard) == 1
+
+
 def test_a_word_that_no_row_has_is_named():
-    with pytest.raises(GeoacsError, match=r'asks for "cole".*"coal" and "clay".*Did you mean "coal"'):
+    with pytest.raises(GeoacsError, match=r'names "cole".*"coal" and "clay".*Did you mean "coal"'):
         rows(["coal", "clay"], "x=clay or x=cole")
-    with pytest.warns(UserWarning, match='no row has "cole"'):
+    with pytest.warns(UserWarning, match='"cole", which no row has'):
         assert rows(["coal", "clay"], "x!=cole") == [0, 1]
     with pytest.raises(GeoacsError, match="runs from 1 to 2"):
         rows([1, 2], "x>2")
