@@ -1,7 +1,7 @@
 """The one door through which a job's numbers, groups and places come in, so that none escapes the checks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import check_map
 from geoacs.core.errors import GeoacsError, counted, together, warn
 from geoacs.spatial.strays import check_strays, without_coded_places
-from geoacs.tables.account import note_column
+from geoacs.tables.account import note_column, note_rows
 from geoacs.tables.codes import (
     Codes,
     Missing,
@@ -24,6 +24,7 @@ from geoacs.tables.codes import (
     usual_codes,
 )
 from geoacs.tables.columns import as_text, cited, column_source, find_column, numbers, quoted
+from geoacs.tables.conditions import selected
 from geoacs.tables.groups import group_codes, lookalikes
 
 
@@ -62,6 +63,14 @@ class Intake:
             check_map(frame, kind)
         check_strays(frame, codes.rest_is_real, lenient=lenient)
         return cls(frame, codes, lenient)
+
+    def where(self, tests: str | Sequence[str] | None) -> "Intake":
+        """The door for the rows that pass ``--where``. The others enter the account."""
+        if not tests:
+            return self
+        passed = selected(self, tests)
+        note_rows(self.table, left_out={"failed --where": int(np.sum(~passed))})
+        return replace(self, table=self.table[passed])
 
     def column(self, name: str, option: str | None = None) -> str:
         """The column that ``name``, given by ``option``, means. It enters the account, as taken for that option."""
