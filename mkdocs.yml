@@ -33,6 +33,7 @@ nav:
       - What to quote: quoting.md
   - Working with geoacs:
       - Checks of your data: checks.md
+      - Conditions: conditions.md
       - Units and neighbours: neighbours.md
       - Lists for a crew: export.md
       - Reports and pictures: reports.md

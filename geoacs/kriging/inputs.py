@@ -9,7 +9,7 @@ import shapely
 from pyproj import CRS
 
 from geoacs.core.arrays import BoolArray, FloatArray
-from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.core.errors import GeoacsError, Problems, counted, source_of, together, warn
 from geoacs.kriging.places import diagonal, one_to_a_place
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import align, coordinates, planar_crs
@@ -48,6 +48,7 @@ def prepare(
     log: bool,
     trend: Sequence[str],
     missing: Missing,
+    where: str | Sequence[str] | None,
 ) -> Inputs:
     source, frame = source_of(samples, "the samples"), source_of(onto)
     for table, name in ((samples, source), (onto, frame)):
@@ -57,9 +58,14 @@ def prepare(
             raise GeoacsError(f"{name}: there are no rows. Check the layer, and any filter applied to it.")
     samples = samples.copy(deep=False)
     samples.attrs = {**samples.attrs, "source": source}
+    samples = Intake.of(samples, missing).where(where).table
     known, wanted = Intake.of_map(samples, "samples", missing), Intake.of_map(onto, "units", missing)
     samples, onto = known.table, wanted.table
-    values = known.numbers(column := known.column(value, "--value"))
+    with Problems() as problems:
+        with problems.caught():
+            values = known.numbers(column := known.column(value, "--value"))
+        named = [name for name in trend if not _means_coordinate(name, known, wanted)]
+        sampled, everywhere = together(lambda intake: intake.several(named, "--trend"), (known, wanted))
     values = _logarithms(samples, column, values) if log else values
     known.screen_sample(column, values)
 
@@ -67,12 +73,14 @@ def prepare(
     xy, targets = _positions(placed, crs, source), _positions(onto, crs, frame)
     covariates, target_covariates = np.empty((len(xy), len(trend))), np.empty((len(targets), len(trend)))
     for at, name in enumerate(trend):
-        if _means_coordinate(name, known, wanted):
+        if name in named:
+            covariates[:, at], target_covariates[:, at] = (
+                sampled[named.index(name)],
+                everywhere[named.index(name)],
+            )
+        else:
             axis = _AXES.index(folded(name))
             covariates[:, at], target_covariates[:, at] = xy[:, axis], targets[:, axis]
-        else:
-            covariates[:, at] = known.numbers(name, "--trend")
-            target_covariates[:, at] = wanted.numbers(name, "--trend")
 
     usable = _complete([xy, values, covariates], [column, *trend], source, "sample", "left out")
     reached = _complete([targets, target_covariates], trend, frame, "unit", "kept without a prediction")

@@ -122,6 +122,7 @@ def krige(
     *,
     onto: gpd.GeoDataFrame,
     value: str,
+    where: str | Sequence[str] | None = None,
     log: bool = False,
     trend: str | Sequence[str] | None = None,
     model: str | Variogram | None = None,
@@ -148,6 +149,8 @@ def krige(
         The frame: points, polygons or raster cells.
     value : str
         The column of the samples to predict.
+    where : str or sequence of str, optional
+        Tests that a sample must pass, such as ``"year=2026"``.
     log : bool, default False
         Krige the logarithm, and return the lognormal mean and variance.
     trend : str or sequence of str, optional
@@ -215,7 +218,7 @@ def krige(
         terms = as_list(trend)
         source = source_of(samples, "the samples")
         seed = seed_or_fresh(seed) if diagnostics else None
-        data = prepare(samples, onto, value, log, terms, missing)
+        data = prepare(samples, onto, value, log, terms, missing, where)
         onto = data.frame
         if exact:
             check_room(len(data.xy), source)

@@ -10,6 +10,7 @@ from geoacs.options.shared import (
     REPORTING,
     SEED,
     SPREADING,
+    WHERE,
     values_table,
 )
 
@@ -83,6 +84,7 @@ KRIGE = Command(
             raster=True,
             place="form",
         ),
+        WHERE,
         OTHER_LAYER,
         *values_table("Table to join to the samples by id.", place="nowhere"),
         ID.but(keyword=False, place="nowhere"),

@@ -22,6 +22,14 @@ _BY_PLUGIN = Option("", "text", "", metavar="NAME", keyword=False, place="nowher
 OTHER_LAYER = _BY_PLUGIN.but(name="other_layer", help="That file's layer, if it has several.")
 
 
+WHERE = Option(
+    "where",
+    "text",
+    'Use only the rows that pass a test, such as "year=2026". Repeat it for more tests.',
+    "Rows to use, such as year=2026",
+    repeated=True,
+    metavar="TEST",
+)
 VALUES_ID = Option(
     "values_id",
     "column",

@@ -39,7 +39,7 @@ class _Column:
 
 @dataclass
 class _Input:
-    """One table. ``rows`` reached the job, after the reader had ``skipped`` some."""
+    """One table. ``rows`` reached the job, after the reader had ``skipped`` some and ``added`` others."""
 
     file: str
     role: str
@@ -48,6 +48,7 @@ class _Input:
     headings: list[str]
     used: int | None = None
     left_out: dict[str, int] = field(default_factory=dict)
+    added: int = 0
     remark: str = ""
     columns: dict[str, _Column] = field(default_factory=dict)
 
@@ -58,8 +59,8 @@ class _Input:
         return {
             "file": self.file,
             "input": self.role,
-            "rows": self.rows + sum(self.skipped.values()),
-            "used": used,
+            "rows": self.rows - self.added + sum(self.skipped.values()),
+            "used": used - self.added,
             "left_out": {reason: int(count) for reason, count in reasons.items() if count},
             "remark": self.remark,
             "columns": {str(name): _described(name, column) for name, column in self.columns.items()},
@@ -129,6 +130,12 @@ def entered(table: Table, role: str) -> Table:
     account.inputs[mark, None] = _Input(
         file, role, len(table), table.attrs.get("skipped", {}), headings(None)
     )
+    if added := table.attrs.get("added"):
+        own = account.inputs[mark, None]
+        own.added, own.remark = (
+            sum(added.values()),
+            " ".join(f"(and {n:,} added: {why})" for why, n in added.items()),
+        )
     for join in table.attrs.get("joins", ()):
         source = join["source"]
         account.inputs[mark, source] = _Input(
