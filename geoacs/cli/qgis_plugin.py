@@ -90,19 +90,24 @@ def _files(command: str | None) -> dict[str, bytes]:
 @click.option("--crs")
 @click.option("--encoding")
 @click.option("--decimal")
-@click.option("--job-decimal", help="The --decimal of the job that will read OUTPUT.")
-def qgis_table(table: Path, output: Path, job_decimal: str | None, **reading: Any) -> None:
+@click.option("--job-decimal", expose_value=False, help="Unused. Earlier plugins give it.")
+def qgis_table(table: Path, output: Path, **reading: Any) -> None:
     """Save a table as a map, since each layer in QGIS has its own coordinate fields and CRS."""
     from geoacs.io import read_frame, write_geopackage
-    from geoacs.io.text.numerals import SURE_MARK
-    from geoacs.tables.columns import PLAIN_NUMBER, TEXT
+    from geoacs.tables.columns import TYPED_SUFFIX
+    from geoacs.tables.originals import original_of
 
     with collect_warnings() as warnings:
         frame = read_frame(table, **reading)
-        if job_decimal == ",":
-            # Numbers among text are now spelled with a point, and the job will read them a second time.
-            for name in [name for name, column in frame.items() if column.dtype == TEXT]:
-                is_number = frame[name].str.fullmatch(PLAIN_NUMBER, na=False)
-                frame[name] = frame[name].mask(is_number, frame[name].str.replace(".", SURE_MARK))
-        write_geopackage(output, {"units": frame}, run={"command": "qgis-table"})
+        stored, doubts = frame.copy(), {}
+        # The job must find each cell as typed, and meet the doubts about a column only if it uses its numbers.
+        for name in frame.columns:
+            if original := original_of(frame, name):
+                if original.doubts or original.refusal:
+                    doubts[name] = {"doubts": original.doubts, "refusal": original.refusal}
+                if original.plain is not None:
+                    stored[name], stored[f"{name}{TYPED_SUFFIX}"] = original.plain, frame[name]
+                elif original.typed is not None:
+                    stored[f"{name}{TYPED_SUFFIX}"] = original.typed
+        write_geopackage(output, {"units": stored}, run={"command": "qgis-table", "options": doubts})
     print_warnings(warnings)

@@ -25,6 +25,14 @@ def has_layers(path: str | os.PathLike[str]) -> bool:
     return Path(path).suffix.lower() in _WITH_LAYERS | ARCHIVES | WORKBOOKS | _RASTERS_WITH_LAYERS
 
 
+def is_text(path: Path) -> bool:
+    """Whether it is a table of text. A ".tab" is one, as Survey Solutions writes it, unless it is MapInfo's."""
+    if path.suffix.lower() != ".tab":
+        return path.suffix.lower() in TEXTS
+    with path.open("rb") as file:
+        return b"!table" not in file.read(200).lower()
+
+
 def is_dataset(folder: Path) -> bool:
     """Whether a folder is one map or raster: a geodatabase, a Zarr store or an ArcInfo grid."""
     return folder.suffix.lower() in (".gdb", ".zarr") or (folder / "hdr.adf").is_file()

@@ -1,6 +1,8 @@
 """Putting a table's rows on the map, by coordinates, WKT or the names of map sheets."""
 
 import re
+from contextlib import suppress
+from string import ascii_letters
 
 import geopandas as gpd
 import numpy as np
@@ -8,9 +10,18 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geoacs.core.arrays import BoolArray
-from geoacs.core.errors import GeoacsError, counted, source_of, warn
-from geoacs.tables.columns import as_text, cited, find_column, folded, numbers, quoted, unused_name
+from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, together, warn
+from geoacs.tables.columns import (
+    as_text,
+    cited,
+    find_column,
+    folded,
+    is_in_group,
+    numbers,
+    quoted,
+    unused_name,
+)
 from geoacs.tables.ids import join_values, unit_ids
 
 _PLANAR_NAMES = [
@@ -27,6 +38,10 @@ _LATITUDES = {"lat", "latitude", "decimallatitude", "enlem", "عرضجغرافی
 _SRID = r"(?i)^SRID=([0-9]+)\s*;\s*"
 _HEX_WKB = r"(?:010[1-6]00|00[02468ACEace]000000[1-6])[0-9A-Fa-f]{32,}$"
 _WKT = r"(?i)(?:SRID=[0-9]+\s*;\s*)?(?:MULTI)?(?:POINT|LINESTRING|POLYGON)\s*(?:ZM?|M)?\s*(?:\(|EMPTY)"
+_SHAPE_NAMES = "wk[tb]|geo|shape|outline|polygon|boundary"
+# ODK's "loc-gps-Latitude", KoBo's "loc/_gps_latitude" and Survey Solutions' "gps__Latitude".
+_AFTER_A_QUESTION = r"(.+[-/:._])(\w+?)"
+_GEOPOINT = r"(-?[0-9]{1,2}\.[0-9]+) (-?[0-9]{1,3}\.[0-9]+) -?[0-9.]+ [0-9.]+"  # with altitude and accuracy
 _WGS84 = "EPSG:4326"
 
 
@@ -46,8 +61,10 @@ def parse_crs(crs: object) -> pyproj.CRS:
         raise GeoacsError(f'--crs "{crs}" is not a known CRS. Give a code such as EPSG:32636.') from error
 
 
-def place(table: pd.DataFrame, xy: tuple[str, str] | None, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
-    """The table with a geometry for each row."""
+def place(
+    table: pd.DataFrame, xy: tuple[str, str] | None, crs: pyproj.CRS | None, *, placeless: bool = False
+) -> gpd.GeoDataFrame:
+    """The table with a geometry for each row. ``placeless`` lets a row whose place is empty have none."""
     if xy is not None:
         if isinstance(xy, str) or len(xy) != 2 or xy[0] == xy[1]:
             raise GeoacsError(f"--xy needs two different columns, as in --xy easting,northing, not {xy!r}.")
@@ -55,13 +72,17 @@ def place(table: pd.DataFrame, xy: tuple[str, str] | None, crs: pyproj.CRS | Non
             x, y = (find_column(table, name, option="--xy") for name in xy)
         except GeoacsError as error:
             raise XyColumnError(str(error)) from None
-        return _points(table, x, y, crs)
-    if wkt := _wkt_column(table):
-        return _shapes(table, wkt, crs)
+        return _points(table, x, y, crs, placeless)
+    if (wkt := _wkt_column(table)) and _is_the_place(table, wkt):
+        return _shapes(table, wkt, crs, placeless)
     if pair := _coordinate_columns(table, crs):
-        return _points(table, *pair, crs)
+        return _points(table, *pair, crs, placeless)
     if sheet := _sheet_column(table):
         return _sheets(table, sheet)
+    if pair := _coordinates_of_a_question(table):
+        return _points(table, *pair, crs, placeless)
+    if geopoint := _geopoint_column(table):
+        return _geopoints(table, geopoint, placeless)
     raise GeoacsError(
         f"{source_of(table)} has no obvious coordinates among its columns {quoted(table.columns, most=30)}. "
         "Name them with --xy X,Y."
@@ -73,17 +94,17 @@ def _bare(name: str) -> str:
     return re.sub(r"\(.*\)|\[.*\]|[ _](?:m|ft|dd|deg)$|[\W_]", "", folded(name))
 
 
-def _coordinate_columns(table: pd.DataFrame, crs: pyproj.CRS | None) -> tuple[str, str] | None:
-    def pairs(xs: set[str], ys: set[str]) -> list[tuple[str, str]]:
-        across, up = ([name for name in table.columns if _bare(name) in names] for names in (xs, ys))
-        return [(x, y) for x in across for y in up]
+def _pairs(table: pd.DataFrame, names: list[tuple[set[str], set[str]]]) -> list[tuple[str, str]]:
+    def among(wanted: set[str]) -> list[str]:
+        return [name for name in table.columns if _bare(name) in wanted]
 
-    planar = [pair for names in _PLANAR_NAMES for pair in pairs(*names)]
-    degrees = pairs(_LONGITUDES, _LATITUDES)
+    return [(x, y) for xs, ys in names for x in among(xs) for y in among(ys)]
+
+
+def _coordinate_columns(table: pd.DataFrame, crs: pyproj.CRS | None) -> tuple[str, str] | None:
+    planar, degrees = _pairs(table, _PLANAR_NAMES), _pairs(table, [(_LONGITUDES, _LATITUDES)])
     found = (degrees or planar) if crs is not None and crs.is_geographic else (planar or degrees)
-    if len(found) > 1:
-        choices = " or ".join(f"--xy {x},{y}" for x, y in found[:4])
-        raise GeoacsError(f"{source_of(table)} has more than one pair of coordinates. Choose with {choices}.")
+    _check_one_pair(table, found)
     if planar and degrees:
         warn(
             f"{source_of(table)}: the coordinates are taken from {quoted(found[0])}. Choose others with --xy."
@@ -91,25 +112,103 @@ def _coordinate_columns(table: pd.DataFrame, crs: pyproj.CRS | None) -> tuple[st
     return found[0] if found else None
 
 
-def _points(table: pd.DataFrame, x: str, y: str, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
-    if _bare(x) in _LATITUDES and _bare(y) in _LONGITUDES:
+def _check_one_pair(table: pd.DataFrame, found: list[tuple[str, str]]) -> None:
+    if len(found) > 1:
+        choices = " or ".join(f"--xy {x},{y}" for x, y in found[:4])
+        raise GeoacsError(f"{source_of(table)} has more than one pair of coordinates. Choose with {choices}.")
+
+
+def _question_and_part(name: str) -> tuple[str, str]:
+    """
+    >>> _question_and_part("loc/_gps_latitude"), _question_and_part("Lat (deg)")
+    (('loc/_gps_', 'latitude'), ('', 'lat'))
+    """
+    parts = re.fullmatch(_AFTER_A_QUESTION, folded(name))
+    return (parts[1], parts[2]) if parts and parts[2] in _LONGITUDES | _LATITUDES else ("", _bare(name))
+
+
+def _are_degrees(x: str, y: str) -> bool:
+    return _question_and_part(x)[1] in _LONGITUDES and _question_and_part(y)[1] in _LATITUDES
+
+
+def _coordinates_of_a_question(table: pd.DataFrame) -> tuple[str, str] | None:
+    """The columns into which a survey app splits a place, or a group's x and y."""
+    questions = {name: question for name in table.columns if (question := _question_and_part(name)[0])}
+    found = [
+        (x, y) for x in questions for y in questions if questions[x] == questions[y] and _are_degrees(x, y)
+    ]
+    for xs, ys in () if found else _PLANAR_NAMES:
+        across, up = (
+            [c for c in table.columns if any(is_in_group(c, n) for n in names)] for names in (xs, ys)
+        )
+        found += [(x, y) for x in across for y in up if x.rstrip(ascii_letters) == y.rstrip(ascii_letters)]
+    _check_one_pair(table, found)
+    if found:
+        warn(
+            f"{source_of(table)}: the coordinates are taken from {quoted(found[0])}. Choose others with --xy."
+        )
+    return found[0] if found else None
+
+
+def _geopoint_column(table: pd.DataFrame) -> str | None:
+    found = [
+        name for name, text in _text_samples(table).items() if text.str.fullmatch(_GEOPOINT).mean() > 0.5
+    ]
+    if len(found) > 1:
+        raise GeoacsError(f"{source_of(table)} has places in the columns {quoted(found)}. Keep only one.")
+    return found[0] if found else None
+
+
+def _geopoints(table: pd.DataFrame, name: str, placeless: bool) -> gpd.GeoDataFrame:
+    text = as_text(table[name])
+    north, east = text.str.extract(f"^{_GEOPOINT}$").astype(float).to_numpy().T
+    wrong = ~((np.abs(north) <= 90) & (np.abs(east) <= 180)) & (text.notna().to_numpy() | (not placeless))
+    if wrong.any():
+        raise GeoacsError(
+            f'{source_of(table)}: column "{name}" has {counted(int(wrong.sum()), "cell")} without a place: '
+            f"{cited(table, name, wrong)}. Write the latitude, longitude, altitude and accuracy."
+        )
+    warn(f'{source_of(table)}: column "{name}" is taken as latitude, longitude, altitude and accuracy.')
+    return _with_points(table, east, north, pyproj.CRS(_WGS84))
+
+
+def _points(table: pd.DataFrame, x: str, y: str, crs: pyproj.CRS | None, placeless: bool) -> gpd.GeoDataFrame:
+    if _are_degrees(y, x):
         warn(f'{source_of(table)}: "{y}" is taken as x and "{x}" as y, since longitude comes first.')
         x, y = y, x
-    east, north = numbers(table, x, required=True), numbers(table, y, required=True)
-    if _bare(x) in _LONGITUDES and _bare(y) in _LATITUDES:
+    east, north = together(lambda name: numbers(table, name, required=not placeless), (x, y))
+    if placeless and (np.isnan(east) != np.isnan(north)).any():
+        halved = np.isnan(east) != np.isnan(north)
+        raise GeoacsError(
+            f'{source_of(table)}: {counted(int(halved.sum()), "row has", "rows have")} only one of "{x}" and '
+            f'"{y}": {cited(table, x, halved)}. Give both, or leave both empty.'
+        )
+    if np.isnan(east).all():
+        return _with_points(table, east, north, crs or (pyproj.CRS(_WGS84) if _are_degrees(x, y) else None))
+    if _are_degrees(x, y):
         crs = crs or pyproj.CRS(_WGS84)
-        if crs.is_projected and np.abs([east, north]).max() <= 360:
+        if crs.is_projected and np.nanmax(np.abs([east, north])) <= 360:
             raise DegreesError(
                 f'{source_of(table)}: "{x}" and "{y}" are degrees, but --crs {crs.name} is projected. '
                 "--crs says what the coordinates are in: leave it out for longitude and latitude."
             )
     if crs is not None and crs.is_geographic:
-        if np.abs(east).max() <= 90 < np.abs(north).min() and np.abs(north).max() <= 180:
+        if np.nanmax(abs(east)) <= 90 < np.nanmin(abs(north)) and np.nanmax(abs(north)) <= 180:
             warn(f'{source_of(table)}: "{x}" and "{y}" are taken to be swapped, as no latitude is above 90.')
             x, y, east, north = y, x, north, east
-        _check_degrees(table, x, np.abs(east) > 360)
-        _check_degrees(table, y, np.abs(north) > 90)
-    return _with_geometry(table, gpd.points_from_xy(east, north, crs=crs))
+        together(lambda each: _check_degrees(table, *each), [(x, abs(east) > 360), (y, abs(north) > 90)])
+    frame = _with_points(table, east, north, crs)
+    frame.attrs["xy"] = (x, y)
+    return frame
+
+
+def _with_points(
+    table: pd.DataFrame, east: FloatArray, north: FloatArray, crs: pyproj.CRS | None
+) -> gpd.GeoDataFrame:
+    points = gpd.points_from_xy(east, north, crs=crs)
+    if np.isnan(east).any():
+        points[np.isnan(east)] = None
+    return _with_geometry(table, points)
 
 
 def _check_degrees(table: pd.DataFrame, name: str, wrong: BoolArray) -> None:
@@ -138,12 +237,33 @@ def _text_samples(table: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _wkt_column(table: pd.DataFrame) -> str | None:
-    samples = _text_samples(table)
+    samples = dict(sorted(_text_samples(table).items(), key=lambda item: not _has_a_shapes_name(item[0])))
     forms = ((name, text.str.match(form)) for form in (_WKT, _HEX_WKB) for name, text in samples.items())
     return next((name for name, fits in forms if fits.mean() > 0.5), None)
 
 
-def _shapes(table: pd.DataFrame, name: str, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:
+def _has_a_shapes_name(name: str) -> bool:
+    return bool(re.search(_SHAPE_NAMES, folded(name)))
+
+
+def _is_the_place(table: pd.DataFrame, name: str) -> bool:
+    """Whether a column of shapes outranks any coordinates: its name says so, or they lie on its first shape."""
+    pairs = _pairs(table, [*_PLANAR_NAMES, (_LONGITUDES, _LATITUDES)])
+    pairs = [pair for pair in pairs if all(table[each].dtype.kind in "iuf" for each in pair)]
+    if not pairs or _has_a_shapes_name(name):
+        return True
+    first = table.iloc[[int(np.argmax(table[name].notna()))]]
+    with suppress(GeoacsError), collect_warnings(quietly=True):
+        box = _shapes(first, name, None, False).envelope.iloc[0]
+        if any(box.intersects(shapely.Point(first[list(pair)].astype(float).iloc[0])) for pair in pairs):
+            return True
+    warn(
+        f'{source_of(table)}: the shapes in column "{name}" are not used. To use them, name that column "wkt".'
+    )
+    return False
+
+
+def _shapes(table: pd.DataFrame, name: str, crs: pyproj.CRS | None, placeless: bool) -> gpd.GeoDataFrame:
     """Shapes from WKT, or from either form in which PostGIS exports them with their CRS."""
     text = as_text(table[name])
     if text.head(1000).str.match(_HEX_WKB).any():
@@ -153,7 +273,7 @@ def _shapes(table: pd.DataFrame, name: str, crs: pyproj.CRS | None) -> gpd.GeoDa
         codes = set(text[text.str.match(_SRID)].str.extract(_SRID)[0].astype(int))
         text = text.str.replace(_SRID, "", regex=True) if codes else text
         shapes = shapely.from_wkt(text.to_numpy(dtype=object, na_value=None), on_invalid="ignore")
-    if (wrong := shapely.is_missing(shapes)).any():
+    if (wrong := shapely.is_missing(shapes) & (text.notna().to_numpy() | (not placeless))).any():
         raise GeoacsError(
             f'{source_of(table)}: column "{name}" has {counted(int(wrong.sum()), "cell")} without valid WKT: '
             f"{cited(table, name, wrong)}. Excel cuts long cells short; a GeoPackage does not."
@@ -213,9 +333,10 @@ def _sheets(table: pd.DataFrame, name: str) -> gpd.GeoDataFrame:
     frame = join_values(sheets, table, id=name)
     unlisted = tuple(np.flatnonzero(~frame[name].isin(table[name])).tolist())
     frame.attrs |= {"source": source, "id": name, "unlisted": unlisted}
-    # The rows in the file are those of the frame and the skipped ones, so added rows count as negative.
-    added = {"a map sheet that the file does not list": -len(unlisted)} if unlisted else {}
-    frame.attrs["skipped"] = table.attrs.get("skipped", {}) | added
+    if unlisted:
+        frame.attrs["added"] = {"a sheet that the table does not list": len(unlisted)}
+    if "skipped" in table.attrs:
+        frame.attrs["skipped"] = table.attrs["skipped"]
     del frame.attrs["joins"]
     warn(
         f'{source}: column "{name}" is taken to name {len(table)} of the {len(frame)} 1:100,000 sheets of Turkey.'

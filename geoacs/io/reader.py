@@ -1,5 +1,6 @@
 """The one reader behind every command."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import pyproj
 
 from geoacs.core.errors import GeoacsError, source_of, warn
 from geoacs.io.axes import with_easting_first
-from geoacs.io.formats import ARCHIVES, TEXTS, WORKBOOKS, is_dataset, is_raster
+from geoacs.io.formats import ARCHIVES, WORKBOOKS, is_dataset, is_raster, is_text
 from geoacs.io.placing import parse_crs, place
 from geoacs.io.readers.archive import unpacked
 from geoacs.io.readers.gdal import is_mosaic
@@ -17,7 +18,7 @@ from geoacs.io.readers.raster import NotARasterError, read_raster
 from geoacs.io.readers.statistical import PROGRAMS, read_statistical
 from geoacs.io.readers.vector import NoVectorLayerError, read_parquet, read_vector
 from geoacs.io.readers.workbook import is_workbook, workbook_cells
-from geoacs.io.text.cells import check_for_totals, table_of
+from geoacs.io.text.cells import Merged, check_for_totals, table_of
 from geoacs.io.text.codepages import checked_encoding, decode
 from geoacs.io.text.delimited import split_cells
 from geoacs.io.text.gslib import gslib_cells
@@ -26,6 +27,7 @@ from geoacs.io.writing.database import recover
 from geoacs.io.writing.geopackage import read_run
 from geoacs.io.writing.target import FilePath
 from geoacs.tables.columns import as_text, suggestion
+from geoacs.tables.originals import amend_original
 
 
 def read_frame(
@@ -36,6 +38,7 @@ def read_frame(
     crs: object = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    placeless: bool = False,
 ) -> gpd.GeoDataFrame:
     """Read a map: a vector file, a raster, or a table of points, of WKT or of Turkish map sheets.
 
@@ -53,6 +56,8 @@ def read_frame(
         The code page of a CSV or a shapefile, such as ``"cp1254"``.
     decimal : {".", ","}, optional
         The decimal mark of numbers that are stored as text.
+    placeless : bool, default False
+        Whether a table's row may have empty coordinates. It then has no geometry.
 
     Returns
     -------
@@ -85,7 +90,7 @@ def read_frame(
         frame = _with_crs(table, stated_crs)
     else:
         stated = False
-        frame = place(_attributes(table), xy, stated_crs)
+        frame = place(_attributes(table), xy, stated_crs, placeless=placeless)
     if "raster" not in frame.attrs:
         frame = with_easting_first(frame, stated=stated, chosen=xy is not None)
     frame.attrs["path"] = table.attrs["path"]
@@ -111,7 +116,8 @@ def read_table(
     Returns
     -------
     DataFrame
-        The rows in the file's order. Ids such as ``007`` stay text, and keep their zeros.
+        The rows in the file's order. Ids such as ``007`` stay text, and keep their zeros. So does a column whose
+        decimal mark is unclear. Doubts about a column's numbers are raised by the job that uses them.
 
     Raises
     ------
@@ -176,8 +182,9 @@ def _read_file(
     if is_raster(file):
         return read_raster(file, source, layer)
     if suffix in WORKBOOKS and is_workbook(file):
-        return _parsed(workbook_cells(file, layer), source, decimal, usual_mark=None)
-    if suffix in TEXTS | WORKBOOKS:
+        cells, merged = workbook_cells(file, layer)
+        return _parsed(cells, source, decimal, usual_mark=None, merged=merged)
+    if suffix in WORKBOOKS or is_text(file):
         return _read_text(decode(file.read_bytes(), source, encoding), source, decimal)
     if suffix in PROGRAMS:
         table = read_statistical(file, source, encoding)
@@ -195,6 +202,10 @@ def _read_file(
                 raise error from None
     table.attrs |= {"source": source, "rows": ((0, 1),)}
     table = without_typed_copies(table)
+    if suffix == ".gpkg" and (run := read_run(file)) and run["command"] == "qgis-table":
+        for name, doubts in run["options"].items():
+            amend_original(table, name, **doubts)
+        return table
     return _with_text_parsed(table, decimal) if decimal else table
 
 
@@ -205,9 +216,18 @@ def _read_text(text: str, source: str, decimal: str | None) -> pd.DataFrame:
     return _parsed(cells, source, decimal, usual_mark="." if delimiter in ", " else None)
 
 
-def _parsed(cells: pd.DataFrame, source: str, decimal: str | None, usual_mark: str | None) -> pd.DataFrame:
-    table = table_of(cells, source)
+def _parsed(
+    cells: pd.DataFrame,
+    source: str,
+    decimal: str | None,
+    usual_mark: str | None,
+    merged: Sequence[Merged] = (),
+) -> pd.DataFrame:
+    table, spread = table_of(cells, source, merged)
     table = parse_numbers(table, list(table.columns), decimal=decimal, usual_mark=usual_mark)
+    for name in spread:
+        doubt = f'{source}: column "{name}" has merged cells. Each of their rows gets the whole value.'
+        amend_original(table, name, doubts=[doubt])
     check_for_totals(table)
     return table
 

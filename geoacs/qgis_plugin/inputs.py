@@ -136,8 +136,7 @@ class Layer(Option):
         )
         if is_placed and (has_company or asked.keys() & {"xy", "crs"}):
             # The command's --xy and --crs apply to all of its inputs, and these are this layer's alone.
-            flags = _flags({**own, "job-decimal": asked.get("decimal")})
-            write = partial(_write_map, job.arguments[0], file, flags)
+            write = partial(_write_map, job.arguments[0], file, _flags(own))
             return job.copy(features.sourceName(), ".gpkg", write), []
         unsaid = {} if has_company else {key: value for key, value in own.items() if key not in asked}
         return file, _flags({self.sheet_option: sheet, **unsaid})

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
-from geoacs.tables.originals import original_of
+from geoacs.tables.originals import keep_originals, original_of
 
 Table = TypeVar("Table", bound=pd.DataFrame)
 
@@ -23,6 +23,9 @@ SHAPEFILE_NAME_LENGTH = 10
 # The Arabic decimal separator. Unlike a point or a comma, it never groups thousands.
 SURE_MARK = "٫"
 TYPED_SUFFIX = "_as_typed"
+_ADDED_NAMES = (
+    r".*_input|(?:stratum|population)_size|cluster_probability|final_weight|variance_\w+|sampling_rate"
+)
 _MOST_GROUPS = 100
 _OTHER_DIGITS = "۰۱۲۳۴۵۶۷۸۹٠١٢٣٤٥٦٧٨٩０１２３４５６７８９"
 _DIGITS = str.maketrans(_OTHER_DIGITS + SURE_MARK, "0123456789" * 3 + ".")
@@ -77,7 +80,7 @@ def find_column(table: pd.DataFrame, name: str, *, option: str | None = None) ->
         [column for column in columns if column == name]
         or [column for column in columns if folded(column) == folded(name)]
         or [column for column in columns if is_in_group(column, name)]
-        or [column for column in columns if folded(column) in _cut_forms(table, column, str(name))]
+        or [column for column in columns if _is_cut_from(table, column, str(name))]
     )
     asked = f'"{name}" ({option})' if option else f'"{name}"'
     if not matches:
@@ -105,24 +108,19 @@ def is_in_group(column: object, name: object) -> bool:
     return end[:1].isalpha() and groups != whole and bool(re.fullmatch(r"/?(?:[^\W\d]\w*[-/:.])+", groups))
 
 
-def _cut_forms(table: pd.DataFrame, column: object, name: str) -> set[str]:
-    """What a shapefile leaves of a name: 10 bytes, which in UTF-8 may be fewer than 10 letters.
+def _is_cut_from(table: pd.DataFrame, column: object, name: str) -> bool:
+    """Whether it is what a shapefile leaves of a name: 10 bytes, which in UTF-8 may be fewer than 10 letters.
 
-    Other files may have been made from a shapefile, unless they have longer names or a list of them is meant.
-    A list or an expression must never pass for its first column.
+    A table with no longer name of its own may have been a shapefile. A list or an expression is never cut.
     """
-    suffix = column_source(table, str(column)).lower().rpartition(".")[2]
-    if not re.fullmatch(r"\w[\w ]*" if suffix in ("shp", "dbf") else r"\w+", name):
-        return set()
-    if suffix not in ("shp", "dbf"):
-        joined = table.attrs.get("joined", {})
-        own = [other for other in table.columns if joined.get(other) == joined.get(column)]
-        if max(len(str(other)) for other in own) > SHAPEFILE_NAME_LENGTH and suffix != "gpkg":
-            return set()
-    if re.search(r"(?i) (?:and|or|not) ", name):
-        return set()
     by_bytes = name.encode(errors="replace")[:SHAPEFILE_NAME_LENGTH].decode(errors="ignore")
-    return {folded(name[:SHAPEFILE_NAME_LENGTH]), folded(by_bytes)}
+    if folded(column) not in (folded(name[:SHAPEFILE_NAME_LENGTH]), folded(by_bytes)):
+        return False
+    if not re.fullmatch(r"[\w \u200c]+", name) or re.search(r"(?i) (?:and|or|not) ", name):
+        return False
+    joined = table.attrs.get("joined", {})
+    own = (str(other) for other in table.columns if joined.get(other) == joined.get(column))
+    return all(len(other) <= SHAPEFILE_NAME_LENGTH or re.fullmatch(_ADDED_NAMES, other) for other in own)
 
 
 def as_text(values: pd.Series) -> pd.Series:
@@ -194,7 +192,11 @@ def with_names(frame: Table, *columns: str | None) -> Table:
     result = frame.copy(deep=False)
     for column in filter(None, columns):
         if not (names := names_in(frame, column)).equals(frame[column]):
-            result[column] = names
+            result[column], old = names, original_of(frame, column)
+            plain = as_written(frame[column]).fillna("")
+            was_numbers = pd.api.types.is_numeric_dtype(frame[column])
+            fields = {"plain": plain, "doubts": old.doubts if old else (), "was_numbers": was_numbers}
+            keep_originals(result, {column: fields})
     return result
 
 

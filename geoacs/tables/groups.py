@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import IntArray
-from geoacs.core.errors import GeoacsError, counted, source_of
-from geoacs.tables.columns import as_typed, find_column, folded, names_in
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of
+from geoacs.tables.columns import as_typed, find_column, folded, names_in, numbers
+from geoacs.tables.originals import original_of
 
 _MOST_COMPARED = 100_000  # names; more are ids that a program made
 
@@ -34,9 +35,13 @@ def group_codes(table: pd.DataFrame, name: str) -> tuple[IntArray, pd.Index]:
     if not latin.is_unique:
         merged, names = pd.factorize(latin.astype("string"), sort=True)
         codes = merged[codes]
-    if pd.api.types.is_numeric_dtype(table[name]):
+    original = original_of(table, name)
+    if pd.api.types.is_numeric_dtype(table[name]) or (original and original.was_numbers):
         values = np.empty(len(names))
-        values[codes] = table[name].to_numpy(dtype=float, na_value=np.nan)
+        with collect_warnings(quietly=True):
+            values[codes] = (
+                numbers(table, name) if original and original.was_numbers else table[name].astype(float)
+            )
         order = np.argsort(values, kind="stable")
         codes, names = np.argsort(order)[codes], names[order]
     return codes, pd.Index(names)

@@ -92,15 +92,15 @@ def unit_ids(table: pd.DataFrame, id: str | None) -> pd.Index:
     table = _with_fid(table, id)
     name = find_column(table, id, option="--id")
     column = names_in(table, name)
-    if (empty := _is_empty(column)).any():
+    ids, empty = pd.Index(column, name=name), _is_empty(column)
+    problems = (
+        [f"{counted(int(empty.sum()), 'empty id')}: {cited(table, name, empty)}"] if empty.any() else []
+    )
+    if ids.has_duplicates and (repeated := ids.duplicated(keep=False) & ~empty).any():
+        problems.append(f"repeated ids: {cited(with_names(table, name), name, repeated)}")
+    if problems:
         raise GeoacsError(
-            f'{source}: column "{name}" has {counted(int(empty.sum()), "empty id")}: '
-            f"{cited(table, name, empty)}. Give every unit an id, or choose another column with --id."
-        )
-    ids = pd.Index(column, name=name)
-    if ids.has_duplicates:
-        raise GeoacsError(
-            f'{source}: column "{name}" has repeated ids: {cited(table, name, ids.duplicated(keep=False))}. '
+            f'{source}: column "{name}" has {". It also has ".join(problems)}. '
             "Give every unit its own id, or choose another column with --id."
         )
     return ids
@@ -207,10 +207,13 @@ def locate(ids: pd.Index, wanted: Sequence[object] | pd.Index, *, source: str) -
         if spell is _as_decimals and (first >= 0).all():
             id, match = asked.iloc[unmatched[0]], known.iloc[first[0]]
             warn(f'{source}: the id "{id}" is taken to mean "{match}", the same number. Write it exactly.')
-    if (positions < 0).any():
-        raise _unknown_ids(asked[positions < 0].fillna(""), known, ids.name, source)
-    if (repeated := pd.Index(positions).duplicated()).any():
-        raise GeoacsError(f"{source}: ids given more than once: {quoted(asked[repeated])}. Give each once.")
+    problems = (
+        [_unknown_ids(asked[positions < 0].fillna(""), known, ids.name)] if (positions < 0).any() else []
+    )
+    if (repeated := pd.Index(positions).duplicated() & (positions >= 0)).any():
+        problems.append(f"ids given more than once: {quoted(asked[repeated])}. Give each once.")
+    if problems:
+        raise GeoacsError(f"{source}: {' Also, '.join(problems)}")
     return positions
 
 
@@ -220,11 +223,11 @@ def _first_among(keys: pd.Series, sought: pd.Series) -> IntArray:
     return np.asarray(found.fill_null(-1), dtype=np.intp)
 
 
-def _unknown_ids(unknown: pd.Series, known: pd.Series, column: object, source: str) -> GeoacsError:
+def _unknown_ids(unknown: pd.Series, known: pd.Series, column: object) -> str:
     where = f' in column "{column}"' if column else ""
     hint = suggestion(unknown.iloc[0], known) if len(known) <= _MOST_IDS_TO_COMPARE else ""
-    return GeoacsError(
-        f"{source}: {counted(len(unknown), 'id')} not found{where}: {quoted(unknown)}.{hint} "
+    return (
+        f"{counted(len(unknown), 'id')} not found{where}: {quoted(unknown)}.{hint} "
         f"The ids there are like {quoted(known.head(3))}. Choose another column with --id."
     )
 
@@ -244,7 +247,9 @@ def table_by_id(values: Mapping[Any, Any] | pd.Series, id: str, names: Sequence[
     return pd.DataFrame(rows, columns=[id, *names])
 
 
-def join_values(frame: Table, table: pd.DataFrame, *, id: str | None = None) -> Table:
+def join_values(
+    frame: Table, table: pd.DataFrame, *, id: str | None = None, values_id: str | None = None
+) -> Table:
     """Join a table's columns to a frame, by id.
 
     An id matches exactly first. Failing that, ``7``, ``7.0`` and ``007`` match, if only one unit fits.
@@ -257,6 +262,8 @@ def join_values(frame: Table, table: pd.DataFrame, *, id: str | None = None) -> 
         Values for some or all of the units, with at most one row for each.
     id : str, optional
         The id column that both have. By default it is the obvious one that they share.
+    values_id : str, optional
+        The table's id column, if it has another name than the frame's.
 
     Returns
     -------
@@ -276,9 +283,12 @@ def join_values(frame: Table, table: pd.DataFrame, *, id: str | None = None) -> 
     [18.0, nan, 20.5]
     """
     source = source_of(table, "the table")
-    id = id or _shared_id(frame, table)
-    frame, table = _with_fid(frame, id), _with_fid(table, id)
-    frame_key, table_key = (find_column(each, id, option="--id") for each in (frame, table))
+    id = id or (guess_id(frame) if values_id else _shared_id(frame, table))
+    if id is None:
+        raise GeoacsError(f"{source_of(frame)} has no obvious id column. Name it with --id.")
+    frame, table = _with_fid(frame, id), _with_fid(table, values_id or id)
+    frame_key = find_column(frame, id, option="--id")
+    table_key = find_column(table, values_id or id, option="--values-id" if values_id else "--id")
     if _is_feature_id(table, "fid") and table_key != "fid":
         table = table.drop(columns="fid", errors="ignore")
     rows = np.full(len(frame), -1)
@@ -325,6 +335,7 @@ def _joined_original(
         "plain": overlaid(_plain_cells) if any(each.plain is not None for each in said) else None,
         "doubts": tuple(doubt for each in said for doubt in each.doubts),
         "refusal": next((each.refusal for each in said if each.refusal), None),
+        "was_numbers": all(each.was_numbers for each in said) and len(sides) == 1,
         "labels": next((each.labels for each in said if each.labels), {}),
     }
 
@@ -347,7 +358,7 @@ def _shared_id(frame: pd.DataFrame, table: pd.DataFrame) -> str:
     if id is None:
         raise GeoacsError(
             f"{source_of(table, 'the table')} and {source_of(frame)} share no obvious id column. "
-            "Name the column that both have with --id."
+            "Name the column that both have with --id, or each one's own with --id and --values-id."
         )
     return id
 

@@ -1,6 +1,6 @@
 """What a file said of a column before it was read as numbers: its cells as typed, its labels, and any doubt."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -19,7 +19,8 @@ class Original:
     """One column as it was read. Its series share the index that the table then had.
 
     ``values`` went into the table, for the cells ``typed``. Where those stayed text, ``plain`` spells their numbers
-    as Python does. ``doubts`` and ``refusal`` are for a job that uses the column as numbers.
+    as Python does. ``doubts`` and ``refusal`` are for a job that uses the column as numbers. ``was_numbers``
+    marks names that have been made text again.
     """
 
     values: pd.Series
@@ -28,6 +29,7 @@ class Original:
     doubts: tuple[str, ...] = ()
     refusal: str | None = None
     labels: Mapping[float, str] = field(default_factory=dict)
+    was_numbers: bool = False
     witnesses: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @cached_property
@@ -151,6 +153,15 @@ def keep_originals(table: pd.DataFrame, originals: Mapping[Any, Mapping[str, Any
     if kept:
         table.attrs["originals"] = holder = _Originals("the cells as typed")
         holder.columns = kept
+
+
+def amend_original(
+    table: pd.DataFrame, name: str, doubts: Sequence[str] = (), refusal: str | None = None
+) -> None:
+    """Add doubts or a refusal to a column that has just been read."""
+    old = original_of(table, name) or Original(table[name])
+    fields = {"typed": old.typed, "plain": old.plain, "refusal": refusal or old.refusal}
+    keep_originals(table, {name: {**fields, "doubts": (*old.doubts, *doubts)}})
 
 
 def _bare(column: pd.Series) -> pd.Series:

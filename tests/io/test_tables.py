@@ -169,7 +169,7 @@ def test_types_lose_nothing(saved):
         ("x,y\n", "no rows"),
         ("1,2,3\n4,5,6\n", "Add a header row"),
         ("x,y,ash\n1,2,7,5\n3,4,5\n", "row 2 has 4 cells"),
-        ('x,y,note\n1,2,"a\n3,4,b\n5,6,c\n', "quotation mark.*row 2"),
+        ('x,y,note\n1,2,"a,\n3,4,b\n5,6,c\n', "quotation mark.*row 2"),
         ("x,y\n1,2\n3,\n", '"y" has 1 empty value: in row 3'),
         ("a,b\n1,2\n", " xy="),
         ("x,y,easting,northing\n1,2,3,4\n", r'xy=\["x", "y"\] or xy=\["easting", "northing"\]'),
@@ -261,8 +261,11 @@ def test_several_sheets_need_the_option(tmp_path):
 
 
 def test_a_formula_without_a_result_is_not_an_empty_cell(tmp_path):
-    with pytest.raises(GeoacsError, match="cell B2"):
-        read_table(workbook(tmp_path / "a.xlsx", holes=[["a", "b"], [1, "=A2*2"]]))
+    with pytest.warns(UserWarning, match="cell B2"):
+        table = read_table(workbook(tmp_path / "a.xlsx", holes=[["a", "b"], [1, "=A2*2"]]))
+    assert numbers(table, "a") == [1]
+    with pytest.raises(GeoacsError, match='formula without a result" in row 2'):
+        numbers(table, "b")
 
 
 PIECES = [

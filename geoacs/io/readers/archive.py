@@ -32,6 +32,8 @@ _RANKS = (
     {".txt", ".json"},
     {".png", ".jpg"},
 )
+# What Survey Solutions adds to the answers.
+_LOGS = "interview__(?:actions|comments|diagnostics|errors)|assignment__actions"
 _FOLDER_PARTS = {".gdbtable": ".gdb", ".adf": ".adf"}
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError)
 
@@ -58,7 +60,7 @@ def unpacked(path: Path, layer: str | None) -> Iterator[tuple[Path, str | None]]
     with TemporaryDirectory(prefix="geoacs-", ignore_cleanup_errors=True) as folder:
         try:
             with _members(path) as members:
-                datasets = _datasets(members, path)
+                datasets = _datasets(members, path, layer)
                 chosen, layer = _choose(list(datasets), layer, path.name)
                 # Our own name for each part: a member's may be garbled, or lead out of the folder.
                 main = Path(folder, path.stem + chosen.suffix.lower())
@@ -91,12 +93,16 @@ def _members(path: Path) -> Iterator[Members]:
         yield {PurePosixPath(path.stem): partial(gzip.open, path)}
 
 
-def _datasets(members: Members, path: Path) -> dict[PurePosixPath, PurePosixPath]:
+def _datasets(members: Members, path: Path, layer: str | None) -> dict[PurePosixPath, PurePosixPath]:
     """Each file, or folder that is one map, by a name whose ending tells its kind."""
     names = [name for name in members if not name.name.startswith("._")]  # macOS adds one for each file.
     if path.suffix.lower() == ".kmz":
         # Beside its placemarks, a KMZ may have icons and a page of links.
         names = [name for name in names if name.suffix.lower() == ".kml" and _has_placemarks(members[name])]
+    if layer is None:
+        names = (
+            _darwin_core(members) or [name for name in names if not re.fullmatch(_LOGS, name.stem)] or names
+        )
     datasets = {}
     for name in names:
         if kind := _FOLDER_PARTS.get(name.suffix.lower()):
@@ -104,6 +110,16 @@ def _datasets(members: Members, path: Path) -> dict[PurePosixPath, PurePosixPath
         else:
             datasets[name] = name
     return datasets
+
+
+def _darwin_core(members: Members) -> list[PurePosixPath]:
+    """The main table of a Darwin Core archive, such as GBIF's, which its meta.xml names."""
+    for name in (name for name in members if name.name == "meta.xml"):
+        with members[name]() as file:
+            core = re.search(rb"(?s)<core\b.*?<location>\s*(.*?)\s*</location>", file.read(2**20))
+        if core and (table := name.parent / core[1].decode(errors="replace")) in members:
+            return [table]
+    return []
 
 
 def _has_placemarks(member: Callable[[], Any]) -> bool:

@@ -9,20 +9,27 @@ from io import BytesIO, StringIO
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import pandas as pd
 
-from geoacs.core.errors import GeoacsError, warn
+from geoacs.core.errors import GeoacsError, listed, warn
 from geoacs.io.layers import choose_layer
 from geoacs.io.readers.archive import check_unpacked_size
-from geoacs.io.text.cells import text_cells
+from geoacs.io.text.cells import Merged, text_cells
 from geoacs.tables.columns import SURE_MARK
 
 _MOST_UNPACKED_BYTES = 2**30
 _MOST_ROWS = 2**20  # Excel's own limit.
-
+_NO_RESULT = "#formula without a result"
+_MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]+)([0-9]+):[A-Z]+([0-9]+)""")
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_ODS_ZEROS = re.compile(
+    rb'office:value="([0-9.]+)"([^<>]*>\s*<text:p>)(0[0-9]+|[0-9]+[.,][0-9]*0)(?=</text:p>)'
+)
 
 Rows = list[list[str | None]]
+Sheet = tuple[Rows, list[Merged]]
 
 
 def is_workbook(path: Path) -> bool:
@@ -32,14 +39,14 @@ def is_workbook(path: Path) -> bool:
     return path.suffix.lower() != ".xls" or head.startswith((b"\xd0\xcf", b"PK\x03", b"\x09", b"<"))
 
 
-def workbook_cells(path: Path, layer: str | None) -> pd.DataFrame:
-    """One sheet's cells as text, indexed by row number from 1."""
+def workbook_cells(path: Path, layer: str | None) -> tuple[pd.DataFrame, list[Merged]]:
+    """One sheet's cells as text, indexed by row number from 1; and those that are merged."""
     try:
         if path.suffix.lower() == ".xls" and not zipfile.is_zipfile(path):
-            rows = _xls_rows(path, layer)
+            rows, merged = _xls_rows(path, layer)
         else:
             check_unpacked_size(path, _MOST_UNPACKED_BYTES)
-            rows = (_ods_rows if path.suffix.lower() == ".ods" else _xlsx_rows)(path, layer)
+            rows, merged = (_ods_rows if path.suffix.lower() == ".ods" else _xlsx_rows)(path, layer)
     except (GeoacsError, OSError, MemoryError):
         raise
     except Exception as error:  # A damaged workbook raises whatever its zip or XML parser does.
@@ -47,10 +54,10 @@ def workbook_cells(path: Path, layer: str | None) -> pd.DataFrame:
             f"{path.name} cannot be read as a workbook ({error}). "
             "Save it again as xlsx, without a password, or as CSV."
         ) from error
-    return text_cells(rows).fillna("").set_axis(range(1, len(rows) + 1))
+    return text_cells(rows).fillna("").set_axis(range(1, len(rows) + 1)), merged
 
 
-def _xlsx_rows(path: Path, layer: str | None) -> Rows:
+def _xlsx_rows(path: Path, layer: str | None) -> Sheet:
     import openpyxl
 
     with path.open("rb") as file, warnings.catch_warnings():
@@ -68,11 +75,14 @@ def _xlsx_rows(path: Path, layer: str | None) -> Rows:
             for row in islice(sheet.iter_rows(), _MOST_ROWS)
         ]
         if any(None in row for row in rows):
-            _check_formulas(openpyxl.load_workbook(file, read_only=True)[sheet.title], rows, path.name)
-    return rows
+            _mark_formulas(openpyxl.load_workbook(file, read_only=True)[sheet.title], rows, path.name)
+        with sheet._get_source() as xml:  # A sheet that is only read does not list its merged cells.
+            ranges = _MERGED.findall(xml.read())
+    column = openpyxl.utils.column_index_from_string
+    return rows, [Merged(column(letters.decode()) - 1, int(top), int(end)) for letters, top, end in ranges]
 
 
-def _xls_rows(path: Path, layer: str | None) -> Rows:
+def _xls_rows(path: Path, layer: str | None) -> Sheet:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=path.read_bytes(), formatting_info=True, logfile=StringIO())
@@ -93,16 +103,22 @@ def _xls_rows(path: Path, layer: str | None) -> Rows:
         return ([text(cell) for cell in row] for row in book.sheet_by_name(name).get_rows())
 
     shown = {sheet.name: not sheet.visibility for sheet in book.sheets()}
-    return list(rows(_sheet_name(shown, rows, layer, path.name)))
+    name = _sheet_name(shown, rows, layer, path.name)
+    ranges = book.sheet_by_name(name).merged_cells
+    return list(rows(name)), [Merged(column, top + 1, end) for top, end, column, _ in ranges]
 
 
-def _ods_rows(path: Path, layer: str | None) -> Rows:
+def _ods_rows(path: Path, layer: str | None) -> Sheet:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     # A cell that shows #DIV/0! stores an empty string, and would pass for empty. Without it, its text is read.
     with zipfile.ZipFile(path) as original, zipfile.ZipFile(mended := BytesIO(), "w") as copy:
-        for name in ("mimetype", "META-INF/manifest.xml", "content.xml"):
-            copy.writestr(name, original.read(name).replace(b' office:string-value=""', b""))
+        content = _ODS_ZEROS.sub(
+            _as_shown, original.read("content.xml").replace(b' office:string-value=""', b"")
+        )
+        copy.writestr("content.xml", content)
+        for name in ("mimetype", "META-INF/manifest.xml"):
+            copy.writestr(name, original.read(name))
     mended.seek(0)
     with CalamineWorkbook.from_filelike(mended) as book:
 
@@ -111,7 +127,33 @@ def _ods_rows(path: Path, layer: str | None) -> Rows:
             return ([_text(value) for value in row] for row in values)
 
         shown = {sheet.name: sheet.visible == SheetVisibleEnum.Visible for sheet in book.sheets_metadata}
-        return list(rows(_sheet_name(shown, rows, layer, path.name)))
+        name = _sheet_name(shown, rows, layer, path.name)
+        return list(rows(name)), list(_ods_merged(content, name))
+
+
+def _as_shown(cell: re.Match[bytes]) -> bytes:
+    """An ODS number whose format only adds zeros, as in 007 or 1.10, as that text."""
+    value, shown = float(cell[1]), cell[3].decode().replace(",", ".")
+    if float(shown) != value or (value.is_integer() and "." in shown):
+        return cell[0]
+    return b'office:string-value="%s"%s%s' % (shown.replace(".", SURE_MARK).encode(), cell[2], cell[3])
+
+
+def _ods_merged(content: bytes, name: str) -> Iterator[Merged]:
+    def count(element: ElementTree.Element, what: str) -> int:
+        return int(element.get(f"{_ODS_TABLE}number-{what}", 1))
+
+    if b"number-rows-spanned" not in content:
+        return
+    sheets = ElementTree.fromstring(content).iter(f"{_ODS_TABLE}table")
+    sheet, number = next(each for each in sheets if each.get(f"{_ODS_TABLE}name") == name), 1
+    for row in sheet.iter(f"{_ODS_TABLE}table-row"):
+        column = 0
+        for cell in row:
+            if count(cell, "rows-spanned") > 1:
+                yield Merged(column, number, number + count(cell, "rows-spanned") - 1)
+            column += count(cell, "columns-repeated")
+        number += count(row, "rows-repeated")
 
 
 def _sheet_name(
@@ -142,7 +184,9 @@ def _text(value: object, number_format: str | None = None) -> str | None:
         case int() if number_format and re.fullmatch("00+", number_format):
             return str(value).zfill(len(number_format))
         case float() if not value.is_integer():
-            return repr(value).replace(".", SURE_MARK)
+            zeros = re.fullmatch(r"0\.(0+)", number_format or "")
+            shown = f"{value:.{len(zeros[1])}f}" if zeros else repr(value)  # 1.10, if no digit is lost
+            return (shown if float(shown) == value else repr(value)).replace(".", SURE_MARK)
         case float() if abs(value) < 2**53:
             return _text(int(value), number_format)
         case dt.datetime():
@@ -150,13 +194,17 @@ def _text(value: object, number_format: str | None = None) -> str | None:
     return str(value)
 
 
-def _check_formulas(sheet: Any, rows: Rows, source: str) -> None:
+def _mark_formulas(sheet: Any, rows: Rows, source: str) -> None:
     """A script that writes formulas stores no results, and those cells would pass for empty."""
     sheet.reset_dimensions()
+    places = []
     for cells, values in zip(sheet.iter_rows(), rows, strict=False):
-        for cell, value in zip(cells, values, strict=False):
+        for at, (cell, value) in enumerate(zip(cells, values, strict=False)):
             if value is None and cell.data_type == "f":
-                raise GeoacsError(
-                    f"{source}: the formula in cell {cell.coordinate} has no stored result. "
-                    "Open the workbook in Excel or LibreOffice and save it again."
-                )
+                values[at] = _NO_RESULT
+                places.append(cell.coordinate)
+    if places:
+        warn(
+            f"{source}: the formula in cell {listed(places)} has no stored result. "
+            "To use it, open the workbook in Excel or LibreOffice and save it again."
+        )

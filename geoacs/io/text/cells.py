@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.io.text.numerals import ANY_NUMBER
-from geoacs.tables.columns import SURE_MARK, TEXT, ascii_digits, folded, unused_name
+from geoacs.tables.columns import PLAIN_NUMBER, SURE_MARK, TEXT, ascii_digits, folded, unused_name
 
 _SAMPLE_ROWS = 100
 _MOST_ROW_JUMPS = 200
@@ -18,9 +19,18 @@ _SUMMARY_WORDS = {
     *("جمع", "جمع کل", "مجموع", "میانگین", "합계", "총계", "평균"),
 }
 _MEASURE = r"(?:[ckm]?m[23²³]?|ft|ha|[kM]?t|[mk]?g|k?cal|[Mk]J|l|%|°|deg|pp[mb]|adet|TL)"
+_MEASURES = rf"[(\[]?{_MEASURE}(?:/{_MEASURE})?[)\]]?"
 _UNIT = rf"[-–]|\(\D.*\)|\[\D.*\]|{_MEASURE}(?:/{_MEASURE})?"
 _INVISIBLE = "\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"
 _PADDING = " \t\n\r\xa0\u2009\u202f\u3000" + _INVISIBLE
+
+
+class Merged(NamedTuple):
+    """Cells of one column that a workbook shows as one. Rows count from 1, and columns from 0."""
+
+    column: int
+    first: int
+    last: int
 
 
 def text_cells(rows: Iterable[Sequence[str | None]]) -> pd.DataFrame:
@@ -28,8 +38,13 @@ def text_cells(rows: Iterable[Sequence[str | None]]) -> pd.DataFrame:
     return pd.DataFrame({at: pd.array(column, dtype=TEXT) for at, column in enumerate(zip_longest(*rows))})
 
 
-def table_of(cells: pd.DataFrame, source: str) -> pd.DataFrame:
-    """The text under the header, from cells that are indexed by row number and missing past a row's end."""
+def table_of(
+    cells: pd.DataFrame, source: str, merged: Sequence[Merged] = ()
+) -> tuple[pd.DataFrame, list[str]]:
+    """The text under the header, from cells that are indexed by row number and missing past a row's end.
+
+    Each row of a merged cell gets its value. The columns in which that happened come second.
+    """
     lengths = cells.notna().sum(axis=1)
     cells = pd.DataFrame({at: _trimmed(column) for at, column in cells.items()}, index=cells.index)
     cells = cells.dropna(how="all").dropna(how="all", axis=1)
@@ -49,11 +64,27 @@ def table_of(cells: pd.DataFrame, source: str) -> pd.DataFrame:
     counts["a summary row"] = len(below_units) - len(body)
     _check_lengths(body, lengths, header, source)
     used = header.notna() | body.notna().any()
-    table = body.loc[:, used].set_axis(_names(header[used], source), axis=1).reset_index(drop=True)
+    names = dict(zip(header[used].index, _names(header[used], source), strict=True))
+    body, spread = _unmerged(body, merged)
+    table = body.loc[:, used].rename(columns=names).reset_index(drop=True)
     table.attrs = {"source": source, "rows": _row_jumps(body.index.to_numpy())}
     if skipped := {reason: count for reason, count in counts.items() if count}:
         table.attrs["skipped"] = skipped
-    return table
+    return table, [names[at] for at in spread]
+
+
+def _unmerged(body: pd.DataFrame, merged: Sequence[Merged]) -> tuple[pd.DataFrame, list[int]]:
+    origins: dict[int, np.ndarray] = {}
+    for column, first, last in merged:
+        top, end = body.index.searchsorted([first, last + 1])
+        if column in body and end - top > 1 and body.index[top] == first and pd.notna(body.at[first, column]):
+            if column not in origins:
+                origins[column] = np.arange(len(body))
+            origins[column][top:end] = top
+    body = body.copy(deep=False)
+    for column, rows in origins.items():
+        body[column] = body[column].array.take(rows)
+    return body, list(origins)
 
 
 def _trimmed(column: pd.Series) -> pd.Series:
@@ -79,9 +110,14 @@ def _header_position(cells: pd.DataFrame) -> int:
 
 
 def _without_units(body: pd.DataFrame, source: str) -> pd.DataFrame:
-    """The rows below one that holds nothing but units of measure, over columns of numbers."""
-    if len(body) > 1 and (first := body.iloc[0].dropna()).str.fullmatch(_UNIT).all():
-        below = body[first.index].iloc[1:_SAMPLE_ROWS]
+    """The rows below one that holds units of measure, over columns of numbers, and at most one remark."""
+    if len(body) < 2:
+        return body
+    first = body.iloc[0].dropna()
+    units = first[first.str.fullmatch(_UNIT)]
+    has_remark = len(units) == len(first) - 1 and body.columns[0] not in first.index.difference(units.index)
+    if len(units) == len(first) or (has_remark and units.str.fullmatch(_MEASURES).any()):
+        below = body[units.index].iloc[1:_SAMPLE_ROWS]
         if any(ascii_digits(column).str.fullmatch(ANY_NUMBER).any() for _, column in below.items()):
             warn(f"{source}: row {first.name} is taken as units of measure, and skipped.")
             return body.iloc[1:]
@@ -93,13 +129,36 @@ def _without_summary(body: pd.DataFrame, source: str) -> pd.DataFrame:
     while len(body) > 1:
         last = body.iloc[-1].dropna()
         labels = last[~ascii_digits(last).str.fullmatch(ANY_NUMBER)]
-        if len(labels) != 1 or folded(labels.iloc[0]).rstrip(" :") not in _SUMMARY_WORDS:
+        others = len(labels) - 1
+        labels = labels[[folded(label).rstrip(" :") in _SUMMARY_WORDS for label in labels]]
+        if labels.empty:
+            break
+        # Anywhere but alone at the start of its row, the word may be a note on a unit.
+        if (others or labels.index[0] != last.index[0]) and not _sums_up(body):
             break
         if (body[labels.index[0]].iloc[:-1] == labels.iloc[0]).any():
             break  # A word that other rows have too is a category.
         warn(f'{source}: row {last.name} ("{labels.iloc[0]}") is taken as a summary, and skipped.')
         body = body.iloc[:-1]
     return body
+
+
+def _sums_up(body: pd.DataFrame) -> bool:
+    """Whether the last row has a column's sum or, with a gap where all others have a value, its mean."""
+    has_gap = (body.iloc[-1].isna() & body.iloc[:-1].notna().all()).any()
+    for _, column in body.items():
+        for thousands in ",.":
+            plain = (
+                ascii_digits(column)
+                .str.replace(thousands, "")
+                .str.replace(f"[,{SURE_MARK}]", ".", regex=True)
+            )
+            values = plain.where(plain.str.fullmatch(PLAIN_NUMBER)).astype(float)
+            above, last = values.iloc[:-1], values.iloc[-1]
+            is_sum = np.count_nonzero(above.dropna()) > 2 and np.isclose(last, above.sum(), rtol=1e-6)
+            if is_sum or (has_gap and np.isclose(last, above.mean(), rtol=0.01)):
+                return True
+    return False
 
 
 def check_for_totals(table: pd.DataFrame) -> None:
@@ -118,10 +177,11 @@ def _check_lengths(body: pd.DataFrame, lengths: pd.Series, header: pd.Series, so
     """A row of another length than the header may have its values in the wrong columns."""
     width = lengths[header.name]
     if (long := body.loc[:, body.columns >= width].notna().any(axis=1)).any():
-        row = long.idxmax()
+        row, *others = body.index[long]
+        also = f"Other rows that are too long: {listed(others)}. " if others else ""
         raise GeoacsError(
             f"{source}: row {row} has {lengths[row]} cells but the header (row {header.name}) has {width}. "
-            "Name every column, and put quotation marks round any value that holds the delimiter."
+            f"{also}Name every column, and put quotation marks round any value that holds the delimiter."
         )
     short = body.index[lengths[body.index] <= header.last_valid_index()]
     if len(short) == len(body) > 0:

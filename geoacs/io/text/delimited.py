@@ -3,7 +3,8 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from io import StringIO
 from itertools import islice
 
@@ -46,11 +47,55 @@ def split_cells(text: str, source: str) -> tuple[pd.DataFrame, str]:
             delimiter, text = " ", _uncommented(remarks[0].split("\n")[:-1], text[remarks.end() :], source)
     if delimiter == " ":
         text = re.sub(r"(?m) +$", "", text)
+    return _cells_despite_quotes(text, delimiter, source), delimiter
+
+
+def _cells_despite_quotes(text: str, delimiter: str, source: str) -> pd.DataFrame:
+    """Some programs, such as GBIF's, never quote a cell, so a quotation mark in their text is only text."""
     try:
-        return _cells(text, delimiter, source), delimiter
+        cells = _cells(_rows(text, delimiter, source), "'" in text)
     except GeoacsError:
         unpadded = re.sub(f'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
-        return _cells(unpadded, delimiter, source), delimiter
+        try:
+            cells = _cells(_rows(unpadded, delimiter, source), "'" in text)
+        except GeoacsError:
+            if not (rows := _row_of_each_line(text, delimiter)):
+                raise
+            if delimiter != "\t":
+                warn(
+                    f'{source}: a quotation mark (") that is not closed at the end of its cell is read as text.'
+                )
+            return _cells(iter(rows), "'" in text)
+    if '"' not in text:
+        return cells
+    spans_lines = len(cells) < text.count("\n") + (not text.endswith("\n"))
+    is_ragged = delimiter == "\t" and cells.iloc[:, -1].hasnans
+    if (spans_lines or is_ragged) and (rows := _row_of_each_line(text, delimiter)):
+        if delimiter == "\t":
+            return _cells(iter(rows), "'" in text)
+        row = cells.apply(lambda column: column.str.contains("\n")).any(axis=1).idxmax()
+        warn(
+            f'{source}: quotation marks (") make one cell in row {row} of lines that look like rows. '
+            "If they are rows, remove the marks."
+        )
+    return cells
+
+
+def _row_of_each_line(text: str, delimiter: str) -> list[Sequence[str]]:
+    """A row for each line, quoted or not, if that makes all of them as wide as the first. Otherwise none."""
+    rows: list[Sequence[str]] = []
+    width = 0
+    for line in text.split("\n"):
+        row = line.split(delimiter) if line.strip() else []
+        if '"' in line:
+            with suppress(csv.Error):
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
+                row = cells if width in (0, len(cells)) else row
+        width = width or len(row)
+        if row and (len(row) != width or not 1 < width <= _MOST_COLUMNS):
+            return []
+        rows.append(row)
+    return rows
 
 
 def _uncommented(remarks: list[str], body: str, source: str) -> str:
@@ -84,13 +129,12 @@ def _find_delimiter(sample: str) -> str:
     return best if agreement(best) > 0.2 else ","
 
 
-def _cells(text: str, delimiter: str, source: str) -> pd.DataFrame:
-    rows = _rows(text, delimiter, source)
+def _cells(rows: Iterator[Sequence[str]], may_be_guarded: bool) -> pd.DataFrame:
     batches = [pd.DataFrame()]
     while batch := list(islice(rows, _BATCH_ROWS)):
         batches.append(text_cells(batch))
     cells = pd.concat(batches, ignore_index=True).astype(TEXT)
-    return (cells.apply(unguarded) if "'" in text else cells).set_axis(cells.index + 1)
+    return (cells.apply(unguarded) if may_be_guarded else cells).set_axis(cells.index + 1)
 
 
 def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[str, ...]]:

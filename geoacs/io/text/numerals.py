@@ -60,9 +60,11 @@ class _Readings:
 
     @cached_property
     def is_mostly_numbers(self) -> bool:
-        """A limit such as <0.01 counts as a number."""
-        count, needed = self.is_number.sum(), self.text.count() / 2
-        return bool(count >= needed or count + self.text.str.match(r"[<>≤≥]=? *[0-9.,]").sum() >= needed)
+        return bool(2 * self.is_number.sum() >= self.text.count())
+
+    @cached_property
+    def limits(self) -> int:
+        return int(self.text.str.match(r"[<>≤≥]=? *[0-9.,]").sum())
 
     @cached_property
     def proven_marks(self) -> set[str]:
@@ -100,16 +102,20 @@ def parse_numbers(
             continue
         plain = _plainly(typed, reading, mark)
         values = _whole_ids(reading.text) if is_id_name(name) else _values(table, name, plain, doubts)
-        if values is not None:
+        if values is not None and not _has_names(values, reading, name):
             result[name], originals[name] = values, {} if is_id_name(name) else _spelling(typed, values)
-        elif reading.is_mostly_numbers and not is_id_name(name):
-            result[name], originals[name] = plain, _spelling(typed, plain)
         else:
             result[name] = typed = _with_points(typed)
+            plain = plain if values is None else values.fillna("").where(typed.notna())
             originals[name] = {} if plain.equals(typed) else {"plain": plain}
         originals[name] |= {"doubts": tuple(doubts)} if doubts else {}
     keep_originals(result, originals)
     return result
+
+
+def _has_names(values: pd.Series, reading: _Readings, name: str) -> bool:
+    """Whether a column stays text although it has no limit, such as <0.01, to show that it was measured."""
+    return values.dtype.kind == "O" and not is_id_name(name) and not reading.limits
 
 
 def _with_points(typed: pd.Series) -> pd.Series:
@@ -195,13 +201,13 @@ def _plainly(column: pd.Series, reading: _Readings, mark: str | None) -> pd.Seri
     return column
 
 
-def _values(table: pd.DataFrame, name: str, text: pd.Series, doubts: list[str]) -> pd.Series | None:
-    """Integers or floats, or None if the column has words. Whole numbers stay text if they are padded or long."""
+def _values(table: pd.DataFrame, name: str, text: pd.Series, doubts: list[str]) -> pd.Series:
+    """Integers or floats, unless the column has words. Whole numbers stay text if they are padded or long."""
     plain = text.str.fullmatch(PLAIN_NUMBER)
     if plain.sum() < text.count():
         absent = text.str.lower().isin(_NO_VALUE)
         if not absent.any() or 2 * (absent | plain).sum() <= text.count():
-            return None
+            return text
         doubts.append(
             f'{source_of(table)}: {quoted(text[absent].unique())} in column "{name}" is read as empty.'
         )
@@ -235,7 +241,7 @@ def without_typed_copies(table: pd.DataFrame) -> pd.DataFrame:
         typed, values = as_text(table[copy]), _floats(as_text(table[name]))
         reading = _Readings.of(typed)
         point, comma = (_floats(_plainly(typed, reading, mark)) == values for mark in ".,")
-        is_blank = table[name].isna() & typed.str.lower().isin(_NO_VALUE)
+        is_blank = as_text(table[name]).isna() & typed.str.lower().isin(_NO_VALUE)
         originals[name] = {"typed": typed.where(point | comma | is_blank)}
     if copies:
         table = table.drop(columns=list(copies.values()))
