@@ -24,9 +24,10 @@ class Reader:
     decimal: str | None = None
     other_layer: str | None = None
     values_layer: str | None = None
-    values_id: str | None = None
 
-    def frame(self, path: Path, values: Path | None = None, id: str | None = None) -> gpd.GeoDataFrame:
+    def frame(
+        self, path: Path, values: Path | None = None, id: str | None = None, values_id: str | None = None
+    ) -> gpd.GeoDataFrame:
         """A map, with any table of ``values`` joined to it by id."""
         from geoacs.io import read_frame
         from geoacs.tables.ids import join_values
@@ -34,11 +35,7 @@ class Reader:
         frame = read_frame(
             path, layer=self.layer, xy=self.xy, crs=self.crs, encoding=self.encoding, decimal=self.decimal
         )
-        return (
-            frame
-            if values is None
-            else join_values(frame, self.table(values), id=id, values_id=self.values_id)
-        )
+        return frame if values is None else join_values(frame, self.table(values), id=id, values_id=values_id)
 
     def second(self, path: Path) -> gpd.GeoDataFrame:
         """A second map, to which ``--xy`` and ``--crs`` apply unless they can only be meant for the first."""
