@@ -24,6 +24,7 @@ class Reader:
     decimal: str | None = None
     other_layer: str | None = None
     values_layer: str | None = None
+    placeless: bool = False
 
     def frame(
         self, path: Path, values: Path | None = None, id: str | None = None, values_id: str | None = None
@@ -33,7 +34,13 @@ class Reader:
         from geoacs.tables.ids import join_values
 
         frame = read_frame(
-            path, layer=self.layer, xy=self.xy, crs=self.crs, encoding=self.encoding, decimal=self.decimal
+            path,
+            layer=self.layer,
+            xy=self.xy,
+            crs=self.crs,
+            encoding=self.encoding,
+            decimal=self.decimal,
+            placeless=self.placeless,
         )
         return frame if values is None else join_values(frame, self.table(values), id=id, values_id=values_id)
 
@@ -75,7 +82,7 @@ def with_reader(command: Callable[..., Any]) -> Callable[..., Any]:
     """Gather the options for reading, which reach the command as ``read``."""
 
     def gathered(**options: Any) -> Any:
-        read = Reader(**{field.name: options.pop(field.name, None) for field in fields(Reader)})
+        read = Reader(**{field.name: options.pop(field.name, field.default) for field in fields(Reader)})
         return command(read=read, **options)
 
     return gathered

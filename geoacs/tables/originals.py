@@ -84,6 +84,8 @@ class Original:
             codes = pd.factorize(pd.concat([old, new]), use_na_sentinel=False)[0]
             if at == 0 or codes[count:].max() <= codes[:count].max():  # An edited column is no witness.
                 keys = pd.factorize(keys * (codes.max() + 1) + codes)[0]
+        if rows is not None and ((keys[rows] == keys[count:]) | ~table[name].isin(self.values)).all():
+            return rows
         found = np.full(keys.max() + 1, -1)
         found[keys[:count]] = np.arange(count)
         spellings = pd.factorize(self.typed)[0]

@@ -137,13 +137,16 @@ def write_geotiff(
     # The input's nodata value could be a real value of a new band, such as 0. NaN never is.
     profile = {"dtype": "float64", "nodata": np.nan, "compress": "deflate", "interleave": "band"}
     placing = {"crs": frame.crs, "transform": rasterio.Affine(*grid["transform"])}
+    # GDAL does not report a write that fails, as on a full disk. Python does.
     with (
         all_or_nothing(path, overwrite=overwrite, inputs=inputs) as draft,
         raster_environment(),
-        rasterio.open(draft, "w", "GTiff", width, height, len(columns), **placing, **profile) as raster,
+        rasterio.MemoryFile() as made,
     ):
-        for band, name in enumerate((find_column(frame, name) for name in columns), start=1):
-            values = np.full(height * width, np.nan)
-            values[cells] = numbers(frame, name)
-            raster.write(values.reshape(height, width), band)
-            raster.set_band_description(band, name)
+        with made.open("GTiff", width, height, len(columns), **placing, **profile) as raster:
+            for band, name in enumerate((find_column(frame, name) for name in columns), start=1):
+                values = np.full(height * width, np.nan)
+                values[cells] = numbers(frame, name)
+                raster.write(values.reshape(height, width), band)
+                raster.set_band_description(band, name)
+        draft.write_bytes(made.getbuffer())
