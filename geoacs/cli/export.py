@@ -21,11 +21,13 @@ def export(source: Path, output: Path, as_json: bool, **options: Any) -> None:
     """
     from geoacs.field import exporting
     from geoacs.report.summary import Summary
+    from geoacs.tables.account import accounting
 
-    with collect_warnings() as warnings:
+    with collect_warnings() as warnings, accounting() as account:
         table = exporting.export(source, output=output, **options)
     facts, to_fill = {"Listed": table.attrs["noun"]}, table.attrs["to_fill"]
     if to_fill:
         facts["To fill in"] = listed(to_fill, most=len(to_fill))
     figures = {"rows": len(table), "columns": list(table), "to_fill": to_fill}
-    announce(Summary(f"A list from {source.name}", facts), figures, warnings, [output], as_json=as_json)
+    summary = Summary(f"A list from {source.name}", facts)
+    announce(summary, figures, warnings, [output], account.table(), as_json=as_json)

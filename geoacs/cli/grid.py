@@ -13,17 +13,20 @@ from geoacs.options.grid import GRID
 @declared(GRID)
 def grid(boundary: Path, read: Reader, output: Path, overwrite: bool, as_json: bool, **options: Any) -> None:
     """Cut a boundary into squares or hexagons, to use as a frame."""
+    from geoacs.core.result import reading_layer
     from geoacs.io import check_target, write_geopackage
     from geoacs.report.summary import Summary
     from geoacs.spatial.grid import make_grid
+    from geoacs.tables.account import accounting, entered
 
     check_target(output, overwrite=overwrite, inputs=[boundary], suffixes=(".gpkg",))
-    with collect_warnings() as warnings:
-        units = make_grid(read.frame(boundary), **options)
+    with collect_warnings() as warnings, accounting() as account:
+        units = make_grid(entered(read.frame(boundary), "boundary"), **options)
+        layers = {"units": units, "reading": reading_layer(reading := account.table())}
         run = {"command": "grid", "seed": None, "options": GRID.record(options)}
-        write_geopackage(output, {"units": units}, run=run, overwrite=overwrite, inputs=[boundary])
+        write_geopackage(output, layers, run=run, overwrite=overwrite, inputs=[boundary])
     shape = "hexagons" if options["hexagons"] else "squares"
     summary = Summary(
         f"Grid over {boundary.name}", {"Units": f"{len(units):,} {shape}, {options['cell']:g} across"}
     )
-    announce(summary, {"population_size": len(units)}, warnings, [output], as_json=as_json)
+    announce(summary, {"population_size": len(units)}, warnings, [output], reading, as_json=as_json)

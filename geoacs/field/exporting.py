@@ -1,6 +1,7 @@
 """`export`: a list of units for those who never open a GeoPackage."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,20 @@ import shapely
 
 from geoacs.core.arrays import GeometryArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.result import Result
 from geoacs.field.lists import Listing, for_each_interview, listing
+from geoacs.field.old_lists import says_more
 from geoacs.field.survey_file import read_survey
 from geoacs.io import all_or_nothing, check_target, read_frame, read_run, read_table
 from geoacs.io.placing import parse_crs
 from geoacs.io.writing import sheets, waypoints
+from geoacs.io.writing.geopackage import overflow_of
 from geoacs.options.export import EXPORT
+from geoacs.spatial.planes.antimeridian import unbroken, within_180
 from geoacs.spatial.planes.projection import to_planar
+from geoacs.spatial.points import inner_points
+from geoacs.tables.account import entered, note_column, note_rows
 from geoacs.tables.columns import folded, quoted, unused_name
 
 _MAPS = {".gpx": waypoints.write_gpx, ".kml": waypoints.write_kml, ".geojson": waypoints.write_geojson}
@@ -57,7 +63,7 @@ def export(
     crs : str or pyproj.CRS, optional
         The CRS of a source that has none. Without any, a sheet has the map's own ``x`` and ``y``.
     overwrite : bool, default False
-        Replace the file if it exists. A sheet that may have been filled in is kept beside the new one.
+        Replace the file if it exists. A list that may have been filled in is kept beside the new one.
 
     Returns
     -------
@@ -76,17 +82,23 @@ def export(
     inputs = source.inputs if isinstance(source, Result) else (source,)
     target = check_target(output, overwrite=overwrite, inputs=inputs, suffixes=EXPORT["output"].formats)
     command, layer, options, name = _opened(source)
-    found = listing(command, layer, options, visited, name)
+    found = listing(command, lambda each: _entered(layer(each), each, name), options, visited, name)
     to_map, rows = _MAPS.get(target.suffix.lower()), found.rows
     if not to_map and command == "strata build" and options.get("size") and "interviews" in rows:
         rows = for_each_interview(rows)
     shapes, axes = _places(rows, crs, outlines, bool(to_map), name)
     table, to_fill = _table(found._replace(rows=rows), as_list(value), command == "acs draw", name)
-    placed = _with_coordinates(table, _inside(shapes) if outlines else shapes, axes)
-    keep = not to_map and target.exists() and _says_more(target, placed)
+    if outlines and to_map is waypoints.write_geojson:
+        shapes = _single_polygons(shapes, table.iloc[:, 0], name)
+    placed = _with_coordinates(table, inner_points(shapes) if outlines else shapes, axes)
+    lost = shapely.is_missing(shapes) & bool(to_map)
+    note_rows(found.rows, used=len(found.rows) - lost.sum(), left_out={"without a place": lost.sum()})
+    for column in table:
+        note_column(found.rows, column, "the id" if column == found.id else "a column of the list")
+    keep = partial(says_more, target, to_fill=to_fill)
     with all_or_nothing(target, overwrite=overwrite, inputs=inputs, keep=keep) as draft:
         if to_map:
-            if (lost := shapely.is_missing(shapes)).any():
+            if lost.any():
                 warn(
                     f"{name}: {counted(int(lost.sum()), 'unit')} with no place left out: {listed(table.iloc[lost, 0])}."
                 )
@@ -114,7 +126,23 @@ def _opened(source: Any) -> tuple[str, Callable[[str], Any], Mapping[str, Any], 
         raise GeoacsError(f"{path.name} {cause}. Give the GeoPackage of a survey, a plan or proposed holes.")
     if run["command"] == "acs draw":  # values may have been typed in since the marks were set
         return *_opened(read_survey(path))[:3], path.name
-    return run["command"], lambda layer: read_frame(path, layer=layer), run["options"], path.name
+    return run["command"], partial(_whole_layer, path), run["options"], path.name
+
+
+def _whole_layer(path: Path, layer: str) -> pd.DataFrame:
+    rows = read_frame(path, layer=layer)
+    more = [read_table(path, layer=name).set_axis(rows.index) for name in overflow_of(path, layer)]
+    whole = pd.concat([rows, *more], axis=1)
+    whole.attrs = rows.attrs
+    return whole
+
+
+def _entered(rows: pd.DataFrame, layer: str, name: str) -> Any:
+    """A layer as the input of this job, and not of the one that made it."""
+    rows = rows.copy(deep=False)
+    earlier = ("input", "joins", "joined", "skipped", "xy")
+    rows.attrs = {key: value for key, value in rows.attrs.items() if key not in earlier} | {"source": name}
+    return entered(rows, layer)
 
 
 def _places(
@@ -129,10 +157,13 @@ def _places(
     if outlines and not (for_map and shapes.geom_type.str.endswith("Polygon").all()):
         cause = f"the units of {name} are not polygons" if for_map else "a sheet cannot hold them"
         raise GeoacsError(f"Leave out --outlines: {cause}.")
-    if not outlines:
-        shapes = gpd.GeoSeries(_inside(shapes.to_numpy()), crs=shapes.crs)
+    whole = unbroken(shapes.to_numpy(), shapes.crs)
+    shapes = gpd.GeoSeries(whole if outlines else inner_points(whole), crs=shapes.crs)
     if shapes.crs is not None:
-        return to_planar(shapes, parse_crs(4326), source=name).to_numpy(), ("longitude", "latitude")
+        return within_180(to_planar(shapes, parse_crs(4326), source=name).to_numpy()), (
+            "longitude",
+            "latitude",
+        )
     if for_map:
         raise GeoacsError(f"{name} has no CRS, so its places cannot be given in WGS 84. Name it with --crs.")
     warn(
@@ -141,16 +172,19 @@ def _places(
     return shapes.to_numpy(), ("x", "y")
 
 
-def _inside(shapes: GeometryArray) -> GeometryArray:
-    """Each shape's centre or, where that is not well inside it, the point that is farthest from its edge."""
-    points = shapely.point_on_surface(shapes)
-    points[shapely.is_empty(points)] = None
-    areas = np.flatnonzero(shapely.area(shapes) > 0)
-    own = shapely.make_valid(shapes[areas], method="structure", keep_collapsed=False)
-    centres, circles = shapely.centroid(own), shapely.maximum_inscribed_circle(own)
-    is_deep = shapely.distance(centres, shapely.boundary(own)) > shapely.length(circles) / 2
-    points[areas] = np.where(is_deep & shapely.contains(own, centres), centres, shapely.get_point(circles, 0))
-    return points
+def _single_polygons(shapes: GeometryArray, ids: pd.Series, name: str) -> GeometryArray:
+    """The largest part of each outline. ODK refuses a whole file for one multipolygon."""
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    order = np.lexsort([-shapely.area(parts), owners])
+    rows, firsts, counts = np.unique(owners[order], return_index=True, return_counts=True)
+    if len(split := rows[counts > 1]):
+        warn(
+            f"{name}: ODK takes one polygon for each unit, so only the largest part is given for "
+            f"{counted(len(split), 'unit')}: {listed(ids.iloc[split])}. For all the parts, write a .kml file."
+        )
+    largest = np.full(len(shapes), None)
+    largest[rows] = parts[order[firsts]]
+    return largest
 
 
 def _table(found: Listing, asked: list[str], is_survey: bool, name: str) -> tuple[pd.DataFrame, list[str]]:
@@ -181,13 +215,3 @@ def _with_coordinates(table: pd.DataFrame, points: GeometryArray, axes: tuple[st
     for place, (axis, along) in enumerate(zip(axes, (shapely.get_x, shapely.get_y), strict=True), 1):
         table.insert(place, unused_name(start + axis, table), along(points).round(7))
     return table
-
-
-def _says_more(path: Path, new: pd.DataFrame) -> bool:
-    """Whether an old sheet has entries in a column that the new one lacks, or does not fill."""
-    try:
-        with collect_warnings(quietly=True):
-            old = read_table(path)
-    except GeoacsError:
-        return True
-    return any(name not in new or new[name].isna().any() for name in old if old[name].notna().any())

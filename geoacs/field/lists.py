@@ -8,7 +8,10 @@ import numpy as np
 
 from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, listed
-from geoacs.tables.columns import with_columns
+from geoacs.tables.account import note_column, note_rows
+from geoacs.tables.columns import with_columns, with_names
+
+_MAKERS = ("acs draw", "acs estimate", "strata build", "strata estimate", "drill")
 
 
 class Listing(NamedTuple):
@@ -31,30 +34,37 @@ def listing(
     id = options.get("id")
     if visited and command != "acs draw":
         raise GeoacsError(f"{source} is not an adaptive survey, so leave out --visited.")
+    values: list[str] = []
     match command:
         case "acs draw":
             units = layer("units")
-            rows = units[units["status"].isin(["to_visit", *["visited"] * visited])]
-            if not len(rows):
+            if not (chosen := units["status"].isin(["to_visit", *["visited"] * visited])).any():
                 raise GeoacsError(f"{source} has no unit left to visit. For the whole sample, add --visited.")
+            done = (units["status"] == "visited") & ~chosen
+            note_rows(units, left_out={"visited": done.sum(), "not in the sample": (~chosen & ~done).sum()})
+            note_column(units, "status", "the progress of the survey")
             noun = "unit in the sample|units in the sample" if visited else "unit to visit|units to visit"
-            return Listing(rows, noun, id, as_list(options.get("values") or options["value"]))
+            rows, values = units[chosen], as_list(options.get("values") or options["value"])
         case "acs estimate":
             units = layer("units")
-            return Listing(units[~units["role"].isin(["unvisited", "interpolated"])], "unit|units", id, [])
+            outside = units["role"].isin(["unvisited", "interpolated"])
+            note_rows(units, left_out={"not in the sample": outside.sum()})
+            note_column(units, "role", "the role in the sample")
+            rows, noun = units[~outside], "unit|units"
         case "strata build":
-            return Listing(layer("sample"), "unit to visit|units to visit", id, ["value"])
+            rows, noun, values = layer("sample"), "unit to visit|units to visit", ["value"]
         case "strata estimate":
-            return Listing(layer("sample"), "weighted row|weighted rows", id, [])
+            rows, noun = layer("sample"), "weighted row|weighted rows"
         case "drill":
-            if not len(holes := layer("holes")):
+            rows, noun, id = layer("holes"), "proposed hole|proposed holes", "rank"
+            if not len(rows):
                 raise GeoacsError(f"{source} proposes no hole. Run `geoacs drill` with --holes.")
-            return Listing(holes, "proposed hole|proposed holes", "rank", [])
-    makers = listed(
-        f"`geoacs {each}`"
-        for each in ("acs draw", "acs estimate", "strata build", "strata estimate", "drill")
-    )
-    raise GeoacsError(f"{source} holds no units to visit and no sample. Give a result of one of {makers}.")
+        case _:
+            makers = listed(f"`geoacs {each}`" for each in _MAKERS)
+            raise GeoacsError(
+                f"{source} holds no units to visit and no sample. Give a result of one of {makers}."
+            )
+    return Listing(with_names(rows, id if id in rows else None), noun, id, values)
 
 
 def for_each_interview(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

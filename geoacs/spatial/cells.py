@@ -8,6 +8,7 @@ from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.core.memory import require_memory
 from geoacs.spatial.lattice import Lattice, find_lattice, nearest_offsets
+from geoacs.spatial.planes.antimeridian import unbroken
 from geoacs.spatial.planes.projection import coordinates, is_geographic, local_crs, to_geographic
 from geoacs.spatial.repair import are_points, geometries, valid_polygons
 from geoacs.spatial.voronoi import voronoi_cells
@@ -23,6 +24,10 @@ def unit_polygons(frame: gpd.GeoDataFrame) -> GeometryArray:
     """
     shapes = geometries(frame)
     if not (are_points(shapes[:1]).all() and are_points(shapes).all()):
+        if is_geographic(frame):
+            whole = gpd.GeoSeries(unbroken(shapes, frame.crs, source_of(frame)))
+            whole.attrs["source"] = source_of(frame)
+            return valid_polygons(whole)
         return valid_polygons(frame)
 
     source = source_of(frame)

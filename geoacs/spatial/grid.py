@@ -26,6 +26,7 @@ from geoacs.spatial.planes.projection import (
 from geoacs.spatial.planes.scale import distortion, ground_areas
 from geoacs.spatial.repair import repaired
 from geoacs.spatial.strays import check_strays
+from geoacs.tables.account import note_rows
 
 #: A piece this much smaller than a cell, or than the whole boundary, is an artefact of rounding.
 _SLIVER = 1e-8
@@ -73,6 +74,8 @@ def make_grid(
     if not 0 < cell < math.inf:
         raise GeoacsError(f"The cell size is {cell}. It must be a number above zero.")
     boundary = without_points(boundary)
+    points = int(boundary.geometry.isna().sum())
+    note_rows(boundary, used=len(boundary) - points, left_out={"a point, which encloses no ground": points})
     check_strays(boundary, accepted="none" in (str(code).strip().casefold() for code in as_list(missing)))
     ground = enclosed_by(boundary.geometry.to_numpy(), source_of(boundary))
     crs = planar_crs(boundary)

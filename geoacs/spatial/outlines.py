@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray
 from geoacs.core.errors import GeoacsError, source_of, warn
+from geoacs.spatial.planes.antimeridian import unbroken
 from geoacs.spatial.repair import geometries, named_rows, valid_polygons
 
 #: A gap is closed if it is at most this share of the diagonal of the box round its line.
@@ -27,7 +28,7 @@ def without_points(boundary: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     if points.any():
         warn(f"{source}: points enclose no ground, so those in {named_rows(points)} are ignored.")
     shapes[points] = None
-    kept = gpd.GeoDataFrame(geometry=shapes, crs=boundary.crs)
+    kept = gpd.GeoDataFrame(geometry=unbroken(shapes, boundary.crs, source), crs=boundary.crs)
     kept.attrs = {**boundary.attrs, "source": source}
     return kept
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sqlite3
 import warnings
 from collections.abc import Iterable, Mapping
@@ -19,10 +20,10 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 import geoacs
-from geoacs.core.errors import GeoacsError, warn
+from geoacs.core.errors import GeoacsError, listed, warn
 from geoacs.io.detour import writable
 from geoacs.io.writing.target import FilePath, all_or_nothing
-from geoacs.tables.columns import TEXT, unused_name
+from geoacs.tables.columns import TEXT, unused_name, with_typed_copies
 
 FORMAT_VERSION = 2
 """The latest that can be read. A file gets the earliest version whose readers understand it."""
@@ -30,6 +31,13 @@ RUN_TABLE = "geoacs_run"
 STYLE_TABLE = "layer_styles"
 # pandas has no type for a date. Times are read in milliseconds or finer, so whole seconds mark one.
 DATE = "datetime64[s]"
+_MOST_FIELDS = 1998  # SQLite's 2,000 columns, less the row key and the geometry
+_DISK = re.compile("disk I/O error|disk is full")
+_WITHOUT_INDEX = (
+    "SELECT 1 FROM gpkg_geometry_columns "
+    "WHERE 'rtree_' || table_name || '_' || column_name NOT IN (SELECT name FROM sqlite_master)"
+)
+_READ_BACK = ("acs draw", "strata build")
 
 
 def write_geopackage(
@@ -42,6 +50,9 @@ def write_geopackage(
     inputs: Iterable[FilePath] = (),
 ) -> None:
     """Write layers, their default QGIS styles (QML) and the run's command, seed and options."""
+    layers = {name: _storable(table, name) for name, table in layers.items()}
+    for name in list(layers):
+        layers |= _within_limit(path, name, layers[name], is_read_back=run.get("command") in _READ_BACK)
     with (
         all_or_nothing(path, overwrite=overwrite, inputs=inputs) as destination,
         writable(destination) as draft,
@@ -50,16 +61,47 @@ def write_geopackage(
         warnings.filterwarnings("ignore", "'crs' was not provided")
         try:
             geometry_columns = {name: _write_layer(draft, name, table) for name, table in layers.items()}
-            _write_layer(draft, RUN_TABLE, _run_table(run))
+            _write_layer(draft, RUN_TABLE, _storable(_run_table(run), RUN_TABLE))
             if styles := {name: qml for name, qml in (styles or {}).items() if name in layers}:
-                _write_layer(draft, STYLE_TABLE, _style_table(styles, geometry_columns))
+                _write_layer(
+                    draft, STYLE_TABLE, _storable(_style_table(styles, geometry_columns), STYLE_TABLE)
+                )
         except (DataSourceError, DataLayerError) as error:
-            raise GeoacsError(f"{path} cannot be written: {error}") from error
+            raise OSError(
+                "the disk is full, or failed" if _DISK.search(str(error)) else str(error)
+            ) from error
+        # GDAL builds a layer's spatial index as it closes the file, and does not report a failure there.
+        if select(draft, _WITHOUT_INDEX):
+            raise OSError("the disk is full, or failed")
+
+
+def _within_limit(
+    path: FilePath, name: str, table: pd.DataFrame, *, is_read_back: bool
+) -> dict[str, pd.DataFrame]:
+    """A layer and, if it is too wide, tables of its middle columns. The ids come first and the results last."""
+    fields = [column for column in table.columns if column != getattr(table, "active_geometry_name", None)]
+    if len(fields) <= _MOST_FIELDS:
+        return {name: table}
+    problem = f"{Path(path).name}: layer {name} has {len(fields):,} columns, and a GeoPackage holds {_MOST_FIELDS:,}"
+    if is_read_back:
+        raise GeoacsError(f"{problem}. Remove the columns of the frame that the survey does not need.")
+    middle = fields[_MOST_FIELDS // 2 : -_MOST_FIELDS // 2]
+    more = {
+        f"{name}_more_{number}": table[middle[start : start + _MOST_FIELDS]]
+        for number, start in enumerate(range(0, len(middle), _MOST_FIELDS), 1)
+    }
+    warn(f"{problem}. The others are in {listed(more)}, with the same rows: join them by fid.")
+    return {name: table.drop(columns=middle), **more}
+
+
+def overflow_of(file: Path, layer: str) -> list[str]:
+    """The tables that hold the columns for which a layer had no room."""
+    names = (name for (name,) in select(file, "SELECT table_name FROM gpkg_contents ORDER BY rowid"))
+    return [name for name in names if name.startswith(f"{layer}_more_")]
 
 
 def _write_layer(path: Path, name: str, table: pd.DataFrame) -> str:
     """Add a layer, and return the name of its geometry column."""
-    table = _storable(table, name)
     geometry = getattr(table, "active_geometry_name", None)
     fields = [column for column in table.columns if column != geometry]
     options = {"FID": unused_name("fid", fields), "GEOMETRY_NAME": unused_name("geom", fields)}
@@ -85,6 +127,7 @@ def _mixes_single_and_multi(geometry: gpd.GeoSeries) -> bool:
 
 def _storable(table: pd.DataFrame, layer: str) -> pd.DataFrame:
     """The table with a meaningful index as columns, and with names and types that a GeoPackage holds."""
+    table = with_typed_copies(table)
     geometry = getattr(table, "active_geometry_name", None)
     levels = [(name, level) for level, name in enumerate(table.index.names) if name is not None]
     index = [(name, pd.Series(table.index.get_level_values(level))) for name, level in levels]

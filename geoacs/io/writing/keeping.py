@@ -29,7 +29,7 @@ _LAYERS = {
         "geoacs_draws",
     },
 }
-_HOUSEKEEPING = re.compile(r"(gpkg|rtree|sqlite)_.*|geoacs_run|layer_styles")
+_HOUSEKEEPING = re.compile(r"(gpkg|rtree|sqlite)_.*|geoacs_run|layer_styles|reading")
 _SAMPLE_DESIGN = re.compile(
     r"(weight|stratum_size|population_size|cluster_probability|interviews|draw_order|spare)(_input.*)?",
     re.IGNORECASE,

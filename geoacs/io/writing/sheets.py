@@ -1,6 +1,8 @@
 """Tables for a clipboard or a statistics package: CSV and xlsx. Text stays text in both."""
 
+import io
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from geoacs.tables.columns import TEXT
 
 _MOST_ROWS = 1_048_575
 _EXACT = 10**15  # Excel keeps fifteen digits
+_SHOWN_WHOLE = 10**9  # from here a narrow cell would show a phone number as 9.05E+11
 _CONTROL = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 
 
@@ -54,7 +57,7 @@ def write_workbook(path: Path, table: pd.DataFrame, to_fill: Sequence[str]) -> N
     sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     for number, (name, column) in enumerate(table.items(), 1):
         longest = max(len(str(each)) for each in (name, *column.head(1000)))
-        width = min(longest, 40 if column.dtype == TEXT else max(12, len(str(name))))
+        width = min(longest, 40 if column.dtype == TEXT else max(15, len(str(name))))
         sheet.column_dimensions[get_column_letter(number)].width = max(width, 12 * (name in to_fill)) + 2
     shade, rule = PatternFill("solid", fgColor="FFF8DC"), Border(*[Side("thin", color="999999")] * 4)
 
@@ -62,14 +65,26 @@ def write_workbook(path: Path, table: pd.DataFrame, to_fill: Sequence[str]) -> N
         made = WriteOnlyCell(sheet, None if pd.isna(value) else value)
         if isinstance(value, str):
             made.data_type, made.number_format = "s", "@"
+        elif made.value is not None and _SHOWN_WHOLE <= abs(value) < _EXACT:
+            made.number_format = "0"
         if is_open:
             made.fill, made.border = shade, rule
         if font:
             made.font = font
         return made
 
-    sheet.append([cell(str(name), font=Font(bold=True)) for name in table])
     opens = [name in to_fill for name in table]
-    for row in table.astype(object).itertuples(index=False):
-        sheet.append([cell(value, is_open) for value, is_open in zip(row, opens, strict=True)])
-    book.save(path)
+    try:
+        sheet.append([cell(str(name), font=Font(bold=True)) for name in table])
+        for row in table.astype(object).itertuples(index=False):
+            sheet.append([cell(value, is_open) for value, is_open in zip(row, opens, strict=True)])
+        book.save(packed := io.BytesIO())
+    except Exception as error:
+        # The rows go through a temporary file. Left open, it would fail again at exit, with a traceback.
+        for stream in (sheet._rows, sheet._writer):
+            with suppress(Exception):
+                stream.close()
+        if type(error).__name__ == "SerialisationError":  # lxml's, which openpyxl uses if it is installed
+            raise OSError(str(error)) from error
+        raise
+    path.write_bytes(packed.getvalue())

@@ -109,11 +109,16 @@ def all_together() -> Iterator[_Batch]:
 
 @contextmanager
 def all_or_nothing(
-    path: FilePath, *, overwrite: bool, inputs: Iterable[FilePath] = (), keep: bool = False
+    path: FilePath,
+    *,
+    overwrite: bool,
+    inputs: Iterable[FilePath] = (),
+    keep: bool | Callable[[Path], bool] = False,
 ) -> Iterator[Path]:
     """A temporary path that becomes ``path`` if the block succeeds, and vanishes if it does not.
 
     With ``keep``, a file that it replaces is kept beside it, as a GeoPackage with fieldwork always is.
+    A function decides that from the finished draft.
     """
     target = check_target(path, overwrite=overwrite, inputs=inputs)
     with all_together() as batch:
@@ -124,7 +129,8 @@ def all_or_nothing(
             seal(draft)
         except (OSError, sqlite3.Error) as error:
             raise _cannot_write(target, error) from error
-        batch.files.append(_Finished(draft, target, overwrite, keep))
+        is_kept = (target.exists() and keep(draft)) if callable(keep) else keep
+        batch.files.append(_Finished(draft, target, overwrite, is_kept))
 
 
 def _move_in(files: list[_Finished]) -> dict[Path, Path]:

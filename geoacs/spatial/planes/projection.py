@@ -12,6 +12,7 @@ from pyproj.exceptions import ProjError
 
 from geoacs.core.arrays import FloatArray, GeometryArray
 from geoacs.core.errors import GeoacsError, source_of, warn
+from geoacs.spatial.planes.antimeridian import turned, unbroken
 from geoacs.spatial.planes.datums import is_ballpark
 from geoacs.spatial.planes.scale import degrees_per_unit, distortion
 from geoacs.spatial.repair import geometries, named_rows
@@ -88,7 +89,7 @@ def coordinates(frame: Map, crs: CRS | None) -> FloatArray:
     geometries(frame)
     shapes = np.array(_brought_to(frame.geometry, crs, source_of(frame)).array, dtype=np.object_)
     extended = shapely.get_type_id(shapes) != shapely.GeometryType.POINT
-    shapes[extended] = shapely.centroid(shapes[extended])
+    shapes[extended] = shapely.centroid(unbroken(shapes[extended], crs and CRS(crs)))
     xy = shapely.bounds(shapes)[:, :2]
     if (unknown := ~np.isfinite(xy).all(axis=1)).any():
         raise GeoacsError(
@@ -102,9 +103,7 @@ def to_geographic(shapes: GeometryArray, planar: CRS, crs: CRS, *, near: FloatAr
     """Planar shapes in longitude and latitude, each kept in one piece around its longitude in ``near``."""
     xy, owners = shapely.get_coordinates(shapes, return_index=True)
     x, y = Transformer.from_crs(planar, crs, always_xy=True).transform(*xy.T)
-    turn = 360 / degrees_per_unit(crs)
-    x += turn * np.round((near[owners] - x) / turn)
-    return shapely.set_coordinates(shapes.copy(), np.column_stack([x, y]))
+    return shapely.set_coordinates(shapes.copy(), turned(np.column_stack([x, y]), crs, near[owners]))
 
 
 def length_unit(crs: CRS | None) -> str:
