@@ -35,7 +35,7 @@ def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, 
 
 
 @declared(ESTIMATE)
-def estimate(file: Path, values: Path | None, value: tuple[str, ...], read: Reader, **options: Any) -> Result:
+def estimate(file: Path, values: Path | None, read: Reader, **options: Any) -> Result:
     """Estimate the mean and total after the fieldwork. STRATA is the file that `strata build` wrote.
 
     \b
@@ -45,9 +45,7 @@ def estimate(file: Path, values: Path | None, value: tuple[str, ...], read: Read
     from geoacs.field.plan_file import read_plan
 
     plan, table = read_plan(file), None if values is None else read.table(values)
-    whole_names = {name for each in (plan.sample, plan.units, table) if each is not None for name in each}
-    names = [name.strip() for word in value for name in ([word] if word in whole_names else word.split(","))]
-    return strata.estimate(plan, value=names, values=table, **options)
+    return strata.estimate(plan, values=table, **options)
 
 
 strata = click.Group("strata", [build, estimate], help="Optimal spatial strata (OSPATS) for a survey frame.")

@@ -14,9 +14,20 @@ from geoacs.options.shared import (
     REPORTING,
     SEED,
     SPREADING,
+    VALUES_ID,
     WRITING,
     values_table,
 )
+
+_WHERE = Option(
+    "where",
+    "text",
+    'Use only these rows of the responses, as in "visit=2"; the others did not respond. Repeat it for more tests.',
+    "Rows of the responses to use, such as visit=2",
+    repeated=True,
+    metavar="TEST",
+)
+_COLUMNS = Option("", "column", "", repeated=True, metavar="COL,…", of=None)
 
 BUILD = Command(
     "strata build",
@@ -57,6 +68,10 @@ BUILD = Command(
             "Its field to krige",
             of="samples",
             place="form",
+        ),
+        _WHERE.but(
+            help='Use only these rows of the pilot sample, as in "year>=2020". Repeat it for more tests.',
+            label="Rows of the pilot sample to use, such as year>=2020",
         ),
         *KRIGING,
         Option("r2", "number", "Squared correlation of predictions and true values.", default=1.0),
@@ -120,7 +135,7 @@ BUILD = Command(
             default="ospats",
             choices=("ospats", "cumrootf", "kmeans"),
         ),
-        *(*values_table(), ID, MISSING, SEED, *READING_MAPS),
+        *(*values_table(), VALUES_ID.but(keyword=False), ID, MISSING, SEED, *READING_MAPS),
         OUTPUT.but(label="Strata and sample", role="sample"),
         *(*REPORTING, *SPREADING),
     ),
@@ -162,7 +177,7 @@ ESTIMATE = Command(
         Option(
             "aux",
             "column",
-            "Columns known for the whole frame, such as pred, for the regression estimator.",
+            "Columns known for the whole frame, such as pred or persons/homes, for the regression estimator.",
             "Fields known for the whole frame, such as pred",
             several=True,
             metavar="COL,…",
@@ -182,7 +197,23 @@ ESTIMATE = Command(
             "Field of the households found in each area",
             of=None,
         ),
-        *(ID.but(of="sample"), LEVEL, MISSING),
+        _WHERE,
+        _WHERE.but(
+            name="among",
+            help='Who was to be asked, as in "tenure=rent". The others add 0 to totals, and stay out of means.',
+            label="Who was to be asked, such as tenure=rent",
+        ),
+        _COLUMNS.but(
+            name="categories",
+            help="Columns whose numbers or codes are categories: estimate the share of each.",
+            label="Fields whose numbers or codes are categories",
+        ),
+        _COLUMNS.but(
+            name="multiple",
+            help="Columns in which one answer may hold several choices: estimate the share of each choice.",
+            label="Fields in which one answer may hold several choices",
+        ),
+        *(VALUES_ID, ID.but(of="sample"), LEVEL, MISSING),
         *(*READING_TABLES, *WRITING),
     ),
 )

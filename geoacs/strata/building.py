@@ -23,12 +23,14 @@ from geoacs.strata.planning.stage import Population, population
 from geoacs.strata.planning.stratifying import stratify_groups
 from geoacs.strata.planning.tables import group_table, sample_table, strata_table
 from geoacs.strata.result import Strata, Workings
+from geoacs.tables.account import accounted, note_column
 from geoacs.tables.codes import Missing
-from geoacs.tables.columns import find_column, with_columns
+from geoacs.tables.columns import find_column, with_columns, with_names
 from geoacs.tables.groups import members_of
 from geoacs.tables.ids import with_ids
 
 
+@accounted
 def build(
     frame: gpd.GeoDataFrame,
     *,
@@ -40,6 +42,7 @@ def build(
     range: float | None = None,
     samples: gpd.GeoDataFrame | None = None,
     value: str | None = None,
+    where: str | Sequence[str] | None = None,
     log: bool = False,
     trend: str | Sequence[str] | None = None,
     model: str | Variogram | None = None,
@@ -89,6 +92,8 @@ def build(
         A pilot sample to krige from. It needs ``value``.
     value : str, optional
         The pilot sample's column to krige.
+    where : str or sequence of str, optional
+        Tests that choose the pilot sample's rows, such as ``"year>=2020"``.
     log : bool, default False
         Krige the logarithm, as in `geoacs.krige`.
     trend : str or sequence of str, optional
@@ -186,6 +191,8 @@ def build(
             name: given[name] and find_column(frame, given[name], option=BUILD[name].flag)
             for name in ("by", "cluster", "size")
         }
+        note_column(frame, id, "the id")
+        frame = with_names(frame, columns["by"], columns["cluster"])
         choices, seed, source = Choices.of(given | columns), seed_or_fresh(seed), source_of(frame)
         _check_n(choices, choices.strata, len(frame), source)
         intake = Intake(frame, intake.codes)

@@ -4,19 +4,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geoacs.core.checks import as_list, confidence
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
+from geoacs.core.errors import GeoacsError, Problems, collect_warnings, counted, together, warn
 from geoacs.core.result import Result, paths_of
 from geoacs.options.strata import ESTIMATE
 from geoacs.strata.analysis.plan import DESIGN_COLUMNS, Plan
 from geoacs.strata.analysis.responses import responses_to
 from geoacs.strata.analysis.tables import Analysis
-from geoacs.strata.analysis.visits import visits
+from geoacs.strata.analysis.visits import status_of, visits
+from geoacs.strata.analysis.submissions import meant
+from geoacs.tables.account import accounted
+from geoacs.tables.conditions import PASSES
+from geoacs.strata.analysis.weighting import WEIGHT_COLUMNS
 from geoacs.strata.result import Strata
 from geoacs.tables.codes import Missing
-from geoacs.tables.columns import folded
+from geoacs.tables.columns import folded, is_in_group, quoted
+
+_MOST_COLUMNS = 1900  # SQLite allows 2,000, and the writer adds a few
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -37,7 +44,8 @@ class Estimate(Result):
     sample : GeoDataFrame
         The sample with its values and ``final_weight``. With ``variance_stratum``, ``variance_unit`` and
         ``sampling_rate``, other software can repeat the estimate. A variable that other units answered has
-        its own four columns, which end in its name.
+        its own four columns, which end in its name. If that makes too many for a file, it gets them as the
+        long table ``responses``, with a row for each ``variable`` and ``sample_row``.
     """
 
     estimates: pd.DataFrame
@@ -56,9 +64,30 @@ class Estimate(Result):
         }
 
     def _layers(self) -> dict[str, pd.DataFrame]:
-        return {"estimates": self.estimates, "strata": self.strata, "sample": self.sample}
+        layers = {"estimates": self.estimates, "strata": self.strata, "sample": self.sample}
+        return layers if self.sample.shape[1] <= _MOST_COLUMNS else layers | self._narrowed()
+
+    def _narrowed(self) -> dict[str, pd.DataFrame]:
+        """The sample without the columns of each variable, which go into a long table of ``responses``."""
+        sample, names = self.sample, list(self.estimates["variable"].unique())
+        parts, moved = [], set(names[1:])
+        for name in names:
+            own = {column: column + f"_{name}" * (f"final_weight_{name}" in sample) for column in WEIGHT_COLUMNS}
+            cells = {column: sample[stored].array for column, stored in own.items()}
+            is_number = sample[name].dtype.kind == "f"
+            cells |= {"value": sample[name].array if is_number else np.nan}
+            cells |= {"category": pd.NA if is_number else sample[name].array}
+            parts.append(pd.DataFrame({"sample_row": np.arange(1, len(sample) + 1), "variable": name, **cells}))
+            moved |= set(own.values()) - set(WEIGHT_COLUMNS)
+        rest = [name for name in sample.columns if name not in moved]
+        ours = {names[0], *WEIGHT_COLUMNS, getattr(sample, "active_geometry_name", None)}
+        if dropped := [name for name in rest[_MOST_COLUMNS:] if name not in ours]:
+            warn(f"A layer holds about {_MOST_COLUMNS:,} columns, so the sample layer lacks {quoted(dropped)}.")
+        long = pd.concat(parts, ignore_index=True).astype({"category": "string"})
+        return {"sample": sample.drop(columns=[*moved, *dropped]), "responses": long}
 
 
+@accounted
 def estimate(
     sample: Strata | Plan | pd.DataFrame,
     *,
@@ -69,6 +98,11 @@ def estimate(
     aux: str | Sequence[str] | None = None,
     status: str | None = None,
     listed: str | None = None,
+    where: str | Sequence[str] | None = None,
+    among: str | Sequence[str] | None = None,
+    categories: str | Sequence[str] | None = None,
+    multiple: str | Sequence[str] | None = None,
+    values_id: str | None = None,
     id: str | None = None,
     level: float = 0.95,
     missing: Missing = None,
@@ -94,12 +128,24 @@ def estimate(
     by : str, optional
         A column of domains, such as districts, to estimate apart. It may be the frame's, or a response.
     aux : str or sequence of str, optional
-        Columns that are known for the whole frame, such as ``"pred"``, for the regression estimator.
+        Columns that are known for the whole frame, such as ``"pred"``, for the regression estimator. For
+        areas each is a mean for each household, so give a count as a ratio: ``"persons/homes"``.
     status : str, optional
         A column that says ``responded``, ``refused`` or ``ineligible``. An ineligible unit, such as an empty
         dwelling, adds 0 to totals and stays out of means.
     listed : str, optional
         For a sample of areas, the column with the number of households that the crew found in each.
+    where : str or sequence of str, optional
+        Tests that choose the rows of the responses, such as ``"visit=2"``. A unit with no row left did not respond.
+    among : str or sequence of str, optional
+        Tests that say who was to be asked, such as ``"tenure=rent"``. The others add 0 to totals, and stay out
+        of means.
+    categories : str or sequence of str, optional
+        Columns whose numbers or codes are categories.
+    multiple : str or sequence of str, optional
+        Columns in which one answer may hold several choices, such as ``"wood gas"``. Each choice gets a share.
+    values_id : str, optional
+        The column of ids in ``values``, if it has another name than in the plan.
     id : str, optional
         The column of ids, if it is not obvious.
     level : float, default 0.95
@@ -152,29 +198,41 @@ def estimate(
     with collect_warnings() as warnings:
         level = confidence(level)
         plan = _as_plan(sample, units)
-        id = id or plan.id
-        if not (names := as_list(value)):
+        id, where, among = id or plan.id, as_list(where), as_list(among)
+        tables = [each for each in (values, plan.sample, plan.units) if isinstance(each, pd.DataFrame)]
+        value, categories, multiple = (_columns(each, tables) for each in (value, categories, multiple))
+        if not value:
             raise GeoacsError("Name the column of responses with --value.")
-        responses = responses_to(plan, values, names, id, missing)
-        variables = {name: responses.variable(name) for name in names}
+        kinds = _kinds(value, categories, multiple)
+        responses, reasons = responses_to(plan, values, list(kinds), locals())
+        _ = responses.owners if responses.table is None else responses.table_rows
+        with Problems() as problems:
+            said = None
+            with problems.caught():
+                said = None if status is None else status_of(responses, status)
+            tested = responses.among(among) if among else None
+            inside = np.ones(len(responses.owners), dtype=bool) if tested is None else tested[0] == PASSES
+            read = together(lambda name: responses.variable(name, inside, kinds[name]), kinds)
+        variables = dict(zip(kinds, read, strict=True))
         # Responses that are named like a column of the design get a name that the input does not have.
         asked = {
             each.name: name if folded(name) in DESIGN_COLUMNS else each.name
             for name, each in variables.items()
         }
-        distinct = list({each.name: each for each in variables.values()}.values())
-        analysis = Analysis(responses, visits(plan, responses, distinct, status, listed), distinct)
-        aux = as_list(aux)
+        distinct = list({each.name: each for each in read}.values())
+        analysis = Analysis(responses, visits(responses, distinct, said, tested, listed), distinct)
+        aux = _rejoined(as_list(aux), plan.units)
         if aux and listed:
             raise GeoacsError(
                 "--aux brings the weights back to the frame's sizes, which undoes --listed. Give one of them."
             )
-        tables = analysis.tables(by, aux, level)
+        found = analysis.tables(by, aux, level)
+        analysis.account(reasons)
         if left_out := plan.unstratified():
             warn(f"The estimate leaves out {counted(left_out, 'unit')} of the frame with no stratum.")
     value = list(asked.values()) if len(asked) > 1 else next(iter(asked.values()))
     return Estimate(
-        **tables,
+        **found,
         options=ESTIMATE.record(locals(), design=analysis.describe()),
         warnings=tuple(warnings),
         inputs=paths_of(plan.sample, values, plan.units),
@@ -183,5 +241,35 @@ def estimate(
 
 def _as_plan(sample: Strata | Plan | pd.DataFrame, units: pd.DataFrame | None) -> Plan:
     if isinstance(sample, Strata):
-        return Plan(sample.sample, sample.units, sample.workings.design, sample.options["id"], sample.options)
-    return sample if isinstance(sample, Plan) else Plan(sample, units)
+        sample = Plan(sample.sample, sample.units, sample.workings.design, sample.options["id"], sample.options)
+    return sample.entered() if isinstance(sample, Plan) else Plan(sample, units)
+
+
+def _columns(given: str | Sequence[str] | None, tables: list[pd.DataFrame]) -> list[str]:
+    """Names of columns. A text with commas is a list, unless it names a column whole."""
+    return [
+        name.strip() if name is not text else name
+        for text in as_list(given)
+        for name in (
+            text.split(",") if "," in str(text) and not any(meant(t, [text]) for t in tables) else [text]
+        )
+        if str(name).strip()
+    ]
+
+
+def _rejoined(names: list[str], table: pd.DataFrame | None) -> list[str]:
+    """A list that the command line split at its commas, unless together they name one column."""
+    whole = [] if table is None or len(names) < 2 else meant(table, [",".join(names), ", ".join(names)])
+    return whole[:1] or names
+
+
+def _kinds(value: list[str], categories: list[str], multiple: list[str]) -> dict[str, str | None]:
+    """Each variable, with the option that says how to read it."""
+    if both := [name for name in categories if folded(name) in map(folded, multiple)]:
+        raise GeoacsError(f"Give {quoted(both)} to --categories or to --multiple, but not to both.")
+    kinds: dict[str, str | None] = dict.fromkeys(value)
+    for option, names in (("--categories", categories), ("--multiple", multiple)):
+        for name in names:
+            same = (own for own in value if folded(own) == folded(name) or is_in_group(own, name) or is_in_group(name, own))
+            kinds[next(same, name)] = option
+    return kinds

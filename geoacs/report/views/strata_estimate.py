@@ -31,12 +31,16 @@ class EstimateView(View[Estimate]):
         responses = f"{strata['responses'].sum():,} of {strata['sample_size'].sum():,} sampled"
         if "ineligible" in strata:
             responses += f"; {strata['ineligible'].sum():,} ineligible"
+        if "not_asked" in strata:
+            responses += f"; {strata['not_asked'].sum():,} not asked"
         facts = {
             "Frame": f"{counted(round(strata['size'].sum()), 'unit')} in {counted(len(strata), 'stratum', 'strata')}",
             "Design": options["design"]
             + (f", {strata['clusters'].sum():,} clusters" if "clusters" in strata else ""),
             "Responses": responses,
         }
+        if options["among"]:
+            facts["Among"] = "; ".join(options["among"])
         if options["aux"]:
             facts["Regression on"] = listed(options["aux"])
         shown = rows.assign(

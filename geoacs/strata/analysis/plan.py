@@ -1,7 +1,7 @@
 """A plan after the fieldwork, and the check that its sample is still the one that was drawn."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
 from geoacs.sampling.design import Design, damaged, id_texts
 from geoacs.spatial.intake import Intake
+from geoacs.tables.account import entered, note_column, note_rows
 from geoacs.tables.columns import find_column
 from geoacs.tables.ids import unit_ids
 
@@ -44,6 +45,26 @@ class Plan:
         if self.design is None:
             return "draw_order" in self.sample
         return bool((self.design.pools["method"] == "spread").all())
+
+    def entered(self) -> "Plan":
+        """With its tables in the account of the inputs. What `build` read to make them is no input here."""
+
+        def anew(table: Any, role: str) -> Any:
+            if table is not None:
+                table = table.copy(deep=False)
+                table.attrs = {k: v for k, v in table.attrs.items() if k not in ("joins", "skipped", "xy")}
+            return entered(table, role)
+
+        return replace(self, sample=anew(self.sample, "sample"), units=anew(self.units, "units"))
+
+    def account(self) -> None:
+        """Enter the units' rows and the design's columns in the account."""
+        for name in DESIGN_COLUMNS:
+            note_column(self.sample, name, "the design")
+        if self.units is not None:
+            outside = np.isnan(_numbers(self.units, "stratum"))
+            note_column(self.units, "stratum", "the design")
+            note_rows(self.units, used=int(np.sum(~outside)), left_out={"no stratum": int(outside.sum())})
 
     def column(self, name: str) -> np.ndarray:
         """A column of the sample that every row must have."""

@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoacs.core.arrays import BoolArray, FloatArray
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.strata.analysis import submissions
 from geoacs.strata.analysis.estimators import row
-from geoacs.strata.analysis.responses import Responses, Variable
+from geoacs.strata.analysis.responses import Responses
 from geoacs.strata.analysis.visits import Visits
 from geoacs.strata.analysis.weighting import Weighted, weighted
+from geoacs.strata.analysis.words import Variable
+from geoacs.strata.planning.stage import seems_a_count
+from geoacs.tables.account import note_column, note_rows
 from geoacs.tables.columns import find_column, folded, quoted, with_columns
 
 _FEW = 20
+_MOST_PATTERNS = 6  # of non-response, that are warned of one by one
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,36 +57,73 @@ class Analysis:
             "sample": self._sample(weights, more),
         }
 
+    def account(self, reasons: dict[str, BoolArray]) -> None:
+        """Account for the rows of the inputs. ``reasons`` has those that were not kept."""
+        responses, visits, plan = self.responses, self.visits, self.responses.plan
+        answered = np.any([~np.isnan(each.values) for each in self.variables], axis=0)
+        fates = {
+            "": answered,
+            "spare not needed": ~visits.used,
+            "ineligible": visits.ineligible,
+            "outside --among": visits.outside,
+            "refused": visits.refused,
+            "no answer": ~answered,
+        }
+
+        def note(table: pd.DataFrame, places: IntArray, first: dict[str, BoolArray], remark: str = "") -> None:
+            rest, counts = np.ones(len(table), dtype=bool), {}
+            theirs = {fate: np.isin(np.arange(len(table)), places[rows]) for fate, rows in fates.items()}
+            for fate, rows in (first | theirs).items():
+                counts[fate], rest = int(np.sum(rest & rows)), rest & ~rows
+            note_rows(table, used=counts.pop(""), left_out=counts, remark=remark)
+
+        note(plan.sample, responses.owners, reasons if responses.table is None else {})
+        if (table := responses.table) is not None:
+            shared = submissions.interviews(table[responses.kept])
+            first = reasons | {"not in the sample": responses.outsiders, "empty": table.isna().all(axis=1)}
+            note(table, responses.table_rows, first, "" if shared is None else shared[1].partition(" rows ")[2])
+        plan.account()
+
     def _weights(self, aux: list[str]) -> list[Weighted]:
         """Variables that the same units answered share their weights."""
         patterns = [~np.isnan(each.values) for each in self.variables]
         found: dict[bytes, Weighted] = {}
-        apart = len({each.tobytes() for each in patterns}) > 1
-        known = self._known(aux) if aux else None
+        count, known = len({each.tobytes() for each in patterns}), self._known(aux) if aux else None
+        doubtful = []
         for variable, answered in zip(self.variables, patterns, strict=True):
             if (key := answered.tobytes()) not in found:
-                own = weighted(self.visits, answered, f' for "{variable.name}"' if apart else "")
-                found[key] = own if known is None else own.calibrated(*known, aux)
+                with collect_warnings(quietly=(quiet := len(found) >= _MOST_PATTERNS)) as heard:
+                    own = weighted(self.visits, answered, f' for "{variable.name}"' if count > 1 else "")
+                    found[key] = own if known is None else own.calibrated(*known, aux)
+                doubtful += [variable.name] * bool(quiet and heard)
+        if doubtful:
+            warn(f"There are warnings of this kind for {quoted(doubtful)} too. To see them, estimate fewer at a time.")
         return [found[each.tobytes()] for each in patterns]
 
     def _known(self, aux: list[str]) -> tuple[FloatArray, FloatArray]:
         """A constant and the frame's columns, for each row; and their totals over the frame."""
         plan = self.responses.plan
-        covered = plan.covered()
-        sizes = (
-            self.responses.of_frame(plan.options["size"])[1][covered]
-            if plan.of_areas
-            else np.ones(covered.sum())
-        )
+        covered, size = plan.covered(), plan.options.get("size")
+        sizes = self.responses.of_frame(size, "the size")[1][covered] if size else np.ones(covered.sum())
         columns, totals = [np.ones(len(self.responses.owners))], [sizes.sum()]
         for name in aux:
-            name = plan.options.get("pred") or name if name == "pred" else name
-            own, everyone = self.responses.of_frame(column := find_column(plan.units, name, option="--aux"))
+            parts = _ratio(plan.units, plan.options.get("pred") or name if name == "pred" else name)
+            own, everyone = self.responses.of_frame(column := parts[0])
+            if len(parts) > 1:
+                own, everyone = (a / np.where(b, b, np.nan) for a, b in zip((own, everyone), self.responses.of_frame(parts[1]), strict=True))
             if gaps := int(np.isnan(everyone[covered]).sum()):
                 raise GeoacsError(
-                    f'{source_of(plan.units)}: column "{column}" (--aux) is empty for {counted(gaps, "unit")}. '
+                    f'{source_of(plan.units)}: column "{"/".join(parts)}" (--aux) is empty for {counted(gaps, "unit")}. '
                     "Choose a column that is known for the whole frame."
                 )
+            if size and len(parts) == 1 and column != size:
+                note_column(plan.units, column, "--aux, as a mean for each household")
+                if seems_a_count(everyone[covered], sizes):
+                    warn(
+                        f'{source_of(plan.units)}: column "{column}" (--aux) grows with "{size}", as a count for the '
+                        "whole area does. But it is taken as a mean for each household. If it is a count, give "
+                        f'--aux "{column}/{size}".'
+                    )
             columns.append(own - np.average(everyone[covered], weights=sizes))
             totals.append(0)
         return np.column_stack(columns), np.array(totals)
@@ -93,7 +135,7 @@ class Analysis:
         if visits.staged and design is not None:
             sizes = design.pools[design.pools["stage"] == 1].set_index("stratum")["measure"]
             table["size"] = sizes.astype(int) if (sizes % 1 == 0).all() else sizes
-        values, weights = next(_parts(variable))[1][own.answered], own.weights[own.eligible]
+        values, weights = variable.parts()[0][1][own.answered], own.weights[own.eligible]
         stratum = visits.of_rows("stratum")
         rows = pd.DataFrame({"y": values, "w": weights, "wy": weights * values}).groupby(
             stratum[own.answered]
@@ -104,36 +146,45 @@ class Analysis:
             table["clusters"] = (
                 visits.pools[visits.pools["tried"] > 0].groupby("stratum")["cluster"].nunique()
             )
-        if visits.ineligible.any():
-            table["ineligible"] = (
-                pd.Series(visits.ineligible).groupby(stratum).sum().reindex(table.index, fill_value=0)
-            )
+        for name, which in (("ineligible", visits.ineligible), ("not_asked", visits.outside)):
+            if which.any():
+                table[name] = pd.Series(which).groupby(stratum).sum().reindex(table.index, fill_value=0)
         return table.reset_index()
 
     def _sample(self, weights: list[Weighted], more: dict[str, Any]) -> pd.DataFrame:
         rows, names = self.responses.rows, {folded(each.name) for each in self.variables}
         rows = rows.drop(columns=[name for name in rows.columns if folded(name) in names])
-        rows = rows.assign(**more, **{each.name: each.cells for each in self.variables})
+        rows = _widened(rows, more | {each.name: each.cells for each in self.variables})
         columns = weights[0].columns("")
         for variable, own in zip(self.variables, weights, strict=True):
             if own is not weights[0]:
                 columns |= own.columns(f"_{variable.name}")
-        return with_columns(rows, columns)
+        taken = {str(name).lower() for name in rows.columns}
+        if clashing := {name: cells for name, cells in columns.items() if name.lower() in taken}:
+            rows = with_columns(rows, clashing).drop(columns=list(clashing))
+        return _widened(rows, columns)
 
 
-def _parts(variable: Variable) -> Iterator[tuple[str | None, FloatArray]]:
-    """The variable itself, or 1 and 0 for each category that somebody gave."""
-    if variable.categories is None:
-        yield None, variable.values
-    for code, category in enumerate(variable.categories or ()):
-        if (given := variable.values == code).any():
-            yield category, given.astype(float)
+def _widened(rows: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    """With more columns, added at once: one by one, hundreds of them take long."""
+    wider = pd.concat([rows, pd.DataFrame(columns, rows.index)], axis=1)
+    wider.attrs = rows.attrs
+    return wider
+
+
+def _ratio(units: Any, name: str) -> list[str]:
+    """The column that ``name`` means; or if it is none, the two that it divides."""
+    if "/" in name and not submissions.meant(units, [name]):
+        for cut in (at for at, letter in enumerate(name) if letter == "/"):
+            if all(submissions.meant(units, [part]) for part in (name[:cut], name[cut + 1 :])):
+                return [find_column(units, part.strip()) for part in (name[:cut], name[cut + 1 :])]
+    return [find_column(units, name, option="--aux")]
 
 
 def _rows(
     variable: Variable, own: Weighted, domains: pd.Series | None, level: float
 ) -> Iterator[dict[str, Any]]:
-    parts = [(category, values[own.rows]) for category, values in _parts(variable)]
+    parts = [(category, values[own.rows]) for category, values in variable.parts()]
     share = bool(np.isin(parts[0][1][own.eligible], (0, 1)).all())
     for domain, inside in _domains(own, domains):
         for category, values in parts:
@@ -151,7 +202,8 @@ def _domains(own: Weighted, domains: pd.Series | None) -> Iterator[tuple[str | N
     yield None, own.eligible
     if domains is not None:
         codes, names = pd.factorize(domains[own.rows].where(own.eligible), sort=True)
-        for code in np.argsort(pd.to_numeric(names.astype(object), errors="coerce"), kind="stable"):
+        numbers = pd.to_numeric(names.astype(object), errors="coerce")
+        for code in np.argsort(numbers, kind="stable"):
             yield names[code], codes == code
 
 

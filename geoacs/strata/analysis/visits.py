@@ -6,11 +6,17 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
 from geoacs.sampling.design import id_texts
-from geoacs.strata.analysis import words
+from geoacs.strata.analysis import submissions, words
 from geoacs.strata.analysis.plan import Plan
-from geoacs.strata.analysis.responses import Responses, Variable
+from geoacs.strata.analysis.responses import Households, Responses
+from geoacs.strata.analysis.words import Variable
+from geoacs.tables.account import note_column
+from geoacs.tables.columns import as_typed, quoted
+from geoacs.tables.conditions import FAILS, PASSES
+
+_MANY = 0.2  # of the interviews; fewer blanks are usual in any question
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +26,7 @@ class Visits:
     A pool has a ``stratum``, a ``size``, the number of its units that were ``tried`` and the ``weight`` that
     they share. In two stages it also has a ``cluster``, which has a ``position`` in the order of its draw and may
     be ``certain``. ``pool`` and ``position`` are each row's own. A spare that was not needed is not ``used``.
+    If only some were asked, ``asked`` has those, and ``outside`` the rows that are known to be none of them.
     """
 
     pools: pd.DataFrame
@@ -29,6 +36,9 @@ class Visits:
     ineligible: BoolArray
     spread: bool
     source: str
+    refused: BoolArray
+    outside: BoolArray
+    asked: BoolArray | None
 
     @property
     def staged(self) -> bool:
@@ -40,16 +50,29 @@ class Visits:
 
 
 def visits(
-    plan: Plan, responses: Responses, variables: list[Variable], status: str | None, listed_in: str | None
+    responses: Responses,
+    variables: list[Variable],
+    status: tuple[str, pd.Series] | None,
+    among: tuple[FloatArray, bool] | None,
+    listed_in: str | None,
 ) -> Visits:
-    """Sort out the rows. The values of those that refused or are ineligible are emptied."""
-    touched = np.any([~np.isnan(each.values) for each in variables], axis=0)
-    ineligible = np.zeros(len(touched), dtype=bool)
+    """Sort out the rows. The values of those that refused or are ineligible are emptied.
+
+    ``status`` is what `status_of` gave, and ``among`` what `Responses.among` gave.
+    """
+    plan, touched = responses.plan, np.any([~np.isnan(each.values) for each in variables], axis=0)
+    refused, ineligible, outside = np.zeros((3, len(touched)), dtype=bool)
+    said = _unused_status(responses, touched) if status is None else status[1]
     if status is not None:
-        column, text = responses.labels(status, "--status", of_frame=False)
-        refused, ineligible = words.statuses(text, column, source_of(responses.table, source_of(plan.sample)))
-        touched |= text.notna().to_numpy()
-        _empty(variables, refused, ineligible, column)
+        refused, ineligible = (said.isin([word]).to_numpy() for word in ("refused", "ineligible"))
+        touched |= said.notna().to_numpy()
+        _empty(variables, refused, ineligible, status[0])
+    if among is None:
+        _warn_of_gaps(responses, variables, said)
+    elif among[1]:
+        touched |= np.isin(among[0], (FAILS, PASSES))
+    if isinstance(responses, Households):
+        _check_households(responses, [*(each.name for each in variables), *filter(None, [listed_in])])
     if listed_in is not None and not plan.of_areas:
         raise GeoacsError("--listed is for a sample of areas, which `geoacs strata build` draws with --size.")
     if plan.of_areas:
@@ -65,9 +88,64 @@ def visits(
             f"The estimate uses {counted(count, 'spare')}. Spares restore the sample's size, but they do not "
             "remove any bias from those who did not respond."
         )
-    return Visits(
-        pools, pool, position, used, ineligible, plan.is_spread, source_of(plan.sample, "the sample")
-    )
+    asked = None
+    if among is not None:
+        asked, outside = ((among[0] == verdict) & used & ~ineligible for verdict in (PASSES, FAILS))
+    source = source_of(plan.sample, "the sample")
+    return Visits(pools, pool, position, used, ineligible, plan.is_spread, source, refused, outside, asked)
+
+
+def status_of(responses: Responses, name: str) -> tuple[str, pd.Series]:
+    """The column of statuses, and what it says of each row."""
+    column, text = responses.labels(name, "--status", of_frame=False)
+    return column, words.statuses(text, column, responses.source)
+
+
+def _unused_status(responses: Responses, answered: BoolArray) -> pd.Series:
+    """What a column that seems to hold statuses says of each row. It is named, but changes no figure."""
+    table, units = responses.plan.sample if responses.table is None else responses.table, responses.plan.units
+    said = pd.Series(None, range(len(answered)), dtype=object)
+    for column in submissions.status_columns(table):
+        if responses.table is None and units is not None and column in units:
+            continue
+        with collect_warnings(quietly=True):
+            text = responses.labels(column, "--status", of_frame=False)[1]
+        note_column(table, column, "nothing: it may be meant for --status")
+        said = said.fillna(meaning := words.meanings(text))
+        matters = meaning.isin(["ineligible"]) | (meaning.isin(["refused"]) & answered)
+        if (matters := matters | (meaning.notna().any() & meaning.isna() & text.notna())).any():
+            warn(
+                f'{responses.source}: column "{column}" says {quoted(text[matters].unique())} in '
+                f"{counted(int(matters.sum()), 'row')}, but it is not used: every value counts, and every empty one "
+                "is a refusal. To use it, name it with --status."
+            )
+    return said
+
+
+def _warn_of_gaps(responses: Responses, variables: list[Variable], said: pd.Series) -> None:
+    """Many blanks in interviews that did take place suggest a question that only some were asked."""
+    took_place = np.any([~np.isnan(each.values) for each in variables], axis=0) | said.isin(["responded"])
+    if (table := responses.table) is not None:
+        ours = {responses.table_id, *responses.plan.sample.columns, *submissions.status_columns(table)}
+        others = table.drop(columns=[*ours, *(each.name for each in variables)], errors="ignore")
+        took_place |= np.append(others.notna().any(axis=1), False)[responses.table_rows] & said.isna()
+    gaps = {each.name: int(np.sum(took_place & np.isnan(each.values))) for each in variables}
+    if many := {name: count for name, count in gaps.items() if count >= max(2, _MANY * took_place.sum())}:
+        warn(
+            f"{responses.source}: among {counted(int(took_place.sum()), 'interview')}, "
+            + listed(f'{count:,} have no "{name}"' for name, count in many.items())
+            + ". They count as refusals, so the total is for all units. If only some were asked, say who with --among."
+        )
+
+
+def _check_households(responses: Households, variables: list[str]) -> None:
+    assert responses.table is not None
+    plan, given = responses.plan, responses.table_rows >= 0
+    table, sizes = responses.table.iloc[responses.table_rows[given]], plan.draws()["measure"].to_numpy()
+    most = np.full(len(sizes), take) if (take := plan.options.get("take")) else np.ceil(sizes)
+    if len(table):
+        areas = as_typed(table, responses.table_id).rename(responses.table_id).reset_index(drop=True)
+        submissions.check_households(table, areas, most[responses.owners[given]], {*variables, *plan.sample})
 
 
 def _empty(variables: list[Variable], refused: BoolArray, ineligible: BoolArray, status: str) -> None:
@@ -143,7 +221,7 @@ def _listed(
     """The households that the crews found in each area, NaN where they do not say."""
     column, counts = responses.counts(name, "--listed")
     each = pd.Series(counts).groupby(pool).agg(["min", "max"]).reindex(areas.index)
-    found, source = each["max"].to_numpy(), source_of(responses.table, source_of(responses.plan.sample))
+    found, source = each["max"].to_numpy(), responses.source
     for wrong, cause, cure in (
         (each["min"] < 0, "is negative", "Give the number of households found there"),
         (each["min"] < found, "differs between the rows", "Give each area one number"),

@@ -1,6 +1,7 @@
 """Final weights: the design's weights, with those of the non-respondents handed to the respondents."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,12 @@ from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.sampling.variances import Layout
 from geoacs.strata.analysis.visits import Visits
 
+WEIGHT_COLUMNS = ("final_weight", "variance_stratum", "variance_unit", "sampling_rate")
+
 
 @dataclass(frozen=True, eq=False)
 class Weighted:
-    """The ``rows`` that count: respondents, which are ``eligible``, and units that turned out to be none.
+    """The ``rows`` that count: respondents, which are ``eligible``, and units that are none or were not to be asked.
 
     ``layout`` has their weights. With a regression, ``factors`` multiplies these, and ``known`` has the values
     that the frame gives each row.
@@ -66,20 +69,19 @@ class Weighted:
             )
         return Weighted(self.rows, self.eligible, self.layout, factors, known)
 
-    def columns(self, ending: str) -> dict[str, FloatArray]:
+    def columns(self, ending: str) -> dict[str, Any]:
         """What other software needs to repeat the estimate. A row that does not count has weight 0."""
         layout, strata = self.layout, self.layout.strata[self.layout.units]
-        found = {
-            "final_weight": self.weights,
-            "variance_stratum": strata + 1,
-            "variance_unit": layout.units + 1,
-            "sampling_rate": layout.rates[strata],
+        cells = (self.weights, strata + 1, layout.units + 1, layout.rates[strata])
+        found = dict(zip(WEIGHT_COLUMNS, cells, strict=True))
+        places = np.where(self.rows, np.cumsum(self.rows) - 1, -1)
+        columns = {
+            name: pd.array(cells, "Int64").take(places, allow_fill=True)
+            if name.startswith("variance")
+            else np.append(cells, 0 if name == "final_weight" else np.nan)[places]
+            for name, cells in found.items()
         }
-        table = pd.DataFrame(found, np.flatnonzero(self.rows)).reindex(range(len(self.rows)))
-        table = table.fillna({"final_weight": 0}).astype(
-            {"variance_stratum": "Int64", "variance_unit": "Int64"}
-        )
-        return {name + ending: table[name].array for name in table}
+        return {name + ending: cells for name, cells in columns.items()}
 
 
 def weighted(visits: Visits, answered: BoolArray, name: str) -> Weighted:
@@ -91,7 +93,8 @@ def weighted(visits: Visits, answered: BoolArray, name: str) -> Weighted:
         raise GeoacsError(
             f"{visits.source}: an area with 0 households in --listed has responses. Correct one of them."
         )
-    rows = answered | visits.ineligible | empty
+    responded = answered if visits.asked is None else (visits.asked | visits.outside) & ~empty
+    rows = responded | visits.ineligible | empty
     counts = np.bincount(pool, rows & ~empty, len(pools))
     if (extra := counts > pools["tried"]).any():
         raise GeoacsError(
@@ -101,20 +104,31 @@ def weighted(visits: Visits, answered: BoolArray, name: str) -> Weighted:
     each = pools["weight"].to_numpy() / np.maximum(pools["tried"].to_numpy(), 1)
     weights, lost = each[pool] * rows, each * (pools["tried"].to_numpy() - counts)
     if missing := int(pools["tried"].sum() - counts.sum()):
-        _hand_on(weights, lost, answered, visits, name)
+        _refuse_silence(visits, _hand_on(weights, lost, responded, visits, name), name)
         warn(
             f"{missing:,} of {pools['tried'].sum():,} sampled units did not respond{name}. The others in their "
             f"{'clusters' if visits.staged else 'strata'} stand in for them, which is unbiased only if they are alike."
         )
     if not answered.any():
-        raise GeoacsError(
-            f"{visits.source}: every sampled unit is ineligible, so there is nothing to estimate."
+        why = "every sampled unit is ineligible" if visits.asked is None else f"nobody in --among answered{name}"
+        raise GeoacsError(f"{visits.source}: {why}, so there is nothing to estimate.")
+    if visits.asked is not None and (blank := visits.asked & rows & ~answered & ~empty).any():
+        lost, rows = np.bincount(pool, weights * blank, len(pools)), rows & ~blank
+        far = _hand_on(weights, lost, answered, visits, None)
+        weights[answered] *= 1 + lost.sum() / weights[answered].sum()
+        warn(
+            f"{int(blank.sum()):,} of the {int(visits.asked.sum()):,} units in --among did not answer{name}. Others "
+            "in --among stand in for them"
+            + (f"; for stratum {listed(pools['stratum'][far].unique())}, those of other strata." if far.any() else ".")
         )
     return Weighted(rows, answered[rows], _layout(visits, rows, weights[rows]))
 
 
-def _hand_on(weights: FloatArray, lost: FloatArray, answered: BoolArray, visits: Visits, name: str) -> None:
-    """Give each pool's ``lost`` weight to its respondents; if it has none, to those of its cluster or stratum."""
+def _hand_on(weights: FloatArray, lost: FloatArray, answered: BoolArray, visits: Visits, name: str | None) -> BoolArray:
+    """Give each pool's ``lost`` weight to its respondents; if it has none, to those of its cluster or stratum.
+
+    It returns the pools whose weight nobody took. With no ``name`` it gives no warning.
+    """
     pools = visits.pools
     levels = [pools.index]
     if visits.staged:
@@ -124,10 +138,10 @@ def _hand_on(weights: FloatArray, lost: FloatArray, answered: BoolArray, visits:
         held, given = np.bincount(own, weights[answered], level.max() + 1), np.bincount(level, lost)
         weights[answered] *= 1 + given[own] / held[own]
         lost[held[level] > 0] = 0
-        if step == 1 and lost.any():
+        if step == 1 and lost.any() and name is not None:
             silent = counted(pools["cluster"][lost > 0].nunique(), "whole cluster")
             warn(f"There is no response{name} from {silent}. The other clusters of the stratum stand in.")
-    _refuse_silence(visits, lost > 0, name)
+    return lost > 0
 
 
 def _refuse_silence(visits: Visits, pools: BoolArray, name: str) -> None:

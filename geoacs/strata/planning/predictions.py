@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.checks import positive
+from geoacs.core.checks import as_list, positive
 from geoacs.core.errors import GeoacsError, counted, listed, source_of
 from geoacs.kriging import Kriged, krige
 from geoacs.kriging.anisotropy import Anisotropy, parsed
@@ -16,7 +16,9 @@ from geoacs.options.kriging import KRIGING
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
 from geoacs.strata.planning.errors import Errors, kriging_errors
+from geoacs.tables.account import note_column, note_rows
 from geoacs.tables.columns import cited
+from geoacs.tables.conditions import Test, selected
 
 _ANY_RANGE = 1e12
 """For predictions with no error. The longer a range, the less its mesh costs."""
@@ -52,11 +54,18 @@ def predictions(
     if samples is not None:
         if pred is not None or var is not None or value is None:
             raise GeoacsError(f"{ways}.")
+        if where := as_list(options["where"]):
+            chosen = selected(Intake(samples, intake.codes), where, noun="sample")
+            for text in where:
+                for column in Test.parse(text, samples).columns:
+                    note_column(samples, column, "--where")
+            note_rows(samples, left_out={"not selected by --where": int(np.sum(~chosen))})
+            samples = samples[chosen]
         kriged = krige(
             samples,
             onto=frame,
             value=value,
-            missing=intake.codes.words or None,
+            missing=options["missing"],
             seed=seed,
             executor=executor,
             **{option.name: options[option.name] for option in KRIGING},
@@ -70,7 +79,7 @@ def predictions(
         raise GeoacsError(f"{ways}. Predictions with no error need only --pred.")
     if unused := [
         option.flag
-        for option in (BUILD["value"], *KRIGING)
+        for option in (BUILD["value"], BUILD["where"], *KRIGING)
         if option.name not in ("range", "anisotropy") and _is_given(options[option.name], option.default)
     ]:
         raise GeoacsError(f"With no pilot sample nothing is kriged. Leave out {listed(unused)}.")
@@ -99,4 +108,4 @@ def predictions(
 
 
 def _is_given(value: Any, default: Any) -> bool:
-    return value is not None and not np.array_equal(value, default)
+    return value is not None and np.size(value) > 0 and not np.array_equal(value, default)

@@ -19,6 +19,7 @@ from geoacs.strata.ospats.correlation import sorted_by
 from geoacs.strata.ospats.objective import Units
 from geoacs.strata.planning.choices import Choices
 from geoacs.strata.planning.predictions import Predictions
+from geoacs.tables.account import note_rows
 from geoacs.tables.columns import cited
 
 _MEAN_DISTANCE = 1.28
@@ -82,6 +83,10 @@ def population(intake: Intake, known: Predictions, id: str, choices: Choices) ->
     frame, usable = intake.table, _usable(known, id)
     sizes = None if choices.size is None else _sizes(intake, choices.size, id)
     rows = np.flatnonzero(usable if sizes is None else usable & (sizes > 0))
+    left_out = {"no prediction, variance or place": int(np.sum(~usable))}
+    left_out["no households"] = 0 if sizes is None else int(np.sum(usable & (sizes == 0)))
+    # The kriging has named its own reasons, which these replace.
+    note_rows(frame, used=len(rows), left_out={"no place": 0, "no value in --trend": 0} | left_out)
     if not len(rows):
         raise GeoacsError(
             f"{source_of(frame)}: no area has both a size above 0 and a prediction. Check both."
@@ -94,7 +99,7 @@ def population(intake: Intake, known: Predictions, id: str, choices: Choices) ->
     shared = (known.var * known.errors.shared)[rows]
     ids = covered.table[id]
     owner: IntArray = np.arange(len(rows))
-    groups, group_names = covered.groups(choices.by) if choices.by else (np.zeros(len(rows), int), None)
+    groups, group_names = covered.groups(choices.by, "--by") if choices.by else (np.zeros(len(rows), int), None)
     stage, names = Stage(dwellings, shared, var - shared), ids
     if choices.cluster is not None:
         owner, labels = covered.groups(choices.cluster, "--cluster")
@@ -108,6 +113,11 @@ def population(intake: Intake, known: Predictions, id: str, choices: Choices) ->
                 "clusters from 1, give every cluster an id of its own."
             )
     elif sizes is not None:
+        if known.kriged is None and known.exist and seems_a_count(pred, sizes[rows]):
+            warn(
+                f'{source_of(frame)}: the predictions grow with "{choices.size}", as a count for the whole area does. '
+                "But --pred is taken as a mean for each household. If it is a count, divide it by the size."
+            )
         shapes = covered.table.geometry
         ground = shapely.area((shapes if plane is None else shapes.to_crs(plane)).to_numpy())
         stage = _areas(stage, sizes[rows], ground, known, choices.take)
@@ -144,6 +154,20 @@ def _sizes(intake: Intake, column: str, id: str) -> FloatArray:
                 "in the output with no stratum, and never drawn. Give a size to any that may have households."
             )
     return np.nan_to_num(sizes)
+
+
+def seems_a_count(values: FloatArray, sizes: FloatArray) -> bool:
+    """Whether a column of areas grows with their sizes, as a total does and a mean for each household does not.
+
+    >>> homes = np.array([10.0, 20, 40, 80])
+    >>> seems_a_count(np.array([45.0, 70, 170, 300]), homes), seems_a_count(np.array([4.5, 3.5, 4.2, 3.8]), homes)
+    (True, False)
+    """
+    if values.min() < 0 or values.max() <= 1 or not (np.ptp(values) and np.ptp(sizes)):
+        return False
+    correlation, means = np.corrcoef(values, sizes)[0, 1], values / sizes
+    is_steadier = means.std() / means.mean() < values.std() / values.mean()
+    return bool(correlation > 0.3 and (is_steadier or (values % 1 == 0).all()))
 
 
 def _groups_of_clusters(
