@@ -45,7 +45,7 @@ def estimate(file: Path, values: Path | None, read: Reader, **options: Any) -> R
     from geoacs.field.plan_file import read_plan
 
     plan, table = read_plan(file), None if values is None else read.table(values)
-    return strata.estimate(plan, values=table, **options)
+    return strata.estimate(plan, values=table, values_id=read.values_id, **options)
 
 
 strata = click.Group("strata", [build, estimate], help="Optimal spatial strata (OSPATS) for a survey frame.")

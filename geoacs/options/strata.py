@@ -15,18 +15,11 @@ from geoacs.options.shared import (
     SEED,
     SPREADING,
     VALUES_ID,
+    WHERE,
     WRITING,
     values_table,
 )
 
-_WHERE = Option(
-    "where",
-    "text",
-    'Use only these rows of the responses, as in "visit=2"; the others did not respond. Repeat it for more tests.',
-    "Rows of the responses to use, such as visit=2",
-    repeated=True,
-    metavar="TEST",
-)
 _COLUMNS = Option("", "column", "", repeated=True, metavar="COL,…", of=None)
 
 BUILD = Command(
@@ -69,7 +62,7 @@ BUILD = Command(
             of="samples",
             place="form",
         ),
-        _WHERE.but(
+        WHERE.but(
             help='Use only these rows of the pilot sample, as in "year>=2020". Repeat it for more tests.',
             label="Rows of the pilot sample to use, such as year>=2020",
         ),
@@ -197,8 +190,11 @@ ESTIMATE = Command(
             "Field of the households found in each area",
             of=None,
         ),
-        _WHERE,
-        _WHERE.but(
+        WHERE.but(
+            help='Use only these rows of the responses, as in "visit=2". A unit with no row left did not respond.',
+            label="Rows of the responses to use, such as visit=2",
+        ),
+        WHERE.but(
             name="among",
             help='Who was to be asked, as in "tenure=rent". The others add 0 to totals, and stay out of means.',
             label="Who was to be asked, such as tenure=rent",

@@ -13,15 +13,15 @@ from geoacs.core.result import Result, paths_of
 from geoacs.options.strata import ESTIMATE
 from geoacs.strata.analysis.plan import DESIGN_COLUMNS, Plan
 from geoacs.strata.analysis.responses import responses_to
+from geoacs.strata.analysis.submissions import meant
 from geoacs.strata.analysis.tables import Analysis
 from geoacs.strata.analysis.visits import status_of, visits
-from geoacs.strata.analysis.submissions import meant
-from geoacs.tables.account import accounted
-from geoacs.tables.conditions import PASSES
 from geoacs.strata.analysis.weighting import WEIGHT_COLUMNS
 from geoacs.strata.result import Strata
+from geoacs.tables.account import accounted
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import folded, is_in_group, quoted
+from geoacs.tables.conditions import PASSES
 
 _MOST_COLUMNS = 1900  # SQLite allows 2,000, and the writer adds a few
 
@@ -72,17 +72,23 @@ class Estimate(Result):
         sample, names = self.sample, list(self.estimates["variable"].unique())
         parts, moved = [], set(names[1:])
         for name in names:
-            own = {column: column + f"_{name}" * (f"final_weight_{name}" in sample) for column in WEIGHT_COLUMNS}
+            own = {
+                column: column + f"_{name}" * (f"final_weight_{name}" in sample) for column in WEIGHT_COLUMNS
+            }
             cells = {column: sample[stored].array for column, stored in own.items()}
             is_number = sample[name].dtype.kind == "f"
             cells |= {"value": sample[name].array if is_number else np.nan}
             cells |= {"category": pd.NA if is_number else sample[name].array}
-            parts.append(pd.DataFrame({"sample_row": np.arange(1, len(sample) + 1), "variable": name, **cells}))
+            parts.append(
+                pd.DataFrame({"sample_row": np.arange(1, len(sample) + 1), "variable": name, **cells})
+            )
             moved |= set(own.values()) - set(WEIGHT_COLUMNS)
         rest = [name for name in sample.columns if name not in moved]
         ours = {names[0], *WEIGHT_COLUMNS, getattr(sample, "active_geometry_name", None)}
         if dropped := [name for name in rest[_MOST_COLUMNS:] if name not in ours]:
-            warn(f"A layer holds about {_MOST_COLUMNS:,} columns, so the sample layer lacks {quoted(dropped)}.")
+            warn(
+                f"A layer holds about {_MOST_COLUMNS:,} columns, so the sample layer lacks {quoted(dropped)}."
+            )
         long = pd.concat(parts, ignore_index=True).astype({"category": "string"})
         return {"sample": sample.drop(columns=[*moved, *dropped]), "responses": long}
 
@@ -241,7 +247,9 @@ def estimate(
 
 def _as_plan(sample: Strata | Plan | pd.DataFrame, units: pd.DataFrame | None) -> Plan:
     if isinstance(sample, Strata):
-        sample = Plan(sample.sample, sample.units, sample.workings.design, sample.options["id"], sample.options)
+        sample = Plan(
+            sample.sample, sample.units, sample.workings.design, sample.options["id"], sample.options
+        )
     return sample.entered() if isinstance(sample, Plan) else Plan(sample, units)
 
 
@@ -270,6 +278,10 @@ def _kinds(value: list[str], categories: list[str], multiple: list[str]) -> dict
     kinds: dict[str, str | None] = dict.fromkeys(value)
     for option, names in (("--categories", categories), ("--multiple", multiple)):
         for name in names:
-            same = (own for own in value if folded(own) == folded(name) or is_in_group(own, name) or is_in_group(name, own))
+            same = (
+                own
+                for own in value
+                if folded(own) == folded(name) or is_in_group(own, name) or is_in_group(name, own)
+            )
             kinds[next(same, name)] = option
     return kinds

@@ -126,7 +126,9 @@ class Responses:
         text = text if all_real else words.without_blanks(text, subject)
         if kind == "--multiple":
             return words.several(name, text, subject)
-        found = words.categorical(name, words.labelled(text, named) if named else text, subject, asked=bool(kind))
+        found = words.categorical(
+            name, words.labelled(text, named) if named else text, subject, asked=bool(kind)
+        )
         if kind is None and found.categories:
             answer = words.combined(found.categories)
             if answer or (self._choice_columns(column) and any(" " in each for each in found.categories)):
@@ -262,7 +264,9 @@ class Responses:
             return "has values outside the sample too"
         # A census has no unit outside its sample. But a response is typed into one layer, not into both.
         cells = [each.read(words.labels, self.codes) for each in typed]
-        return "has the same values in the units layer" if len(cells) > 1 and cells[0].eq(cells[1]).any() else ""
+        return (
+            "has the same values in the units layer" if len(cells) > 1 and cells[0].eq(cells[1]).any() else ""
+        )
 
     def _warn_of_outsiders(self, column: str) -> None:
         if self.table is not None and (others := self.outsiders).any():
@@ -396,7 +400,9 @@ def responses_to(
     if not isinstance(values, pd.DataFrame):
         values = entered(table_by_id(values, options["values_id"] or typed.key, names), "values")
     try:
-        key = find_column(values, options["values_id"] or typed.key, option="--values-id" if options["values_id"] else None)
+        key = find_column(
+            values, options["values_id"] or typed.key, option="--values-id" if options["values_id"] else None
+        )
     except GeoacsError as error:
         if options["values_id"]:
             raise

@@ -69,7 +69,7 @@ def reasons_to_leave(intake: Intake, where: Sequence[str]) -> dict[str, BoolArra
     table = intake.table
     passing = selected(intake, where) if where else np.ones(len(table), dtype=bool)
     tested = {column for text in where for column in Test.parse(text, table).columns}
-    reasons = {"not selected by --where": ~passing, "rejected in review": np.zeros(len(table), dtype=bool)}
+    reasons = {"failed --where": ~passing, "rejected in review": np.zeros(len(table), dtype=bool)}
     for column in tested:
         note_column(table, column, "--where")
     for column in (name for name in table.columns if folded(name) in _REJECTED and name not in tested):
@@ -117,7 +117,9 @@ def interviews(table: pd.DataFrame) -> tuple[str, str] | None:
     return column, f"{rows:,} rows for {counted(count, 'interview')}"
 
 
-def check_households(table: pd.DataFrame, areas: pd.Series, most: np.ndarray, others: Collection[str]) -> None:
+def check_households(
+    table: pd.DataFrame, areas: pd.Series, most: np.ndarray, others: Collection[str]
+) -> None:
     """Warn of signs that the rows are not one for each household.
 
     Each row has its place in ``areas``, where the plan expects at ``most`` so many rows. The columns in

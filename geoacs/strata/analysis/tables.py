@@ -70,7 +70,9 @@ class Analysis:
             "no answer": ~answered,
         }
 
-        def note(table: pd.DataFrame, places: IntArray, first: dict[str, BoolArray], remark: str = "") -> None:
+        def note(
+            table: pd.DataFrame, places: IntArray, first: dict[str, BoolArray], remark: str = ""
+        ) -> None:
             rest, counts = np.ones(len(table), dtype=bool), {}
             theirs = {fate: np.isin(np.arange(len(table)), places[rows]) for fate, rows in fates.items()}
             for fate, rows in (first | theirs).items():
@@ -81,7 +83,9 @@ class Analysis:
         if (table := responses.table) is not None:
             shared = submissions.interviews(table[responses.kept])
             first = reasons | {"not in the sample": responses.outsiders, "empty": table.isna().all(axis=1)}
-            note(table, responses.table_rows, first, "" if shared is None else shared[1].partition(" rows ")[2])
+            note(
+                table, responses.table_rows, first, "" if shared is None else shared[1].partition(" rows ")[2]
+            )
         plan.account()
 
     def _weights(self, aux: list[str]) -> list[Weighted]:
@@ -97,7 +101,9 @@ class Analysis:
                     found[key] = own if known is None else own.calibrated(*known, aux)
                 doubtful += [variable.name] * bool(quiet and heard)
         if doubtful:
-            warn(f"There are warnings of this kind for {quoted(doubtful)} too. To see them, estimate fewer at a time.")
+            warn(
+                f"There are warnings of this kind for {quoted(doubtful)} too. To see them, estimate fewer at a time."
+            )
         return [found[each.tobytes()] for each in patterns]
 
     def _known(self, aux: list[str]) -> tuple[FloatArray, FloatArray]:
@@ -110,7 +116,10 @@ class Analysis:
             parts = _ratio(plan.units, plan.options.get("pred") or name if name == "pred" else name)
             own, everyone = self.responses.of_frame(column := parts[0])
             if len(parts) > 1:
-                own, everyone = (a / np.where(b, b, np.nan) for a, b in zip((own, everyone), self.responses.of_frame(parts[1]), strict=True))
+                own, everyone = (
+                    a / np.where(b, b, np.nan)
+                    for a, b in zip((own, everyone), self.responses.of_frame(parts[1]), strict=True)
+                )
             if gaps := int(np.isnan(everyone[covered]).sum()):
                 raise GeoacsError(
                     f'{source_of(plan.units)}: column "{"/".join(parts)}" (--aux) is empty for {counted(gaps, "unit")}. '

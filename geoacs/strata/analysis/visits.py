@@ -70,7 +70,13 @@ def visits(
     if among is None:
         _warn_of_gaps(responses, variables, said)
     elif among[1]:
-        touched |= np.isin(among[0], (FAILS, PASSES))
+        touched |= (known := np.isin(among[0], (FAILS, PASSES)))
+        has_row = touched if responses.table is None else responses.table_rows >= 0
+        if count := int(np.sum(has_row & ~known & ~said.isin(["refused", "ineligible"]))):
+            warn(
+                f"{responses.source}: in {counted(count, 'row')}, a cell that --among tests is empty. They count as "
+                "refusals. If they were not to be asked, also test the earlier question that they did answer."
+            )
     if isinstance(responses, Households):
         _check_households(responses, [*(each.name for each in variables), *filter(None, [listed_in])])
     if listed_in is not None and not plan.of_areas:

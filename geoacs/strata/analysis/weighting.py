@@ -110,7 +110,11 @@ def weighted(visits: Visits, answered: BoolArray, name: str) -> Weighted:
             f"{'clusters' if visits.staged else 'strata'} stand in for them, which is unbiased only if they are alike."
         )
     if not answered.any():
-        why = "every sampled unit is ineligible" if visits.asked is None else f"nobody in --among answered{name}"
+        why = (
+            "every sampled unit is ineligible"
+            if visits.asked is None
+            else f"nobody in --among answered{name}"
+        )
         raise GeoacsError(f"{visits.source}: {why}, so there is nothing to estimate.")
     if visits.asked is not None and (blank := visits.asked & rows & ~answered & ~empty).any():
         lost, rows = np.bincount(pool, weights * blank, len(pools)), rows & ~blank
@@ -119,12 +123,18 @@ def weighted(visits: Visits, answered: BoolArray, name: str) -> Weighted:
         warn(
             f"{int(blank.sum()):,} of the {int(visits.asked.sum()):,} units in --among did not answer{name}. Others "
             "in --among stand in for them"
-            + (f"; for stratum {listed(pools['stratum'][far].unique())}, those of other strata." if far.any() else ".")
+            + (
+                f"; for stratum {listed(pools['stratum'][far].unique())}, those of other strata."
+                if far.any()
+                else "."
+            )
         )
     return Weighted(rows, answered[rows], _layout(visits, rows, weights[rows]))
 
 
-def _hand_on(weights: FloatArray, lost: FloatArray, answered: BoolArray, visits: Visits, name: str | None) -> BoolArray:
+def _hand_on(
+    weights: FloatArray, lost: FloatArray, answered: BoolArray, visits: Visits, name: str | None
+) -> BoolArray:
     """Give each pool's ``lost`` weight to its respondents; if it has none, to those of its cluster or stratum.
 
     It returns the pools whose weight nobody took. With no ``name`` it gives no warning.

@@ -122,7 +122,7 @@ def by_labels(values: FloatArray, named: Labels, subject: str, *, all_real: bool
         values, codes = np.where(gone, np.nan, values), [code for code in codes if code not in silent]
     plain = np.setdiff1d(values[~np.isnan(values)], codes)
     if codes and not len(plain) and (meanings := as_yes_no([named[code] for code in codes])) is not None:
-        return pd.Series(values).map(dict(zip(codes, meanings, strict=True))).to_numpy(dtype=float)
+        return pd.Series(values).map(dict(zip(codes, meanings, strict=True))).to_numpy(dtype=float, copy=True)
     # The ends of a scale have labels too, and 0 and 1 give the share of 1 whatever they are called.
     apart = [code for code in codes if not len(plain) or np.abs(plain - code).min() > 1]
     if apart and not all_real and not np.isin([*codes, *plain], (0, 1)).all():
@@ -140,7 +140,9 @@ def without_blanks(text: pd.Series, subject: str) -> pd.Series:
         return text
     found, others = list(text[empty].unique()), text[~empty].dropna().astype("str")
     if found == ["NA"] and len(others) and others.str.fullmatch("[A-Z]{2}").all():
-        warn(f'{subject} has "NA" among codes of two letters, so it is a category. If not, give --missing=NA.')
+        warn(
+            f'{subject} has "NA" among codes of two letters, so it is a category. If not, give --missing=NA.'
+        )
         return text
     warn(
         f"{subject} has {quoted(found)} in {counted(int(empty.sum()), 'row')}, which is read as no answer. If it "
@@ -159,7 +161,9 @@ def categorical(name: str, text: pd.Series, subject: str, *, asked: bool) -> Var
     meanings = None if asked else as_yes_no(found)
     codes = dict(zip(map(folded, found), range(len(found)) if meanings is None else meanings, strict=True))
     values = text.map({word: codes[folded(word)] for word in text.dropna().unique()})
-    return Variable(name, values.to_numpy(float, na_value=np.nan, copy=True), found if meanings is None else None)
+    return Variable(
+        name, values.to_numpy(float, na_value=np.nan, copy=True), found if meanings is None else None
+    )
 
 
 def _check_count(names: Sequence[str], subject: str) -> None:

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.checks import as_list, positive
+from geoacs.core.checks import positive
 from geoacs.core.errors import GeoacsError, counted, listed, source_of
 from geoacs.kriging import Kriged, krige
 from geoacs.kriging.anisotropy import Anisotropy, parsed
@@ -16,9 +16,7 @@ from geoacs.options.kriging import KRIGING
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
 from geoacs.strata.planning.errors import Errors, kriging_errors
-from geoacs.tables.account import note_column, note_rows
 from geoacs.tables.columns import cited
-from geoacs.tables.conditions import Test, selected
 
 _ANY_RANGE = 1e12
 """For predictions with no error. The longer a range, the less its mesh costs."""
@@ -54,17 +52,11 @@ def predictions(
     if samples is not None:
         if pred is not None or var is not None or value is None:
             raise GeoacsError(f"{ways}.")
-        if where := as_list(options["where"]):
-            chosen = selected(Intake(samples, intake.codes), where, noun="sample")
-            for text in where:
-                for column in Test.parse(text, samples).columns:
-                    note_column(samples, column, "--where")
-            note_rows(samples, left_out={"not selected by --where": int(np.sum(~chosen))})
-            samples = samples[chosen]
         kriged = krige(
             samples,
             onto=frame,
             value=value,
+            where=options["where"],
             missing=options["missing"],
             seed=seed,
             executor=executor,

@@ -99,7 +99,9 @@ def population(intake: Intake, known: Predictions, id: str, choices: Choices) ->
     shared = (known.var * known.errors.shared)[rows]
     ids = covered.table[id]
     owner: IntArray = np.arange(len(rows))
-    groups, group_names = covered.groups(choices.by, "--by") if choices.by else (np.zeros(len(rows), int), None)
+    groups, group_names = (
+        covered.groups(choices.by, "--by") if choices.by else (np.zeros(len(rows), int), None)
+    )
     stage, names = Stage(dwellings, shared, var - shared), ids
     if choices.cluster is not None:
         owner, labels = covered.groups(choices.cluster, "--cluster")
