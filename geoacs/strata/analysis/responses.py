@@ -140,7 +140,7 @@ class Responses:
         return found
 
     def _numbers(self, name: str, sources: list[Source], subject: str) -> Variable:
-        table, column, places = sources[0]
+        table, column, _ = sources[0]
         try:
             values = self._merged(sources, Intake.unscreened).to_numpy(dtype=float, copy=True)
         except GeoacsError as error:
