@@ -7,10 +7,13 @@ from scipy.spatial import KDTree
 
 from geoacs.core.errors import listed, source_of, warn
 from geoacs.kriging.fitting import warn_of_anisotropy
+from geoacs.options.reserves import RESERVES
+from geoacs.reserves.holes.deposit import near_hull
 from geoacs.reserves.holes.variables import Variable
 from geoacs.reserves.job import FEW_WINDOWS, Job
 
 _MOST_UNDRILLED = 0.15
+_MOST_OUTSIDE = 0.4
 _ALIGNED = 0.25
 
 
@@ -18,6 +21,8 @@ def warn_of_doubts(job: Job, quoted: str, bootstrapped: bool, large_blocks: Sequ
     """Warn of undrilled ground, constant values, clustered holes and blocks that are too large."""
     warn_of_undrilled_ground(job)
     _warn_of_layout(job, quoted)
+    if quoted in ("kriged", "lines") and job.can_krige:
+        warn_of_unused_model(job, f"the {quoted} line")
     for variable in job.ground.reported:
         even = np.ones(len(variable.holes))
         plain, weighted = variable.mean(even), variable.mean(job.area_weights(variable))
@@ -40,13 +45,28 @@ def warn_of_doubts(job: Job, quoted: str, bootstrapped: bool, large_blocks: Sequ
 
 def warn_of_undrilled_ground(job: Job) -> None:
     source = source_of(job.ground.holes, "the holes")
+    ground, reach = job.ground, f"{job.reach:,.4g} {job.units.names()['length']}"
+    cure = "The limits assume that it is like the drilled ground. Drill it, or leave it out with --boundary."
     if job.undrilled > _MOST_UNDRILLED:
-        warn(
-            f"{source}: {job.undrilled:.0%} of the deposit is over {job.reach:,.4g} {job.units.names()['length']} "
-            "from every hole, which is beyond the variogram's range. The limits assume that it is like the "
-            "drilled ground. Drill it, or leave it out with --boundary."
+        why = (
+            "which is beyond the variogram's range"
+            if job.has_range
+            else "the longest distance that the variogram covers: it is still rising there, so its range is not known"
         )
+        warn(f"{source}: {job.undrilled:.0%} of the deposit is over {reach} from every hole, {why}. {cure}")
+    elif (
+        outside := ground.deposit.difference(near_hull(ground.xy[ground.drilled])).area / ground.area
+    ) > _MOST_OUTSIDE:
+        warn(f"{source}: {outside:.0%} of the deposit lies beyond the outermost holes. {cure}")
     job.ground.warn_of_undrilled_ground()
+
+
+def warn_of_unused_model(job: Job, figure: str) -> None:
+    if job.variograms.model != RESERVES["model"].default and not job.variograms.held:
+        warn(
+            f"--model does not change {figure}, which averages over many variograms. To use one "
+            f"{job.variograms.model} variogram instead, give its --nugget, --psill or --range too."
+        )
 
 
 def _warn_of_layout(job: Job, quoted: str) -> None:

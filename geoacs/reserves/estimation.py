@@ -21,7 +21,7 @@ from geoacs.options.reserves import RESERVES
 from geoacs.reserves.by_seam import each_seam
 from geoacs.reserves.doubts import warn_of_doubts
 from geoacs.reserves.holes.inputs import Inputs
-from geoacs.reserves.holes.selection import Cutoff
+from geoacs.reserves.holes.selection import passing
 from geoacs.reserves.holes.units import Units
 from geoacs.reserves.job import Job
 from geoacs.reserves.layers import map_layers
@@ -33,8 +33,11 @@ from geoacs.reserves.rows import Row, table_of, tonnage_rows
 from geoacs.reserves.statement.parts import checked_radii, classes_of, panels_of
 from geoacs.reserves.statement.tables import cutoff_table, part_tables
 from geoacs.reserves.variograms import Variograms
+from geoacs.tables.account import accounted
+from geoacs.tables.codes import Missing
 
 
+@accounted
 def estimate(
     holes: gpd.GeoDataFrame,
     *,
@@ -48,7 +51,10 @@ def estimate(
     where: str | Sequence[str] | None = None,
     by: str | None = None,
     surveys: pd.DataFrame | None = None,
+    dip_from: str | None = None,
+    seam_dip: Sequence[float] | None = None,
     absent: str | None = None,
+    unfinished: str | None = None,
     id: str | None = None,
     depths: Sequence[str] | None = None,
     panels: gpd.GeoDataFrame | None = None,
@@ -67,7 +73,7 @@ def estimate(
     nugget: float | None = None,
     range: float | None = None,
     anisotropy: str | Sequence[float] | None = None,
-    missing: float | str | Sequence[float | str] | None = None,
+    missing: Missing = None,
     detection_limit: str | None = None,
     level: float = 0.95,
     seed: int | None = None,
@@ -95,14 +101,24 @@ def estimate(
         A row for each depth interval: the hole's id, from, to, and any codes and assays. A hole's thickness is
         then the sum of its intervals, and its qualities are weighted by their lengths and densities.
     where : str or list of str, optional
-        Tests that select the intervals, such as ``"seam=A"`` or ``"ash<=40"``. All must hold, but several
-        values of one column are alternatives.
+        Tests that select the intervals or the holes, such as ``"seam=A"`` or ``"ash<=40"``. All must hold, but
+        several values of one column are alternatives.
     by : str, optional
         The column that names the seams, each of which is estimated apart.
     surveys : DataFrame, optional
-        The holes' directions: id, depth, azimuth and dip. Without it, holes are vertical.
+        The holes' directions: id, depth, azimuth and dip. A hole with no survey follows the dip and azimuth of
+        its collar, or else is vertical.
+    dip_from : {"horizontal", "vertical"}, optional
+        What those dips are measured from. By default it is the horizontal, but the vertical, with a warning,
+        for small angles in a column that is named inclination.
+    seam_dip : pair of float, optional
+        The seam's dip and its direction, in degrees, for the vertical thickness in inclined holes. By default
+        it comes from the seam's floor in the holes nearby, if the collars have elevations.
     absent : {"barren", "unmeasured"}, optional
         What a logged hole with no selected interval is. By default it is barren, with a warning.
+    unfinished : {"whole", "unmeasured"}, optional
+        What the thickness of a hole that ends in the seam is. By default there is a warning, and a hole is left
+        out if its total depth is in the seam and it shows less of the seam than the holes nearby.
     id : str, optional
         The column of hole ids in these tables, if it is not obvious.
     depths : pair of str, optional
@@ -112,7 +128,8 @@ def estimate(
     classes : list of float, optional
         The distances from a hole in the seam within which ground is measured, indicated and inferred.
     cutoff : str or list of str, optional
-        Tests such as ``"thickness>=0.7"``, each of which gives figures with nothing at the holes that fail it.
+        Tests such as ``"thickness>=0.7"`` or ``"overburden/thickness<=10"``, each of which gives figures with
+        nothing at the holes that fail it.
     decluster : bool, default False
         Weight each hole by its cell's area in the bootstraps, as the other methods always do.
     methods : str or list of str, optional
@@ -140,8 +157,10 @@ def estimate(
         variograms are isotropic, and ``kriged`` averages over every anisotropy.
     missing : float, str or list, optional
         Codes that mean not measured, such as -99; or ``"none"`` if values that look like codes are real.
+        ``"ash=-1"`` gives codes for one column.
     detection_limit : {"half", "zero", "limit", "missing"}, optional
-        What an entry such as ``"<0.01"`` stands for. Without it, such an entry is refused.
+        What an entry such as ``"<0.01"`` stands for. Without it, such an entry is refused. With it, a negative
+        assay such as -0.01 is read in the same way.
     level : float, default 0.95
         The confidence level.
     seed : int, optional
@@ -204,8 +223,7 @@ def estimate(
     """
     given = dict(locals())
     with collect_warnings() as warnings, plain_algebra():
-        cutoffs = [Cutoff.parse(text) for text in dict.fromkeys(as_list(cutoff))]
-        inputs = Inputs(holes, given, [name for each in cutoffs for name in each.columns])
+        inputs = Inputs(holes, given)
         check_cap("replicates", whole("replicates", replicates, least=50), "--replicates", "Choose fewer.")
         shared = {
             "variograms": Variograms.of(given),
@@ -218,9 +236,10 @@ def estimate(
             "seed": seed_or_fresh(seed),
             "executor": executor,
         }
-        one_seam = partial(_of_one_seam, inputs, shared, checked_radii(as_list(classes)), cutoffs)
-        seams = inputs.seams()
+        one_seam = partial(_of_one_seam, inputs, shared, checked_radii(as_list(classes)))
+        seams = inputs.seams
         result = one_seam(seams[None]) if by is None else each_seam(one_seam, seams, by)
+        inputs.account()
     return replace(result, warnings=tuple(warnings))
 
 
@@ -228,10 +247,10 @@ def _of_one_seam(
     inputs: Inputs,
     shared: Mapping[str, Any],
     radii: list[float],
-    cutoffs: list[Cutoff],
     chosen_rows: BoolArray,
 ) -> Estimate:
-    given, ground, bounded = inputs.options, inputs.ground(chosen_rows), inputs.boundary is not None
+    given, seam, bounded = inputs.options, inputs.seam(chosen_rows), inputs.boundary is not None
+    ground = seam.ground
     job = Job(
         ground=ground,
         units=Units(ground.crs, given["thickness_unit"]),
@@ -239,7 +258,7 @@ def _of_one_seam(
         classes=classes_of(radii, ground),
         **shared,
     )
-    passing = {cutoff.text: cutoff.passes(ground, inputs.assays(ground.holes)) for cutoff in cutoffs}
+    passes = {each.text: passing(each, ground, seam.assays) for each in inputs.cutoffs}
     wanted = as_list(given["methods"])
     chosen = methods_to_run(wanted, job)
     sizes = job.block_sizes if BLOCK in chosen else []
@@ -270,6 +289,7 @@ def _of_one_seam(
         "area": ground.area,
         "undrilled": job.undrilled,
     }
+    inputs.estimated.append(seam)
     return Estimate(
         limits=table,
         replicates={place: row["replicates"] for place, row in enumerate(rows) if "replicates" in row},
@@ -277,7 +297,7 @@ def _of_one_seam(
         area=ground.area,
         **map_layers(job, sizes),
         **statement,
-        cutoffs=cutoff_table(job, passing),
+        cutoffs=cutoff_table(job, passes),
         undrilled=job.undrilled,
         units=job.units.names(),
         seams=pd.DataFrame([{**overview, "method": quoted.name, "reason": quoted.reason, "problem": None}]),
@@ -289,11 +309,13 @@ def _of_one_seam(
             amount=None if ground.measured.density is None else ground.measured.tonnage,
             lines=job.lines,
             reach=job.reach,
+            has_range=job.has_range,
             outline_counts=quoted.means is not None,
-            intervals=inputs.notes(chosen_rows),
+            intervals=seam.notes,
+            cutoffs={each.text: each.simple for each in inputs.cutoffs},
         ),
         inputs=paths_of(
-            inputs.holes, *(given[name] for name in ("boundary", "intervals", "surveys", "panels"))
+            inputs.given_holes, *(given[name] for name in ("boundary", "intervals", "surveys", "panels"))
         ),
     )
 

@@ -113,7 +113,7 @@ class Job:
 
     @cached_property
     def lease_area(self) -> float:
-        return float(self.ground.areas(np.array([self.ground.lease]))[0])
+        return float(self.ground.lease.area)
 
     @property
     def tonnes(self) -> float:
@@ -122,8 +122,18 @@ class Job:
 
     @property
     def reach(self) -> float:
-        """How far a hole speaks for the ground: the first variable's range, and at least the holes' spacing."""
-        return max(self.range_of(self.ground.variables[0]), self.ground.spacing)
+        """How far a hole speaks for the ground: the first variable's range, and at least the holes' spacing.
+
+        A fit that found no range vouches only for the distances that it saw.
+        """
+        first = self.ground.variables[0]
+        seen = self.range_of(first) if self.has_range else self.fits[first.name].lags.distance.max()
+        return max(float(seen), self.ground.spacing)
+
+    @property
+    def has_range(self) -> bool:
+        """False if the first variable's fitted range is only the longest that was on offer."""
+        return "range" in self.variograms.held or not self.fits[self.ground.variables[0].name].is_still_rising
 
     @cached_property
     def undrilled(self) -> float:

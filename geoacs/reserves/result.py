@@ -11,6 +11,7 @@ from geoacs.core.result import Result
 from geoacs.kriging.fitting import Fit
 from geoacs.reserves.lines import Lines
 from geoacs.reserves.statement.tables import as_layer
+from geoacs.tables.conditions import Condition
 
 STATEMENT = ("panels", "classes", "cutoffs")
 TABLES = ("holes", "cells", "deposit", "windows", "limits", "variograms", *STATEMENT)
@@ -30,10 +31,14 @@ class Workings:
         The lines that the holes lie on.
     reach : float
         The distance beyond which ground counts as undrilled.
+    has_range : bool
+        Whether that is a range. If not, the variogram was still rising at its longest lag.
     outline_counts : bool
         Whether the quoted tonnage carries the error of the deposit's outline.
     intervals : dict
         How the intervals were read.
+    cutoffs : dict
+        Each cut-off as one column against one number, if it is no more than that.
     seams : dict
         With several seams, the result of each one that has any.
     """
@@ -43,8 +48,10 @@ class Workings:
     amount: str | None
     lines: Lines | None
     reach: float
+    has_range: bool
     outline_counts: bool
     intervals: dict[str, Any]
+    cutoffs: dict[str, Condition | None]
     seams: dict[str, "Estimate"] = field(default_factory=dict)
 
 
@@ -69,7 +76,8 @@ class Estimate(Result):
     holes : GeoDataFrame
         The input with each hole's ``role`` and, for the first variable, its ``cell`` and its ``weight``.
         From intervals, it has the composites too: ``thickness``, the qualities, the number of ``intervals``,
-        ``depth_from`` and ``depth_to``.
+        ``depth_from``, ``depth_to``, and the share of the thickness in which each quality is known, such as
+        ``ash_assayed``.
     cells : GeoDataFrame
         The first variable's polygons of influence (Voronoi cells).
     deposit : GeoDataFrame
@@ -83,7 +91,8 @@ class Estimate(Result):
         A row for each ``name`` and ``variable``: the ``estimate`` with its ``lower`` and ``upper`` limits and
         ``variance``, and the ground with its ``area`` and ``holes``. They are empty unless they were asked for.
     undrilled : float
-        The share of the deposit that is beyond the variogram's range from every hole.
+        The share of the deposit that is beyond the variogram's range from every hole; or beyond its longest
+        lag, if it shows no range.
     units : dict
         The unit of each kind of figure: ``length``, ``area``, ``thickness``, ``density`` and ``tonnage``.
     seams : DataFrame

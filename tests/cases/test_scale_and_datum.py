@@ -40,7 +40,9 @@ def test_areas_are_those_on_the_ground_in_any_projection(case, crs, metres):
     result = geoacs.reserves.estimate(holes.to_crs(crs), value="v", boundary=fence, block=300, replicates=50)
     true = (1200 / 0.9996 / metres) ** 2
     assert [result.area, result.cells["area"].sum(), result.deposit["area"][0]] == pytest.approx([true] * 3)
-    assert result.windows.area.to_numpy() == pytest.approx(300**2)
+    assert result.windows.to_crs(holes.crs).area.to_numpy() == pytest.approx(
+        (300 * metres * 0.9996) ** 2, rel=1e-4
+    )
     assert "scale is off" in result.warnings[0]
 
 

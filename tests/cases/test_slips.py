@@ -72,7 +72,7 @@ def test_a_lost_decimal_point(factor, missing, named):
 def test_dips_that_are_all_measured_from_the_vertical():
     collars, intervals = logs.tables()
     surveys = pd.DataFrame({"hole": collars["hole"], "azimuth": 0, "dip": 0})
-    with pytest.raises(GeoacsError, match="subtract them from 90"):
+    with pytest.raises(GeoacsError, match="dip_from="):
         reserves.estimate(collars, intervals=intervals, surveys=surveys, where="seam=A", **QUICK)
 
 

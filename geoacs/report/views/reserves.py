@@ -17,12 +17,19 @@ from geoacs.report.views import reserves_charts as charts
 from geoacs.report.views import reserves_maps as maps
 from geoacs.report.views.krige import draw_variogram
 from geoacs.reserves import Estimate
+from geoacs.reserves.holes.composites import ASSAYED
 from geoacs.reserves.job import FEW_WINDOWS
+from geoacs.reserves.kriged.means import MOST_HOLES
 
 _LIMITS = {"estimate": "estimate", "lower": "lower", "upper": "upper"}
 _METHODS = {
     **{"method": "method", "size": "block", **_LIMITS},
     **{"holes_per_window": "holes/window", "windows_per_replicate": "windows"},
+}
+_SEAM_DIPS = {
+    "given": ", for the seam's dip as given",
+    "fitted": ", for the dip of the seam's floor in the holes nearby",
+    "flat": ", for a flat seam",
 }
 _MOST_ROWS, _MOST_COMPOSITES, _MOST_SEAMS = 150, 20, 8
 
@@ -83,9 +90,13 @@ class ReservesView(View[Estimate]):
             "" if result.workings.seams else f" ({show(result.workings.reach, 3)} {result.units['length']})"
         )
         whole = "the seams' ground" if result.workings.seams else "the deposit"
+        ranged = all(each.workings.has_range for each in each_seam)
+        limit = "range" if ranged else "range or longest lag" if result.workings.seams else "longest lag"
         sentences.append(
-            f"{share} of {whole} is undrilled: beyond the variogram's range{reach} from every hole."
+            f"{share} of {whole} is undrilled: beyond the variogram's {limit}{reach} from every hole."
         )
+        if not ranged:
+            sentences.append("The variogram is still rising at its longest lag, so its range is not known.")
         if result.workings.amount:
             counts = all(each.workings.outline_counts for each in each_seam)
             sentences.append(
@@ -127,9 +138,14 @@ class ReservesView(View[Estimate]):
     def _methods(self, name: str, rows: pd.DataFrame) -> Table:
         workings = self.result.workings
         caption = f"{name}, {self._level} limits from {counted(rows['holes'].iloc[0], 'hole')}"
-        if name in workings.fits and (best := workings.fits[name].best).psill:
+        held = any(self.result.options[part] is not None for part in ("psill", "nugget", "range"))
+        averaged = rows["method"].isin(["kriged", "lines"]) & (rows["holes"] <= MOST_HOLES)
+        averaged &= not (held and name == next(iter(workings.fits)))
+        if name in workings.fits and not averaged.all() and (best := workings.fits[name].best).psill:
             caption += f"; {best.model} range {show(best.range, 3)}, nugget {best.nugget / best.sill:.0%}"
             caption += f", anisotropy {best.ratio:g} at {best.azimuth:g}°" * (best.ratio > 1)
+        if name in workings.fits and averaged.any():
+            caption += f"; {rows['method'][averaged].iloc[0]} averages over many variograms"
         if rows["at_range"].any():
             caption += "; * is nearest the range"
         if rows["few_windows"].any():
@@ -191,6 +207,10 @@ class ReservesView(View[Estimate]):
             )
             headings = {notes["id"]: "hole", "intervals": "intervals", "depth_from": "from", "depth_to": "to"}
             holes[notes["id"]] = holes[notes["id"]].astype(str)
+            for name in (f"{name}{ASSAYED}" for name in result.workings.fits):
+                if name in holes and (holes[name] < 1).any():
+                    holes[name] = holes[name].map("{:.0%}".format, na_action="ignore")
+                    names.append(name)
             yield Table(f"Composites{some}", holes, headings | {name: name for name in (*names, "role")})
 
     @property
@@ -277,9 +297,19 @@ def drilling_facts(holes: pd.DataFrame, intervals: dict, units: dict[str, str]) 
 def survey_facts(intervals: dict) -> dict[str, str]:
     if "surveyed" not in intervals:
         return {}
+    followed = [
+        f"{counted(intervals[key], 'hole')} {how}"
+        for key, how in (
+            ("surveyed", "followed by minimum curvature"),
+            ("by_collar", "in the collar's direction"),
+        )
+        if intervals[key]
+    ]
+    down = intervals["dip_down"]
+    dips = "dips are from the vertical" if down == "vertical" else f"a {down} dip is taken as down"
     return {
-        "Surveys": f"{counted(intervals['surveyed'], 'hole')} followed by minimum curvature, and any other "
-        f"taken as vertical; a {intervals['dip_down']} dip is taken as down, and thicknesses are vertical"
+        "Surveys": f"{', '.join(followed)}, and any other taken as vertical; {dips}; thicknesses are vertical"
+        + _SEAM_DIPS.get(intervals["seam_dip"], "")
     }
 
 

@@ -11,7 +11,6 @@ from geoacs.report.summary import percent
 from geoacs.report.symbology import VIRIDIS, spread
 from geoacs.report.views.reserves_maps import BLOCK_COLOUR, QUOTE_COLOUR
 from geoacs.reserves import Estimate
-from geoacs.reserves.holes.selection import Cutoff
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,10 +87,10 @@ def draw_cutoffs(ax: Axes, result: Estimate, title: str = "Cut-offs") -> None:
     """The amount that passes each cut-off and, on a second scale, its mean of the variable that is tested."""
     table = result.cutoffs
     names, (*means, amount) = table["name"].unique(), table["variable"].unique()
-    tests = [Cutoff.parse(name).tests for name in names]
-    first, x = tests[0][0], np.arange(len(names), dtype=float)
-    if all(len(each) == 1 and (each[0].column, each[0].sign) == (first.column, first.sign) for each in tests):
-        x = np.array([each[0].threshold for each in tests])
+    tests = [test for name in names if (test := result.workings.cutoffs[name])]
+    first, x = next(iter(tests), None), np.arange(len(names), dtype=float)
+    if first and [(each.column, each.sign) for each in tests] == [(first.column, first.sign)] * len(names):
+        x = np.array([each.threshold for each in tests])
         ax.set_xlabel(f"Holes with {first.column or means[0]} {first.sign} this")
     else:
         ax.set_xticks(x, names, rotation=20, ha="right")
@@ -103,7 +102,7 @@ def draw_cutoffs(ax: Axes, result: Estimate, title: str = "Cut-offs") -> None:
     other.xaxis.set_visible(False)
     other.yaxis.set(ticks_position="right", label_position="right")
     other.spines["right"].set_visible(True)
-    mean = first.column if first.column in means else means[0]
+    mean = first.column if first and first.column in means else means[0]
     for axes, at, name, colour, label in (
         (ax, x[order] - aside, amount, BLOCK_COLOUR, _amount_label(result, amount)),
         (other, x[order] + aside, mean, QUOTE_COLOUR, f"Mean {mean}"),

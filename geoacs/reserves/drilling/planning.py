@@ -13,7 +13,7 @@ from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of
 from geoacs.core.result import paths_of
 from geoacs.core.work import plain_algebra
 from geoacs.options.drill import DRILL
-from geoacs.reserves.doubts import warn_of_undrilled_ground
+from geoacs.reserves.doubts import warn_of_undrilled_ground, warn_of_unused_model
 from geoacs.reserves.drilling.forecast import MOST_NEW_HOLES, Forecast
 from geoacs.reserves.drilling.result import Campaign, Workings
 from geoacs.reserves.holes.inputs import Inputs
@@ -21,12 +21,15 @@ from geoacs.reserves.holes.units import Units
 from geoacs.reserves.job import Job
 from geoacs.reserves.statement.parts import panels_of
 from geoacs.reserves.variograms import Variograms
+from geoacs.tables.account import accounted
+from geoacs.tables.codes import Missing
 from geoacs.tables.columns import with_columns
 
 _FEWEST_ON_GRID, _MOST_ON_GRID = 4, 10**9
 _FAR_AHEAD = 3  # times the holes that there are
 
 
+@accounted
 def drill(
     boreholes: gpd.GeoDataFrame,
     *,
@@ -42,7 +45,10 @@ def drill(
     intervals: pd.DataFrame | None = None,
     where: str | Sequence[str] | None = None,
     surveys: pd.DataFrame | None = None,
+    dip_from: str | None = None,
+    seam_dip: Sequence[float] | None = None,
     absent: str | None = None,
+    unfinished: str | None = None,
     id: str | None = None,
     depths: Sequence[str] | None = None,
     panels: gpd.GeoDataFrame | None = None,
@@ -51,7 +57,7 @@ def drill(
     nugget: float | None = None,
     range: float | None = None,
     anisotropy: str | Sequence[float] | None = None,
-    missing: float | str | Sequence[float | str] | None = None,
+    missing: Missing = None,
     detection_limit: str | None = None,
     level: float = 0.95,
     seed: int | None = None,
@@ -72,7 +78,7 @@ def drill(
         The spacings of square grids. Each is judged alone, without the holes that there are.
     value, thickness, quality, boundary, density, thickness_unit : optional
         What was measured and where, as in `estimate`. Qualities do not change the plan.
-    intervals, where, surveys, absent, id, depths : optional
+    intervals, where, surveys, dip_from, seam_dip, absent, unfinished, id, depths : optional
         The drilling tables, as in `estimate`.
     panels : GeoDataFrame, optional
         Panels whose precision is to be forecast too. New holes are still placed for the whole deposit.
@@ -114,8 +120,8 @@ def drill(
     with collect_warnings() as warnings, plain_algebra():
         spacings = _checked(holes, precision, as_list(spacing))
         inputs, variograms, level = Inputs(boreholes, given), Variograms.of(given), confidence(level)
-        rows, bounded = inputs.seams()[None], inputs.boundary is not None
-        ground = inputs.ground(rows)
+        seam, bounded = inputs.seam(inputs.seams[None]), inputs.boundary is not None
+        ground = seam.ground
         job = Job(
             ground=ground,
             variograms=variograms,
@@ -132,6 +138,9 @@ def drill(
         after = forecast.with_holes(places)[1:] if len(job.panels) and not spacings else np.nan
         of_panels = {"name": job.panels.names, "precision_now": now[1:], "precision": after}
         warn_of_undrilled_ground(job)
+        warn_of_unused_model(job, "the forecast")
+        inputs.estimated.append(seam)
+        inputs.account()
         result = Campaign(
             precision_now=float(now[0]),
             holes=proposed.assign(
@@ -146,7 +155,7 @@ def drill(
             workings=Workings(
                 "the tonnage" if ground.measured.thickness else f"the mean {forecast.variable.name}",
                 job.lines,
-                inputs.notes(rows),
+                seam.notes,
             ),
             inputs=paths_of(boreholes, boundary, intervals, surveys, panels),
         )

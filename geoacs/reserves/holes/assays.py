@@ -1,45 +1,85 @@
 """Numbers from a borehole table, where codes and detection limits hide among the measurements."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from geoacs.core.arrays import BoolArray, FloatArray
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, warn
 from geoacs.options.reserves import RESERVES
 from geoacs.spatial.intake import Intake
-from geoacs.tables.codes import likely_codes
-from geoacs.tables.columns import PLAIN_NUMBER, as_text, cited
+from geoacs.tables.account import note_column
+from geoacs.tables.codes import Missing, likely_codes
+from geoacs.tables.columns import PLAIN_NUMBER, as_text, cited, number_cells, numbers
 
 _SHARE_OF_LIMIT = {"half": 0.5, "zero": 0.0, "limit": 1.0, "missing": np.nan}
+_MOST_LIMITS = 6
 _MAYBE_THOUSANDS = r"\D*[1-9]\d{0,2}[.,]\d{3}"
 
 
 @dataclass(frozen=True)
 class Assays:
-    """A table, with what its owner says that its codes mean. ``missing=["none"]`` says that there are none."""
+    """A table, with what its owner says that its codes mean. The columns that we ``made`` have no codes for limits."""
 
     table: pd.DataFrame
-    missing: Sequence[str] = ()
+    missing: Missing = None
     detection_limit: str | None = None
+    made: Sequence[str] = ()
 
     @cached_property
     def intake(self) -> Intake:
         return Intake.of(self.table, self.missing)
 
+    def part(self, columns: Sequence[str], rows: IntArray) -> "Assays":
+        """Some rows of some columns. No other cell can then stop the job."""
+        return replace(self, table=self.table[list(dict.fromkeys(columns))].iloc[rows])
+
     def __getitem__(self, column: str) -> FloatArray:
-        cells = self.table[column]
+        """An assay. Many databases write a value below the detection limit 5 as -5."""
+        values = self.numbers(column)
+        negative, positive = values < 0, np.sum(values > 0)
+        if (
+            column in self.made
+            or self.intake.codes.of(column).rest_is_real
+            or not (negative.any() and positive)
+        ):
+            return values
+        found = f"{self._has(column, negative, 'negative value')}: {cited(self.table, column, negative)}"
+        limits, are_few = len(pd.unique(values[negative])), negative.sum() < positive / 3
+        # Limits are few, and they repeat. The values of a signed variable do not.
+        like_limits = limits <= _MOST_LIMITS and (are_few or limits < negative.sum() / 2)
+        if like_limits and self.detection_limit is not None:
+            warn(
+                f"{found}. Each is taken as a detection limit, as if -5 were <5, and read as --detection-limit "
+                f"{self.detection_limit} says. If they are codes for missing data, name them with --missing. "
+                "If they are real, give --missing=none."
+            )
+            return np.where(negative, -values * _SHARE_OF_LIMIT[self.detection_limit], values)
+        if like_limits or are_few:
+            cure = "write them like <5" if self.detection_limit else "give --detection-limit"
+            warn(
+                f"{found}. They are used as numbers. If that is a code for missing data, name it with --missing. "
+                f"If they mark values below a detection limit, {cure}."
+            )
+        return values
+
+    def numbers(self, column: str) -> FloatArray:
+        """A column in which a negative number is no detection limit, such as a thickness."""
+        cells = number_cells(self.table, column)
         factor: FloatArray = np.ones(len(cells))
         if (declared := self.intake.declared(column)).any():
             warn(f"{self._has(column, declared, 'missing-value code')}, taken as not measured.")
         if not pd.api.types.is_numeric_dtype(cells):
             cells, factor = self._uncensored(column, as_text(cells).mask(declared))
-        values = Intake(self.table.assign(**{column: cells})).unscreened(column)
-        values = np.where(declared, np.nan, values * factor)
-        if not self.intake.codes.rest_is_real:
+        spelled = self.table.assign(**{column: cells})
+        spelled.attrs.pop("originals", None)
+        values = np.where(declared, np.nan, numbers(spelled, column) * factor)
+        if column not in self.made:
+            note_column(self.table, column, numbers=values.copy())
+        if not self.intake.codes.of(column).rest_is_real:
             self._refuse_codes(column, values)
         return values
 
@@ -69,12 +109,6 @@ class Assays:
         """Stricter than for other jobs, since a few dozen holes carry the whole figure."""
         if (suspect := likely_codes(values)).any():
             raise GeoacsError(self.intake.describe_codes(column, values, suspect))
-        negative = values < 0
-        if 0 < negative.sum() < np.sum(values > 0) / 3:
-            warn(
-                f"{self._has(column, negative, 'negative value')}: {cited(self.table, column, negative)}. "
-                "If that is a code for missing data, name it with --missing."
-            )
 
     def _has(self, column: str, chosen: BoolArray, noun: str) -> str:
         return self.intake.has(column, chosen, noun)

@@ -3,37 +3,49 @@
 import numpy as np
 import pandas as pd
 
-from geoacs.core.arrays import IntArray
+from geoacs.core.arrays import BoolArray, IntArray
 from geoacs.core.errors import GeoacsError, counted, source_of
 from geoacs.reserves.holes.names import HOLE, usual_columns
-from geoacs.tables.columns import as_text, cited, find_column, folded, quoted
+from geoacs.tables.account import note_column
+from geoacs.tables.columns import as_text, cited, find_column, folded, names_in, quoted
 from geoacs.tables.ids import is_id_name, locate, unit_ids
 
 _MOST_NAMED = 50
 
 
-def collar_of(table: pd.DataFrame, collars: pd.DataFrame, id: str | None) -> tuple[IntArray, str]:
-    """For each row, the position of its hole among the collars; and the column that names the hole."""
+def collar_of(
+    table: pd.DataFrame, collars: pd.DataFrame, id: str | None, needed: BoolArray | None = None
+) -> tuple[IntArray, str]:
+    """For each row, the position of its hole among the collars; and the column that names the hole.
+
+    A row that is not ``needed`` may have no collar, and then gets -1.
+    """
     own, theirs = id_columns(table, collars, id)
-    ids, source = unit_ids(collars, theirs), source_of(table)
-    column = table[own] if pd.api.types.is_numeric_dtype(table[own]) else as_text(table[own])
-    codes, names = pd.factorize(column)
-    if (empty := codes < 0).any():
+    ids, source, column = unit_ids(collars, theirs), source_of(table), names_in(table, own)
+    note_column(table, own, "the id")
+    note_column(collars, theirs, "the id")
+    codes, names = pd.factorize(column if pd.api.types.is_numeric_dtype(column) else as_text(column))
+    needed = np.ones(len(table), dtype=bool) if needed is None else needed
+    if (empty := needed & (codes < 0)).any():
         raise GeoacsError(
             f'{source}: column "{own}" is empty {cited(table, own, empty)}. Name the hole in every row.'
         )
+    against = f"{source}, joined to {source_of(collars)}"
     try:
-        return locate(ids, names, source=f"{source}, joined to {source_of(collars)}")[codes], own
+        return np.r_[locate(ids, names, source=against), -1][codes], own
     except GeoacsError:
-        unknown = _unknown(ids, names)
-        if not len(unknown):
+        if not len(unknown := _unknown(ids, names)):
             raise
-    rows = np.isin(np.arange(len(table)), np.unique(codes, return_index=True)[1][unknown])
+    rows = np.isin(codes, unknown)
+    if len(unknown) < _MOST_NAMED and not (rows & needed).any():
+        holes, known = np.full(len(names) + 1, -1), np.setdiff1d(np.arange(len(names)), unknown)
+        holes[known] = locate(ids, names[known], source=against)
+        return holes[codes], own
     many = "at least " if len(unknown) == _MOST_NAMED else ""
     raise GeoacsError(
         f"{source}: {many}{counted(len(unknown), 'hole has', 'holes have')} no collar in {source_of(collars)}: "
-        f"{cited(table, own, rows)}. The ids there are like {quoted(ids[:3])}. Add the collars, correct the "
-        "ids, or delete those rows."
+        f"{cited(table, own, rows & ~pd.Index(codes).duplicated())}. The ids there are like {quoted(ids[:3])}. "
+        "Add the collars, correct the ids, or delete those rows."
     )
 
 

@@ -5,13 +5,11 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from pyproj import CRS
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
-from geoacs.spatial.planes.scale import ground_areas
 from geoacs.spatial.repair import polygonal_parts
 from geoacs.spatial.voronoi import voronoi_cells
 
@@ -20,33 +18,25 @@ _TWINS = 1e-6  # holes nearer than this share of the extent are at one place
 
 @dataclass(frozen=True)
 class Cells:
-    """A Voronoi cell for each place that was drilled. Twin holes share their ``place``.
-
-    ``distorted`` is the CRS, if its scale is so far off that areas must be measured on the ground.
-    """
+    """A Voronoi cell for each place that was drilled. Twin holes share their ``place``."""
 
     centres: FloatArray
     polygons: GeometryArray
     place: IntArray
-    distorted: CRS | None = None
 
     @classmethod
-    def of(cls, xy: FloatArray, outline: shapely.Geometry, distorted: CRS | None = None) -> "Cells":
+    def of(cls, xy: FloatArray, outline: shapely.Geometry) -> "Cells":
         centres, place = places_of(xy)
-        return cls(centres, voronoi_cells(centres, outline), place, distorted)
+        return cls(centres, voronoi_cells(centres, outline), place)
 
     @cached_property
     def areas(self) -> FloatArray:
-        return areas_in(self.polygons, self.distorted)
+        return shapely.area(self.polygons)
 
     @cached_property
     def weights(self) -> FloatArray:
         """Each hole's share of the deposit's area."""
         return (self.areas / np.bincount(self.place))[self.place] / self.areas.sum()
-
-
-def areas_in(shapes: GeometryArray, distorted: CRS | None) -> FloatArray:
-    return shapely.area(shapes) if distorted is None else ground_areas(shapes, distorted)
 
 
 def places_of(xy: FloatArray) -> tuple[FloatArray, IntArray]:

@@ -9,16 +9,17 @@ import shapely
 from pyproj import CRS
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
-from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, warn
 from geoacs.kriging.fitting import FEWEST_PLACES
-from geoacs.reserves.holes.deposit import Cells, areas_in, near_hull, places_of, spacing_of, without_barren
+from geoacs.reserves.holes.deposit import Cells, near_hull, places_of, spacing_of, without_barren
 from geoacs.reserves.holes.plies import refuse_plies
 from geoacs.reserves.holes.variables import Measurements, TooFewHolesError, Variable
 from geoacs.spatial.outlines import enclosed_by, without_points
 from geoacs.spatial.planes.projection import coordinates, planar_crs, to_planar
-from geoacs.spatial.planes.scale import distortion
+from geoacs.spatial.planes.scale import distortion, true_to_scale
 from geoacs.spatial.repair import named_rows
 from geoacs.spatial.strays import check_strays
+from geoacs.tables.account import note_rows
 from geoacs.tables.columns import quoted
 
 
@@ -46,16 +47,16 @@ class Ground:
         cls,
         holes: gpd.GeoDataFrame,
         measured: Measurements,
+        crs: CRS | None,
         boundary: gpd.GeoDataFrame | None,
         accepted: bool = False,
     ) -> "Ground":
-        """``accepted`` says that the user vouches for every coordinate."""
+        """``crs`` is the plane to measure in. ``accepted`` says that the user vouches for every coordinate."""
         # A stray hole does no harm if it has no value, or if a boundary leaves it out.
         counting = gpd.GeoDataFrame(geometry=np.where(measured.measured, holes.geometry, None), crs=holes.crs)
         counting.attrs = {"source": source_of(holes, "the holes")}
         check_strays(counting, accepted, lenient=boundary is not None)
-        source, crs = source_of(holes, "the holes"), planar_crs(holes)
-        xy = coordinates(holes, crs)
+        source, xy = source_of(holes, "the holes"), coordinates(holes, crs)
         refuse_plies(holes, xy)
         outline = None if boundary is None else _outline(boundary, crs, accepted)
         outside = np.zeros(len(xy), dtype=bool) if outline is None else _outside(xy, outline)
@@ -97,7 +98,7 @@ class Ground:
         """The polygons of influence of these holes alone, within the deposit or the whole lease."""
         outline = self.lease if in_lease else self.deposit
         if (key := (holes.tobytes(), outline is self.deposit)) not in self._cells:
-            self._cells[key] = Cells.of(self.xy[holes], outline, self._distorted)
+            self._cells[key] = Cells.of(self.xy[holes], outline)
         return self._cells[key]
 
     @property
@@ -114,10 +115,6 @@ class Ground:
     def drilled(self) -> IntArray:
         """A row for each place where anything was measured, barren or not."""
         return np.r_[np.unique(np.concatenate([each.holes for each in self.variables])), self.barren]
-
-    def areas(self, shapes: GeometryArray) -> FloatArray:
-        """The areas on the ground of planar shapes."""
-        return areas_in(shapes, self._distorted)
 
     def groups(self) -> list[list[Variable]]:
         """The variables, with those that are known at the same holes together."""
@@ -144,13 +141,7 @@ class Ground:
     @cached_property
     def area(self) -> float:
         """The deposit's area on the ground."""
-        return float(areas_in(np.array([self.deposit]), self._distorted)[0])
-
-    @cached_property
-    def _distorted(self) -> CRS | None:
-        # The holes decide whether the user is told, but a stray one outside the boundary must not decide alone.
-        boxes = self.holes.total_bounds, np.array(self.deposit.bounds)
-        return self.crs if all(distortion(self.holes.crs, box) for box in boxes) else None
+        return float(self.deposit.area)
 
     @cached_property
     def spacing(self) -> float:
@@ -168,8 +159,30 @@ class Ground:
         return layer if self.crs == self.holes.crs else layer.to_crs(self.holes.crs)
 
 
+def plane_of(holes: gpd.GeoDataFrame, boundary: gpd.GeoDataFrame | None) -> CRS | None:
+    """The CRS in which lengths and areas are those on the ground: the holes' own, unless its scale is off."""
+    crs = holes.crs
+    if not (off := distortion(crs, holes.total_bounds)):
+        return planar_crs(holes)
+    xy = coordinates(holes, crs)
+    if boundary is not None:
+        # A stray hole outside the boundary must not decide.
+        with collect_warnings(quietly=True):
+            box = to_planar(boundary, crs).total_bounds
+        if not (off := distortion(crs, box)):
+            return crs
+        xy = box.reshape(2, 2)
+    warn(
+        f"{source_of(holes, 'the holes')} is in {crs.name}, whose scale is off here: a length on the map is "
+        f"{off.length:.3g} times that on the ground, and an area {off.area:.3g} times. So every length, area and "
+        "direction, given or printed, is that on the ground."
+    )
+    return true_to_scale(crs, np.median(xy, axis=0))
+
+
 def _outline(boundary: gpd.GeoDataFrame, crs: CRS | None, accepted: bool) -> shapely.Geometry:
-    boundary = without_points(boundary)
+    rows, boundary = len(boundary), without_points(boundary)
+    note_rows(boundary, used=len(boundary), left_out={"a point, not an outline": rows - len(boundary)})
     check_strays(boundary, accepted)
     return enclosed_by(to_planar(boundary, crs).to_numpy(), source_of(boundary))
 

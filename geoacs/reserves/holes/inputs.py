@@ -1,52 +1,73 @@
-"""The user's tables, as `estimate` and `drill` take them, and the ground of each seam in them."""
+"""The user's tables, as `estimate` and `drill` take them, the ground of each seam in them, and their account."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.core.arrays import BoolArray
+from geoacs.core.arrays import BoolArray, IntArray
 from geoacs.core.checks import as_list, check_map, one_of, positive
-from geoacs.core.errors import GeoacsError, listed, source_of
+from geoacs.core.errors import GeoacsError, collect_warnings, listed, source_of, together, warn
 from geoacs.options.reserves import RESERVES
 from geoacs.reserves.holes.assays import Assays
-from geoacs.reserves.holes.collars import id_columns
-from geoacs.reserves.holes.ground import Ground
-from geoacs.reserves.holes.intervals import THICKNESS, Logs
-from geoacs.reserves.holes.selection import selected
+from geoacs.reserves.holes.collars import collar_of, id_columns
+from geoacs.reserves.holes.composites import ASSAYED, DEPTHS, THICKNESS, Intercepts
+from geoacs.reserves.holes.dip import given_slope
+from geoacs.reserves.holes.ground import Ground, plane_of
+from geoacs.reserves.holes.logs import Logs
+from geoacs.reserves.holes.names import HOLE, usual_column
+from geoacs.reserves.holes.selection import Selection, is_of_collars, parse_cutoff
 from geoacs.reserves.holes.surveys import Paths, warn_if_inclined
 from geoacs.reserves.holes.units import Units
 from geoacs.reserves.holes.variables import Measurements
 from geoacs.sampling.design import id_texts
 from geoacs.spatial.intake import Intake
-from geoacs.spatial.planes.projection import planar_crs
-from geoacs.tables.columns import as_text, find_column, folded
+from geoacs.tables.account import note_column, note_rows
+from geoacs.tables.codes import Codes
+from geoacs.tables.columns import as_typed, find_column, folded, with_names
+from geoacs.tables.conditions import Test
 
 MOST_SEAMS = 200
-_NEED_INTERVALS = ("where", "surveys", "absent", "depths")
+_NEED_INTERVALS = ("surveys", "dip_from", "seam_dip", "absent", "unfinished", "depths")
+_FAILED, _TOO_FEW = "failed --where", "in a seam with too few holes"
+
+
+class SeamInput(NamedTuple):
+    """One seam's ``rows`` of the intervals, or else of the holes, and what was made of them."""
+
+    rows: BoolArray
+    ground: Ground
+    assays: Assays
+    """The ground's holes."""
+    left_out: np.ndarray
+    """For each of those, why it does not count; empty if it does."""
+    notes: dict[str, Any]
+    """How the intervals were read, for the output."""
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """The holes, and the ``options`` of the call by name. ``tested`` names more columns to composite."""
+    """The holes, and the ``options`` of the call by name. The job lists the seams that it has ``estimated``."""
 
-    holes: gpd.GeoDataFrame
+    given_holes: gpd.GeoDataFrame
     options: Mapping[str, Any]
-    tested: Sequence[str] = ()
+    estimated: list[SeamInput] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         options = self.options
-        check_map(self.holes, "holes")
-        for name in ("detection_limit", "absent", "thickness_unit"):
+        check_map(self.given_holes, "holes")
+        for name in ("detection_limit", "absent", "unfinished", "dip_from", "thickness_unit"):
             if options[name] is not None:
                 one_of(name, options[name], RESERVES[name].choices)
-        if options["intervals"] is None:
-            if given := [f"--{name}" for name in _NEED_INTERVALS if len(as_list(options[name]))]:
+        if not self._is_logged:
+            if given := [RESERVES[name].flag for name in _NEED_INTERVALS if len(as_list(options[name]))]:
                 raise GeoacsError(
                     f"Without a table of intervals, there is no use for {listed(given)}. Add --intervals."
                 )
@@ -75,116 +96,249 @@ class Inputs:
     def boundary(self) -> gpd.GeoDataFrame | None:
         boundary = self.options["boundary"]
         if isinstance(boundary, shapely.Geometry):
-            return gpd.GeoDataFrame(geometry=[boundary], crs=self.holes.crs)
+            return gpd.GeoDataFrame(geometry=[boundary], crs=self.given_holes.crs)
         return boundary
 
     @property
     def accepted(self) -> bool:
         """Whether the user vouches for every value and coordinate."""
-        return "none" in (code.strip().casefold() for code in self._missing)
+        return Codes.parse(self.options["missing"]).rest_is_real
 
     @cached_property
-    def paths(self) -> Paths | None:
-        if self.options["surveys"] is None:
-            warn_if_inclined(self.holes)
-            return None
-        return Paths.read(self._table("surveys"), self.holes, self.options["id"])
+    def cutoffs(self) -> list[Test]:
+        options, tables, made = self.options, [self.holes], []
+        subject = options["thickness"] or next(iter(as_list(options["value"])), None)
+        if self._is_logged:
+            tables, subject = [self._intervals, self.holes], THICKNESS
+            made = self._made
+        texts = dict.fromkeys(as_list(options.get("cutoff")))
+        return together(lambda text: parse_cutoff(text, tables, made, subject), texts)
 
+    @cached_property
+    def holes(self) -> gpd.GeoDataFrame:
+        """The holes that pass ``where``, with their ids as typed."""
+        holes, kept = self.given_holes, self._of_holes.chosen
+        name = id_columns(self._table("intervals"), holes, self.options["id"])[1] if self._is_logged else None
+        return with_names(holes if kept.all() else holes[kept], name or usual_column(holes, HOLE))
+
+    @cached_property
     def seams(self) -> dict[str | None, BoolArray]:
         """The rows of each seam, in the intervals or else in the holes. With no ``by``, its name is None."""
-        if self.options["intervals"] is None:
-            table, chosen = self.holes, np.ones(len(self.holes), dtype=bool)
-        else:
-            table, chosen = (
-                self._logs.assays.table,
-                selected(self._logs.assays, as_list(self.options["where"])),
-            )
+        chosen = self._of_intervals.chosen if self._is_logged else np.ones(len(self.holes), dtype=bool)
         if self.options.get("by") is None:
             return {None: chosen}
-        column = find_column(table, self.options["by"], option="--by")
-        labelled = (
-            chosen
-            & as_text(table[column]).notna().to_numpy()
-            & ~Intake.of(table, self._missing).declared(column)
-        )
+        table, missing = self._intervals if self._is_logged else self.holes, self.options["missing"]
+        intake = Intake.of(table, missing)
+        column = intake.column(self.options["by"], "--by")
         # An interval with no seam is some other rock, but a hole with none is a mistake.
-        rows = chosen if table is self.holes else labelled
-        labels, names = Intake.of(table.loc[rows, [column]], self._missing).groups(column)
+        if self._is_logged:
+            chosen = chosen & as_typed(table, column).notna().to_numpy()
+            chosen &= ~intake.declared(column)
+        labels, names = Intake.of(table.loc[chosen, [column]], missing).groups(column)
         if not 0 < len(names) <= MOST_SEAMS:
             raise GeoacsError(
                 f'{source_of(table)}: column "{column}" has {len(names):,} different values in the chosen rows. '
                 f"--by needs a column that names the seams, at most {MOST_SEAMS} of them."
             )
         seam = np.full(len(table), -1)
-        seam[rows] = labels
+        seam[chosen] = labels
         return {name: seam == at for at, name in enumerate(id_texts(names))}
 
-    def ground(self, rows: BoolArray) -> Ground:
-        """The ground of the seam that has these rows."""
+    def seam(self, rows: BoolArray) -> SeamInput:
+        """The seam that has these rows."""
         options = self.options
-        quality, thickness = as_list(options["quality"]), options["thickness"]
-        if options["intervals"] is None:
-            holes = self.holes if rows.all() else self.holes[rows]
+        if self._is_logged:
+            thickness, (assays, why, notes) = THICKNESS, self._composites(rows)
         else:
-            holes, thickness = self.composites(rows), THICKNESS
-        assays = self.assays(holes)
-        measured = Measurements.read(assays, as_list(options["value"]), thickness, quality)
-        ground = Ground.of(holes, measured.with_density(assays, self.density), self.boundary, self.accepted)
-        if measured.thickness and self.density is not None:
-            units = Units(ground.crs, options["thickness_unit"])
-            units.warn_of_heading(measured.thickness, source_of(holes, "the holes"))
-        return ground
-
-    def composites(self, rows: BoolArray) -> gpd.GeoDataFrame:
-        """A row for each collar, from these intervals. A column may be in the collars instead."""
-        table = self._logs.assays.table
-
-        def logged(name: str, option: str) -> str | None:
-            there, here = (folded(name) in map(folded, each.columns) for each in (table, self.holes))
-            return None if here and not there else find_column(table, name, option=option)
-
-        named = [(name, "--quality") for name in as_list(self.options["quality"])]
-        named += [(name, "--cutoff") for name in self.tested]
-        qualities = [logged(*each) for each in named if folded(each[0]) != THICKNESS]
-        return self._logs.composites(
-            rows,
-            list(filter(None, qualities)),
-            logged(self.density, "--density") if isinstance(self.density, str) else None,
-            absent=self.options["absent"],
-            paths=self.paths,
-            thickness_unit=self.options["thickness_unit"],
+            assays, thickness = (
+                self._assays(self.holes if rows.all() else self.holes[rows]),
+                options["thickness"],
+            )
+            why, notes = f"no {'thickness' if thickness else 'value'}", {}
+        holes = assays.table
+        measured = Measurements.read(
+            assays, as_list(options["value"]), thickness, as_list(options["quality"])
         )
+        measured = measured.with_density(assays, self.density)
+        ground = Ground.of(holes, measured, self._units.crs, self.boundary, self.accepted)
+        if measured.thickness and self.density is not None:
+            self._units.warn_of_heading(measured.thickness, source_of(holes, "the holes"))
+        if measured.thickness and not self._is_logged:
+            warn_if_inclined(holes, measured.thickness)
+        if not self._is_logged and (
+            tested := [name for name in self._of_holes.columns if name in measured.columns]
+        ):
+            warn(
+                f'{source_of(holes)}: --where tests "{tested[0]}", and leaves out the holes that fail, so their ground '
+                "gets the values of the others. To count it as barren, use --cutoff instead."
+            )
+        left_out = np.where(ground.roles == "unmeasured", why, "").astype(object)
+        left_out[(ground.roles == "unmeasured") & (left_out == "")] = "no thickness"
+        left_out[ground.roles == "outside"] = "outside the boundary"
+        self._of_holes.warn_of_status(holes, left_out == "", "hole")
+        return SeamInput(rows, ground, assays, left_out, notes)
 
-    def notes(self, rows: BoolArray) -> dict[str, Any]:
-        """How the intervals were read, for the output."""
-        if self.options["intervals"] is None:
-            return {}
-        logs, paths = self._logs, self.paths
+    def account(self) -> None:
+        """Say what became of each table's rows, and what its columns were taken for."""
+        why = np.full(len(self.holes), _TOO_FEW, dtype=object)
+        for seam in self.estimated:
+            own = np.arange(len(why)) if self._is_logged else np.flatnonzero(seam.rows)
+            why[own] = np.where(why[own] == "", "", seam.left_out)
+        _note(self.given_holes, Counter(why) + Counter({_FAILED: len(self.given_holes) - len(why)}))
+        self._note_columns()
+        if not self._is_logged:
+            return
+        logs, chosen = self._logs, self._of_intervals.chosen
+        reasons = Counter(
+            {_TOO_FEW: int(self._needed.sum()), "in no seam": int(np.sum(chosen & ~self._needed))}
+        )
+        for seam in self.estimated:
+            reasons += _of_holes(logs.hole[seam.rows], seam.left_out)
+            reasons[_TOO_FEW] -= int(seam.rows.sum())
+        _note(
+            logs.assays.table,
+            reasons + Counter({_FAILED: len(self.options["intervals"]) - int(chosen.sum())}),
+        )
+        if self._paths and (stations := self._paths.surveyed):
+            failed = Counter({_FAILED: len(self.options["surveys"]) - len(stations.hole)})
+            _note(self.options["surveys"], _of_holes(stations.hole, why) + failed)
+
+    def _note_columns(self) -> None:
+        """Each seam has read its own rows of these columns, and the account is of them all."""
+        options = self.options
+        named = [(name, "--cutoff") for each in self.cutoffs for name in each.columns]
+        for option in ("value", "quality", *["thickness"] * (not self._is_logged)):
+            named += [(name, f"--{option}") for name in as_list(options[option])]
+        named += [(self.density, "--density")] if isinstance(self.density, str) else []
+        with collect_warnings(quietly=True):
+            for name, option in named:
+                table, rows = self.holes, np.ones(len(self.holes), dtype=bool)
+                if self._is_logged and self._is_made(name):
+                    continue
+                if self._is_logged and self._logged(name, option):
+                    table, rows = self._intervals, self._needed
+                column = find_column(table, name)
+                if len(self.seams) > 1:
+                    with suppress(GeoacsError):  # in the rows of a seam that was left out
+                        self._assays(table).part([column], np.flatnonzero(rows)).numbers(column)
+                note_column(table, column, option)
+
+    def _composites(self, rows: BoolArray) -> tuple[Assays, np.ndarray, dict[str, Any]]:
+        """A row for each collar from these intervals; why any has no thickness; and the notes."""
+        options, logs, dip = self.options, self._logs, as_list(self.options["seam_dip"])
+        slope, untested = given_slope(dip) if dip else None, self._of_intervals.untested
+        if options.get("by") is not None and untested.any():
+            names = self._seam_names
+            untested = untested & (names == names[rows.argmax()])
+        seam = Intercepts(
+            logs, rows, untested, self._paths, self._units, slope, options["absent"], options["unfinished"]
+        )
+        named = [(name, "--quality") for name in as_list(options["quality"])]
+        named += [(name, "--cutoff") for each in self.cutoffs for name in each.columns]
+        qualities = together(
+            lambda each: self._logged(*each), (each for each in named if not self._is_made(each[0]))
+        )
+        density = self._logged(self.density, "--density") if isinstance(self.density, str) else None
+        holes = seam.composites(list(filter(None, qualities)), density)
         notes = {
             "source": source_of(logs.assays.table),
-            "id": id_columns(logs.assays.table, self.holes, self.options["id"])[1],
-            "rows": len(rows),
+            "id": id_columns(logs.assays.table, self.holes, options["id"])[1],
+            "rows": len(options["intervals"]),
             "selected": int(rows.sum()),
-            "holes": len(np.unique(logs.hole[rows])),
+            "holes": int(logs.having(rows).sum()),
             "length": float((logs.bottom - logs.top)[rows].sum()),
         }
-        return notes | ({} if paths is None else {"surveyed": paths.surveyed, "dip_down": paths.down})
+        made = [name for name in holes if name not in self.holes or name in (THICKNESS, density, *qualities)]
+        return (
+            Assays(holes, options["missing"], options["detection_limit"], made),
+            seam.unmeasured,
+            notes | seam.notes,
+        )
+
+    @property
+    def _made(self) -> list[str]:
+        """The columns that every composite has, and that a cut-off may test."""
+        more = [*DEPTHS, *(name + ASSAYED for name in as_list(self.options["quality"]))]
+        return [THICKNESS, *(name for name in more if name not in self._intervals or name in DEPTHS)]
+
+    def _is_made(self, name: str) -> bool:
+        return folded(name) in map(folded, self._made)
+
+    def _logged(self, name: str, option: str) -> str | None:
+        """The intervals' column of this name, or None if it is one of the collars."""
+        there, here = (folded(name) in map(folded, each.columns) for each in (self._intervals, self.holes))
+        return None if here and not there else find_column(self._intervals, name, option=option)
+
+    @property
+    def _is_logged(self) -> bool:
+        return self.options["intervals"] is not None
+
+    @cached_property
+    def _units(self) -> Units:
+        return Units(plane_of(self.holes, self.boundary), self.options["thickness_unit"])
+
+    @cached_property
+    def _tests(self) -> tuple[list[str], list[str]]:
+        """Those of ``where`` that are of the holes, and those that are of the intervals."""
+        tests = as_list(self.options["where"])
+        if not (self._is_logged and tests):
+            return tests, []
+        intervals = self._table("intervals")
+        id = id_columns(intervals, self.given_holes, self.options["id"])[0]
+        own = [text for text in tests if is_of_collars(text, intervals, self.given_holes, id)]
+        return own, [text for text in tests if text not in own]
+
+    @cached_property
+    def _of_holes(self) -> Selection:
+        return Selection.of(self._assays(self.given_holes), self._tests[0], "hole")
+
+    @cached_property
+    def _of_intervals(self) -> Selection:
+        return Selection.of(self._assays(self._intervals), self._tests[1], "interval")
+
+    @cached_property
+    def _intervals(self) -> pd.DataFrame:
+        return self._in_holes("intervals")
+
+    @cached_property
+    def _needed(self) -> BoolArray:
+        """The intervals that are in any seam."""
+        return reduce(np.logical_or, self.seams.values())
+
+    @cached_property
+    def _seam_names(self) -> IntArray:
+        with collect_warnings(quietly=True):
+            return pd.factorize(as_typed(self._intervals, find_column(self._intervals, self.options["by"])))[
+                0
+            ]
 
     @cached_property
     def _logs(self) -> Logs:
-        assays = self.assays(self._table("intervals"))
-        logs = Logs.read(self.holes, assays, self.options["id"], as_list(self.options["depths"]))
-        units = Units(planar_crs(self.holes), self.options["thickness_unit"])
-        units.warn_of_heading(logs.heading, source_of(assays.table))
+        options, table = self.options, self._intervals
+        logs = Logs.read(
+            self.holes, self._assays(table), options["id"], as_list(options["depths"]), self._needed
+        )
+        self._units.warn_of_heading(logs.headings[0], source_of(table))
+        self._of_intervals.warn_of_status(table, self._needed, "selected interval")
         return logs
 
-    @property
-    def _missing(self) -> list[str]:
-        return [str(code) for code in as_list(self.options["missing"])]
+    @cached_property
+    def _paths(self) -> Paths | None:
+        surveys = None if self.options["surveys"] is None else self._in_holes("surveys")
+        return Paths.read(surveys, self.holes, self.options["id"], self.options["dip_from"])
 
-    def assays(self, table: pd.DataFrame) -> Assays:
-        """A table with the user's codes."""
-        return Assays(table, self._missing, self.options["detection_limit"])
+    def _assays(self, table: pd.DataFrame) -> Assays:
+        return Assays(table, self.options["missing"], self.options["detection_limit"])
+
+    def _in_holes(self, name: str) -> pd.DataFrame:
+        """A table without the rows of the holes that fail ``where``."""
+        table, kept = self._table(name), self._of_holes.chosen
+        if kept.all():
+            return table
+        hole = collar_of(table, self.given_holes, self.options["id"], np.zeros(len(table), dtype=bool))[0]
+        if (table := table[np.r_[kept, True][hole]]).empty:
+            raise GeoacsError(f"{source_of(table)} has no rows for the holes that pass --where. Loosen it.")
+        return table
 
     def _table(self, name: str) -> pd.DataFrame:
         table = self.options[name]
@@ -197,3 +351,16 @@ class Inputs:
         named = table.copy(deep=False)
         named.attrs = {"source": f"the {name}", **table.attrs}
         return named
+
+
+def _of_holes(hole: IntArray, why: np.ndarray) -> Counter[str]:
+    """How many rows share each fate of their hole."""
+    counts = pd.Series(np.bincount(hole, minlength=len(why))).groupby(why).sum()
+    return Counter(
+        {reason and f"its hole is left out ({reason})": int(count) for reason, count in counts.items()}
+    )
+
+
+def _note(table: pd.DataFrame, reasons: Counter[str]) -> None:
+    """The empty reason is that of the rows that were used."""
+    note_rows(table, used=reasons.pop("", 0), left_out=reasons)

@@ -7,6 +7,7 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import GeoacsError, source_of
 from geoacs.reserves.holes.names import FROM, HOLE, TO, usual_column
 from geoacs.spatial.repair import named_rows
+from geoacs.tables.columns import names_in
 
 
 def refuse_plies(table: pd.DataFrame, xy: FloatArray) -> None:
@@ -17,7 +18,7 @@ def refuse_plies(table: pd.DataFrame, xy: FloatArray) -> None:
     top, bottom, hole = (usual_column(table, pattern) for pattern in (FROM, TO, HOLE))
     if top is None or bottom is None:
         return
-    holes = pd.factorize(xy @ [1, 1j] if hole is None else table[hole])[0]
+    holes = pd.factorize(xy @ [1, 1j] if hole is None else names_in(table, hole))[0]
     depths = pd.DataFrame({"hole": holes, "top": table[top].to_numpy(), "bottom": table[bottom].to_numpy()})
     distinct = depths[holes >= 0].dropna().drop_duplicates()["hole"]
     if len(split := distinct[distinct.duplicated()]):

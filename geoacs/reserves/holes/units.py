@@ -14,6 +14,17 @@ _SPELLINGS = {"feet": "ft", "foot": "ft", "inch": "in", "inches": "in", "metres"
 _LIGHTEST, _HEAVIEST = 0.05, 8.0  # t/m³: below dry peat, and above solid galena
 
 
+def unit_in(column: str) -> str | None:
+    """The unit of length that a heading ends with.
+
+    >>> unit_in("From (feet)"), unit_in("depthM"), unit_in("m")
+    ('ft', 'm', None)
+    """
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower())
+    named = _SPELLINGS.get(words[-1], words[-1]) if words[1:] else None
+    return named if named in _METRES else None
+
+
 @dataclass(frozen=True)
 class Units:
     """The planar ``crs``, and the unit of ``thickness`` and depth if that is not the CRS's own."""
@@ -53,12 +64,20 @@ class Units:
 
     def warn_of_heading(self, column: str, source: str) -> None:
         """Warn if a column of thicknesses or depths, such as "From (ft)", names another unit than is used."""
-        words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower())
-        named, used = _SPELLINGS.get(words[-1], words[-1]) if words[1:] else None, self.names()["thickness"]
-        if self.thickness is None and named in _METRES and named != (used if self.crs else "m"):
+        named, used = unit_in(column), self.names()["thickness"]
+        if self.thickness is None and named and named != (used if self.crs else "m"):
             warn(
                 f'{source}: column "{column}" seems to be in {named}, but it is read in {used}, like the coordinates. '
                 f"Give --thickness-unit {named}."
+            )
+
+    def warn_of_offsets(self, source: str) -> None:
+        """Say what the place of an inclined hole's intercept assumes."""
+        if self.crs is None and self.depth_on_map != 1:
+            warn(
+                f"{source} has no CRS, so metres are assumed for the coordinates when depths in {self.thickness} move "
+                "a hole away from its collar. If they are in another unit, set the CRS with --crs, or leave out "
+                "--thickness-unit if the depths are in that unit too."
             )
 
     def warn_of_density(self, densities: FloatArray) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, source_of, together, warn
 from geoacs.reserves.holes.assays import Assays
 from geoacs.spatial.repair import named_rows
 from geoacs.tables.columns import cited, find_column, unused_name
@@ -98,7 +98,9 @@ class Measurements:
             find_column(table, name, option="--value" if value else "--quality")
             for name in (*value, *quality)
         ]
-        columns = {name: assays[name] for name in dict.fromkeys(names)}
+        names = list(dict.fromkeys(names))
+        read = together(lambda name: assays.numbers(name) if name == thickness else assays[name], names)
+        columns = dict(zip(names, read, strict=True))
         if thickness and (negative := columns[thickness] < 0).any():
             raise GeoacsError(
                 f'{source_of(table)}: column "{thickness}" has '
@@ -171,7 +173,7 @@ class Measurements:
 
 def densities(assays: Assays, column: str, used: BoolArray) -> FloatArray:
     """A column of densities, which must be above 0 wherever they are ``used``."""
-    values = assays[column]
+    values = assays.numbers(column)
     if (wrong := used & (values <= 0)).any():
         raise GeoacsError(
             f'{source_of(assays.table)}: column "{column}" has a density of 0 or less: '

@@ -19,7 +19,8 @@ from geoacs.spatial.outlines import enclosed_by
 from geoacs.spatial.planes.projection import to_planar
 from geoacs.spatial.repair import geometries, polygonal_parts, valid_polygons
 from geoacs.spatial.strays import check_strays
-from geoacs.tables.columns import as_text, quoted
+from geoacs.tables.account import note_column, note_rows
+from geoacs.tables.columns import as_typed, quoted
 from geoacs.tables.ids import guess_id
 
 CLASSES = ("measured", "indicated", "inferred")
@@ -30,6 +31,7 @@ _NAMES = (
     r"(?:panel|lease|block|pano|saha|blok)(?:id|no)?",
 )
 _SLIVER = 1e-3  # of a panel: overlaps and overhangs below this come from digitising
+_OVERHANG = 0.05  # of a panel: more than this beyond the drilled ground is named
 _ARCS = 16  # to a quarter of a circle
 
 
@@ -78,10 +80,14 @@ def panels_of(panels: gpd.GeoDataFrame | None, ground: Ground, bounded: bool, ac
             "CRS, and that x and y are not swapped."
         )
     if not bounded:
-        if (beyond := share < 0.5).any():
+        if (beyond := share < 1 - _OVERHANG).any():
+            some = (
+                f'"{name}" ({1 - own:.0%})' for name, own in zip(names[beyond], share[beyond], strict=True)
+            )
             warn(
-                f"{source}: {counted(int(beyond.sum()), 'panel lies', 'panels lie')} mostly beyond the drilled ground: "
-                f"{quoted(names[beyond])}. The seam is assumed to go on there. If it does not, give --boundary."
+                f"{source}: {counted(int(beyond.sum()), 'panel reaches', 'panels reach')} beyond the drilled ground: "
+                f"{listed(some)}. The seam is assumed to go on there, so the panels can hold more than the deposit. "
+                "Give --boundary to say where it ends."
             )
         return Parts(names.tolist(), shapes)
     if (cut := share < 1 - _SLIVER).any():
@@ -89,16 +95,18 @@ def panels_of(panels: gpd.GeoDataFrame | None, ground: Ground, bounded: bool, ac
             f"{source}: {counted(int(cut.sum()), 'panel reaches', 'panels reach')} outside the boundary: "
             f"{quoted(names[cut])}. Only the ground inside it is counted."
         )
+    note_rows(panels, used=np.sum(share > 0), left_out={"outside the boundary": int(np.sum(share == 0))})
     return Parts(names[share > 0].tolist(), inside[share > 0])
 
 
 def _names(panels: gpd.GeoDataFrame) -> list[str]:
     """From the column that obviously names the panels; else their numbers from 1."""
-    table = pd.DataFrame(panels.drop(columns=panels.active_geometry_name))
+    table = panels.drop(columns=panels.active_geometry_name)
     usual = [name for pattern in _NAMES for name in usual_columns(table, pattern)]
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     for name in filter(None, [*usual, guess_id(table), *texts]):
-        if (text := as_text(table[name])).is_unique and text.notna().all():
+        if (text := as_typed(panels, name)).is_unique and text.notna().all():
+            note_column(panels, name, "the panel's name")
             return text.tolist()
     return [str(number + 1) for number in range(len(panels))]
 

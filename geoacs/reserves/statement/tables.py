@@ -31,7 +31,7 @@ def part_tables(job: Job) -> dict[str, gpd.GeoDataFrame]:
     mass = job.seam.mass_in(means)
     tree, start, tables = shapely.STRtree(shapely.points(ground.xy[ground.drilled])), 1, {}
     for name, parts in (("panels", job.panels), ("classes", job.classes)):
-        areas = ground.areas(parts.shapes) if len(parts) else np.empty(0)
+        areas = shapely.area(parts.shapes)
         some = ~shapely.is_empty(parts.shapes)
         blocks = slice(start, start := start + int(some.sum()))
         figures = {variable: _spread(each[blocks], some, np.nan) for variable, each in found.items()}
@@ -109,7 +109,7 @@ def _table(
         np.repeat(np.array(parts.names, dtype=object), len(figures)),
         np.tile(np.array(list(figures), dtype=object), len(parts)),
         *numbers.reshape(4, -1),
-        np.repeat(job.ground.areas(parts.shapes), len(figures)) if len(parts) else np.empty(0),
+        shapely.area(shapes),
         np.repeat(np.array(holes, dtype=int), len(figures)),
     )
     return job.ground.layer(dict(zip(COLUMNS, columns, strict=True)), shapes)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from pyproj import CRS, Transformer
+from pyproj.crs import ProjectedCRS
+from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 from pyproj.exceptions import ProjError
 
 from geoacs.core.arrays import FloatArray, GeometryArray
@@ -42,6 +44,27 @@ def distortion(crs: CRS | None, bounds: FloatArray) -> Distortion | None:
         return None
     length, area = (float(s[np.abs(s - 1).argmax()]) for s in (scales.ravel(), scales.prod(axis=1)))
     return Distortion(length, area) if max(abs(length - 1), abs(area - 1)) > TOLERANCE else None
+
+
+def true_to_scale(crs: CRS, centre: FloatArray) -> CRS:
+    """An equal-area projection centred on a point of a projected map, with that map's datum and unit.
+
+    >>> distortion(true_to_scale(CRS(3857), np.array([4e6, 5e6])), np.array([-1e4, -1e4, 1e4, 1e4]))
+    """
+    assert crs.geodetic_crs is not None
+    (longitude, latitude), axis = in_degrees(centre[None], crs)[:, 0].round(2), crs.axis_info[0]
+    local = ProjectedCRS(
+        LambertAzimuthalEqualAreaConversion(latitude, longitude),
+        name="a local equal-area projection",
+        geodetic_crs=crs.geodetic_crs.to_2d(),
+    ).to_json_dict()
+    for each in local["coordinate_system"]["axis"]:
+        each["unit"] = {
+            "type": "LinearUnit",
+            "name": axis.unit_name,
+            "conversion_factor": axis.unit_conversion_factor,
+        }
+    return CRS.from_json_dict(local)
 
 
 def ground_areas(shapes: GeometryArray, crs: CRS) -> FloatArray:
