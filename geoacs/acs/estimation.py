@@ -20,15 +20,17 @@ from geoacs.acs.inference.plugins import Sample, added_estimators, added_rows
 from geoacs.acs.inference.quoting import CENSUS
 from geoacs.acs.initial_sample import InitialSample
 from geoacs.acs.layers import networks_layer, numbered_networks, units_layer
+from geoacs.acs.records import Where, warn_of_unsearched
 from geoacs.acs.scheme import Description, Scheme
 from geoacs.acs.variables import Variables, as_option
 from geoacs.acs.visited import require_cells, warn_of_gaps
 from geoacs.core.arrays import GeometryArray, IntArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import collect_warnings, warn
+from geoacs.core.errors import collect_warnings, together, warn
 from geoacs.core.result import Result, paths_of
 from geoacs.options.acs import ESTIMATE
 from geoacs.sampling.stopping import StoppingRule
+from geoacs.tables.account import accounted
 from geoacs.tables.codes import Missing
 
 _MOST_PAIRED = 100  # networks whose joint inclusion probabilities go into the JSON
@@ -114,12 +116,15 @@ class Estimate(Result):
         return {"units": self.units, "networks": self.networks, "estimates": self.estimates}
 
 
+@accounted
 def estimate(
     frame: gpd.GeoDataFrame,
     *,
     value: str | Sequence[str],
     condition: str,
     points: gpd.GeoDataFrame | None = None,
+    where: Where = None,
+    count: str | None = None,
     population_size: int | None = None,
     initial: Sequence[Any] | None = None,
     initial_column: str | None = None,
@@ -157,11 +162,17 @@ def estimate(
     value : str or sequence of str
         The columns to estimate. An empty value means not visited, never zero.
     condition : str
-        When a unit's neighbours are added, such as ``">=0.1"``. It may test any column, as ``"nests>0"`` and
-        ``"habitat=wet"`` do. With several values it must name one.
+        When a unit's neighbours are added, such as ``">=0.1"``. It may test any columns, as ``"ape+pig>0"`` and
+        ``"nests>0 and habitat=wet"`` do. With several values it must name its columns.
     points : GeoDataFrame, optional
-        Finds, such as GPS points. A unit's value is then the number of points in it, or the sum of their
-        ``value`` column if they have one. Several values need a column each, or one column with their names in it.
+        Finds, such as GPS points. A unit's value is then the sum of their ``value`` column, or of their counts,
+        or else the number of points in it. A column of species tells the values apart. Records of absence and
+        exported waypoints are left out.
+    where : str or sequence of str, optional
+        Tests that a row of ``points`` must pass, such as ``"age=fresh"``. Repeated ``=`` tests of one column mean "or".
+    count : str, optional
+        The column of ``points`` that says how many were found, if its name is not obvious; or ``"none"``, to
+        count each point as 1.
     population_size : int, optional
         N, if the frame holds only the plots that were visited.
     initial : sequence, optional
@@ -275,10 +286,12 @@ def estimate(
     given = dict(locals())
     with collect_warnings() as warnings:
         scheme = Scheme(frame, given)
-        variables = Variables(scheme, value, [condition], points)
+        variables = Variables(scheme, value, [condition], points, where=where, count=count)
         (trigger,), names = variables.triggers, variables.names
         ways = dict(zip(names, limits_for(len(names), limits, level, ceiling), strict=True))
-        (growth,), tested = scheme.designs([design], condition), variables.tested_by(trigger)
+        numeric = list(dict.fromkeys([*names, *trigger.numeric]))
+        read = dict(zip(numeric, together(variables.of, numeric), strict=True))
+        (growth,), tested = scheme.designs([design], trigger), variables.tested_by(trigger)
         start = InitialSample.of(scheme, growth, tested, given)
         wanted, added = as_list(estimators), added_estimators()
         ours = [name for name in wanted if name not in added]
@@ -293,9 +306,10 @@ def estimate(
             warn_of_gaps(
                 scheme.neighbourhood, scheme.options["neighbours"], growing, final, scheme.ids, scheme.source
             )
-        values = {name: variables.of(name) for name in names}
-        for name, numbers in {trigger.column: tested, **values}.items():
-            variables.require(name, numbers, final)
+        values = {name: read[name] for name in names}
+        needed = variables.cells(trigger, tested) | values
+        together(lambda name: variables.require(name, needed[name], final), needed)
+        warn_of_unsearched(scheme.frame, final, scheme.ids, besides=[*needed, known, initial_column])
         values = {name: np.where(final, numbers, 0.0) for name, numbers in values.items()}
         start.check(networks, scheme.source)
         x, x_mean = auxiliary(scheme, variables, aux, aux_mean, final)

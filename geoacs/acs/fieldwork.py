@@ -10,15 +10,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geoacs.acs.finds import refuse_without_points, sum_finds
+from geoacs.acs.records import Sieve, Where, tests_for
 from geoacs.acs.scheme import Scheme
 from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, Problems, counted, listed, source_of, together, warn
 from geoacs.spatial.intake import Intake
-from geoacs.spatial.points import check_places, sum_points
+from geoacs.spatial.points import check_places
+from geoacs.tables.account import entered, note_rows
 from geoacs.tables.codes import Missing
-from geoacs.tables.columns import as_text, find_column, folded, quoted
-from geoacs.tables.ids import join_values, table_by_id
+from geoacs.tables.columns import as_text, find_column, folded, names_in, quoted, with_names
+from geoacs.tables.ids import guess_id, join_values, locate, table_by_id, unit_ids
 
 Values: TypeAlias = pd.DataFrame | Mapping[Any, Any]
 Visited: TypeAlias = pd.DataFrame | Sequence[Any]
@@ -34,22 +37,41 @@ class Batch:
     points: gpd.GeoDataFrame | None = None
     visited: Visited | None = None
     missing: Missing = None
+    values_id: str | None = None
+    where: Where = None
+    count: str | None = None
 
     def laid_over(self, scheme: Scheme, names: Sequence[str], typed: FloatArray) -> FloatArray:
         """The values so far, a column for each name, with those of this batch in their place.
 
         A unit's points replace its value and are never added to it, so a batch can safely be given twice.
         """
-        given = (
-            np.full(typed.shape, np.nan) if self.table is None else self._of_table(scheme, names, self.table)
-        )
+        if self.values_id is not None and not isinstance(self.table, pd.DataFrame):
+            raise GeoacsError("--values-id names a column of the table of --values. Give both or neither.")
+        if self.points is None:
+            refuse_without_points(self.count)
+        table = self.table
+        if table is not None and not isinstance(table, pd.DataFrame):
+            table = entered(table_by_id(table, str(scheme.id), names), "values")
+        listing = self.visited if isinstance(self.visited, pd.DataFrame) else None
+        of_table, of_points, of_visited = tests_for(self.where, [table, self.points, listing])
+        given, searched, finds = np.full(typed.shape, np.nan), None, None
+        waiting = np.isnan(typed).any(axis=1)
+        with Problems() as problems:
+            with problems.caught():
+                given = given if table is None else self._of_table(scheme, names, table, of_table)
+            with problems.caught():
+                searched = self._searched(scheme, of_visited, waiting)
+            if self.points is not None:
+                with problems.caught():
+                    options = {"where": of_points, "count": self.count, "missing": self.missing}
+                    finds = sum_finds(self.points, scheme, names, **options, partial=True)  # type: ignore[arg-type]
         values = np.where(np.isnan(given), typed, given)
-        searched = self._searched(scheme)
-        if self.points is not None:
-            sums, counts = sum_points(
-                self.points, scheme.frame, scheme.neighbourhood.polygons, names, self.missing
-            )
-            taken = self._with_points(scheme, counts > 0, searched, (sums != values).any(axis=1))
+        if finds is not None:
+            sums = finds.sums
+            taken = self._with_points(scheme, finds.held, searched, (sums != values).any(axis=1))
+            finds.sieve.leave(~taken[finds.holder], "in units not searched")
+            finds.sieve.note()
             self._refuse_conflicts(
                 scheme, taken & ((np.nan_to_num(given) != 0) & (given != sums)).any(axis=1)
             )
@@ -62,34 +84,63 @@ class Batch:
             values[empty] = 0.0
         return values
 
-    def _of_table(self, scheme: Scheme, names: Sequence[str], table: Values) -> FloatArray:
+    def _of_table(
+        self, scheme: Scheme, names: Sequence[str], table: pd.DataFrame, where: Where
+    ) -> FloatArray:
         assert scheme.id is not None
-        table = table if isinstance(table, pd.DataFrame) else table_by_id(table, scheme.id, names)
-        key, columns = find_column(table, scheme.id), _value_columns(table, names)
+        key, columns = together(
+            lambda find: find(),
+            [lambda: id_column(table, scheme.id, self.values_id), lambda: _value_columns(table, names)],
+        )
+        sieve = sifted_values(table, list(columns.values()), where, self.missing, partial=True)
+        sieve.roles |= {key: "the id"} | dict.fromkeys(columns.values(), "--value")
+        table = sieve.rest()
+        table = renamed_id(table, key, scheme.id)
+        key = scheme.id
         # Values that are named x and y are no coordinates.
         if getattr(table, "active_geometry_name", None) and not {"x", "y"} & {*map(folded, names)}:
             check_places(scheme.frame, table, scheme.id)
-        own = {key, *columns.values(), getattr(table, "active_geometry_name", None)}
+        own = {key, *sieve.roles, getattr(table, "active_geometry_name", None)}
         others = [name for name in table if name not in own and not _NOT_FIELDWORK.fullmatch(folded(name))]
-        joined = join_values(
-            scheme.frame[[scheme.id]], table[[key, *columns.values(), *others]], id=scheme.id
-        )
+        with Problems() as problems:
+            with problems.caught():
+                joined = join_values(
+                    scheme.frame[[scheme.id]], table[[key, *columns.values(), *others]], id=scheme.id
+                )
+            if problems:
+                with problems.caught():
+                    together(Intake.of(table, self.missing).unscreened, columns.values())
         if lost := [
             name for name in others if name in joined and _says_more(joined[name], scheme.frame.get(name))
         ]:
             taken = f"{quoted(columns.values())} {'is' if len(columns) == 1 else 'are'} taken"
             warn(f"Only {taken} from the table, not {listed(lost)}. Enter those in the file.")
-        intake, absent = Intake.of(joined, self.missing), np.full(len(joined), np.nan)
-        return np.column_stack(
-            [intake.unscreened(columns[name]) if name in columns else absent for name in names]
+        joined.attrs.pop("input", None)  # the table has its own place in the account
+        read = dict(
+            zip(columns, together(Intake.of(joined, self.missing).unscreened, columns.values()), strict=True)
         )
+        values = np.column_stack([read.get(name, np.full(len(joined), np.nan)) for name in names])
+        sieve.note()
+        filled = int((~np.isnan(values)).any(axis=1).sum())
+        note_rows(sieve.table, used=filled, left_out={"no value": len(table) - filled})
+        return values
 
-    def _searched(self, scheme: Scheme) -> BoolArray | None:
-        if (ids := self.visited) is None:
+    def _searched(self, scheme: Scheme, where: Where, waiting: BoolArray) -> BoolArray | None:
+        if (table := self.visited) is None:
             return None
-        if isinstance(ids, pd.DataFrame):
-            ids = ids[find_column(ids, str(scheme.id))]
-        return np.bincount(scheme.named_units(as_list(ids)), minlength=len(scheme.frame)) > 0
+        if not isinstance(table, pd.DataFrame):
+            return np.bincount(scheme.named_units(as_list(table)), minlength=len(scheme.frame)) > 0
+        key = id_column(table, str(scheme.id), self.values_id if self.values_id in table else None)
+        sieve, units = (
+            Sieve(Intake.of(table, self.missing), where, partial=True),
+            np.zeros(len(table), dtype=int),
+        )
+        sieve.roles[key] = "the id"
+        sieve.leave_rejected()
+        units[sieve.kept] = scheme.named_units(names_in(table, key)[sieve.kept].tolist())
+        sieve.leave_unsearched(waiting=waiting[units] & sieve.kept)
+        sieve.note()
+        return np.bincount(units[sieve.kept], minlength=len(scheme.frame)) > 0
 
     def _with_points(
         self, scheme: Scheme, held: BoolArray, searched: BoolArray | None, new: BoolArray
@@ -110,6 +161,55 @@ class Batch:
                 f"{source_of(self.table, 'the table')} and {source_of(self.points, 'the points')} give different "
                 f"values for {listed(scheme.ids[differing])}. Correct one, or leave those units out of --values."
             )
+
+
+def id_column(table: pd.DataFrame, id: str | None, given: str | None) -> str:
+    """The table's column of ids: the ``given`` one, or that of the frame's name."""
+    return find_column(table, given, option="--values-id") if given else find_column(table, str(id))
+
+
+def renamed_id(table: pd.DataFrame, key: str, id: str) -> pd.DataFrame:
+    """The table with its column of ids under the frame's name for them, in place of any other of that name."""
+    if key == id:
+        return table
+    namesakes = [column for column in table if column != key and folded(column) == folded(id)]
+    return with_names(table, key).drop(columns=namesakes).rename(columns={key: id})
+
+
+def sifted_values(
+    table: pd.DataFrame, columns: Sequence[str], where: Where, missing: Missing, *, partial: bool = False
+) -> Sieve:
+    """A table of values, less the rows that ``where`` does not select, that were rejected or not searched."""
+    sieve = Sieve(Intake.of(table, missing), where, partial=partial)
+    sieve.leave_rejected()
+    sieve.leave_unsearched(values=columns)
+    return sieve
+
+
+def joined_values(
+    frame: gpd.GeoDataFrame, table: pd.DataFrame, options: Mapping[str, Any]
+) -> gpd.GeoDataFrame:
+    """The frame with the rows of a table that count. They must lie in the units that their ids name."""
+    id, key, source = options["id"], options["values_id"], source_of(table, "the table")
+    sieve = sifted_values(table, as_list(options["value"]) or ["value"], options["where"], options["missing"])
+    if key is not None:
+        if (id := id or frame.attrs.get("id") or guess_id(frame)) is None:
+            raise GeoacsError(
+                f"{source_of(frame)}: no column is obviously the id that --values-id matches. Add --id."
+            )
+        table = renamed_id(table, id_column(table, id, key), id)
+    rest = table[sieve.kept]
+    rest.attrs = {**table.attrs, "skipped": {**table.attrs.get("skipped", {}), **sieve.reasons}}
+    joined = join_values(frame, rest, id=id)
+    joined.attrs["roles"] = sieve.roles
+    for id in {id for origin, id in joined.attrs["joined"].values() if origin == source}:
+        if isinstance(rest, gpd.GeoDataFrame):
+            check_places(frame, rest, id)
+        if sieve.unsearched.any():  # so that --empty zero leaves them empty
+            ids = names_in(table, find_column(table, id))[sieve.unsearched].unique()
+            rows = locate(unit_ids(frame, id), list(ids), source=source)
+            joined.attrs["unsearched"] = tuple(frame.index[rows])
+    return joined
 
 
 def _value_columns(table: pd.DataFrame, names: Sequence[str]) -> dict[str, str]:

@@ -16,16 +16,19 @@ from geoacs.acs.ceilings import check_ceiling, limits_for
 from geoacs.acs.growth.designs import Design, NotAdaptive
 from geoacs.acs.growth.networks import Networks
 from geoacs.acs.inference.family import UNIMPROVED, choose
+from geoacs.acs.records import Where
 from geoacs.acs.scheme import Description, Scheme
-from geoacs.acs.variables import Trigger, Variables
+from geoacs.acs.trigger import Trigger
+from geoacs.acs.variables import Variables
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import as_list, seed_or_fresh, whole
-from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, listed, together, warn
 from geoacs.core.result import Result, paths_of
 from geoacs.core.work import each
 from geoacs.options.acs import PLAN
 from geoacs.sampling.initial import InitialDesign
 from geoacs.sampling.stopping import StoppingRule
+from geoacs.tables.account import accounted
 from geoacs.tables.codes import Missing
 
 _USUAL = ("ht", "ht-rb", "hh", "hh-rb", "ht-ratio", "ht-rb-ratio", "hh-ratio", "hh-rb-ratio")
@@ -80,6 +83,7 @@ class Plan(Result):
         return {"plans": self.plans}
 
 
+@accounted
 def plan(
     frame: gpd.GeoDataFrame,
     *,
@@ -89,6 +93,8 @@ def plan(
     budget: int | None = None,
     until_found: int | Sequence[int] | None = None,
     points: gpd.GeoDataFrame | None = None,
+    where: Where = None,
+    count: str | None = None,
     design: str | Sequence[str] = "simple",
     id: str | None = None,
     neighbours: Any = "rook",
@@ -121,8 +127,8 @@ def plan(
     value : str
         The column of pilot or simulated values. Every unit needs one.
     condition : str or sequence of str, optional
-        The conditions to compare, such as ``[">0", ">2"]`` or ``"cover>10"``. With a ``budget`` and none,
-        up to six thresholds of the value are tried.
+        The conditions to compare, such as ``[">0", ">2"]`` or ``"cover>10 or nests>0"``. With a ``budget`` and
+        none, up to six thresholds of the value are tried.
     n : int or sequence of int, optional
         The initial sample sizes to compare. With a stopping rule, the least ones.
     budget : int, optional
@@ -130,8 +136,12 @@ def plan(
     until_found : int or sequence of int, optional
         Stopping rules to compare: draw until so many networks are hit, or until any ``budget`` is spent.
     points : GeoDataFrame, optional
-        Finds, such as GPS points. A unit's value is then the number of points in it, or the sum of their
-        ``value`` column if they have one.
+        Finds, such as GPS points, which are counted or summed in each unit as in `estimate`.
+    where : str or sequence of str, optional
+        Tests that a row of ``points`` must pass, such as ``"age=fresh"``. Repeated ``=`` tests of one column mean "or".
+    count : str, optional
+        The column of ``points`` that says how many were found, if its name is not obvious; or ``"none"``, to
+        count each point as 1.
     design : str or sequence of str, default "simple"
         The designs to compare: ``"simple"``, ``"jumped"``, ``"interpolated"``, ``"generalised"`` or ``"none"``.
     id : str, optional
@@ -218,11 +228,12 @@ def plan(
             raise GeoacsError(
                 "There is nothing to compare. Give at least one --condition, one --n and one --design; or a --budget."
             )
-        variables = Variables(scheme, [value], compared["condition"], points)
+        variables = Variables(scheme, [value], compared["condition"], points, where=where, count=count)
         (column,) = variables.names
         options = PLAN.record({**given, **scheme.options, **compared, "value": column})
-        values = variables.complete(column)
-        x = None if aux is None else variables.complete(scheme.intake.column(aux, "--aux"))
+        needed = [column, *([] if aux is None else [scheme.intake.column(aux, "--aux")])]
+        values, x = (*together(variables.complete, needed), None)[:2]
+        assert values is not None
         triggers = variables.triggers or [
             Trigger.of(text, [column], scheme.frame) for text in thresholds(values)
         ]
@@ -230,8 +241,9 @@ def plan(
         cases: list[Case] = []
         designs: list[Design] = []
         for trigger in triggers:
-            tested = variables.complete(trigger.column, variables.tested_by(trigger))
-            growths = scheme.designs(options["design"], str(trigger))
+            tested = variables.tested_by(trigger)
+            together(lambda cells: variables.complete(*cells), variables.cells(trigger, tested).items())
+            growths = scheme.designs(options["design"], trigger)
             if not growths[0].condition(tested).any():
                 warn(f'No unit meets "{trigger}", so the sample would never grow.')
             if budget is not None and not designs and NotAdaptive.name not in options["design"]:
@@ -241,9 +253,9 @@ def plan(
                 networks = Networks.of_population(growth, tested, scheme.known)
                 if growth.name in options["design"]:
                     check_ceiling(scheme, networks, column, values, way)
-                for count, rule in _efforts(scheme, growth, networks, options):
+                for number, rule in _efforts(scheme, growth, networks, options):
                     names = _estimators(growth, scheme.initial_design, rule, options)
-                    draws = scheme.initial_design.of_size(count)
+                    draws = scheme.initial_design.of_size(number)
                     cases.append(Case(growth.name, str(trigger), draws, rule, networks, values, x, names))
         tables = each(partial(assess, replicates, way, seed), cases, "Planning", executor)
     plans = pd.concat(tables, ignore_index=True)

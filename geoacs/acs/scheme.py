@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from geoacs.acs.growth.designs import Design, choose_designs
+from geoacs.acs.trigger import Trigger
 from geoacs.acs.visited import as_plots, population_of
 from geoacs.core.arrays import IntArray
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, source_of, together, warn
 from geoacs.core.spelling import flag_of
 from geoacs.options.acs import SCHEME
 from geoacs.sampling.initial import InitialDesign, choose_initial_design
 from geoacs.sampling.stopping import RULES, StoppingRule
 from geoacs.spatial.contact.neighbours import Neighbours
 from geoacs.spatial.intake import Intake
-from geoacs.tables.columns import find_column
-from geoacs.tables.conditions import Condition
+from geoacs.tables.account import note_column
 from geoacs.tables.ids import guess_id, locate, unit_ids
 
 COLUMN_OPTIONS = tuple(option for option in SCHEME if option.kind == "column")
@@ -71,6 +71,12 @@ class Scheme:
         self.intake = Intake.of_map(frame, "units", self.options["missing"], lenient=stored)
         self.frame: gpd.GeoDataFrame = self.intake.table
         self.source = source_of(self.frame)
+        for column, role in self.frame.attrs.get(
+            "roles", {}
+        ).items():  # of a table that was sifted, then joined
+            note_column(self.frame, column, role)
+        named = (option for option in COLUMN_OPTIONS if option.name != "id" and self.options[option.name])
+        together(lambda option: self.intake.column(self.options[option.name], option.flag), named)
         self.population_size = population_of(self.frame, options.get("population_size"), self.options)
         self.is_partial = self.population_size > len(self.frame)
         if (
@@ -85,7 +91,10 @@ class Scheme:
 
     @cached_property
     def ids(self) -> pd.Index:
-        return unit_ids(self.frame, self.id)
+        ids = unit_ids(self.frame, self.id)
+        if self.id is not None:
+            note_column(self.frame, str(ids.name), "the id")
+        return ids
 
     @cached_property
     def plots(self) -> gpd.GeoDataFrame:
@@ -134,12 +143,12 @@ class Scheme:
             )
         return rule
 
-    def designs(self, names: Sequence[str], condition: str) -> list[Design]:
-        """The named designs under one condition. A condition on text is met by the number 1."""
-        kinds, parsed = choose_designs(names, self.options), Condition.parse(condition)
-        rule = Condition(parsed.sign, parsed.threshold) if parsed.word is None else Condition("==", 1)
+    def designs(self, names: Sequence[str], condition: Trigger | str) -> list[Design]:
+        """The named designs under one condition, which tests what its `Trigger.read` gives."""
+        trigger = Trigger.of(condition, ["value"], self.frame) if isinstance(condition, str) else condition
+        kinds, rule = choose_designs(names, self.options), trigger.rule
         for kind in kinds:
-            self._refuse_misfit(kind, parsed)
+            self._refuse_misfit(kind, trigger)
         within = self.options["within"]
         blocks = None if within is None else self.intake.groups(within, "--within")[0]
         return [
@@ -147,7 +156,7 @@ class Scheme:
             for kind in kinds
         ]
 
-    def _refuse_misfit(self, kind: type[Design], condition: Condition) -> None:
+    def _refuse_misfit(self, kind: type[Design], trigger: Trigger) -> None:
         if kind.bias and self._needs_no_bias:
             raise GeoacsError(
                 f"There is no unbiased estimator for --design {kind.name} with {flag_of(self._needs_no_bias[0])}: "
@@ -158,9 +167,11 @@ class Scheme:
                 f"There is no estimator for --design {kind.name} with --population-size: a jump needs the unit "
                 "that it skips. Give a map of all units, with empty values for those not visited."
             )
-        if kind.parameters and condition.word is not None:
+        if kind.parameters and not trigger.has_threshold:
+            fault = "is on text" if trigger.plain else "is not one column against one number"
             raise GeoacsError(
-                f'--design {kind.name} needs a condition on numbers, but "{condition}" is on text.'
+                f'--design {kind.name} needs a condition on numbers, such as ">0", but "{trigger}" {fault}. '
+                "Choose another design or condition."
             )
 
     def describe(self, designs: Sequence[Design]) -> Description:
@@ -200,7 +211,7 @@ class Scheme:
 
     def marked_units(self, column: str, kind: str = "initial") -> IntArray:
         """The rows marked in a column, each as many times as its mark says."""
-        column = find_column(self.frame, column, option="--known" if kind == "known" else "--initial-column")
+        column = self.intake.column(column, "--known" if kind == "known" else "--initial-column")
         marks = self.frame[column]
         if not pd.api.types.is_numeric_dtype(marks):
             words = marks.astype("string").fillna("").str.strip().str.lower()

@@ -8,20 +8,23 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geoacs.acs.fieldwork import Batch
 from geoacs.acs.scheme import COLUMN_OPTIONS, Scheme
-from geoacs.acs.survey import STATUSES, Queue, Survey, SurveyOptions, SurveyWorkings, fingerprint
-from geoacs.acs.variables import Trigger, as_option, value_names
+from geoacs.acs.survey import STATUSES, Queue, Survey, SurveyOptions, SurveyWorkings, advance, fingerprint
+from geoacs.acs.trigger import Trigger, read_test
+from geoacs.acs.variables import as_option, value_names
 from geoacs.core.checks import seed_or_fresh
-from geoacs.core.errors import GeoacsError, collect_warnings, warn
+from geoacs.core.errors import GeoacsError, Problems, collect_warnings, together, warn
 from geoacs.core.result import paths_of
 from geoacs.options.acs import DRAW
 from geoacs.spatial.intake import Intake
+from geoacs.tables.account import accounted
 from geoacs.tables.codes import Missing
-from geoacs.tables.columns import find_column, quoted, with_columns
-from geoacs.tables.conditions import Condition
+from geoacs.tables.columns import find_column, quoted, with_columns, with_names
 from geoacs.tables.ids import with_ids
 
 
+@accounted
 def draw(
     frame: gpd.GeoDataFrame,
     *,
@@ -52,8 +55,8 @@ def draw(
     value : str or sequence of str
         The names of new, empty columns for the crew's values.
     condition : str
-        When a unit's neighbours are added, such as ``">=0.1"``. With several values it names one, as
-        ``"nests>0"`` does. It may instead test a column that the frame has for every unit.
+        When a unit's neighbours are added, such as ``">=0.1"``. With several values it names them, as
+        ``"ape+pig>0"`` does. It may also test columns that the frame has for every unit.
     n : int
         The number of initial units to draw. With a stopping rule, the least number.
     until_found : int, optional
@@ -119,10 +122,12 @@ def draw(
                 f'The ids in "{id_column}" are neither all numbers nor all text. Choose another --id.'
             )
         named = {option.name: given[option.name] for option in COLUMN_OPTIONS} | {"id": id_column}
-        columns = {option: name and find_column(frame, name) for option, name in named.items()}
+        columns = dict(
+            zip(named, together(lambda name: name and find_column(frame, name), named.values()), strict=True)
+        )
         names = value_names(value)
         trigger = _trigger(condition, names, frame, missing)
-        mapped = [] if trigger.column in names else [trigger.column]
+        mapped = [column for column in trigger.columns if column not in names]
         _refuse_clashes(names, ["geometry", frame.geometry.name, *filter(None, columns.values()), *mapped])
         scheme = Scheme(frame, given | columns)
         rule, draws = scheme.stopping_rule(n, given), scheme.initial_design.of_size(n)
@@ -140,14 +145,19 @@ def draw(
             **dict.fromkeys(names, np.nan),
             "initial": np.bincount(drawn, minlength=len(frame)),
         }
+        groups = [
+            *(columns[name] for name in ("strata", "within", "primary")),
+            *({*mapped} - {*trigger.numeric}),
+        ]
         survey = Survey(
-            units=with_columns(frame, {**ours, "status": STATUSES[-1]}),
+            units=with_columns(with_names(frame, *groups), {**ours, "status": STATUSES[-1]}),
             corrections=pd.DataFrame(),
             options=SurveyOptions({**options}, {**options.settled, "fingerprint": fingerprint(workings)}),
             seed=seed,
             workings=workings,
             inputs=paths_of(frame),
-        ).next()
+        )
+        survey = advance(survey, workings.values, Batch())
     return dataclasses.replace(survey, warnings=tuple(warnings))
 
 
@@ -156,17 +166,23 @@ def _trigger(condition: str, names: Sequence[str], frame: gpd.GeoDataFrame, miss
     try:
         trigger = Trigger.of(condition, names, frame)
     except GeoacsError as error:
-        if Condition.parse(condition).column is None:
+        known = {*map(str, frame.columns), *names}
+        with collect_warnings(quietly=True):
+            tested = read_test(condition, names, frame, any_name=True).columns
+        if all(name in known or not name.isprintable() for name in tested):
             raise
         raise GeoacsError(f"{error} For a number that the crew records, add its name to --value.") from None
-    if trigger.column not in names:
-        intake = Intake.of(frame, missing)
-        intake.screen(trigger.column, tested := trigger.read(intake))
-        if (empty := np.isnan(tested)).any():
-            raise GeoacsError(
-                f"{intake.has(trigger.column, empty, 'empty value')}, but --condition tests it. Fill it in for "
-                "every unit. For a number that the crew records, add its name to --value."
-            )
+    intake = Intake.of(frame, missing)
+    with Problems() as problems:
+        for column in (column for column in trigger.columns if column not in names):
+            with problems.caught():
+                intake.screen(column, cells := trigger.cells(column, intake, intake.unscreened))
+                if (empty := np.isnan(cells)).any():
+                    problems.add(
+                        f"{intake.has(column, empty, 'empty value')}, but --condition tests it. Fill it in for "
+                        "every unit. For a number that the crew records, add its name to --value."
+                    )
+    trigger.note(frame, besides=names)
     return trigger
 
 

@@ -15,17 +15,19 @@ from geoacs.acs.fieldwork import Batch, Values, Visited
 from geoacs.acs.growth.designs import Design, NotAdaptive
 from geoacs.acs.growth.networks import grow
 from geoacs.acs.growth.sequence import needed_draws
-from geoacs.acs.scheme import Description, Scheme
-from geoacs.acs.variables import Trigger
+from geoacs.acs.records import Where
+from geoacs.acs.scheme import COLUMN_OPTIONS, Description, Scheme
+from geoacs.acs.trigger import Trigger
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, together, warn
 from geoacs.core.result import Result
 from geoacs.options.acs import ESTIMATE
 from geoacs.options.declaration import Recorded
 from geoacs.sampling.initial_draws import Draws
 from geoacs.sampling.stopping import RULES, StoppingRule
 from geoacs.spatial.intake import Intake
+from geoacs.tables.account import accounted, entered, note_column
 from geoacs.tables.codes import Missing
 from geoacs.tables.groups import group_codes
 
@@ -72,7 +74,7 @@ class SurveyWorkings:
         """The workings before any value is taken in."""
         names = as_list(options["value"])
         trigger = Trigger.of(options["condition"], names, scheme.frame)
-        (design,) = scheme.designs([options["design"]], options["condition"])
+        (design,) = scheme.designs([options["design"]], trigger)
         return cls(
             scheme,
             design,
@@ -84,9 +86,14 @@ class SurveyWorkings:
         )
 
     @property
-    def mapped_trigger(self) -> FloatArray | None:
-        """The numbers that the condition tests, if they are on the map and not among the crew's values."""
-        return None if self.trigger.column in self.names else self.trigger.read(self.scheme.intake)
+    def mapped(self) -> list[str]:
+        """The columns of the condition that are on the map, and not among the crew's values."""
+        return [column for column in self.trigger.columns if column not in self.names]
+
+    def tested(self, values: FloatArray) -> FloatArray:
+        """The numbers that the design tests, with these values from the crew."""
+        intake, own = self.scheme.intake, dict(zip(self.names, values.T, strict=True))
+        return self.trigger.read(intake, lambda name: own[name] if name in own else intake.unscreened(name))
 
     @property
     def description(self) -> Description:
@@ -104,7 +111,7 @@ class SurveyWorkings:
     def typed(self, table: pd.DataFrame, missing: Missing) -> FloatArray:
         """The values that are in a table of the survey's own units."""
         intake = self.intake(table, missing)
-        return np.column_stack([intake.unscreened(name) for name in self.names])
+        return np.column_stack(together(intake.unscreened, self.names))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -150,12 +157,16 @@ class Survey(Result):
         ahead = workings.queue.order[workings.drawn :][: np.clip(room, 0, _AHEAD)]
         return workings.scheme.initial_design.names[ahead].tolist()
 
+    @accounted
     def next(
         self,
         values: Values | None = None,
         *,
         points: gpd.GeoDataFrame | None = None,
         visited: Visited | None = None,
+        values_id: str | None = None,
+        where: Where = None,
+        count: str | None = None,
         missing: Missing = None,
     ) -> "Survey":
         """Take in a batch of values, and find the units to visit next.
@@ -166,11 +177,20 @@ class Survey(Result):
             A table with the id and value columns; or by id, a value or a list of one for each column. They
             replace those in ``units``.
         points : GeoDataFrame, optional
-            Finds, such as GPS points. They are counted in each unit, or their value columns are summed. The
+            Finds, such as GPS points. They are counted or summed in each unit, as in `geoacs.acs.estimate`. The
             result replaces the unit's value.
         visited : DataFrame or sequence, optional
-            The ids of the units that were searched. Those with no point and no value hold 0, and points in other
-            units are not taken. Without it, a unit with no point stays to be visited.
+            The ids of the units that were searched, less those that a column such as ``searched`` marks "no". Those
+            with no point and no value hold 0, and points in other units are not taken. Without it, a unit with no
+            point stays to be visited.
+        values_id : str, optional
+            The column of ids in ``values``, if its name is not that of the survey's.
+        where : str or sequence of str, optional
+            Tests that a row of each table with their columns must pass, such as ``"age=fresh"``.
+            Repeated ``=`` tests of one column mean "or".
+        count : str, optional
+            The column of ``points`` that says how many were found, if its name is not obvious; or ``"none"``, to
+            count each point as 1.
         missing : float, str or sequence, optional
             Codes for no data, besides those that the survey was drawn with.
 
@@ -180,11 +200,13 @@ class Survey(Result):
             A new survey, whose ``to_visit`` lists the next units. This one is not changed.
         """
         with collect_warnings() as warnings:
-            result = advance(
-                self, self.workings.typed(self.units, missing), Batch(values, points, visited, missing)
-            )
+            survey = dataclasses.replace(self, units=entered(self.units, "survey"))
+            batch = Batch(values, points, visited, missing, values_id, where, count)
+            result = advance(survey, self.workings.typed(survey.units, missing), batch)
+            note_units(result)
         return dataclasses.replace(result, warnings=tuple(warnings))
 
+    @accounted
     def estimate(
         self,
         *,
@@ -249,7 +271,9 @@ class Survey(Result):
     def _format_version(self) -> int:
         options, workings = self.options, self.workings
         newer = any(options[name] is not None for name in ("known", "primary", *RULES))
-        named = workings.trigger.condition.column is not None  # as it is with several values
+        if (plain := workings.trigger.plain) is None:
+            return 3
+        named = plain.column is not None  # as it is with several values
         return 2 if newer or named or isinstance(workings.design, NotAdaptive) else 1
 
     def _figures(self) -> dict[str, Any]:
@@ -288,8 +312,7 @@ def advance(survey: Survey, typed: FloatArray, batch: Batch) -> Survey:
         workings.intake(cells, batch.missing).screen(name, columns[name])
     corrections = _corrections(scheme.ids, names, workings.values, values)
 
-    mapped = workings.mapped_trigger
-    tested = columns[workings.trigger.column] if mapped is None else mapped
+    tested = workings.tested(values)
     if queue is None:
         initial, drawn = scheme.named_units(options["initial"]), workings.drawn
     else:
@@ -319,6 +342,18 @@ def advance(survey: Survey, typed: FloatArray, batch: Batch) -> Survey:
     return dataclasses.replace(
         survey, units=units, corrections=corrections, options=options, workings=workings
     )
+
+
+def note_units(survey: Survey) -> None:
+    """Enter the columns of a survey's own units in the job's account."""
+    units, workings, options = survey.units, survey.workings, survey.options
+    roles = {options[option.name]: option.flag for option in COLUMN_OPTIONS if options[option.name]}
+    roles |= dict.fromkeys(workings.mapped, "--condition") | {options["id"]: "the id"}
+    for column, role in roles.items():
+        note_column(units, column, role)
+    begun = ~np.isnan(workings.values).all(axis=1)
+    for name, values in zip(workings.names, workings.values.T, strict=True):
+        note_column(units, name, "--value", values, among=begun)
 
 
 def _corrections(ids: pd.Index, names: Sequence[str], old: FloatArray, new: FloatArray) -> pd.DataFrame:
@@ -362,7 +397,14 @@ def fingerprint(workings: SurveyWorkings) -> str:
     columns += [group_codes(scheme.frame, name)[0] for name in (strata, within, primary) if name]
     columns += [Intake(scheme.frame).unscreened(size)] if size else []
     columns += [np.bincount(scheme.known, minlength=len(scheme.frame))] if len(scheme.known) else []
-    columns += [] if (tested := workings.mapped_trigger) is None else [tested]
+    trigger, intake = workings.trigger, scheme.intake
+    if workings.mapped == trigger.columns:
+        columns.append(trigger.read(intake))
+    else:
+        for name in workings.mapped:
+            columns.append(
+                intake.unscreened(name) if name in trigger.numeric else group_codes(scheme.frame, name)[0]
+            )
     mixed = np.zeros(len(scheme.frame), dtype=np.uint64)
     for column in columns:
         mixed = (mixed ^ (column + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)

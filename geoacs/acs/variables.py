@@ -1,20 +1,19 @@
 """The variables of a job: the values to estimate, and the column that the condition tests."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
+from geoacs.acs.finds import compound_names, refuse_without_points, sum_finds
+from geoacs.acs.records import Where, tests_for
 from geoacs.acs.scheme import Scheme
+from geoacs.acs.trigger import Trigger, read_test
 from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, counted, listed
-from geoacs.spatial.intake import Intake
-from geoacs.spatial.points import sum_points
-from geoacs.tables.columns import as_text, column_source, find_column, folded, quoted, with_columns
-from geoacs.tables.conditions import Condition
+from geoacs.core.errors import GeoacsError, counted, listed, together
+from geoacs.tables.account import note_column
+from geoacs.tables.columns import column_source, folded, quoted, with_columns
 
 
 def value_names(value: str | Sequence[str], table: object = None) -> list[str]:
@@ -40,42 +39,6 @@ def as_option(names: Sequence[str]) -> str | list[str]:
     return names[0] if len(names) == 1 else list(names)
 
 
-@dataclass(frozen=True)
-class Trigger:
-    """A condition, and the ``column`` that it tests. The condition names it unless that is the only value."""
-
-    column: str
-    condition: Condition
-
-    @classmethod
-    def of(cls, text: str, values: Sequence[str], table: pd.DataFrame) -> "Trigger":
-        """Read a condition on one of the ``values``, or on another column of the table."""
-        condition = Condition.parse(text)
-        if condition.column is None and len(values) > 1:
-            raise GeoacsError(
-                f'With several values, --condition must name the column that it tests, as in "{values[0]}{condition}".'
-            )
-        name = condition.column or values[0]
-        column = next((value for value in values if folded(value) == folded(name)), None)
-        column = find_column(table, name, option="--condition") if column is None else column
-        if condition.word is not None and column in values:
-            raise GeoacsError(
-                f'The condition "{text}" compares the numbers of "{column}" with text. Give a number.'
-            )
-        return cls(column, replace(condition, column=None if [column] == list(values) else column))
-
-    def read(self, intake: Intake) -> FloatArray:
-        """The column's numbers. Under a condition on text, 1 where it is met and 0 where it is not."""
-        if self.condition.word is None:
-            return intake.unscreened(self.column)
-        cells = intake.table[self.column]
-        empty = as_text(cells).isna().to_numpy() | intake.declared(self.column)
-        return np.where(empty, np.nan, self.condition.of_text(cells))
-
-    def __str__(self) -> str:
-        return str(self.condition)
-
-
 class Variables:
     """The values and the conditions of a job, read from a scheme's frame or summed from ``points``.
 
@@ -88,31 +51,52 @@ class Variables:
         value: str | Sequence[str],
         conditions: Sequence[str],
         points: gpd.GeoDataFrame | None = None,
+        *,
+        where: Where = None,
+        count: str | None = None,
     ) -> None:
         self._scheme, self.frame = scheme, scheme.frame
         self._sums: dict[str, FloatArray] = {}
         if points is None:
-            self.names = [scheme.intake.column(name, "--value") for name in value_names(value, self.frame)]
+            refuse_without_points(count)
+            tests_for(where, [])
+            names = value_names(value, self.frame)
+            self.names = together(lambda name: scheme.intake.column(name, "--value"), names)
         else:
             self.names = value_names(value, points)
-            present = {folded(name) for name in (*self.names, *self.frame.columns)}
-            tested = dict.fromkeys(Condition.parse(text).column for text in conditions)
-            summed = [*self.names, *(name for name in tested if name and folded(name) not in present)]
-            polygons = scheme.neighbourhood.polygons
-            sums, _ = sum_points(points, self.frame, polygons, summed, scheme.options["missing"])
-            self._sums = dict(zip(summed, sums.T, strict=True))
+            compound = [name for name in compound_names(points) if name not in self.frame]
+            tests = [read_test(text, self.names, self.frame, compound, any_name=True) for text in conditions]
+            tested = (name for test in tests for name in test.columns if name.isprintable())
+            others = {
+                folded(name): name for name in tested if name not in self.frame and name not in self.names
+            }
+            summed = [*self.names, *others.values()]
+            finds = sum_finds(
+                points, scheme, summed, where=where, count=count, missing=scheme.options["missing"]
+            )
+            finds.sieve.note()
+            self._sums = dict(zip(summed, finds.sums.T, strict=True))
             self.frame = with_columns(self.frame, self._sums)
-        self.triggers = [Trigger.of(text, self.names, self.frame) for text in conditions]
+        self.triggers = together(
+            lambda text: Trigger.of(text, self.names, self.frame, list(self._sums)), conditions
+        )
+        for trigger in self.triggers:
+            trigger.note(scheme.frame, besides=[*self.names, *self._sums])
 
     def of(self, name: str) -> FloatArray:
         """A column's numbers, with NaN where it is empty. `require` those that are used."""
         return self._sums[name] if name in self._sums else self._scheme.intake.unscreened(name)
 
     def tested_by(self, trigger: Trigger) -> FloatArray:
-        """The numbers that a condition tests."""
-        return (
-            self._sums[trigger.column] if trigger.column in self._sums else trigger.read(self._scheme.intake)
-        )
+        """The numbers that a design tests."""
+        return trigger.read(self._scheme.intake, self.of)
+
+    def cells(self, trigger: Trigger, tested: FloatArray) -> dict[str, FloatArray]:
+        """The columns of a condition, to `require`. An empty cell that cannot change the answer counts as 0."""
+        if trigger.has_threshold:
+            return {trigger.columns[0]: tested}
+        cells = {name: trigger.cells(name, self._scheme.intake, self.of) for name in trigger.columns}
+        return {name: np.where(np.isnan(tested), each, np.nan_to_num(each)) for name, each in cells.items()}
 
     def require(self, name: str, values: FloatArray, final: BoolArray) -> None:
         """Refuse an empty value, or a code for one, in the final sample."""
@@ -125,6 +109,8 @@ class Variables:
             )
         if name not in self._sums:
             scheme.intake.screen(name, values, final)
+        if name in self.names and name not in self._sums:
+            note_column(scheme.frame, name, numbers=values, among=final)
 
     def complete(self, name: str, values: FloatArray | None = None) -> FloatArray:
         """The numbers of a column that a plan needs for every unit."""

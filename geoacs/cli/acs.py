@@ -37,19 +37,21 @@ def estimate(frame: Path, values: Path | None, points: Path | None, read: Reader
     if is_survey(frame):
         analysis = {option.name: options.pop(option.name) for option in (*ANALYSIS, ESTIMATE["missing"])}
         survey = read_survey(frame, missing=analysis["missing"])
+        rows = {name: options.pop(name) for name in ("values_id", "where")}
         _refuse_another_design(frame, survey, options)
         if points:
             raise GeoacsError(
                 f"{frame.name} is a survey. Take --points into it with `geoacs acs next` first."
             )
-        if values:
-            survey = survey.next(_placed_table(read, values), missing=analysis["missing"])
-        return survey.estimate(**analysis)
+        if not values and not any(rows.values()):
+            return survey.estimate(**analysis)
+        survey = survey.next(values and _placed_table(read, values), missing=analysis["missing"], **rows)
+        return replace(survey.estimate(**analysis), reading=survey.reading)
 
-    units = _joined(read, frame, values, options)
+    units, options = _joined(read, frame, values, points, options)
     if missing := [f"--{name}" for name in ("value", "condition") if options[name] is None]:
         raise GeoacsError(f"{frame.name} is not a survey from `geoacs acs draw`, so give {listed(missing)}.")
-    units, options = _prepared(units, points=points and _points(read, points), **options)
+    units, options = _prepared(units, **options)
     if options["initial"] and options["id"] is None and options["primary"] is None:
         raise GeoacsError(
             f"{frame.name}: no column is obviously the id that --initial refers to. Add --id COL."
@@ -57,22 +59,21 @@ def estimate(frame: Path, values: Path | None, points: Path | None, read: Reader
     return acs.estimate(units, **options)
 
 
-def _joined(read: Reader, frame: Path, values: Path | None, options: dict[str, Any]) -> gpd.GeoDataFrame:
-    """The frame with any table of values, whose rows must lie in the units that their ids name."""
-    import geopandas as gpd
+def _joined(
+    read: Reader, frame: Path, values: Path | None, points: Path | None, options: dict[str, Any]
+) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
+    """The frame with any table of values; and the options with the points, and the tests that are left for them."""
+    from geoacs.acs.fieldwork import joined_values
+    from geoacs.acs.records import tests_for
 
-    from geoacs.spatial.points import check_places
-    from geoacs.tables.ids import join_values
-
-    units = read.frame(frame)
-    if values is None:
-        return units
-    table = _placed_table(read, values, options["value"])
-    joined = join_values(units, table, id=options["id"])
-    if isinstance(table, gpd.GeoDataFrame) and "joined" in joined.attrs:
-        for id in {id for source, id in joined.attrs["joined"].values() if source == source_of(table)}:
-            check_places(units, table, id)
-    return joined
+    units, finds, values_id = read.frame(frame), points and _points(read, points), options.pop("values_id")
+    table = values and _placed_table(read, values, options["value"])
+    of_table, of_points = tests_for(options["where"], [table, finds])
+    if table is not None:
+        units = joined_values(units, table, options | {"values_id": values_id, "where": of_table})
+    elif values_id:
+        raise GeoacsError("--values-id names a column of the table of --values. Give both or neither.")
+    return units, options | {"points": finds, "where": of_points or None}
 
 
 def _placed_table(read: Reader, path: Path, value: Any = None) -> pd.DataFrame:
@@ -100,7 +101,7 @@ def _points(read: Reader, path: Path) -> gpd.GeoDataFrame:
     import geopandas as gpd
 
     try:
-        return read.second(path)
+        return read.second(path, placeless=True)
     except GeoacsError:
         with suppress(GeoacsError), collect_warnings(quietly=True):
             if not len(table := replace(read, values_layer=read.other_layer).table(path)):
@@ -114,7 +115,8 @@ def _prepared(
     units: gpd.GeoDataFrame, empty: str | None, **options: Any
 ) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
     """The frame with ``--empty`` carried out, and the options with the id column found."""
-    from geoacs.acs.variables import Trigger, value_names
+    from geoacs.acs.trigger import Trigger
+    from geoacs.acs.variables import value_names
     from geoacs.core.checks import as_list
     from geoacs.spatial.intake import Intake
     from geoacs.tables.ids import guess_id
@@ -124,15 +126,17 @@ def _prepared(
         intake = Intake.of_map(units, "units", options["missing"])
         names = [intake.column(name, "--value") for name in value_names(options["value"], units)]
         triggers = [Trigger.of(text, names, units) for text in as_list(options["condition"])]
-        columns = [*names, *(trigger.column for trigger in triggers if trigger.condition.word is None)]
+        columns = [*names, *(column for trigger in triggers for column in trigger.numeric)]
         units = intake.table.assign(**{column: intake.unscreened(column) for column in columns})
         if empty is None:
             warn(
                 f"The {len(unlisted)} sheets that {source_of(units)} does not list are taken to hold 0, as in an "
                 "inventory. If they were not visited, give --empty unvisited."
             )
+        searched = ~units.index.isin(units.attrs.get("unsearched", ()))
         for column in columns:
-            units.loc[units[column].isna() if empty else unlisted, column] = 0.0
+            blank = units[column].isna() if empty else units.index.isin(unlisted)
+            units.loc[blank & searched, column] = 0.0
     return units, {**options, "id": options["id"] or units.attrs.get("id") or guess_id(units)}
 
 
@@ -165,8 +169,8 @@ def plan(frame: Path, values: Path | None, points: Path | None, read: Reader, **
     """
     from geoacs import acs
 
-    units = _joined(read, frame, values, options)
-    units, options = _prepared(units, points=points and _points(read, points), **options)
+    units, options = _joined(read, frame, values, points, options)
+    units, options = _prepared(units, **options)
     return acs.plan(units, **options)
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from geoacs.acs.fieldwork import Batch, Values, Visited
+from geoacs.acs.records import Where
 from geoacs.acs.scheme import COLUMN_OPTIONS, GivenGraph, Scheme
 from geoacs.acs.survey import (
     LINKS_TABLE,
@@ -24,7 +25,9 @@ from geoacs.acs.survey import (
     advance,
     fingerprint,
     log_entries,
+    note_units,
 )
+from geoacs.acs.trigger import read_test
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
@@ -33,15 +36,16 @@ from geoacs.io import read_frame, read_run, read_table, run_of
 from geoacs.io.writing.database import Tables, transaction
 from geoacs.options.acs import DRAW
 from geoacs.sampling.stopping import RULES
+from geoacs.tables.account import accounted, entered
 from geoacs.tables.codes import Missing
-from geoacs.tables.columns import numbers, quoted
-from geoacs.tables.conditions import Condition
+from geoacs.tables.columns import names_in, numbers, quoted
 from geoacs.tables.ids import unit_ids
 
 # No default can stand in for these. Any other option may be newer than the file.
 _ESSENTIAL = {"id", "value", "condition", "design", "n", "initial", "population_size", "fingerprint"}
 
 
+@accounted
 def read_survey(path: str | PathLike[str], *, missing: Missing = None) -> Survey:
     """Read a survey from its file, with the values typed into it. The file is not changed.
 
@@ -60,12 +64,16 @@ def read_survey(path: str | PathLike[str], *, missing: Missing = None) -> Survey
     return _advance(Path(path).expanduser(), Batch(missing=missing), writing=False)
 
 
+@accounted
 def update_survey(
     path: str | PathLike[str],
     *,
     values: Values | None = None,
     points: gpd.GeoDataFrame | None = None,
     visited: Visited | None = None,
+    values_id: str | None = None,
+    where: Where = None,
+    count: str | None = None,
     missing: Missing = None,
 ) -> Survey:
     """Take the values typed into a survey's file, and any given here, and mark the next units to visit in it.
@@ -81,11 +89,20 @@ def update_survey(
         A table with the id and value columns; or by id, a value or a list of one for each column. They
         replace those typed into the file.
     points : GeoDataFrame, optional
-        Finds, such as GPS points. They are counted in each unit, or their value columns are summed. The
+        Finds, such as GPS points. They are counted or summed in each unit, as in `geoacs.acs.estimate`. The
         result replaces the unit's value.
     visited : DataFrame or sequence, optional
-        The ids of the units that were searched. Those with no point and no value hold 0, and points in other
-        units are not taken. Without it, a unit with no point stays to be visited.
+        The ids of the units that were searched, less those that a column such as ``searched`` marks "no". Those
+        with no point and no value hold 0, and points in other units are not taken. Without it, a unit with no
+        point stays to be visited.
+    values_id : str, optional
+        The column of ids in ``values``, if its name is not that of the survey's.
+    where : str or sequence of str, optional
+        Tests that a row of each table with their columns must pass, such as ``"age=fresh"``.
+        Repeated ``=`` tests of one column mean "or".
+    count : str, optional
+        The column of ``points`` that says how many were found, if its name is not obvious; or ``"none"``, to
+        count each point as 1.
     missing : float, str or sequence, optional
         Codes for no data, besides those that the survey was drawn with.
 
@@ -94,7 +111,8 @@ def update_survey(
     Survey
         The survey as it is now stored. Its ``to_visit`` lists the next units.
     """
-    return _advance(Path(path).expanduser(), Batch(values, points, visited, missing), writing=True)
+    batch = Batch(values, points, visited, missing, values_id, where, count)
+    return _advance(Path(path).expanduser(), batch, writing=True)
 
 
 def is_survey(path: Path) -> bool:
@@ -118,6 +136,7 @@ def _advance(path: Path, batch: Batch, *, writing: bool) -> Survey:
             typed, logged = workings.typed(cells, batch.missing), _last_logged(tables, ids, names)
             before = np.where(np.isnan(logged), typed, logged)
             survey = advance(replace(stored, workings=replace(workings, values=before)), typed, batch)
+            note_units(survey)
             if writing:
                 _write(tables, cells, survey, marks, typed, logged)
     inputs = (*survey.inputs, *paths_of(batch.table, batch.points, batch.visited))
@@ -127,15 +146,14 @@ def _advance(path: Path, batch: Batch, *, writing: bool) -> Survey:
 def _stored(path: Path) -> Survey:
     """The survey's design on its frame, checked against what was drawn from."""
     run = run_of(path, Survey.command)
-    stored, units = DRAW.restore(run["options"]), read_frame(path, layer="units")
+    stored, units = DRAW.restore(run["options"]), entered(read_frame(path, layer="units"), "survey")
     if not _ESSENTIAL.issubset(run["options"]):
         raise GeoacsError(f"{path.name}: the design in its table geoacs_run is damaged. Go back to a copy.")
     options = SurveyOptions({**stored, "value": stored.get("values", stored["value"])}, stored.settled)
     needed = [*(options[option.name] for option in COLUMN_OPTIONS), *as_list(options["value"]), "status"]
-    needed += [
-        Condition.parse(options["condition"]).column,
-        any(options[name] for name in RULES) and "initial",
-    ]
+    with collect_warnings(quietly=True):
+        needed += read_test(options["condition"], as_list(options["value"]), units, any_name=True).columns
+    needed.append(any(options[name] for name in RULES) and "initial")
     if lost := [name for name in dict.fromkeys(filter(None, needed)) if name not in units]:
         raise GeoacsError(
             f"{path.name}: the units layer has lost its column {quoted(lost)}. Restore the name."
@@ -203,7 +221,7 @@ def _stored_graph(path: Path, ids: pd.Index) -> Any:
     from libpysal.graph import Graph
 
     links = read_table(path, layer=LINKS_TABLE)
-    ends = [ids.get_indexer(links[name]) for name in ("unit", "neighbour")]
+    ends = [ids.get_indexer(names_in(links, name)) for name in ("unit", "neighbour")]
     if any((end < 0).any() for end in ends):
         raise GeoacsError(
             f"{path.name}: an id was changed after the draw, and its neighbours are lost. Restore it."

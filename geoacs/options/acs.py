@@ -15,6 +15,7 @@ from geoacs.options.shared import (
     SPREADING,
     TITLE,
     UNITS,
+    VALUES_ID,
     WRITING,
     values_table,
 )
@@ -23,7 +24,7 @@ _VALUE = Option("value", "column", "Columns to estimate.", "Value field", place=
 _CONDITION = Option(
     "condition",
     "text",
-    'When neighbours are added, such as ">=0.1", or "nests>0" for any column.',
+    'When neighbours are added, such as ">=0.1", or "ape+pig>0 and habitat=forest" for any columns.',
     "Condition for adding neighbours",
     place="form",
     suggested=">0",
@@ -39,6 +40,7 @@ _DESIGN = Option(
 )
 _VALUES = (
     *values_table(),
+    VALUES_ID.but(keyword=False),
     Option(
         "empty",
         "choice",
@@ -46,6 +48,23 @@ _VALUES = (
         "What an empty value means",
         choices=("unvisited", "zero"),
         keyword=False,
+    ),
+)
+_ROWS = (
+    Option(
+        "where",
+        "text",
+        'Use only the rows of --points or --values that pass this test, such as "age=fresh". It can be repeated.',
+        "Use only the points or values that pass these tests, with semicolons between them",
+        repeated=True,
+        metavar="TEST",
+    ),
+    Option(
+        "count",
+        "column",
+        "Column of --points that says how many were found, if not obvious; or none, to count each point as 1.",
+        "Field of the points that says how many were found, or none",
+        of=None,
     ),
 )
 _POINTS = (
@@ -56,6 +75,7 @@ _POINTS = (
         "Points to count in each unit, such as GPS finds",
     ),
     OTHER_LAYER,
+    *_ROWS,
 )
 _UNTIL_FOUND = Option(
     "until_found",
@@ -263,11 +283,11 @@ NEXT = Command(
     (
         _SURVEY,
         *values_table("Table of values by id, besides those typed into SURVEY.", keyword=True, place="form"),
-        *(_POINTS[0].but(place="form"), OTHER_LAYER),
+        *(VALUES_ID, _POINTS[0].but(place="form"), *_POINTS[1:]),
         Option(
             "visited",
             "table",
-            "Table of the ids of the units that were searched. Those with no point or value hold 0.",
+            "Table of the ids of the units that were searched. Those with no point or value hold 0, unless marked no.",
             "Table of the units that were searched: with no point, they hold 0",
             metavar="TABLE",
             place="form",

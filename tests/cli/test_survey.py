@@ -229,7 +229,7 @@ def test_a_file_that_another_program_is_writing_is_refused(cli, survey, monkeypa
         ("UPDATE units SET id = '002' WHERE fid = 1", ["002"]),
         ("UPDATE units SET id = printf('%03d', 145 - id)", ["no longer marks"]),
         ("UPDATE geoacs_run SET options = '{}'", ["damaged"]),
-        ("UPDATE geoacs_run SET format_version = 3", ["format version 3"]),
+        ("UPDATE geoacs_run SET format_version = 99", ["format version 99"]),
     ],
 )
 def test_edits_that_break_the_design_are_refused(cli, survey, edit, words):

@@ -25,7 +25,7 @@ from geoacs.io.detour import writable
 from geoacs.io.writing.target import FilePath, all_or_nothing
 from geoacs.tables.columns import TEXT, unused_name, with_typed_copies
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The latest that can be read. A file gets the earliest version whose readers understand it."""
 RUN_TABLE = "geoacs_run"
 STYLE_TABLE = "layer_styles"

@@ -1,0 +1,325 @@
+"""From a file of points to each unit's values: which rows are finds, of what, and of how many."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoacs.acs.records import Sieve, Where, Words, columns_named, plain_word
+from geoacs.acs.scheme import Scheme
+from geoacs.acs.waypoints import marked, own_waypoints
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.errors import GeoacsError, Problems, source_of, together, warn
+from geoacs.spatial.intake import Intake
+from geoacs.spatial.planes.projection import coordinates
+from geoacs.spatial.points import OUTSIDE, holding_units, metres_per_unit, report_outside, warn_of_repeats
+from geoacs.spatial.repair import are_points, named_rows
+from geoacs.tables.codes import Missing
+from geoacs.tables.columns import SHAPEFILE_NAME_LENGTH, cited, folded, is_in_group, quoted
+
+_SPECIES = (
+    *("species", "speciesname", "speciescode", "taxon", "scientificname", "vernacularname", "commonname"),
+    *("animal", "tür", "tur", "گونه", "종"),
+)
+_KINDS = ("kind", "type", "what", "category", "genus", "sp", "spp", "verbatimscientificname")
+_COUNTS = (
+    *("count", "individualcount", "individuals", "abundance", "quantity", "howmany", "groupsize"),
+    *("adet", "sayi", "تعداد", "개체수"),
+)
+_MAYBE_COUNTS = ("number", "n", "num", "qty", "amount", "total", "organismquantity")  # or serial numbers
+_NO_SPECIES = {
+    *(*_COUNTS, *_MAYBE_COUNTS, "found", "find", "nest", "record", "point", "value", "y", "sighting"),
+    *("occurrence", "observation", "animal", "plant", "tree", "egg"),
+}
+_OURS = "waypoints that geoacs exported"
+_ERRORS = ("coordinateuncertaintyinmeters", "accuracy", "gpsaccuracy", "gpsprecision")
+
+
+class Finds(NamedTuple):
+    """The ``sums`` of each unit, a column for each name; the unit that is the ``holder`` of each point."""
+
+    sums: FloatArray
+    holder: IntArray
+    sieve: Sieve
+
+    @property
+    def held(self) -> BoolArray:
+        """The units with a point that counts."""
+        return np.bincount(self.holder[self.sieve.kept], minlength=len(self.sums)) > 0
+
+
+def sum_finds(
+    points: gpd.GeoDataFrame,
+    scheme: Scheme,
+    names: Sequence[str],
+    *,
+    where: Where = None,
+    count: str | None = None,
+    missing: Missing = None,
+    partial: bool = False,
+) -> Finds:
+    """The sum of each name in each unit. ``count`` is the column that says how many, or "none"."""
+    if not isinstance(points, gpd.GeoDataFrame) or (len(points) and points.active_geometry_name is None):
+        raise GeoacsError(f"--points is a {type(points).__name__} with no geometry. Give a GeoDataFrame.")
+    points, size = points.copy(deep=False), len(scheme.frame)
+    points.attrs = {**points.attrs, "source": source_of(points, "the points")}
+    sieve = Sieve(Intake.of(points, missing), where if len(points) else None, partial=partial)
+    if not len(points):
+        return Finds(np.zeros((size, len(names))), np.empty(0, dtype=np.intp), sieve)
+    sieve.leave_rejected()
+    sieve.leave_absent(names)
+    marks = marked(points)
+    xy, holder, shaped = _places(sieve, scheme, marks)
+
+    own = {name: sieve.intake.column(name, "--value") for name in names if _has_column(points, name)}
+    species = _species_column(sieve, names, own)
+    tallies = [] if len(own) == len(names) else _count_columns(sieve, names, count)
+    stated = [*own.values(), *(column for column in tallies if column not in scheme.frame)]
+    blank = ~points[stated].notna().any(axis=1).to_numpy()
+    if species and species[0] not in scheme.frame:
+        blank &= species[1].among({""})
+    # A visited unit is exported with its value, which its own points would only repeat.
+    found = np.bincount(holder[sieve.kept & ~marks & (holder != OUTSIDE)], minlength=size + 1) > 0
+    ours = own_waypoints(points, scheme, xy, holder, marks, sieve.kept & (blank | (marks & found[holder])))
+    if sieve.leave(ours, _OURS).any():
+        own = {name: column for name, column in own.items() if points[column][sieve.kept].notna().any()}
+        tallies = [] if len(own) == len(names) else _count_columns(sieve, names, count)
+
+    amounts = []
+    with Problems() as problems:
+        if shaped.any():
+            problems.add(
+                f"{sieve.source}: the geometry is not a single point in {named_rows(shaped)}. Give one point for "
+                "each find."
+            )
+        with problems.caught():
+            amounts = _amounts(sieve, names, own, species, tallies, count) if sieve.kept.any() else []
+        if (outside := sieve.leave(holder == OUTSIDE, "outside every unit")).any():
+            box = shapely.total_bounds(scheme.neighbourhood.polygons)
+            with problems.caught():
+                report_outside(sieve.source, scheme.source, xy, outside, box)
+    warn_of_repeats(points, xy, sieve.kept)
+    _warn_of_rough_places(sieve, scheme, holder)
+    sums = np.zeros((size, len(names)))
+    for place, amount in enumerate(amounts):
+        sums[:, place] = np.bincount(holder[sieve.kept], amount[sieve.kept], size)
+    return Finds(sums, holder, sieve)
+
+
+def refuse_without_points(count: str | None) -> None:
+    if count is not None:
+        raise GeoacsError("--count names a column of --points. Give both or neither.")
+
+
+def compound_names(points: gpd.GeoDataFrame) -> list[str]:
+    """The columns and species of the points that a condition could take for arithmetic, such as sand-grouse."""
+    if not isinstance(points, pd.DataFrame):
+        return []
+    species = (points[column].dropna().unique() for column in columns_named(points, (*_SPECIES, *_KINDS)))
+    names = (str(name) for each in (points.columns, *species) for name in each)
+    return [name for name in names if re.search(r"(?i)[-+*/()&|]| and | or ", name)]
+
+
+def _has_column(points: pd.DataFrame, name: str) -> bool:
+    forms = {folded(name), folded(name[:SHAPEFILE_NAME_LENGTH])}
+    if any(len(str(column)) > SHAPEFILE_NAME_LENGTH for column in points) or not re.fullmatch(
+        r"[\w ]+", name
+    ):
+        forms = {folded(name)}
+    return any(folded(column) in forms or is_in_group(column, name) for column in points)
+
+
+def _places(sieve: Sieve, scheme: Scheme, marks: BoolArray) -> tuple[FloatArray, IntArray, BoolArray]:
+    """Each row's coordinates, or NaN; the unit that holds it; and whether it is a line or a polygon."""
+    points = sieve.table
+    shapes = points.geometry.to_numpy()
+    placeless, placed = shapely.is_missing(shapes) | shapely.is_empty(shapes), are_points(shapes)
+    placed &= ~placeless
+    sieve.leave(marks & ~placed, _OURS)
+    shaped = sieve.leave(~placed & ~placeless, "not a point")
+    if (lost := sieve.leave(placeless, "with no place")).any():
+        warn(
+            f"{sieve.source}: there is no place in {named_rows(lost)}. They are not counted. If they are finds, "
+            "enter their coordinates."
+        )
+    xy, holder = np.full((len(points), 2), np.nan), np.full(len(points), OUTSIDE)
+    if placed.any():
+        xy[placed] = coordinates(points if placed.all() else points[placed], scheme.frame.crs)
+        holder[placed] = holding_units(scheme.neighbourhood.polygons, xy[placed])
+    return xy, holder, shaped
+
+
+def _spellings(name: str) -> set[str]:
+    word = plain_word(name)
+    return {word, word.removesuffix("s") or word}
+
+
+def _species_column(sieve: Sieve, names: Sequence[str], own: Mapping[str, str]) -> tuple[str, Words] | None:
+    """The column that says what each point is of, if the job needs one, and its words.
+
+    For one name it must hold that name somewhere: "nests" of gorillas are not of another kind than "nests".
+    """
+    points, wanted = sieve.table, {word for name in names for word in _spellings(name)}
+    sure = sieve.columns(_SPECIES, names)
+    if len(names) > 1 and own:
+        return None
+    texts = [
+        column for column in points if points[column].dtype.kind == "O" and column != points.geometry.name
+    ]
+    if len(names) > 1:
+        ranks = [columns_named(points, _SPECIES), columns_named(points, _KINDS), texts]
+    elif sieve.tested.isdisjoint(columns_named(points, (*_SPECIES, *_KINDS))):
+        ranks = [sure, sieve.columns(_KINDS, names)]
+    else:
+        return None
+    for columns in ranks:
+        read = [(column, Words.of(points, column)) for column in columns]
+        hits = [int(words.among(wanted).sum()) for _, words in read]
+        if any(hits):
+            return read[int(np.argmax(hits))]
+    if len(names) > 1:
+        return (sure[0], Words.of(points, sure[0])) if sure else None
+    if sure:
+        held = Words.of(points, sure[0]).held(sieve.kept)
+        if len(held) > 1 or (held and wanted.isdisjoint({*_NO_SPECIES, *held[0].split()})):
+            warn(
+                f'{sieve.source}: every point counts for "{names[0]}", although "{sure[0]}" says {quoted(held)}. '
+                f'To count only some, give a test such as --where "{sure[0]}={held[0]}".'
+            )
+        return None
+    for column in () if own else (column for column in texts if column not in sieve.tested):
+        if (named := Words.of(points, column).among(wanted)).any() and (sieve.kept & ~named).any():
+            warn(
+                f'{sieve.source}: every point is counted, also where "{column}" is not "{names[0]}". To count only '
+                f'those, give --where "{column}={names[0]}".'
+            )
+    return None
+
+
+def _count_columns(sieve: Sieve, names: Sequence[str], count: str | None) -> list[str]:
+    """The columns that may say how many were found, the likeliest first."""
+    if count is not None:
+        return [] if folded(count) == "none" else [sieve.intake.column(count, "--count")]
+    named = [*columns_named(sieve.table, _COUNTS), *columns_named(sieve.table, _MAYBE_COUNTS)]
+    return [
+        column for column in named if column not in names and sieve.table[column][sieve.kept].notna().any()
+    ]
+
+
+def _amounts(
+    sieve: Sieve,
+    names: Sequence[str],
+    own: Mapping[str, str],
+    species: tuple[str, Words] | None,
+    tallies: list[str],
+    count: str | None,
+) -> list[FloatArray]:
+    """What each point adds to each name: its number in the ``own`` column of that name; or else its count."""
+    absent = [name for name in names if name not in own]
+    if absent and len(names) > 1 and (own or species is None):
+        raise GeoacsError(
+            f"{sieve.source} does not say how much of {quoted(absent)} is at each point. Give it a column of numbers "
+            f"for each of {quoted(names)}, or one column with these names in it."
+        )
+    labels: list[BoolArray | bool] = [True] * len(names)
+    if species:
+        column, words = species
+        sieve.roles[column], exact = "the species", {*map(plain_word, names)}
+        labels = [words.among(_spellings(name) - (exact - {plain_word(name)})) for name in names]
+        if (other := sieve.leave(~np.any(labels, axis=0), "of another species")).any():
+            warn(
+                f"{sieve.intake.has(column, other, 'point')} of another kind than {quoted(names)}: "
+                f"{cited(sieve.table, column, other)}. They are not counted. Correct any that are misspelt, or "
+                "choose the points with --where."
+            )
+    if not absent:
+        if count is not None:
+            raise GeoacsError(
+                f"{sieve.source} has the column {quoted(own.values())} to sum. Leave out --count."
+            )
+        return _own_numbers(sieve, list(own.values()))
+    each = _counts(sieve, tallies, chosen=count is not None, labelled=species is not None)
+    return [each * label for label in labels]
+
+
+def _numbers(sieve: Sieve, column: str) -> FloatArray:
+    """A column's numbers in the rows that are kept. The others may hold anything."""
+    table, values = pd.DataFrame(sieve.table[[column]]), np.full(len(sieve.kept), np.nan)
+    table.attrs = sieve.table.attrs
+    intake = Intake(table if sieve.kept.all() else table[sieve.kept], sieve.intake.codes)
+    values[sieve.kept] = intake.numbers(column)
+    return values
+
+
+def _own_numbers(sieve: Sieve, columns: list[str]) -> list[FloatArray]:
+    sieve.roles |= dict.fromkeys(columns, "--value")
+    amounts = np.array(together(lambda column: _numbers(sieve, column), columns))
+    # Beside another species' number, an empty cell says that this one was not there.
+    blank = np.isnan(amounts).all(axis=0)
+    with Problems() as problems:
+        for column in columns:
+            if (unknown := sieve.kept & (blank | sieve.intake.declared(column))).any():
+                problems.add(
+                    f"{sieve.intake.has(column, unknown, 'point')} with no number: "
+                    f"{cited(sieve.table, column, unknown)}. Give each point its number, or delete it."
+                )
+    return list(np.nan_to_num(amounts))
+
+
+def _counts(sieve: Sieve, tallies: list[str], *, chosen: bool, labelled: bool) -> FloatArray:
+    """How many each point stands for. Beside a column of species, a column of counts is no guess."""
+    ones = np.ones(len(sieve.kept))
+    if not tallies:
+        return ones
+    column, table = tallies[0], sieve.table
+    is_count = column in columns_named(table, _COUNTS)
+    if not chosen and not is_count:
+        steps = pd.to_numeric(table[column], errors="coerce").astype(float)
+        is_serial = len(steps) > 2 and (steps.diff()[1:] == 1).all()
+        if not labelled or is_serial or steps.count() < table[column].count():
+            warn(f'{sieve.source}: each point counts as 1. To sum "{column}", give --count "{column}".')
+            return ones
+    try:
+        numbers = _numbers(sieve, column)
+    except GeoacsError as error:
+        raise GeoacsError(f"{error} To count each point as 1, give --count none.") from None
+    if (negative := numbers < 0).any():
+        raise GeoacsError(
+            f"{sieve.intake.has(column, negative, 'negative count')}: {cited(table, column, negative)}. Correct "
+            "them, or name the code with --missing."
+        )
+    sieve.roles[column] = "the count"
+    is_plain = (
+        is_count
+        and len(tallies) == 1
+        and (labelled or bool(sieve.tested & {*columns_named(table, _SPECIES)}))
+    )
+    if not chosen and not is_plain and (numbers[sieve.kept] != 1).any():
+        warn(
+            f'{sieve.source}: each point counts as its "{column}". To count each as 1, give --count none; to name '
+            f'the column, --count "{column}".'
+        )
+    if (empty := sieve.kept & np.isnan(numbers)).any():
+        warn(
+            f"{sieve.intake.has(column, empty, 'point')} with no number: {cited(table, column, empty)}. Each "
+            "counts as 1. If there were more, enter the number."
+        )
+    return np.where(np.isnan(numbers), ones, numbers)
+
+
+def _warn_of_rough_places(sieve: Sieve, scheme: Scheme, holder: IntArray) -> None:
+    """GBIF blurs the places of rare species, and a phone may save a place before it has a fix."""
+    metres = metres_per_unit(scheme.frame.crs)
+    for column in sieve.columns(_ERRORS) if metres else ():
+        error = pd.to_numeric(sieve.table[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        width = np.sqrt(shapely.area(scheme.neighbourhood.polygons))[holder] * metres
+        if (rough := sieve.kept & (error > width)).any():
+            warn(
+                f"{sieve.intake.has(column, rough, 'place')} less sure than the width of a unit: "
+                f"{cited(sieve.table, column, rough)}. They may be counted in the wrong unit. To leave them out, "
+                f'give --where "{column}<={np.median(width[rough]):.0f}".'
+            )
