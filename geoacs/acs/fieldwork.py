@@ -102,14 +102,13 @@ class Batch:
             check_places(scheme.frame, table, scheme.id)
         own = {key, *sieve.roles, getattr(table, "active_geometry_name", None)}
         others = [name for name in table if name not in own and not _NOT_FIELDWORK.fullmatch(folded(name))]
-        with Problems() as problems:
-            with problems.caught():
-                joined = join_values(
-                    scheme.frame[[scheme.id]], table[[key, *columns.values(), *others]], id=scheme.id
-                )
-            if problems:
+        try:
+            joined = join_values(scheme.frame[[key]], table[[key, *columns.values(), *others]], id=key)
+        except GeoacsError:
+            with Problems() as problems:  # so that the faults of the ids and of the numbers are named together
                 with problems.caught():
                     together(Intake.of(table, self.missing).unscreened, columns.values())
+                raise
         if lost := [
             name for name in others if name in joined and _says_more(joined[name], scheme.frame.get(name))
         ]:

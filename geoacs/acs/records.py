@@ -57,7 +57,8 @@ _REJECTED = {"rejected", "not approved", "validation status not approved"}
 def columns_named(table: pd.DataFrame, names: Collection[str]) -> list[str]:
     """The columns with one of these names, whatever their case, their punctuation and a form's group before them.
 
-    >>> columns_named(pd.DataFrame(columns=["find/Species", "Individual_Count", "county"]), ["species", "individualcount"])
+    >>> table = pd.DataFrame(columns=["find/Species", "Individual_Count", "county"])
+    >>> columns_named(table, ["species", "individualcount", "count"])
     ['find/Species', 'Individual_Count']
     """
     is_odk = "KEY" in table  # whose exports join a group and a question with a hyphen

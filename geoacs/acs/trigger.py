@@ -91,10 +91,7 @@ class Trigger:
         """Enter its columns of the map in the job's account, and warn of a word that no unit has."""
         for column in (column for column in self.columns if column not in besides):
             note_column(table, column, "--condition")
-        try:
-            self.test.check_words("unit")
-        except GeoacsError as error:
-            warn(str(error))
+        self.test.check_words("unit", lenient=True)
 
     def __str__(self) -> str:
         return str(self.plain or self.test)

@@ -111,8 +111,8 @@ def test_other_files_have_no_run(tmp_path, squares, saved):
 @pytest.mark.parametrize("read", [read_run, read_frame])
 def test_a_later_format_is_refused_by_name(tmp_path, squares, read):
     write_geopackage(tmp_path / "a.gpkg", {"units": squares}, run=RUN)
-    query(tmp_path / "a.gpkg", "UPDATE geoacs_run SET format_version = 3")
-    with pytest.raises(GeoacsError, match="format version 3"):
+    query(tmp_path / "a.gpkg", "UPDATE geoacs_run SET format_version = 99")
+    with pytest.raises(GeoacsError, match="format version 99"):
         read(tmp_path / "a.gpkg")
 
 
