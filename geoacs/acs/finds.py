@@ -36,7 +36,7 @@ _NO_SPECIES = {
     *("occurrence", "observation", "animal", "plant", "tree", "egg"),
 }
 _OURS = "waypoints that geoacs exported"
-_ERRORS = ("coordinateuncertaintyinmeters", "accuracy", "gpsaccuracy", "gpsprecision")
+_ERRORS = ("coordinateuncertaintyinmeters", "accuracy", "gpsaccuracy")
 
 
 class Finds(NamedTuple):
@@ -314,7 +314,8 @@ def _counts(sieve: Sieve, tallies: list[str], *, chosen: bool, labelled: bool) -
 def _warn_of_rough_places(sieve: Sieve, scheme: Scheme, holder: IntArray) -> None:
     """GBIF blurs the places of rare species, and a phone may save a place before it has a fix."""
     metres = metres_per_unit(scheme.frame.crs)
-    for column in sieve.columns(_ERRORS) if metres else ():
+    of_kobo = [column for column in sieve.table if str(column).endswith("_precision") and column not in sieve.tested]
+    for column in (*sieve.columns(_ERRORS), *of_kobo) if metres else ():
         error = pd.to_numeric(sieve.table[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         width = np.sqrt(shapely.area(scheme.neighbourhood.polygons))[holder] * metres
         if (rough := sieve.kept & (error > width)).any():

@@ -16,6 +16,7 @@ from geoacs.options.shared import (
     TITLE,
     UNITS,
     VALUES_ID,
+    WHERE,
     WRITING,
     values_table,
 )
@@ -51,13 +52,9 @@ _VALUES = (
     ),
 )
 _ROWS = (
-    Option(
-        "where",
-        "text",
-        'Use only the rows of --points or --values that pass this test, such as "age=fresh". It can be repeated.',
-        "Use only the points or values that pass these tests, with semicolons between them",
-        repeated=True,
-        metavar="TEST",
+    WHERE.but(
+        help='Use only the rows of --points or --values that pass a test, such as "age=fresh". Repeat it for more.',
+        label="Points or values to use, such as age=fresh",
     ),
     Option(
         "count",
