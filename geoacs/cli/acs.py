@@ -101,7 +101,7 @@ def _points(read: Reader, path: Path) -> gpd.GeoDataFrame:
     import geopandas as gpd
 
     try:
-        return read.second(path, placeless=True)
+        return read.second(path)
     except GeoacsError:
         with suppress(GeoacsError), collect_warnings(quietly=True):
             if not len(table := replace(read, values_layer=read.other_layer).table(path)):
