@@ -11,6 +11,7 @@ from geoacs.core.errors import GeoacsError, GeoacsWarning
 
 if TYPE_CHECKING:
     from geoacs import acs, reserves, simulate, strata
+    from geoacs.cli.jobs import run_job
     from geoacs.core.result import Result
     from geoacs.demos import data_file
     from geoacs.field.exporting import export
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from geoacs.spatial.sheets import sheet_polygons
     from geoacs.tables.ids import join_values
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "GeoacsError",
     "GeoacsWarning",
@@ -40,6 +41,7 @@ __all__ = [
     "read_survey",
     "read_table",
     "reserves",
+    "run_job",
     "sheet_polygons",
     "simulate",
     "strata",
@@ -60,6 +62,7 @@ _HOMES = {
     "read_survey": "field.survey_file",
     "update_survey": "field.survey_file",
     "read_table": "io",
+    "run_job": "cli.jobs",
     "sheet_polygons": "spatial.sheets",
 }
 

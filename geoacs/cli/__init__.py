@@ -20,6 +20,7 @@ from geoacs.cli.krige import krige
 from geoacs.cli.progress import progress_bar
 from geoacs.cli.qgis_plugin import qgis_plugin, qgis_table
 from geoacs.cli.reserves import reserves
+from geoacs.cli.run import run
 from geoacs.cli.strata import strata
 from geoacs.cli.study import study
 from geoacs.core.errors import GeoacsError, GeoacsWarning
@@ -112,7 +113,7 @@ def _is_out_of_memory(error: BaseException | None) -> bool:
 @click.group(
     "geoacs",
     cls=_Geoacs,
-    commands=[demo, grid, acs, krige, strata, reserves, drill, export, study, qgis_plugin],
+    commands=[demo, grid, acs, krige, strata, reserves, drill, export, run, study, qgis_plugin],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(__version__)

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from geoacs.cli.parameters import parameter
+from geoacs.cli.jobs import with_saved_job
+from geoacs.cli.parameters import with_parameters
 from geoacs.cli.reading import with_reader
 from geoacs.cli.spreading import with_executor
 from geoacs.cli.writing import with_outputs
@@ -24,8 +25,8 @@ def declared(command: Command) -> Callable[[Callable[..., Any]], click.Command]:
         run = with_executor(function) if "jobs" in command else function
         run = with_outputs(run, command) if "report" in command else run
         run = with_reader(run) if "encoding" in command else run
-        for option in reversed(command.options):
-            run = parameter(option)(run)
+        run = with_saved_job(run, command) if "save_job" in command else run
+        run = with_parameters(command)(run)
         return click.command(command.name.split()[-1], help=inspect.getdoc(function))(run)
 
     return decorate

@@ -1,6 +1,7 @@
 """``geoacs demo``."""
 
 import shutil
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from geoacs.cli.parameters import OUTPUT, parameter
 from geoacs.cli.writing import announce, print_warnings, write_files
 from geoacs.core.errors import GeoacsError, collect_warnings
 from geoacs.options.demo import DEMO
-from geoacs.options.shared import JSON, OVERWRITE
+from geoacs.options.shared import DETAILS, JSON, OVERWRITE
 
 _NAMES = DEMO["name"].choices
 _SUFFIXES = {"output": ".gpkg", "plot": ".png", "report": ".html"}
@@ -21,7 +22,8 @@ _SUFFIXES = {"output": ".gpkg", "plot": ".png", "report": ".html"}
 @click.option("-o", "--output", "folder", type=OUTPUT, default="geoacs-demo", help=DEMO["output"].help)
 @parameter(OVERWRITE)
 @parameter(JSON)
-def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None:
+@parameter(DETAILS)
+def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool, details: bool) -> None:
     """Run a worked example, or all of them, and write its input, its results and its report."""
     from geoacs.demos import data_file
     from geoacs.io.writing.target import all_or_nothing, all_together, check_target
@@ -57,6 +59,9 @@ def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool) -> None
         announce(runs[next(iter(steps))][1], figures, warnings, written, as_json=True)
         return
     for step, (result, summary) in runs.items():
-        announce(summary, {}, result.warnings, files[step], result.reading, as_json=False)
+        shown = (
+            summary if name or details else replace(summary, verdict="", tables=())
+        )  # all must fit a screen or two
+        announce(shown, {}, result.warnings, files[step], result.reading, as_json=False, details=details)
         click.echo()
     print_warnings(notices)

@@ -1,13 +1,14 @@
 """Click's parameters, made from the declared options."""
 
 from collections.abc import Callable, Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import click
 
 from geoacs.core.errors import GeoacsError, listed
-from geoacs.options import Option
+from geoacs.options import Command, Option
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -20,6 +21,7 @@ _TYPES: dict[str, click.ParamType] = {
     "map": INPUT,
     "table": INPUT,
     "stored": INPUT,
+    "file": INPUT,
     "output": OUTPUT,
 }
 
@@ -71,6 +73,13 @@ class _Once(click.Option):
                 "give it once."
             )
         return super().consume_value(ctx, {**opts, self.name or "": given[0]})
+
+
+def with_parameters(command: Command) -> Decorator:
+    """The decorator that gives a function all the options of a command."""
+    return lambda function: reduce(
+        lambda run, option: parameter(option)(run), reversed(command.options), function
+    )
 
 
 def parameter(option: Option) -> Decorator:

@@ -24,11 +24,13 @@ if TYPE_CHECKING:
     from geoacs.report.summary import Summary
 
 
-def with_outputs(function: Callable[..., Result], command: Command) -> Callable[..., None]:
+def with_outputs(function: Callable[..., Result], command: Command) -> Callable[..., Result]:
     """Carry out the output options of a command whose function returns a `Result`."""
-    outputs = [option for option in command.options if option.kind == "output"]
+    outputs = [option for option in command.options if option.kind == "output" and option.role != "job"]
 
-    def run(overwrite: bool, as_json: bool, title: str | None, units: Sequence[str], **options: Any) -> None:
+    def run(
+        overwrite: bool, as_json: bool, title: str | None, units: Sequence[str], details: bool, **options: Any
+    ) -> Result:
         from geoacs.io import check_target
         from geoacs.report.view import view_of
 
@@ -42,7 +44,16 @@ def with_outputs(function: Callable[..., Result], command: Command) -> Callable[
             summary = view_of(result).summary().worded(title, units)
             line = _command_line(result) if "report" in targets else ""
             write_files(result, targets, overwrite, command=line, summary=summary)
-        announce(summary, result.to_dict(), warnings, list(targets.values()), result.reading, as_json=as_json)
+        announce(
+            summary,
+            result.to_dict(),
+            warnings,
+            list(targets.values()),
+            result.reading,
+            as_json=as_json,
+            details=details,
+        )
+        return result
 
     return run
 
@@ -99,13 +110,17 @@ def announce(
     reading: pd.DataFrame | None = None,
     *,
     as_json: bool,
+    details: bool = True,
 ) -> None:
-    """Print the summary or the figures, and the warnings to standard error."""
+    """Print the figures, or the summary with or without its ``details``. Warnings go to standard error."""
     from rich.console import Console
 
     from geoacs.core.result import plain
     from geoacs.report.text import print_details, print_lead, print_reading
 
+    if click.get_current_context().obj:  # a job that Python runs
+        return
+    is_in_qgis = bool(os.environ.get("GEOACS_LABELS"))
     if as_json:
         files = [str(path) for path in written]
         account = {} if reading is None else {"reading": plain(reading)}
@@ -115,10 +130,10 @@ def announce(
         print_lead(summary, Console())
         print_warnings(warnings)
         print_reading(reading, Console())
-        print_details(summary, Console())
+        print_details(summary if details or is_in_qgis else summary.brief(), Console())
     if written and not as_json:
         click.echo(f"Wrote {listed(written, most=len(written))}.")
-    if os.environ.get("GEOACS_LABELS"):
+    if is_in_qgis:
         _hand_to_plugin(summary, written)
 
 

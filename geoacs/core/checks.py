@@ -2,19 +2,28 @@
 
 import math
 import secrets
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 
 from geoacs.core.caps import check_cap
 from geoacs.core.errors import GeoacsError, source_of
 from geoacs.core.spelling import flag_of
 
+Seed: TypeAlias = int | np.random.Generator | None
+Column: TypeAlias = "str | pd.Series"
+"""A column's name, or its values with the index of its table."""
+Columns: TypeAlias = "Column | Sequence[Column]"
 
-def seed_or_fresh(seed: int | None) -> int:
-    """The given seed, or a fresh one that is short enough to type."""
+
+def seed_or_fresh(seed: Seed) -> int:
+    """The given seed, or one that is short enough to type: fresh, or the next from the user's generator."""
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(10**9))
     return secrets.randbelow(10**9) if seed is None else whole("seed", seed, least=0, most=2**63 - 1)
 
 

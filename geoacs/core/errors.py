@@ -103,6 +103,7 @@ class GeoacsWarning(UserWarning):
 
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+_standing: ContextVar[tuple[str, ...]] = ContextVar("standing", default=())
 
 
 def warn(message: str) -> None:
@@ -126,7 +127,7 @@ def collect_warnings(*, quietly: bool = False) -> Iterator[list[str]]:
 
     Those collected ``quietly`` go no further: neither to an outer list nor to Python's warnings.
     """
-    heard: list[str] = []
+    heard = [] if quietly else list(_standing.get())
     token = _listeners.set((heard,) if quietly else (*_listeners.get(), heard))
     hushed = _quiet.set(quietly or _quiet.get())
     try:
@@ -134,6 +135,16 @@ def collect_warnings(*, quietly: bool = False) -> Iterator[list[str]]:
     finally:
         _quiet.reset(hushed)
         _listeners.reset(token)
+
+
+@contextmanager
+def standing_warnings(messages: Iterable[str]) -> Iterator[None]:
+    """Begin the warnings of every job within with these."""
+    token = _standing.set(tuple(map(spelled, messages)))
+    try:
+        yield
+    finally:
+        _standing.reset(token)
 
 
 def source_of(table: object, default: str = "the frame") -> str:

@@ -150,6 +150,18 @@ class Result:
     def __repr__(self) -> str:
         from geoacs.report.text import as_text
 
+        return as_text(self._view.summary().brief(), self.warnings, self.reading)
+
+    def details(self) -> str:
+        """The result in full, as ``--details`` prints it.
+
+        Returns
+        -------
+        str
+            The answer, the warnings and what was read, and then every fact and table.
+        """
+        from geoacs.report.text import as_text
+
         return as_text(self._view.summary(), self.warnings, self.reading)
 
     def _repr_html_(self) -> str:

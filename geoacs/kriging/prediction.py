@@ -22,7 +22,7 @@ from geoacs.kriging.pieces import check_room, predict
 from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
 from geoacs.kriging.variogram import MODELS, Variogram
 from geoacs.options.kriging import KRIGE
-from geoacs.tables.account import accounted
+from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import with_columns
 
@@ -116,7 +116,7 @@ class Kriged(Result):
         return {"units": self.units, "samples": self.samples} | {n: t for n, t in tables.items() if len(t)}
 
 
-@accounted
+@method(KRIGE)
 def krige(
     samples: gpd.GeoDataFrame,
     *,

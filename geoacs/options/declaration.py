@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 Kind = Literal[
-    "text", "whole", "number", "switch", "choice", "column", "crs", "map", "table", "stored", "output"
+    "text", "whole", "number", "switch", "choice", "column", "crs", "map", "table", "stored", "file", "output"
 ]
 
 
@@ -30,6 +30,8 @@ class Option:
     """It takes a list, with commas between the items."""
     repeated: bool = False
     """It is given once for each item, since an item may have a comma in it."""
+    or_column: bool = False
+    """In Python it may also name a column, although its kind is another."""
     length: int | None = None
     metavar: str | None = None
     spelled: str | None = None
@@ -50,8 +52,8 @@ class Option:
     """For a map, offer a raster too."""
     formats: tuple[str, ...] = ()
     """For an output, the suffixes that it may have. With none, it is a folder."""
-    role: Literal["", "sample", "survey"] = ""
-    """For an output, what it holds if fieldwork will depend on it."""
+    role: Literal["", "sample", "survey", "job"] = ""
+    """For an output, what it holds if later work will depend on it."""
 
     @property
     def flag(self) -> str:
@@ -63,7 +65,7 @@ class Option:
 
     @property
     def is_file(self) -> bool:
-        return self.kind in ("map", "table", "stored", "output")
+        return self.kind in ("map", "table", "stored", "file", "output")
 
     def but(self, **changes: Any) -> "Option":
         """This option as another command has it."""
@@ -117,7 +119,7 @@ class Command:
         return {option.name: option.default for option in kept}
 
     def record(self, given: Mapping[str, Any], **settled: Any) -> Recorded:
-        """A result's options, from its function's ``locals()``.
+        """A result's options, from its specification's keywords.
 
         A name in ``settled`` is left out of the keywords, unless the call gave it a value.
         """

@@ -1,7 +1,7 @@
 """The options of ``geoacs demo``."""
 
 from geoacs.options.declaration import Command, Option, Tool
-from geoacs.options.shared import JSON, OUTPUT, OVERWRITE
+from geoacs.options.shared import DETAILS, JSON, OUTPUT, OVERWRITE
 
 DEMO = Command(
     "demo",
@@ -18,7 +18,7 @@ DEMO = Command(
         ),
         OUTPUT.but(help="Folder to write in.", label="Folder for its input, results and report", formats=()),
         OVERWRITE.but(label="Replace the files of an earlier run", place="form"),
-        JSON,
+        *(JSON, DETAILS),
     ),
 )
 

@@ -11,10 +11,11 @@ _FORMATS = {
     ".html": "HTML files",
     ".xlsx": "Excel workbook",
     ".geojson": "GeoJSON",
+    ".*": "All files",
 }
 _OTHER_SPELLINGS = (".htm", ".tiff")
 _WIDGETS = {"text": "Text", "whole": "Whole", "number": "Number", "switch": "Switch", "crs": "Crs"}
-_OUTPUTS = {"": "Output", "sample": "SampleOutput", "survey": "SurveyOutput"}
+_OUTPUTS = {"": "Output", "sample": "SampleOutput", "survey": "SurveyOutput", "job": "JobOutput"}
 _COPIED = ("name", "title", "group", "help", "layers", "updates_input", "tags")
 
 
@@ -70,6 +71,8 @@ def _widget(option: Option, tool: Tool, shown: Sequence[Option]) -> dict[str, An
             return {"widget": widget, "or_raster": option.raster, "sheet_option": _sheet_option(option, tool)}
         case "stored":
             return {"widget": "Stored"}
+        case "file":
+            return {"widget": "File", "extension": option.formats[0][1:]}
         case "output" if not option.formats:
             return {"widget": "Folder"}
         case "output":

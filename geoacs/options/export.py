@@ -1,7 +1,7 @@
 """The options of ``geoacs export``."""
 
 from geoacs.options.declaration import Command, Option, Tool
-from geoacs.options.shared import JSON, OUTPUT, OVERWRITE
+from geoacs.options.shared import JSON, OUTPUT, OVERWRITE, SAVE_JOB
 
 EXPORT = Command(
     "export",
@@ -35,7 +35,7 @@ EXPORT = Command(
             keyword=True,
             formats=(".xlsx", ".csv", ".gpx", ".kml", ".geojson"),
         ),
-        *(OVERWRITE.but(keyword=True, default=False), JSON),
+        *(SAVE_JOB, OVERWRITE.but(keyword=True, default=False), JSON),
     ),
 )
 

@@ -1,7 +1,7 @@
 """The options of ``geoacs grid``."""
 
 from geoacs.options.declaration import Command, Option, Tool
-from geoacs.options.shared import JSON, MISSING, OUTPUT, OVERWRITE, READING_MAPS
+from geoacs.options.shared import JSON, MISSING, OUTPUT, OVERWRITE, READING_MAPS, SAVE_JOB
 
 GRID = Command(
     "grid",
@@ -21,7 +21,7 @@ GRID = Command(
         ),
         MISSING,
         *READING_MAPS,
-        *(OUTPUT.but(label="Grid", required=True), OVERWRITE, JSON),
+        *(OUTPUT.but(label="Grid", required=True), SAVE_JOB, OVERWRITE, JSON),
     ),
 )
 

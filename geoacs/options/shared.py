@@ -105,6 +105,17 @@ PLOT = OUTPUT.but(
 )
 OVERWRITE = Option("overwrite", "switch", "Replace output files that exist.", keyword=False, place="nowhere")
 JSON = OVERWRITE.but(name="as_json", spelled="--json", help="Print one JSON object instead of tables.")
+DETAILS = OVERWRITE.but(
+    name="details", help="Print every table, and not only the answer and the rows to quote."
+)
+SAVE_JOB = OUTPUT.but(
+    name="save_job",
+    help="Job to write: a TOML file from which `geoacs run` repeats this result.",
+    label="Job, to repeat this result",
+    formats=(".toml",),
+    place="advanced",
+    role="job",
+)
 TITLE = Option("title", "text", "Title of the report.", keyword=False)
 UNITS = Option(
     "units",
@@ -115,7 +126,7 @@ UNITS = Option(
     metavar="WORD,…",
     keyword=False,
 )
-REPORTING = (REPORT, TITLE, UNITS, PLOT, OVERWRITE, JSON)
+REPORTING = (REPORT, TITLE, UNITS, PLOT, SAVE_JOB, OVERWRITE, JSON, DETAILS)
 WRITING = (OUTPUT, *REPORTING)
 
 SPREADING = (

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterField,
+    QgsProcessingParameterFile,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
 )
@@ -183,3 +184,15 @@ class Field(Option):
                     "for two. Rename the field."
                 )
         return names if self.repeated else [",".join(names)]
+
+
+@dataclass(frozen=True)
+class File(Option):
+    """A file that is no layer."""
+
+    extension: str = ""
+
+    def define(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterFile(
+            self.name, self.label, extension=self.extension, optional=self.optional
+        )

@@ -93,6 +93,18 @@ class SurveyOutput(Output):
             )
 
 
+class JobOutput(Output):
+    """A saved job, which names its inputs' files."""
+
+    def check(self, job: Job, file: Path) -> None:
+        super().check(job, file)
+        for copy in job.copies:
+            raise QgsProcessingException(
+                f"A job names files, but {job.layer_names[copy]} is not used as its file holds it. "
+                "Save that layer, with any selection or edits, as a file of its own."
+            )
+
+
 def _is_temporary(file: Path) -> bool:
     return Path(QgsProcessingUtils.tempFolder()).resolve() in file.resolve().parents
 

@@ -16,12 +16,16 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 @dataclass(frozen=True)
 class Table:
-    """Some columns of ``rows`` under their headings. Rows true in the column ``marked`` are flagged with its name."""
+    """Some columns of ``rows`` under their headings. Rows true in the column ``marked`` are flagged with its name.
+
+    A table to ``quote`` is printed without ``--details``: its marked rows, or all if it has no mark.
+    """
 
     caption: str
     rows: pd.DataFrame
     headings: Mapping[str, str]
     marked: str | None = None
+    quote: bool = False
 
     @property
     def columns(self) -> list[str]:
@@ -78,6 +82,15 @@ class Summary:
     tables: Sequence[Table] = ()
     verdict: str = ""
     answers: Sequence[Answer] = ()
+
+    def brief(self) -> "Summary":
+        """Without the facts, and with only the rows to quote."""
+        tables = [
+            replace(table, rows=table.rows[table.rows[table.marked]], marked=None) if table.marked else table
+            for table in self.tables
+            if table.quote
+        ]
+        return replace(self, facts={}, tables=[table for table in tables if len(table.rows)])
 
     def worded(self, title: str | None, units: Sequence[str] | None) -> "Summary":
         """With the user's own title, and a unit for each of the answers' columns in turn."""

@@ -24,7 +24,6 @@ def print_lead(summary: Summary, console: Console) -> None:
     for answer in summary.answers:
         console.print(literal(str(answer), "bold green"), soft_wrap=True)
     if summary.verdict:
-        console.print()
         console.print(literal(summary.verdict), width=width)
 
 
@@ -37,13 +36,14 @@ def print_reading(reading: pd.DataFrame | None, console: Console) -> None:
 def print_details(summary: Summary, console: Console) -> None:
     """Print the facts and the tables."""
     width = min(console.width, _PROSE_WIDTH)
-    console.print()
     facts = RichTable.grid(padding=(0, 2))
     facts.add_column(no_wrap=True)
     facts.add_column(overflow="fold")
     for label, fact in summary.facts.items():
         facts.add_row(literal(label, "dim"), literal(fact))
-    console.print(facts, width=width)
+    if summary.facts:
+        console.print()
+        console.print(facts, width=width)
     for table in summary.tables:
         console.print()
         console.print(literal(table.caption), width=width)

@@ -3,30 +3,25 @@
 No check foresees every slip. A reader who knows the data finds the rest here, as "age 0 to 777".
 """
 
-import functools
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field, replace
-from typing import Any, ParamSpec, TypeVar
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray
-from geoacs.core.errors import collect_warnings, source_of, warn
-from geoacs.core.result import READING_KEYS, Result, plain
-from geoacs.tables.codes import Codes
-from geoacs.tables.columns import Table, as_typed, quoted
+from geoacs.core.errors import source_of
+from geoacs.core.result import READING_KEYS, plain
+from geoacs.tables.columns import Table, as_typed
 
 UNEXPLAINED = "unexplained"
 """The reason given to rows that a job neither used nor named. It is a fault of ours."""
 _FEW_VALUES = 8
 _marks = itertools.count()
-
-P = ParamSpec("P")
-R = TypeVar("R", bound=Result)
 
 
 @dataclass
@@ -74,6 +69,11 @@ class Account:
     def __init__(self) -> None:
         self.inputs: dict[tuple[int, str | None], _Input] = {}
 
+    @property
+    def headings(self) -> list[str]:
+        """The columns of all the inputs."""
+        return [name for each in self.inputs.values() for name in each.headings]
+
     def table(self) -> pd.DataFrame:
         """A row for each input: a result's ``reading``."""
         return pd.DataFrame([each.row() for each in self.inputs.values()], columns=list(READING_KEYS))
@@ -92,25 +92,9 @@ def accounting() -> Iterator[Account]:
         _account.reset(token)
 
 
-def accounted(job: Callable[P, R]) -> Callable[P, R]:
-    """Enter every table that a job is called with, and give its result the ``reading``."""
-    names = job.__code__.co_varnames[: job.__code__.co_argcount]
-
-    @functools.wraps(job)
-    def run(*arguments: Any, **options: Any) -> R:
-        is_inner = _account.get() is not None
-        with accounting() as account:
-            given = [entered(each, name) for name, each in zip(names, arguments, strict=False)]
-            result = job(*given, *arguments[len(names) :], **{k: entered(v, k) for k, v in options.items()})
-        if is_inner:
-            return result
-        with collect_warnings() as doubts:
-            headings = [name for each in account.inputs.values() for name in each.headings]
-            if unknown := Codes.parse(options.get("missing")).unknown_among(headings):
-                warn(f"--missing names {quoted(unknown)}, but no input has such a column. Correct the name.")
-        return replace(result, reading=account.table(), warnings=(*result.warnings, *doubts))
-
-    return run  # type: ignore[return-value]
+def is_accounting() -> bool:
+    """Whether a job is running, so that this one is a part of it."""
+    return _account.get() is not None
 
 
 def entered(table: Table, role: str) -> Table:
