@@ -27,10 +27,11 @@ from geoacs.acs.visited import require_cells, warn_of_gaps
 from geoacs.core.arrays import GeometryArray, IntArray
 from geoacs.core.checks import as_list
 from geoacs.core.errors import collect_warnings, together, warn
-from geoacs.core.result import Result, paths_of
+from geoacs.core.origin import paths_of
+from geoacs.core.result import Result
 from geoacs.options.acs import ESTIMATE
 from geoacs.sampling.stopping import StoppingRule
-from geoacs.tables.account import accounted
+from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 
 _MOST_PAIRED = 100  # networks whose joint inclusion probabilities go into the JSON
@@ -116,7 +117,7 @@ class Estimate(Result):
         return {"units": self.units, "networks": self.networks, "estimates": self.estimates}
 
 
-@accounted
+@method(ESTIMATE)
 def estimate(
     frame: gpd.GeoDataFrame,
     *,

@@ -15,7 +15,8 @@ from geoacs.acs.records import Sieve, Where, tests_for
 from geoacs.acs.scheme import Scheme
 from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, Problems, counted, listed, source_of, together, warn
+from geoacs.core.errors import GeoacsError, Problems, counted, listed, together, warn
+from geoacs.core.origin import origin_of, set_origin, source_of
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.points import check_places
 from geoacs.tables.account import entered, note_rows
@@ -105,7 +106,9 @@ class Batch:
         try:
             joined = join_values(scheme.frame[[key]], table[[key, *columns.values(), *others]], id=key)
         except GeoacsError:
-            with Problems() as problems:  # so that the faults of the ids and of the numbers are named together
+            with (
+                Problems() as problems
+            ):  # so that the faults of the ids and of the numbers are named together
                 with problems.caught():
                     together(Intake.of(table, self.missing).unscreened, columns.values())
                 raise
@@ -114,7 +117,7 @@ class Batch:
         ]:
             taken = f"{quoted(columns.values())} {'is' if len(columns) == 1 else 'are'} taken"
             warn(f"Only {taken} from the table, not {listed(lost)}. Enter those in the file.")
-        joined.attrs.pop("input", None)  # the table has its own place in the account
+        set_origin(joined, mark=None)  # the table has its own place in the account
         read = dict(
             zip(columns, together(Intake.of(joined, self.missing).unscreened, columns.values()), strict=True)
         )
@@ -192,22 +195,22 @@ def joined_values(
     id, key, source = options["id"], options["values_id"], source_of(table, "the table")
     sieve = sifted_values(table, as_list(options["value"]) or ["value"], options["where"], options["missing"])
     if key is not None:
-        if (id := id or frame.attrs.get("id") or guess_id(frame)) is None:
+        if (id := id or origin_of(frame).id or guess_id(frame)) is None:
             raise GeoacsError(
                 f"{source_of(frame)}: no column is obviously the id that --values-id matches. Add --id."
             )
         table = renamed_id(table, id_column(table, id, key), id)
     rest = table[sieve.kept]
-    rest.attrs = {**table.attrs, "skipped": {**table.attrs.get("skipped", {}), **sieve.reasons}}
+    set_origin(rest, like=table, skipped={**origin_of(table).skipped, **sieve.reasons})
     joined = join_values(frame, rest, id=id)
-    joined.attrs["roles"] = sieve.roles
-    for id in {id for origin, id in joined.attrs["joined"].values() if origin == source}:
+    set_origin(joined, roles=sieve.roles)
+    for id in {id for origin, id in origin_of(joined).joined.values() if origin == source}:
         if isinstance(rest, gpd.GeoDataFrame):
             check_places(frame, rest, id)
         if sieve.unsearched.any():  # so that --empty zero leaves them empty
             ids = names_in(table, find_column(table, id))[sieve.unsearched].unique()
             rows = locate(unit_ids(frame, id), list(ids), source=source)
-            joined.attrs["unsearched"] = tuple(frame.index[rows])
+            set_origin(joined, unsearched=tuple(frame.index[rows]))
     return joined
 
 

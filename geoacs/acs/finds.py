@@ -13,7 +13,8 @@ from geoacs.acs.records import Sieve, Where, Words, columns_named, plain_word
 from geoacs.acs.scheme import Scheme
 from geoacs.acs.waypoints import marked, own_waypoints
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, Problems, source_of, together, warn
+from geoacs.core.errors import GeoacsError, Problems, together, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import coordinates
 from geoacs.spatial.points import OUTSIDE, holding_units, metres_per_unit, report_outside, warn_of_repeats
@@ -66,7 +67,7 @@ def sum_finds(
     if not isinstance(points, gpd.GeoDataFrame) or (len(points) and points.active_geometry_name is None):
         raise GeoacsError(f"--points is a {type(points).__name__} with no geometry. Give a GeoDataFrame.")
     points, size = points.copy(deep=False), len(scheme.frame)
-    points.attrs = {**points.attrs, "source": source_of(points, "the points")}
+    set_origin(points, source=source_of(points, "the points"))
     sieve = Sieve(Intake.of(points, missing), where if len(points) else None, partial=partial)
     if not len(points):
         return Finds(np.zeros((size, len(names))), np.empty(0, dtype=np.intp), sieve)
@@ -249,7 +250,7 @@ def _amounts(
 def _numbers(sieve: Sieve, column: str) -> FloatArray:
     """A column's numbers in the rows that are kept. The others may hold anything."""
     table, values = pd.DataFrame(sieve.table[[column]]), np.full(len(sieve.kept), np.nan)
-    table.attrs = sieve.table.attrs
+    set_origin(table, like=sieve.table)
     intake = Intake(table if sieve.kept.all() else table[sieve.kept], sieve.intake.codes)
     values[sieve.kept] = intake.numbers(column)
     return values
@@ -314,7 +315,9 @@ def _counts(sieve: Sieve, tallies: list[str], *, chosen: bool, labelled: bool) -
 def _warn_of_rough_places(sieve: Sieve, scheme: Scheme, holder: IntArray) -> None:
     """GBIF blurs the places of rare species, and a phone may save a place before it has a fix."""
     metres = metres_per_unit(scheme.frame.crs)
-    of_kobo = [column for column in sieve.table if str(column).endswith("_precision") and column not in sieve.tested]
+    of_kobo = [
+        column for column in sieve.table if str(column).endswith("_precision") and column not in sieve.tested
+    ]
     for column in (*sieve.columns(_ERRORS), *of_kobo) if metres else ():
         error = pd.to_numeric(sieve.table[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         width = np.sqrt(shapely.area(scheme.neighbourhood.polygons))[holder] * metres

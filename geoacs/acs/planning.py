@@ -23,12 +23,13 @@ from geoacs.acs.variables import Variables
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import as_list, seed_or_fresh, whole
 from geoacs.core.errors import GeoacsError, collect_warnings, listed, together, warn
-from geoacs.core.result import Result, paths_of
+from geoacs.core.origin import paths_of
+from geoacs.core.result import Result
 from geoacs.core.work import each
 from geoacs.options.acs import PLAN
 from geoacs.sampling.initial import InitialDesign
 from geoacs.sampling.stopping import StoppingRule
-from geoacs.tables.account import accounted
+from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 
 _USUAL = ("ht", "ht-rb", "hh", "hh-rb", "ht-ratio", "ht-rb-ratio", "hh-ratio", "hh-rb-ratio")
@@ -83,7 +84,7 @@ class Plan(Result):
         return {"plans": self.plans}
 
 
-@accounted
+@method(PLAN)
 def plan(
     frame: gpd.GeoDataFrame,
     *,

@@ -9,7 +9,8 @@ import pandas as pd
 
 from geoacs.core.arrays import BoolArray, IntArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.origin import source_of
 from geoacs.spatial.intake import Intake
 from geoacs.tables.account import note_column, note_rows
 from geoacs.tables.columns import as_typed, cited, column_source, folded, quoted, value_labels

@@ -12,7 +12,8 @@ from geoacs.acs.growth.designs import Design, choose_designs
 from geoacs.acs.trigger import Trigger
 from geoacs.acs.visited import as_plots, population_of
 from geoacs.core.arrays import IntArray
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, together, warn
+from geoacs.core.errors import GeoacsError, counted, listed, together, warn
+from geoacs.core.origin import origin_of, source_of
 from geoacs.core.spelling import flag_of
 from geoacs.options.acs import SCHEME
 from geoacs.sampling.initial import InitialDesign, choose_initial_design
@@ -71,18 +72,14 @@ class Scheme:
         self.intake = Intake.of_map(frame, "units", self.options["missing"], lenient=stored)
         self.frame: gpd.GeoDataFrame = self.intake.table
         self.source = source_of(self.frame)
-        for column, role in self.frame.attrs.get(
-            "roles", {}
-        ).items():  # of a table that was sifted, then joined
-            note_column(self.frame, column, role)
         named = (option for option in COLUMN_OPTIONS if option.name != "id" and self.options[option.name])
         together(lambda option: self.intake.column(self.options[option.name], option.flag), named)
         self.population_size = population_of(self.frame, options.get("population_size"), self.options)
         self.is_partial = self.population_size > len(self.frame)
         if (
             not self.is_partial
-            and (raster := self.frame.attrs.get("raster"))
-            and (absent := np.prod(raster["shape"]) - len(self.frame))
+            and (raster := origin_of(self.frame).raster)
+            and (absent := np.prod(raster.shape) - len(self.frame))
         ):
             warn(
                 f"{self.source}: its {counted(absent, 'cell')} of nodata are not part of the population. If they "

@@ -15,16 +15,16 @@ from geoacs.acs.trigger import Trigger, read_test
 from geoacs.acs.variables import as_option, value_names
 from geoacs.core.checks import seed_or_fresh
 from geoacs.core.errors import GeoacsError, Problems, collect_warnings, together, warn
-from geoacs.core.result import paths_of
+from geoacs.core.origin import paths_of
 from geoacs.options.acs import DRAW
 from geoacs.spatial.intake import Intake
-from geoacs.tables.account import accounted
+from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import find_column, quoted, with_columns, with_names
 from geoacs.tables.ids import with_ids
 
 
-@accounted
+@method(DRAW)
 def draw(
     frame: gpd.GeoDataFrame,
     *,

@@ -20,14 +20,16 @@ from geoacs.acs.scheme import COLUMN_OPTIONS, Description, Scheme
 from geoacs.acs.trigger import Trigger
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, together, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, together, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.core.result import Result
-from geoacs.options.acs import ESTIMATE
+from geoacs.options.acs import ESTIMATE, NEXT
 from geoacs.options.declaration import Recorded
 from geoacs.sampling.initial_draws import Draws
 from geoacs.sampling.stopping import RULES, StoppingRule
 from geoacs.spatial.intake import Intake
-from geoacs.tables.account import accounted, entered, note_column
+from geoacs.tables.account import entered, note_column
+from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.groups import group_codes
 
@@ -157,7 +159,7 @@ class Survey(Result):
         ahead = workings.queue.order[workings.drawn :][: np.clip(room, 0, _AHEAD)]
         return workings.scheme.initial_design.names[ahead].tolist()
 
-    @accounted
+    @method(NEXT)
     def next(
         self,
         values: Values | None = None,
@@ -206,7 +208,7 @@ class Survey(Result):
             note_units(result)
         return dataclasses.replace(result, warnings=tuple(warnings))
 
-    @accounted
+    @method(ESTIMATE)
     def estimate(
         self,
         *,
@@ -307,7 +309,7 @@ def advance(survey: Survey, typed: FloatArray, batch: Batch) -> Survey:
     values = dataclasses.replace(batch, missing=workings.codes(batch.missing)).laid_over(scheme, names, typed)
     columns = dict(zip(names, values.T, strict=True))
     cells = pd.DataFrame({options["id"]: scheme.ids, **columns})
-    cells.attrs = {"joined": dict.fromkeys(names, (source_of(batch.table, scheme.source), scheme.id))}
+    set_origin(cells, joined=dict.fromkeys(names, (source_of(batch.table, scheme.source), scheme.id)))
     for name in names:
         workings.intake(cells, batch.missing).screen(name, columns[name])
     corrections = _corrections(scheme.ids, names, workings.values, values)

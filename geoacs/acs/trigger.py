@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.errors import GeoacsError, warn
+from geoacs.core.errors import GeoacsError
 from geoacs.spatial.intake import Intake
 from geoacs.tables.account import note_column
 from geoacs.tables.columns import as_text

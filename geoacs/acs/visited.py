@@ -10,7 +10,8 @@ import shapely
 
 from geoacs.core.arrays import BoolArray, IntArray
 from geoacs.core.checks import whole
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import source_of
 from geoacs.core.spelling import flag_of
 from geoacs.spatial.contact.neighbours import Neighbours
 from geoacs.spatial.lattice import find_lattice

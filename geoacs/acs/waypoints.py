@@ -8,7 +8,8 @@ import shapely
 from geoacs.acs.records import columns_named
 from geoacs.acs.scheme import Scheme
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import counted, listed, source_of, warn
+from geoacs.core.errors import counted, listed, warn
+from geoacs.core.origin import source_of
 from geoacs.spatial.points import OUTSIDE, inner_points, metres_per_unit
 from geoacs.tables.columns import as_text, as_typed
 from geoacs.tables.ids import guess_id

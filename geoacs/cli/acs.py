@@ -11,7 +11,8 @@ import click
 
 from geoacs.cli.declared import declared
 from geoacs.cli.reading import Reader
-from geoacs.core.errors import GeoacsError, collect_warnings, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
+from geoacs.core.origin import origin_of, set_origin, source_of
 from geoacs.options.acs import ANALYSIS, DRAW, ESTIMATE, NEXT, PLAN
 
 if TYPE_CHECKING:
@@ -88,11 +89,10 @@ def _placed_table(read: Reader, path: Path, value: Any = None) -> pd.DataFrame:
         return table
     with suppress(GeoacsError), collect_warnings(quietly=True):
         placed = replace(read, layer=read.values_layer, xy=None, crs=None).frame(path)
-        if "unlisted" not in placed.attrs and len(placed) == len(table):
+        if origin_of(placed).unlisted is None and len(placed) == len(table):
             name = unused_name("geometry", table.columns)
             shaped = gpd.GeoDataFrame(table.assign(**{name: placed.geometry.array}), geometry=name)
-            shaped.attrs = table.attrs
-            return shaped
+            return set_origin(shaped, like=table)
     return table
 
 
@@ -106,8 +106,7 @@ def _points(read: Reader, path: Path) -> gpd.GeoDataFrame:
         with suppress(GeoacsError), collect_warnings(quietly=True):
             if not len(table := replace(read, values_layer=read.other_layer).table(path)):
                 nothing = gpd.GeoDataFrame(geometry=[])
-                nothing.attrs = table.attrs
-                return nothing
+                return set_origin(nothing, like=table)
         raise
 
 
@@ -121,7 +120,7 @@ def _prepared(
     from geoacs.spatial.intake import Intake
     from geoacs.tables.ids import guess_id
 
-    unlisted = list(units.attrs.get("unlisted", ()))
+    unlisted = list(origin_of(units).unlisted or ())
     if options["points"] is None and (empty == "zero" or (empty is None and unlisted)):
         intake = Intake.of_map(units, "units", options["missing"])
         names = [intake.column(name, "--value") for name in value_names(options["value"], units)]
@@ -133,11 +132,11 @@ def _prepared(
                 f"The {len(unlisted)} sheets that {source_of(units)} does not list are taken to hold 0, as in an "
                 "inventory. If they were not visited, give --empty unvisited."
             )
-        searched = ~units.index.isin(units.attrs.get("unsearched", ()))
+        searched = ~units.index.isin(origin_of(units).unsearched)
         for column in columns:
             blank = units[column].isna() if empty else units.index.isin(unlisted)
             units.loc[blank & searched, column] = 0.0
-    return units, {**options, "id": options["id"] or units.attrs.get("id") or guess_id(units)}
+    return units, {**options, "id": options["id"] or origin_of(units).id or guess_id(units)}
 
 
 def _refuse_another_design(path: Path, survey: Survey, options: dict[str, Any]) -> None:

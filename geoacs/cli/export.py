@@ -24,8 +24,8 @@ def export(source: Path, output: Path, as_json: bool, **options: Any) -> None:
     from geoacs.tables.account import accounting
 
     with collect_warnings() as warnings, accounting() as account:
-        table = exporting.export(source, output=output, **options)
-    facts, to_fill = {"Listed": table.attrs["noun"]}, table.attrs["to_fill"]
+        table, noun, to_fill = exporting.write_list(source, output, **options)
+    facts = {"Listed": noun}
     if to_fill:
         facts["To fill in"] = listed(to_fill, most=len(to_fill))
     figures = {"rows": len(table), "columns": list(table), "to_fill": to_fill}

@@ -16,7 +16,13 @@ if TYPE_CHECKING:
 
 @declared(KRIGE)
 def krige(
-    samples: Path, onto: Path, values: Path | None, id: str | None, read: Reader, **options: Any
+    samples: Path,
+    onto: Path,
+    values: Path | None,
+    id: str | None,
+    values_id: str | None,
+    read: Reader,
+    **options: Any,
 ) -> Result:
     """Predict a value at every unit of a frame from SAMPLES.
 
@@ -31,4 +37,4 @@ def krige(
 
     if read.layer and not has_layers(samples):
         read = replace(read, layer=None, other_layer=read.other_layer or read.layer)
-    return kriging.krige(read.frame(samples, values, id), onto=read.second(onto), **options)
+    return kriging.krige(read.frame(samples, values, id, values_id), onto=read.second(onto), **options)

@@ -19,7 +19,14 @@ _PROCESSES_FROM = 400_000  # units
 
 
 @declared(BUILD)
-def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, **options: Any) -> Result:
+def build(
+    frame: Path,
+    samples: Path | None,
+    values: Path | None,
+    values_id: str | None,
+    read: Reader,
+    **options: Any,
+) -> Result:
     """Stratify FRAME, allocate a sample and draw it.
 
     \b
@@ -27,7 +34,7 @@ def build(frame: Path, samples: Path | None, values: Path | None, read: Reader, 
     """
     from geoacs import strata
 
-    units, pilot = read.frame(frame, values, options["id"]), samples and read.second(samples)
+    units, pilot = read.frame(frame, values, options["id"], values_id), samples and read.second(samples)
     # The search runs too much Python for threads to share many groups well.
     pays = bool(options["by"]) and len(units) >= _PROCESSES_FROM
     with free_cores(options.pop("executor"), pays=pays, module="geoacs.strata") as executor:
@@ -45,7 +52,7 @@ def estimate(file: Path, values: Path | None, read: Reader, **options: Any) -> R
     from geoacs.field.plan_file import read_plan
 
     plan, table = read_plan(file), None if values is None else read.table(values)
-    return strata.estimate(plan, values=table, values_id=read.values_id, **options)
+    return strata.estimate(plan, values=table, **options)
 
 
 strata = click.Group("strata", [build, estimate], help="Optimal spatial strata (OSPATS) for a survey frame.")

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.caps import check_cap
-from geoacs.core.errors import GeoacsError, source_of
+from geoacs.core.errors import GeoacsError
+from geoacs.core.origin import source_of
 from geoacs.core.spelling import flag_of
 
 Seed: TypeAlias = int | np.random.Generator | None

@@ -147,11 +147,6 @@ def standing_warnings(messages: Iterable[str]) -> Iterator[None]:
         _standing.reset(token)
 
 
-def source_of(table: object, default: str = "the frame") -> str:
-    """What a message calls this table: the name of its file, if it was read from one."""
-    return str(getattr(table, "attrs", {}).get("source", default))
-
-
 def counted(number: int, noun: str, plural: str | None = None) -> str:
     """A number with its noun.
 

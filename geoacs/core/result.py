@@ -194,11 +194,6 @@ def reading_layer(reading: pd.DataFrame) -> pd.DataFrame:
     return reading.assign(**nested)
 
 
-def paths_of(*tables: Any) -> tuple[str, ...]:
-    """The files that these tables were read from."""
-    return tuple(table.attrs["path"] for table in tables if "path" in getattr(table, "attrs", ()))
-
-
 def plain(value: Any) -> Any:
     """The value in JSON's own types; a table becomes a list of rows.
 

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from geoacs import acs
+from geoacs.core.origin import set_origin
 from geoacs.demos import data_file
 from geoacs.io import read_table
 from geoacs.report.summary import Summary, Table, show
@@ -23,8 +24,7 @@ def units() -> gpd.GeoDataFrame:
     """The 20 units. The thesis prints no map; in a row, they have its networks and edge units."""
     table = read_table(data_file(INPUTS[0]))
     frame = gpd.GeoDataFrame(table, geometry=shapely.box(table["unit"] - 0.5, 0, table["unit"] + 0.5, 1))
-    frame.attrs = table.attrs
-    return frame
+    return set_origin(frame, like=table)
 
 
 def run() -> Iterator[tuple[acs.Estimate, Summary]]:

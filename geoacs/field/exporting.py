@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -14,6 +14,7 @@ import shapely
 from geoacs.core.arrays import GeometryArray
 from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import set_origin
 from geoacs.core.result import Result
 from geoacs.field.lists import Listing, for_each_interview, listing
 from geoacs.field.old_lists import says_more
@@ -26,7 +27,7 @@ from geoacs.options.export import EXPORT
 from geoacs.spatial.planes.antimeridian import unbroken, within_180
 from geoacs.spatial.planes.projection import to_planar
 from geoacs.spatial.points import inner_points
-from geoacs.tables.account import entered, note_column, note_rows
+from geoacs.tables.account import entered_anew, note_column, note_rows
 from geoacs.tables.columns import folded, quoted, unused_name
 
 _MAPS = {".gpx": waypoints.write_gpx, ".kml": waypoints.write_kml, ".geojson": waypoints.write_geojson}
@@ -79,10 +80,35 @@ def export(
     ...     export(survey, output=f"{folder}/crew.xlsx").columns.tolist()
     ['sheet', 'longitude', 'latitude', 'initial', 'status', 'iron']
     """
+    return write_list(source, output, value, visited, outlines, crs, overwrite).table
+
+
+class Written(NamedTuple):
+    """A list as it was written, what it lists, and its empty columns."""
+
+    table: pd.DataFrame
+    noun: str
+    to_fill: list[str]
+
+
+def write_list(
+    source: Any,
+    output: str | PathLike[str],
+    value: Any,
+    visited: bool,
+    outlines: bool,
+    crs: Any,
+    overwrite: bool,
+) -> Written:
+    """The work of `export`."""
     inputs = source.inputs if isinstance(source, Result) else (source,)
     target = check_target(output, overwrite=overwrite, inputs=inputs, suffixes=EXPORT["output"].formats)
     command, layer, options, name = _opened(source)
-    found = listing(command, lambda each: _entered(layer(each), each, name), options, visited, name)
+
+    def entered(role: str) -> Any:
+        return entered_anew(set_origin(layer(role).copy(deep=False), source=name, joined={}), role)
+
+    found = listing(command, entered, options, visited, name)
     to_map, rows = _MAPS.get(target.suffix.lower()), found.rows
     if not to_map and command == "strata build" and options.get("size") and "interviews" in rows:
         rows = for_each_interview(rows)
@@ -107,11 +133,7 @@ def export(
             sheets.write_csv(draft, placed)
         else:
             sheets.write_workbook(draft, placed, to_fill)
-    placed.attrs = {
-        "noun": counted(len(found.rows), *found.noun.split("|")),
-        "to_fill": [] if to_map else to_fill,
-    }
-    return placed
+    return Written(placed, counted(len(found.rows), *found.noun.split("|")), [] if to_map else to_fill)
 
 
 def _opened(source: Any) -> tuple[str, Callable[[str], Any], Mapping[str, Any], str]:
@@ -132,17 +154,7 @@ def _opened(source: Any) -> tuple[str, Callable[[str], Any], Mapping[str, Any], 
 def _whole_layer(path: Path, layer: str) -> pd.DataFrame:
     rows = read_frame(path, layer=layer)
     more = [read_table(path, layer=name).set_axis(rows.index) for name in overflow_of(path, layer)]
-    whole = pd.concat([rows, *more], axis=1)
-    whole.attrs = rows.attrs
-    return whole
-
-
-def _entered(rows: pd.DataFrame, layer: str, name: str) -> Any:
-    """A layer as the input of this job, and not of the one that made it."""
-    rows = rows.copy(deep=False)
-    earlier = ("input", "joins", "joined", "skipped", "xy")
-    rows.attrs = {key: value for key, value in rows.attrs.items() if key not in earlier} | {"source": name}
-    return entered(rows, layer)
+    return set_origin(pd.concat([rows, *more], axis=1), like=rows)
 
 
 def _places(

@@ -31,12 +31,13 @@ from geoacs.acs.trigger import read_test
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
-from geoacs.core.result import paths_of
+from geoacs.core.origin import paths_of, set_origin
 from geoacs.io import read_frame, read_run, read_table, run_of
 from geoacs.io.writing.database import Tables, transaction
-from geoacs.options.acs import DRAW
+from geoacs.options.acs import DRAW, NEXT
 from geoacs.sampling.stopping import RULES
-from geoacs.tables.account import accounted, entered
+from geoacs.tables.account import entered
+from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import names_in, numbers, quoted
 from geoacs.tables.ids import unit_ids
@@ -45,7 +46,7 @@ from geoacs.tables.ids import unit_ids
 _ESSENTIAL = {"id", "value", "condition", "design", "n", "initial", "population_size", "fingerprint"}
 
 
-@accounted
+@method(NEXT)
 def read_survey(path: str | PathLike[str], *, missing: Missing = None) -> Survey:
     """Read a survey from its file, with the values typed into it. The file is not changed.
 
@@ -64,7 +65,7 @@ def read_survey(path: str | PathLike[str], *, missing: Missing = None) -> Survey
     return _advance(Path(path).expanduser(), Batch(missing=missing), writing=False)
 
 
-@accounted
+@method(NEXT)
 def update_survey(
     path: str | PathLike[str],
     *,
@@ -132,7 +133,7 @@ def _advance(path: Path, batch: Batch, *, writing: bool) -> Survey:
             cells = tables.read("units", [id, *names, *marks])
             if cells[id].astype(str).tolist() != ids.astype(str).tolist():
                 raise GeoacsError(f"{path.name} changed while it was being read. Try again.")
-            cells.attrs = {"source": path.name, "joined": dict.fromkeys(names, (path.name, id))}
+            set_origin(cells, source=path.name, joined=dict.fromkeys(names, (path.name, id)))
             typed, logged = workings.typed(cells, batch.missing), _last_logged(tables, ids, names)
             before = np.where(np.isnan(logged), typed, logged)
             survey = advance(replace(stored, workings=replace(workings, values=before)), typed, batch)

@@ -6,7 +6,8 @@ import pyproj
 import shapely
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.errors import source_of, warn
+from geoacs.core.errors import warn
+from geoacs.core.origin import source_of
 
 _SAMPLE = 200
 # Degrees by which points may lie outside a CRS's area of use. Zones are often used well past their edges.

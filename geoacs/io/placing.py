@@ -11,7 +11,8 @@ import pyproj
 import shapely
 
 from geoacs.core.arrays import BoolArray, FloatArray
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, together, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, together, warn
+from geoacs.core.origin import origin_of, set_origin, source_of
 from geoacs.tables.columns import (
     as_text,
     cited,
@@ -197,9 +198,7 @@ def _points(table: pd.DataFrame, x: str, y: str, crs: pyproj.CRS | None, placele
             warn(f'{source_of(table)}: "{x}" and "{y}" are taken to be swapped, as no latitude is above 90.')
             x, y, east, north = y, x, north, east
         together(lambda each: _check_degrees(table, *each), [(x, abs(east) > 360), (y, abs(north) > 90)])
-    frame = _with_points(table, east, north, crs)
-    frame.attrs["xy"] = (x, y)
-    return frame
+    return set_origin(_with_points(table, east, north, crs), xy=(x, y))
 
 
 def _with_points(
@@ -220,14 +219,11 @@ def _check_degrees(table: pd.DataFrame, name: str, wrong: BoolArray) -> None:
 
 
 def _with_geometry(table: pd.DataFrame, geometry: gpd.array.GeometryArray) -> gpd.GeoDataFrame:
-    attrs = table.attrs
     if "geometry" in table:
         kept = unused_name("geometry_input", table.columns)
         warn(f'{source_of(table)}: column "geometry" is kept as "{kept}".')
         table = table.rename(columns={"geometry": kept})
-    frame = gpd.GeoDataFrame(table, geometry=geometry)
-    frame.attrs = attrs
-    return frame
+    return set_origin(gpd.GeoDataFrame(table, geometry=geometry), like=table)
 
 
 def _text_samples(table: pd.DataFrame) -> dict[str, pd.Series]:
@@ -329,15 +325,10 @@ def _sheets(table: pd.DataFrame, name: str) -> gpd.GeoDataFrame:
     table = table.copy()
     table[name] = [sheet_name(text) if is_sheet_name(text) else text for text in table[name]]
     sheets = turkey_sheets().rename(columns={"sheet": name})
-    sheets.attrs = {"source": "the 1:100,000 sheets of Turkey"}
+    set_origin(sheets, source="the 1:100,000 sheets of Turkey")
     frame = join_values(sheets, table, id=name)
     unlisted = tuple(np.flatnonzero(~frame[name].isin(table[name])).tolist())
-    frame.attrs |= {"source": source, "id": name, "unlisted": unlisted}
-    if unlisted:
-        frame.attrs["added"] = {"a sheet that the table does not list": len(unlisted)}
-    if "skipped" in table.attrs:
-        frame.attrs["skipped"] = table.attrs["skipped"]
-    del frame.attrs["joins"]
+    set_origin(frame, source=source, id=name, unlisted=unlisted, skipped=origin_of(table).skipped, joins=())
     warn(
         f'{source}: column "{name}" is taken to name {len(table)} of the {len(frame)} 1:100,000 sheets of Turkey.'
     )

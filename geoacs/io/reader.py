@@ -8,7 +8,8 @@ import geopandas as gpd
 import pandas as pd
 import pyproj
 
-from geoacs.core.errors import GeoacsError, source_of, warn
+from geoacs.core.errors import GeoacsError, warn
+from geoacs.core.origin import origin_of, set_origin, source_of
 from geoacs.io.axes import with_easting_first
 from geoacs.io.formats import ARCHIVES, WORKBOOKS, is_dataset, is_raster, is_text
 from geoacs.io.placing import parse_crs, place
@@ -91,10 +92,9 @@ def read_frame(
     else:
         stated = False
         frame = place(_attributes(table), xy, stated_crs, placeless=placeless)
-    if "raster" not in frame.attrs:
+    if not origin_of(frame).raster:
         frame = with_easting_first(frame, stated=stated, chosen=xy is not None)
-    frame.attrs["path"] = table.attrs["path"]
-    return frame
+    return set_origin(frame, path=origin_of(table).path)
 
 
 def read_table(
@@ -157,8 +157,7 @@ def _read(
         raise GeoacsError(
             f"{Path(path).name} does not fit in memory. Save only the area and the columns that you need."
         ) from error
-    table.attrs |= {"source": file.name, "path": str(file.resolve())}
-    return table
+    return set_origin(table, source=file.name, path=str(file.resolve()))
 
 
 def _local_file(path: FilePath) -> Path:
@@ -200,7 +199,7 @@ def _read_file(
                 if is_mosaic(file):
                     raise
                 raise error from None
-    table.attrs |= {"source": source, "rows": ((0, 1),)}
+    set_origin(table, source=source, rows=((0, 1),))
     table = without_typed_copies(table)
     if suffix == ".gpkg" and (run := read_run(file)) and run["command"] == "qgis-table":
         for name, doubts in run["options"].items():
@@ -242,9 +241,7 @@ def _with_text_parsed(table: pd.DataFrame, decimal: str) -> pd.DataFrame:
 def _attributes(table: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(table, gpd.GeoDataFrame):
         return table
-    plain = pd.DataFrame(table.drop(columns=table.active_geometry_name))
-    plain.attrs = table.attrs
-    return plain
+    return set_origin(pd.DataFrame(table.drop(columns=table.active_geometry_name)), like=table)
 
 
 def _with_crs(frame: gpd.GeoDataFrame, crs: pyproj.CRS | None) -> gpd.GeoDataFrame:

@@ -9,7 +9,8 @@ import shapely
 from pyproj import CRS
 
 from geoacs.core.arrays import BoolArray, FloatArray
-from geoacs.core.errors import GeoacsError, Problems, counted, source_of, together, warn
+from geoacs.core.errors import GeoacsError, Problems, counted, together, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.kriging.places import diagonal, one_to_a_place
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import align, coordinates, planar_crs
@@ -56,8 +57,7 @@ def prepare(
             raise GeoacsError(f"{name} has no geometry. Give a map, or a table of points as a GeoDataFrame.")
         if not len(table):
             raise GeoacsError(f"{name}: there are no rows. Check the layer, and any filter applied to it.")
-    samples = samples.copy(deep=False)
-    samples.attrs = {**samples.attrs, "source": source}
+    samples = set_origin(samples.copy(deep=False), source=source)
     samples = Intake.of(samples, missing).where(where).table
     known, wanted = Intake.of_map(samples, "samples", missing), Intake.of_map(onto, "units", missing)
     samples, onto = known.table, wanted.table

@@ -12,8 +12,9 @@ import pandas as pd
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import as_list, seed_or_fresh
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, warn
-from geoacs.core.result import Result, paths_of
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
+from geoacs.core.origin import paths_of, source_of
+from geoacs.core.result import Result
 from geoacs.core.work import plain_algebra
 from geoacs.kriging.diagnostics import LeftOut, Moran, Validation, left_out, morans_i
 from geoacs.kriging.fitting import Fit, fit_variograms, warn_of_anisotropy

@@ -10,6 +10,7 @@ from geoacs.options.shared import (
     REPORTING,
     SEED,
     SPREADING,
+    VALUES_ID,
     WHERE,
     values_table,
 )
@@ -87,6 +88,7 @@ KRIGE = Command(
         WHERE,
         OTHER_LAYER,
         *values_table("Table to join to the samples by id.", place="nowhere"),
+        VALUES_ID.but(keyword=False, place="nowhere"),
         ID.but(keyword=False, place="nowhere"),
         *KRIGING,
         *(MISSING, SEED, *READING_MAPS),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from geoacs.core.arrays import BoolArray
 from geoacs.core.errors import GeoacsError, collect_warnings, warn
+from geoacs.core.origin import set_origin
 from geoacs.reserves.holes.variables import TooFewHolesError
 from geoacs.reserves.result import TABLES, Estimate
 from geoacs.tables.columns import with_columns
@@ -69,5 +70,5 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
             with_columns(table.drop(columns=same), {"seam": np.full(len(table), name, dtype=object)})
         )
     stacked = pd.concat(named, ignore_index=True)
-    stacked.attrs = named[0].attrs
+    set_origin(stacked, like=named[0])
     return stacked[["seam", *stacked.columns.drop("seam")]]

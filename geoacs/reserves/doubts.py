@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from geoacs.core.errors import listed, source_of, warn
+from geoacs.core.errors import listed, warn
+from geoacs.core.origin import source_of
 from geoacs.kriging.fitting import warn_of_anisotropy
 from geoacs.options.reserves import RESERVES
 from geoacs.reserves.holes.deposit import near_hull

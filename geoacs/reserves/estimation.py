@@ -13,9 +13,9 @@ import shapely
 from geoacs.core.arrays import BoolArray
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import as_list, confidence, finite, one_of, positive, seed_or_fresh, whole
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of
+from geoacs.core.errors import GeoacsError, collect_warnings, counted
 from geoacs.core.memory import require_memory
-from geoacs.core.result import paths_of
+from geoacs.core.origin import paths_of, source_of
 from geoacs.core.work import plain_algebra
 from geoacs.options.reserves import RESERVES
 from geoacs.reserves.by_seam import each_seam
@@ -33,11 +33,11 @@ from geoacs.reserves.rows import Row, table_of, tonnage_rows
 from geoacs.reserves.statement.parts import checked_radii, classes_of, panels_of
 from geoacs.reserves.statement.tables import cutoff_table, part_tables
 from geoacs.reserves.variograms import Variograms
-from geoacs.tables.account import accounted
+from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 
 
-@accounted
+@method(RESERVES)
 def estimate(
     holes: gpd.GeoDataFrame,
     *,
@@ -340,11 +340,11 @@ def _rows(job: Job, methods: Sequence[Method]) -> list[Row]:
     if has_tonnage := job.ground.measured.density is not None:
         job.units.warn_of_tonnage(source_of(job.ground.holes, "the holes"))
         job.units.warn_of_density(job.ground.measured.densities)
-    for method in methods:
-        own = list(method.rows(job))
+    for each in methods:
+        own = list(each.rows(job))
         rows += [row for row in own if row["variable"] in names]
         if has_tonnage:
-            tonnages += tonnage_rows(own, job, method.means(job) if method.means else None)
+            tonnages += tonnage_rows(own, job, each.means(job) if each.means else None)
     return sorted(rows, key=lambda row: names.index(row["variable"])) + tonnages
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import positive
-from geoacs.core.errors import GeoacsError, source_of
+from geoacs.core.errors import GeoacsError
+from geoacs.core.origin import source_of
 from geoacs.kriging import Variogram
 from geoacs.kriging.fitting import Fit
 from geoacs.reserves.estimators import AreaWeighted, Kriged, OnLines

@@ -6,7 +6,8 @@ from typing import Any
 
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.checks import one_of
-from geoacs.core.errors import GeoacsError, source_of
+from geoacs.core.errors import GeoacsError
+from geoacs.core.origin import source_of
 from geoacs.kriging.anisotropy import Anisotropy, Given, parsed
 from geoacs.kriging.fitting import Fit, fit_variograms
 from geoacs.options.reserves import RESERVES

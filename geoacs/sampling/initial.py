@@ -12,7 +12,8 @@ import pandas as pd
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import whole
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import source_of
 from geoacs.core.spelling import flag_of
 from geoacs.sampling.allocation import allocate
 from geoacs.sampling.initial_draws import Draws, IndependentDraws, StratifiedDraws

@@ -7,6 +7,7 @@ import shapely
 from scipy.stats import norm
 
 from geoacs.core.arrays import FloatArray
+from geoacs.core.origin import set_origin
 from geoacs.simulate.fields import gaussian_field, spherical
 
 SIDE, RANGE, NUGGET = 3900.0, 1100.0, 0.3
@@ -60,7 +61,7 @@ def drilled_deposit(
         nodes = np.unique(np.vstack([nodes, infill.clip(0, side - 1)]), axis=0)
     places = shapely.points((nodes + 0.5) * _STEP)
     holes = gpd.GeoDataFrame({"value": field[tuple(nodes.T)], "synthetic": True}, geometry=places)
-    holes.attrs["source"] = "the synthetic deposit"
+    set_origin(holes, source="the synthetic deposit")
     return holes, float(field.mean())
 
 

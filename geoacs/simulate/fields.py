@@ -9,6 +9,7 @@ import shapely
 from scipy import fft
 
 from geoacs.core.arrays import FloatArray
+from geoacs.core.origin import set_origin
 
 Correlation = Callable[[FloatArray], FloatArray]
 
@@ -48,5 +49,4 @@ def square_cells(side: int, columns: Mapping[str, Any], name: str) -> gpd.GeoDat
         {"id": np.arange(1, side**2 + 1), **columns, "synthetic": True},
         geometry=shapely.box(col, side - row - 1, col + 1, side - row),
     )
-    frame.attrs["source"] = f"the synthetic {name}"
-    return frame
+    return set_origin(frame, source=f"the synthetic {name}")

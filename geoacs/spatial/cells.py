@@ -5,8 +5,9 @@ import numpy as np
 import shapely
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.memory import require_memory
+from geoacs.core.origin import set_origin, source_of
 from geoacs.spatial.lattice import Lattice, find_lattice, nearest_offsets
 from geoacs.spatial.planes.antimeridian import unbroken
 from geoacs.spatial.planes.projection import coordinates, is_geographic, local_crs, to_geographic
@@ -26,7 +27,7 @@ def unit_polygons(frame: gpd.GeoDataFrame) -> GeometryArray:
     if not (are_points(shapes[:1]).all() and are_points(shapes).all()):
         if is_geographic(frame):
             whole = gpd.GeoSeries(unbroken(shapes, frame.crs, source_of(frame)))
-            whole.attrs["source"] = source_of(frame)
+            set_origin(whole, source=source_of(frame))
             return valid_polygons(whole)
         return valid_polygons(frame)
 

@@ -11,8 +11,9 @@ from pyproj import CRS
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, source_of
+from geoacs.core.errors import GeoacsError
 from geoacs.core.memory import require_memory
+from geoacs.core.origin import source_of
 from geoacs.spatial.clipping import clipped
 from geoacs.spatial.outlines import enclosed_by, without_points
 from geoacs.spatial.planes.projection import (

@@ -10,6 +10,7 @@ import pandas as pd
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import check_map
 from geoacs.core.errors import GeoacsError, counted, together, warn
+from geoacs.core.origin import origin_of
 from geoacs.spatial.strays import check_strays, without_coded_places
 from geoacs.tables.account import note_column, note_rows
 from geoacs.tables.codes import (
@@ -56,7 +57,7 @@ class Intake:
         check_map(frame, kind)
         codes = Codes.parse(missing)
         if codes.numbers:
-            raster = "raster" in frame.attrs
+            raster = origin_of(frame).raster
             frame = (
                 _without_coded_cells(frame, codes) if raster else without_coded_places(frame, codes.numbers)
             )
@@ -123,7 +124,7 @@ class Intake:
         if self.codes.of(column).rest_is_real:
             return
         values = values if used is None else np.where(used, values, np.nan)
-        sure, doubtful = graded_codes(values, raster="raster" in self.table.attrs)
+        sure, doubtful = graded_codes(values, raster=bool(origin_of(self.table).raster))
         if sure.any() and not self.lenient:
             raise GeoacsError(self.describe_codes(column, values, sure))
         if asked:

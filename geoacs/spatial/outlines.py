@@ -6,7 +6,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray
-from geoacs.core.errors import GeoacsError, source_of, warn
+from geoacs.core.errors import GeoacsError, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.spatial.planes.antimeridian import unbroken
 from geoacs.spatial.repair import geometries, named_rows, valid_polygons
 
@@ -29,8 +30,7 @@ def without_points(boundary: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         warn(f"{source}: points enclose no ground, so those in {named_rows(points)} are ignored.")
     shapes[points] = None
     kept = gpd.GeoDataFrame(geometry=unbroken(shapes, boundary.crs, source), crs=boundary.crs)
-    kept.attrs = {**boundary.attrs, "source": source}
-    return kept
+    return set_origin(kept, like=boundary, source=source)
 
 
 def enclosed_by(shapes: GeometryArray, source: str) -> shapely.Geometry:
@@ -43,7 +43,7 @@ def enclosed_by(shapes: GeometryArray, source: str) -> shapely.Geometry:
     areas, lines = dimensions == 2, dimensions == 1
     # Other rows get a stand-in, so that a message counts rows as the file does.
     rows = gpd.GeoSeries(np.where(areas, shapes, shapely.box(0, 0, 1, 1)))
-    rows.attrs["source"] = source
+    set_origin(rows, source=source)
     polygons = shapely.union_all(valid_polygons(rows)[areas])
     if not lines.any():
         return polygons

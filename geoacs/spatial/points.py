@@ -1,6 +1,5 @@
 """Points in units: which unit holds each point, and the checks of their places."""
 
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -8,7 +7,8 @@ import shapely
 from pyproj import CRS
 
 from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.origin import source_of
 from geoacs.spatial.cells import unit_polygons
 from geoacs.spatial.planes.projection import coordinates
 from geoacs.spatial.repair import named_rows

@@ -6,7 +6,8 @@ import shapely
 from shapely import GeometryType
 
 from geoacs.core.arrays import BoolArray, GeometryArray
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import source_of
 
 _POLYGONS = [GeometryType.POLYGON, GeometryType.MULTIPOLYGON]
 

@@ -5,7 +5,8 @@ import numpy as np
 import shapely
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, source_of, warn
+from geoacs.core.errors import GeoacsError, warn
+from geoacs.core.origin import origin_of, source_of
 from geoacs.spatial.repair import named_rows
 from geoacs.tables.codes import among, usual_codes
 
@@ -21,7 +22,7 @@ def check_strays(frame: gpd.GeoDataFrame, accepted: bool = False, *, lenient: bo
 
     ``accepted`` says that the user vouches for every place. ``lenient`` turns a refusal into a warning.
     """
-    if accepted or "raster" in frame.attrs:
+    if accepted or origin_of(frame).raster:
         return None
     xy, owners = _places(frame)
     if len(xy) <= _FEWEST_OTHERS:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from geoacs.core.arrays import IntArray
 from geoacs.core.checks import seed_or_fresh
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
-from geoacs.core.result import paths_of
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.origin import paths_of, source_of
 from geoacs.kriging import Variogram
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
@@ -23,14 +23,15 @@ from geoacs.strata.planning.stage import Population, population
 from geoacs.strata.planning.stratifying import stratify_groups
 from geoacs.strata.planning.tables import group_table, sample_table, strata_table
 from geoacs.strata.result import Strata, Workings
-from geoacs.tables.account import accounted, note_column
+from geoacs.tables.account import note_column
+from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import find_column, with_columns, with_names
 from geoacs.tables.groups import members_of
 from geoacs.tables.ids import with_ids
 
 
-@accounted
+@method(BUILD)
 def build(
     frame: gpd.GeoDataFrame,
     *,

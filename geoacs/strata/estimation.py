@@ -9,7 +9,8 @@ import pandas as pd
 
 from geoacs.core.checks import as_list, confidence
 from geoacs.core.errors import GeoacsError, Problems, collect_warnings, counted, together, warn
-from geoacs.core.result import Result, paths_of
+from geoacs.core.origin import paths_of
+from geoacs.core.result import Result
 from geoacs.options.strata import ESTIMATE
 from geoacs.strata.analysis.plan import DESIGN_COLUMNS, Plan
 from geoacs.strata.analysis.responses import responses_to
@@ -18,7 +19,7 @@ from geoacs.strata.analysis.tables import Analysis
 from geoacs.strata.analysis.visits import status_of, visits
 from geoacs.strata.analysis.weighting import WEIGHT_COLUMNS
 from geoacs.strata.result import Strata
-from geoacs.tables.account import accounted
+from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import folded, is_in_group, quoted
 from geoacs.tables.conditions import PASSES
@@ -93,7 +94,7 @@ class Estimate(Result):
         return {"sample": sample.drop(columns=[*moved, *dropped]), "responses": long}
 
 
-@accounted
+@method(ESTIMATE)
 def estimate(
     sample: Strata | Plan | pd.DataFrame,
     *,

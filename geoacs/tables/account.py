@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray
-from geoacs.core.errors import source_of
+from geoacs.core.errors import counted
+from geoacs.core.origin import origin_of, set_origin, source_of
 from geoacs.core.result import READING_KEYS, plain
 from geoacs.tables.columns import Table, as_typed
 
@@ -67,7 +68,7 @@ class Account:
     """The inputs of the job that is running, by the mark that each table carries."""
 
     def __init__(self) -> None:
-        self.inputs: dict[tuple[int, str | None], _Input] = {}
+        self.inputs: dict[tuple[int | None, str | None], _Input] = {}
 
     @property
     def headings(self) -> list[str]:
@@ -102,35 +103,39 @@ def entered(table: Table, role: str) -> Table:
     account = _account.get()
     if account is None or not isinstance(table, pd.DataFrame) or _input_of(table):
         return table
-    table = table.copy(deep=False)
-    table.attrs = {**table.attrs, "input": (mark := next(_marks))}
-    joined = table.attrs.get("joined", {})
+    table = set_origin(table.copy(deep=False), mark=(mark := next(_marks)))
+    origin = origin_of(table)
+    joined = origin.joined
     shapes = getattr(table, "active_geometry_name", None)
 
     def headings(source: str | None) -> list[str]:
         return [name for name in table.columns if name != shapes and joined.get(name, (None,))[0] == source]
 
     file = source_of(table, f"the {role}")
-    account.inputs[mark, None] = _Input(
-        file, role, len(table), table.attrs.get("skipped", {}), headings(None)
-    )
-    if added := table.attrs.get("added"):
-        own = account.inputs[mark, None]
-        own.added, own.remark = (
-            sum(added.values()),
-            " ".join(f"(and {n:,} added: {why})" for why, n in added.items()),
+    account.inputs[mark, None] = own = _Input(file, role, len(table), origin.skipped, headings(None))
+    if origin.unlisted:
+        own.added = len(origin.unlisted)
+        own.remark = f"(and {counted(own.added, 'sheet')} added, which the table does not list)"
+    for join in origin.joins:
+        account.inputs[mark, join.source] = _Input(
+            join.source, "values", join.rows, join.skipped, headings(join.source)
         )
-    for join in table.attrs.get("joins", ()):
-        source = join["source"]
-        account.inputs[mark, source] = _Input(
-            source, "values", join["rows"], join["skipped"], headings(source)
-        )
-        note_column(table, join["key"], "the id")
-    for name, axis in zip(table.attrs.get("xy", ()), "xy", strict=False):
+        note_column(table, join.key, "the id")
+    for name, axis in zip(origin.xy, "xy", strict=False):
         note_column(table, name, f"the {axis} coordinate")
-    if shapes and "xy" not in table.attrs:
+    for name, taken_for in origin.roles.items():
+        note_column(table, name, taken_for)
+    if shapes and not origin.xy:
         note_column(table, shapes, "the places")
     return table
+
+
+def entered_anew(table: Table, role: str) -> Table:
+    """A stored result's layer as an input of this job. What was read to make it is no input here."""
+    fresh = set_origin(
+        table.copy(deep=False), mark=None, joins=(), skipped={}, xy=(), roles={}, unlisted=None
+    )
+    return entered(fresh, role)
 
 
 def note_rows(
@@ -163,7 +168,7 @@ def note_column(
 
     Its range and blanks are those of the rows ``among``, or of all. A later note adds to an earlier one.
     """
-    joined_from = table.attrs.get("joined", {}).get(column, (None,))[0]
+    joined_from = origin_of(table).joined.get(column, (None,))[0]
     if column in table and (entry := _input_of(table, joined_from) or _input_of(table)):
         earlier = entry.columns.get(column)
         if earlier and numbers is None and among is None:
@@ -176,7 +181,7 @@ def note_column(
 
 def _input_of(table: pd.DataFrame, joined_from: str | None = None) -> _Input | None:
     account = _account.get()
-    return account.inputs.get((table.attrs.get("input", -1), joined_from)) if account else None
+    return account.inputs.get((origin_of(table).mark, joined_from)) if account else None
 
 
 def _described(name: str, column: _Column) -> dict[str, Any]:

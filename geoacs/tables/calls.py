@@ -9,7 +9,8 @@ from typing import Any, ParamSpec, TypeVar
 import pandas as pd
 
 from geoacs.core.errors import GeoacsError, collect_warnings, warn
-from geoacs.core.result import Result, paths_of
+from geoacs.core.origin import paths_of
+from geoacs.core.result import Result
 from geoacs.options import Command, Option
 from geoacs.tables.account import accounting, entered, is_accounting
 from geoacs.tables.codes import Codes

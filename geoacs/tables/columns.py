@@ -12,7 +12,8 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from geoacs.core.arrays import BoolArray, FloatArray
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import origin_of, source_of
 from geoacs.tables.originals import keep_originals, original_of
 
 Table = TypeVar("Table", bound=pd.DataFrame)
@@ -118,8 +119,8 @@ def _is_cut_from(table: pd.DataFrame, column: object, name: str) -> bool:
         return False
     if not re.fullmatch(r"[\w \u200c]+", name) or re.search(r"(?i) (?:and|or|not) ", name):
         return False
-    joined = table.attrs.get("joined", {})
-    own = (str(other) for other in table.columns if joined.get(other) == joined.get(column))
+    joined = origin_of(table).joined
+    own = (str(other) for other in table.columns if joined.get(other) == joined.get(str(column)))
     return all(len(other) <= SHAPEFILE_NAME_LENGTH or re.fullmatch(_ADDED_NAMES, other) for other in own)
 
 
@@ -206,7 +207,7 @@ def with_typed_copies(table: Table) -> Table:
     The reader folds that copy back into its column.
     """
     copies = {}
-    for name in table.columns if "originals" in table.attrs and table.columns.is_unique else ():
+    for name in table.columns if origin_of(table).originals and table.columns.is_unique else ():
         original, copy = original_of(table, name), f"{name}{TYPED_SUFFIX}"
         if original and original.typed is not None and unused_name(copy, table.columns) == copy:
             may_be_a_group = original.has_words_for_blanks and original.values.nunique() <= _MOST_GROUPS
@@ -270,7 +271,7 @@ def _cure(offenders: pd.Series, required: bool) -> str:
 
 def column_source(table: pd.DataFrame, name: str) -> str:
     """What a message calls the table that a column came from, which a join may have changed."""
-    joined = table.attrs.get("joined", {})
+    joined = origin_of(table).joined
     return joined[name][0] if name in joined else source_of(table)
 
 
@@ -288,13 +289,13 @@ def cited(table: pd.DataFrame, name: str, chosen: BoolArray, most: int = 6) -> s
 
 
 def _place(table: pd.DataFrame, name: str, position: int) -> str:
-    """Where a user finds a cell. ``attrs["rows"]`` holds (index, file row) at each jump in the numbering."""
+    """Where a user finds a cell."""
     label = table.index[position]
-    _, key = table.attrs.get("joined", {}).get(name, (None, None))
+    _, key = origin_of(table).joined.get(name, (None, None))
     if key in table.columns:
         return f"at {key} {table[key].iloc[position]}"
-    if name not in table.attrs.get("joined", {}) and isinstance(label, int | np.integer):
-        for start, row in reversed(table.attrs.get("rows", ())):
+    if name not in origin_of(table).joined and isinstance(label, int | np.integer):
+        for start, row in reversed(origin_of(table).rows):
             if start <= label:
                 return f"in row {row + label - start}"
     return f"at {table.index.name or 'index'} {label}"

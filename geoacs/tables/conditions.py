@@ -14,7 +14,8 @@ import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, warn
+from geoacs.core.origin import source_of
 from geoacs.tables.account import note_column
 from geoacs.tables.columns import (
     PLAIN_NUMBER,

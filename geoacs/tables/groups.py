@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import IntArray
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of
+from geoacs.core.errors import GeoacsError, collect_warnings, counted
+from geoacs.core.origin import source_of
 from geoacs.tables.columns import as_typed, find_column, folded, names_in, numbers
 from geoacs.tables.originals import original_of
 

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from geoacs.core.arrays import BoolArray, IntArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, counted, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, warn
+from geoacs.core.origin import Join, origin_of, set_origin, source_of
 from geoacs.tables.columns import (
     PLAIN_NUMBER,
     TEXT,
@@ -51,11 +52,8 @@ def with_feature_ids(table: Table) -> Table:
         table = table.reset_index(drop=True)
         if len(table.columns):
             witness = getattr(table, "active_geometry_name", None) or table.columns[0]
-            table.attrs["fid"] = (witness, _glimpse(table, witness))
-        return table
-    table = table.rename_axis("fid").reset_index()
-    table.attrs["fid"] = None
-    return table
+            return set_origin(table, fid=(witness, _glimpse(table, witness)))
+    return set_origin(table.rename_axis("fid").reset_index(), fid=True)
 
 
 def _glimpse(table: pd.DataFrame, name: str) -> str:
@@ -67,16 +65,17 @@ def _glimpse(table: pd.DataFrame, name: str) -> str:
 
 def _with_fid(table: Table, id: str | None) -> Table:
     """The table with its GeoPackage's row count as a column, if ``id`` asks for it."""
-    if folded(id) != "fid" or not table.attrs.get("fid") or "fid" in map(folded, table.columns):
+    fid = origin_of(table).fid
+    if folded(id) != "fid" or isinstance(fid, bool) or "fid" in map(folded, table.columns):
         return table
-    witness, seen = table.attrs["fid"]
+    witness, seen = fid
     if witness not in table or _glimpse(table, witness) != seen:
         return table
     return with_columns(table, {"fid": np.arange(1, len(table) + 1)})
 
 
 def _is_feature_id(table: pd.DataFrame, name: object) -> bool:
-    return name == "fid" and "fid" in table.attrs and not table.attrs["fid"]
+    return name == "fid" and origin_of(table).fid is True
 
 
 def unit_ids(table: pd.DataFrame, id: str | None) -> pd.Index:
@@ -296,7 +295,7 @@ def join_values(
     rows[locate(unit_ids(frame, frame_key), unit_ids(table, table_key), source=against)] = range(len(table))
 
     result, originals = with_names(frame, frame_key), {}
-    joined = dict(frame.attrs.get("joined", {}))
+    joined = dict(origin_of(frame).joined)
     geometries = {getattr(each, "active_geometry_name", None) for each in (frame, table)}
     for column in table.columns.drop([table_key, frame_key, *geometries], errors="ignore"):
         values = pd.Series(_nullable(table[column]).array.take(rows, allow_fill=True), index=frame.index)
@@ -305,12 +304,11 @@ def join_values(
         result[name] = (_overlaid(frame, name, values, source) if name in frame else values).array
         joined[name] = (source, frame_key)
         originals[name] = _joined_original(frame, name, table, column, rows)
-    join = {"source": source, "path": table.attrs.get("path"), "rows": len(table), "key": table_key}
-    joins = [*frame.attrs.get("joins", ()), {**join, "skipped": table.attrs.get("skipped", {})}]
-    result.attrs = {**frame.attrs, "joined": joined, "joins": joins}
+    joins = (*origin_of(frame).joins, Join(source, table_key, len(table), origin_of(table).skipped))
+    set_origin(
+        result, like=frame, joined=joined, joins=joins, fid=frame_key != "fid" and origin_of(frame).fid
+    )
     keep_originals(result, originals)
-    if frame_key == "fid":
-        result.attrs.pop("fid", None)
     return result
 
 
@@ -353,7 +351,7 @@ def _shared_id(frame: pd.DataFrame, table: pd.DataFrame) -> str:
     if id is None:
         grouped = [own for own in filter(is_id_name, frame) if any(is_in_group(c, own) for c in in_table)]
         id = guess_id(frame[grouped])
-    if id is None and "fid" in in_table and "fid" in frame.attrs:
+    if id is None and "fid" in in_table and origin_of(frame).fid:
         return "fid"
     if id is None:
         raise GeoacsError(

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import IntArray
-from geoacs.core.errors import source_of, warn
+from geoacs.core.errors import warn
+from geoacs.core.origin import origin_of, set_origin, source_of
 
 _MOST_WITNESSES = 12  # columns by which a row is recognised
 
@@ -112,25 +113,9 @@ def _agree(old: pd.Series, new: pd.Series, rows: IntArray) -> bool:
     return bool(old.array.take(rows).equals(new.array))
 
 
-class _Originals(str):
-    """The originals in ``attrs``, which pandas copies at every step, compares, and stores in Parquet as JSON.
-
-    To all of those this is a short text. It is never changed, so copies may share it.
-    """
-
-    columns: Mapping[Any, Original]
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
-
-
-def _originals(table: pd.DataFrame) -> Mapping[Any, Original]:
-    return getattr(table.attrs.get("originals"), "columns", {})
-
-
 def original_of(table: pd.DataFrame, name: str) -> Original | None:
     """What the file said of a column, which may have been renamed since, but not converted."""
-    originals, column = _originals(table), table[name]
+    originals, column = origin_of(table).originals, table[name]
     if name in originals:
         return originals[name] if _same_kind(originals[name].values, column) else None
     for each in (each for key, each in originals.items() if key not in table):
@@ -143,7 +128,7 @@ def original_of(table: pd.DataFrame, name: str) -> Original | None:
 
 def keep_originals(table: pd.DataFrame, originals: Mapping[Any, Mapping[str, Any] | None]) -> None:
     """Note on a table the fields of `Original` for some of its columns as they are now. None forgets a column."""
-    kept = {name: each for name, each in _originals(table).items() if name not in originals}
+    kept = {name: each for name, each in origin_of(table).originals.items() if name not in originals}
     if new := {name: fields for name, fields in originals.items() if fields}:
         usable = [name for name, kind in table.dtypes.items() if kind.kind in "iuf" or kind == "str"]
         witnesses = pd.DataFrame({name: _bare(table[name]) for name in usable[:_MOST_WITNESSES]}, copy=False)
@@ -151,10 +136,7 @@ def keep_originals(table: pd.DataFrame, originals: Mapping[Any, Mapping[str, Any
             values = witnesses[name] if name in witnesses else _bare(table[name])
             texts = {key: _bare(text) for key, text in fields.items() if isinstance(text, pd.Series)}
             kept[name] = Original(values, witnesses=witnesses, **{**fields, **texts})
-    table.attrs = {key: value for key, value in table.attrs.items() if key != "originals"}
-    if kept:
-        table.attrs["originals"] = holder = _Originals("the cells as typed")
-        holder.columns = kept
+    set_origin(table, originals=kept)
 
 
 def amend_original(
@@ -167,5 +149,5 @@ def amend_original(
 
 
 def _bare(column: pd.Series) -> pd.Series:
-    """A copy without ``attrs``."""
+    """A copy without an origin."""
     return pd.Series(column.array, index=column.index, copy=True)

@@ -20,6 +20,7 @@ from hypothesis import strategies as st
 
 import geoacs
 from geoacs.cli import main
+from geoacs.core.origin import origin_of
 from geoacs.options import COMMANDS
 
 CRS = "--crs EPSG:32636"
@@ -222,7 +223,7 @@ def test_the_terminal_the_report_the_file_and_python_give_one_account(cli):
     maps = [geoacs.read_frame(name, crs=32636) for name in ("pilot.csv", "frame.csv")]
     result = geoacs.krige(maps[0], onto=maps[1], value="rent", missing={"rent": -66})
     assert result.to_dict()["reading"][0] == samples
-    assert "input" not in maps[0].attrs
+    assert origin_of(maps[0]).mark is None
 
 
 @pytest.fixture

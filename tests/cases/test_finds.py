@@ -93,7 +93,9 @@ def test_waypoints_that_a_gps_rounded_and_stripped_are_known_by_name_and_place(c
     rows = [(id.upper(), x, y, note) for id, x, y in places.iloc[:, :3].to_numpy()]
     rows += [("NEST", *rows[2][1:3], ""), ("P2", rows[1][1] + 0.0002, rows[1][2], "")]
     marks = "".join(f'<wpt lat="{y:.5f}" lon="{x:.5f}"><name>{id}</name>{n}</wpt>' for id, x, y, n in rows)
-    Path("gps.gpx").write_text(f'<?xml version="1.0"?><gpx version="1.1" creator="unit">{marks}</gpx>')
+    Path("gps.gpx").write_text(
+        f'<?xml version="1.0"?><gpx version="1.1" creator="unit">{marks}</gpx>', encoding="utf-8"
+    )
     result = cli.json(*NEXT, "--points", "gps.gpx", "--visited", "ours.csv")
     assert stored(frame["id"]) == [0, 1, 1, *[0] * 13]
     assert ["taken for waypoints" in warning for warning in result["warnings"]] == ([] if kept else [True])
@@ -133,7 +135,9 @@ def test_a_sheet_of_species_and_counts_fills_every_value(cli):
     as_csv(HERD, "herd.csv")
     job = "acs estimate plots.gpkg --points herd.csv --value apes,pig --n 16 --condition".split()
     result = cli.json(*job, "sand-grouse+pig>0")
-    assert {row["variable"]: row["total"] for row in result["estimates"]} == pytest.approx({"apes": 7, "pig": 12})
+    assert {row["variable"]: row["total"] for row in result["estimates"]} == pytest.approx(
+        {"apes": 7, "pig": 12}
+    )
     assert not [warning for warning in result["warnings"] if "herd.csv" in warning]
     assert acs.plan(PLOTS, points=HERD, value="pig", condition=">0", n=2, replicates=0).true_mean == 12 / 16
 
@@ -288,17 +292,24 @@ def test_a_download_from_gbif_goes_in_as_it_is(cli, name):
         }
     ).reindex(columns=GBIF, fill_value="")
     text = "".join("\t".join(map(str, row)) + "\n" for row in (GBIF, *records.to_numpy()))
-    others = dict.fromkeys(["verbatim.txt", "multimedia.txt", "citations.txt", "rights.txt"], "gbifID\tx\n1\t2\n")
+    others = dict.fromkeys(
+        ["verbatim.txt", "multimedia.txt", "citations.txt", "rights.txt"], "gbifID\tx\n1\t2\n"
+    )
     archive = {"occurrence.txt": text, "meta.xml": CORE, "metadata.xml": "<eml/>", "dataset/a.xml": "<eml/>"}
-    Path("0012345.csv").write_text(text)
+    Path("0012345.csv").write_text(text, encoding="utf-8")
     for path, members in {"simple.zip": {"0012345.csv": text}, "archive.zip": archive | others}.items():
         with zipfile.ZipFile(path, "w") as zipped:
             for member, content in members.items():
                 zipped.writestr(member, content)
     PLOTS.to_file("plots.gpkg")
-    result = cli.json(*"acs estimate plots.gpkg --value Sus_scrofa --condition >0 --n 16 --points".split(), name)
+    result = cli.json(
+        *"acs estimate plots.gpkg --value Sus_scrofa --condition >0 --n 16 --points".split(), name
+    )
     assert result["estimates"][-1]["total"] == 3 + 2 + 1 + 4
-    assert rows_of(result, "points") == (4, {"recorded as absent": 1, "with no place": 1, "of another species": 1})
+    assert rows_of(result, "points") == (
+        4,
+        {"recorded as absent": 1, "with no place": 1, "of another species": 1},
+    )
     assert any('less sure than the width of a unit: "28000' in warning for warning in result["warnings"])
 
 
@@ -307,16 +318,37 @@ def test_an_export_of_a_form_goes_in_as_it_is(cli, survey, app):
     places, keys = at([survey[0], *survey[:2]]).geometry, [f"uuid:{number}" for number in "abc"]
     answers, fix = {"species": "ape", "count": [2, 1, 9]}, [places.y.round(7), places.x.round(7), 812.4, 4.8]
     if app == "ODK":
-        columns = {"SubmissionDate": "2026-05-23T12:23:57.494Z", **{f"find-{k}": v for k, v in answers.items()}}
-        columns |= zip([f"find-gps-{part}" for part in ("Latitude", "Longitude", "Altitude", "Accuracy")], fix, strict=True)
-        columns |= {"meta-instanceID": keys, "KEY": keys, "SubmitterID": 5, "SubmitterName": "crew", "Status": ""}
+        columns = {
+            "SubmissionDate": "2026-05-23T12:23:57.494Z",
+            **{f"find-{k}": v for k, v in answers.items()},
+        }
+        columns |= zip(
+            [f"find-gps-{part}" for part in ("Latitude", "Longitude", "Altitude", "Accuracy")],
+            fix,
+            strict=True,
+        )
+        columns |= {
+            "meta-instanceID": keys,
+            "KEY": keys,
+            "SubmitterID": 5,
+            "SubmitterName": "crew",
+            "Status": "",
+        }
         columns |= {"ReviewState": ["approved", "", "rejected"], "DeviceID": "collect:1", "Edits": 0}
         pd.DataFrame(columns).to_csv("form.csv", index=False)
     else:
         columns = {"start": "2026-05-23 13:07:55", **{f"find/{k}": v for k, v in answers.items()}}
         columns["find/place"] = [f"{y} {x} 812.4 4.8" for y, x in zip(*fix[:2], strict=True)]
-        columns |= zip([f"find/_place_{part}" for part in ("latitude", "longitude", "altitude", "precision")], fix, strict=True)
-        columns |= {"_id": [71, 72, 73], "_uuid": keys, "_validation_status": ["Approved", "", "Not Approved"]}
+        columns |= zip(
+            [f"find/_place_{part}" for part in ("latitude", "longitude", "altitude", "precision")],
+            fix,
+            strict=True,
+        )
+        columns |= {
+            "_id": [71, 72, 73],
+            "_uuid": keys,
+            "_validation_status": ["Approved", "", "Not Approved"],
+        }
         columns |= {"_status": "submitted_via_web", "_index": [1, 2, 3]}
         pd.DataFrame(columns).to_csv("form.csv", index=False, sep=";", quoting=csv.QUOTE_ALL)
     result = cli.json(*NEXT, "--points", "form.csv", "--visited", "searched.csv")
@@ -326,10 +358,18 @@ def test_an_export_of_a_form_goes_in_as_it_is(cli, survey, app):
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "gpkg"])
 @pytest.mark.parametrize(
-    "design", ["--primary zone --n 2 --budget 9", "--strata zone --within zone --n 8", "--n 3 --condition zone=1.10"]
+    "design",
+    ["--primary zone --n 2 --budget 9", "--strata zone --within zone --n 8", "--n 3 --condition zone=1.10"],
 )
 def test_ids_and_groups_go_through_a_survey_file_as_typed(cli, design, suffix):
-    ids = ["1.1", "1.10", "01", "1", *(f"{n}.50" for n in range(2, 13)), "NA" if "strata" in design else "1.100"]
+    ids = [
+        "1.1",
+        "1.10",
+        "01",
+        "1",
+        *(f"{n}.50" for n in range(2, 13)),
+        "NA" if "strata" in design else "1.100",
+    ]
     zones = np.repeat(["1.1", "1.10", "2.0", "10.50"], 4)
     cells = PLOTS.assign(id=ids, zone=zones)
     table = cells.assign(x=cells.centroid.x, y=cells.centroid.y).drop(columns="geometry")
@@ -340,7 +380,9 @@ def test_ids_and_groups_go_through_a_survey_file_as_typed(cli, design, suffix):
     options += "--value ape --seed 3 --crs EPSG:32636".split()
     state = cli.json("acs", "draw", f"map.{suffix}", *options, "-o", "survey.gpkg")
     while not state["complete"]:
-        Path("day.csv").write_text("id,ape\n" + "".join(f"{id},{truth[id]}\n" for id in state["to_visit"]))
+        Path("day.csv").write_text(
+            "id,ape\n" + "".join(f"{id},{truth[id]}\n" for id in state["to_visit"]), encoding="utf-8"
+        )
         state = cli.json(*NEXT, "--values", "day.csv")
         assert not state["warnings"]
     units = gpd.read_file("survey.gpkg", layer="units")
@@ -360,7 +402,9 @@ def test_no_figure_is_rounded_to_below_what_was_counted(seen, above, width, whol
     seen = float(np.ceil(seen) if whole else seen)
     text = with_limits(seen * (1 + above), seen, seen * (1 + above + width), "", "L", least=seen)
     value, word, lower = re.match(r"(\S+) ?(\w*) \(L (\S+) to", text).groups()
-    value, lower = (float(each.replace(",", "")) * {"": 1, "m": 1e6, "b": 1e9}[word[:1]] for each in (value, lower))
+    value, lower = (
+        float(each.replace(",", "")) * {"": 1, "m": 1e6, "b": 1e9}[word[:1]] for each in (value, lower)
+    )
     assert min(value, lower) >= seen * (1 - 1e-11)
     assert lower - seen <= seen * (above + width) / 9
 

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from geoacs import GeoacsError, GeoacsWarning, join_values, read_frame, read_table
 from geoacs.core.errors import collect_warnings
+from geoacs.core.origin import origin_of
 from geoacs.io import write_geopackage
 from geoacs.tables.columns import as_typed, find_column, numbers, value_labels, with_names
 from geoacs.tables.groups import group_codes
@@ -166,7 +167,7 @@ def test_names_labels_and_doubts_survive_a_join():
     joined = join_values(join_values(units, answers), read_table("b.sav")).iloc[::-1]
     assert typed(joined, "ward") == ["1.20", "1.10", "1.100"]
     assert value_labels(joined, "net") == {1.0: "Yes"}
-    assert [(join["source"], join["rows"]) for join in joined.attrs["joins"]] == [("a.csv", 2), ("b.sav", 1)]
+    assert [(join.source, join.rows) for join in origin_of(joined).joins] == [("a.csv", 2), ("b.sav", 1)]
     with pytest.raises(GeoacsError, match=r'a\.csv: column "t".*row 2.*decimal='):
         numbers(joined, "t")
 
@@ -240,7 +241,7 @@ def test_another_column_does_not_turn_decimals_into_thousands():
 def test_a_note_does_not_hide_a_row_of_units_or_of_totals():
     rows = read("hole,t,note\n,m,checked\nA,1,\nB,2,\nC,4,\nTotal,7,checked\n")
     assert rows["t"].tolist() == [1, 2, 4]
-    assert rows.attrs["skipped"] == {"a row of units": 1, "a summary row": 1}
+    assert origin_of(rows).skipped == {"a row of units": 1, "a summary row": 1}
 
 
 @pytest.mark.parametrize("name", ["a.geojson", "a.parquet", "a.xlsx"])

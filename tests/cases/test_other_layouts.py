@@ -10,6 +10,7 @@ import pytest
 
 from geoacs import GeoacsError, GeoacsWarning, data_file, read_frame, read_table
 from geoacs.core.errors import collect_warnings
+from geoacs.core.origin import origin_of
 from geoacs.tables.columns import as_typed, numbers
 from tests.cases.made_files import GRID, holes, polygonal_mean, raster
 
@@ -191,6 +192,6 @@ def test_a_cell_is_named_as_its_format_shows_it():
 
 
 def test_the_reader_counts_the_rows_that_it_skips_or_adds():
-    assert read_frame(raster("a.tif", GRID, nodata=0.25)).attrs["skipped"] == {"a cell with no data": 1}
+    assert origin_of(read_frame(raster("a.tif", GRID, nodata=0.25))).skipped == {"a cell with no data": 1}
     sheets = read_frame(saved("pafta,t\nI17,2\nK37,3\nToplam,5\n"))
-    assert len(sheets) + sum(sheets.attrs["skipped"].values()) - sum(sheets.attrs["added"].values()) == 3
+    assert len(sheets) + sum(origin_of(sheets).skipped.values()) - len(origin_of(sheets).unlisted) == 3

@@ -12,6 +12,7 @@ from shapely import Point
 
 from geoacs import GeoacsError
 from geoacs.core.caps import CAPS
+from geoacs.core.origin import origin_of
 from geoacs.io import read_frame, read_table, write_geotiff
 from geoacs.io.readers.archive import check_unpacked_size
 
@@ -26,7 +27,7 @@ def test_each_format_keeps_ids_integers_and_crs(tmp_path, squares, heard, suffix
         part.rename(path.with_suffix(part.suffix))
     frame = read_frame(path)
     assert frame.attrs["source"] == path.name
-    assert frame.attrs["path"] == str(path.resolve())
+    assert origin_of(frame).path == str(path.resolve())
     frame = frame.sort_values("id", ignore_index=True)
     assert list(frame["id"]) == ["007", "010", "A3"]
     assert frame["count"].equals(squares["count"])
@@ -179,7 +180,7 @@ def test_a_raster_gives_scaled_values_at_cell_centres(tmp_path):
     assert frame["value"].to_dict() == {0: 100.5, 2: 101.5, 3: 102, 4: 102.5}
     assert frame.geometry[3] == Point(105, 205)
     assert frame.crs == "EPSG:32636"
-    assert pickle.loads(pickle.dumps(frame.attrs["raster"]))["shape"] == (2, 3)
+    assert origin_of(pickle.loads(pickle.dumps(frame))).raster.shape == (2, 3)
 
 
 def test_a_rotated_raster_with_gaps_in_one_band(tmp_path):

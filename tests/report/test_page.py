@@ -9,6 +9,7 @@ import shapely
 
 import geoacs
 from geoacs import acs, kriging
+from geoacs.core.origin import set_origin
 from geoacs.report import webmap
 from tests.report.conftest import COMMANDS, ID, MARKUP, VALUE, field
 
@@ -88,7 +89,7 @@ def test_north_is_up_and_the_map_pans_and_zooms(outputs, opened):
 def test_names_of_columns_and_files_stay_text(tmp_path, opened):
     frame = field()
     name = "<script>ran=1<.gpkg" if os.name != "nt" else "&lt;script&gt;.gpkg"
-    frame.attrs.update(source=name, path=str(tmp_path / name))
+    set_origin(frame, source=name, path=str(tmp_path / name))
     acs.estimate(frame, value=VALUE, condition=">0", n=9, seed=5).to_report(tmp_path / "report.html")
     page = opened(tmp_path / "report.html")
     assert page.locator("h1").text_content() == page.title() == f"Adaptive cluster sample of {VALUE}"

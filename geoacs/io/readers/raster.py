@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.caps import check_cap
-from geoacs.core.errors import GeoacsError, source_of, warn
+from geoacs.core.errors import GeoacsError, warn
 from geoacs.core.memory import require_memory
+from geoacs.core.origin import RasterGrid, origin_of, set_origin, source_of
 from geoacs.io.layers import choose_layer
 from geoacs.io.readers.bands import read_bands
 from geoacs.io.readers.gdal import opened, raster_environment
@@ -41,7 +42,7 @@ def read_raster(path: Path, source: str, layer: str | None = None) -> gpd.GeoDat
             for variable, each in variables.items():
                 for name, values in read_bands(each, source, variable):
                     bands[unused_name(name, [*bands, "geometry"])] = values
-            grid = {"shape": raster.shape, "transform": tuple(raster.transform)[:6], "nodata": raster.nodata}
+            grid = RasterGrid(raster.shape, tuple(raster.transform)[:6])
             crs = _crs(raster)
             if raster.transform.is_identity:
                 warn(f"{source} is not georeferenced: its column and row numbers serve as coordinates.")
@@ -54,16 +55,16 @@ def read_raster(path: Path, source: str, layer: str | None = None) -> gpd.GeoDat
     cells = np.flatnonzero(~np.all([np.ma.getmaskarray(band) for band in bands.values()], axis=0))
     needed = len(cells) * (_BYTES_PER_POINT + 8 * len(bands))
     require_memory(needed, f"The {len(cells):,} cells of {source}", _SHRINK)
-    row, column = np.divmod(cells, grid["shape"][1])
-    a, b, c, d, e, f = grid["transform"]
+    row, column = np.divmod(cells, grid.shape[1])
+    a, b, c, d, e, f = grid.transform
     across, down = column + 0.5, row + 0.5
     centres = gpd.points_from_xy(a * across + b * down + c, d * across + e * down + f, crs=crs)
     columns = {name: _column(band[cells]) for name, band in bands.items()}
     frame = gpd.GeoDataFrame(columns, geometry=centres, index=cells)
-    frame.attrs = {"source": source, "raster": grid}
-    if blank := grid["shape"][0] * grid["shape"][1] - len(cells):
-        frame.attrs["skipped"] = {"a cell with no data": blank}
-    return frame
+    blank = grid.shape[0] * grid.shape[1] - len(cells)
+    return set_origin(
+        frame, source=source, raster=grid, skipped={"a cell with no data": blank} if blank else {}
+    )
 
 
 def _variables(stack: ExitStack, path: Path, source: str, layer: str | None) -> dict[str | None, Any]:
@@ -125,18 +126,17 @@ def write_geotiff(
     """Write columns of a frame that was read from a raster as named bands on the same grid."""
     import rasterio
 
-    if "raster" not in frame.attrs:
+    if (grid := origin_of(frame).raster) is None:
         raise GeoacsError(
             f"{path}: {source_of(frame)} is not a raster, so write a GeoPackage (.gpkg) instead."
         )
-    grid = frame.attrs["raster"]
-    height, width = grid["shape"]
+    height, width = grid.shape
     cells = frame.index.to_numpy()
     if not columns or cells.dtype.kind not in "iu" or ((cells < 0) | (cells >= height * width)).any():
         raise GeoacsError(f"{path}: a GeoTIFF needs at least one column, and the cell numbers as the index.")
     # The input's nodata value could be a real value of a new band, such as 0. NaN never is.
     profile = {"dtype": "float64", "nodata": np.nan, "compress": "deflate", "interleave": "band"}
-    placing = {"crs": frame.crs, "transform": rasterio.Affine(*grid["transform"])}
+    placing = {"crs": frame.crs, "transform": rasterio.Affine(*grid.transform)}
     # GDAL does not report a write that fails, as on a full disk. Python does.
     with (
         all_or_nothing(path, overwrite=overwrite, inputs=inputs) as draft,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.io.text.numerals import ANY_NUMBER
 from geoacs.tables.columns import PLAIN_NUMBER, SURE_MARK, TEXT, ascii_digits, folded, unused_name
 
@@ -67,9 +68,8 @@ def table_of(
     names = dict(zip(header[used].index, _names(header[used], source), strict=True))
     body, spread = _unmerged(body, merged)
     table = body.loc[:, used].rename(columns=names).reset_index(drop=True)
-    table.attrs = {"source": source, "rows": _row_jumps(body.index.to_numpy())}
-    if skipped := {reason: count for reason, count in counts.items() if count}:
-        table.attrs["skipped"] = skipped
+    skipped = {reason: count for reason, count in counts.items() if count}
+    set_origin(table, source=source, rows=_row_jumps(body.index.to_numpy()), skipped=skipped)
     return table, [names[at] for at in spread]
 
 

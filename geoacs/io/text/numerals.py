@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoacs.core.errors import source_of
+from geoacs.core.origin import source_of
 from geoacs.tables.columns import (
     PLAIN_NUMBER,
     SURE_MARK,

@@ -12,7 +12,8 @@ import pandas as pd
 from geoacs.acs.estimation import Estimate
 from geoacs.acs.scheme import Description
 from geoacs.core.checks import as_list
-from geoacs.core.errors import counted, listed, source_of
+from geoacs.core.errors import counted, listed
+from geoacs.core.origin import source_of
 from geoacs.core.spelling import spelled
 from geoacs.report import citations, maps
 from geoacs.report.rounding import with_limits

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.errors import counted, listed, source_of
+from geoacs.core.errors import counted, listed
+from geoacs.core.origin import source_of
 from geoacs.kriging.fitting import Fit
 from geoacs.kriging.prediction import Kriged
 from geoacs.kriging.variogram import Variogram

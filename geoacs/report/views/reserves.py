@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from geoacs.core.errors import counted, source_of
+from geoacs.core.errors import counted
+from geoacs.core.origin import source_of
 from geoacs.report import citations
 from geoacs.report.summary import Answer, Summary, Table, percent, show
 from geoacs.report.symbology import Layer

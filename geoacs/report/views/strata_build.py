@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.errors import counted, source_of
+from geoacs.core.errors import counted
+from geoacs.core.origin import source_of
 from geoacs.core.spelling import spelled
 from geoacs.report import citations, maps
 from geoacs.report.summary import Answer, Summary, Table, show

@@ -9,8 +9,8 @@ import pandas as pd
 import shapely
 
 from geoacs.core.checks import as_list, confidence, positive, whole
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, warn
-from geoacs.core.result import paths_of
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
+from geoacs.core.origin import paths_of, source_of
 from geoacs.core.work import plain_algebra
 from geoacs.options.drill import DRILL
 from geoacs.reserves.doubts import warn_of_undrilled_ground, warn_of_unused_model
@@ -21,7 +21,7 @@ from geoacs.reserves.holes.units import Units
 from geoacs.reserves.job import Job
 from geoacs.reserves.statement.parts import panels_of
 from geoacs.reserves.variograms import Variograms
-from geoacs.tables.account import accounted
+from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import with_columns
 
@@ -29,7 +29,7 @@ _FEWEST_ON_GRID, _MOST_ON_GRID = 4, 10**9
 _FAR_AHEAD = 3  # times the holes that there are
 
 
-@accounted
+@method(DRILL)
 def drill(
     boreholes: gpd.GeoDataFrame,
     *,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, warn
+from geoacs.core.origin import set_origin
 from geoacs.options.reserves import RESERVES
 from geoacs.spatial.intake import Intake
 from geoacs.tables.account import note_column
@@ -75,7 +76,7 @@ class Assays:
         if not pd.api.types.is_numeric_dtype(cells):
             cells, factor = self._uncensored(column, as_text(cells).mask(declared))
         spelled = self.table.assign(**{column: cells})
-        spelled.attrs.pop("originals", None)
+        set_origin(spelled, originals={})
         values = np.where(declared, np.nan, numbers(spelled, column) * factor)
         if column not in self.made:
             note_column(self.table, column, numbers=values.copy())

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, IntArray
-from geoacs.core.errors import GeoacsError, counted, source_of
+from geoacs.core.errors import GeoacsError, counted
+from geoacs.core.origin import source_of
 from geoacs.reserves.holes.names import HOLE, usual_columns
 from geoacs.tables.account import note_column
 from geoacs.tables.columns import as_text, cited, find_column, folded, names_in, quoted

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray
-from geoacs.core.errors import counted, source_of, together, warn
+from geoacs.core.errors import counted, together, warn
+from geoacs.core.origin import source_of
 from geoacs.reserves.holes.dip import FEWEST_FLOORS, elevations, fitted_slopes
 from geoacs.reserves.holes.logs import Logs
 from geoacs.reserves.holes.surveys import Paths

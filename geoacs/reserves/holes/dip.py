@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import finite
-from geoacs.core.errors import GeoacsError, source_of, warn
+from geoacs.core.errors import GeoacsError, warn
+from geoacs.core.origin import source_of
 from geoacs.reserves.holes.names import ELEVATION, loose_numbers, usual_column
 from geoacs.reserves.holes.units import Units, unit_in
 from geoacs.tables.account import note_column

@@ -9,7 +9,8 @@ import shapely
 from pyproj import CRS
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.kriging.fitting import FEWEST_PLACES
 from geoacs.reserves.holes.deposit import Cells, near_hull, places_of, spacing_of, without_barren
 from geoacs.reserves.holes.plies import refuse_plies
@@ -54,7 +55,7 @@ class Ground:
         """``crs`` is the plane to measure in. ``accepted`` says that the user vouches for every coordinate."""
         # A stray hole does no harm if it has no value, or if a boundary leaves it out.
         counting = gpd.GeoDataFrame(geometry=np.where(measured.measured, holes.geometry, None), crs=holes.crs)
-        counting.attrs = {"source": source_of(holes, "the holes")}
+        set_origin(counting, source=source_of(holes, "the holes"))
         check_strays(counting, accepted, lenient=boundary is not None)
         source, xy = source_of(holes, "the holes"), coordinates(holes, crs)
         refuse_plies(holes, xy)

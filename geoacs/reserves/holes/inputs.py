@@ -14,7 +14,8 @@ import shapely
 
 from geoacs.core.arrays import BoolArray, IntArray
 from geoacs.core.checks import as_list, check_map, one_of, positive
-from geoacs.core.errors import GeoacsError, collect_warnings, listed, source_of, together, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, listed, together, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.options.reserves import RESERVES
 from geoacs.reserves.holes.assays import Assays
 from geoacs.reserves.holes.collars import collar_of, id_columns
@@ -348,9 +349,7 @@ class Inputs:
             )
         if table.empty:
             raise GeoacsError(f"{source_of(table, f'The table of {name}')} has no rows. Check the file.")
-        named = table.copy(deep=False)
-        named.attrs = {"source": f"the {name}", **table.attrs}
-        return named
+        return set_origin(table.copy(deep=False), source=source_of(table, f"the {name}"))
 
 
 def _of_holes(hole: IntArray, why: np.ndarray) -> Counter[str]:

@@ -10,7 +10,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, Problems, counted, source_of, warn
+from geoacs.core.errors import GeoacsError, Problems, counted, warn
+from geoacs.core.origin import source_of
 from geoacs.kriging.fitting import FEWEST_PLACES
 from geoacs.reserves.holes.assays import Assays
 from geoacs.reserves.holes.collars import collar_of

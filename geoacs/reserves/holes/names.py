@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.errors import GeoacsError, source_of
+from geoacs.core.errors import GeoacsError
+from geoacs.core.origin import source_of
 from geoacs.tables.columns import folded, number_cells, quoted
 
 _LENGTH = r"(?:m|ft|cm|in)?"

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.errors import GeoacsError, source_of
+from geoacs.core.errors import GeoacsError
+from geoacs.core.origin import source_of
 from geoacs.reserves.holes.names import FROM, HOLE, TO, usual_column
 from geoacs.spatial.repair import named_rows
 from geoacs.tables.columns import names_in

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.reserves.holes.assays import Assays
 from geoacs.reserves.holes.ground import Ground
 from geoacs.reserves.holes.names import STATUS, usual_columns
@@ -99,7 +100,7 @@ def parse_cutoff(text: str, tables: Sequence[pd.DataFrame], made: Sequence[str],
     """A test of a hole's numbers: the columns of the ``tables``, and those that are ``made`` from them."""
     columns = {name: table[name].iloc[:0].reset_index(drop=True) for table in tables[::-1] for name in table}
     headings = pd.DataFrame(columns).drop(columns=tables[-1].active_geometry_name)
-    headings.attrs["source"] = source_of(tables[0])
+    set_origin(headings, source=source_of(tables[0]))
     test = Test.parse(text, headings, "--cutoff", subject, values=made)
     if any(isinstance(part.right, str) for part in comparisons(test.tree)):
         raise GeoacsError(

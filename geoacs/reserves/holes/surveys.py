@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, Problems, counted, source_of, together, warn
+from geoacs.core.errors import GeoacsError, Problems, counted, together, warn
+from geoacs.core.origin import source_of
 from geoacs.reserves.holes.collars import collar_of
 from geoacs.reserves.holes.names import (
     AZIMUTH,

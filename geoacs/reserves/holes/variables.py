@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, counted, source_of, together, warn
+from geoacs.core.errors import GeoacsError, counted, together, warn
+from geoacs.core.origin import source_of
 from geoacs.reserves.holes.assays import Assays
 from geoacs.spatial.repair import named_rows
 from geoacs.tables.columns import cited, find_column, unused_name

@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 
 from geoacs.core.arrays import GeometryArray
 from geoacs.core.checks import check_map, positive
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.reserves.holes.ground import Ground
 from geoacs.reserves.holes.names import usual_columns
 from geoacs.reserves.kriged.blocks import lattice_in
@@ -62,12 +63,12 @@ def panels_of(panels: gpd.GeoDataFrame | None, ground: Ground, bounded: bool, ac
         )
     check_strays(panels, accepted)
     names, planar = np.array(_names(panels)), to_planar(panels, ground.crs, source=source)
-    planar.attrs["source"] = source
+    set_origin(planar, source=source)
     shapes = geometries(planar)
     for row in np.flatnonzero(shapely.get_dimensions(shapes) == 1):
         shapes[row] = enclosed_by(shapes[[row]], f'{source}, panel "{names[row]}"')
     closed = gpd.GeoSeries(shapes)
-    closed.attrs["source"] = source
+    set_origin(closed, source=source)
     shapes = valid_polygons(closed)
     _refuse_overlaps(shapes, names, source)
 

@@ -9,7 +9,8 @@ import pandas as pd
 import shapely
 
 from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray
-from geoacs.core.errors import counted, source_of, warn
+from geoacs.core.errors import counted, warn
+from geoacs.core.origin import source_of
 from geoacs.kriging.fitting import FEWEST_PLACES
 from geoacs.reserves.figures import Figures
 from geoacs.reserves.job import Job

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.core.caps import check_cap
-from geoacs.core.errors import GeoacsError, listed, source_of
+from geoacs.core.errors import GeoacsError, listed
+from geoacs.core.origin import set_origin, source_of
 from geoacs.spatial.cells import unit_polygons
 from geoacs.spatial.contact.rules import Contiguity, DistanceBand, GivenGraph, Links
 from geoacs.spatial.planes.projection import central_longitude, coordinates, is_geographic, planar_crs
@@ -95,7 +96,7 @@ class Neighbours:
         if not are_points(geometries(frame)).all():
             # The centroid of an invalid polygon can lie anywhere.
             frame = gpd.GeoSeries(self.polygons, crs=frame.crs)
-            frame.attrs = self._frame.attrs
+            set_origin(frame, like=self._frame)
         return DistanceBand(coordinates(frame, planar_crs(frame)), distance)
 
 

@@ -11,7 +11,8 @@ from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 from pyproj.exceptions import ProjError
 
 from geoacs.core.arrays import FloatArray, GeometryArray
-from geoacs.core.errors import GeoacsError, source_of, warn
+from geoacs.core.errors import GeoacsError, warn
+from geoacs.core.origin import source_of
 from geoacs.spatial.planes.antimeridian import turned, unbroken
 from geoacs.spatial.planes.datums import is_ballpark
 from geoacs.spatial.planes.scale import degrees_per_unit, distortion

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import source_of
 from geoacs.sampling.design import Design, damaged, id_texts
 from geoacs.spatial.intake import Intake
-from geoacs.tables.account import entered, note_column, note_rows
+from geoacs.tables.account import entered_anew, note_column, note_rows
 from geoacs.tables.columns import find_column
 from geoacs.tables.ids import unit_ids
 
@@ -48,14 +49,10 @@ class Plan:
 
     def entered(self) -> "Plan":
         """With its tables in the account of the inputs. What `build` read to make them is no input here."""
-
-        def anew(table: Any, role: str) -> Any:
-            if table is not None:
-                table = table.copy(deep=False)
-                table.attrs = {k: v for k, v in table.attrs.items() if k not in ("joins", "skipped", "xy")}
-            return entered(table, role)
-
-        return replace(self, sample=anew(self.sample, "sample"), units=anew(self.units, "units"))
+        sample = entered_anew(self.sample, "sample")
+        return replace(
+            self, sample=sample, units=None if self.units is None else entered_anew(self.units, "units")
+        )
 
     def account(self) -> None:
         """Enter the units' rows and the design's columns in the account."""

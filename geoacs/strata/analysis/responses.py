@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.spatial.intake import Intake
 from geoacs.strata.analysis import submissions, words
 from geoacs.strata.analysis.plan import DESIGN_COLUMNS, Plan
@@ -301,7 +302,7 @@ class Responses:
             key = self.id or guess_id(self.plan.sample)
             ids = {key: self.plan.sample[key].to_numpy()[self.owners]} if key in self.plan.sample else {}
             answered = pd.DataFrame({**ids, column: values}, self.rows.index)
-            answered.attrs = {"joined": {column: (self.source, key)}}
+            set_origin(answered, joined={column: (self.source, key)})
         intake = Intake(answered, self.codes)
         intake.screen(column, values, asked=True)
         intake.screen_sample(column, values)
@@ -365,9 +366,7 @@ class Households(Responses):
         own = {folded(name) for name in areas.columns} | {getattr(self.table, "active_geometry_name", None)}
         more = self.table[[name for name in self.table.columns if folded(name) not in own]]
         more = more.reset_index(drop=True).reindex(self.table_rows).reset_index(drop=True)
-        rows = pd.concat([areas, more], axis=1)
-        rows.attrs = {key: value for key, value in areas.attrs.items() if key != "rows"}
-        return rows
+        return set_origin(pd.concat([areas, more], axis=1), like=areas, rows=())
 
     @cached_property
     def owners(self) -> IntArray:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray
-from geoacs.core.errors import counted, listed, source_of, warn
+from geoacs.core.errors import counted, listed, warn
+from geoacs.core.origin import source_of
 from geoacs.spatial.intake import Intake
 from geoacs.strata.analysis.words import bare, labels
 from geoacs.tables.account import note_column

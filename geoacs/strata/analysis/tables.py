@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.origin import set_origin, source_of
 from geoacs.strata.analysis import submissions
 from geoacs.strata.analysis.estimators import row
 from geoacs.strata.analysis.responses import Responses
@@ -122,8 +123,8 @@ class Analysis:
                 )
             if gaps := int(np.isnan(everyone[covered]).sum()):
                 raise GeoacsError(
-                    f'{source_of(plan.units)}: column "{"/".join(parts)}" (--aux) is empty for {counted(gaps, "unit")}. '
-                    "Choose a column that is known for the whole frame."
+                    f'{source_of(plan.units)}: column "{"/".join(parts)}" (--aux) is empty for '
+                    f"{counted(gaps, 'unit')}. Choose a column that is known for the whole frame."
                 )
             if size and len(parts) == 1 and column != size:
                 note_column(plan.units, column, "--aux, as a mean for each household")
@@ -176,9 +177,7 @@ class Analysis:
 
 def _widened(rows: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
     """With more columns, added at once: one by one, hundreds of them take long."""
-    wider = pd.concat([rows, pd.DataFrame(columns, rows.index)], axis=1)
-    wider.attrs = rows.attrs
-    return wider
+    return set_origin(pd.concat([rows, pd.DataFrame(columns, rows.index)], axis=1), like=rows)
 
 
 def _ratio(units: Any, name: str) -> list[str]:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.origin import source_of
 from geoacs.sampling.design import id_texts
 from geoacs.strata.analysis import submissions, words
 from geoacs.strata.analysis.plan import Plan

@@ -9,7 +9,8 @@ import numpy as np
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import positive
-from geoacs.core.errors import GeoacsError, counted, listed, source_of
+from geoacs.core.errors import GeoacsError, counted, listed
+from geoacs.core.origin import source_of
 from geoacs.kriging import Kriged, krige
 from geoacs.kriging.anisotropy import Anisotropy, parsed
 from geoacs.options.kriging import KRIGING

@@ -9,7 +9,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, counted, listed, source_of, warn
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import source_of
 from geoacs.kriging.places import evenly
 from geoacs.kriging.variogram import stretched
 from geoacs.spatial.curve import along_curve
