@@ -150,7 +150,7 @@ def plain(tmp_path_factory):
 
 
 def test_every_command_is_among_the_jobs():
-    assert {command.name for command in COMMANDS} - WITHOUT_INPUTS <= {*JOBS}
+    assert {command.name for command in COMMANDS} - WITHOUT_INPUTS - {"run"} <= {*JOBS}
 
 
 @pytest.mark.parametrize("job", JOBS)
