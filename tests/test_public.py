@@ -68,7 +68,10 @@ def keys(name, value):
     elif isinstance(value, dict):
         for key, item in value.items():
             yield f"{name}.{key}"
-            yield from keys(f"{name}.{key}", item)
+            if key == "columns" and name.endswith("reading[]"):  # keyed by the user's own names
+                yield from keys(f"{name}.{key}", [*item.values()])
+            elif key != "left_out" or not name.endswith("reading[]"):
+                yield from keys(f"{name}.{key}", item)
 
 
 def outputs(cli):
