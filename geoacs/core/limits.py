@@ -1,0 +1,73 @@
+"""Confidence intervals from an estimate, its variance and its degrees of freedom. Every function takes arrays."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv, ndtri, stdtrit
+
+from geoacs.core.arrays import FloatArray
+
+Interval = tuple[FloatArray, FloatArray]
+_MILD_SKEW = 0.15  # up to this, symmetric limits hold
+
+
+def critical_value(level: float, freedom: ArrayLike = np.inf) -> FloatArray:
+    """Student's t for two-sided limits. With infinite degrees of freedom it is the normal quantile.
+
+    >>> critical_value(0.95, [9, np.inf]).round(3)
+    array([2.262, 1.96 ])
+    """
+    tail, known = (1 + level) / 2, np.isinf(freedom)
+    return np.where(known, ndtri(tail), stdtrit(np.where(known, 1, freedom), tail))
+
+
+def t_limits(
+    estimate: ArrayLike, variance: ArrayLike, freedom: ArrayLike, level: float, *, skew: ArrayLike = 0
+) -> Interval:
+    """``estimate ± t √variance``, with ``(|skew| − 0.15) (2t² + 1) / 6`` added to t on the long tail's side.
+
+    That is from the first Cornish–Fisher term of a studentised mean: a sample that misses the rare high values
+    gives a low mean and a low variance together. The other limit is left where it is.
+
+    >>> np.round([t_limits(10, 4, np.inf, 0.95), t_limits(10, 4, np.inf, 0.95, skew=0.25)], 2)
+    array([[ 6.08, 13.92],
+           [ 6.08, 14.21]])
+    """
+    t, error = critical_value(level, freedom), np.sqrt(variance)
+    lean = np.subtract(skew, np.clip(skew, -_MILD_SKEW, _MILD_SKEW)) * (2 * t**2 + 1) / 6
+    return estimate - (t - np.minimum(lean, 0)) * error, estimate + (t + np.maximum(lean, 0)) * error
+
+
+def log_limits(estimate: ArrayLike, variance: ArrayLike, freedom: ArrayLike, level: float) -> Interval:
+    """``estimate · exp(± t √variance / estimate)``, for a quantity that cannot be negative.
+
+    >>> np.round(log_limits(1, 1, 9, 0.95), 2)
+    array([0.1, 9.6])
+    """
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        relative = critical_value(level, freedom) * np.sqrt(variance) / estimate
+        return estimate * np.exp(-relative), estimate * np.exp(relative)
+
+
+def binomial_limits(share: ArrayLike, size: ArrayLike, level: float) -> Interval:
+    """Clopper and Pearson's (1934) limits for a share of ``size`` trials, which need not be a whole number.
+
+    >>> np.round(binomial_limits(0, 10, 0.95), 4)
+    array([0.    , 0.3085])
+    """
+    yes, no, tail = np.multiply(size, share), size * np.subtract(1, share), (1 - level) / 2
+    lower, upper = betaincinv(yes, no + 1, tail), betaincinv(yes + 1, no, 1 - tail)
+    return np.where(yes == 0, 0, lower), np.where(no == 0, 1, upper)
+
+
+def answer_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """A result's ``answer``, from rows with a ``variance`` and the other columns of the example.
+
+    >>> row = {"variable": "ash", "statistic": "mean", "estimate": 9, "lower": 5, "upper": 13, "method": "t"}
+    >>> answer_table(pd.DataFrame([row | {"variance": 4}]))
+      variable statistic  estimate  standard_error  lower  upper method
+    0      ash      mean       9.0             2.0    5.0   13.0      t
+    """
+    rows = rows.assign(standard_error=np.sqrt(rows["variance"].astype(float).where(lambda v: v >= 0)))
+    figures = dict.fromkeys(("estimate", "standard_error", "lower", "upper"), float)
+    return rows[["variable", "statistic", *figures, "method"]].astype(figures).reset_index(drop=True)
