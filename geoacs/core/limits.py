@@ -2,19 +2,19 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy.special import betaincinv, ndtri, stdtrit
 
-from geoacs.core.arrays import FloatArray
+from geoacs.core.arrays import FloatArray, IntArray
 
+Numbers = FloatArray | IntArray | float
 Interval = tuple[FloatArray, FloatArray]
 _MILD_SKEW = 0.15  # up to this, symmetric limits hold
 
 
-def critical_value(level: float, freedom: ArrayLike = np.inf) -> FloatArray:
+def critical_value(level: float, freedom: Numbers = np.inf) -> FloatArray:
     """Student's t for two-sided limits. With infinite degrees of freedom it is the normal quantile.
 
-    >>> critical_value(0.95, [9, np.inf]).round(3)
+    >>> critical_value(0.95, np.array([9, np.inf])).round(3)
     array([2.262, 1.96 ])
     """
     tail, known = (1 + level) / 2, np.isinf(freedom)
@@ -22,7 +22,7 @@ def critical_value(level: float, freedom: ArrayLike = np.inf) -> FloatArray:
 
 
 def t_limits(
-    estimate: ArrayLike, variance: ArrayLike, freedom: ArrayLike, level: float, *, skew: ArrayLike = 0
+    estimate: Numbers, variance: Numbers, freedom: Numbers, level: float, *, skew: Numbers = 0
 ) -> Interval:
     """``estimate ± t √variance``, with ``(|skew| − 0.15) (2t² + 1) / 6`` added to t on the long tail's side.
 
@@ -38,7 +38,7 @@ def t_limits(
     return estimate - (t - np.minimum(lean, 0)) * error, estimate + (t + np.maximum(lean, 0)) * error
 
 
-def log_limits(estimate: ArrayLike, variance: ArrayLike, freedom: ArrayLike, level: float) -> Interval:
+def log_limits(estimate: Numbers, variance: Numbers, freedom: Numbers, level: float) -> Interval:
     """``estimate · exp(± t √variance / estimate)``, for a quantity that cannot be negative.
 
     >>> np.round(log_limits(1, 1, 9, 0.95), 2)
@@ -49,7 +49,7 @@ def log_limits(estimate: ArrayLike, variance: ArrayLike, freedom: ArrayLike, lev
         return estimate * np.exp(-relative), estimate * np.exp(relative)
 
 
-def binomial_limits(share: ArrayLike, size: ArrayLike, level: float) -> Interval:
+def binomial_limits(share: Numbers, size: Numbers, level: float) -> Interval:
     """Clopper and Pearson's (1934) limits for a share of ``size`` trials, which need not be a whole number.
 
     >>> np.round(binomial_limits(0, 10, 0.95), 4)
