@@ -37,9 +37,8 @@ def whole_job(count, block, methods):
 
 def our_bca(count):
     """The bootstrap alone, from an array of values to limits, as SciPy's does."""
-    from geoacs.reserves.holes.variables import Variable
-    from geoacs.reserves.resampling.blocks import BlockBootstrap
-    from geoacs.reserves.resampling.windows import Window
+    from geoacs.reserves.bootstrap import BlockBootstrap, Window
+    from geoacs.reserves.holes.measurements import Variable
 
     frame, ones = holes(count), np.ones(count)
     variable = Variable("thickness", np.arange(count), frame["thickness"].to_numpy(), ones)

@@ -1,5 +1,7 @@
 """Confidence intervals from an estimate, its variance and its degrees of freedom. Every function takes arrays."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, ndtri, stdtrit
@@ -71,3 +73,24 @@ def answer_table(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(standard_error=np.sqrt(rows["variance"].astype(float).where(lambda v: v >= 0)))
     figures = dict.fromkeys(("estimate", "standard_error", "lower", "upper"), float)
     return rows[["variable", "statistic", *figures, "method"]].astype(figures).reset_index(drop=True)
+
+
+@dataclass(frozen=True)
+class Means:
+    """For each of some blocks: the estimate, its variance, the degrees of ``freedom``, and the skewness."""
+
+    estimate: FloatArray
+    variance: FloatArray
+    freedom: FloatArray
+    skew: FloatArray
+
+    def __getitem__(self, blocks: slice) -> "Means":
+        return Means(self.estimate[blocks], self.variance[blocks], self.freedom[blocks], self.skew[blocks])
+
+    def times(self, factor: float | FloatArray) -> "Means":
+        """The same in another unit."""
+        return replace(self, estimate=self.estimate * factor, variance=self.variance * factor**2)
+
+    def limits(self, level: float) -> tuple[FloatArray, FloatArray]:
+        """The confidence limits of each block."""
+        return t_limits(self.estimate, self.variance, self.freedom, level, skew=self.skew)

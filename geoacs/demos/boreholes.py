@@ -12,7 +12,7 @@ from geoacs.demos import data_file
 from geoacs.io import read_frame, read_table
 from geoacs.report.summary import Summary, Table, show
 from geoacs.report.view import view_of
-from geoacs.reserves.resampling.blocks import DefaultSizes
+from geoacs.reserves.bootstrap import DefaultSizes
 
 INPUTS = (
     "synthetic_collars.csv",

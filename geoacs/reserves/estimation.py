@@ -1,40 +1,45 @@
 """`estimate`: from a table of holes to limits for each variable and for the tonnage."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 
 from geoacs.core.arrays import BoolArray
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import as_list, confidence, finite, one_of, positive, seed_or_fresh, whole
-from geoacs.core.errors import GeoacsError, collect_warnings, counted
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
 from geoacs.core.memory import require_memory
-from geoacs.core.origin import paths_of, source_of
+from geoacs.core.origin import paths_of, set_origin, source_of
 from geoacs.core.work import plain_algebra
 from geoacs.options.reserves import RESERVES
-from geoacs.reserves.by_seam import each_seam
-from geoacs.reserves.doubts import warn_of_doubts
-from geoacs.reserves.holes.inputs import Inputs
+from geoacs.reserves.bootstrap import DefaultSizes, Window
+from geoacs.reserves.diagnostics import diagnose
+from geoacs.reserves.holes.measurements import TooFewHolesError, Units
+from geoacs.reserves.holes.reading import Inputs
 from geoacs.reserves.holes.selection import passing
-from geoacs.reserves.holes.units import Units
-from geoacs.reserves.job import Job
-from geoacs.reserves.layers import map_layers
-from geoacs.reserves.methods import BLOCK, Method, method_to_quote, methods_to_run
-from geoacs.reserves.resampling.blocks import DefaultSizes
-from geoacs.reserves.resampling.windows import Window
-from geoacs.reserves.result import Estimate, Workings
-from geoacs.reserves.rows import Row, table_of, tonnage_rows
-from geoacs.reserves.statement.parts import checked_radii, classes_of, panels_of
-from geoacs.reserves.statement.tables import cutoff_table, part_tables
+from geoacs.reserves.methods import (
+    BLOCK,
+    Method,
+    Row,
+    method_to_quote,
+    methods_to_run,
+    table_of,
+    tonnage_rows,
+)
+from geoacs.reserves.model import ReserveModel
+from geoacs.reserves.result import TABLES, Estimate, Workings
+from geoacs.reserves.statement import checked_radii, classes_of, cutoff_table, panels_of, part_tables
 from geoacs.reserves.variograms import Variograms
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
+from geoacs.tables.columns import with_columns
 
 
 @method(RESERVES)
@@ -250,67 +255,67 @@ def _of_one_seam(
     chosen_rows: BoolArray,
 ) -> Estimate:
     given, seam, bounded = inputs.options, inputs.seam(chosen_rows), inputs.boundary is not None
-    ground = seam.ground
-    job = Job(
-        ground=ground,
-        units=Units(ground.crs, given["thickness_unit"]),
-        panels=panels_of(given["panels"], ground, bounded, inputs.accepted),
-        classes=classes_of(radii, ground),
+    deposit = seam.deposit
+    reserve = ReserveModel(
+        deposit=deposit,
+        units=Units(deposit.crs, given["thickness_unit"]),
+        panels=panels_of(given["panels"], deposit, bounded, inputs.accepted),
+        classes=classes_of(radii, deposit),
         **shared,
     )
-    passes = {each.text: passing(each, ground, seam.assays) for each in inputs.cutoffs}
+    passes = {each.text: passing(each, deposit, seam.assays) for each in inputs.cutoffs}
     wanted = as_list(given["methods"])
-    chosen = methods_to_run(wanted, job)
-    sizes = job.block_sizes if BLOCK in chosen else []
-    bootstraps = sum(method.bootstraps(job) for method in chosen)
-    _check_memory(job, bootstraps, ground.measured.density is not None)
+    chosen = methods_to_run(wanted, reserve)
+    sizes = reserve.block_sizes if BLOCK in chosen else []
+    bootstraps = sum(method.bootstraps(reserve) for method in chosen)
+    _check_memory(reserve, bootstraps, deposit.measured.density is not None)
 
-    statement = part_tables(job)
-    rows, quoted = _rows(job, chosen), method_to_quote(chosen, job)
-    large_blocks = [size for size in sizes if job.has_few_windows(size)]
+    statement = part_tables(reserve)
+    rows, quoted = _rows(reserve, chosen), method_to_quote(chosen, reserve)
+    large_blocks = [size for size in sizes if reserve.has_few_windows(size)]
     table = table_of(rows, quoted.name, large_blocks)
-    if isinstance(given["block"], DefaultSizes) or not job.block:
+    if isinstance(given["block"], DefaultSizes) or not reserve.block:
         large_blocks = sorted(set(table.query("few_windows and quote")["block"]))
-    warn_of_doubts(job, quoted.name, bootstraps > 0, large_blocks)
+    diagnose(reserve, quoted.name, bootstraps > 0, large_blocks)
 
     names, fits = (
         [method.name for method in chosen],
-        {each.name: job.fits[each.name] for each in ground.reported},
+        {each.name: reserve.fits[each.name] for each in deposit.reported},
     )
     # What the run chose for itself stays out of the keywords: asking for it would change the warnings.
     settled = {
         "methods": names if wanted else None,
-        "block": sizes if job.block and sizes else None,
+        "block": sizes if reserve.block and sizes else None,
         "density": inputs.density,
     }
     overview = {
         "seam": None,
-        "holes": len(ground.variables[0].holes),
-        "area": ground.area,
-        "undrilled": job.undrilled,
+        "holes": len(deposit.variables[0].holes),
+        "area": deposit.area,
+        "undrilled": reserve.undrilled,
     }
     inputs.estimated.append(seam)
     return Estimate(
         limits=table,
         replicates={place: row["replicates"] for place, row in enumerate(rows) if "replicates" in row},
         variograms=pd.DataFrame([{"variable": name, **asdict(fit.best)} for name, fit in fits.items()]),
-        area=ground.area,
-        **map_layers(job, sizes),
+        area=deposit.area,
+        **map_layers(reserve, sizes),
         **statement,
-        cutoffs=cutoff_table(job, passes),
-        undrilled=job.undrilled,
-        units=job.units.names(),
+        cutoffs=cutoff_table(reserve, passes),
+        undrilled=reserve.undrilled,
+        units=reserve.units.names(),
         seams=pd.DataFrame([{**overview, "method": quoted.name, "reason": quoted.reason, "problem": None}]),
         options=RESERVES.record({**given, **settled}, boundary=bounded, methods=names, block=sizes),
-        seed=job.seed,
+        seed=reserve.seed,
         workings=Workings(
             fits=fits,
-            thickness=ground.measured.thickness,
-            amount=None if ground.measured.density is None else ground.measured.tonnage,
-            lines=job.lines,
-            reach=job.reach,
-            has_range=job.has_range,
-            outline_counts=quoted.means is not None,
+            thickness=deposit.measured.thickness,
+            amount=None if deposit.measured.density is None else deposit.measured.tonnage,
+            lines=reserve.lines,
+            influence=reserve.influence,
+            has_range=reserve.has_range,
+            outline_counts=quoted.estimator is not None,
             intervals=seam.notes,
             cutoffs={each.text: each.simple for each in inputs.cutoffs},
         ),
@@ -334,26 +339,115 @@ def _window(shape: str, aspect: float | None, azimuth: float) -> Window:
     return Window(0.0, shape, aspect or 1.0, finite("azimuth", azimuth))
 
 
-def _rows(job: Job, methods: Sequence[Method]) -> list[Row]:
+def _rows(reserve: ReserveModel, methods: Sequence[Method]) -> list[Row]:
     """Every method's rows, by variable, and then those of the tonnage."""
-    names, rows, tonnages = [variable.name for variable in job.ground.reported], [], []
-    if has_tonnage := job.ground.measured.density is not None:
-        job.units.warn_of_tonnage(source_of(job.ground.holes, "the holes"))
-        job.units.warn_of_density(job.ground.measured.densities)
+    names, rows, tonnages = [variable.name for variable in reserve.deposit.reported], [], []
+    if has_tonnage := reserve.deposit.measured.density is not None:
+        reserve.units.warn_of_tonnage(source_of(reserve.deposit.holes, "the holes"))
+        reserve.units.warn_of_density(reserve.deposit.measured.densities)
     for each in methods:
-        own = list(each.rows(job))
+        own = list(each.rows(reserve))
         rows += [row for row in own if row["variable"] in names]
         if has_tonnage:
-            tonnages += tonnage_rows(own, job, each.means(job) if each.means else None)
+            tonnages += tonnage_rows(own, reserve, each.estimator(reserve) if each.estimator else None)
     return sorted(rows, key=lambda row: names.index(row["variable"])) + tonnages
 
 
-def _check_memory(job: Job, per_variable: int, tonnage: bool) -> None:
+def _check_memory(reserve: ReserveModel, per_variable: int, tonnage: bool) -> None:
     """The result keeps every replicate of every bootstrap, and making one takes a few more arrays as long."""
-    variables = len(job.ground.variables)
+    variables = len(reserve.deposit.variables)
     if bootstraps := per_variable * (variables + tonnage):
         require_memory(
-            8 * job.replicates * (bootstraps + 4 * variables + 2),
-            f"Keeping {job.replicates:,} replicates of {counted(bootstraps, 'bootstrap')}",
+            8 * reserve.replicates * (bootstraps + 4 * variables + 2),
+            f"Keeping {reserve.replicates:,} replicates of {counted(bootstraps, 'bootstrap')}",
             "Lower --replicates, or give fewer sizes with --block.",
         )
+
+
+def map_layers(reserve: ReserveModel, sizes: list[float]) -> dict[str, Any]:
+    """``holes``, ``cells``, ``deposit`` and ``windows``."""
+    deposit, first = reserve.deposit, reserve.deposit.variables[0]
+    cells = deposit.cells(first.holes)
+    cell, weight = np.zeros(len(deposit.xy), dtype=int), np.zeros(len(deposit.xy))
+    own = cells.place[first.place]
+    twins = np.bincount(own)
+    cell[first.rows], weight[first.rows] = own + 1, cells.weights[first.place] / twins[own]
+    added = {"role": deposit.roles, "cell": pd.arrays.IntegerArray(cell, cell == 0), "weight": weight}
+    of_cells = {"cell": np.arange(1, len(twins) + 1), "holes": twins, "area": cells.areas}
+    return {
+        "holes": with_columns(deposit.holes, added),
+        "cells": deposit.layer({**of_cells, "value": np.bincount(cells.place, first.values)}, cells.polygons),
+        "deposit": deposit.layer({"area": [deposit.area]}, np.array([deposit.outline])),
+        "windows": _windows_layer(reserve, [size for size in sizes if size]),
+    }
+
+
+def _windows_layer(reserve: ReserveModel, sizes: list[float]) -> gpd.GeoDataFrame:
+    """One replicate at the size nearest the first variable's range."""
+    first = reserve.deposit.variables[0]
+    if not sizes:
+        return reserve.deposit.layer({"block": [], "holes": [], "used": []}, np.empty(0, dtype=object))
+    bootstrap = reserve.block_bootstrap([first], reserve.nearest_range(first, sizes))
+    window, (resampler, rng) = bootstrap.window, bootstrap.resampler()
+    windows, begins, ends = resampler.one_replicate(rng)
+    columns = {"block": window.size, "holes": np.diff(resampler.pool.starts)[windows], "used": ends - begins}
+    return reserve.deposit.layer(columns, window.polygons(resampler.pool.centres[windows]))
+
+
+def each_seam(estimate: Callable[[BoolArray], Estimate], seams: Mapping[Any, BoolArray], by: str) -> Estimate:
+    """The seams' tables stacked, with a column ``seam``. One with too few holes does not stop the others."""
+    done: dict[str, Estimate] = {}
+    problems: dict[str, str] = {}
+    for name, rows in seams.items():
+        with collect_warnings(quietly=True) as heard:
+            try:
+                done[name] = estimate(rows)
+            except TooFewHolesError as error:
+                problems[name] = str(error)
+            except GeoacsError as error:
+                raise GeoacsError(f'Seam "{name}": {error}') from error
+        if name in problems:
+            warn(f'Seam "{name}" is left out. {problems[name]}')
+        for message in heard if name in done else ():
+            warn(f'Seam "{name}": {message}')
+    if not done:
+        name, problem = next(iter(problems.items()))
+        raise GeoacsError(f'No seam in column "{by}" has enough holes. Seam "{name}": {problem}')
+
+    starts = np.cumsum([0, *(len(each.limits) for each in done.values())])
+    first, area = next(iter(done.values())), sum(each.area for each in done.values())
+    overview = pd.DataFrame(
+        [
+            done[name].seams.iloc[0].to_dict() | {"seam": name}
+            if name in done
+            else {"seam": name, "problem": problems[name]}
+            for name in seams
+        ],
+        columns=first.seams.columns,
+    )
+    return replace(
+        first,
+        **{table: _stacked({name: getattr(each, table) for name, each in done.items()}) for table in TABLES},
+        replicates={
+            int(start + row): replicates
+            for start, each in zip(starts, done.values(), strict=False)
+            for row, replicates in each.replicates.items()
+        },
+        area=area,
+        undrilled=sum(each.undrilled * each.area for each in done.values()) / area,
+        seams=overview.astype({"holes": "Int64"}),
+        workings=replace(first.workings, seams=done),
+    )
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    named = []
+    for name, table in tables.items():
+        # The user's own column of this name may be the very one that names the seams.
+        same = [own for own in table if str(own).lower() == "seam" and (table[own].astype(str) == name).all()]
+        named.append(
+            with_columns(table.drop(columns=same), {"seam": np.full(len(table), name, dtype=object)})
+        )
+    stacked = pd.concat(named, ignore_index=True)
+    set_origin(stacked, like=named[0])
+    return stacked[["seam", *stacked.columns.drop("seam")]]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.reserves.figures import Figures
+from geoacs.core.limits import Means
 
 MOST_LINES = 10
 _SPARSER = 1.8  # lines are at least this many times as far apart as the holes along them
@@ -45,17 +45,17 @@ class Lines:
         """Which holes are on a line, give or take a fifth of the way to the next."""
         return np.abs(self._across(xy) - self.offsets[self.line_of(xy)]) <= self.spacing / 5
 
-    def among(self, xy: FloatArray, ground: FloatArray) -> "Lines":
+    def among(self, xy: FloatArray, lattice: FloatArray) -> "Lines":
         """The lines among these holes, on ground that is given as evenly spread points."""
-        between = ~self.holds(xy)[KDTree(xy).query(ground)[1]]
+        between = ~self.holds(xy)[KDTree(xy).query(lattice)[1]]
         return replace(self, blind=max(1 - float(between.mean()) / _SEEN, 0.0))
 
-    def widened(self, figures: Figures, growth: float) -> Figures:
+    def widened(self, means: Means, growth: float) -> Means:
         """The variances times ``growth``, with one degree of freedom less than there are lines, if ``blind``."""
         if not self.blind:
-            return figures
-        freedom = 1 / (self.blind / (self.count - 1) + (1 - self.blind) / figures.freedom)
-        return replace(figures, variance=figures.variance * (1 + self.blind * (growth - 1)), freedom=freedom)
+            return means
+        freedom = 1 / (self.blind / (self.count - 1) + (1 - self.blind) / means.freedom)
+        return replace(means, variance=means.variance * (1 + self.blind * (growth - 1)), freedom=freedom)
 
     def growth(self, xy: FloatArray, values: FloatArray, weights: FloatArray, variance: float) -> float:
         """How many times another method's ``variance`` the lines show: half of `between_lines`, and at least 1."""

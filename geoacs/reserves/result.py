@@ -10,7 +10,7 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.result import Result
 from geoacs.kriging.fitting import Fit
 from geoacs.reserves.lines import Lines
-from geoacs.reserves.statement.tables import as_layer
+from geoacs.reserves.statement import as_layer
 from geoacs.tables.conditions import Condition
 
 STATEMENT = ("panels", "classes", "cutoffs")
@@ -29,7 +29,7 @@ class Workings:
         The names of the thickness and of the tonnage, if there are any.
     lines : Lines or None
         The lines that the holes lie on.
-    reach : float
+    influence : float
         The distance beyond which ground counts as undrilled.
     has_range : bool
         Whether that is a range. If not, the variogram was still rising at its longest lag.
@@ -47,7 +47,7 @@ class Workings:
     thickness: str | None
     amount: str | None
     lines: Lines | None
-    reach: float
+    influence: float
     has_range: bool
     outline_counts: bool
     intervals: dict[str, Any]

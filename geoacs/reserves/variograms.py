@@ -11,7 +11,7 @@ from geoacs.core.origin import source_of
 from geoacs.kriging.anisotropy import Anisotropy, Given, parsed
 from geoacs.kriging.fitting import Fit, fit_variograms
 from geoacs.options.reserves import RESERVES
-from geoacs.reserves.holes.ground import Ground
+from geoacs.reserves.holes.deposit import Deposit
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,12 @@ class Variograms:
         asked = parsed(self.anisotropy)
         return None if self.anisotropy is None or asked == "auto" else asked
 
-    def fit(self, ground: Ground, holes: IntArray, values: FloatArray, is_first: bool) -> Fit:
+    def fit(self, deposit: Deposit, holes: IntArray, values: FloatArray, is_first: bool) -> Fit:
         return fit_variograms(
-            ground.xy[holes],
+            deposit.xy[holes],
             values,
             self.model,
             **(self.held if is_first else {}),
             anisotropy=self.anisotropy,
-            source=source_of(ground.holes),
+            source=source_of(deposit.holes),
         )

@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from geoacs import reserves
-from geoacs.reserves.resampling.bootstrap import Resampler, acceleration
-from geoacs.reserves.resampling.windows import Pool, Window
+from geoacs.reserves.bootstrap import Pool, Resampler, Window, acceleration
 from tests import maps
 
 WINDOWS = [Window(300), Window(700), Window(400, "circle"), Window(600, "rectangle", 3, 30)]

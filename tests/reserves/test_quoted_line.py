@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from geoacs import reserves
-from geoacs.reserves import job
+from geoacs.reserves import model
 from geoacs.reserves.lines import find_lines
 from geoacs.simulate.campaigns import LAYOUTS, Seam, campaign, synthetic_seam
 from tests.reserves import logs
@@ -53,7 +53,7 @@ def test_barren_holes_widen_the_tonnage_beyond_the_thickness():
 
 
 def test_too_many_holes_to_krige_quote_estimation(monkeypatch):
-    monkeypatch.setattr(job, "MOST_HOLES", 30)
+    monkeypatch.setattr(model, "MOST_HOLES", 30)
     monkeypatch.setattr("geoacs.reserves.methods.MOST_KRIGED", 30)
     result = reserves.estimate(logs.holes(), thickness="thickness", block=0, replicates=50)
     assert result.limits.query("quote")["method"].tolist() == ["estimation"]

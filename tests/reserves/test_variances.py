@@ -7,7 +7,7 @@ from scipy.signal import fftconvolve
 from scipy.spatial.distance import cdist
 
 from geoacs.kriging import Variogram
-from geoacs.reserves import variances
+from geoacs.reserves import polygonal
 from geoacs.reserves.holes.deposit import Cells
 from geoacs.reserves.resampling.decorrelated import decorrelated_errors
 
@@ -49,11 +49,11 @@ def test_extension_and_estimation_variances(variogram):
         brute_force(cells.centres[[i]], np.ones(1), cell, variogram, 300)
         for i, cell in enumerate(cells.polygons)
     ]
-    assert variances.extension_variances(cells, variogram) == pytest.approx(each, rel=0.01)
+    assert polygonal.extension_variances(cells, variogram) == pytest.approx(each, rel=0.01)
     shares = cells.areas / DEPOSIT.area
-    assert variances.polygonal_variance(cells, variogram) == pytest.approx(shares**2 @ each, rel=0.005)
+    assert polygonal.polygonal_variance(cells, variogram) == pytest.approx(shares**2 @ each, rel=0.005)
     whole = brute_force(cells.centres, shares, DEPOSIT, variogram)
-    assert variances.estimation_variance(cells, DEPOSIT, variogram) == pytest.approx(whole, rel=0.005)
+    assert polygonal.estimation_variance(cells, DEPOSIT, variogram) == pytest.approx(whole, rel=0.005)
 
 
 def test_a_linear_variogram_in_a_square_has_its_closed_form():
@@ -62,7 +62,7 @@ def test_a_linear_variogram_in_a_square_has_its_closed_form():
     between = (2 + 2**0.5 + 5 * np.arcsinh(1)) / 15
     square = shapely.box(0, 0, 1, 1)
     cells = Cells(np.array([[0.5, 0.5]]), np.array([square]), np.zeros(1, int))
-    ours = variances.estimation_variance(cells, square, Variogram("power", 1, 0, 1, 1.0))
+    ours = polygonal.estimation_variance(cells, square, Variogram("power", 1, 0, 1, 1.0))
     assert ours == pytest.approx(2 * from_centre - between, rel=1e-4)
 
 
@@ -71,15 +71,15 @@ def test_a_pure_nugget_gives_the_variance_of_a_weighted_mean_with_twins_counted_
     cells = Cells.of(np.vstack([xy, xy[:3] + 1e-9]), DEPOSIT)
     assert len(cells.polygons) == 12
     nugget, expected = Variogram("spherical", 0, 3, 100), 3 * np.sum((cells.areas / DEPOSIT.area) ** 2)
-    assert variances.polygonal_variance(cells, nugget) == pytest.approx(expected)
-    assert variances.estimation_variance(cells, DEPOSIT, nugget) == pytest.approx(expected)
+    assert polygonal.polygonal_variance(cells, nugget) == pytest.approx(expected)
+    assert polygonal.estimation_variance(cells, DEPOSIT, nugget) == pytest.approx(expected)
 
 
 def test_tiles_give_nearly_the_whole_estimation_variance(monkeypatch):
     cells = Cells.of(drilled(3000), DEPOSIT)
-    whole = variances.estimation_variance(cells, DEPOSIT, VARIOGRAMS[0])
-    monkeypatch.setattr(variances, "WHOLE_UP_TO", 1000)
-    assert variances.estimation_variance(cells, DEPOSIT, VARIOGRAMS[0]) == pytest.approx(whole, rel=0.05)
+    whole = polygonal.estimation_variance(cells, DEPOSIT, VARIOGRAMS[0])
+    monkeypatch.setattr(polygonal, "WHOLE_UP_TO", 1000)
+    assert polygonal.estimation_variance(cells, DEPOSIT, VARIOGRAMS[0]) == pytest.approx(whole, rel=0.05)
 
 
 def test_decorrelated_replicates_have_the_variance_of_the_correlated_mean():

@@ -19,8 +19,8 @@ from geoacs.report.views import reserves_maps as maps
 from geoacs.report.views.krige import draw_variogram
 from geoacs.reserves import Estimate
 from geoacs.reserves.holes.composites import ASSAYED
-from geoacs.reserves.job import FEW_WINDOWS
 from geoacs.reserves.kriged.means import MOST_HOLES
+from geoacs.reserves.model import FEW_WINDOWS
 
 _LIMITS = {"estimate": "estimate", "lower": "lower", "upper": "upper"}
 _METHODS = {
@@ -88,7 +88,9 @@ class ReservesView(View[Estimate]):
             sentences.append("Another line of holes would help more than more holes on these lines.")
         share = f"{max(result.undrilled, 0.01):.0%}" if result.undrilled else "None"
         reach = (
-            "" if result.workings.seams else f" ({show(result.workings.reach, 3)} {result.units['length']})"
+            ""
+            if result.workings.seams
+            else f" ({show(result.workings.influence, 3)} {result.units['length']})"
         )
         whole = "the seams' ground" if result.workings.seams else "the deposit"
         ranged = all(each.workings.has_range for each in each_seam)

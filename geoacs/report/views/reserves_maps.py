@@ -11,8 +11,7 @@ from geoacs.report import maps
 from geoacs.report.summary import percent, show
 from geoacs.report.symbology import OCHRE, Categories, Layer, Scale, Shade, spread
 from geoacs.reserves import Estimate
-from geoacs.reserves.statement.parts import CLASSES, REST
-from geoacs.reserves.statement.tables import as_layer
+from geoacs.reserves.statement import CLASSES, REST, as_layer
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

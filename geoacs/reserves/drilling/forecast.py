@@ -9,14 +9,14 @@ import shapely
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import FloatArray
+from geoacs.core.limits import Means
 from geoacs.reserves.drilling.grids import grid_variances
 from geoacs.reserves.drilling.siting import Errors, best_sites
-from geoacs.reserves.figures import Figures
-from geoacs.reserves.holes.variables import Variable
-from geoacs.reserves.job import Job
+from geoacs.reserves.holes.measurements import Variable
 from geoacs.reserves.kriged.blocks import lattice_in
 from geoacs.reserves.kriged.means import System
 from geoacs.reserves.kriged.models import Model
+from geoacs.reserves.model import ReserveModel
 
 MOST_NEW_HOLES = 1000
 _SITES = (2500, 5000)  # the fewest and the most candidates; between these, six for each hole
@@ -27,28 +27,28 @@ _BARREN_APPEAL = 0.25
 class Forecast:
     """Precisions of the lease and then of each panel: half the width of the limits, as a share of the estimate."""
 
-    job: Job
+    reserve: ReserveModel
 
     @property
     def variable(self) -> Variable:
         """The mass with its zeros, which makes the tonnage; or else the first value."""
-        seam = self.job.seam
-        return seam.mass if self.job.ground.measured.thickness else seam.variables[0]
+        seam = self.reserve.seam
+        return seam.mass if self.reserve.deposit.measured.thickness else seam.variables[0]
 
     @cached_property
-    def quoted(self) -> Figures:
+    def quoted(self) -> Means:
         """What `estimate` quotes for the holes that there are."""
-        return self.job.trusted(self.job.kriged)(self.variable.holes, self.variable.values, True)[0]
+        return self.reserve.trusted(self.reserve.kriged)(self.variable.holes, self.variable.values, True)[0]
 
-    def precision(self, figures: Figures) -> FloatArray:
+    def precision(self, means: Means) -> FloatArray:
         floor = 0 if self.variable.values.min() >= 0 else -np.inf
-        estimate, lower, upper = np.maximum([figures.estimate, *figures.limits(self.job.level)], floor)
+        estimate, lower, upper = np.maximum([means.estimate, *means.limits(self.reserve.level)], floor)
         return (upper - lower) / 2 / np.where(estimate == 0, np.nan, np.abs(estimate))
 
     def new_holes(self, most: int) -> Iterator[tuple[complex, float]]:
         """Each next hole's place, and the lease's precision once it is drilled."""
         (models, scales), sites = self._models, self._sites
-        lease = self.job.kriged.of_lease().blocks
+        lease = self.reserve.kriged.of_lease().blocks
         errors = [Errors(model, self._places, sites, lease, most) for model in models]
         start = left = sum(scale * each.of_lease for scale, each in zip(scales, errors, strict=True))
         taken = []
@@ -65,45 +65,45 @@ class Forecast:
     def on_grid(self, spacing: float) -> FloatArray:
         """The precisions from a square grid alone."""
         (models, scales), now = self._models, self._kriged
-        variances = scales @ grid_variances(models, self.job.kriged.blocks, spacing)
+        variances = scales @ grid_variances(models, self.reserve.kriged.blocks, spacing)
         return self.precision(
-            self._with_more(replace(now, variance=variances), self.job.ground.lease.area / spacing**2)
+            self._with_more(replace(now, variance=variances), self.reserve.deposit.lease.area / spacing**2)
         )
 
-    def _after(self, new: np.ndarray, shares: FloatArray) -> Figures:
+    def _after(self, new: np.ndarray, shares: FloatArray) -> Means:
         """The figures of the first few blocks, whose kriging variances the ``new`` holes cut to these shares."""
-        now, lines = self._kriged[: len(shares)], self.job.lines
-        figures = self._with_more(replace(now, variance=now.variance * shares), len(new))
+        now, lines = self._kriged[: len(shares)], self.reserve.lines
+        means = self._with_more(replace(now, variance=now.variance * shares), len(new))
         if lines is None:
-            return figures
-        xy = np.vstack([self.job.ground.xy[self.job.ground.drilled], np.c_[new.real, new.imag]])
+            return means
+        xy = np.vstack([self.reserve.deposit.xy[self.reserve.deposit.drilled], np.c_[new.real, new.imag]])
         growth = 1 + (self.quoted.variance[0] / now.variance[0] - 1) / lines.blind
-        return lines.among(xy, self.job.lattice).widened(figures, growth)
+        return lines.among(xy, self.reserve.lattice).widened(means, growth)
 
-    def _with_more(self, figures: Figures, count: float) -> Figures:
+    def _with_more(self, means: Means, count: float) -> Means:
         """More holes give more degrees of freedom, and a mean that is less skewed."""
-        skew = figures.skew / np.sqrt(1 + count / len(self._places))
-        return replace(figures, freedom=figures.freedom + count, skew=skew)
+        skew = means.skew / np.sqrt(1 + count / len(self._places))
+        return replace(means, freedom=means.freedom + count, skew=skew)
 
     def _variances(self, places: np.ndarray) -> FloatArray:
-        (models, scales), blocks = self._models, self.job.kriged.blocks
+        (models, scales), blocks = self._models, self.reserve.kriged.blocks
         return scales @ np.array(
             [System(each, places).solve(*blocks.covariances(each, places))[1] for each in models]
         )
 
     @cached_property
-    def _kriged(self) -> Figures:
-        return self.job.kriged(self.variable.holes, self.variable.values, True)[0]
+    def _kriged(self) -> Means:
+        return self.reserve.kriged(self.variable.holes, self.variable.values, True)[0]
 
     @cached_property
     def _places(self) -> np.ndarray:
-        return self.job.ground.xy[self.variable.holes] @ [1, 1j]
+        return self.reserve.deposit.xy[self.variable.holes] @ [1, 1j]
 
     @cached_property
     def _models(self) -> tuple[list[Model], FloatArray]:
         """The models, and for each its weight times its sill."""
         values = self.variable.values
-        ensemble = self.job.kriged.ensemble(self.variable.holes, values, True)
+        ensemble = self.reserve.kriged.ensemble(self.variable.holes, values, True)
         sills = [
             1 if ensemble.known else System(model, self._places).sill(values) for model in ensemble.models
         ]
@@ -112,7 +112,7 @@ class Forecast:
     @cached_property
     def _sites(self) -> np.ndarray:
         """The candidates: a fine grid in the lease, less the nodes that have a hole already."""
-        lease = self.job.ground.lease
+        lease = self.reserve.deposit.lease
         count = int(np.clip(6 * len(self._places), *_SITES))
         # A thin lease fills little of its box, and gets too few nodes at first.
         while len(xy := lattice_in(lease, count)) < _SITES[0] / 2 and count < 16 * _SITES[1]:
@@ -123,8 +123,8 @@ class Forecast:
     @property
     def _appeal(self) -> FloatArray:
         """Among barren holes a new one will most likely be barren too, which the kriging variance cannot know."""
-        ground, barren = self.job.ground, np.isin(self.variable.holes, self.job.ground.barren)
-        apart, nearest = KDTree(ground.xy[self.variable.holes]).query(
+        deposit, barren = self.reserve.deposit, np.isin(self.variable.holes, self.reserve.deposit.barren)
+        apart, nearest = KDTree(deposit.xy[self.variable.holes]).query(
             self._sites.view(float).reshape(-1, 2), k=3
         )
-        return np.where(barren[nearest].all(axis=1) & (apart[:, 0] < ground.spacing), _BARREN_APPEAL, 1.0)
+        return np.where(barren[nearest].all(axis=1) & (apart[:, 0] < deposit.spacing), _BARREN_APPEAL, 1.0)

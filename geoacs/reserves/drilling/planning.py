@@ -13,13 +13,13 @@ from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
 from geoacs.core.origin import paths_of, source_of
 from geoacs.core.work import plain_algebra
 from geoacs.options.drill import DRILL
-from geoacs.reserves.doubts import warn_of_undrilled_ground, warn_of_unused_model
+from geoacs.reserves.diagnostics import warn_of_undrilled_ground, warn_of_unused_model
 from geoacs.reserves.drilling.forecast import MOST_NEW_HOLES, Forecast
 from geoacs.reserves.drilling.result import Campaign, Workings
-from geoacs.reserves.holes.inputs import Inputs
-from geoacs.reserves.holes.units import Units
-from geoacs.reserves.job import Job
-from geoacs.reserves.statement.parts import panels_of
+from geoacs.reserves.holes.measurements import Units
+from geoacs.reserves.holes.reading import Inputs
+from geoacs.reserves.model import ReserveModel
+from geoacs.reserves.statement import panels_of
 from geoacs.reserves.variograms import Variograms
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
@@ -121,24 +121,24 @@ def drill(
         spacings = _checked(holes, precision, as_list(spacing))
         inputs, variograms, level = Inputs(boreholes, given), Variograms.of(given), confidence(level)
         seam, bounded = inputs.seam(inputs.seams[None]), inputs.boundary is not None
-        ground = seam.ground
-        job = Job(
-            ground=ground,
+        deposit = seam.deposit
+        reserve = ReserveModel(
+            deposit=deposit,
             variograms=variograms,
-            units=Units(ground.crs, thickness_unit),
+            units=Units(deposit.crs, thickness_unit),
             level=level,
-            panels=panels_of(panels, ground, bounded, inputs.accepted),
+            panels=panels_of(panels, deposit, bounded, inputs.accepted),
         )
-        forecast = Forecast(job)
+        forecast = Forecast(reserve)
         now = _precision_now(forecast)
         grids = _grids(forecast, spacings)
         new = [] if spacings else _new_holes(forecast, holes, precision, now[0])
         places = np.array([place for place, _ in new], dtype=complex)
-        proposed = ground.layer({"rank": np.arange(len(new)) + 1}, shapely.points(places.real, places.imag))
-        after = forecast.with_holes(places)[1:] if len(job.panels) and not spacings else np.nan
-        of_panels = {"name": job.panels.names, "precision_now": now[1:], "precision": after}
-        warn_of_undrilled_ground(job)
-        warn_of_unused_model(job, "the forecast")
+        proposed = deposit.layer({"rank": np.arange(len(new)) + 1}, shapely.points(places.real, places.imag))
+        after = forecast.with_holes(places)[1:] if len(reserve.panels) and not spacings else np.nan
+        of_panels = {"name": reserve.panels.names, "precision_now": now[1:], "precision": after}
+        warn_of_undrilled_ground(reserve)
+        warn_of_unused_model(reserve, "the forecast")
         inputs.estimated.append(seam)
         inputs.account()
         result = Campaign(
@@ -147,14 +147,14 @@ def drill(
                 x=proposed.geometry.x, y=proposed.geometry.y, precision=np.array([each for _, each in new])
             ),
             spacings=grids,
-            panels=ground.layer(of_panels, job.panels.shapes),
-            drilled=with_columns(ground.holes, {"role": ground.roles}),
-            deposit=ground.layer({"area": [ground.area]}, np.array([ground.deposit])),
-            units=job.units.names(),
+            panels=deposit.layer(of_panels, reserve.panels.shapes),
+            drilled=with_columns(deposit.holes, {"role": deposit.roles}),
+            deposit=deposit.layer({"area": [deposit.area]}, np.array([deposit.outline])),
+            units=reserve.units.names(),
             options=DRILL.record(given | {"density": inputs.density}, boundary=bounded),
             workings=Workings(
-                "the tonnage" if ground.measured.thickness else f"the mean {forecast.variable.name}",
-                job.lines,
+                "the tonnage" if deposit.measured.thickness else f"the mean {forecast.variable.name}",
+                reserve.lines,
                 seam.notes,
             ),
             inputs=paths_of(boreholes, boundary, intervals, surveys, panels),
@@ -179,7 +179,7 @@ def _checked(holes: int | None, precision: float | None, spacings: Sequence[floa
 
 
 def _precision_now(forecast: Forecast) -> np.ndarray:
-    variable, source = forecast.variable, source_of(forecast.job.ground.holes, "the holes")
+    variable, source = forecast.variable, source_of(forecast.reserve.deposit.holes, "the holes")
     if not forecast.quoted.variance[0]:
         raise GeoacsError(
             f'{source}: "{variable.name}" is the same in every hole, so nothing says what more holes would add. '
@@ -216,16 +216,17 @@ def _new_holes(
 
 
 def _grids(forecast: Forecast, spacings: Sequence[float]) -> pd.DataFrame:
-    job, rows = forecast.job, []
-    areas = shapely.area([job.ground.lease, *job.panels.shapes])
+    reserve, rows = forecast.reserve, []
+    areas = shapely.area([reserve.deposit.lease, *reserve.panels.shapes])
     for spacing in spacings:
         if not _FEWEST_ON_GRID <= (count := areas[0] / spacing / spacing) <= _MOST_ON_GRID:
             raise GeoacsError(
                 f"--spacing {spacing:g} puts {counted(round(min(count, 1e18)), 'hole')} in the deposit. Give "
-                f"spacings in {job.units.names()['length']}: the holes are now about {job.ground.spacing:,.4g} apart."
+                f"spacings in {reserve.units.names()['length']}: the holes are now about "
+                f"{reserve.deposit.spacing:,.4g} apart."
             )
     for spacing in spacings:
         counts = np.round(areas / spacing**2).astype(int)
-        for each in zip([None, *job.panels.names], counts, forecast.on_grid(spacing), strict=True):
+        for each in zip([None, *reserve.panels.names], counts, forecast.on_grid(spacing), strict=True):
             rows.append((spacing, *each))
     return pd.DataFrame(rows, columns=["spacing", "panel", "holes", "precision"])

@@ -13,13 +13,13 @@ from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, Problems, counted, warn
 from geoacs.core.origin import source_of
 from geoacs.kriging.fitting import FEWEST_PLACES
-from geoacs.reserves.holes.assays import Assays
-from geoacs.reserves.holes.collars import collar_of
-from geoacs.reserves.holes.names import (
+from geoacs.reserves.holes.columns import (
     FROM,
     MAYBE_TOTAL_DEPTH,
     TO,
     TOTAL_DEPTH,
+    Assays,
+    collar_of,
     loose_numbers,
     only_column,
     usual_column,

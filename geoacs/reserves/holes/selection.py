@@ -11,10 +11,9 @@ from scipy.spatial import KDTree
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
 from geoacs.core.origin import set_origin, source_of
-from geoacs.reserves.holes.assays import Assays
-from geoacs.reserves.holes.ground import Ground
-from geoacs.reserves.holes.names import STATUS, usual_columns
-from geoacs.reserves.holes.variables import TooFewHolesError
+from geoacs.reserves.holes.columns import STATUS, Assays, usual_columns
+from geoacs.reserves.holes.deposit import Deposit
+from geoacs.reserves.holes.measurements import TooFewHolesError
 from geoacs.tables.account import note_column
 from geoacs.tables.columns import as_text, cited, find_column, folded, quoted
 from geoacs.tables.conditions import PASSES, UNKNOWN, Test, judged
@@ -110,21 +109,21 @@ def parse_cutoff(text: str, tables: Sequence[pd.DataFrame], made: Sequence[str],
     return replace(test, table=None)
 
 
-def passing(cutoff: Test, ground: Ground, assays: Assays) -> BoolArray:
+def passing(cutoff: Test, deposit: Deposit, assays: Assays) -> BoolArray:
     """Which rows pass. A hole in the seam that lacks a value takes that of the nearest one that has it.
 
     To leave such holes out, while every barren hole stays in, would make the tonnage too low.
     """
-    in_seam = np.setdiff1d(ground.drilled, ground.barren)
-    in_seam = in_seam[np.lexsort(ground.xy[in_seam].T)]
-    passes = np.zeros(len(ground.xy), dtype=bool)
-    passes[in_seam] = cutoff.holds(partial(_filled, ground, assays, in_seam))
+    in_seam = np.setdiff1d(deposit.drilled, deposit.barren)
+    in_seam = in_seam[np.lexsort(deposit.xy[in_seam].T)]
+    passes = np.zeros(len(deposit.xy), dtype=bool)
+    passes[in_seam] = cutoff.holds(partial(_filled, deposit, assays, in_seam))
     return passes
 
 
-def _filled(ground: Ground, assays: Assays, rows: IntArray, name: str) -> FloatArray:
+def _filled(deposit: Deposit, assays: Assays, rows: IntArray, name: str) -> FloatArray:
     column = find_column(assays.table, name, option="--cutoff")
-    values, xy = _at_places(ground, assays, column)[rows], ground.xy[rows]
+    values, xy = _at_places(deposit, assays, column)[rows], deposit.xy[rows]
     if (lacking := np.isnan(values)).all():
         raise TooFewHolesError(
             f'{source_of(assays.table)}: no hole in the seam has a value of "{column}" for --cutoff.'
@@ -138,11 +137,11 @@ def _filled(ground: Ground, assays: Assays, rows: IntArray, name: str) -> FloatA
     return values
 
 
-def _at_places(ground: Ground, assays: Assays, column: str) -> FloatArray:
+def _at_places(deposit: Deposit, assays: Assays, column: str) -> FloatArray:
     """A column's values. Those of a variable are the means of the rows at each place."""
-    for variable in ground.reported:
+    for variable in deposit.reported:
         if variable.name == column:
-            values = np.full(len(ground.xy), np.nan)
+            values = np.full(len(deposit.xy), np.nan)
             values[variable.rows] = variable.values[variable.place]
             return values
     return assays[column]

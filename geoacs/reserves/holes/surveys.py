@@ -9,12 +9,12 @@ import pandas as pd
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, Problems, counted, together, warn
 from geoacs.core.origin import source_of
-from geoacs.reserves.holes.collars import collar_of
-from geoacs.reserves.holes.names import (
+from geoacs.reserves.holes.columns import (
     AZIMUTH,
     DIP,
     INCLINATION,
     STATION,
+    collar_of,
     loose_numbers,
     only_column,
     usual_column,

@@ -9,7 +9,7 @@ import shapely
 from scipy.linalg import cholesky, solve_triangular
 
 from geoacs.core.arrays import FloatArray
-from geoacs.reserves.figures import Figures
+from geoacs.core.limits import Means
 from geoacs.reserves.kriged.blocks import Block, averager_for, block_of
 from geoacs.reserves.kriged.ensemble import Ensemble
 from geoacs.reserves.kriged.models import Model
@@ -70,7 +70,7 @@ class System:
 
 def kriged_means(
     places: np.ndarray, values: FloatArray, ensemble: Ensemble, blocks: Blocks
-) -> tuple[Figures, FloatArray]:
+) -> tuple[Means, FloatArray]:
     """Each block's mean, and the holes' weights for it, averaged over the models.
 
     The variance is the models' mean kriging variance, plus the variance of their estimates. An estimated sill
@@ -90,7 +90,7 @@ def kriged_means(
     mean, usual = ensemble.weights @ means, ensemble.weights @ variances
     variance = usual + ensemble.weights @ (means - mean) ** 2
     if ensemble.known:
-        return Figures(values[0] + mean, variance, np.full(len(mean), np.inf), np.zeros(len(mean))), weights
+        return Means(values[0] + mean, variance, np.full(len(mean), np.inf), np.zeros(len(mean))), weights
     terms = weights * (values[:, None] - values[0] - mean)
     skew = (terms**3).sum(axis=0) / np.maximum((terms**2).sum(axis=0) ** 1.5, np.finfo(float).tiny)
-    return Figures(values[0] + mean, variance, np.full(len(mean), len(places) - 1.0), skew), weights
+    return Means(values[0] + mean, variance, np.full(len(mean), len(places) - 1.0), skew), weights

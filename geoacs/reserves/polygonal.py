@@ -1,4 +1,4 @@
-"""The variance of the area-weighted mean, from the variogram."""
+"""The ``polygonal`` and ``estimation`` methods: the variance of the area-weighted mean, from the variogram."""
 
 import numpy as np
 import shapely

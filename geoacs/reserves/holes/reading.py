@@ -1,4 +1,4 @@
-"""The user's tables, as `estimate` and `drill` take them, the ground of each seam in them, and their account."""
+"""From the user's tables to the deposit of each seam in them, with an account of every row."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -17,17 +17,13 @@ from geoacs.core.checks import as_list, check_map, one_of, positive
 from geoacs.core.errors import GeoacsError, collect_warnings, listed, together, warn
 from geoacs.core.origin import set_origin, source_of
 from geoacs.options.reserves import RESERVES
-from geoacs.reserves.holes.assays import Assays
-from geoacs.reserves.holes.collars import collar_of, id_columns
-from geoacs.reserves.holes.composites import ASSAYED, DEPTHS, THICKNESS, Intercepts
-from geoacs.reserves.holes.dip import given_slope
-from geoacs.reserves.holes.ground import Ground, plane_of
+from geoacs.reserves.holes.columns import HOLE, Assays, collar_of, id_columns, usual_column
+from geoacs.reserves.holes.composites import ASSAYED, DEPTHS, THICKNESS, Intercepts, given_slope
+from geoacs.reserves.holes.deposit import Deposit, plane_of
 from geoacs.reserves.holes.logs import Logs
-from geoacs.reserves.holes.names import HOLE, usual_column
+from geoacs.reserves.holes.measurements import Measurements, Units
 from geoacs.reserves.holes.selection import Selection, is_of_collars, parse_cutoff
 from geoacs.reserves.holes.surveys import Paths, warn_if_inclined
-from geoacs.reserves.holes.units import Units
-from geoacs.reserves.holes.variables import Measurements
 from geoacs.sampling.design import id_texts
 from geoacs.spatial.intake import Intake
 from geoacs.tables.account import note_column, note_rows
@@ -44,7 +40,7 @@ class SeamInput(NamedTuple):
     """One seam's ``rows`` of the intervals, or else of the holes, and what was made of them."""
 
     rows: BoolArray
-    ground: Ground
+    deposit: Deposit
     assays: Assays
     """The ground's holes."""
     left_out: np.ndarray
@@ -161,7 +157,7 @@ class Inputs:
             assays, as_list(options["value"]), thickness, as_list(options["quality"])
         )
         measured = measured.with_density(assays, self.density)
-        ground = Ground.of(holes, measured, self._units.crs, self.boundary, self.accepted)
+        deposit = Deposit.of(holes, measured, self._units.crs, self.boundary, self.accepted)
         if measured.thickness and self.density is not None:
             self._units.warn_of_heading(measured.thickness, source_of(holes, "the holes"))
         if measured.thickness and not self._is_logged:
@@ -173,11 +169,11 @@ class Inputs:
                 f'{source_of(holes)}: --where tests "{tested[0]}", and leaves out the holes that fail, so their ground '
                 "gets the values of the others. To count it as barren, use --cutoff instead."
             )
-        left_out = np.where(ground.roles == "unmeasured", why, "").astype(object)
-        left_out[(ground.roles == "unmeasured") & (left_out == "")] = "no thickness"
-        left_out[ground.roles == "outside"] = "outside the boundary"
+        left_out = np.where(deposit.roles == "unmeasured", why, "").astype(object)
+        left_out[(deposit.roles == "unmeasured") & (left_out == "")] = "no thickness"
+        left_out[deposit.roles == "outside"] = "outside the boundary"
         self._of_holes.warn_of_status(holes, left_out == "", "hole")
-        return SeamInput(rows, ground, assays, left_out, notes)
+        return SeamInput(rows, deposit, assays, left_out, notes)
 
     def account(self) -> None:
         """Say what became of each table's rows, and what its columns were taken for."""

@@ -1,0 +1,253 @@
+"""A resource statement: the panels, classes and cut-offs, each in a table with a row for each name and variable."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray
+from geoacs.core.checks import check_map, positive
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.limits import Means
+from geoacs.core.origin import set_origin, source_of
+from geoacs.kriging.fitting import FEWEST_PLACES
+from geoacs.reserves.holes.columns import usual_columns
+from geoacs.reserves.holes.deposit import Deposit, Parts
+from geoacs.reserves.model import Estimator, ReserveModel, Seam
+from geoacs.spatial.outlines import enclosed_by
+from geoacs.spatial.planes.projection import to_planar
+from geoacs.spatial.repair import geometries, polygonal_parts, valid_polygons
+from geoacs.spatial.strays import check_strays
+from geoacs.tables.account import note_column, note_rows
+from geoacs.tables.columns import as_typed, quoted, unused_name
+from geoacs.tables.ids import guess_id
+
+CLASSES = ("measured", "indicated", "inferred")
+REST = "unclassified"
+MOST_PANELS = 5000
+_NAMES = (
+    r"(?:panel|lease|block|pano|saha|blok)?(?:name|ad|adi|isim)",
+    r"(?:panel|lease|block|pano|saha|blok)(?:id|no)?",
+)
+_SLIVER = 1e-3  # of a panel: overlaps and overhangs below this come from digitising
+_OVERHANG = 0.05  # of a panel: more than this beyond the drilled ground is named
+_ARCS = 16  # to a quarter of a circle
+COLUMNS = ("name", "variable", "estimate", "lower", "upper", "variance", "area", "holes")
+_FEW_PASSING = 5
+
+
+def panels_of(panels: gpd.GeoDataFrame | None, deposit: Deposit, bounded: bool, accepted: bool) -> Parts:
+    """The user's panels. If the lease is ``bounded`` by the user too, they are cut to it."""
+    if panels is None:
+        return Parts.none()
+    check_map(panels, "units")
+    source = source_of(panels, "the panels")
+    if len(panels) > MOST_PANELS:
+        raise GeoacsError(
+            f"{source} has {len(panels):,} panels, and the limit is {MOST_PANELS:,}. Merge some."
+        )
+    check_strays(panels, accepted)
+    names, planar = np.array(_names(panels)), to_planar(panels, deposit.crs, source=source)
+    set_origin(planar, source=source)
+    shapes = geometries(planar)
+    for row in np.flatnonzero(shapely.get_dimensions(shapes) == 1):
+        shapes[row] = enclosed_by(shapes[[row]], f'{source}, panel "{names[row]}"')
+    closed = gpd.GeoSeries(shapes)
+    set_origin(closed, source=source)
+    shapes = valid_polygons(closed)
+    _refuse_overlaps(shapes, names, source)
+
+    inside = polygonal_parts(shapely.intersection(shapes, deposit.lease))
+    share = shapely.area(inside) / shapely.area(shapes)
+    is_near = shapely.dwithin(shapes, deposit.lease, np.sqrt(deposit.lease.area))
+    if not (share if bounded else is_near).any():
+        raise GeoacsError(
+            f"{source}: no panel reaches the drilled ground. Check that the panels and the holes have the right "
+            "CRS, and that x and y are not swapped."
+        )
+    if not bounded:
+        if (beyond := share < 1 - _OVERHANG).any():
+            some = (
+                f'"{name}" ({1 - own:.0%})' for name, own in zip(names[beyond], share[beyond], strict=True)
+            )
+            warn(
+                f"{source}: {counted(int(beyond.sum()), 'panel reaches', 'panels reach')} beyond the drilled ground: "
+                f"{listed(some)}. The seam is assumed to go on there, so the panels can hold more than the deposit. "
+                "Give --boundary to say where it ends."
+            )
+        return Parts(names.tolist(), shapes)
+    if (cut := share < 1 - _SLIVER).any():
+        warn(
+            f"{source}: {counted(int(cut.sum()), 'panel reaches', 'panels reach')} outside the boundary: "
+            f"{quoted(names[cut])}. Only the ground inside it is counted."
+        )
+    note_rows(panels, used=np.sum(share > 0), left_out={"outside the boundary": int(np.sum(share == 0))})
+    return Parts(names[share > 0].tolist(), inside[share > 0])
+
+
+def _names(panels: gpd.GeoDataFrame) -> list[str]:
+    """From the column that obviously names the panels; else their numbers from 1."""
+    table = panels.drop(columns=panels.active_geometry_name)
+    usual = [name for pattern in _NAMES for name in usual_columns(table, pattern)]
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    for name in filter(None, [*usual, guess_id(table), *texts]):
+        if (text := as_typed(panels, name)).is_unique and text.notna().all():
+            note_column(panels, name, "the panel's name")
+            return text.tolist()
+    return [str(number + 1) for number in range(len(panels))]
+
+
+def _refuse_overlaps(shapes: GeometryArray, names: np.ndarray, source: str) -> None:
+    pairs = shapely.STRtree(shapes).query(shapes, "intersects")
+    first, second = pairs[:, pairs[0] < pairs[1]]
+    smaller = np.minimum(shapely.area(shapes[first]), shapely.area(shapes[second]))
+    share = shapely.area(shapely.intersection(shapes[first], shapes[second])) / smaller
+    if len(found := np.flatnonzero(share > _SLIVER)):
+        some = (f'"{names[first[at]]}" with "{names[second[at]]}" ({share[at]:.1%})' for at in found)
+        raise GeoacsError(
+            f"{source}: panels overlap, so some ground would count twice: {listed(some, 4)}. "
+            "Redraw them, or estimate them in separate runs."
+        )
+
+
+def checked_radii(radii: Sequence[float]) -> list[float]:
+    """Up to three radii, in rising order."""
+    checked = [positive("classes", radius) for radius in radii]
+    if len(checked) > len(CLASSES) or (np.diff(checked) <= 0).any():
+        raise GeoacsError(
+            f"--classes is {','.join(f'{radius:g}' for radius in checked)}. Give up to three radii in rising order, "
+            "for measured, indicated and inferred ground, such as 400,1200,4800."
+        )
+    return checked
+
+
+def classes_of(radii: Sequence[float], deposit: Deposit) -> Parts:
+    """The lease by distance to a hole in the seam. A class may be empty."""
+    if not radii:
+        return Parts.none()
+    holes = shapely.points(deposit.xy[np.setdiff1d(deposit.drilled, deposit.barren)])
+    # A polygon with this radius has the area of the circle.
+    widened = 1 / np.sqrt(np.sinc(1 / (2 * _ARCS)))
+    shapes, rest = [], deposit.lease
+    for radius in radii:
+        near = shapely.union_all(shapely.buffer(holes, radius * widened, quad_segs=_ARCS))
+        own, rest = polygonal_parts(
+            np.array([shapely.intersection(rest, near), shapely.difference(rest, near)])
+        )
+        shapes.append(own)
+    return Parts([*CLASSES[: len(radii)], REST], np.array([*shapes, rest]))
+
+
+def part_tables(reserve: ReserveModel) -> dict[str, gpd.GeoDataFrame]:
+    """``panels`` and ``classes``, block-kriged from all the holes."""
+    if not len(reserve.panels) + len(reserve.classes):
+        return {name: _table(reserve, Parts.none(), {}, []) for name in ("panels", "classes")}
+    deposit, estimator = reserve.deposit, reserve.trusted(reserve.kriged)
+    found = {variable.name: reserve.seam.mean_of(variable, estimator) for variable in reserve.seam.variables}
+    mass = reserve.seam.mass_in(estimator)
+    tree, start, tables = shapely.STRtree(shapely.points(deposit.xy[deposit.drilled])), 1, {}
+    for name, parts in (("panels", reserve.panels), ("classes", reserve.classes)):
+        areas = shapely.area(parts.shapes)
+        some = ~shapely.is_empty(parts.shapes)
+        blocks = slice(start, start := start + int(some.sum()))
+        means = {variable: _spread(each[blocks], some, np.nan) for variable, each in found.items()}
+        if deposit.measured.density is not None:
+            amounts = _spread(mass[blocks], some, 0).times(areas * reserve.tonnes)
+            total = (
+                mass.estimate[0] * reserve.lease_area * reserve.tonnes
+                if name == "classes"
+                else amounts.estimate.sum()
+            )
+            means[deposit.measured.tonnage] = _adding_up(amounts, total)
+        holes = np.bincount(tree.query(parts.shapes, "intersects")[0], minlength=len(parts))
+        tables[name] = _table(reserve, parts, means, holes)
+    return tables
+
+
+def cutoff_table(reserve: ReserveModel, cutoffs: Mapping[str, BoolArray]) -> gpd.GeoDataFrame:
+    """For each cut-off, the lease's figures with nothing at the holes that fail it."""
+    if not cutoffs:
+        return _table(reserve, Parts.none(), {}, [])
+    deposit, tables = reserve.deposit, []
+    estimator = reserve.trusted(reserve.kriged.of_lease() if reserve.can_krige else reserve.area_weighted)
+    for text, passes in cutoffs.items():
+        seam = reserve.seam.where(passes)
+        cells, passing = deposit.cells(seam.mass.holes, in_lease=True), seam.mass.values > 0
+        if not passing.any():
+            warn(f'{source_of(deposit.holes)}: no hole passes "{text}". Its figures are 0, with no limits.')
+        elif passing.sum() < _FEW_PASSING:
+            warn(
+                f"{source_of(deposit.holes)}: only {counted(int(passing.sum()), 'hole passes', 'holes pass')} "
+                f'"{text}", too few for its limits to hold.'
+            )
+        shape = polygonal_parts(np.array([shapely.union_all(cells.polygons[cells.place[passing]])]))
+        parts = Parts([text], shape)
+        tables.append(_table(reserve, parts, _above_cutoff(reserve, seam, estimator), [int(passing.sum())]))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _above_cutoff(reserve: ReserveModel, seam: Seam, estimator: Estimator) -> dict[str, Means]:
+    """The amount is the tonnage or, without a density, the area."""
+    measured, unknown = reserve.deposit.measured, Means(*np.full((4, 1), np.nan))
+    means = {
+        each.name: seam.mean_of(each, estimator)[:1] if len(each.holes) >= FEWEST_PLACES else unknown
+        for each in seam.variables
+    }
+    if measured.density is not None:
+        return means | {
+            measured.tonnage: seam.mass_in(estimator)[:1].times(reserve.lease_area * reserve.tonnes)
+        }
+    share = estimator(seam.mass.holes, (seam.mass.values > 0) * 1.0, False)[0][:1]
+    return means | {unused_name("passing_area", means): share.times(reserve.lease_area)}
+
+
+def _spread(means: Means, some: np.ndarray, absent: float) -> Means:
+    """The figures of the parts that have ground, among those that have none."""
+    every = np.tile([[absent], [absent], [1.0], [0.0]], len(some))
+    every[:, some] = means.estimate, means.variance, means.freedom, means.skew
+    return Means(*every)
+
+
+def _adding_up(amounts: Means, total: float) -> Means:
+    """Kriging can put a little less than nothing in barren ground. That is raised to 0, at the others' expense."""
+    kept = amounts.estimate.clip(min=0)
+    return replace(amounts, estimate=kept * max(total, 0) / kept.sum() if kept.any() else kept)
+
+
+def _table(
+    reserve: ReserveModel, parts: Parts, means: dict[str, Means], holes: Sequence[int] | np.ndarray
+) -> gpd.GeoDataFrame:
+    signed = {each.name for each in reserve.deposit.variables if each.values.min() < 0}
+    numbers: FloatArray = np.empty((4, len(parts), len(means)))
+    for at, (name, each) in enumerate(means.items()):
+        floor = -np.inf if name in signed else 0
+        numbers[:, :, at] = *np.maximum([each.estimate, *each.limits(reserve.level)], floor), each.variance
+    shapes: GeometryArray = np.repeat(parts.shapes, len(means))
+    columns = (
+        np.repeat(np.array(parts.names, dtype=object), len(means)),
+        np.tile(np.array(list(means), dtype=object), len(parts)),
+        *numbers.reshape(4, -1),
+        shapely.area(shapes),
+        np.repeat(np.array(holes, dtype=int), len(means)),
+    )
+    return reserve.deposit.layer(dict(zip(COLUMNS, columns, strict=True)), shapes)
+
+
+def as_layer(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """A row for each part, with columns such as ``ash``, ``ash_lower`` and ``ash_upper``.
+
+    ``precision`` is the half-width of the limits as a share of the estimate: of the tonnage if there is one, and
+    else of the first variable.
+    """
+    keys = [name for name in ("seam", "name") if name in table]
+    layer = table.drop_duplicates(keys)[[*keys, "area", "holes", "geometry"]].reset_index(drop=True)
+    part, precisions = table.groupby(keys, sort=False).ngroup().to_numpy(), {}
+    for variable, rows in table.set_axis(part).groupby("variable", sort=False):
+        name = unused_name(str(variable), [*layer.columns, "precision"])
+        layer[[name, f"{name}_lower", f"{name}_upper"]] = rows[["estimate", "lower", "upper"]]
+        precisions[variable] = (rows["upper"] - rows["lower"]) / 2 / rows["estimate"].abs().replace(0, np.nan)
+    names = list(precisions)
+    return layer.assign(precision=precisions[names[-1 if str(names[-1]).startswith("tonnage") else 0]])
