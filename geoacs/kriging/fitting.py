@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import one_of, positive
 from geoacs.core.errors import GeoacsError, counted, warn
+from geoacs.core.specification import Specification
 from geoacs.core.work import plain_algebra
 from geoacs.kriging.anisotropy import Anisotropy, Given, evident, parsed, suggested
 from geoacs.kriging.lags import Lags, directional_lags, empirical_lags
@@ -71,6 +72,70 @@ class Fit:
         """A row for each model, best first: its parameters, ``misfit``, ``score`` and ``chosen``."""
         rows = [{**asdict(v), "misfit": misfit, "score": score} for v, misfit, score in self.candidates]
         return pd.DataFrame(rows).astype({"shape": float}).assign(chosen=lambda table: table.index == 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VariogramOptions(Specification):
+    """What the user says of a variogram. A `Variogram` as ``model`` gives every figure that is not given beside it.
+
+    >>> earlier = Variogram("spherical", psill=2, nugget=1, range=10)
+    >>> VariogramOptions(model=earlier, psill=None, nugget=0, range=None, anisotropy=None).held
+    {'psill': 2, 'nugget': 0, 'range': 10}
+    """
+
+    model: str | Variogram | None
+    psill: float | None
+    nugget: float | None
+    range: float | None
+    anisotropy: Given
+
+    @property
+    def family(self) -> str | None:
+        """The model's name."""
+        return self.model.model if isinstance(self.model, Variogram) else self.model
+
+    @property
+    def held(self) -> dict[str, float]:
+        """Those of ``psill``, ``nugget`` and ``range`` that are not to be fitted."""
+        own = {"psill": self.psill, "nugget": self.nugget, "range": self.range}
+        whole = asdict(self.model) if isinstance(self.model, Variogram) else {}
+        figures = {name: whole.get(name) if figure is None else figure for name, figure in own.items()}
+        return {name: figure for name, figure in figures.items() if figure is not None}
+
+    @property
+    def given_anisotropy(self) -> Anisotropy | None:
+        """The ratio and the azimuth, if the user gave them. An isotropic `Variogram` gives none."""
+        if self.anisotropy is not None:
+            return None if (asked := parsed(self.anisotropy)) == "auto" else asked
+        if isinstance(self.model, Variogram) and self.model.ratio > 1:
+            return Anisotropy(self.model.ratio, self.model.azimuth % 180)
+        return None
+
+    def for_other_variables(self) -> "VariogramOptions":
+        """The model's name and the anisotropy, without the figures, which suit one variable only."""
+        anisotropy = self.given_anisotropy or self.anisotropy
+        return VariogramOptions(model=self.family, psill=None, nugget=None, range=None, anisotropy=anisotropy)
+
+    def require_sill(self) -> None:
+        """Refuse what has no covariance, which blocks of ground and simulated fields need."""
+        one_of("model", self.family, [name for name in MODELS if name != "power"])
+        parsed(self.anisotropy)
+        if self.held.get("psill") == 0 == self.held.get("nugget"):
+            raise GeoacsError("--psill and --nugget are both 0, so nothing would vary. Give one above 0.")
+
+    def fit(self, xy: FloatArray, values: FloatArray, source: str) -> Fit:
+        """Fit what is not held. ``source`` is what an error message calls the samples."""
+        # A power model has no sill and no range, so it is not what someone who gives one has in mind.
+        models = [name for name in MODELS if name != "power" or not self.held.keys() & {"psill", "range"}]
+        return fit_variograms(
+            xy,
+            values,
+            self.family or models,
+            **self.held,
+            shape=self.model.shape if isinstance(self.model, Variogram) else None,
+            anisotropy=self.given_anisotropy or self.anisotropy,
+            source=source,
+        )
 
 
 class _Held(NamedTuple):

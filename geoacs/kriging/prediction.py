@@ -1,9 +1,8 @@
 """`krige`: from samples to a prediction and its error variance for every unit of a frame."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass
-from functools import partial
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import geopandas as gpd
@@ -11,24 +10,44 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.checks import as_list, seed_or_fresh
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
-from geoacs.core.origin import paths_of, source_of
+from geoacs.core.checks import Seed, as_list, seed_or_fresh
+from geoacs.core.errors import GeoacsError, counted, warn
+from geoacs.core.origin import source_of
 from geoacs.core.result import Result
+from geoacs.core.specification import Specification
 from geoacs.core.work import plain_algebra
 from geoacs.kriging.diagnostics import LeftOut, Moran, Validation, left_out, morans_i
-from geoacs.kriging.fitting import Fit, fit_variograms, warn_of_anisotropy
+from geoacs.kriging.fitting import Fit, VariogramOptions, warn_of_anisotropy
 from geoacs.kriging.inputs import Inputs, prepare
 from geoacs.kriging.pieces import check_room, predict
 from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
-from geoacs.kriging.variogram import MODELS, Variogram
+from geoacs.kriging.variogram import Variogram
 from geoacs.options.kriging import KRIGE
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import with_columns
 
 FEW_SAMPLES = 30
-_FIGURES = {"psill", "nugget", "range"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class KrigingOptions(Specification):
+    """How samples are kriged: what `krige` shares with ``strata build``."""
+
+    log: bool
+    trend: Sequence[str] | None
+    variogram: VariogramOptions
+    exact: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class KrigeSpecification(Specification):
+    """A call of `krige`."""
+
+    value: str
+    where: str | Sequence[str] | None
+    missing: Missing
+    kriging: KrigingOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +153,7 @@ def krige(
     exact: bool = False,
     diagnostics: bool = True,
     missing: Missing = None,
-    seed: int | None = None,
+    seed: Seed = None,
     executor: Executor | None = None,
 ) -> Kriged:
     """Predict a variable at every unit of a frame from samples, with the variance of each error.
@@ -175,7 +194,7 @@ def krige(
         Whether to compute Moran's I and the leave-one-out errors, and to test for anisotropy.
     missing : number, str or sequence of them, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         For the permutations of Moran's I. The predictions do not depend on it.
     executor : concurrent.futures.Executor, optional
         Does the pieces of a large job.
@@ -215,44 +234,55 @@ def krige(
     0  10.0  0.0
     1  15.0  6.0
     """
-    with collect_warnings() as warnings, plain_algebra():
-        terms = as_list(trend)
-        source = source_of(samples, "the samples")
-        seed = seed_or_fresh(seed) if diagnostics else None
-        data = prepare(samples, onto, value, log, terms, missing, where)
-        onto = data.frame
-        if exact:
-            check_room(len(data.xy), source)
-        held = _held(model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
-        fitter = partial(fit_variograms, data.xy, source=source, **held)
-        fit, line = _fit_with_trend(data, fitter, exact)
-        residuals = _residuals(data, line)
-        _check_model(fit.best, residuals, source, fitted=len(held.keys() & _FIGURES) < len(_FIGURES))
-        if "range" not in held and fit.is_still_rising:
-            warn(
-                f"{source}: the variogram does not level off, so its range of {fit.best.range:,.6g} is only the "
-                "longest that was tried. If the values drift across the map, try --trend x,y."
-            )
+    variogram = VariogramOptions(model=model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
+    kriging = KrigingOptions(log=log, trend=as_list(trend), variogram=variogram, exact=exact)
+    spec = KrigeSpecification(value=value, where=where, missing=missing, kriging=kriging)
+    with plain_algebra():
+        return _kriged(samples, onto, spec, seed_or_fresh(seed) if diagnostics else None, executor)
 
-        arrays = data.xy, data.values, data.covariates, data.targets, data.target_covariates
-        mean, variance = predict(*arrays, variogram=fit.best, trend=line, whole=exact, executor=executor)
-        columns = np.full((2, len(onto)), np.nan)
-        columns[:, data.reached] = _lognormal(mean, variance) if log else (mean, variance)
-        units = with_columns(onto, {"pred": columns[0], "var": columns[1]})
 
-        moran = None if seed is None else morans_i(data.xy, residuals, seed)
-        checks = left_out(data.xy, residuals, data.covariates, fit.best) if diagnostics else None
+def _kriged(
+    samples: gpd.GeoDataFrame,
+    onto: gpd.GeoDataFrame,
+    spec: KrigeSpecification,
+    seed: int | None,
+    executor: Executor | None,
+) -> Kriged:
+    """With no ``seed``, there are no diagnostics."""
+    log, terms, exact = spec.kriging.log, as_list(spec.kriging.trend), spec.kriging.exact
+    source, asked = source_of(samples, "the samples"), spec.kriging.variogram
+    data = prepare(samples, onto, spec.value, log, terms, spec.missing, spec.where)
+    if exact:
+        check_room(len(data.xy), source)
+    # The trend and the residuals' variogram each need the other, so they are fitted in turn.
+    line = ordinary_trend(data.values, data.covariates)
+    for _ in range(2 if terms else 1):
+        fit = asked.fit(data.xy, _residuals(data, line), source)
+        line = generalised_trend(data.xy, data.values, data.covariates, fit.best, whole=exact)
+    residuals = _residuals(data, line)
+    _check_model(fit, asked, residuals, source)
+
+    arrays = data.xy, data.values, data.covariates, data.targets, data.target_covariates
+    mean, variance = predict(*arrays, variogram=fit.best, trend=line, whole=exact, executor=executor)
+    columns = np.full((2, len(data.frame)), np.nan)
+    columns[:, data.reached] = _lognormal(mean, variance) if log else (mean, variance)
+    units = with_columns(data.frame, {"pred": columns[0], "var": columns[1]})
+
+    options = KRIGE.record(replace(spec, value=data.column).keywords())
+    moran = checks = validation = None
+    if seed is None:
+        options["diagnostics"] = False
+    else:
+        moran = morans_i(data.xy, residuals, seed)
+        checks = left_out(data.xy, residuals, data.covariates, fit.best)
         validation = checks.validation() if checks else None
         _warn_of_doubts(moran, validation, source)
-        if diagnostics and anisotropy is None:
+        if asked.anisotropy is None:
             warn_of_anisotropy(fit, source)
-        if log and checks:
-            _warn_of_lognormal_bias(data, checks, source)
-        if not log:
-            _warn_of_negatives(data, mean, source)
-    options = KRIGE.record({**locals(), "value": data.column, "trend": terms})
-    if not diagnostics:
-        options["diagnostics"] = False
+    if log and checks:
+        _warn_of_lognormal_bias(data, checks, source)
+    if not log:
+        _warn_of_negatives(data, mean, source)
     slopes = np.array([line.slopes, np.sqrt(np.diag(line.covariance))]) / data.scales
     return Kriged(
         units=units,
@@ -263,30 +293,7 @@ def krige(
         workings=Workings(fit, data.values, checks),
         options=options,
         seed=seed,
-        warnings=tuple(warnings),
-        inputs=paths_of(samples, onto),
     )
-
-
-def _held(model: str | Variogram | None, **figures: Any) -> dict[str, Any]:
-    """What `fit_variograms` may not choose: the ``models`` to try, and the figures that were given."""
-    given = {name: figure for name, figure in figures.items() if figure is not None}
-    if isinstance(model, Variogram):
-        whole = asdict(model)
-        turn = whole.pop("ratio"), whole.pop("azimuth")
-        return {"models": whole.pop("model"), "anisotropy": turn, **whole, **given}
-    # A power model has no sill and no range, so it is not what someone who gives one has in mind.
-    models = [name for name in MODELS if name != "power" or not given.keys() & {"psill", "range"}]
-    return {"models": model or models, **given}
-
-
-def _fit_with_trend(data: Inputs, fitter: Callable[[FloatArray], Fit], whole: bool) -> tuple[Fit, Trend]:
-    """The trend and the residuals' variogram each need the other, so they are fitted in turn."""
-    line = ordinary_trend(data.values, data.covariates)
-    for _ in range(2 if data.covariates.size else 1):
-        fit = fitter(_residuals(data, line))
-        line = generalised_trend(data.xy, data.values, data.covariates, fit.best, whole=whole)
-    return fit, line
 
 
 def _residuals(data: Inputs, line: Trend) -> FloatArray:
@@ -295,7 +302,8 @@ def _residuals(data: Inputs, line: Trend) -> FloatArray:
     return residuals if np.ptp(residuals) > 1e-13 * np.abs(data.values).max() else np.zeros(len(residuals))
 
 
-def _check_model(variogram: Variogram, residuals: FloatArray, source: str, *, fitted: bool) -> None:
+def _check_model(fit: Fit, asked: VariogramOptions, residuals: FloatArray, source: str) -> None:
+    variogram = fit.best
     if variogram.sill == 0 and residuals.any():
         raise GeoacsError(
             f"{source}: the values vary, but the variogram's partial sill and nugget are both 0. "
@@ -303,8 +311,13 @@ def _check_model(variogram: Variogram, residuals: FloatArray, source: str, *, fi
         )
     if variogram.sill == 0:
         warn(f"{source}: the values do not vary, apart from any trend, so every error variance is 0.")
-    elif fitted and len(residuals) < FEW_SAMPLES:
+    elif len(asked.held) < 3 and len(residuals) < FEW_SAMPLES:
         warn(f"{source}: a variogram from only {len(residuals)} places is rough, and so are the variances.")
+    if "range" not in asked.held and fit.is_still_rising:
+        warn(
+            f"{source}: the variogram does not level off, so its range of {variogram.range:,.6g} is only the "
+            "longest that was tried. If the values drift across the map, try --trend x,y."
+        )
 
 
 def _lognormal(mean: FloatArray, variance: FloatArray) -> FloatArray:
