@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from geoacs.spatial.contact.neighbours import neighbour_graph
     from geoacs.spatial.grid import make_grid
     from geoacs.spatial.sheets import sheet_polygons
-    from geoacs.tables.ids import join_values
+    from geoacs.tables.joins import join_values
 
 __version__ = "0.3.0"
 __all__ = [
@@ -54,7 +54,7 @@ _HOMES = {
     "Variogram": "kriging",
     "data_file": "demos",
     "export": "field.exporting",
-    "join_values": "tables.ids",
+    "join_values": "tables.joins",
     "krige": "kriging",
     "make_grid": "spatial.grid",
     "neighbour_graph": "spatial.contact.neighbours",

@@ -22,7 +22,8 @@ from geoacs.spatial.points import check_places
 from geoacs.tables.account import entered, note_rows
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import as_text, find_column, folded, names_in, quoted, with_names
-from geoacs.tables.ids import guess_id, join_values, locate, table_by_id, unit_ids
+from geoacs.tables.ids import guess_id, locate, table_by_id, unit_ids
+from geoacs.tables.joins import join_values
 
 Values: TypeAlias = pd.DataFrame | Mapping[Any, Any]
 Visited: TypeAlias = pd.DataFrame | Sequence[Any]

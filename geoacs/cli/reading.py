@@ -31,7 +31,7 @@ class Reader:
     ) -> gpd.GeoDataFrame:
         """A map, with any table of ``values`` joined to it by id."""
         from geoacs.io import read_frame
-        from geoacs.tables.ids import join_values
+        from geoacs.tables.joins import join_values
 
         frame = read_frame(
             path,

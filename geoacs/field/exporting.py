@@ -119,8 +119,12 @@ def write_list(
     placed = _with_coordinates(table, inner_points(shapes) if outlines else shapes, axes)
     lost = shapely.is_missing(shapes) & bool(to_map)
     note_rows(found.rows, used=len(found.rows) - lost.sum(), left_out={"without a place": lost.sum()})
-    for column in table:
-        note_column(found.rows, column, "the id" if column == found.id else "a column of the list")
+    for column, cells in found.rows.items():
+        values = cells.to_numpy(float, na_value=np.nan) if cells.dtype.kind in "iuf" else None
+        if column == found.id:
+            note_column(found.rows, column, "the id")
+        elif column in table:
+            note_column(found.rows, column, "a column of the list", values)
     keep = partial(says_more, target, to_fill=to_fill)
     with all_or_nothing(target, overwrite=overwrite, inputs=inputs, keep=keep) as draft:
         if to_map:

@@ -11,7 +11,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geoacs.core.errors import GeoacsError, collect_warnings
 from geoacs.io import read_table
-from geoacs.io.detour import readable
+from geoacs.io.gdal_paths import readable
 from geoacs.tables.columns import as_typed
 
 _STATUSES = ("to_visit", "visited")  # which we write, and which change from day to day

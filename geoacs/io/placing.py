@@ -23,7 +23,8 @@ from geoacs.tables.columns import (
     quoted,
     unused_name,
 )
-from geoacs.tables.ids import join_values, unit_ids
+from geoacs.tables.ids import unit_ids
+from geoacs.tables.joins import join_values
 
 _PLANAR_NAMES = [
     ({"x"}, {"y"}),
@@ -105,18 +106,17 @@ def _pairs(table: pd.DataFrame, names: list[tuple[set[str], set[str]]]) -> list[
 def _coordinate_columns(table: pd.DataFrame, crs: pyproj.CRS | None) -> tuple[str, str] | None:
     planar, degrees = _pairs(table, _PLANAR_NAMES), _pairs(table, [(_LONGITUDES, _LATITUDES)])
     found = (degrees or planar) if crs is not None and crs.is_geographic else (planar or degrees)
-    _check_one_pair(table, found)
-    if planar and degrees:
-        warn(
-            f"{source_of(table)}: the coordinates are taken from {quoted(found[0])}. Choose others with --xy."
-        )
-    return found[0] if found else None
+    return _one_pair(table, found, is_a_guess=bool(planar and degrees))
 
 
-def _check_one_pair(table: pd.DataFrame, found: list[tuple[str, str]]) -> None:
+def _one_pair(table: pd.DataFrame, found: list[tuple[str, str]], is_a_guess: bool) -> tuple[str, str] | None:
+    source = source_of(table)
     if len(found) > 1:
         choices = " or ".join(f"--xy {x},{y}" for x, y in found[:4])
-        raise GeoacsError(f"{source_of(table)} has more than one pair of coordinates. Choose with {choices}.")
+        raise GeoacsError(f"{source} has more than one pair of coordinates. Choose with {choices}.")
+    if found and is_a_guess:
+        warn(f"{source}: the coordinates are taken from {quoted(found[0])}. Choose others with --xy.")
+    return found[0] if found else None
 
 
 def _question_and_part(name: str) -> tuple[str, str]:
@@ -143,12 +143,7 @@ def _coordinates_of_a_question(table: pd.DataFrame) -> tuple[str, str] | None:
             [c for c in table.columns if any(is_in_group(c, n) for n in names)] for names in (xs, ys)
         )
         found += [(x, y) for x in across for y in up if x.rstrip(ascii_letters) == y.rstrip(ascii_letters)]
-    _check_one_pair(table, found)
-    if found:
-        warn(
-            f"{source_of(table)}: the coordinates are taken from {quoted(found[0])}. Choose others with --xy."
-        )
-    return found[0] if found else None
+    return _one_pair(table, found, is_a_guess=True)
 
 
 def _geopoint_column(table: pd.DataFrame) -> str | None:

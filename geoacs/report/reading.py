@@ -10,13 +10,16 @@ from geoacs.core.spelling import spelled
 from geoacs.report.summary import Table, show
 
 _MOST_COLUMNS = 6
-_NOT_AT_A_GLANCE = ("the id", "the places", "the x coordinate", "the y coordinate")
+_NOT_AT_A_GLANCE = ("the id", "the places", "the x coordinate", "the y coordinate", "a column of the list")
 
 
 def reading_lines(reading: pd.DataFrame | None) -> list[str]:
     """For each file: its rows, and the range of the columns that the figures rest on."""
     lines = []
-    for each in () if reading is None else reading.to_dict("records"):
+    inputs = [] if reading is None else reading.to_dict("records")
+    for each in inputs:
+        is_twice = sum(other["file"] == each["file"] for other in inputs) > 1
+        file = f"{each['file']} ({each['input']})" if is_twice else each["file"]
         rows = f"{counted(each['rows'], 'row')} {each['remark']}".strip()
         used = f"{each['used']:,} used ({_reasons(each['left_out'])})" if each["left_out"] else "all used"
         columns = [
@@ -26,7 +29,7 @@ def reading_lines(reading: pd.DataFrame | None) -> list[str]:
         ]
         if len(columns) > _MOST_COLUMNS + 1:
             columns[_MOST_COLUMNS:] = [f"{len(columns) - _MOST_COLUMNS:,} more columns"]
-        lines.append("; ".join([f"Read {each['file']}: {rows}, {used}", *columns]) + ".")
+        lines.append("; ".join([f"Read {file}: {rows}, {used}", *columns]) + ".")
     return lines
 
 
@@ -65,7 +68,7 @@ def _held(facts: Mapping[str, Any]) -> str:
     ('0 to 777', 'f, m')
     """
     if facts["values"] is not None:
-        return ", ".join(_as_read(value) for value in facts["values"]) or "nothing"
+        return ", ".join(_as_read(value) for value in facts["values"]) or "is empty"
     if facts["least"] is not None:
         return f"{_as_read(facts['least'])} to {_as_read(facts['greatest'])}"
     return counted(facts["distinct"], "name")

@@ -132,6 +132,8 @@ def entered(table: Table, role: str) -> Table:
 
 def entered_anew(table: Table, role: str) -> Table:
     """A stored result's layer as an input of this job. What was read to make it is no input here."""
+    if account := _account.get():
+        account.inputs.pop((origin_of(table).mark, None), None)
     fresh = set_origin(
         table.copy(deep=False), mark=None, joins=(), skipped={}, xy=(), roles={}, unlisted=None
     )

@@ -132,8 +132,17 @@ def as_text(values: pd.Series) -> pd.Series:
 
 def ascii_digits(text: pd.Series) -> pd.Series:
     """Text with the digits, signs and spaces of other scripts as their ASCII equals."""
-    foreign = text.str.contains("[" + "".join(map(chr, _ASCII)) + "]")
-    return text.mask(foreign, text[foreign].str.translate(_ASCII)) if foreign.any() else text
+    return _translated(text, _ASCII)
+
+
+def _translated(text: pd.Series, letters: Mapping[int, int]) -> pd.Series:
+    foreign = text.str.contains("[" + "".join(map(chr, letters)) + "]")
+    return text.mask(foreign, text[foreign].str.translate(letters)) if foreign.any() else text
+
+
+def as_floats(text: pd.Series) -> pd.Series:
+    """The numbers in text that spells them as Python does. Any other cell is NaN."""
+    return text.where(text.str.fullmatch(PLAIN_NUMBER)).astype(float)
 
 
 def as_typed(table: pd.DataFrame, column: str) -> pd.Series:
@@ -142,9 +151,7 @@ def as_typed(table: pd.DataFrame, column: str) -> pd.Series:
     >>> as_typed(pd.DataFrame({"ward": [1.0, 2.5, None]}), "ward").tolist()
     ['1', '2.5', nan]
     """
-    text = _typed_cells(table, column)
-    foreign = text.str.contains("[" + "".join(map(chr, _DIGITS)) + "]")
-    return text.mask(foreign, text[foreign].str.translate(_DIGITS)) if foreign.any() else text
+    return _translated(_typed_cells(table, column), _DIGITS)
 
 
 def _typed_cells(table: pd.DataFrame, name: str) -> pd.Series:

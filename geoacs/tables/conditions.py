@@ -1,9 +1,7 @@
 """Tests of a table's rows, such as ``>=0.1``, ``rock=coal`` or ``overburden/thickness<=10 and ash<40``."""
 
 import math
-import operator
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -18,10 +16,6 @@ from geoacs.core.errors import GeoacsError, counted, warn
 from geoacs.core.origin import source_of
 from geoacs.tables.account import note_column
 from geoacs.tables.columns import (
-    PLAIN_NUMBER,
-    as_text,
-    as_typed,
-    ascii_digits,
     column_source,
     find_column,
     folded,
@@ -30,29 +24,21 @@ from geoacs.tables.columns import (
     suggestion,
     value_labels,
 )
-from geoacs.tables.grammar import Column, Comparison, Junction, Parser, Term, Tree, columns_of, comparisons
+from geoacs.tables.comparing import Names, Numbers, compared, meets
+from geoacs.tables.grammar import (
+    NUMBER,
+    SIGNS,
+    Column,
+    Comparison,
+    Junction,
+    Parser,
+    Tree,
+    columns_of,
+    comparisons,
+)
 
-Numbers = Callable[[str], FloatArray]
 FAILS, UNKNOWN, PASSES = 0.0, 0.5, 1.0  # so that "and" is the least, and "or" the greatest (Kleene's logic)
 _MOST_LISTED = 30
-_ROUNDING, _SINGLE_ROUNDING = 2.0**-52, 2.0**-24
-
-
-_COMPARE = {
-    ">=": operator.ge,
-    "<=": operator.le,
-    "==": operator.eq,
-    "!=": operator.ne,
-    ">": operator.gt,
-    "<": operator.lt,
-}
-_SPELLINGS = {"≥": ">=", "≤": "<=", "≠": "!=", "<>": "!=", "=": "=="}
-_SIGNS = "<>=!≥≤≠"
-_PATTERN = re.compile(
-    rf"""\s*(?P<column>"[^"]+"|[^{_SIGNS}]*)\s*(?P<sign>[{_SIGNS}]{{1,2}})\s*(?P<rest>"[^"]*"|[^{_SIGNS}]+)\s*"""
-)
-_NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?(?!0)\d{1,3},\d{3}")
 
 
 @dataclass(frozen=True)
@@ -63,11 +49,8 @@ class Condition:
 
     Examples
     --------
-    >>> Condition.parse("≥ 0,1")(np.array([0.0, 0.1, np.nan]))
+    >>> Condition(">=", 0.1)(np.array([0.0, 0.1, np.nan]))
     array([False,  True, False])
-    >>> coal = Condition.parse("kaya türü = Kömür", option="--where")
-    >>> coal.column, coal.of_text(pd.Series(["KÖMÜR ", "kil", None]))
-    ('kaya türü', array([ True, False, False]))
     """
 
     sign: str
@@ -75,72 +58,17 @@ class Condition:
     column: str | None = None
     word: str | None = None
 
-    @classmethod
-    def parse(cls, text: str, *, option: str = "--condition") -> "Condition":
-        """Read ``>=0.1``, ``COL>0`` or ``COL=TEXT``. Quotation marks keep a name or a word as it is."""
-        problem = GeoacsError(
-            f'The condition "{text}" ({option}) does not parse. Give one of >, >=, <, <=, == or != and a number, '
-            'in quotes on the command line: ">=0.1". A column may come first: "depth<30" or "rock=coal".'
-        )
-        match = _PATTERN.fullmatch(str(text))
-        if not match or (sign := _SPELLINGS.get(match["sign"], match["sign"])) not in _COMPARE:
-            raise problem
-        column, rest = _unquoted(match["column"]) or None, match["rest"].strip()
-        if not _NUMBER.fullmatch(number := rest.replace("−", "-").replace("٫", ".")):
-            if column is None or sign not in ("==", "!=") or not _unquoted(rest):
-                raise problem
-            return cls(sign, math.nan, column, _unquoted(rest))
-        if _MAYBE_THOUSANDS.fullmatch(number):
-            start = f"{column or ''}{sign}"
-            raise GeoacsError(
-                f'The condition "{text}" ({option}) is ambiguous. '
-                f'Write "{start}{number.replace(",", "")}" or "{start}{number.replace(",", ".")}".'
-            )
-        try:
-            threshold = float(number.replace(",", "."))
-        except ValueError:
-            raise problem from None
-        if not math.isfinite(threshold):
-            raise problem
-        return cls(sign, threshold, column)
-
     def __call__(self, values: FloatArray) -> BoolArray:
         """Which numbers meet a condition that has a threshold."""
-        return _COMPARE[self.sign](self._snapped(values), self.threshold) & ~np.isnan(values)
-
-    def of_text(self, cells: pd.Series) -> BoolArray:
-        """Which cells meet ``=`` or ``!=`` as text, whatever their letter case and stray spaces."""
-        codes, words = pd.factorize(as_text(cells))
-        same = np.array([folded(word) == folded(self._target) for word in words], dtype=bool)
-        return np.append(same == (self.sign == "=="), False)[codes]
-
-    def _snapped(self, values: FloatArray) -> FloatArray:
-        """The values, with those that print as the threshold set to it.
-
-        In single precision, as in most rasters, 0.7 is a little below 0.7; and 7 × 0.1 is a little above it.
-        """
-        same = np.abs(values - self.threshold) <= 4 * np.spacing(abs(self.threshold))
-        with np.errstate(over="ignore"):
-            single = np.float32(self.threshold)
-        if float(str(single)) == self.threshold:
-            same |= values == float(single)
-        return np.where(same, self.threshold, values)
-
-    @property
-    def _target(self) -> str:
-        return str(self.threshold).removesuffix(".0") if self.word is None else self.word
+        return meets(values, self.sign, self.threshold)
 
     def __str__(self) -> str:
-        """The text that `parse` reads back as this condition."""
-        column, target = self.column or "", self._target
-        if self.word is not None and (_NUMBER.fullmatch(target) or set(target) & set(_SIGNS)):
+        """The text that `Test.parse` reads back as this condition."""
+        column = self.column or ""
+        target = str(self.threshold).removesuffix(".0") if self.word is None else self.word
+        if self.word is not None and (NUMBER.fullmatch(target) or set(target) & set(SIGNS)):
             target = f'"{target}"'
-        return (f'"{column}"' if set(column) & set(_SIGNS) else column) + self.sign + target
-
-
-def _unquoted(text: str) -> str:
-    text = text.strip()
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
+        return (f'"{column}"' if set(column) & set(SIGNS) else column) + self.sign + target
 
 
 @dataclass(frozen=True)
@@ -199,7 +127,7 @@ class Test:
                 return None if column in values else set()
             if pd.api.types.is_numeric_dtype(table[column]) and not value_labels(table, column):
                 return None
-            return set(map(folded, _Names.of(table, column).shown))
+            return set(map(folded, Names.of(table, column).shown))
 
         test = cls(
             text.strip(), Parser(text, option, names, find, words, subject).test(), option, table, values
@@ -255,10 +183,10 @@ class Test:
                 join = np.minimum if tree.joint == "and" else np.maximum
                 return np.asarray(join.reduce([judge(part) for part in tree.parts]))
             if not self._by_name(tree, rows):
-                return _compared(tree, numbers)
+                return np.where(*compared(tree, numbers), UNKNOWN)
             if rows is None or (column := str(columns_of(tree.left)[0])) not in rows:
                 raise GeoacsError(f'The condition "{self.text}" compares numbers with text. Give a number.')
-            names = _Names.of(rows, column)
+            names = Names.of(rows, column)
             verdicts = np.append(names.meant(tree) == (tree.sign == "=="), UNKNOWN)[names.codes]
             return verdicts if declared is None else np.where(declared(column), UNKNOWN, verdicts)
 
@@ -284,7 +212,7 @@ class Test:
                         f'{start}: column "{column}" holds numbers, so {part.written} is taken as {part.right}.'
                     )
                 is_there |= part is not self.tree or part.sign == "!="
-            elif is_there := (names := _Names.of(self.table, column)).meant(part).any():
+            elif is_there := (names := Names.of(self.table, column)).meant(part).any():
                 named = [
                     names.meant(other) for other in everything if other.left == part.left and other.written
                 ]
@@ -401,7 +329,7 @@ def _nothing(table: pd.DataFrame, tests: Sequence[Test], noun: str) -> GeoacsErr
 
 def _contents(table: pd.DataFrame, column: str, part: Comparison) -> str:
     """What a column holds, as the end of a sentence."""
-    cells, names = table[column], _Names.of(table, column)
+    cells, names = table[column], Names.of(table, column)
     if not len(names.typed):
         return "is empty there."
     if pd.api.types.is_numeric_dtype(cells) and (len(names.typed) > _MOST_LISTED or part.written is None):
@@ -421,87 +349,3 @@ def _find_whole(table: pd.DataFrame, name: str, option: str) -> str:
                 f"{quoted(table.columns, _MOST_LISTED)}. To calculate, use + - * / and brackets."
             )
     return find_column(table, name, option=option)
-
-
-@dataclass(frozen=True)
-class _Names:
-    """A column's different values as they were typed, their labels, and which each row has (-1 for none)."""
-
-    codes: IntArray
-    typed: pd.Series
-    labels: pd.Series
-    are_numbers: bool
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, column: str) -> "_Names":
-        codes, found = pd.factorize(as_typed(table, column))
-        typed, labels = pd.Series(found), value_labels(table, column)
-        shown = as_text(_as_numbers(typed).map(labels)) if labels else typed
-        return cls(codes, typed, shown, pd.api.types.is_numeric_dtype(table[column]))
-
-    @property
-    def shown(self) -> list[str]:
-        return [*self.typed, *(() if self.labels is self.typed else self.labels.dropna())]
-
-    def meant(self, part: Comparison) -> BoolArray:
-        """The values that ``= word`` means. A whole number that is not there as typed may be spelled 01 or 1.0."""
-        word = _plain(pd.Series([part.written], dtype=self.typed.dtype))[0]
-        typed = _plain(self.typed)
-        if self.are_numbers:
-            word, typed = re.sub(r"\.0*$", "", word), typed.replace(r"\.0*$", "", regex=True)
-        same = (typed == word).to_numpy(dtype=bool)
-        if not same.any() and self.labels is not self.typed:
-            same = (_plain(self.labels.fillna("")) == word).to_numpy(dtype=bool)
-        if not same.any() and isinstance(part.right, float) and (part.right.is_integer() or "," in word):
-            same = (_as_numbers(self.typed) == part.right).to_numpy(dtype=bool)
-        return same
-
-    def near(self, word: str) -> BoolArray:
-        """The values that differ from a word only in accents, spaces, hyphens or a mark at either end."""
-        return np.array([_bare(value) for value in self.typed], dtype=object) == (_bare(word) or None)
-
-
-def _plain(text: pd.Series) -> pd.Series:
-    return ascii_digits(text).map(folded)
-
-
-def _as_numbers(text: pd.Series) -> pd.Series:
-    text = ascii_digits(text)
-    return text.where(text.str.fullmatch(PLAIN_NUMBER)).astype(float)
-
-
-def _bare(word: str) -> str:
-    letters = "".join(c for c in unicodedata.normalize("NFD", folded(word)) if not "\u0300" <= c <= "\u036f")
-    return re.sub(r"(?<=\D)[ _\u200c-]+(?=.)", "", letters.strip(" .,;:?!*'\"()"))
-
-
-def _compared(part: Comparison, numbers: Numbers) -> FloatArray:
-    """The verdicts of a comparison of numbers. Sides that differ only by rounding are equal."""
-    assert not isinstance(part.right, str)
-    if isinstance(part.left, Column) and isinstance(part.right, float):
-        values = numbers(str(part.left.name))
-        return np.where(np.isnan(values), UNKNOWN, Condition(part.sign, part.right)(values))
-    with np.errstate(all="ignore"):
-        (left, left_error), (right, right_error) = _value(part.left, numbers), _value(part.right, numbers)
-        gap = left - right
-        passes = _COMPARE[part.sign](np.where(np.abs(gap) <= left_error + right_error, 0, gap), 0)
-    return np.where(np.isfinite(gap), passes, UNKNOWN)
-
-
-def _value(term: Term, numbers: Numbers) -> tuple[Any, Any]:
-    """A term's values, and a bound on their rounding errors: 100.7 - 100 is not 0.7 in binary."""
-    if isinstance(term, float):
-        return np.float64(term), _ROUNDING * abs(term)
-    if isinstance(term, Column):
-        values = numbers(str(term.name))
-        single = (values == values.astype(np.float32)) & (values * 256 % 1 != 0)
-        return values, np.where(single, _SINGLE_ROUNDING, _ROUNDING) * np.abs(values)
-    (a, a_error), (b, b_error) = _value(term.left, numbers), _value(term.right, numbers)
-    if term.sign == "*":
-        values, error = a * b, np.abs(a) * b_error + np.abs(b) * a_error + a_error * b_error
-    elif term.sign == "/":
-        values = a / np.where(np.abs(b) > b_error, b, np.nan)
-        error = (a_error + np.abs(values) * b_error) / np.abs(b)
-    else:
-        values, error = a + b if term.sign == "+" else a - b, a_error + b_error
-    return np.where(np.isfinite(values), values, np.nan), error + _ROUNDING * np.abs(values)

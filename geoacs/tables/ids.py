@@ -1,4 +1,4 @@
-"""The ids of units: checking them, looking them up, and joining tables by them."""
+"""The ids of units: finding their column, checking them and looking them up."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -11,13 +11,10 @@ import pyarrow.compute as pc
 from geoacs.core.arrays import BoolArray, IntArray
 from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, counted, warn
-from geoacs.core.origin import Join, origin_of, set_origin, source_of
+from geoacs.core.origin import origin_of, set_origin, source_of
 from geoacs.tables.columns import (
-    PLAIN_NUMBER,
-    TEXT,
     Table,
     as_text,
-    as_typed,
     as_written,
     ascii_digits,
     cited,
@@ -31,7 +28,6 @@ from geoacs.tables.columns import (
     with_columns,
     with_names,
 )
-from geoacs.tables.originals import keep_originals, original_of
 
 ID_NAMES = (
     *("id", "sheet", "pafta", "unit", "unit_id", "hole", "hole_id", "holeid", "bhid", "borehole"),
@@ -63,7 +59,7 @@ def _glimpse(table: pd.DataFrame, name: str) -> str:
     return f"{len(table)} {values.tolist()}"
 
 
-def _with_fid(table: Table, id: str | None) -> Table:
+def with_fid(table: Table, id: str | None) -> Table:
     """The table with its GeoPackage's row count as a column, if ``id`` asks for it."""
     fid = origin_of(table).fid
     if folded(id) != "fid" or isinstance(fid, bool) or "fid" in map(folded, table.columns):
@@ -74,7 +70,8 @@ def _with_fid(table: Table, id: str | None) -> Table:
     return with_columns(table, {"fid": np.arange(1, len(table) + 1)})
 
 
-def _is_feature_id(table: pd.DataFrame, name: object) -> bool:
+def is_feature_id(table: pd.DataFrame, name: object) -> bool:
+    """Whether a column is a GeoPackage's own ``fid``."""
     return name == "fid" and origin_of(table).fid is True
 
 
@@ -88,10 +85,10 @@ def unit_ids(table: pd.DataFrame, id: str | None) -> pd.Index:
                 "Name an id column, or call reset_index()."
             )
         return table.index
-    table = _with_fid(table, id)
+    table = with_fid(table, id)
     name = find_column(table, id, option="--id")
     column = names_in(table, name)
-    ids, empty = pd.Index(column, name=name), _is_empty(column)
+    ids, empty = pd.Index(column, name=name), is_empty(column)
     problems = (
         [f"{counted(int(empty.sum()), 'empty id')}: {cited(table, name, empty)}"] if empty.any() else []
     )
@@ -105,7 +102,8 @@ def unit_ids(table: pd.DataFrame, id: str | None) -> pd.Index:
     return ids
 
 
-def _is_empty(column: pd.Series) -> BoolArray:
+def is_empty(column: pd.Series) -> BoolArray:
+    """Which cells hold nothing, or only spaces."""
     return (column if pd.api.types.is_numeric_dtype(column) else as_text(column)).isna().to_numpy()
 
 
@@ -132,7 +130,7 @@ def guess_id(table: pd.DataFrame) -> str | None:
     'Pafta'
     """
     named = sorted(filter(is_id_name, table.columns), key=lambda name: ID_NAMES.index(_id_spelling(name)))
-    named = [name for name in named if not _is_feature_id(table, name)]
+    named = [name for name in named if not is_feature_id(table, name)]
     if guess := next((name for name in named if _names_each_row(table, name)), None):
         return guess
     grouped = [name for name in filter(_is_grouped_id_name, table.columns) if _names_each_row(table, name)]
@@ -144,7 +142,7 @@ def guess_id(table: pd.DataFrame) -> str | None:
 
 def _names_each_row(table: pd.DataFrame, name: str) -> bool:
     names = names_in(table, name)
-    return not _is_empty(names).any() and (as_written(names) if names.dtype == object else names).is_unique
+    return not is_empty(names).any() and (as_written(names) if names.dtype == object else names).is_unique
 
 
 def with_ids(frame: Table, id: str | None) -> tuple[Table, str]:
@@ -154,7 +152,7 @@ def with_ids(frame: Table, id: str | None) -> tuple[Table, str]:
     """
     if id is not None:
         id = str(unit_ids(frame, id).name)
-        return with_names(_with_fid(frame, id), id), id
+        return with_names(with_fid(frame, id), id), id
     if (name := frame.index.name) is not None and name not in frame:
         return with_columns(frame, {str(name): unit_ids(frame, None).to_numpy()}), str(name)
     if guess := guess_id(frame):
@@ -244,151 +242,3 @@ def table_by_id(values: Mapping[Any, Any] | pd.Series, id: str, names: Sequence[
     if any(len(row) != 1 + len(names) for row in rows):
         raise GeoacsError(f"--values needs {counted(len(names), 'value')} for each id: {quoted(names)}.")
     return pd.DataFrame(rows, columns=[id, *names])
-
-
-def join_values(
-    frame: Table, table: pd.DataFrame, *, id: str | None = None, values_id: str | None = None
-) -> Table:
-    """Join a table's columns to a frame, by id.
-
-    An id matches exactly first. Failing that, ``7``, ``7.0`` and ``007`` match, if only one unit fits.
-
-    Parameters
-    ----------
-    frame : GeoDataFrame or DataFrame
-        The units, each with its own id. It is not changed.
-    table : DataFrame
-        Values for some or all of the units, with at most one row for each.
-    id : str, optional
-        The id column that both have. By default it is the obvious one that they share.
-    values_id : str, optional
-        The table's id column, if it has another name than the frame's.
-
-    Returns
-    -------
-    GeoDataFrame or DataFrame
-        The frame's rows, order and index, with the table's columns. A unit that the table leaves out gets no
-        value. Where both have a column, the table's non-empty values win, with a warning if any differs.
-
-    Raises
-    ------
-    GeoacsError
-        If an id is empty or repeated, or if the table has an id that the frame lacks.
-
-    Examples
-    --------
-    >>> units = pd.DataFrame({"id": [1, 2, 3]})
-    >>> join_values(units, pd.DataFrame({"id": [3, 1], "ash": [20.5, 18.0]}))["ash"].tolist()
-    [18.0, nan, 20.5]
-    """
-    source = source_of(table, "the table")
-    id = id or (guess_id(frame) if values_id else _shared_id(frame, table))
-    if id is None:
-        raise GeoacsError(f"{source_of(frame)} has no obvious id column. Name it with --id.")
-    frame, table = _with_fid(frame, id), _with_fid(table, values_id or id)
-    frame_key = find_column(frame, id, option="--id")
-    table_key = find_column(table, values_id or id, option="--values-id" if values_id else "--id")
-    if _is_feature_id(table, "fid") and table_key != "fid":
-        table = table.drop(columns="fid", errors="ignore")
-    rows = np.full(len(frame), -1)
-    against = f"{source}, joined to {source_of(frame)}"
-    rows[locate(unit_ids(frame, frame_key), unit_ids(table, table_key), source=against)] = range(len(table))
-
-    result, originals = with_names(frame, frame_key), {}
-    joined = dict(origin_of(frame).joined)
-    geometries = {getattr(each, "active_geometry_name", None) for each in (frame, table)}
-    for column in table.columns.drop([table_key, frame_key, *geometries], errors="ignore"):
-        values = pd.Series(_nullable(table[column]).array.take(rows, allow_fill=True), index=frame.index)
-        namesakes = [own for own in frame.columns if folded(own) == folded(column) and own not in table]
-        name = namesakes[0] if column not in frame and len(namesakes) == 1 else column
-        result[name] = (_overlaid(frame, name, values, source) if name in frame else values).array
-        joined[name] = (source, frame_key)
-        originals[name] = _joined_original(frame, name, table, column, rows)
-    joins = (*origin_of(frame).joins, Join(source, table_key, len(table), origin_of(table).skipped))
-    set_origin(
-        result, like=frame, joined=joined, joins=joins, fid=frame_key != "fid" and origin_of(frame).fid
-    )
-    keep_originals(result, originals)
-    return result
-
-
-def _joined_original(
-    frame: pd.DataFrame, name: str, table: pd.DataFrame, column: str, rows: IntArray
-) -> dict[str, Any] | None:
-    """What the files said of the frame's column ``name``, once the table's ``column`` is laid over it."""
-    sides = [(table, column, rows), *([(frame, name, np.arange(len(frame)))] if name in frame else [])]
-    if not (said := [each for owner, key, _ in sides if (each := original_of(owner, key))]):
-        return None
-
-    def overlaid(cells: Callable[[pd.DataFrame, str], pd.Series]) -> pd.Series:
-        new, *old = (
-            pd.Series(cells(owner, key).array.take(at, allow_fill=True), index=frame.index)
-            for owner, key, at in sides
-        )
-        is_given = np.append(~_is_empty(table[column]), False)[rows]
-        return new.where(is_given | old[0].isna(), old[0].array) if old else new
-
-    return {
-        "typed": overlaid(as_typed) if any(each.typed is not None for each in said) else None,
-        "plain": overlaid(_plain_cells) if any(each.plain is not None for each in said) else None,
-        "doubts": tuple(doubt for each in said for doubt in each.doubts),
-        "refusal": next((each.refusal for each in said if each.refusal), None),
-        "was_numbers": all(each.was_numbers for each in said) and len(sides) == 1,
-        "labels": next((each.labels for each in said if each.labels), {}),
-    }
-
-
-def _plain_cells(table: pd.DataFrame, name: str) -> pd.Series:
-    original = original_of(table, name)
-    if original is None or original.plain is None:
-        return table[name].astype(TEXT)
-    return original.by_value(table[name], original.plain)
-
-
-def _shared_id(frame: pd.DataFrame, table: pd.DataFrame) -> str:
-    in_table = {folded(column) for column in table.columns if not _is_feature_id(table, column)}
-    id = guess_id(frame[[column for column in frame.columns if folded(column) in in_table]])
-    if id is None:
-        grouped = [own for own in filter(is_id_name, frame) if any(is_in_group(c, own) for c in in_table)]
-        id = guess_id(frame[grouped])
-    if id is None and "fid" in in_table and origin_of(frame).fid:
-        return "fid"
-    if id is None:
-        raise GeoacsError(
-            f"{source_of(table, 'the table')} and {source_of(frame)} share no obvious id column. "
-            "Name the column that both have with --id, or each one's own with --id and --values-id."
-        )
-    return id
-
-
-def _nullable(column: pd.Series) -> pd.Series:
-    return column.convert_dtypes() if column.dtype.kind in "iub" else column
-
-
-def _overlaid(frame: pd.DataFrame, name: str, new: pd.Series, source: str) -> pd.Series:
-    """A frame's column with the non-empty values of ``new`` laid over it."""
-    old, given = frame[name], ~_is_empty(new)
-    if all(pd.api.types.is_numeric_dtype(each) for each in (old, new)):
-        if old.dtype.kind not in "iu" or new.dtype.kind not in "iu":
-            old, new = _widened(old), _widened(new)
-        else:
-            old, new = old.astype("Int64"), new.astype("Int64")
-        differs = old != new
-    else:
-        old, new = old.astype(TEXT), new.astype(TEXT)
-        differs = (old != new) & (_as_floats(old) != _as_floats(new))
-    if changed := int((differs & given & ~_is_empty(old)).sum()):
-        warn(f'{source} replaces {counted(changed, "value")} of column "{name}" in {source_of(frame)}.')
-    return new.where(given, old.array)
-
-
-def _widened(values: pd.Series) -> pd.Series:
-    """Numbers in double precision that print as before: 0.7, not 0.699999988."""
-    if values.dtype != np.float32:
-        return values.astype(float)
-    printed = pa.array(values).cast(pa.string()).cast(pa.float64())
-    return pd.Series(printed.to_numpy(zero_copy_only=False), index=values.index)
-
-
-def _as_floats(text: pd.Series) -> pd.Series:
-    return text.where(text.str.fullmatch(PLAIN_NUMBER)).astype(float)

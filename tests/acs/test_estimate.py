@@ -11,7 +11,7 @@ from scipy import stats
 
 from geoacs import GeoacsError, acs, read_frame
 from geoacs.demos import iron
-from geoacs.tables.conditions import Condition
+from geoacs.tables.conditions import Test
 from tests import maps
 
 
@@ -163,10 +163,10 @@ def test_conditions_that_are_refused(text):
 @given(st.text() | st.text("<>=!≥ 0123456789.,e-+y۵"))
 def test_any_text_is_a_condition_or_a_clear_error(text):
     try:
-        condition = Condition.parse(text)
+        condition = Test.parse(text, subject="y").simple
     except GeoacsError:
         return
-    assert str(Condition.parse(str(condition))) == str(condition)
+    assert condition is None or str(Test.parse(str(condition)).simple) == str(condition)
 
 
 def test_a_sample_that_reaches_every_unit_quotes_the_census():

@@ -147,6 +147,7 @@ def test_grid_and_export_account_for_their_rows(cli):
     (read,) = cli.json("export", "survey.gpkg", "-o", "a.gpx")["reading"]
     assert (read["file"], read["rows"], read["used"]) == ("survey.gpkg", 10, 3)
     assert (read["left_out"], read["columns"]["id"]["taken_for"]) == ({"not in the sample": 7}, "the id")
+    assert read["columns"]["area"]["greatest"] == pytest.approx(10_000)
 
 
 ACROSS = shapely.Polygon([(179.5, -17), (-179.5, -17), (-179.5, -16.5), (179.5, -16.5)])

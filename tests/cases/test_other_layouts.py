@@ -1,5 +1,6 @@
 """Tables go in as survey apps, GBIF and spreadsheets write them. The inputs are synthetic."""
 
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -195,3 +196,33 @@ def test_the_reader_counts_the_rows_that_it_skips_or_adds():
     assert origin_of(read_frame(raster("a.tif", GRID, nodata=0.25))).skipped == {"a cell with no data": 1}
     sheets = read_frame(saved("pafta,t\nI17,2\nK37,3\nToplam,5\n"))
     assert len(sheets) + sum(origin_of(sheets).skipped.values()) - len(origin_of(sheets).unlisted) == 3
+
+
+def test_odk_central_leaves_out_empty_cells_after_the_key():
+    text = "n,KEY,SubmitterID,Status\n3,uuid:a,24\n4,uuid:b,24\n"
+    assert read_table(saved(text))[["n", "SubmitterID"]].to_numpy().tolist() == [[3, 24], [4, 24]]
+    with pytest.raises(GeoacsError, match="may stand over the wrong columns"):
+        read_table(saved("lost," + text))
+
+
+@pytest.mark.parametrize("word", ["#NULL!", "##N/A##"])
+def test_the_blanks_of_spss_and_survey_solutions_are_empty(word):
+    table = read_table(saved(f"id,v\n1,{word}\n2,3\n"))
+    with pytest.warns(GeoacsWarning, match=f'"{word}" in column "v" is read as empty'):
+        np.testing.assert_array_equal(numbers(table, "v"), [np.nan, 3])
+
+
+def test_fields_that_gdal_cannot_type_give_no_warning():
+    gpx = (
+        '<gpx version="1.1" xmlns="http://www.topografix.com/GPX/1/1" xmlns:g="urn:g"><wpt lat="2" lon="1">'
+        "<extensions><g:TrackPointExtension><g:hr>171</g:hr></g:TrackPointExtension></extensions></wpt></gpx>"
+    )
+    feature = (
+        '{"type": "Feature", "properties": {"a": %s}, "geometry": {"type": "Point", "coordinates": [1, 2]}}'
+    )
+    features = ", ".join(feature % value for value in ("1", '"01"', '"x"'))
+    mixed = f'{{"type": "FeatureCollection", "features": [{features}]}}'
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert read_frame(saved(gpx, "a.gpx")).geometry.y.tolist() == [2]
+        assert read_frame(saved(mixed, "a.geojson"))["a"].tolist() == ["1", "01", "x"]

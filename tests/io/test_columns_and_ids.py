@@ -8,7 +8,8 @@ import pytest
 from geoacs import GeoacsError
 from geoacs.io import read_table
 from geoacs.tables.columns import find_column, numbers, with_columns
-from geoacs.tables.ids import guess_id, join_values, locate, unit_ids
+from geoacs.tables.ids import guess_id, locate, unit_ids
+from geoacs.tables.joins import join_values
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ import pandas as pd
 import pyogrio
 import pytest
 import rasterio
+import shapely
 from pandas.testing import assert_frame_equal
 
 import geoacs
@@ -211,3 +212,12 @@ def test_a_filtered_table_of_values_reaches_a_survey_with_its_codes(qgis, cli, t
     assert log["errors"] == []
     found = layer("survey.gpkg", "units").set_index("id")["found"].dropna()
     assert found.to_dict() == {ids[0]: 1250, ids[1]: 2.5}
+
+
+def test_a_list_with_one_column_is_read(qgis, cli, tmp_path):
+    grid = gpd.GeoDataFrame({"id": range(4)}, geometry=shapely.box(range(4), 0, range(1, 5), 1), crs=32636)
+    geoacs.acs.draw(grid, value="nests", condition=">0", n=4, seed=1).to_file("survey.gpkg")
+    Path("searched.csv").write_text("id\n1\n2\n", encoding="utf-8")
+    log = qgis.run("acs_next", {"SURVEY": tmp_path / "survey.gpkg", "VISITED": tmp_path / "searched.csv"})
+    assert log["errors"] == []
+    assert layer("survey.gpkg", "units").query("nests == 0")["id"].tolist() == [1, 2]

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from geoacs import GeoacsError, read_table
 from geoacs.spatial.intake import Intake
-from geoacs.tables.conditions import UNKNOWN, Condition, Test, judged, selected
+from geoacs.tables.conditions import UNKNOWN, Test, judged, selected
 
 CELLS = ["0", "0.1", "0.3", "-2", "100.7", None]
 ROCKS = ["coal", "sand and gravel", "A-1", None, "clay (red)"]
@@ -97,39 +97,41 @@ def test_junk_is_refused_or_read_and_never_crashes(text, subject):
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("text", "column", "sign", "target"),
     [
-        *(
-            "≥ 0,1",
-            ">0",
-            "=1",
-            "<>-2",
-            "≠ −2,5",
-            ">1e-3",
-            ">۵٫۵",
-            "a≤.5",
-            "A >3",
-            '"a">1',
-            "'a'>1",
-            "ash (%)<40",
-        ),
-        *(
-            "econ/income>0",
-            "oil and gas>0",
-            "rock=A-1",
-            "rock = sand and gravel",
-            'rock="a<b"',
-            "rock!=shale",
-        ),
-        *("rock=o'clock", "rock=x or y", "2020>5", '"x>0"=1', "rock=a) b", "rock=R&D", "Fe, %>2", "a-b>0"),
+        ("≥ 0,1", "a", ">=", 0.1),
+        (">0", "a", ">", 0.0),
+        ("=1", "a", "==", 1.0),
+        ("<>-2", "a", "!=", -2.0),
+        ("≠ −2,5", "a", "!=", -2.5),
+        (">1e-3", "a", ">", 0.001),
+        (">۵٫۵", "a", ">", 5.5),
+        ("a≤.5", "a", "<=", 0.5),
+        ("A >3", "a", ">", 3.0),
+        ('"a">1', "a", ">", 1.0),
+        ("'a'>1", "a", ">", 1.0),
+        ("ash (%)<40", "ash (%)", "<", 40.0),
+        ("econ/income>0", "econ/income", ">", 0.0),
+        ("oil and gas>0", "oil and gas", ">", 0.0),
+        ("rock=A-1", "rock", "==", "A-1"),
+        ("rock = sand and gravel", "rock", "==", "sand and gravel"),
+        ('rock="a<b"', "rock", "==", "a<b"),
+        ("rock!=shale", "rock", "!=", "shale"),
+        ("rock=o'clock", "rock", "==", "o'clock"),
+        ("rock=x or y", "rock", "==", "x or y"),
+        ("2020>5", "2020", ">", 5.0),
+        ('"x>0"=1', "x>0", "==", 1.0),
+        ("rock=a) b", "rock", "==", "a) b"),
+        ("rock=R&D", "rock", "==", "R&D"),
+        ("Fe, %>2", "fe, %", ">", 2.0),
+        ("a-b>0", "a-b", ">", 0.0),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*using column")
-def test_a_plain_condition_is_read_as_it_always_was(text):
+def test_a_plain_condition_is_read_as_it_always_was(text, column, sign, target):
     table = TABLE.assign(**dict.fromkeys(["ash (%)", "2020", "x>0", "Fe, %", "a-b", "b"], 1))
-    new, old = Test.parse(text, table, subject="a").simple, Condition.parse(text)
-    assert (new.sign, new.word, new.column.lower()) == (old.sign, old.word, (old.column or "a").lower())
-    np.testing.assert_equal(new.threshold, old.threshold)
+    read = Test.parse(text, table, subject="a").simple
+    assert (read.column.lower(), read.sign, read.word or read.threshold) == (column, sign, target)
 
 
 @pytest.mark.parametrize(

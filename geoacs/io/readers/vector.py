@@ -16,7 +16,7 @@ from shapely.errors import ShapelyError
 
 from geoacs.core.caps import check_cap
 from geoacs.core.errors import GeoacsError, warn
-from geoacs.io.detour import readable
+from geoacs.io.gdal_paths import readable
 from geoacs.io.layers import choose_layer
 from geoacs.io.readers import shapefile
 from geoacs.io.writing.geopackage import DATE, RUN_TABLE, STYLE_TABLE, read_run, select
@@ -24,6 +24,8 @@ from geoacs.tables.columns import quoted, unused_name
 from geoacs.tables.ids import with_feature_ids
 
 _NO_CRS = ("undefined geographic srs", "undefined cartesian srs")  # how GDAL before 3.9 stores none
+# M values, a GPS maker's nested extensions, and a field of numbers and words that stays text.
+_HARMLESS = r"Measured \(M\) geometry|Value '\s*<|Could not parse column .* as JSON"
 _MAIN_LAYERS = ("units", "holes")
 # Files that only point at other data, which GDAL would fetch from wherever they say.
 _POINTERS = (b"<ogrvrtdatasource", b"<ogrwfsdatasource", b"wfs_capabilities", b"gdal_streamed_alg")
@@ -78,10 +80,10 @@ def _encodings(path: Path, encoding: str | None) -> tuple[str | None, str | None
 
 @contextmanager
 def _gdal_remarks(source: str) -> Iterator[None]:
-    """Pass on what GDAL says of the file as our own warnings. No method uses the M values that it drops."""
+    """Pass on what GDAL says of the file as our own warnings, unless nothing that a job could use is lost."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
-        warnings.filterwarnings("ignore", r"Measured \(M\) geometry")
+        warnings.filterwarnings("ignore", _HARMLESS)
         yield
     remarks = [str(each.message) for each in caught if each.category is RuntimeWarning]
     if remarks:

@@ -10,7 +10,7 @@ import pandas as pd
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import set_origin, source_of
 from geoacs.io.text.numerals import ANY_NUMBER
-from geoacs.tables.columns import PLAIN_NUMBER, SURE_MARK, TEXT, ascii_digits, folded, unused_name
+from geoacs.tables.columns import SURE_MARK, TEXT, as_floats, ascii_digits, folded, unused_name
 
 _SAMPLE_ROWS = 100
 _MOST_ROW_JUMPS = 200
@@ -148,12 +148,8 @@ def _sums_up(body: pd.DataFrame) -> bool:
     has_gap = (body.iloc[-1].isna() & body.iloc[:-1].notna().all()).any()
     for _, column in body.items():
         for thousands in ",.":
-            plain = (
-                ascii_digits(column)
-                .str.replace(thousands, "")
-                .str.replace(f"[,{SURE_MARK}]", ".", regex=True)
-            )
-            values = plain.where(plain.str.fullmatch(PLAIN_NUMBER)).astype(float)
+            plain = ascii_digits(column).str.replace(thousands, "")
+            values = as_floats(plain.str.replace(f"[,{SURE_MARK}]", ".", regex=True))
             above, last = values.iloc[:-1], values.iloc[-1]
             is_sum = np.count_nonzero(above.dropna()) > 2 and np.isclose(last, above.sum(), rtol=1e-6)
             if is_sum or (has_gap and np.isclose(last, above.mean(), rtol=0.01)):
@@ -183,7 +179,7 @@ def _check_lengths(body: pd.DataFrame, lengths: pd.Series, header: pd.Series, so
             f"{source}: row {row} has {lengths[row]} cells but the header (row {header.name}) has {width}. "
             f"{also}Name every column, and put quotation marks round any value that holds the delimiter."
         )
-    short = body.index[lengths[body.index] <= header.last_valid_index()]
+    short = body.index[lengths[body.index] <= _last_needed(body, header)]
     if len(short) == len(body) > 0:
         raise GeoacsError(
             f"{source}: the header (row {header.name}) has {header.last_valid_index() + 1} cells but no row has "
@@ -195,6 +191,12 @@ def _check_lengths(body: pd.DataFrame, lengths: pd.Series, header: pd.Series, so
             f"{source}: {counted(len(short), 'row is', 'rows are')} shorter than the header "
             f"({listed(short)}). The last cells are taken as empty."
         )
+
+
+def _last_needed(body: pd.DataFrame, header: pd.Series) -> int:
+    """The column that each row must reach. ODK Central leaves out empty cells after a submission's key."""
+    keys = [at for at in header.index[header == "KEY"] if body[at].str.startswith("uuid:").all()]
+    return int(keys[-1] if keys else header.last_valid_index())
 
 
 def _names(header: pd.Series, source: str) -> list[str]:

@@ -12,6 +12,7 @@ from geoacs.tables.columns import (
     PLAIN_NUMBER,
     SURE_MARK,
     TYPED_SUFFIX,
+    as_floats,
     as_text,
     ascii_digits,
     cited,
@@ -21,7 +22,7 @@ from geoacs.tables.columns import (
 from geoacs.tables.ids import is_id_name
 from geoacs.tables.originals import keep_originals
 
-_NO_VALUE = ("na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n")
+_NO_VALUE = ("na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n", "#null!", "##n/a##")
 # Columns that surely hold measurements, and so show how the file writes them.
 _MEASURED = re.compile(
     r"x|y|z|east(ing)?|north(ing)?|lon(g|gitude)?|lat(itude)?|from|to|depth|elevation|thickness"
@@ -238,16 +239,12 @@ def without_typed_copies(table: pd.DataFrame) -> pd.DataFrame:
     copies = {name: copy for name in table.columns if (copy := f"{name}{TYPED_SUFFIX}") in table}
     originals = {}
     for name, copy in copies.items():
-        typed, values = as_text(table[copy]), _floats(as_text(table[name]))
+        typed, values = as_text(table[copy]), as_floats(as_text(table[name]))
         reading = _Readings.of(typed)
-        point, comma = (_floats(_plainly(typed, reading, mark)) == values for mark in ".,")
+        point, comma = (as_floats(_plainly(typed, reading, mark)) == values for mark in ".,")
         is_blank = as_text(table[name]).isna() & typed.str.lower().isin(_NO_VALUE)
         originals[name] = {"typed": typed.where(point | comma | is_blank)}
     if copies:
         table = table.drop(columns=list(copies.values()))
         keep_originals(table, originals)
     return table
-
-
-def _floats(text: pd.Series) -> pd.Series:
-    return text.where(text.str.fullmatch(PLAIN_NUMBER)).astype(float)

@@ -21,7 +21,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 import geoacs
 from geoacs.core.errors import GeoacsError, listed, warn
-from geoacs.io.detour import writable
+from geoacs.io.gdal_paths import writable
 from geoacs.io.writing.target import FilePath, all_or_nothing
 from geoacs.tables.columns import TEXT, unused_name, with_typed_copies
 

@@ -13,8 +13,8 @@ from itertools import count
 from pathlib import Path
 
 from geoacs.core.errors import GeoacsError, warn
+from geoacs.io.writing.backups import JOURNALS, may_hold_fieldwork, seal
 from geoacs.io.writing.drafts import clear_abandoned, draft_folder
-from geoacs.io.writing.keeping import JOURNALS, may_hold_fieldwork, seal
 
 FilePath = str | os.PathLike[str]
 
