@@ -81,6 +81,7 @@ INPUTS = (
         several=True,
         length=2,
         metavar="FROM,TO",
+        or_column=True,
     ),
     Option(
         "surveys",
@@ -116,6 +117,7 @@ INPUTS = (
         "Tonnes per cubic metre, or a column of them, for the tonnage.",
         "Density, in tonnes per cubic metre",
         metavar="D|COL",
+        or_column=True,
         place="form",
     ),
     Option(

@@ -1,20 +1,62 @@
-"""The ``block`` method: Tercan's spatial block bootstrap, with bias-corrected accelerated limits (Efron 1987)."""
+"""The ``block`` and ``decorrelated`` methods: Tercan's spatial bootstraps, and their limits (Efron 1987)."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.core.caps import check_cap
+from geoacs.core.checks import finite, one_of, positive, whole
+from geoacs.core.errors import GeoacsError
+from geoacs.core.specification import Specification
+from geoacs.kriging import Variogram
+from geoacs.options.reserves import RESERVES
 from geoacs.reserves.holes.measurements import Variable
 
+MOST_DECORRELATED = 3000
+FEW_WINDOWS = 6
+"""Block limits are too narrow if fewer windows than this fit in the deposit."""
 _POOLED = 500_000  # holes in all the windows of a pool, roughly
 _EVEN_STEPS = 1.324717957244746 ** np.array([-1.0, -2.0])  # successive multiples fill a square evenly
 _DRAWS = 100_000  # windows drawn at once
+
+
+@dataclass(frozen=True, kw_only=True)
+class BootstrapOptions(Specification):
+    """How the holes are resampled. `reserves.estimate` describes each option."""
+
+    decluster: bool
+    block: float | Sequence[float] | None
+    window: str
+    aspect: float | None
+    azimuth: float
+    replicates: int
+    limits: str
+
+    def __post_init__(self) -> None:
+        one_of("window", self.window, RESERVES["window"].choices)
+        one_of("limits", self.limits, RESERVES["limits"].choices)
+        check_cap(
+            "replicates", whole("replicates", self.replicates, least=50), "--replicates", "Choose fewer."
+        )
+        if self.window != "rectangle" and self.aspect is not None:
+            raise GeoacsError(
+                "Only a rectangle has a length and a width. Add --window rectangle, or leave out --aspect."
+            )
+        self.window_of(0.0)
+
+    def window_of(self, size: float) -> Window:
+        aspect = (
+            1.0 + (self.window == "rectangle") if self.aspect is None else positive("aspect", self.aspect)
+        )
+        return Window(size, self.window, aspect, finite("azimuth", self.azimuth))
 
 
 class DefaultSizes(tuple[float, ...]):
@@ -22,7 +64,7 @@ class DefaultSizes(tuple[float, ...]):
 
 
 class Bootstrap(NamedTuple):
-    """The figures of one variable at one block size."""
+    """The limits of one variable at one block size."""
 
     estimate: float
     lower: float
@@ -291,3 +333,29 @@ def _running_sums(pool: Pool, columns: FloatArray) -> tuple[FloatArray, FloatArr
     running = np.zeros((len(columns), len(pool.holes) + 1))
     np.cumsum(columns[:, pool.holes], axis=1, out=running[:, 1:])
     return running, np.ascontiguousarray(np.diff(running[:, pool.starts], axis=1))
+
+
+def decorrelated_errors(
+    xy: FloatArray,
+    residuals: FloatArray,
+    weights: FloatArray,
+    variogram: Variogram,
+    replicates: int,
+    rng: np.random.Generator,
+) -> FloatArray:
+    """Replicates of the weighted mean of the residuals.
+
+    Tercan: with the covariance C, whiten them as ``u = C^(-1/2) r``, resample u, and colour each resample
+    as ``C^(1/2) u*``. The root is the symmetric one: unlike Cholesky's, it does not depend on the holes' order.
+    """
+    xy = variogram.isotropic(xy)
+    covariance = variogram.sill - variogram.between_units(cdist(xy, xy))
+    np.fill_diagonal(covariance, variogram.sill)
+    scales, axes = np.linalg.eigh(covariance)
+    kept = scales > 1e-8 * scales[-1]  # twin holes without a nugget leave directions with no variance
+    scales, axes = np.sqrt(scales[kept]), axes[:, kept]
+    white = axes @ (residuals @ axes / scales)
+    white -= white.mean()
+    colouring = axes @ (weights / weights.sum() @ axes * scales)
+    counts = np.diff(np.r_[0:replicates:1000, replicates])
+    return np.concatenate([rng.choice(white, (count, len(white))) @ colouring for count in counts])

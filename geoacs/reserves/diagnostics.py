@@ -9,17 +9,18 @@ from geoacs.core.errors import listed, warn
 from geoacs.core.origin import source_of
 from geoacs.kriging.fitting import warn_of_anisotropy
 from geoacs.options.reserves import RESERVES
+from geoacs.reserves.bootstrap import FEW_WINDOWS
 from geoacs.reserves.holes.deposit import near_hull
 from geoacs.reserves.holes.measurements import Variable
-from geoacs.reserves.model import FEW_WINDOWS, ReserveModel
+from geoacs.reserves.model import ReserveModel
 
 _MOST_UNDRILLED = 0.15
 _MOST_OUTSIDE = 0.4
 _ALIGNED = 0.25
 
 
-def diagnose(reserve: ReserveModel, quoted: str, bootstrapped: bool, large_blocks: Sequence[float]) -> None:
-    """Warn of undrilled ground, constant values, clustered holes and blocks that are too large."""
+def diagnose(reserve: ReserveModel, quoted: str, unweighted: bool, large_blocks: Sequence[float]) -> None:
+    """Warn of undrilled ground, constants, clustered holes in an ``unweighted`` bootstrap, and large blocks."""
     warn_of_undrilled_ground(reserve)
     _warn_of_layout(reserve, quoted)
     if quoted in ("kriged", "lines") and reserve.can_krige:
@@ -30,7 +31,7 @@ def diagnose(reserve: ReserveModel, quoted: str, bootstrapped: bool, large_block
         error = variable.linearised(even).std(ddof=1) / np.sqrt(len(even))
         if not np.ptp(variable.values):
             warn(f'"{variable.name}" is the same in every hole, so its limits have no width.')
-        elif bootstrapped and not reserve.decluster and abs(weighted - plain) > error:
+        elif unweighted and abs(weighted - plain) > error:
             warn(
                 f'The holes are unevenly spread: weighting them by area moves the mean of "{variable.name}" from '
                 f"{plain:.5g} to {weighted:.5g}, by {abs(weighted - plain) / error:.1f} standard errors. The "
@@ -65,10 +66,10 @@ def warn_of_undrilled_ground(reserve: ReserveModel) -> None:
 
 
 def warn_of_unused_model(reserve: ReserveModel, figure: str) -> None:
-    if reserve.variograms.model != RESERVES["model"].default and not reserve.variograms.held:
+    if reserve.variograms.family != RESERVES["model"].default and not reserve.variograms.held:
         warn(
             f"--model does not change {figure}, which averages over many variograms. To use one "
-            f"{reserve.variograms.model} variogram instead, give its --nugget, --psill or --range too."
+            f"{reserve.variograms.family} variogram instead, give its --nugget, --psill or --range too."
         )
 
 
@@ -80,7 +81,9 @@ def _warn_of_layout(reserve: ReserveModel, quoted: str) -> None:
             "Add lines to --methods."
         )
     # The other methods allow for anisotropy, or need no variogram.
-    elif quoted in ("estimation", "polygonal") and reserve.variograms.anisotropy is None:
+    elif (
+        quoted in ("estimation", "polygonal") and reserve.variograms.for_other_variables().anisotropy is None
+    ):
         for variable in reserve.deposit.reported:
             if _is_uneven(reserve, variable):
                 warn_of_anisotropy(reserve.fits[variable.name], f'{source}, "{variable.name}"')

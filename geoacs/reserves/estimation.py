@@ -1,9 +1,8 @@
 """`estimate`: from a table of holes to limits for each variable and for the tonnage."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict, replace
-from functools import partial
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import geopandas as gpd
@@ -11,57 +10,62 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.core.arrays import BoolArray
-from geoacs.core.caps import check_cap
-from geoacs.core.checks import as_list, confidence, finite, one_of, positive, seed_or_fresh, whole
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
-from geoacs.core.memory import require_memory
-from geoacs.core.origin import paths_of, set_origin, source_of
+from geoacs.core.checks import Column, Columns, Seed, as_list, confidence, one_of, seed_or_fresh
+from geoacs.core.origin import set_origin
+from geoacs.core.specification import Specification
 from geoacs.core.work import plain_algebra
+from geoacs.kriging import Variogram
+from geoacs.kriging.fitting import VariogramOptions
 from geoacs.options.reserves import RESERVES
-from geoacs.reserves.bootstrap import DefaultSizes, Window
+from geoacs.reserves.bootstrap import FEW_WINDOWS, BootstrapOptions, DefaultSizes
 from geoacs.reserves.diagnostics import diagnose
-from geoacs.reserves.holes.measurements import TooFewHolesError, Units
-from geoacs.reserves.holes.reading import Inputs
+from geoacs.reserves.holes.reading import Drilling, HolesOptions, SeamHoles
 from geoacs.reserves.holes.selection import passing
-from geoacs.reserves.methods import (
-    BLOCK,
-    Method,
-    Row,
-    method_to_quote,
-    methods_to_run,
-    table_of,
-    tonnage_rows,
-)
-from geoacs.reserves.model import ReserveModel
+from geoacs.reserves.methods import BLOCK, Evaluation, limits_by, method_to_quote, methods_to_run, table_of
 from geoacs.reserves.result import TABLES, Estimate, Workings
 from geoacs.reserves.statement import checked_radii, classes_of, cutoff_table, panels_of, part_tables
-from geoacs.reserves.variograms import Variograms
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import with_columns
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateOptions(Specification):
+    """The options of `estimate`."""
+
+    holes: HolesOptions
+    variogram: VariogramOptions
+    bootstrap: BootstrapOptions
+    methods: str | Sequence[str] | None
+    classes: float | Sequence[float] | None
+    level: float
+
+    def __post_init__(self) -> None:
+        self.variogram.require_sill()
+        for name in as_list(self.methods):
+            one_of("methods", name, RESERVES["methods"].choices)
 
 
 @method(RESERVES)
 def estimate(
     holes: gpd.GeoDataFrame,
     *,
-    value: str | Sequence[str] | None = None,
-    thickness: str | None = None,
-    quality: str | Sequence[str] | None = None,
+    value: Columns | None = None,
+    thickness: Column | None = None,
+    quality: Columns | None = None,
     boundary: gpd.GeoDataFrame | shapely.Geometry | None = None,
-    density: float | str | None = None,
+    density: float | Column | None = None,
     thickness_unit: str | None = None,
     intervals: pd.DataFrame | None = None,
     where: str | Sequence[str] | None = None,
-    by: str | None = None,
+    by: Column | None = None,
     surveys: pd.DataFrame | None = None,
     dip_from: str | None = None,
     seam_dip: Sequence[float] | None = None,
     absent: str | None = None,
     unfinished: str | None = None,
     id: str | None = None,
-    depths: Sequence[str] | None = None,
+    depths: Sequence[Column] | None = None,
     panels: gpd.GeoDataFrame | None = None,
     classes: float | Sequence[float] | None = None,
     cutoff: str | Sequence[str] | None = None,
@@ -73,7 +77,7 @@ def estimate(
     azimuth: float = 0.0,
     replicates: int = 2000,
     limits: str = "bca",
-    model: str = "spherical",
+    model: str | Variogram = "spherical",
     psill: float | None = None,
     nugget: float | None = None,
     range: float | None = None,
@@ -81,7 +85,7 @@ def estimate(
     missing: Missing = None,
     detection_limit: str | None = None,
     level: float = 0.95,
-    seed: int | None = None,
+    seed: Seed = None,
     executor: Executor | None = None,
 ) -> Estimate:
     """Estimate a deposit's mean thickness, qualities and tonnage from boreholes, with confidence limits.
@@ -89,7 +93,7 @@ def estimate(
     Parameters
     ----------
     holes : GeoDataFrame
-        One point for each borehole: its collar.
+        One point for each borehole: its collar. A Series with a table's index can stand for a column's name.
     value : str or list of str, optional
         Columns to average as they are, such as grades. Give either this or ``thickness``.
     thickness : str, optional
@@ -153,8 +157,8 @@ def estimate(
         The number of bootstrap replicates.
     limits : {"bca", "percentile"}, default "bca"
         How the block bootstrap's limits are read from its replicates.
-    model : {"spherical", "exponential", "gaussian", "matern"}, default "spherical"
-        The model of the fitted variograms.
+    model : {"spherical", "exponential", "gaussian", "matern"} or Variogram, default "spherical"
+        The model of the fitted variograms; or the first variable's whole variogram, such as `krige` fits.
     psill, nugget, range : float, optional
         Parts of the first variable's variogram to hold fixed. With any of them, ``kriged`` uses that one model.
     anisotropy : "auto" or pair of float, optional
@@ -168,7 +172,7 @@ def estimate(
         assay such as -0.01 is read in the same way.
     level : float, default 0.95
         The confidence level.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         The bootstraps' seed. By default one is drawn, and kept in the result.
     executor : concurrent.futures.Executor, optional
         Runs the block sizes side by side. The result is the same without it.
@@ -176,8 +180,8 @@ def estimate(
     Returns
     -------
     Estimate
-        Its ``limits`` table has a confidence interval for each variable by each method, and
-        ``limits.query("quote")`` gives the rows to report. To repeat the run, call
+        Its ``answer`` has the rows to report, and its ``limits`` table has a confidence interval for each
+        variable by each method. To repeat the run, call
         ``estimate(holes, **result.options, seed=result.seed)``, with the same maps and tables.
 
     Notes
@@ -226,87 +230,77 @@ def estimate(
     0     seam       3.5
     1  tonnage  840000.0
     """
-    given = dict(locals())
-    with collect_warnings() as warnings, plain_algebra():
-        inputs = Inputs(holes, given)
-        check_cap("replicates", whole("replicates", replicates, least=50), "--replicates", "Choose fewer.")
-        shared = {
-            "variograms": Variograms.of(given),
-            "decluster": decluster,
-            "window": _window(window, aspect, azimuth),
-            "block": as_list(block),
-            "replicates": replicates,
-            "bca": _choice("limits", limits) == "bca",
-            "level": confidence(level),
-            "seed": seed_or_fresh(seed),
-            "executor": executor,
-        }
-        one_seam = partial(_of_one_seam, inputs, shared, checked_radii(as_list(classes)))
-        seams = inputs.seams
-        result = one_seam(seams[None]) if by is None else each_seam(one_seam, seams, by)
-        inputs.account()
-    return replace(result, warnings=tuple(warnings))
+    reading = HolesOptions(
+        value=value, thickness=thickness, quality=quality, density=density, thickness_unit=thickness_unit,
+        where=where, by=by, cutoff=cutoff, dip_from=dip_from, seam_dip=seam_dip, absent=absent,
+        unfinished=unfinished, id=id, depths=depths, missing=missing, detection_limit=detection_limit,
+    )  # fmt: skip
+    variogram = VariogramOptions(model=model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
+    bootstrap = BootstrapOptions(
+        decluster=decluster, block=block, window=window, aspect=aspect, azimuth=azimuth, replicates=replicates,
+        limits=limits,
+    )  # fmt: skip
+    options = EstimateOptions(
+        holes=reading, variogram=variogram, bootstrap=bootstrap, methods=methods, classes=classes, level=level
+    )
+    drilling, radii = Drilling(holes, reading, boundary, intervals, surveys), checked_radii(as_list(classes))
+    level, seed = confidence(level), seed_or_fresh(seed)
+
+    def of_seam(seam: SeamHoles) -> Estimate:
+        reserve = Evaluation(
+            deposit=seam.deposit, variograms=variogram, units=drilling.units, level=level,
+            panels=panels_of(panels, seam.deposit, boundary is not None, drilling.accepted),
+            classes=classes_of(radii, seam.deposit), bootstrap=bootstrap, seed=seed, executor=executor,
+        )  # fmt: skip
+        return _evaluated(reserve, seam, drilling, options)
+
+    with plain_algebra():
+        estimates, problems = drilling.each_seam(of_seam)
+    return estimates[""] if by is None else _of_seams(list(drilling.seams), estimates, problems)
 
 
-def _of_one_seam(
-    inputs: Inputs,
-    shared: Mapping[str, Any],
-    radii: list[float],
-    chosen_rows: BoolArray,
+def _evaluated(
+    reserve: Evaluation, seam: SeamHoles, drilling: Drilling, options: EstimateOptions
 ) -> Estimate:
-    given, seam, bounded = inputs.options, inputs.seam(chosen_rows), inputs.boundary is not None
-    deposit = seam.deposit
-    reserve = ReserveModel(
-        deposit=deposit,
-        units=Units(deposit.crs, given["thickness_unit"]),
-        panels=panels_of(given["panels"], deposit, bounded, inputs.accepted),
-        classes=classes_of(radii, deposit),
-        **shared,
-    )
-    passes = {each.text: passing(each, deposit, seam.assays) for each in inputs.cutoffs}
-    wanted = as_list(given["methods"])
-    chosen = methods_to_run(wanted, reserve)
-    sizes = reserve.block_sizes if BLOCK in chosen else []
-    bootstraps = sum(method.bootstraps(reserve) for method in chosen)
-    _check_memory(reserve, bootstraps, deposit.measured.density is not None)
+    deposit, bootstrap, wanted = reserve.deposit, options.bootstrap, as_list(options.methods)
+    passes = {each.text: passing(each, deposit, seam.assays) for each in drilling.cutoffs}
+    methods = methods_to_run(wanted, reserve)
+    sizes = reserve.block_sizes if BLOCK in methods else []
+    limits, quoted = limits_by(methods, reserve), method_to_quote(methods, reserve)
+    large = [size for size in sizes if bootstrap.window_of(size).area * FEW_WINDOWS > deposit.area]
+    table, statement = table_of(limits, quoted.name, large), part_tables(reserve)
+    if isinstance(bootstrap.block, DefaultSizes) or not as_list(bootstrap.block):
+        large = sorted(set(table.query("few_windows and quote")["block"]))
+    replicates = {at: row["replicates"] for at, row in enumerate(limits) if "replicates" in row}
+    diagnose(reserve, quoted.name, bool(replicates) and not bootstrap.decluster, large)
 
-    statement = part_tables(reserve)
-    rows, quoted = _rows(reserve, chosen), method_to_quote(chosen, reserve)
-    large_blocks = [size for size in sizes if reserve.has_few_windows(size)]
-    table = table_of(rows, quoted.name, large_blocks)
-    if isinstance(given["block"], DefaultSizes) or not reserve.block:
-        large_blocks = sorted(set(table.query("few_windows and quote")["block"]))
-    diagnose(reserve, quoted.name, bootstraps > 0, large_blocks)
-
-    names, fits = (
-        [method.name for method in chosen],
-        {each.name: reserve.fits[each.name] for each in deposit.reported},
-    )
+    names = [method.name for method in methods]
+    fits = {each.name: reserve.fits[each.name] for each in deposit.reported}
     # What the run chose for itself stays out of the keywords: asking for it would change the warnings.
-    settled = {
+    asked = {
         "methods": names if wanted else None,
-        "block": sizes if reserve.block and sizes else None,
-        "density": inputs.density,
+        "block": sizes if as_list(bootstrap.block) and sizes else None,
     }
+    bounded = drilling.boundary is not None
     overview = {
-        "seam": None,
         "holes": len(deposit.variables[0].holes),
         "area": deposit.area,
         "undrilled": reserve.undrilled,
     }
-    inputs.estimated.append(seam)
     return Estimate(
         limits=table,
-        replicates={place: row["replicates"] for place, row in enumerate(rows) if "replicates" in row},
+        replicates=replicates,
         variograms=pd.DataFrame([{"variable": name, **asdict(fit.best)} for name, fit in fits.items()]),
         area=deposit.area,
-        **map_layers(reserve, sizes),
+        **_map_layers(reserve, sizes),
         **statement,
         cutoffs=cutoff_table(reserve, passes),
         undrilled=reserve.undrilled,
         units=reserve.units.names(),
-        seams=pd.DataFrame([{**overview, "method": quoted.name, "reason": quoted.reason, "problem": None}]),
-        options=RESERVES.record({**given, **settled}, boundary=bounded, methods=names, block=sizes),
+        seams=pd.DataFrame(
+            [{"seam": None, **overview, "method": quoted.name, "reason": quoted.reason, "problem": None}]
+        ),
+        options=RESERVES.record(options.keywords() | asked, boundary=bounded, methods=names, block=sizes),
         seed=reserve.seed,
         workings=Workings(
             fits=fits,
@@ -317,54 +311,12 @@ def _of_one_seam(
             has_range=reserve.has_range,
             outline_counts=quoted.estimator is not None,
             intervals=seam.notes,
-            cutoffs={each.text: each.simple for each in inputs.cutoffs},
-        ),
-        inputs=paths_of(
-            inputs.given_holes, *(given[name] for name in ("boundary", "intervals", "surveys", "panels"))
+            cutoffs={each.text: each.simple for each in drilling.cutoffs},
         ),
     )
 
 
-def _choice(option: str, choice: str) -> str:
-    return one_of(option, choice, RESERVES[option].choices)
-
-
-def _window(shape: str, aspect: float | None, azimuth: float) -> Window:
-    if _choice("window", shape) != "rectangle" and aspect is not None:
-        raise GeoacsError(
-            "Only a rectangle has a length and a width. Add --window rectangle, or leave out --aspect."
-        )
-    if shape == "rectangle":
-        aspect = 2.0 if aspect is None else positive("aspect", aspect)
-    return Window(0.0, shape, aspect or 1.0, finite("azimuth", azimuth))
-
-
-def _rows(reserve: ReserveModel, methods: Sequence[Method]) -> list[Row]:
-    """Every method's rows, by variable, and then those of the tonnage."""
-    names, rows, tonnages = [variable.name for variable in reserve.deposit.reported], [], []
-    if has_tonnage := reserve.deposit.measured.density is not None:
-        reserve.units.warn_of_tonnage(source_of(reserve.deposit.holes, "the holes"))
-        reserve.units.warn_of_density(reserve.deposit.measured.densities)
-    for each in methods:
-        own = list(each.rows(reserve))
-        rows += [row for row in own if row["variable"] in names]
-        if has_tonnage:
-            tonnages += tonnage_rows(own, reserve, each.estimator(reserve) if each.estimator else None)
-    return sorted(rows, key=lambda row: names.index(row["variable"])) + tonnages
-
-
-def _check_memory(reserve: ReserveModel, per_variable: int, tonnage: bool) -> None:
-    """The result keeps every replicate of every bootstrap, and making one takes a few more arrays as long."""
-    variables = len(reserve.deposit.variables)
-    if bootstraps := per_variable * (variables + tonnage):
-        require_memory(
-            8 * reserve.replicates * (bootstraps + 4 * variables + 2),
-            f"Keeping {reserve.replicates:,} replicates of {counted(bootstraps, 'bootstrap')}",
-            "Lower --replicates, or give fewer sizes with --block.",
-        )
-
-
-def map_layers(reserve: ReserveModel, sizes: list[float]) -> dict[str, Any]:
+def _map_layers(reserve: Evaluation, sizes: list[float]) -> dict[str, Any]:
     """``holes``, ``cells``, ``deposit`` and ``windows``."""
     deposit, first = reserve.deposit, reserve.deposit.variables[0]
     cells = deposit.cells(first.holes)
@@ -382,7 +334,7 @@ def map_layers(reserve: ReserveModel, sizes: list[float]) -> dict[str, Any]:
     }
 
 
-def _windows_layer(reserve: ReserveModel, sizes: list[float]) -> gpd.GeoDataFrame:
+def _windows_layer(reserve: Evaluation, sizes: list[float]) -> gpd.GeoDataFrame:
     """One replicate at the size nearest the first variable's range."""
     first = reserve.deposit.variables[0]
     if not sizes:
@@ -394,37 +346,12 @@ def _windows_layer(reserve: ReserveModel, sizes: list[float]) -> gpd.GeoDataFram
     return reserve.deposit.layer(columns, window.polygons(resampler.pool.centres[windows]))
 
 
-def each_seam(estimate: Callable[[BoolArray], Estimate], seams: Mapping[Any, BoolArray], by: str) -> Estimate:
-    """The seams' tables stacked, with a column ``seam``. One with too few holes does not stop the others."""
-    done: dict[str, Estimate] = {}
-    problems: dict[str, str] = {}
-    for name, rows in seams.items():
-        with collect_warnings(quietly=True) as heard:
-            try:
-                done[name] = estimate(rows)
-            except TooFewHolesError as error:
-                problems[name] = str(error)
-            except GeoacsError as error:
-                raise GeoacsError(f'Seam "{name}": {error}') from error
-        if name in problems:
-            warn(f'Seam "{name}" is left out. {problems[name]}')
-        for message in heard if name in done else ():
-            warn(f'Seam "{name}": {message}')
-    if not done:
-        name, problem = next(iter(problems.items()))
-        raise GeoacsError(f'No seam in column "{by}" has enough holes. Seam "{name}": {problem}')
-
+def _of_seams(seams: list[str], done: dict[str, Estimate], problems: dict[str, str]) -> Estimate:
+    """The seams' tables stacked, with a column ``seam``."""
     starts = np.cumsum([0, *(len(each.limits) for each in done.values())])
     first, area = next(iter(done.values())), sum(each.area for each in done.values())
-    overview = pd.DataFrame(
-        [
-            done[name].seams.iloc[0].to_dict() | {"seam": name}
-            if name in done
-            else {"seam": name, "problem": problems[name]}
-            for name in seams
-        ],
-        columns=first.seams.columns,
-    )
+    known = {name: each.seams.iloc[0].to_dict() for name, each in done.items()}
+    overview = [known.get(name, {}) | {"seam": name, "problem": problems.get(name)} for name in seams]
     return replace(
         first,
         **{table: _stacked({name: getattr(each, table) for name, each in done.items()}) for table in TABLES},
@@ -435,7 +362,7 @@ def each_seam(estimate: Callable[[BoolArray], Estimate], seams: Mapping[Any, Boo
         },
         area=area,
         undrilled=sum(each.undrilled * each.area for each in done.values()) / area,
-        seams=overview.astype({"holes": "Int64"}),
+        seams=pd.DataFrame(overview, columns=first.seams.columns).astype({"holes": "Int64"}),
         workings=replace(first.workings, seams=done),
     )
 

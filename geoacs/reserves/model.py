@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,13 +10,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.checks import positive
 from geoacs.core.errors import GeoacsError
 from geoacs.core.limits import Means
 from geoacs.core.origin import source_of
 from geoacs.kriging import Variogram
-from geoacs.kriging.fitting import Fit
-from geoacs.reserves.bootstrap import BlockBootstrap, Window, default_sizes
+from geoacs.kriging.fitting import Fit, VariogramOptions
 from geoacs.reserves.holes.deposit import Deposit, Parts
 from geoacs.reserves.holes.measurements import Units, Variable
 from geoacs.reserves.kriged.blocks import lattice_in
@@ -26,11 +23,7 @@ from geoacs.reserves.kriged.means import MOST_HOLES, Blocks, kriged_means
 from geoacs.reserves.kriged.models import Model
 from geoacs.reserves.lines import Lines, find_lines
 from geoacs.reserves.polygonal import estimation_variance, freedom_of
-from geoacs.reserves.variograms import Variograms
-from geoacs.spatial.planes.projection import length_unit
 
-FEW_WINDOWS = 6
-"""Block limits are too narrow if fewer windows than this fit in the deposit."""
 Estimator = Callable[[IntArray, FloatArray, bool], tuple[Means, FloatArray]]
 """From holes, their values, and whether a given variogram is theirs: each block's mean, and the holes' weights."""
 
@@ -39,35 +32,24 @@ _TRACE = 0.02  # of the lease's mean: a block with less of the seam has no quali
 
 @dataclass(frozen=True, kw_only=True)
 class ReserveModel:
-    """A deposit with the options that the methods share. ``block`` holds the sizes that were asked for."""
+    """A deposit with its variograms and its parts, and the ``level`` of its limits."""
 
     deposit: Deposit
-    variograms: Variograms
+    variograms: VariogramOptions
     units: Units
     level: float
-    panels: Parts = field(default_factory=Parts.none)
-    classes: Parts = field(default_factory=Parts.none)
-    decluster: bool = False
-    window: Window = field(default_factory=lambda: Window(0.0))
-    block: Sequence[float] = ()
-    replicates: int = 0
-    bca: bool = True
-    seed: int = 0
-    executor: Executor | None = None
+    panels: Parts
+    classes: Parts
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
         """The variogram of each variable; of a quality, that of its linearised ratio."""
-        deposit = self.deposit
-        return {
-            variable.name: self.variograms.fit(
-                deposit,
-                variable.holes,
-                variable.linearised(self.area_weights(variable)),
-                is_first=variable is deposit.variables[0] or variable is deposit.mass,
-            )
-            for variable in deposit.variables
-        }
+        deposit, fits = self.deposit, {}
+        for variable in deposit.variables:
+            is_first = variable is deposit.variables[0] or variable is deposit.mass
+            residuals = variable.linearised(self.area_weights(variable))
+            fits[variable.name] = _fit(self.variograms, deposit, variable.holes, residuals, is_first)
+        return fits
 
     @cached_property
     def seam(self) -> Seam:
@@ -118,10 +100,6 @@ class ReserveModel:
         """The estimator, with the error between the lines if the holes lie on a few."""
         return estimator if self.lines is None else OnLines(self.deposit, self.lines, estimator)
 
-    @cached_property
-    def lease_area(self) -> float:
-        return float(self.deposit.lease.area)
-
     @property
     def tonnes(self) -> float:
         """The tonnage of a unit of area at a unit of thickness."""
@@ -146,8 +124,9 @@ class ReserveModel:
 
     @cached_property
     def undrilled(self) -> float:
-        """The share of the deposit that is beyond the `reach` of every hole."""
-        return undrilled_share(self.deposit, self.influence)
+        """The share of the deposit that is beyond the `influence` of every hole."""
+        holes = KDTree(self.deposit.xy[self.deposit.drilled])
+        return float(np.mean(holes.query(lattice_in(self.deposit.outline, 4000))[0] > self.influence))
 
     def variogram(self, variable: Variable) -> Variogram:
         """The model that fits the variable best."""
@@ -161,41 +140,6 @@ class ReserveModel:
     def area_weights(self, variable: Variable) -> FloatArray:
         """Each hole's share of the deposit's area, ``w_i = a_i / Σ a_i``."""
         return self.deposit.cells(variable.holes).weights
-
-    def bootstrap_weights(self, variable: Variable) -> FloatArray:
-        """The holes' weights in the bootstraps: equal, unless they are declustered."""
-        return self.area_weights(variable) if self.decluster else np.ones(len(variable.holes))
-
-    @cached_property
-    def block_sizes(self) -> list[float]:
-        """The sizes that were asked for, in order; or else sizes from 0 to past the first variable's range."""
-        deposit = self.deposit
-        if not self.block:
-            return list(default_sizes(self.range_of(deposit.variables[0]), deposit.spacing, deposit.extent))
-        sizes = sorted({positive("block", size, or_zero=True) for size in self.block})
-        if sizes[-1] > deposit.extent:
-            raise GeoacsError(
-                f"A block of {sizes[-1]:g} is larger than the deposit, which is {deposit.extent:,.0f} "
-                f"{length_unit(deposit.crs)} across. Choose smaller blocks, or leave out --block to get "
-                "the default sizes."
-            )
-        return sizes
-
-    def nearest_range(self, variable: Variable, sizes: Sequence[float]) -> float:
-        """The block size that is nearest the variable's range, which Tercan advises."""
-        return min(sizes, key=lambda size: abs(size - self.range_of(variable)))
-
-    def has_few_windows(self, size: float) -> bool:
-        """Whether fewer than `FEW_WINDOWS` windows of this size fit in the deposit."""
-        return replace(self.window, size=size).area * FEW_WINDOWS > self.deposit.outline.area
-
-    def block_bootstrap(self, variables: list[Variable], size: float) -> BlockBootstrap:
-        """The bootstrap at one block size, of variables that are known at the same holes."""
-        xy, weights = self.deposit.xy[variables[0].holes], self.bootstrap_weights(variables[0])
-        window = replace(self.window, size=size)
-        return BlockBootstrap(
-            xy, weights, variables, window, self.replicates, self.level, self.bca, self.seed
-        )
 
 
 @dataclass(frozen=True)
@@ -244,10 +188,8 @@ class Seam:
         given = self.is_whole and variable is self.variables[0]
         if not np.ptp(variable.support) and variable.support.any():
             return estimator(variable.holes, variable.values, given)[0]
-        weights, shares = (
-            estimator(self.mass.holes, self.mass.values, self._has_given_variogram)[1],
-            self._weights,
-        )
+        weights = estimator(self.mass.holes, self.mass.values, self._has_given_variogram)[1]
+        shares = self.deposit.cells(self.mass.holes, in_lease=True).weights
         own = self.deposit.cells(variable.holes, in_lease=True).weights if variable.support.any() else None
         if own is None or not own @ variable.support > 0:
             return Means(*np.full((4, weights.shape[1]), np.nan))
@@ -263,10 +205,6 @@ class Seam:
         # A given variogram is that of the thickness where there is a seam, and r is divided by that share.
         variance /= np.where(np.isinf(residuals.freedom), support @ shares, 1)
         return replace(residuals, estimate=estimate, variance=variance)
-
-    @property
-    def _weights(self) -> FloatArray:
-        return self.deposit.cells(self.mass.holes, in_lease=True).weights
 
     @property
     def _has_given_variogram(self) -> bool:
@@ -311,13 +249,13 @@ class AreaWeighted:
     """The lease's mean by polygons of influence, with its estimation variance. It takes any number of holes."""
 
     deposit: Deposit
-    variograms: Variograms
+    variograms: VariogramOptions
     _results: dict[bytes, tuple[Means, FloatArray]] = field(default_factory=dict)
 
     def __call__(self, holes: IntArray, values: FloatArray, is_first: bool) -> tuple[Means, FloatArray]:
         if (key := holes.tobytes() + values.tobytes() + bytes([is_first])) not in self._results:
             cells = self.deposit.cells(holes, in_lease=True)
-            variogram = self.variograms.fit(self.deposit, holes, values, is_first).best
+            variogram = _fit(self.variograms, self.deposit, holes, values, is_first).best
             mean = values[0] + cells.weights @ (values - values[0])
             variance = estimation_variance(cells, self.deposit.lease, variogram)
             means = Means(*np.array([[mean], [variance], [freedom_of(len(holes))], [0]]))
@@ -344,7 +282,9 @@ class OnLines:
         return wider, weights
 
 
-def undrilled_share(deposit: Deposit, influence: float) -> float:
-    """The share of the deposit that is farther than ``reach`` from every hole."""
-    distances = KDTree(deposit.xy[deposit.drilled]).query(lattice_in(deposit.outline, 4000))[0]
-    return float(np.mean(distances > influence))
+def _fit(
+    options: VariogramOptions, deposit: Deposit, holes: IntArray, values: FloatArray, is_first: bool
+) -> Fit:
+    """What the user holds fixed is of the first variable alone."""
+    options = options if is_first else options.for_other_variables()
+    return options.fit(deposit.xy[holes], values, source_of(deposit.holes))

@@ -7,6 +7,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geoacs.core.arrays import FloatArray
+from geoacs.core.limits import answer_table
 from geoacs.core.result import Result
 from geoacs.kriging.fitting import Fit
 from geoacs.reserves.lines import Lines
@@ -117,6 +118,14 @@ class Estimate(Result):
     workings: Workings
 
     command = "reserves"
+
+    @property
+    def answer(self) -> pd.DataFrame:
+        """The line to quote for each variable, and for each seam if there are several."""
+        quoted = self.limits.query("quote").reset_index(drop=True)
+        is_total = quoted["variable"] == self.workings.amount
+        answer = answer_table(quoted.assign(statistic=is_total.map({True: "total", False: "mean"})))
+        return quoted.filter(["seam"]).join(answer)
 
     def _figures(self) -> dict[str, Any]:
         roles = self.holes["role"].value_counts().to_dict()

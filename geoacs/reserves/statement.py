@@ -157,7 +157,7 @@ def part_tables(reserve: ReserveModel) -> dict[str, gpd.GeoDataFrame]:
         if deposit.measured.density is not None:
             amounts = _spread(mass[blocks], some, 0).times(areas * reserve.tonnes)
             total = (
-                mass.estimate[0] * reserve.lease_area * reserve.tonnes
+                mass.estimate[0] * reserve.deposit.lease.area * reserve.tonnes
                 if name == "classes"
                 else amounts.estimate.sum()
             )
@@ -198,10 +198,10 @@ def _above_cutoff(reserve: ReserveModel, seam: Seam, estimator: Estimator) -> di
     }
     if measured.density is not None:
         return means | {
-            measured.tonnage: seam.mass_in(estimator)[:1].times(reserve.lease_area * reserve.tonnes)
+            measured.tonnage: seam.mass_in(estimator)[:1].times(reserve.deposit.lease.area * reserve.tonnes)
         }
     share = estimator(seam.mass.holes, (seam.mass.values > 0) * 1.0, False)[0][:1]
-    return means | {unused_name("passing_area", means): share.times(reserve.lease_area)}
+    return means | {unused_name("passing_area", means): share.times(reserve.deposit.lease.area)}
 
 
 def _spread(means: Means, some: np.ndarray, absent: float) -> Means:

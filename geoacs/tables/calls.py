@@ -64,7 +64,7 @@ def _named(value: Any, option: Option, given: dict[str, Any]) -> Any:
     if not isinstance(value, pd.Series):
         return value
     tables = [name for name, table in given.items() if isinstance(table, pd.DataFrame)]
-    tables.sort(key=lambda name: name != option.of)
+    tables.sort(key=lambda name: (value.name not in given[name], name != option.of))
     fitting = [name for name in tables if given[name].index.equals(value.index)]
     if not fitting and value.index.is_unique:
         fitting = [name for name in tables[:1] if given[name].index.isin(value.index).all()]

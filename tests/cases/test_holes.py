@@ -268,7 +268,7 @@ def test_a_code_is_no_assay(lost, options):
     result = reserves.estimate(grid(), intervals=intervals, quality="s", **options, **QUICK)
     assert result.holes["s_assayed"][:2].tolist() == [0.25, 1]
     assert "as little as 25%" in said(result)
-    assert "25%" in repr(result).partition("Composites")[2]
+    assert "25%" in result.details().partition("Composites")[2]
 
 
 def test_a_seam_with_no_assay_is_not_barren_but_other_rock_is():
@@ -467,7 +467,10 @@ def test_a_model_that_does_not_change_the_kriged_line_is_not_named_as_its_own():
         reserves.estimate(grid(t=THICK), **options, **more) for more in ({}, {"range": 300, "psill": 1})
     )
     assert "does not change the kriged line" in said(averaged)
-    assert ["gaussian range" in " ".join(repr(each).split()) for each in (averaged, held)] == [False, True]
+    assert ["gaussian range" in " ".join(each.details().split()) for each in (averaged, held)] == [
+        False,
+        True,
+    ]
     assert not held.warnings
     assert "does not change the forecast" in said(
         reserves.drill(grid(t=THICK), thickness="t", model="matern", spacing=100)

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from geoacs.kriging import Variogram
 from geoacs.reserves import polygonal
+from geoacs.reserves.bootstrap import decorrelated_errors
 from geoacs.reserves.holes.deposit import Cells
-from geoacs.reserves.resampling.decorrelated import decorrelated_errors
 
 DEPOSIT = shapely.union(
     shapely.Polygon([(0, 0), (900, 0), (900, 400), (500, 500), (400, 900), (0, 800)]).difference(

@@ -196,7 +196,7 @@ def _table(caption: str, rows: pd.DataFrame) -> Table:
     for name in shown.columns.intersection(["precision_now", "precision"]):
         shown[name] = shown[name].map(plus_minus)
     more = f": the first {_MOST_ROWS} of {len(rows):,} rows" * (len(rows) > _MOST_ROWS)
-    return Table(caption + more, shown, {name: name.replace("_", " ") for name in shown.columns})
+    return Table(caption + more, shown, {name: name.replace("_", " ") for name in shown.columns}, quote=True)
 
 
 VIEW = DrillView

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geoacs.core.errors import counted
 from geoacs.core.origin import source_of
+from geoacs.kriging.fitting import VariogramOptions
 from geoacs.report import citations
 from geoacs.report.summary import Answer, Summary, Table, percent, show
 from geoacs.report.symbology import Layer
@@ -18,9 +19,9 @@ from geoacs.report.views import reserves_charts as charts
 from geoacs.report.views import reserves_maps as maps
 from geoacs.report.views.krige import draw_variogram
 from geoacs.reserves import Estimate
+from geoacs.reserves.bootstrap import FEW_WINDOWS
 from geoacs.reserves.holes.composites import ASSAYED
 from geoacs.reserves.kriged.means import MOST_HOLES
-from geoacs.reserves.model import FEW_WINDOWS
 
 _LIMITS = {"estimate": "estimate", "lower": "lower", "upper": "upper"}
 _METHODS = {
@@ -40,12 +41,10 @@ class ReservesView(View[Estimate]):
 
     def summary(self) -> Summary:
         result = self.result
-        if result.workings.seams:
-            tables = [self._seams(), *self._statement()]
-        else:
+        tables = [self._quoted(), *self._statement()]
+        if not result.workings.seams:
             by_variable = result.limits.groupby("variable", sort=False)
-            tables = [self._methods(str(name), rows) for name, rows in by_variable]
-            tables += [*self._statement(), *self._composites()]
+            tables += [*(self._methods(str(name), rows) for name, rows in by_variable), *self._composites()]
         return Summary(
             "Confidence limits for a reserve", self._facts(), tables, self._verdict(), self._answers()
         )
@@ -141,7 +140,7 @@ class ReservesView(View[Estimate]):
     def _methods(self, name: str, rows: pd.DataFrame) -> Table:
         workings = self.result.workings
         caption = f"{name}, {self._level} limits from {counted(rows['holes'].iloc[0], 'hole')}"
-        held = any(self.result.options[part] is not None for part in ("psill", "nugget", "range"))
+        held = VariogramOptions.of(self.result.options).held
         averaged = rows["method"].isin(["kriged", "lines"]) & (rows["holes"] <= MOST_HOLES)
         averaged &= not (held and name == next(iter(workings.fits)))
         if name in workings.fits and not averaged.all() and (best := workings.fits[name].best).psill:
@@ -160,12 +159,11 @@ class ReservesView(View[Estimate]):
         shown = rows.assign(size=size).round({"holes_per_window": 1, "windows_per_replicate": 0})
         return Table(caption, shown, _METHODS, marked="quote")
 
-    def _seams(self) -> Table:
-        rows = _as_shown(self.result.limits.query("quote"), ["seam"], ["seam"])
+    def _quoted(self) -> Table:
+        rows, seam = self.result.limits.query("quote"), ["seam"] * bool(self.result.workings.seams)
         headings = {name: name for name in ("seam", "variable", "method", *_LIMITS, "holes")}
-        return Table(
-            f"The lines to quote, with {self._level} limits. The file has every method.", rows, headings
-        )
+        caption = f"The lines to quote, with {self._level} limits. The file has every method."
+        return Table(caption, _as_shown(rows, seam, seam), headings, quote=True)
 
     def _statement(self) -> Iterator[Table]:
         result = self.result
@@ -188,17 +186,12 @@ class ReservesView(View[Estimate]):
                 continue
             keys = [key for key in ("seam", "name") if key in rows]
             more = f" The first {_MOST_ROWS} of {len(rows):,} rows are shown." * (len(rows) > _MOST_ROWS)
-            headings = {
-                "seam": "seam",
-                "name": name,
-                "area": "area",
-                "holes": "holes",
-                "variable": "variable",
-            }
+            headings = {"seam": "seam", "name": name} | {key: key for key in ("area", "holes", "variable")}
             yield Table(
                 f"By {name}, with {self._level} limits. {note}{more}",
                 _as_shown(pd.DataFrame(rows[:_MOST_ROWS]), keys, [*keys, "area", "holes"]),
                 headings | _LIMITS | {"precision": "half-width"},
+                quote=True,
             )
 
     def _composites(self) -> Iterator[Table]:

@@ -1,32 +1,66 @@
 """`drill`: from the holes that there are to the next ones."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.core.checks import as_list, confidence, positive, whole
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
-from geoacs.core.origin import paths_of, source_of
+from geoacs.core.checks import Column, Columns, Seed, as_list, confidence, positive, whole
+from geoacs.core.errors import GeoacsError, counted, warn
+from geoacs.core.origin import source_of
+from geoacs.core.specification import Specification
 from geoacs.core.work import plain_algebra
+from geoacs.kriging import Variogram
+from geoacs.kriging.fitting import VariogramOptions
 from geoacs.options.drill import DRILL
 from geoacs.reserves.diagnostics import warn_of_undrilled_ground, warn_of_unused_model
 from geoacs.reserves.drilling.forecast import MOST_NEW_HOLES, Forecast
 from geoacs.reserves.drilling.result import Campaign, Workings
-from geoacs.reserves.holes.measurements import Units
-from geoacs.reserves.holes.reading import Inputs
+from geoacs.reserves.holes.deposit import Parts
+from geoacs.reserves.holes.reading import Drilling, HolesOptions, SeamHoles
 from geoacs.reserves.model import ReserveModel
 from geoacs.reserves.statement import panels_of
-from geoacs.reserves.variograms import Variograms
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import with_columns
 
 _FEWEST_ON_GRID, _MOST_ON_GRID = 4, 10**9
 _FAR_AHEAD = 3  # times the holes that there are
+
+
+@dataclass(frozen=True, kw_only=True)
+class DrillOptions(Specification):
+    """The options of `drill`, which ask one question."""
+
+    boreholes: HolesOptions
+    variogram: VariogramOptions
+    holes: int | None
+    precision: float | None
+    spacing: float | Sequence[float] | None
+    level: float
+
+    def __post_init__(self) -> None:
+        self.variogram.require_sill()
+        if (self.holes is not None) + (self.precision is not None) + bool(self.spacings) != 1:
+            raise GeoacsError(
+                "Give one of these: the number of new holes (--holes), the precision to reach (--precision), or grid "
+                "spacings to compare (--spacing)."
+            )
+        if self.holes is not None:
+            whole("holes", self.holes, most=MOST_NEW_HOLES)
+        if self.precision is not None and positive("precision", self.precision) >= 1:
+            raise GeoacsError(
+                f"--precision is {self.precision:g}. Give a share between 0 and 1, such as 0.05 for ±5%."
+            )
+
+    @property
+    def spacings(self) -> list[float]:
+        """The spacings in order."""
+        return sorted({positive("spacing", each) for each in as_list(self.spacing)})
 
 
 @method(DRILL)
@@ -36,11 +70,11 @@ def drill(
     holes: int | None = None,
     precision: float | None = None,
     spacing: float | Sequence[float] | None = None,
-    value: str | Sequence[str] | None = None,
-    thickness: str | None = None,
-    quality: str | Sequence[str] | None = None,
+    value: Columns | None = None,
+    thickness: Column | None = None,
+    quality: Columns | None = None,
     boundary: gpd.GeoDataFrame | shapely.Geometry | None = None,
-    density: float | str | None = None,
+    density: float | Column | None = None,
     thickness_unit: str | None = None,
     intervals: pd.DataFrame | None = None,
     where: str | Sequence[str] | None = None,
@@ -50,9 +84,9 @@ def drill(
     absent: str | None = None,
     unfinished: str | None = None,
     id: str | None = None,
-    depths: Sequence[str] | None = None,
+    depths: Sequence[Column] | None = None,
     panels: gpd.GeoDataFrame | None = None,
-    model: str = "spherical",
+    model: str | Variogram = "spherical",
     psill: float | None = None,
     nugget: float | None = None,
     range: float | None = None,
@@ -60,7 +94,7 @@ def drill(
     missing: Missing = None,
     detection_limit: str | None = None,
     level: float = 0.95,
-    seed: int | None = None,
+    seed: Seed = None,
 ) -> Campaign:
     """Propose the next boreholes, or compare regular grids, by the precision that they would give the tonnage.
 
@@ -88,7 +122,7 @@ def drill(
         The tables' codes, as in `estimate`.
     level : float, default 0.95
         The confidence level of every precision.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         Accepted as in `estimate`, but nothing here is random.
 
     Returns
@@ -116,66 +150,52 @@ def drill(
     >>> plan.holes[["x", "y"]].round(-2).to_numpy()
     array([[400., 100.]])
     """
-    given = dict(locals())
-    with collect_warnings() as warnings, plain_algebra():
-        spacings = _checked(holes, precision, as_list(spacing))
-        inputs, variograms, level = Inputs(boreholes, given), Variograms.of(given), confidence(level)
-        seam, bounded = inputs.seam(inputs.seams[None]), inputs.boundary is not None
-        deposit = seam.deposit
-        reserve = ReserveModel(
-            deposit=deposit,
-            variograms=variograms,
-            units=Units(deposit.crs, thickness_unit),
-            level=level,
-            panels=panels_of(panels, deposit, bounded, inputs.accepted),
-        )
-        forecast = Forecast(reserve)
-        now = _precision_now(forecast)
-        grids = _grids(forecast, spacings)
-        new = [] if spacings else _new_holes(forecast, holes, precision, now[0])
-        places = np.array([place for place, _ in new], dtype=complex)
-        proposed = deposit.layer({"rank": np.arange(len(new)) + 1}, shapely.points(places.real, places.imag))
-        after = forecast.with_holes(places)[1:] if len(reserve.panels) and not spacings else np.nan
-        of_panels = {"name": reserve.panels.names, "precision_now": now[1:], "precision": after}
-        warn_of_undrilled_ground(reserve)
-        warn_of_unused_model(reserve, "the forecast")
-        inputs.estimated.append(seam)
-        inputs.account()
-        result = Campaign(
-            precision_now=float(now[0]),
-            holes=proposed.assign(
-                x=proposed.geometry.x, y=proposed.geometry.y, precision=np.array([each for _, each in new])
-            ),
-            spacings=grids,
-            panels=deposit.layer(of_panels, reserve.panels.shapes),
-            drilled=with_columns(deposit.holes, {"role": deposit.roles}),
-            deposit=deposit.layer({"area": [deposit.area]}, np.array([deposit.outline])),
-            units=reserve.units.names(),
-            options=DRILL.record(given | {"density": inputs.density}, boundary=bounded),
-            workings=Workings(
-                "the tonnage" if deposit.measured.thickness else f"the mean {forecast.variable.name}",
-                reserve.lines,
-                seam.notes,
-            ),
-            inputs=paths_of(boreholes, boundary, intervals, surveys, panels),
-        )
-    return replace(result, warnings=tuple(warnings))
+    reading = HolesOptions(
+        value=value, thickness=thickness, quality=quality, density=density, thickness_unit=thickness_unit,
+        where=where, by=None, cutoff=None, dip_from=dip_from, seam_dip=seam_dip, absent=absent,
+        unfinished=unfinished, id=id, depths=depths, missing=missing, detection_limit=detection_limit,
+    )  # fmt: skip
+    variogram = VariogramOptions(model=model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
+    options = DrillOptions(
+        boreholes=reading, variogram=variogram, holes=holes, precision=precision, spacing=spacing, level=level
+    )
+    drilling = Drilling(boreholes, reading, boundary, intervals, surveys)
+    with plain_algebra():
+        return drilling.each_seam(partial(_planned, drilling, panels, options))[0][""]
 
 
-def _checked(holes: int | None, precision: float | None, spacings: Sequence[float]) -> list[float]:
-    """Refuse any but one sound question. Returns the spacings in order."""
-    if (holes is not None) + (precision is not None) + bool(spacings) != 1:
-        raise GeoacsError(
-            "Give one of these: the number of new holes (--holes), the precision to reach (--precision), or grid "
-            "spacings to compare (--spacing)."
-        )
-    if holes is not None:
-        whole("holes", holes, most=MOST_NEW_HOLES)
-    if precision is not None and positive("precision", precision) >= 1:
-        raise GeoacsError(
-            f"--precision is {precision:g}. Give a share between 0 and 1, such as 0.05 for ±5%."
-        )
-    return sorted({positive("spacing", each) for each in spacings})
+def _planned(
+    drilling: Drilling, panels: gpd.GeoDataFrame | None, options: DrillOptions, seam: SeamHoles
+) -> Campaign:
+    deposit, bounded = seam.deposit, drilling.boundary is not None
+    reserve = ReserveModel(
+        deposit=deposit, variograms=options.variogram, units=drilling.units, level=confidence(options.level),
+        panels=panels_of(panels, deposit, bounded, drilling.accepted), classes=Parts.none(),
+    )  # fmt: skip
+    forecast = Forecast(reserve)
+    now, grids = _precision_now(forecast), _grids(forecast, options.spacings)
+    new = [] if options.spacings else _new_holes(forecast, options.holes, options.precision, now[0])
+    places, precisions = (
+        np.array([place for place, _ in new], dtype=complex),
+        np.array([each for _, each in new]),
+    )
+    proposed = deposit.layer({"rank": np.arange(len(new)) + 1}, shapely.points(places.real, places.imag))
+    after = forecast.with_holes(places)[1:] if len(reserve.panels) and not options.spacings else np.nan
+    of_panels = {"name": reserve.panels.names, "precision_now": now[1:], "precision": after}
+    warn_of_undrilled_ground(reserve)
+    warn_of_unused_model(reserve, "the forecast")
+    subject = "the tonnage" if deposit.measured.thickness else f"the mean {forecast.variable.name}"
+    return Campaign(
+        precision_now=float(now[0]),
+        holes=proposed.assign(x=proposed.geometry.x, y=proposed.geometry.y, precision=precisions),
+        spacings=grids,
+        panels=deposit.layer(of_panels, reserve.panels.shapes),
+        drilled=with_columns(deposit.holes, {"role": deposit.roles}),
+        deposit=deposit.layer({"area": [deposit.area]}, np.array([deposit.outline])),
+        units=reserve.units.names(),
+        options=DRILL.record(options.keywords(), boundary=bounded),
+        workings=Workings(subject, reserve.lines, seam.notes),
+    )
 
 
 def _precision_now(forecast: Forecast) -> np.ndarray:

@@ -217,7 +217,7 @@ class Intercepts:
         floors = floors[np.isfinite(floors[:, 2]) & ~self._open_ended[0]]
         if len(floors) >= FEWEST_FLOORS:
             return fitted_slopes(floors, self._places), "fitted"
-        if inclined := np.count_nonzero(self._sums(aside > _INCLINED * self._drilled)):
+        if inclined := int(np.count_nonzero(self._sums(aside > _INCLINED * self._drilled))):
             warn(
                 f"{source_of(collars)}: {counted(inclined, 'hole is', 'holes are')} inclined, and too few collars have "
                 "an elevation to show the seam's dip, so the seam is taken as flat. If it dips, their thicknesses "

@@ -1,11 +1,11 @@
 """From the user's tables to the deposit of each seam in them, with an account of every row."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -13,36 +13,70 @@ import pandas as pd
 import shapely
 
 from geoacs.core.arrays import BoolArray, IntArray
-from geoacs.core.checks import as_list, check_map, one_of, positive
+from geoacs.core.checks import Column, Columns, as_list, check_map, one_of, positive
 from geoacs.core.errors import GeoacsError, collect_warnings, listed, together, warn
 from geoacs.core.origin import set_origin, source_of
+from geoacs.core.specification import Specification
 from geoacs.options.reserves import RESERVES
 from geoacs.reserves.holes.columns import HOLE, Assays, collar_of, id_columns, usual_column
 from geoacs.reserves.holes.composites import ASSAYED, DEPTHS, THICKNESS, Intercepts, given_slope
 from geoacs.reserves.holes.deposit import Deposit, plane_of
 from geoacs.reserves.holes.logs import Logs
-from geoacs.reserves.holes.measurements import Measurements, Units
+from geoacs.reserves.holes.measurements import Measurements, TooFewHolesError, Units
 from geoacs.reserves.holes.selection import Selection, is_of_collars, parse_cutoff
 from geoacs.reserves.holes.surveys import Paths, warn_if_inclined
 from geoacs.sampling.design import id_texts
 from geoacs.spatial.intake import Intake
 from geoacs.tables.account import note_column, note_rows
-from geoacs.tables.codes import Codes
+from geoacs.tables.codes import Codes, Missing
 from geoacs.tables.columns import as_typed, find_column, folded, with_names
 from geoacs.tables.conditions import Test
 
 MOST_SEAMS = 200
-_NEED_INTERVALS = ("surveys", "dip_from", "seam_dip", "absent", "unfinished", "depths")
+T = TypeVar("T")
 _FAILED, _TOO_FEW = "failed --where", "in a seam with too few holes"
 
 
-class SeamInput(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class HolesOptions(Specification):
+    """What the holes measure, and how their tables are read. `reserves.estimate` describes each option."""
+
+    value: Columns | None
+    thickness: Column | None
+    quality: Columns | None
+    density: float | Column | None
+    thickness_unit: str | None
+    where: str | Sequence[str] | None
+    by: Column | None
+    cutoff: str | Sequence[str] | None
+    dip_from: str | None
+    seam_dip: Sequence[float] | None
+    absent: str | None
+    unfinished: str | None
+    id: str | None
+    depths: Sequence[Column] | None
+    missing: Missing
+    detection_limit: str | None
+
+    def __post_init__(self) -> None:
+        for option in RESERVES.options:
+            if option.choices and (choice := self.keywords().get(option.name)) is not None:
+                one_of(option.name, choice, option.choices)
+        density = self.density
+        if isinstance(density, str):
+            with suppress(ValueError):  # then it names a column
+                density = float(density.replace(",", "."))
+        if not isinstance(density, str | None):
+            object.__setattr__(self, "density", positive("density", density))
+
+
+class SeamHoles(NamedTuple):
     """One seam's ``rows`` of the intervals, or else of the holes, and what was made of them."""
 
     rows: BoolArray
     deposit: Deposit
     assays: Assays
-    """The ground's holes."""
+    """The deposit's holes."""
     left_out: np.ndarray
     """For each of those, why it does not count; empty if it does."""
     notes: dict[str, Any]
@@ -50,83 +84,104 @@ class SeamInput(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """The holes, and the ``options`` of the call by name. The job lists the seams that it has ``estimated``."""
+class Drilling:
+    """The user's tables, which `each_seam` reads. The ``collars`` hold the values if there are no ``intervals``."""
 
-    given_holes: gpd.GeoDataFrame
-    options: Mapping[str, Any]
-    estimated: list[SeamInput] = field(default_factory=list)
+    collars: gpd.GeoDataFrame
+    options: HolesOptions
+    boundary: gpd.GeoDataFrame | shapely.Geometry | None
+    intervals: pd.DataFrame | None
+    surveys: pd.DataFrame | None
 
     def __post_init__(self) -> None:
         options = self.options
-        check_map(self.given_holes, "holes")
-        for name in ("detection_limit", "absent", "unfinished", "dip_from", "thickness_unit"):
-            if options[name] is not None:
-                one_of(name, options[name], RESERVES[name].choices)
+        check_map(self.collars, "holes")
         if not self._is_logged:
-            if given := [RESERVES[name].flag for name in _NEED_INTERVALS if len(as_list(options[name]))]:
+            needing = {
+                "--surveys": self.surveys, "--dip-from": options.dip_from, "--seam-dip": options.seam_dip,
+                "--absent": options.absent, "--unfinished": options.unfinished, "--depths": options.depths,
+            }  # fmt: skip
+            if given := [flag for flag, value in needing.items() if as_list(value)]:
                 raise GeoacsError(
                     f"Without a table of intervals, there is no use for {listed(given)}. Add --intervals."
                 )
-            if options["thickness"] is None and self.density is not None:
+            if options.thickness is None and options.density is not None:
                 raise GeoacsError(
                     "A tonnage is area × thickness × density. Name the seam's column with --thickness."
                 )
-        elif as_list(options["value"]) or folded(options["thickness"] or THICKNESS) != THICKNESS:
+        elif as_list(options.value) or folded(options.thickness or THICKNESS) != THICKNESS:
             raise GeoacsError(
                 "With --intervals, a hole's thickness is the sum of its intervals. Leave out --thickness and "
                 "--value, and name the columns to average with --quality."
             )
 
-    @cached_property
-    def density(self) -> float | str | None:
-        """A number, even if it came as text; or the name of a column."""
-        density = self.options["density"]
-        if isinstance(density, str):
+    def each_seam(self, work: Callable[[SeamHoles], T]) -> tuple[dict[str, T], dict[str, str]]:
+        """What ``work`` makes of each seam, and why any was left out. It also gives the account of the tables.
+
+        Without ``by`` there is one seam, whose name is empty. With it, too few holes in one do not stop the others.
+        """
+        if self.options.by is None:
+            result = work(seam := self._seam(self.seams[""]))
+            self._account([seam])
+            return {"": result}, {}
+        results, problems, used = dict[str, T](), dict[str, str](), []
+        for name, rows in self.seams.items():
             try:
-                density = float(density.replace(",", "."))
-            except ValueError:
-                return density
-        return None if density is None else positive("density", density)
+                with collect_warnings(quietly=True) as heard:
+                    results[name] = work(seam := self._seam(rows))
+            except TooFewHolesError as error:
+                problems[name] = str(error)
+                warn(f'Seam "{name}" is left out. {error}')
+                continue
+            except GeoacsError as error:
+                raise GeoacsError(f'Seam "{name}": {error}') from error
+            used.append(seam)
+            for message in heard:
+                warn(f'Seam "{name}": {message}')
+        if not results:
+            name, problem = next(iter(problems.items()))
+            raise GeoacsError(
+                f'No seam in column "{self.options.by}" has enough holes. Seam "{name}": {problem}'
+            )
+        self._account(used)
+        return results, problems
 
     @cached_property
-    def boundary(self) -> gpd.GeoDataFrame | None:
-        boundary = self.options["boundary"]
-        if isinstance(boundary, shapely.Geometry):
-            return gpd.GeoDataFrame(geometry=[boundary], crs=self.given_holes.crs)
-        return boundary
+    def _boundary(self) -> gpd.GeoDataFrame | None:
+        if isinstance(self.boundary, shapely.Geometry):
+            return gpd.GeoDataFrame(geometry=[self.boundary], crs=self.collars.crs)
+        return self.boundary
 
     @property
     def accepted(self) -> bool:
         """Whether the user vouches for every value and coordinate."""
-        return Codes.parse(self.options["missing"]).rest_is_real
+        return Codes.parse(self.options.missing).rest_is_real
 
     @cached_property
     def cutoffs(self) -> list[Test]:
         options, tables, made = self.options, [self.holes], []
-        subject = options["thickness"] or next(iter(as_list(options["value"])), None)
+        subject = options.thickness or next(iter(as_list(options.value)), None)
         if self._is_logged:
-            tables, subject = [self._intervals, self.holes], THICKNESS
-            made = self._made
-        texts = dict.fromkeys(as_list(options.get("cutoff")))
+            tables, subject, made = [self._intervals, self.holes], THICKNESS, self._made
+        texts = dict.fromkeys(as_list(options.cutoff))
         return together(lambda text: parse_cutoff(text, tables, made, subject), texts)
 
     @cached_property
     def holes(self) -> gpd.GeoDataFrame:
         """The holes that pass ``where``, with their ids as typed."""
-        holes, kept = self.given_holes, self._of_holes.chosen
-        name = id_columns(self._table("intervals"), holes, self.options["id"])[1] if self._is_logged else None
+        holes, kept = self.collars, self._of_holes.chosen
+        name = id_columns(self._given_intervals, holes, self.options.id)[1] if self._is_logged else None
         return with_names(holes if kept.all() else holes[kept], name or usual_column(holes, HOLE))
 
     @cached_property
-    def seams(self) -> dict[str | None, BoolArray]:
-        """The rows of each seam, in the intervals or else in the holes. With no ``by``, its name is None."""
+    def seams(self) -> dict[str, BoolArray]:
+        """The rows of each seam, in the intervals or else in the holes. With no ``by``, its name is empty."""
         chosen = self._of_intervals.chosen if self._is_logged else np.ones(len(self.holes), dtype=bool)
-        if self.options.get("by") is None:
-            return {None: chosen}
-        table, missing = self._intervals if self._is_logged else self.holes, self.options["missing"]
+        if self.options.by is None:
+            return {"": chosen}
+        table, missing = self._intervals if self._is_logged else self.holes, self.options.missing
         intake = Intake.of(table, missing)
-        column = intake.column(self.options["by"], "--by")
+        column = intake.column(self.options.by, "--by")
         # An interval with no seam is some other rock, but a hole with none is a mistake.
         if self._is_logged:
             chosen = chosen & as_typed(table, column).notna().to_numpy()
@@ -141,25 +196,21 @@ class Inputs:
         seam[chosen] = labels
         return {name: seam == at for at, name in enumerate(id_texts(names))}
 
-    def seam(self, rows: BoolArray) -> SeamInput:
+    def _seam(self, rows: BoolArray) -> SeamHoles:
         """The seam that has these rows."""
         options = self.options
+        thickness = THICKNESS if self._is_logged else options.thickness
         if self._is_logged:
-            thickness, (assays, why, notes) = THICKNESS, self._composites(rows)
+            assays, why, notes = self._composites(rows)
         else:
-            assays, thickness = (
-                self._assays(self.holes if rows.all() else self.holes[rows]),
-                options["thickness"],
-            )
-            why, notes = f"no {'thickness' if thickness else 'value'}", {}
+            assays, notes = self._assays(self.holes if rows.all() else self.holes[rows]), {}
+            why = np.array(f"no {'thickness' if thickness else 'value'}")
         holes = assays.table
-        measured = Measurements.read(
-            assays, as_list(options["value"]), thickness, as_list(options["quality"])
-        )
-        measured = measured.with_density(assays, self.density)
-        deposit = Deposit.of(holes, measured, self._units.crs, self.boundary, self.accepted)
-        if measured.thickness and self.density is not None:
-            self._units.warn_of_heading(measured.thickness, source_of(holes, "the holes"))
+        measured = Measurements.read(assays, as_list(options.value), thickness, as_list(options.quality))
+        measured = measured.with_density(assays, options.density)
+        deposit = Deposit.of(holes, measured, self.units.crs, self._boundary, self.accepted)
+        if measured.thickness and options.density is not None:
+            self.units.warn_of_heading(measured.thickness, source_of(holes, "the holes"))
         if measured.thickness and not self._is_logged:
             warn_if_inclined(holes, measured.thickness)
         if not self._is_logged and (
@@ -173,15 +224,15 @@ class Inputs:
         left_out[(deposit.roles == "unmeasured") & (left_out == "")] = "no thickness"
         left_out[deposit.roles == "outside"] = "outside the boundary"
         self._of_holes.warn_of_status(holes, left_out == "", "hole")
-        return SeamInput(rows, deposit, assays, left_out, notes)
+        return SeamHoles(rows, deposit, assays, left_out, notes)
 
-    def account(self) -> None:
+    def _account(self, seams: Sequence[SeamHoles]) -> None:
         """Say what became of each table's rows, and what its columns were taken for."""
         why = np.full(len(self.holes), _TOO_FEW, dtype=object)
-        for seam in self.estimated:
+        for seam in seams:
             own = np.arange(len(why)) if self._is_logged else np.flatnonzero(seam.rows)
             why[own] = np.where(why[own] == "", "", seam.left_out)
-        _note(self.given_holes, Counter(why) + Counter({_FAILED: len(self.given_holes) - len(why)}))
+        _note(self.collars, Counter(why) + Counter({_FAILED: len(self.collars) - len(why)}))
         self._note_columns()
         if not self._is_logged:
             return
@@ -189,26 +240,32 @@ class Inputs:
         reasons = Counter(
             {_TOO_FEW: int(self._needed.sum()), "in no seam": int(np.sum(chosen & ~self._needed))}
         )
-        for seam in self.estimated:
+        for seam in seams:
             reasons += _of_holes(logs.hole[seam.rows], seam.left_out)
             reasons[_TOO_FEW] -= int(seam.rows.sum())
-        _note(
-            logs.assays.table,
-            reasons + Counter({_FAILED: len(self.options["intervals"]) - int(chosen.sum())}),
-        )
-        if self._paths and (stations := self._paths.surveyed):
-            failed = Counter({_FAILED: len(self.options["surveys"]) - len(stations.hole)})
-            _note(self.options["surveys"], _of_holes(stations.hole, why) + failed)
+        reasons += Counter({_FAILED: len(self._given_intervals) - int(chosen.sum())})
+        _note(logs.assays.table, reasons)
+        if self.surveys is not None and self._paths and (stations := self._paths.surveyed):
+            failed = Counter({_FAILED: len(self.surveys) - len(stations.hole)})
+            _note(self.surveys, _of_holes(stations.hole, why) + failed)
+
+    @cached_property
+    def _named(self) -> list[tuple[str, str]]:
+        """Each column of numbers that an option names, with that option."""
+        options = self.options
+        columns = {
+            "--cutoff": [name for each in self.cutoffs for name in each.columns],
+            "--value": options.value,
+            "--quality": options.quality,
+            "--thickness": None if self._is_logged else options.thickness,
+            "--density": options.density if isinstance(options.density, str) else None,
+        }
+        return [(name, option) for option, names in columns.items() for name in as_list(names)]
 
     def _note_columns(self) -> None:
         """Each seam has read its own rows of these columns, and the account is of them all."""
-        options = self.options
-        named = [(name, "--cutoff") for each in self.cutoffs for name in each.columns]
-        for option in ("value", "quality", *["thickness"] * (not self._is_logged)):
-            named += [(name, f"--{option}") for name in as_list(options[option])]
-        named += [(self.density, "--density")] if isinstance(self.density, str) else []
         with collect_warnings(quietly=True):
-            for name, option in named:
+            for name, option in self._named:
                 table, rows = self.holes, np.ones(len(self.holes), dtype=bool)
                 if self._is_logged and self._is_made(name):
                     continue
@@ -222,40 +279,36 @@ class Inputs:
 
     def _composites(self, rows: BoolArray) -> tuple[Assays, np.ndarray, dict[str, Any]]:
         """A row for each collar from these intervals; why any has no thickness; and the notes."""
-        options, logs, dip = self.options, self._logs, as_list(self.options["seam_dip"])
+        options, logs, dip = self.options, self._logs, as_list(self.options.seam_dip)
         slope, untested = given_slope(dip) if dip else None, self._of_intervals.untested
-        if options.get("by") is not None and untested.any():
-            names = self._seam_names
+        if options.by is not None and untested.any():
+            with collect_warnings(quietly=True):
+                names = pd.factorize(as_typed(self._intervals, find_column(self._intervals, options.by)))[0]
             untested = untested & (names == names[rows.argmax()])
         seam = Intercepts(
-            logs, rows, untested, self._paths, self._units, slope, options["absent"], options["unfinished"]
+            logs, rows, untested, self._paths, self.units, slope, options.absent, options.unfinished
         )
-        named = [(name, "--quality") for name in as_list(options["quality"])]
-        named += [(name, "--cutoff") for each in self.cutoffs for name in each.columns]
+        named = [each for flag in ("--quality", "--cutoff") for each in self._named if each[1] == flag]
         qualities = together(
             lambda each: self._logged(*each), (each for each in named if not self._is_made(each[0]))
         )
-        density = self._logged(self.density, "--density") if isinstance(self.density, str) else None
+        density = self._logged(options.density, "--density") if isinstance(options.density, str) else None
         holes = seam.composites(list(filter(None, qualities)), density)
         notes = {
             "source": source_of(logs.assays.table),
-            "id": id_columns(logs.assays.table, self.holes, options["id"])[1],
-            "rows": len(options["intervals"]),
+            "id": id_columns(logs.assays.table, self.holes, options.id)[1],
+            "rows": len(self._given_intervals),
             "selected": int(rows.sum()),
             "holes": int(logs.having(rows).sum()),
             "length": float((logs.bottom - logs.top)[rows].sum()),
         }
         made = [name for name in holes if name not in self.holes or name in (THICKNESS, density, *qualities)]
-        return (
-            Assays(holes, options["missing"], options["detection_limit"], made),
-            seam.unmeasured,
-            notes | seam.notes,
-        )
+        return replace(self._assays(holes), made=made), seam.unmeasured, notes | seam.notes
 
     @property
     def _made(self) -> list[str]:
         """The columns that every composite has, and that a cut-off may test."""
-        more = [*DEPTHS, *(name + ASSAYED for name in as_list(self.options["quality"]))]
+        more = [*DEPTHS, *(name + ASSAYED for name in as_list(self.options.quality))]
         return [THICKNESS, *(name for name in more if name not in self._intervals or name in DEPTHS)]
 
     def _is_made(self, name: str) -> bool:
@@ -268,26 +321,26 @@ class Inputs:
 
     @property
     def _is_logged(self) -> bool:
-        return self.options["intervals"] is not None
+        return self.intervals is not None
 
     @cached_property
-    def _units(self) -> Units:
-        return Units(plane_of(self.holes, self.boundary), self.options["thickness_unit"])
+    def units(self) -> Units:
+        return Units(plane_of(self.holes, self._boundary), self.options.thickness_unit)
 
     @cached_property
     def _tests(self) -> tuple[list[str], list[str]]:
         """Those of ``where`` that are of the holes, and those that are of the intervals."""
-        tests = as_list(self.options["where"])
+        tests = as_list(self.options.where)
         if not (self._is_logged and tests):
             return tests, []
-        intervals = self._table("intervals")
-        id = id_columns(intervals, self.given_holes, self.options["id"])[0]
-        own = [text for text in tests if is_of_collars(text, intervals, self.given_holes, id)]
+        intervals = self._given_intervals
+        id = id_columns(intervals, self.collars, self.options.id)[0]
+        own = [text for text in tests if is_of_collars(text, intervals, self.collars, id)]
         return own, [text for text in tests if text not in own]
 
     @cached_property
     def _of_holes(self) -> Selection:
-        return Selection.of(self._assays(self.given_holes), self._tests[0], "hole")
+        return Selection.of(self._assays(self.collars), self._tests[0], "hole")
 
     @cached_property
     def _of_intervals(self) -> Selection:
@@ -295,7 +348,7 @@ class Inputs:
 
     @cached_property
     def _intervals(self) -> pd.DataFrame:
-        return self._in_holes("intervals")
+        return self._in_holes(self._given_intervals)
 
     @cached_property
     def _needed(self) -> BoolArray:
@@ -303,49 +356,43 @@ class Inputs:
         return reduce(np.logical_or, self.seams.values())
 
     @cached_property
-    def _seam_names(self) -> IntArray:
-        with collect_warnings(quietly=True):
-            return pd.factorize(as_typed(self._intervals, find_column(self._intervals, self.options["by"])))[
-                0
-            ]
-
-    @cached_property
     def _logs(self) -> Logs:
         options, table = self.options, self._intervals
-        logs = Logs.read(
-            self.holes, self._assays(table), options["id"], as_list(options["depths"]), self._needed
-        )
-        self._units.warn_of_heading(logs.headings[0], source_of(table))
+        logs = Logs.read(self.holes, self._assays(table), options.id, as_list(options.depths), self._needed)
+        self.units.warn_of_heading(logs.headings[0], source_of(table))
         self._of_intervals.warn_of_status(table, self._needed, "selected interval")
         return logs
 
     @cached_property
     def _paths(self) -> Paths | None:
-        surveys = None if self.options["surveys"] is None else self._in_holes("surveys")
-        return Paths.read(surveys, self.holes, self.options["id"], self.options["dip_from"])
+        surveys = None if self.surveys is None else self._in_holes(_checked(self.surveys, "surveys"))
+        return Paths.read(surveys, self.holes, self.options.id, self.options.dip_from)
 
     def _assays(self, table: pd.DataFrame) -> Assays:
-        return Assays(table, self.options["missing"], self.options["detection_limit"])
+        return Assays(table, self.options.missing, self.options.detection_limit)
 
-    def _in_holes(self, name: str) -> pd.DataFrame:
+    def _in_holes(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table without the rows of the holes that fail ``where``."""
-        table, kept = self._table(name), self._of_holes.chosen
-        if kept.all():
+        if (kept := self._of_holes.chosen).all():
             return table
-        hole = collar_of(table, self.given_holes, self.options["id"], np.zeros(len(table), dtype=bool))[0]
+        hole = collar_of(table, self.collars, self.options.id, np.zeros(len(table), dtype=bool))[0]
         if (table := table[np.r_[kept, True][hole]]).empty:
             raise GeoacsError(f"{source_of(table)} has no rows for the holes that pass --where. Loosen it.")
         return table
 
-    def _table(self, name: str) -> pd.DataFrame:
-        table = self.options[name]
-        if not isinstance(table, pd.DataFrame):
-            raise GeoacsError(
-                f"--{name} is a {type(table).__name__}. Give a DataFrame, such as `read_table` returns."
-            )
-        if table.empty:
-            raise GeoacsError(f"{source_of(table, f'The table of {name}')} has no rows. Check the file.")
-        return set_origin(table.copy(deep=False), source=source_of(table, f"the {name}"))
+    @cached_property
+    def _given_intervals(self) -> pd.DataFrame:
+        return _checked(self.intervals, "intervals")
+
+
+def _checked(table: pd.DataFrame | None, name: str) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise GeoacsError(
+            f"--{name} is a {type(table).__name__}. Give a DataFrame, such as `read_table` returns."
+        )
+    if table.empty:
+        raise GeoacsError(f"{source_of(table, f'The table of {name}')} has no rows. Check the file.")
+    return set_origin(table.copy(deep=False), source=source_of(table, f"the {name}"))
 
 
 def _of_holes(hole: IntArray, why: np.ndarray) -> Counter[str]:

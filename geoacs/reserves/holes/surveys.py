@@ -139,7 +139,7 @@ def _surveyed(table: pd.DataFrame, collars: pd.DataFrame, id: str | None, dip_fr
     hole, level = np.arange(len(table)), usual_column(table, STATION)
     with Problems() as problems:
         with problems.caught():
-            hole = collar_of(table, collars, id)[0]
+            hole[:] = collar_of(table, collars, id)[0]
         if level or len(np.unique(hole)) < len(hole):
             level = only_column(table, STATION, "the depth", cure)
         for name, values, role in (

@@ -1,1 +1,0 @@
-"""The bootstraps of Tercan's paper."""
