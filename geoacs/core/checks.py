@@ -16,9 +16,9 @@ from geoacs.core.origin import source_of
 from geoacs.core.spelling import flag_of
 
 Seed: TypeAlias = int | np.random.Generator | None
-Column: TypeAlias = "str | pd.Series"
+Column: TypeAlias = str | pd.Series
 """A column's name, or its values with the index of its table."""
-Columns: TypeAlias = "Column | Sequence[Column]"
+Columns: TypeAlias = Column | Sequence[Column]
 
 
 def seed_or_fresh(seed: Seed) -> int:
