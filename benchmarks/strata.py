@@ -96,10 +96,7 @@ def dense_search(path):
     """The published single transfers on the whole matrix, from our own starts."""
     from scipy.spatial.distance import cdist
 
-    from geoacs.strata.ospats.moves import refilled
-    from geoacs.strata.ospats.objective import Units
-    from geoacs.strata.ospats.search import STARTS
-    from geoacs.strata.ospats.starts import starts
+    from geoacs.strata.ospats.search import STARTS, Units, refilled, starts
 
     data = np.load(path)
     xy, pred, var, range_ = data["xy"], data["pred"], data["var"], float(data["range"])

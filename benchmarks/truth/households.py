@@ -12,7 +12,7 @@ from geoacs import read_frame, strata
 from geoacs.core.errors import collect_warnings
 from geoacs.sampling import draws
 from geoacs.strata.planning.selection import select
-from geoacs.strata.planning.tables import sample_table
+from geoacs.strata.result import sample_table
 
 PILOTS, PILOT, SAMPLES, SEED = 12, 150, 1000, 20_261_223
 CLUSTERS = 372
@@ -60,12 +60,11 @@ def promise_rows():
 
 def redrawn(plan, seed):
     """What `strata.build` gives for another seed, without searching for the same strata again."""
-    outlook = plan.workings.outlook
-    design, places = select(
-        outlook.population, outlook.found.labels, outlook.sample_sizes, outlook.choices, seed
-    )
-    sample = sample_table(plan.units, outlook, design, places)
-    return replace(plan, sample=sample, workings=replace(plan.workings, design=design))
+    workings, forecast = plan.workings, plan.workings.forecast
+    labels = forecast.stratification.labels
+    design, places = select(forecast.population, labels, workings.allocation, workings.spec.draw, seed)
+    workings = replace(workings, design=design, places=places)
+    return replace(plan, sample=sample_table(plan.units, workings), workings=workings)
 
 
 def repeated(plan, frame):

@@ -1,8 +1,14 @@
 """Whole sample sizes for strata."""
 
+from bisect import bisect_left
+from collections.abc import Callable
+
 import numpy as np
 
 from geoacs.core.arrays import FloatArray, IntArray
+
+Certain = Callable[[IntArray], IntArray]
+"""How many units of each stratum an allocation makes certain to be drawn."""
 
 
 def allocate(n: int, sizes: IntArray, shares: FloatArray, least: IntArray | None = None) -> IntArray:
@@ -75,6 +81,37 @@ def shares_of(rule: str, sizes: FloatArray | IntArray, objectives: FloatArray) -
     >>> allocate(20, sizes, shares_of("neyman", sizes, np.array([100.0, 300.0])))
     array([ 5, 15])
     """
-    return {"neyman": objectives, "proportional": sizes.astype(float), "size-weighted": sizes * objectives}[
-        rule
-    ]
+    shares = {"neyman": objectives, "proportional": sizes.astype(float), "size-weighted": sizes * objectives}
+    return shares[rule]
+
+
+def allocate_beside_certain(n: int, sizes: IntArray, shares: FloatArray, certain: Certain) -> IntArray:
+    """`allocate`, but if ``n`` allows, no stratum has just one unit beside its certain ones: that gives no variance."""
+    least = np.minimum(sizes, 2)
+    while True:
+        allocation = allocate(n, sizes, shares, least)
+        lone = (allocation - certain(allocation) == 1) & (allocation < sizes)
+        least = np.where(lone, allocation + 1, least)
+        if not lone.any() or least.sum() > n:
+            return allocation
+
+
+def smallest_allocation(
+    target: float,
+    variance: Callable[[IntArray], float],
+    sizes: IntArray,
+    shares: FloatArray,
+    certain: Certain,
+) -> IntArray | None:
+    """The allocation of least n whose variance is at most ``target``; None if not even every unit is enough."""
+
+    def is_enough(n: int) -> bool:
+        return variance(allocate_beside_certain(n, sizes, shares, certain)) <= target
+
+    low = high = 2 * len(shares)
+    while not is_enough(high):
+        if high == sizes.sum():
+            return None
+        low, high = high, min(2 * high, int(sizes.sum()))
+    n = low + bisect_left(range(low, high), True, key=is_enough)
+    return allocate_beside_certain(n, sizes, shares, certain)

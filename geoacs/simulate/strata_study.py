@@ -13,10 +13,7 @@ from geoacs.sampling.allocation import allocate
 from geoacs.simulate.households import household_grid
 from geoacs.simulate.study import Study, seed_batches
 from geoacs.spatial.planes.projection import coordinates
-from geoacs.strata.ospats.moves import refilled
-from geoacs.strata.ospats.objective import Units
-from geoacs.strata.ospats.search import stratify
-from geoacs.strata.ospats.starts import cumulative_root_frequency, k_means
+from geoacs.strata.ospats.search import Units, cumulative_root_frequency, k_means, refilled, stratify
 
 REPLICATES = 100
 _STRATA = 3

@@ -1,5 +1,7 @@
 """`build`: from a frame with predictions to strata and a sample."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from concurrent.futures import Executor
 
@@ -8,21 +10,26 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import IntArray
-from geoacs.core.checks import seed_or_fresh
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
-from geoacs.core.origin import paths_of, source_of
+from geoacs.core.checks import Column, Seed, seed_or_fresh, whole
+from geoacs.core.errors import GeoacsError, counted, listed, warn
+from geoacs.core.origin import source_of
 from geoacs.kriging import Variogram
+from geoacs.kriging.fitting import VariogramOptions
+from geoacs.kriging.prediction import KrigingOptions
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
 from geoacs.strata.ospats.search import EXACT_UP_TO
-from geoacs.strata.planning.choices import Choices
-from geoacs.strata.planning.outlook import Outlook
-from geoacs.strata.planning.predictions import predictions
+from geoacs.strata.planning.forecast import Forecast
+from geoacs.strata.planning.population import Population, population_of
+from geoacs.strata.planning.predictions import (
+    check_without_predictions,
+    kriged_predictions,
+    ready_predictions,
+)
 from geoacs.strata.planning.selection import select
-from geoacs.strata.planning.stage import Population, population
-from geoacs.strata.planning.stratifying import stratify_groups
-from geoacs.strata.planning.tables import group_table, sample_table, strata_table
-from geoacs.strata.result import Strata, Workings
+from geoacs.strata.planning.specification import BuildSpecification, Draw, Predictor, SampleSize
+from geoacs.strata.planning.stratification import stratify_groups
+from geoacs.strata.result import Strata, Workings, group_table, sample_table, strata_table
 from geoacs.tables.account import note_column
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
@@ -38,11 +45,11 @@ def build(
     strata: int,
     n: int | None = None,
     target_cv: float | None = None,
-    pred: str | None = None,
-    var: str | None = None,
+    pred: Column | None = None,
+    var: Column | None = None,
     range: float | None = None,
     samples: gpd.GeoDataFrame | None = None,
-    value: str | None = None,
+    value: Column | None = None,
     where: str | Sequence[str] | None = None,
     log: bool = False,
     trend: str | Sequence[str] | None = None,
@@ -54,18 +61,18 @@ def build(
     r2: float = 1.0,
     covariance: str = "geometric",
     allocation: str = "neyman",
-    by: str | None = None,
+    by: Column | None = None,
     per_group: bool = False,
-    cluster: str | None = None,
-    size: str | None = None,
+    cluster: Column | None = None,
+    size: Column | None = None,
     take: int | None = None,
     cluster_strata: int | None = None,
     draw: str | None = None,
     spare: float | None = None,
     method: str = "ospats",
-    id: str | None = None,
+    id: Column | None = None,
     missing: Missing = None,
-    seed: int | None = None,
+    seed: Seed = None,
     executor: Executor | None = None,
 ) -> Strata:
     """Stratify a frame by predictions and their errors, allocate a sample and draw it.
@@ -83,15 +90,15 @@ def build(
         The sample size, in rows of the frame: dwellings, or with ``size`` areas. Give this or ``target_cv``.
     target_cv : float, optional
         The coefficient of variation that the mean should reach, such as 0.02.
-    pred : str, optional
+    pred : str or Series, optional
         The column of ready predictions, in place of ``samples``. Without ``var`` they have no error.
-    var : str, optional
+    var : str or Series, optional
         The column of their error variances. It needs ``range``.
     range : float, optional
         The practical range of the errors. With ``samples``, it is fitted if not given.
     samples : GeoDataFrame, optional
         A pilot sample to krige from. It needs ``value``.
-    value : str, optional
+    value : str or Series, optional
         The pilot sample's column to krige.
     where : str or sequence of str, optional
         Tests that choose the pilot sample's rows, such as ``"year>=2020"``.
@@ -115,14 +122,14 @@ def build(
         The form of the covariance ``c_ij`` of two errors; see the notes.
     allocation : {"neyman", "proportional", "size-weighted"}, default "neyman"
         Makes ``n_h`` proportional to ``O_h``, to ``N_h``, or to ``N_h O_h``.
-    by : str, optional
+    by : str or Series, optional
         A column of groups, such as provinces, to stratify apart.
     per_group : bool, default False
         Make ``target_cv`` hold in every group of ``by``.
-    cluster : str, optional
+    cluster : str or Series, optional
         The column that names each dwelling's cluster, such as its census block. Clusters are then stratified
         and drawn in proportion to their size, and ``take`` dwellings are drawn in each.
-    size : str, optional
+    size : str or Series, optional
         For a frame of areas, the column with the number of households in each. Areas are drawn in proportion
         to it, and the crews draw the households.
     take : int, optional
@@ -137,11 +144,12 @@ def build(
     method : {"ospats", "cumrootf", "kmeans"}, default "ospats"
         How to make the strata. The other two are baselines: the cumulative √f rule on the predictions, and
         k-means on prediction and position.
-    id : str, optional
+    id : str or Series, optional
         The column of ids that responses will carry. If none is obvious, ``unit_id`` numbers the rows.
     missing : number, str or sequence of them, optional
-        Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
-    seed : int, optional
+        Codes that stand for no data, such as ``-9999``, or ``"rent=0"`` in one column. ``"none"`` says that
+        what looks like one is real.
+    seed : int or numpy.random.Generator, optional
         For the draw. The strata do not depend on it.
     executor : concurrent.futures.Executor, optional
         Runs the groups and the kriging tiles; by default they run here.
@@ -184,71 +192,102 @@ def build(
     >>> build(street, strata=2, n=4, pred="rent", var="v", range=2).units["stratum"].tolist()
     [1, 2, 1, 2, 1, 2]
     """
-    given = dict(locals())
-    with collect_warnings() as warnings:
-        intake = Intake.of_map(frame, "units", missing)
-        frame, id = with_ids(intake.table, id)
-        columns = {
-            name: given[name] and find_column(frame, given[name], option=BUILD[name].flag)
-            for name in ("by", "cluster", "size")
-        }
-        note_column(frame, id, "the id")
-        frame = with_names(frame, columns["by"], columns["cluster"])
-        choices, seed, source = Choices.of(given | columns), seed_or_fresh(seed), source_of(frame)
-        _check_n(choices, choices.strata, len(frame), source)
-        intake = Intake(frame, intake.codes)
-        known = predictions(intake, samples, given, seed, executor)
-        everyone = population(intake, known, id, choices)
-        groups, units = _groups(everyone, choices, source), everyone.stage.units
-        _check_n(choices, choices.strata * len(groups), len(everyone.rows), source, len(units))
+    intake = Intake.of_map(frame, "units", missing)
+    frame, id_column = with_ids(intake.table, id)
+    note_column(frame, id_column, "the id")
+    by, cluster, size = (
+        name and find_column(frame, name, option=flag)
+        for name, flag in ((by, "--by"), (cluster, "--cluster"), (size, "--size"))
+    )
+    n, take, cluster_strata = (
+        None if count is None else whole(name, count)
+        for name, count in (("n", n), ("take", take), ("cluster_strata", cluster_strata))
+    )
+    variogram = VariogramOptions(model=model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
+    kriging = KrigingOptions(log=log, trend=trend, variogram=variogram, exact=exact)
+    spec = BuildSpecification(
+        predictor=Predictor(pred=pred, var=var, value=value, where=where, kriging=kriging, r2=r2),
+        strata=whole("strata", strata),
+        by=by,
+        method=method,
+        covariance=covariance,
+        sample_size=SampleSize(n=n, target_cv=target_cv, per_group=per_group, allocation=allocation),
+        draw=Draw(
+            cluster=cluster, size=size, take=take, cluster_strata=cluster_strata, draw=draw, spare=spare
+        ),
+        id=id and id_column,
+        missing=missing,
+    )
+    intake = Intake(with_names(frame, by, cluster), intake.codes)
+    return _plan(intake, samples, id_column, spec, seed_or_fresh(seed), executor)
 
-        found = stratify_groups(units, groups, choices.strata, method if known.exist else "compact", executor)
-        if known.exist and not (np.ptp(units.pred) or units.var.any()):
-            warn("The predictions are all equal and have no error, so any strata are as good as any others.")
-        outlook = Outlook(everyone, found, known, choices)
-        design, places = select(everyone, found.labels, outlook.sample_sizes, choices, seed, executor)
 
-        stratum = np.zeros(len(frame), dtype=int)
-        stratum[everyone.rows] = found.labels[everyone.owner] + 1
-        stratified = with_columns(known.frame, {"stratum": pd.arrays.IntegerArray(stratum, stratum == 0)})
-        sample = sample_table(stratified, outlook, design, places)
-        table, first = strata_table(outlook, sample), design.first_draws()
+def _plan(
+    intake: Intake,
+    samples: gpd.GeoDataFrame | None,
+    id: str,
+    spec: BuildSpecification,
+    seed: int,
+    executor: Executor | None,
+) -> Strata:
+    """Predictions, then strata in each group, then an allocation over all the groups, then the draw."""
+    frame, source = intake.table, source_of(intake.table)
+    _check_n(spec, spec.strata, len(frame), source)
+    if samples is not None:
+        predictions = kriged_predictions(frame, samples, spec.predictor, spec.missing, seed, executor)
+    elif not (predictions := ready_predictions(intake, spec.predictor)).exist:
+        check_without_predictions(spec)
+
+    population = population_of(intake, predictions, id, spec)
+    groups, units = _groups(population, spec, source), population.stage.units
+    _check_n(spec, spec.strata * len(groups), len(population.rows), source, len(units))
+    if predictions.exist and not (np.ptp(units.pred) or units.var.any()):
+        warn("The predictions are all equal and have no error, so any strata are as good as any others.")
+    method = spec.method if predictions.exist else "compact"
+    stratification = stratify_groups(units, groups, spec.strata, method, executor)
+
+    forecast = Forecast(population, stratification, predictions, spec)
+    allocation = forecast.allocation()
+    design, places = select(population, stratification.labels, allocation, spec.draw, seed, executor)
+
+    workings, stratum = Workings(spec, forecast, allocation, design, places), np.zeros(len(frame), dtype=int)
+    stratum[population.rows] = stratification.labels[population.owner] + 1
+    stratified = with_columns(predictions.frame, {"stratum": pd.arrays.IntegerArray(stratum, stratum == 0)})
+    sample = sample_table(stratified, workings)
+    strata, n = strata_table(workings, sample), int(allocation.sum()) * spec.draw.per_draw
+    range_ = predictions.range if predictions.kriged else spec.predictor.kriging.variogram.range
     return Strata(
         units=stratified,
-        strata=table,
+        strata=strata,
         sample=sample,
-        gains=outlook.gains(),
-        precision=outlook.precision(),
-        groups=group_table(outlook, table),
-        objective=float(found.objectives.sum() / units.weighted(np.ones(len(units))).sum())
-        if known.exist
+        gains=forecast.gains(allocation),
+        precision=forecast.precision(allocation),
+        groups=group_table(workings, strata),
+        objective=float(stratification.objectives.sum() / units.weights.sum())
+        if predictions.exist
         else np.nan,
         exact=max(map(len, groups)) <= EXACT_UP_TO,
-        predicted_variance=outlook.variance,
-        efficiency=outlook.efficiency,
-        kriged=known.kriged,
-        options=BUILD.record(
-            {**given, **columns, "strata": choices.strata, "id": given["id"] and id},
-            n=int(outlook.sample_sizes.sum()) * choices.per_draw,
-            range=known.range if known.kriged else range,
-            draw=choices.draw,
-            id=id,
-        ),
+        predicted_variance=forecast.variance(allocation),
+        efficiency=forecast.efficiency(allocation),
+        kriged=predictions.kriged,
+        options=BUILD.record(spec.keywords(), n=n, range=range_, draw=spec.draw.method, id=id),
         seed=seed,
-        warnings=tuple(warnings),
-        workings=Workings(outlook, design, places[: len(first)][first["spare"] == 0]),
-        inputs=paths_of(frame, samples),
+        workings=workings,
     )
 
 
-def _check_n(choices: Choices, strata: int, rows: int, source: str, clusters: int | None = None) -> None:
-    if (n := choices.n) is None:
+def _check_n(
+    spec: BuildSpecification, strata: int, rows: int, source: str, clusters: int | None = None
+) -> None:
+    if (n := spec.sample_size.n) is None:
         return
-    take, draws = choices.per_draw, -(-n // choices.per_draw)
-    asked = f"--n is {n:,}" + (f", which is {counted(draws, 'cluster')} of {take}" if choices.cluster else "")
+    take, draws = spec.draw.per_draw, -(-n // spec.draw.per_draw)
+    asked = f"--n is {n:,}" + (
+        f", which is {counted(draws, 'cluster')} of {take}" if spec.draw.cluster else ""
+    )
     if draws < 2 * strata:
         raise GeoacsError(
-            f"{asked}, but a variance needs two {choices.noun}s from each of {counted(strata, 'stratum', 'strata')}. "
+            f"{asked}, but a variance needs two {spec.draw.noun}s from each of {counted(strata, 'stratum', 'strata')}. "
             f"Choose --n of at least {2 * strata * take}, or fewer strata{', or a smaller --take' * (take > 1)}."
         )
     if n > rows:
@@ -266,13 +305,13 @@ def _check_n(choices: Choices, strata: int, rows: int, source: str, clusters: in
         )
 
 
-def _groups(everyone: Population, choices: Choices, source: str) -> list[IntArray]:
-    sizes, names, strata = np.bincount(everyone.groups), everyone.group_names, choices.strata
+def _groups(population: Population, spec: BuildSpecification, source: str) -> list[IntArray]:
+    sizes, names, strata = np.bincount(population.groups), population.group_names, spec.strata
     if (small := sizes < 2 * strata).any():
-        where = "the frame has" if names is None else f'"{choices.by}" {listed(names[small])} has'
-        what = f"{choices.noun}s" if choices.staged else "units with predictions"
+        where = "the frame has" if names is None else f'"{spec.by}" {listed(names[small])} has'
+        what = f"{spec.draw.noun}s" if spec.draw.staged else "units with predictions"
         raise GeoacsError(
             f"{source}: {strata} strata need {2 * strata} {what}, but {where} only "
-            f"{listed(sizes[small])}. Choose fewer strata{', or merge groups' if choices.by else ''}."
+            f"{listed(sizes[small])}. Choose fewer strata{', or merge groups' if spec.by else ''}."
         )
-    return members_of(everyone.groups)
+    return members_of(population.groups)

@@ -1,4 +1,4 @@
-"""What `build` returns."""
+"""What `build` returns: a plan, and its tables of strata, groups, clusters and sampled units."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,15 +7,18 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
-from geoacs.core.arrays import IntArray
+from geoacs.core.arrays import GeometryArray, IntArray
 from geoacs.core.result import Result
 from geoacs.kriging import Kriged
 from geoacs.sampling.design import Design
+from geoacs.sampling.draws import by_size
 from geoacs.spatial.areas import areas_of
-from geoacs.strata.planning.outlook import Outlook
-from geoacs.strata.planning.predictions import Predictions
-from geoacs.strata.planning.tables import cluster_table
+from geoacs.strata.planning.forecast import Forecast
+from geoacs.strata.planning.specification import BuildSpecification
+from geoacs.tables.columns import with_columns
+from geoacs.tables.groups import members_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,22 +27,29 @@ class Workings:
 
     Attributes
     ----------
-    outlook : Outlook
-        The first stage's units, their strata and the forecast.
+    spec : BuildSpecification
+        What was asked for.
+    forecast : Forecast
+        The predictions, the population, its strata and their anticipated variance.
+    allocation : ndarray
+        The units that the first stage draws in each stratum.
     design : Design
         The design, which the plan's file stores.
-    drawn : ndarray
-        The places of the first stage's drawn units, without the spares.
+    places : ndarray
+        For each of its draws, the unit's place in the first stage, or at stage 2 among the dwellings.
     """
 
-    outlook: Outlook
+    spec: BuildSpecification
+    forecast: Forecast
+    allocation: IntArray
     design: Design
-    drawn: IntArray
+    places: IntArray
 
     @property
-    def predictions(self) -> Predictions:
-        """Each unit's prediction and error variance."""
-        return self.outlook.known
+    def drawn(self) -> IntArray:
+        """The places of the first stage's drawn units, without the spares."""
+        first = self.design.first_draws()
+        return self.places[: len(first)][first["spare"] == 0]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -110,29 +120,25 @@ class Strata(Result):
         Each ``cluster`` has its ``stratum``, ``size``, ``mean`` prediction, ``inclusion`` probability and
         whether it was ``drawn``.
         """
-        if not self.workings.outlook.choices.staged:
-            return None
-        return cluster_table(self.units, self.workings.outlook, self.workings.drawn)
+        return _cluster_table(self.units, self.workings) if self.workings.spec.draw.staged else None
 
     @property
     def places(self) -> int:
         """The number of places that crews must travel to: clusters, areas, or in one stage addresses."""
-        outlook, drawn = self.workings.outlook, self.workings.drawn
-        if outlook.choices.staged:
-            return len(drawn)
-        return len(np.unique(outlook.population.stage.units.xy[drawn], axis=0))
+        xy = self.workings.forecast.population.stage.units.xy[self.workings.drawn]
+        return len(xy if self.workings.spec.draw.staged else np.unique(xy, axis=0))
 
     @property
     def _format_version(self) -> int:
-        choices = self.workings.outlook.choices
-        return 2 if choices.staged or choices.spare or choices.draw != "random" else 1
+        draw = self.workings.spec.draw
+        return 2 if draw.staged or draw.spare or draw.method != "random" else 1
 
     def _figures(self) -> dict[str, Any]:
         names = ("objective", "exact", "predicted_variance", "efficiency", "places")
         return {
             "population_size": int(self.strata["size"].sum()),
             "sample_size": int(self.strata["sample_size"].sum()),
-            "forecast_omits_households": self.workings.outlook.omits_households,
+            "forecast_omits_households": self.workings.forecast.omits_households,
             "unstratified": int(self.units["stratum"].isna().sum()),
             **{name: getattr(self, name) for name in (*names, "strata", "gains", "precision", "groups")},
             "variogram": self.kriged and self.kriged.to_dict()["variogram"],
@@ -143,3 +149,97 @@ class Strata(Result):
         more = {"clusters": self.clusters, "precision": self.precision, "groups": self.groups}
         layers |= {name: table for name, table in more.items() if table is not None and len(table)}
         return layers | self.workings.design.tables()
+
+
+def sample_table(units: gpd.GeoDataFrame, workings: Workings) -> gpd.GeoDataFrame:
+    """The rows of the frame that were drawn, in its order."""
+    population, draw = workings.forecast.population, workings.spec.draw
+    design, places, pools = workings.design, workings.places, workings.design.pool_of_draws
+    last = np.flatnonzero(pools["stage"] == pools["stage"].max())
+    last = last[np.argsort(places[last])]
+    drawn, owner = design.draws.iloc[last], population.owner[places[last]]
+    labels = workings.forecast.stratification.labels
+    columns = {
+        "weight": design.weights()[last],
+        "stratum_size": np.bincount(labels[population.owner])[labels[owner]],
+        "population_size": np.full(len(last), len(population.rows)),
+    }
+    if draw.staged:
+        first = (pools["stage"] == 1).to_numpy()
+        probabilities = pd.Series(design.draws["probability"].to_numpy()[first], places[first])
+        columns["cluster_probability"] = probabilities[owner].to_numpy()
+        if draw.size and draw.take:
+            columns["interviews"] = np.minimum(draw.take, np.ceil(drawn["measure"].to_numpy())).astype(int)
+    elif draw.method == "spread":
+        columns["draw_order"] = drawn["position"].to_numpy()
+    if draw.spare:
+        columns["spare"] = drawn["spare"].to_numpy()
+    return with_columns(units.iloc[population.rows[places[last]]], columns)
+
+
+def strata_table(workings: Workings, sample: pd.DataFrame) -> pd.DataFrame:
+    """``size`` and ``sample_size`` count rows of the frame, whether they are dwellings or areas."""
+    forecast, draw = workings.forecast, workings.spec.draw
+    population, anticipated = forecast.population, forecast.anticipated_variance
+    sizes, names = np.bincount(forecast.stratification.labels[population.owner]), population.group_names
+    drawn = np.bincount(sample["stratum"][sample["weight"] > 0].to_numpy(dtype=int) - 1)
+    predicted = 1 if forecast.predictions.exist else np.nan
+    table = {
+        "stratum": np.arange(1, len(sizes) + 1),
+        **({} if names is None else {"group": names.repeat(workings.spec.strata)}),
+        "size": sizes,
+        "mean": forecast.means * predicted,
+        "spread": forecast.stratification.objectives
+        * population.stage.least
+        / anticipated.measures
+        * predicted,
+        "deviation": anticipated.deviations * predicted,
+        "sample_size": drawn,
+        "weight": sizes / drawn,
+    }
+    if draw.cluster:
+        table |= {"clusters": anticipated.counts, "sample_clusters": workings.allocation}
+    elif draw.size:
+        table["households"] = anticipated.measures
+    return pd.DataFrame(table)
+
+
+def group_table(workings: Workings, strata: pd.DataFrame) -> pd.DataFrame:
+    """The size, sample size and predicted ``cv`` of each group."""
+    if "group" not in strata:
+        return pd.DataFrame(columns=["group", "size", "sample_size", "cv"])
+    sums = strata.groupby("group", sort=False)[["size", "sample_size"]].sum()
+    return sums.assign(cv=workings.forecast.group_cvs(workings.allocation)).reset_index()
+
+
+def _cluster_table(units: gpd.GeoDataFrame, workings: Workings) -> gpd.GeoDataFrame:
+    """Every area, or every cluster as the hull of its dwellings."""
+    forecast, spec = workings.forecast, workings.spec
+    population, labels = forecast.population, forecast.stratification.labels
+    stage, probabilities = population.stage, np.empty(len(labels))
+    for rows, n in zip(members_of(labels), workings.allocation, strict=True):
+        probabilities[rows] = by_size(stage.measures[rows], n)
+    means = stage.units.pred * np.sqrt(spec.predictor.r2) if forecast.predictions.exist else np.nan
+    shapes, are_areas = units.geometry.to_numpy()[population.rows], spec.draw.cluster is None
+    table = {
+        "cluster": population.names.array,
+        "stratum": labels + 1,
+        "size": stage.measures if are_areas else stage.measures.astype(int),
+        "mean": means,
+        "inclusion": probabilities,
+        "drawn": np.isin(np.arange(len(labels)), workings.drawn).astype(int),
+    }
+    outlines = shapes if are_areas else _hulls(shapes, population.owner)
+    return gpd.GeoDataFrame(table, geometry=outlines, crs=units.crs)
+
+
+def _hulls(dwellings: GeometryArray, owner: IntArray) -> GeometryArray:
+    xy, rows = shapely.get_coordinates(dwellings, return_index=True)
+    owner = owner[rows]
+    # A line needs two points, so each cluster has one of its points twice.
+    twice = np.r_[np.arange(len(owner)), np.unique(owner, return_index=True)[1]]
+    twice = twice[np.argsort(owner[twice], kind="stable")]
+    hulls = shapely.convex_hull(shapely.linestrings(xy[twice], indices=owner[twice]))
+    boxes = shapely.bounds(hulls)
+    margin = np.median(np.hypot(*(boxes[:, 2:] - boxes[:, :2]).T)) / 50 or np.ptp(xy, axis=0).max() / 1000
+    return shapely.buffer(hulls, margin or 1e-6, quad_segs=2)

@@ -7,13 +7,16 @@ from scipy import stats
 
 from geoacs import strata
 from geoacs.sampling.design import DRAWS, POOLS, Design
-from geoacs.sampling.draws import stratified
+from geoacs.sampling.draws import at_random
 from tests import maps
 
 
 def test_every_stratified_sample_is_equally_likely():
     members, rng = [np.array([0, 2, 5]), np.array([1, 3, 4, 6])], np.random.default_rng(0)
-    seen = Counter(frozenset(stratified(members, np.array([2, 2]), rng).tolist()) for _ in range(1800))
+    samples = (
+        [rows[at_random(np.full(len(rows), 2 / len(rows)), rng)] for rows in members] for _ in range(1800)
+    )
+    seen = Counter(frozenset(np.hstack(sample).tolist()) for sample in samples)
     assert len(seen) == 3 * 6
     assert all(len(sample & {0, 2, 5}) == 2 == len(sample & {1, 3, 4, 6}) for sample in seen)
     assert stats.chisquare(list(seen.values())).pvalue > 0.01

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from geoacs.core import work
-from geoacs.strata.ospats import moves, pairs, search
-from geoacs.strata.ospats.objective import Units
+from geoacs.strata.ospats import search, sums
+from geoacs.strata.ospats.search import Units
 from tests.strata import slow
 from tests.strata.test_search import population
 
@@ -18,7 +18,7 @@ def test_nodes_that_stand_in_for_far_units_lose_no_digit_that_counts(kind, range
     xy, pred, var = population(kind, 2500)
     weights = np.c_[var, pred > 0]
     dense = np.exp(np.maximum(-3 * cdist(xy, xy) / range_, -100)) @ weights
-    assert_allclose(pairs.exact_sums(xy, range_, weights), dense, rtol=0, atol=1e-10 * len(xy))
+    assert_allclose(sums.exact_sums(xy, range_, weights), dense, rtol=0, atol=1e-10 * len(xy))
 
 
 def test_no_single_transfer_improves_a_frame_too_large_for_every_pair():
@@ -40,9 +40,9 @@ def test_following_the_movers_takes_the_same_path_as_starting_afresh(kind, covar
     xy, pred, var = population(kind, 1200)
     weight = np.random.default_rng(1).uniform(1, 5, 1200) if covariance == "mean" else None
     units, start = Units(xy, pred, var, 300, covariance, weight), np.argsort(xy[:, 0]) % 4
-    followed = moves.batch_moves(units, start, 4, units.mesh(3e-4), rounds=30)
-    monkeypatch.setattr(moves, "_TALLY_FROM", np.inf)
-    afresh = moves.batch_moves(units, start, 4, units.mesh(3e-4), rounds=30)
+    followed = search.batch_moves(units, start, 4, units.mesh(3e-4), rounds=30)
+    monkeypatch.setattr(search, "_TALLY_FROM", np.inf)
+    afresh = search.batch_moves(units, start, 4, units.mesh(3e-4), rounds=30)
     assert_array_equal(followed.labels, afresh.labels)
     assert followed.objectives == pytest.approx(afresh.objectives, rel=1e-9)
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from geoacs import GeoacsError, strata
-from geoacs.sampling.draws import stratified
+from geoacs.sampling.draws import at_random
 from geoacs.simulate.strata_study import true_efficiency
 from tests import maps
 from tests.strata import slow
@@ -110,7 +110,9 @@ def test_repeated_draws_are_unbiased_and_their_limits_cover():
     truth, design = pred + rng.normal(0, np.sqrt(var)), build(xy, pred, var, n=60)
     labels, sizes = design.units["stratum"].to_numpy(int) - 1, design.strata["sample_size"].to_numpy()
     members = [np.flatnonzero(labels == h) for h in range(len(sizes))]
-    samples = (sample_of(truth, labels, stratified(members, sizes, rng)) for _ in range(1000))
+    pools = [(rows, np.full(len(rows), n / len(rows))) for rows, n in zip(members, sizes, strict=True)]
+    draws = (np.hstack([rows[at_random(chances, rng)] for rows, chances in pools]) for _ in range(1000))
+    samples = (sample_of(truth, labels, drawn) for drawn in draws)
     rows = pd.concat(strata.estimate(sample, value="y").estimates for sample in samples)
     assert abs(rows["mean"].mean() - truth.mean()) < 3 * rows["mean"].sem()
     assert 0.93 <= ((rows["lower"] < truth.mean()) & (truth.mean() < rows["upper"])).mean() <= 0.97

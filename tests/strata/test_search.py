@@ -9,7 +9,7 @@ import geoacs
 from geoacs import strata
 from geoacs.simulate.strata_study import true_efficiency
 from geoacs.strata.ospats import search
-from geoacs.strata.ospats.objective import Units
+from geoacs.strata.ospats.search import Units
 from tests import maps
 from tests.strata import slow
 

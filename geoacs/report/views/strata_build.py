@@ -34,6 +34,9 @@ if TYPE_CHECKING:
     import geopandas as gpd
     from matplotlib.axes import Axes
 
+    from geoacs.strata.planning.predictions import Predictions
+    from geoacs.strata.planning.specification import BuildSpecification
+
 _HEADINGS = {
     "stratum": "stratum",
     "group": "group",
@@ -52,21 +55,21 @@ _METHODS = {"ospats": "optimal spatial", "cumrootf": "cumulative √f", "kmeans"
 
 class StrataView(View[Strata]):
     def summary(self) -> Summary:
-        result, options = self.result, self.result.options
-        kind = _METHODS[options["method"]] if self._predicted else "compact"
-        tables = [Table("Strata", _named(result.strata), _HEADINGS)]
+        result, spec = self.result, self._spec
+        kind = _METHODS[spec.method] if self._predictions.exist else "compact"
+        tables = [Table("Strata", _named(result.strata), _HEADINGS, quote=spec.by is None)]
         alone = " of the areas alone" * self._partial
         if len(result.groups):
             groups = _named(result.groups).assign(cv=(100 * result.groups["cv"]).round(1))
             error = f"standard error{alone}, % of the mean"
-            tables.insert(0, Table("Groups", groups, {**_HEADINGS, "cv": error}))
+            tables.insert(0, Table("Groups", groups, {**_HEADINGS, "cv": error}, quote=True))
         if len(result.gains) > 1:
             caption = (
                 f"Efficiency{alone} (the gain over an unstratified random sample), roughly, for other numbers "
                 "of strata"
             )
             headings = {
-                "strata": "strata in each group" if options["by"] else "strata",
+                "strata": "strata in each group" if spec.by else "strata",
                 "efficiency": "efficiency",
             }
             tables.append(Table(caption, result.gains, headings))
@@ -76,58 +79,62 @@ class StrataView(View[Strata]):
     def citations(self) -> Sequence[str]:
         return [
             *citations.STRATA,
-            *(citations.SPREAD_DRAW if self.result.options["draw"] == "spread" else ()),
+            *(citations.SPREAD_DRAW if self._spec.draw.method == "spread" else ()),
         ]
 
     @property
-    def _predicted(self) -> bool:
-        return self.result.workings.predictions.exist
+    def _spec(self) -> BuildSpecification:
+        return self.result.workings.spec
+
+    @property
+    def _predictions(self) -> Predictions:
+        return self.result.workings.forecast.predictions
 
     @property
     def _partial(self) -> bool:
-        return self.result.workings.outlook.omits_households
+        return self.result.workings.forecast.omits_households
 
     def _answers(self) -> list[Answer]:
-        result, options = self.result, self.result.options
+        result, spec = self.result, self._spec
         n = int(result.strata["sample_size"].sum())
-        if options["cluster"]:
+        if spec.draw.cluster:
             visit = f"{counted(n, 'dwelling')} in {counted(result.places, 'cluster')}"
-        elif "interviews" in result.sample and options["size"]:
+        elif "interviews" in result.sample and spec.draw.size:
             interviews = int(result.sample["interviews"][result.sample["weight"] > 0].sum())
             visit = f"{counted(interviews, 'household')} in {counted(n, 'area')}"
         else:
             visit = (
                 counted(n, "area")
-                if options["size"]
+                if spec.draw.size
                 else f"{counted(n, 'unit')} at {counted(result.places, 'place')}"
             )
         answers = [Answer("Visit", visit)]
         if self._partial:
             answers.append(Answer("Predicted standard error", "not known"))
-        elif self._predicted:
+        elif self._predictions.exist:
             plan = result.precision.iloc[0]
             error = show(float(f"{plan['standard_error']:.2g}"), 2)
             if np.isfinite(plan["cv"]):
                 error = f"{_share(plan['cv'])} of the mean, or about {error}"
-            if options["size"] and not options["take"]:
+            if spec.draw.size and not spec.draw.take:
                 error += ", if all households of the drawn areas answer"
             answers.append(Answer("Predicted standard error", error))
         return answers
 
     def _verdict(self) -> str:
-        result, options = self.result, self.result.options
-        if not self._predicted:
+        result, spec = self.result, self._spec
+        if not self._predictions.exist:
             return (
                 "With no predictions, the precision cannot be forecast. A pilot sample would give a forecast."
             )
-        cases, said = result.precision.set_index("case"), []
+        scenarios, said = result.precision.set_index("case"), []
 
         def outcome(*names: str) -> str:
-            rows = [cases.loc[name] for name in names]
+            rows = [scenarios.loc[name] for name in names]
             errors = " to ".join(
                 _share(r["cv"]) if np.isfinite(r["cv"]) else show(r["standard_error"], 2) for r in rows
             )
-            if options["target_cv"] is None:
+            if spec.sample_size.target_cv is None:
                 return errors
             sizes = " to ".join(
                 "more than the frame allows" if pd.isna(r["n"]) else f"{r['n']:,.0f}" for r in rows
@@ -137,15 +144,15 @@ class StrataView(View[Strata]):
         if self._partial:
             return (
                 f"The draw of the areas alone gives a standard error of {outcome('plan')}. The draw of "
-                f"{counted(options['take'], 'household')} in each adds to that, often several times as much, and "
+                f"{counted(spec.draw.take or 0, 'household')} in each adds to that, often several times as much, and "
                 "ready predictions do not say how households differ. For a forecast, give a pilot sample of "
                 "households with --samples."
             )
-        if "low" in cases.index:
+        if "low" in scenarios.index:
             said.append(
                 f"The pilot is only a sample, so the standard error could be {outcome('low', 'high')}."
             )
-        if "independent errors" in cases.index:
+        if "independent errors" in scenarios.index:
             said.append(
                 "This trusts the range that you gave. Kriging errors are often nearly independent. If these are, "
                 f"the standard error is {outcome('independent errors')}."
@@ -153,73 +160,77 @@ class StrataView(View[Strata]):
         if np.isfinite(result.efficiency):
             simple = (
                 "An unstratified random draw by size"
-                if options["size"]
+                if spec.draw.size
                 else "A simple random sample of this size"
             )
             said.append(f"{simple} would have {result.efficiency:.1f} times the variance.")
-        if "spread draw" in cases.index and result.predicted_variance:
-            gain = 1 - cases.loc["spread draw", "standard_error"] ** 2 / result.predicted_variance
+        if "spread draw" in scenarios.index and result.predicted_variance:
+            gain = 1 - scenarios.loc["spread draw", "standard_error"] ** 2 / result.predicted_variance
             if gain >= 0.02:
                 said.append(f"With --draw spread the variance would be about {gain:.0%} less.")
-        if not result.workings.predictions.var.any():
+        if not self._predictions.var.any():
             said.append("The forecast takes the predictions to have no error.")
         return " ".join([*said, "A survey variable that follows the predictions loosely gains less."])
 
     def _facts(self) -> dict[str, str]:
-        result, options, strata = self.result, self.result.options, self.result.strata
+        result, spec, strata = self.result, self._spec, self.result.strata
         frame = counted(
-            strata["size"].sum(), "area" if options["size"] else "dwelling" if options["cluster"] else "unit"
+            strata["size"].sum(), "area" if spec.draw.size else "dwelling" if spec.draw.cluster else "unit"
         )
-        if options["cluster"]:
+        if spec.draw.cluster:
             frame += f" in {counted(strata['clusters'].sum(), 'cluster')},"
-        elif options["size"]:
+        elif spec.draw.size:
             frame += f" with {show(strata['households'].sum())} households,"
         facts = {"Frame": f"{frame} in {source_of(result.units)}"}
         if result.kriged:
             facts["Predictions"] = (
-                f"{options['value']}, kriged with the {result.kriged.variogram.model} variogram"
+                f"{spec.predictor.value}, kriged with the {result.kriged.variogram.model} variogram"
             )
-            scale = result.workings.predictions.errors.scale
+            scale = self._predictions.errors.scale
             facts["Errors"] = f"{scale:.2f} times the kriging variance, as measured in the pilot"
-        elif self._predicted:
-            facts["Predictions"] = options["pred"] + (
-                f", with error variances {options['var']}" if options["var"] else ""
+        elif self._predictions.exist:
+            facts["Predictions"] = ", with error variances ".join(
+                filter(None, (spec.predictor.pred, spec.predictor.var))
             )
-        if self._predicted:
+        if self._predictions.exist:
             objective = (
                 f"{show(result.objective, 7)} (exact)"
                 if result.exact
                 else f"{show(result.objective)} (approximate)"
             )
-            if options["range"] is not None:
+            if result.kriged or spec.predictor.var:
                 objective += (
-                    f", with range {show(float(options['range']))} and {options['covariance']} covariance"
+                    f", with range {show(float(self._predictions.range))} and {spec.covariance} covariance"
                 )
             facts["Objective"] = objective
-        allocation = options["allocation"] if self._predicted else "proportional"
-        facts["Draw"] = f"{options['draw']}, {allocation} allocation, seed {result.seed}"
-        if options["cluster"] or options["size"]:
+        allocation = spec.sample_size.allocation if self._predictions.exist else "proportional"
+        facts["Draw"] = f"{spec.draw.method}, {allocation} allocation, seed {result.seed}"
+        if spec.draw.cluster or spec.draw.size:
             first = result.workings.design.first_draws()
             certain = int(np.sum(first["probability"] == 1))
             facts["First stage"] = (
                 "in proportion to size" + f"; {certain:,} so large that they are certain" * bool(certain)
             )
-        if options["spare"]:
+        if spec.draw.spare:
             facts["Spares"] = (
                 f"{int(np.sum(result.sample['weight'] == 0)):,}, in the sample layer with weight 0"
             )
         return facts
 
     def pictures(self) -> dict[str, Picture]:
-        known = self.result.workings.predictions
+        predictions = self._predictions
         pictures: dict[str, Picture] = {
-            "prediction": lambda ax: self._values(ax, known.pred, VIRIDIS, "Prediction"),
-            "error": lambda ax: self._values(ax, np.sqrt(known.var), OCHRE, "Standard error"),
+            "prediction": lambda ax: self._values(ax, predictions.pred, VIRIDIS, "Prediction"),
+            "error": lambda ax: self._values(ax, np.sqrt(predictions.var), OCHRE, "Standard error"),
             "strata": self._strata,
         }
         if self.result.kriged is not None:
             return {**view_of(self.result.kriged).pictures(), "strata": self._strata}
-        shown = {"prediction": known.exist, "error": known.exist and bool(known.var.any()), "strata": True}
+        shown = {
+            "prediction": predictions.exist,
+            "error": predictions.exist and bool(predictions.var.any()),
+            "strata": True,
+        }
         return {name: picture for name, picture in pictures.items() if shown[name]}
 
     def layers(self) -> dict[str, Layer]:
@@ -231,7 +242,7 @@ class StrataView(View[Strata]):
     def map_layers(self) -> list[Layer]:
         result = self.result
         dot: Shade | Categories = Shade("Sampled unit", "#000000")
-        if result.options["spare"]:
+        if self._spec.draw.spare:
             ranks = range(1, int(result.sample["spare"].max()) + 1)
             dot = Categories(
                 "spare",
@@ -256,7 +267,7 @@ class StrataView(View[Strata]):
     @property
     def _hulls(self) -> gpd.GeoDataFrame | None:
         """The clusters of dwellings. Areas are on the map already, as its units."""
-        return self.result.clusters if self.result.options["cluster"] else None
+        return self.result.clusters if self._spec.draw.cluster else None
 
     def _values(self, ax: Axes, values: FloatArray, palette: Palette, title: str) -> None:
         maps.draw_values(ax, self.result.units.geometry.to_numpy(), values, palette, "")
@@ -265,7 +276,7 @@ class StrataView(View[Strata]):
     def _strata(self, ax: Axes) -> None:
         from matplotlib.colors import to_rgba_array
 
-        result, count = self.result, self.result.options["strata"]
+        result, count = self.result, self._spec.strata
         colours = to_rgba_array([MISSING, *_colours(result.strata)])
         stratum = result.units["stratum"].fillna(0).to_numpy(dtype=int)
         maps.draw_units(ax, result.units.geometry.to_numpy(), colours[stratum])
@@ -281,7 +292,7 @@ class StrataView(View[Strata]):
             legend.append(maps.swatch("Drawn cluster", "none", "black"))
         sample = result.sample.geometry.to_numpy()[result.sample["weight"] > 0]
         legend.append(maps.draw_dots(ax, sample, "Sample", size=9 if clusters is None else 4))
-        within = f" within each {result.options['by']}" if result.options["by"] else ""
+        within = f" within each {self._spec.by}" if self._spec.by else ""
         maps.finish_map(ax, result.units.crs, f"Strata{within}, and the sample of {len(sample):,}", legend)
 
 

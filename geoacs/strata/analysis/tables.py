@@ -16,7 +16,7 @@ from geoacs.strata.analysis.responses import Responses
 from geoacs.strata.analysis.visits import Visits
 from geoacs.strata.analysis.weighting import Weighted, weighted
 from geoacs.strata.analysis.words import Variable
-from geoacs.strata.planning.stage import seems_a_count
+from geoacs.strata.planning.population import seems_a_count
 from geoacs.tables.account import note_column, note_rows
 from geoacs.tables.columns import find_column, folded, quoted, with_columns
 

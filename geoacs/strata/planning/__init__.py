@@ -1,1 +1,1 @@
-"""The steps of `build`: predictions, clusters, strata, the forecast, the sample size and the draw."""
+"""The steps of `build`, in order: specification, predictions, population, stratification, forecast, selection."""

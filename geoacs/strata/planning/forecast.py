@@ -1,13 +1,19 @@
-"""The variance that a stratified design is expected to have."""
+"""The anticipated variance of a stratified design, and the sample size and precision that follow from it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from geoacs.core.arrays import FloatArray, IntArray
-from geoacs.strata.planning.errors import Errors
-from geoacs.strata.planning.stage import Stage
+from geoacs.core.errors import GeoacsError, warn
+from geoacs.sampling.allocation import allocate_beside_certain, shares_of, smallest_allocation
+from geoacs.strata.planning.population import Population, Stage
+from geoacs.strata.planning.predictions import Errors, Predictions
+from geoacs.strata.planning.specification import BuildSpecification
+from geoacs.strata.planning.stratification import Rough, Stratification
 from geoacs.tables.groups import members_of
 
 _DRAWS = 2 ** (np.arange(49) / 2)
@@ -15,7 +21,7 @@ _DRAWS = 2 ** (np.arange(49) / 2)
 _MOST_UNITS, _LAGS, _PAIRS = 200_000, 16, 1000
 
 
-class _Shares(NamedTuple):
+class _SizeShares(NamedTuple):
     """A stratum's shares ``q`` of its whole size, from the largest down, and the sums from each one on."""
 
     certain_from: FloatArray
@@ -23,7 +29,7 @@ class _Shares(NamedTuple):
     rest_squared: FloatArray
 
     @classmethod
-    def of(cls, measures: FloatArray) -> "_Shares":
+    def of(cls, measures: FloatArray) -> "_SizeShares":
         q = np.sort(measures) / measures.sum()
         rest, squared = np.cumsum(q)[::-1], np.cumsum(q**2)[::-1]
         return cls(np.arange(len(q)) + rest / q[::-1] * (1 - 1e-12), rest, squared)
@@ -38,8 +44,14 @@ class _Shares(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
-    """Each stratum's ``counts`` of first-stage units and its ``measures``, with the parts of its variance.
+class AnticipatedVariance:
+    """The variance that the estimated mean is expected to have, for any allocation ``n_h``::
+
+        V = Σ_h M_h² (B_h Σ_i q_i² (1 / π_i − 1) + W_h Σ_i q_i² / π_i) / M²,    q_i = M_i / M_h
+
+    ``B_h`` is the variance ``between`` the first stage's units, and ``W_h`` that of a unit's mean from the take
+    ``within`` it. In one stage this is ``Σ N_h² S_h² (1 / n_h − 1 / N_h) / N²``. Each stratum has ``counts`` units,
+    whose sizes ``M_i`` add up to its ``measures``.
 
     ``between`` and ``within`` have a row for the predictions and a row for the errors, which ``scale``
     multiplies. ``kept`` is the share of ``between`` that a spread draw leaves, for each size in `_DRAWS`.
@@ -50,11 +62,11 @@ class Forecast:
     between: FloatArray
     within: FloatArray
     scale: float
-    shares: list[_Shares] | None = None
+    by_size: list[_SizeShares] | None = None
     kept: FloatArray | None = None
 
     @classmethod
-    def of(cls, stage: Stage, labels: IntArray, scale: float) -> "Forecast":
+    def of(cls, stage: Stage, labels: IntArray, scale: float) -> "AnticipatedVariance":
         """For a random draw, with errors that are independent across a stratum."""
         units, counts = stage.units, np.bincount(labels)
         measures = np.bincount(labels, stage.measures).astype(float)
@@ -64,16 +76,16 @@ class Forecast:
         if stage.within is None:
             return cls(counts, measures, between, np.zeros_like(between), scale)
         within = np.array([units.means(labels, part) for part in stage.within])
-        shares = [_Shares.of(stage.measures[rows]) for rows in members_of(labels)]
-        return cls(counts, measures, between, within, scale, shares)
+        by_size = [_SizeShares.of(stage.measures[rows]) for rows in members_of(labels)]
+        return cls(counts, measures, between, within, scale, by_size)
 
-    def published(self, objectives: FloatArray) -> "Forecast":
+    def published(self, objectives: FloatArray) -> "AnticipatedVariance":
         """With ``S_h = O_h / N_h``, which takes the errors' stated range at its word."""
         whole = (objectives / self.measures) ** 2
         predictions = np.minimum(self.between[0] * (1 - 1 / self.counts), whole)
         return replace(self, between=np.array([predictions, whole - predictions]))
 
-    def spread(self, stage: Stage, labels: IntArray, errors: Errors) -> "Forecast":
+    def spread(self, stage: Stage, labels: IntArray, errors: Errors) -> "AnticipatedVariance":
         """For a draw that is spread along the curve."""
         if (step := min(len(stage) // _MOST_UNITS, self.counts.min() // 100)) > 1:
             rows = np.hstack([members[::step] for members in members_of(labels)])
@@ -81,14 +93,14 @@ class Forecast:
         kept = [_kept(stage, stage.curve[rows], errors) for rows in members_of(labels[stage.curve])]
         return replace(self, kept=np.stack(kept, axis=1))
 
-    def take(self, strata: slice) -> "Forecast":
-        return Forecast(
+    def take(self, strata: slice) -> "AnticipatedVariance":
+        return AnticipatedVariance(
             self.counts[strata],
             self.measures[strata],
             self.between[:, strata],
             self.within[:, strata],
             self.scale,
-            self.shares and self.shares[strata],
+            self.by_size and self.by_size[strata],
             None if self.kept is None else self.kept[:, strata],
         )
 
@@ -97,22 +109,31 @@ class Forecast:
         """``S_h``: the standard deviation of what one unit of the first stage reports."""
         return np.sqrt(np.array([1, self.scale]) @ (self.between + self.within))
 
-    def certain(self, sample_sizes: IntArray) -> IntArray:
+    def certain(self, allocation: IntArray) -> IntArray:
         """How many units of each stratum are so large that they are always drawn."""
-        if self.shares is None:
-            return np.where(sample_sizes == self.counts, sample_sizes, 0)
-        return np.array([each.certain(n) for each, n in zip(self.shares, sample_sizes, strict=True)])
+        if self.by_size is None:
+            return np.where(allocation == self.counts, allocation, 0)
+        return np.array([each.certain(n) for each, n in zip(self.by_size, allocation, strict=True)])
 
-    def variance(self, sample_sizes: IntArray) -> float:
+    def shares(self, objectives: FloatArray, rule: str) -> FloatArray:
+        """What ``n_h`` should follow. One stage takes the published ``O_h``; two allow for the variance within."""
+        if self.by_size is not None:
+            objectives = self.measures * self.deviations
+        return shares_of(rule if objectives.any() else "proportional", self.measures, objectives)
+
+    def allocation(self, n: int, shares: FloatArray) -> IntArray:
+        return allocate_beside_certain(n, self.counts, shares, self.certain)
+
+    def variance(self, allocation: IntArray) -> float:
         """The variance of the mean."""
-        if self.shares is None:
-            factors, squares = 1 / sample_sizes - 1 / self.counts, 1 / self.counts
+        if self.by_size is None:
+            factors, squares = 1 / allocation - 1 / self.counts, 1 / self.counts
         else:
-            factors = np.array([each.factor(n) for each, n in zip(self.shares, sample_sizes, strict=True)])
-            squares = np.array([each.rest_squared[0] for each in self.shares])
+            factors = np.array([each.factor(n) for each, n in zip(self.by_size, allocation, strict=True)])
+            squares = np.array([each.rest_squared[0] for each in self.by_size])
         between = self.between
         if self.kept is not None:
-            place, strata = 2 * np.log2(sample_sizes), np.arange(len(sample_sizes))
+            place, strata = 2 * np.log2(allocation), np.arange(len(allocation))
             below = np.minimum(place.astype(int), len(_DRAWS) - 2)
             low, high = self.kept[:, strata, below], self.kept[:, strata, below + 1]
             between = between * (low + (high - low) * (place - below))
@@ -137,3 +158,189 @@ def _kept(stage: Stage, order: IntArray, errors: Errors) -> FloatArray:
         local = np.interp(apart, lags, np.average(squares, axis=1, weights=weights)).mean(axis=1)
         kept.append(np.minimum.accumulate(local / local[0]) if local[0] > 0 else np.ones(len(local)))
     return np.array(kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What the predictions of one variable say of a stratification, under any allocation."""
+
+    population: Population
+    stratification: Stratification
+    predictions: Predictions
+    spec: BuildSpecification
+
+    @property
+    def anticipated_variance(self) -> AnticipatedVariance:
+        """That of the design as it will be drawn."""
+        return self._spread if self.spec.draw.method == "spread" else self._random
+
+    @cached_property
+    def means(self) -> FloatArray:
+        """Each stratum's mean prediction."""
+        units = self.population.stage.units
+        return units.means(self.stratification.labels, units.pred) * np.sqrt(self.spec.predictor.r2)
+
+    @property
+    def omits_households(self) -> bool:
+        """Whether the crews draw only some households of an area, and nothing says how these differ."""
+        ready, take = self.predictions.exist and self.predictions.kriged is None, self.spec.draw.take
+        return bool(self.spec.draw.size and ready and take and take < self.population.stage.measures.max())
+
+    def allocation(self) -> IntArray:
+        """``n_h``: the units that the first stage draws in each stratum, for the size or precision that was asked."""
+        size, draw = self.spec.sample_size, self.spec.draw
+        if size.n is not None:
+            return self.anticipated_variance.allocation(-(-size.n // draw.per_draw), self._shares)
+        if (allocation := self._reaching(self.anticipated_variance)) is None:
+            raise GeoacsError(
+                f"--target-cv {size.target_cv:g} cannot be reached{' in every group' * size.per_group}, even "
+                f"with {draw.take} dwellings from every {draw.noun}. Choose a larger --take or --target-cv."
+            )
+        if not self.predictions.var.any():
+            warn(
+                "The predictions have no error variance, so --target-cv holds only for the predictions themselves. "
+                "The survey variable will need a larger sample. Give --var, or a pilot sample with --samples."
+            )
+        elif self.omits_households:
+            warn(
+                "Ready predictions do not say how the households of one area differ, so --target-cv leaves that "
+                "out and the sample will be too small. Give a pilot sample of households with --samples."
+            )
+        return allocation
+
+    def variance(self, allocation: IntArray) -> float:
+        return self.anticipated_variance.variance(allocation) if self.predictions.exist else np.nan
+
+    def efficiency(self, allocation: IntArray) -> float:
+        return _ratio(self._unstratified.variance(self._compared(allocation)), self.variance(allocation))
+
+    def precision(self, allocation: IntArray) -> pd.DataFrame:
+        """The forecast, and what it would be under other assumptions."""
+        plan, whole, predictions = self.anticipated_variance, self._unstratified, self.predictions
+        scenarios, rows = {"plan": (plan, whole)}, []
+        for name, scale in zip(("low", "high"), predictions.errors.scale_limits or (), strict=False):
+            scenarios[name] = replace(plan, scale=scale), replace(whole, scale=scale)
+        if predictions.kriged is None and predictions.var.any():
+            scenarios["independent errors"] = self._independent(), self._one_stratum()
+        if self.spec.draw.method == "random":
+            scenarios["spread draw"] = self._spread, whole
+        for name, (anticipated, simple) in scenarios.items() if predictions.exist else ():
+            variance, needed = anticipated.variance(allocation), self._reaching(anticipated)
+            efficiency = _ratio(simple.variance(self._compared(allocation)), variance)
+            n = None if needed is None else needed.sum() * self.spec.draw.per_draw
+            rows.append((name, np.sqrt(variance), self._cv(variance, slice(None)), efficiency, n))
+        kinds = {"standard_error": float, "cv": float, "efficiency": float, "n": "Int64"}
+        return pd.DataFrame(rows, columns=["case", *kinds]).astype(kinds)
+
+    def group_cvs(self, allocation: IntArray) -> list[float]:
+        """The predicted coefficient of variation of each group's mean."""
+        anticipated = self.anticipated_variance
+        return [
+            self._cv(anticipated.take(group).variance(allocation[group]), group) for group in self._groups
+        ]
+
+    def gains(self, allocation: IntArray) -> pd.DataFrame:
+        """The efficiency of neighbouring numbers of strata: ours, scaled by how the rough searches compare."""
+        n, strata, roughs = int(allocation.sum()), self.spec.strata, self.stratification.rough
+        feasible = {
+            h: self._rough_variance(rough, n) for h, rough in roughs.items() if 2 * len(rough.scales) <= n
+        }
+        variances = pd.Series(feasible or {strata: 1.0})
+        gains = self.efficiency(allocation) * variances[strata] / variances
+        return pd.DataFrame({"strata": gains.index, "efficiency": gains.to_numpy()})
+
+    @property
+    def _is_published(self) -> bool:
+        """Whether the forecast is the published one: ready predictions, in one stage."""
+        return self.predictions.kriged is None and not self.spec.draw.staged
+
+    @cached_property
+    def _shares(self) -> FloatArray:
+        return self._random.shares(self.stratification.objectives, self.spec.sample_size.allocation)
+
+    @cached_property
+    def _random(self) -> AnticipatedVariance:
+        random = self._at_random(self.population.stage, self.stratification.labels)
+        return random.published(self.stratification.objectives) if self._is_published else random
+
+    @cached_property
+    def _spread(self) -> AnticipatedVariance:
+        return self._random.spread(self.population.stage, self.stratification.labels, self.predictions.errors)
+
+    @cached_property
+    def _unstratified(self) -> AnticipatedVariance:
+        whole, units = self._one_stratum(), self.population.stage.units
+        return (
+            whole.published(np.array([self.stratification.unstratified(units)]))
+            if self._is_published
+            else whole
+        )
+
+    def _at_random(self, stage: Stage, labels: IntArray) -> AnticipatedVariance:
+        return AnticipatedVariance.of(stage, labels, self.predictions.errors.scale)
+
+    def _one_stratum(self) -> AnticipatedVariance:
+        """A simple random sample of dwellings. A frame of areas has none, so there it is a draw by size."""
+        stage, dwellings = self.population.stage, self.population.dwellings
+        if self.spec.draw.cluster is not None:
+            stage = Stage(dwellings, np.zeros(len(dwellings)), dwellings.var)
+        return self._at_random(stage, np.zeros(len(stage), dtype=int))
+
+    def _compared(self, allocation: IntArray) -> IntArray:
+        """The size of the unstratified sample: as many rows of the frame as this design draws on average."""
+        stage, draw = self.population.stage, self.spec.draw
+        if draw.cluster is None:
+            return allocation.sum(keepdims=True)
+        takes = stage.units.means(self.stratification.labels, np.minimum(stage.measures, draw.per_draw))
+        return np.array([min(round(float(takes @ allocation)), len(self.population.rows))])
+
+    def _independent(self) -> AnticipatedVariance:
+        stage, labels, draw = self.population.stage, self.stratification.labels, self.spec.draw
+        own, within = stage.units.var, stage.within
+        if draw.cluster is not None and within is not None:
+            fraction = 1 / np.minimum(stage.measures, draw.per_draw) - 1 / stage.measures
+            own, within = own / stage.measures, np.array([within[0], own * fraction])
+        stage = replace(stage, shared=np.zeros(len(stage)), own=own, within=within)
+        random = self._at_random(stage, labels)
+        return random.spread(stage, labels, self.predictions.errors) if draw.method == "spread" else random
+
+    @property
+    def _groups(self) -> list[slice]:
+        return [slice(h, h + self.spec.strata) for h in range(0, len(self.means), self.spec.strata)]
+
+    def _mean(self, strata: slice) -> float:
+        return float(np.average(self.means[strata], weights=self._random.measures[strata]))
+
+    def _cv(self, variance: float, strata: slice) -> float:
+        return _ratio(np.sqrt(variance), abs(self._mean(strata)))
+
+    def _reaching(self, anticipated: AnticipatedVariance) -> IntArray | None:
+        """The least allocation that reaches the target; None if there is no target, or nothing reaches it."""
+        size, names, allocations = self.spec.sample_size, self.population.group_names, []
+        if size.target_cv is None:
+            return None
+        for place, group in enumerate(self._groups if size.per_group else [slice(None)]):
+            if (mean := self._mean(group)) == 0:
+                where = f' in "{names[place]}"' if size.per_group and names is not None else ""
+                raise GeoacsError(
+                    f"The mean prediction{where} is 0, so it has no coefficient of variation. Give --n instead."
+                )
+            own, target = anticipated.take(group), (size.target_cv * mean) ** 2
+            least = smallest_allocation(target, own.variance, own.counts, self._shares[group], own.certain)
+            if least is None:
+                return None
+            allocations.append(least)
+        return np.hstack(allocations)
+
+    def _rough_variance(self, rough: Rough, n: int) -> float:
+        some = self._at_random(self.population.stage.take(rough.rows), rough.labels)
+        objectives, counts = rough.objectives * rough.scales, np.ceil(some.counts * rough.scales).astype(int)
+        measures = some.measures * rough.scales if self.spec.draw.staged else counts.astype(float)
+        scaled = replace(some, counts=counts, measures=measures)
+        shares = scaled.shares(objectives, self.spec.sample_size.allocation)
+        scaled = replace(scaled.published(objectives) if self._is_published else scaled, by_size=None)
+        return scaled.variance(scaled.allocation(n, shares))
+
+
+def _ratio(above: float, below: float) -> float:
+    return float(above / below) if below else np.nan

@@ -1,26 +1,49 @@
-"""The predictions to stratify by: ready ones from the frame's columns, or kriged from a pilot sample."""
+"""The predictions to stratify by, and their errors: ready in the frame, or kriged from a pilot sample."""
 
-from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.checks import positive
+from geoacs.core.checks import as_list, positive
 from geoacs.core.errors import GeoacsError, counted, listed
 from geoacs.core.origin import source_of
 from geoacs.kriging import Kriged, krige
 from geoacs.kriging.anisotropy import Anisotropy, parsed
-from geoacs.options.kriging import KRIGING
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
-from geoacs.strata.planning.errors import Errors, kriging_errors
+from geoacs.strata.ospats.sums import correlation
+from geoacs.strata.planning.specification import BuildSpecification, Predictor
+from geoacs.tables.codes import Missing
 from geoacs.tables.columns import cited
 
+_WAYS = "Give either ready predictions (--pred, --var and --range) or a pilot sample (--samples and --value)"
 _ANY_RANGE = 1e12
 """For predictions with no error. The longer a range, the less its mesh costs."""
+_SPANNED = 0.98
+"""The share of the pilot's resamples that a forecast's range spans. They miss what the pilot has not seen, so
+on real populations it holds the truth about nine times in ten."""
+_RESAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The errors as a forecast takes them.
+
+    Each stated variance is multiplied by ``scale``, which ``scale_limits`` bracket. A share ``shared`` of it has
+    the correlation ``exp(−3 d / range)``, and the rest has none.
+    """
+
+    range: float
+    shared: FloatArray | float = 1.0
+    scale: float = 1.0
+    scale_limits: tuple[float, float] | None = None
+
+    def correlation(self, distances: FloatArray) -> FloatArray:
+        return correlation(np.array(distances), self.range)
 
 
 class Predictions(NamedTuple):
@@ -37,68 +60,96 @@ class Predictions(NamedTuple):
     """With no predictions, every unit has 0 for both."""
 
 
-def predictions(
-    intake: Intake,
-    samples: gpd.GeoDataFrame | None,
-    options: Mapping[str, Any],
+def kriged_predictions(
+    frame: gpd.GeoDataFrame,
+    samples: gpd.GeoDataFrame,
+    predictor: Predictor,
+    missing: Missing,
     seed: int,
     executor: Executor | None,
 ) -> Predictions:
-    """The predictions that the ``options`` of `build` ask for. Those of the kriging are passed on unread."""
-    pred, var, value, range_ = (options[name] for name in ("pred", "var", "value", "range"))
-    frame = intake.table
-    ways = (
-        "Give either ready predictions (--pred, --var and --range) or a pilot sample (--samples and --value)"
-    )
-    if samples is not None:
-        if pred is not None or var is not None or value is None:
-            raise GeoacsError(f"{ways}.")
-        kriged = krige(
-            samples,
-            onto=frame,
-            value=value,
-            where=options["where"],
-            missing=options["missing"],
-            seed=seed,
-            executor=executor,
-            **{option.name: options[option.name] for option in KRIGING},
-        )
-        units, model = kriged.units, kriged.variogram
-        turn = Anisotropy(model.ratio, model.azimuth)
-        moments = units["pred"].to_numpy(), units["var"].to_numpy()
-        return Predictions(units, *moments, model.range, kriged, turn, kriging_errors(kriged))
+    if predictor.pred is not None or predictor.var is not None or predictor.value is None:
+        raise GeoacsError(f"{_WAYS}.")
+    options = {"where": predictor.where, "missing": missing, **predictor.kriging.keywords()}
+    kriged = krige(samples, onto=frame, value=predictor.value, seed=seed, executor=executor, **options)
+    units, model, errors = kriged.units, kriged.variogram, _kriging_errors(kriged, predictor.kriging.log)
+    moments = units["pred"].to_numpy(), units["var"].to_numpy()
+    return Predictions(units, *moments, model.range, kriged, Anisotropy(model.ratio, model.azimuth), errors)
 
-    if (var is None) != (range_ is None) or (pred is None and (var is not None or value is not None)):
-        raise GeoacsError(f"{ways}. Predictions with no error need only --pred.")
+
+def ready_predictions(intake: Intake, predictor: Predictor) -> Predictions:
+    """The predictions in the frame's own columns, if it has any."""
+    frame, pred, var, range_ = intake.table, predictor.pred, predictor.var, predictor.kriging.variogram.range
+    if (var is None) != (range_ is None) or (pred is None and (var, predictor.value) != (None, None)):
+        raise GeoacsError(f"{_WAYS}. Predictions with no error need only --pred.")
     if unused := [
-        option.flag
-        for option in (BUILD["value"], BUILD["where"], *KRIGING)
-        if option.name not in ("range", "anisotropy") and _is_given(options[option.name], option.default)
+        BUILD[name].flag
+        for name, given in predictor.keywords().items()
+        if name not in ("pred", "var", "r2", "range", "anisotropy")
+        and as_list(given)
+        and not np.array_equal(given, BUILD[name].default)
     ]:
         raise GeoacsError(f"With no pilot sample nothing is kriged. Leave out {listed(unused)}.")
-    if (given := parsed(options["anisotropy"])) == "auto":
+    if (anisotropy := parsed(predictor.kriging.variogram.anisotropy)) == "auto":
         raise GeoacsError(
             "--anisotropy auto needs a pilot sample. With ready predictions, give their ratio and azimuth, "
             "such as 2,40."
         )
-    if pred is None and options["target_cv"] is not None:
-        raise GeoacsError(f"--target-cv needs a forecast. {ways}, or give --n instead.")
-    if pred is None and options["method"] != "ospats":
-        raise GeoacsError(f"--method {options['method']} needs predictions. {ways}.")
-    if var is None:
-        values = np.zeros(len(frame)) if pred is None else intake.numbers(pred, "--pred")
-        return Predictions(
-            frame, values, np.zeros(len(frame)), _ANY_RANGE, None, given, Errors(_ANY_RANGE), bool(pred)
-        )
-    variances = intake.numbers(var := intake.column(var, "--var"))
-    if (negative := variances < 0).any():
+    variances = np.zeros(len(frame)) if var is None else intake.numbers(var := intake.column(var, "--var"))
+    if var is not None and (negative := variances < 0).any():
         raise GeoacsError(
             f'{source_of(frame)}: column "{var}" has {counted(int(np.sum(negative)), "negative variance")}: '
             f"{cited(frame, var, negative)}. Correct them, or leave them empty if they stand for no data."
         )
-    range_ = positive("range", range_)
-    return Predictions(frame, intake.numbers(pred, "--pred"), variances, range_, None, given, Errors(range_))
+    range_ = _ANY_RANGE if range_ is None else positive("range", range_)
+    values = np.zeros(len(frame)) if pred is None else intake.numbers(pred, "--pred")
+    return Predictions(frame, values, variances, range_, None, anisotropy, Errors(range_), pred is not None)
 
 
-def _is_given(value: Any, default: Any) -> bool:
-    return value is not None and np.size(value) > 0 and not np.array_equal(value, default)
+def check_without_predictions(spec: BuildSpecification) -> None:
+    if spec.sample_size.target_cv is not None:
+        raise GeoacsError(f"--target-cv needs a forecast. {_WAYS}, or give --n instead.")
+    if spec.method != "ospats":
+        raise GeoacsError(f"--method {spec.method} needs predictions. {_WAYS}.")
+
+
+def _kriging_errors(kriged: Kriged, log: bool) -> Errors:
+    """The errors of a kriging, scaled to those that it makes in the pilot.
+
+    They are alike over a much shorter distance than the values are. Near 0 their variogram rises as that of
+    the values does, but it ends at the kriging variance.
+    """
+    model, pred, var = kriged.variogram, kriged.units["pred"].to_numpy(), kriged.units["var"].to_numpy()
+    with np.errstate(invalid="ignore", divide="ignore"):
+        variances = np.log1p(var / pred**2) if log else var
+        shared = np.nan_to_num(np.clip(1 - model.nugget / variances, 0, 1))
+    correlated = np.nan_to_num(variances) * shared
+    distances = model.range * np.geomspace(1e-5, 1, 200)
+    typical = np.median(correlated[correlated > 0]) if correlated.any() else 0
+    range_ = 3 * np.interp(typical, model.gamma(distances) - model.nugget, distances)
+    return Errors(min(float(range_), model.range), shared, *_scale(kriged, log))
+
+
+def _scale(kriged: Kriged, log: bool) -> tuple[float, tuple[float, float] | None]:
+    """``Σ (e² / σ) / Σ σ`` over the pilot's leave-one-out errors, on the original scale, and its range.
+
+    After a logarithm, ``Σ e² / Σ σ²`` would rest on the few largest predictions, and come out too small.
+    """
+    if (checks := kriged.workings.left_out) is None or not len(checks.rows):
+        return 1.0, None
+    errors, variances = checks.errors, checks.variances
+    if log:
+        values = kriged.workings.values[checks.rows]
+        values = values - values.max()
+        with np.errstate(over="ignore", invalid="ignore"):
+            predicted = np.exp(values - errors + variances / 2)
+            errors, variances = np.exp(values) - predicted, np.expm1(variances) * predicted**2
+    errors, deviations = errors[variances > 0], np.sqrt(variances[variances > 0])
+    squares = errors**2 / deviations
+    if not (len(squares) and np.isfinite(squares.sum() + deviations.sum())):
+        return 1.0, None
+    rng, order = np.random.default_rng(0), np.argsort(squares)
+    resamples = (rng.choice(order, len(order)) for _ in range(_RESAMPLES))
+    scales = [squares[rows].sum() / deviations[rows].sum() for rows in resamples]
+    low, high = np.quantile(scales, [(1 - _SPANNED) / 2, (1 + _SPANNED) / 2])
+    return float(squares.sum() / deviations.sum()), (float(low), float(high))

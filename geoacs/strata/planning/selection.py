@@ -15,11 +15,10 @@ from geoacs.sampling import draws
 from geoacs.sampling.allocation import allocate
 from geoacs.sampling.design import Design, id_texts
 from geoacs.spatial.curve import along_curve
-from geoacs.strata.ospats.objective import Units
-from geoacs.strata.ospats.search import stratify
-from geoacs.strata.planning.baselines import compact
-from geoacs.strata.planning.choices import Choices
-from geoacs.strata.planning.stage import Population
+from geoacs.strata.ospats.search import Units, stratify
+from geoacs.strata.planning.population import Population
+from geoacs.strata.planning.specification import Draw
+from geoacs.strata.planning.stratification import compact
 from geoacs.tables.groups import members_of
 
 _TRIES_IN_A_CLUSTER = 4
@@ -63,47 +62,45 @@ class _Record:
 def select(
     population: Population,
     labels: IntArray,
-    sample_sizes: IntArray,
-    choices: Choices,
+    allocation: IntArray,
+    draw: Draw,
     seed: int,
     executor: Executor | None = None,
 ) -> tuple[Design, IntArray]:
     """The design, and for each of its draws the unit's place in the stage, or at stage 2 among the dwellings."""
-    record = _Record(choices.draw, np.random.default_rng(seed), np.random.default_rng([seed, 1]))
+    record = _Record(draw.method, np.random.default_rng(seed), np.random.default_rng([seed, 1]))
     stage = population.stage
-    order = stage.curve if choices.draw == "spread" else np.arange(len(stage))
-    spare, chosen = None if choices.cluster else choices.spare, []
-    for h, (members, n) in enumerate(zip(members_of(labels[order]), sample_sizes, strict=True)):
+    order = stage.curve if draw.method == "spread" else np.arange(len(stage))
+    spare, chosen = None if draw.cluster else draw.spare, []
+    for h, (members, n) in enumerate(zip(members_of(labels[order]), allocation, strict=True)):
         rows, pool = order[members], {"stage": 1, "parent": None, "stratum": h + 1}
         chosen.append(record.draw(rows, stage.measures[rows], n, spare, population.names, **pool))
-    if choices.cluster is not None:
-        _within_clusters(record, population, np.hstack(chosen), choices, executor)
+    if draw.cluster is not None:
+        _within_clusters(record, population, np.hstack(chosen), draw, executor)
     drawn = pd.DataFrame({name: np.hstack([each[name] for each in record.draws]) for name in record.draws[0]})
     return Design.of(pd.DataFrame(record.pools), drawn), drawn["row"].to_numpy()
 
 
 def _within_clusters(
-    record: _Record, population: Population, clusters: IntArray, choices: Choices, executor: Executor | None
+    record: _Record, population: Population, clusters: IntArray, draw: Draw, executor: Executor | None
 ) -> None:
     dwellings, owner = population.dwellings, population.owner
     rows = np.flatnonzero(np.isin(owner, clusters))
     # With strata inside the clusters, the predictions are used already, and the draw is spread on the map.
-    key = np.zeros(len(rows)) if choices.cluster_strata else dwellings.pred[rows]
+    key = np.zeros(len(rows)) if draw.cluster_strata else dwellings.pred[rows]
     rows = rows[np.lexsort((along_curve(dwellings.xy[rows]), key))]
     members = members_of(owner[rows])
     inside = [rows[members[cluster]] for cluster in clusters]
-    divide = partial(_divided, choices.cluster_strata or 1, choices.per_draw)
+    divide = partial(_divided, draw.cluster_strata or 1, draw.per_draw)
     pieces = [dwellings.take(each) for each in inside]
     divided = (
-        each(divide, pieces, "Stratifying clusters", executor)
-        if choices.cluster_strata
-        else map(divide, pieces)
+        each(divide, pieces, "Stratifying clusters", executor) if draw.cluster_strata else map(divide, pieces)
     )
     parents = id_texts(population.names.iloc[clusters])
     for parent, own, (labels, takes) in zip(parents, inside, divided, strict=True):
         for h, take in enumerate(takes):
             pool, part = {"stage": 2, "parent": parent, "stratum": h + 1}, own[labels == h]
-            record.draw(part, np.ones(len(part)), take, choices.spare, population.ids, **pool)
+            record.draw(part, np.ones(len(part)), take, draw.spare, population.ids, **pool)
 
 
 def _divided(strata: int, take: int, units: Units) -> tuple[IntArray, IntArray]:

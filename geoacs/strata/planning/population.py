@@ -16,10 +16,10 @@ from geoacs.kriging.variogram import stretched
 from geoacs.spatial.curve import along_curve
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import coordinates, planar_crs
-from geoacs.strata.ospats.correlation import sorted_by
-from geoacs.strata.ospats.objective import Units
-from geoacs.strata.planning.choices import Choices
+from geoacs.strata.ospats.search import Units
+from geoacs.strata.ospats.sums import sorted_by
 from geoacs.strata.planning.predictions import Predictions
+from geoacs.strata.planning.specification import BuildSpecification, Draw
 from geoacs.tables.account import note_rows
 from geoacs.tables.columns import cited
 
@@ -53,7 +53,7 @@ class Stage:
     @cached_property
     def measures(self) -> FloatArray:
         """Each unit's size."""
-        return self.units.weighted(np.full(len(self), self.least))
+        return self.units.weights * self.least
 
     @cached_property
     def curve(self) -> IntArray:
@@ -79,10 +79,10 @@ class Population:
     group_names: pd.Index | None
 
 
-def population(intake: Intake, known: Predictions, id: str, choices: Choices) -> Population:
-    """The first stage that the choices ask for."""
-    frame, usable = intake.table, _usable(known, id)
-    sizes = None if choices.size is None else _sizes(intake, choices.size, id)
+def population_of(intake: Intake, predictions: Predictions, id: str, spec: BuildSpecification) -> Population:
+    """The first stage that the specification asks for."""
+    frame, draw, usable = intake.table, spec.draw, _usable(predictions, id)
+    sizes = None if draw.size is None else _sizes(intake, draw.size, id)
     rows = np.flatnonzero(usable if sizes is None else usable & (sizes > 0))
     left_out = {"no prediction, variance or place": int(np.sum(~usable))}
     left_out["no households"] = 0 if sizes is None else int(np.sum(usable & (sizes == 0)))
@@ -94,50 +94,50 @@ def population(intake: Intake, known: Predictions, id: str, choices: Choices) ->
         )
     covered = intake if len(rows) == len(frame) else Intake(frame.iloc[rows], intake.codes)
     plane = planar_crs(frame)
-    xy = stretched(coordinates(covered.table.geometry, plane), *known.anisotropy)
-    pred, var = known.pred[rows] / np.sqrt(choices.r2), known.var[rows]
-    dwellings = Units(xy - xy.min(axis=0), pred, var, known.range, choices.covariance)
-    shared = (known.var * known.errors.shared)[rows]
+    xy = stretched(coordinates(covered.table.geometry, plane), *predictions.anisotropy)
+    pred, var = predictions.pred[rows] / np.sqrt(spec.predictor.r2), predictions.var[rows]
+    dwellings = Units(xy - xy.min(axis=0), pred, var, predictions.range, spec.covariance)
+    shared = (predictions.var * predictions.errors.shared)[rows]
     ids = covered.table[id]
     owner: IntArray = np.arange(len(rows))
-    groups, group_names = (
-        covered.groups(choices.by, "--by") if choices.by else (np.zeros(len(rows), int), None)
-    )
+    groups, group_names = covered.groups(spec.by, "--by") if spec.by else (np.zeros(len(rows), int), None)
     stage, names = Stage(dwellings, shared, var - shared), ids
-    if choices.cluster is not None:
-        owner, labels = covered.groups(choices.cluster, "--cluster")
+    if draw.cluster is not None:
+        owner, labels = covered.groups(draw.cluster, "--cluster")
         names = pd.Series(labels)
-        groups = _groups_of_clusters(groups, owner, names, source_of(frame), choices)
-        stage = _clusters(stage, owner, known, choices)
+        groups = _groups_of_clusters(groups, owner, names, source_of(frame), spec)
+        stage = _clusters(stage, owner, predictions, draw)
         if _are_scattered(dwellings.xy, owner, stage.units.xy):
             warn(
-                f'{source_of(frame)}: the dwellings of a "{choices.cluster}" lie far apart, among those of many '
+                f'{source_of(frame)}: the dwellings of a "{draw.cluster}" lie far apart, among those of many '
                 "others. The crews would travel to more places than the plan says. If each district numbers its "
                 "clusters from 1, give every cluster an id of its own."
             )
     elif sizes is not None:
-        if known.kriged is None and known.exist and seems_a_count(pred, sizes[rows]):
+        if predictions.kriged is None and predictions.exist and seems_a_count(pred, sizes[rows]):
             warn(
-                f'{source_of(frame)}: the predictions grow with "{choices.size}", as a count for the whole area does. '
+                f'{source_of(frame)}: the predictions grow with "{draw.size}", as a count for the whole area does. '
                 "But --pred is taken as a mean for each household. If it is a count, divide it by the size."
             )
         shapes = covered.table.geometry
-        ground = shapely.area((shapes if plane is None else shapes.to_crs(plane)).to_numpy())
-        stage = _areas(stage, sizes[rows], ground, known, choices.take)
+        areas = shapely.area((shapes if plane is None else shapes.to_crs(plane)).to_numpy())
+        stage = _areas(stage, sizes[rows], areas, predictions, draw.take)
     return Population(rows, dwellings, ids, owner, stage, names, groups, group_names)
 
 
-def _usable(known: Predictions, id: str) -> BoolArray:
-    shapes = known.frame.geometry.to_numpy()
-    usable = ~(np.isnan(known.pred + known.var) | shapely.is_missing(shapes) | shapely.is_empty(shapes))
+def _usable(predictions: Predictions, id: str) -> BoolArray:
+    shapes = predictions.frame.geometry.to_numpy()
+    usable = ~(
+        np.isnan(predictions.pred + predictions.var) | shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    )
     if not usable.any():
         raise GeoacsError(
-            f"{source_of(known.frame)}: no unit has both a prediction and a variance. Check both."
+            f"{source_of(predictions.frame)}: no unit has both a prediction and a variance. Check both."
         )
     if not usable.all():
         warn(
             f"{counted(int(np.sum(~usable)), 'unit')} with no prediction, variance or place "
-            f"({id} {listed(known.frame[id][~usable])}): kept in the output with no stratum. The sample and "
+            f"({id} {listed(predictions.frame[id][~usable])}): kept in the output with no stratum. The sample and "
             "its estimates do not cover them."
         )
     return usable
@@ -174,30 +174,30 @@ def seems_a_count(values: FloatArray, sizes: FloatArray) -> bool:
 
 
 def _groups_of_clusters(
-    groups: IntArray, owner: IntArray, names: pd.Series, source: str, choices: Choices
+    groups: IntArray, owner: IntArray, names: pd.Series, source: str, spec: BuildSpecification
 ) -> IntArray:
-    found = np.empty(len(names), dtype=int)
-    found[owner] = groups
-    if len(split := np.unique(owner[found[owner] != groups])):
+    of_cluster = np.empty(len(names), dtype=int)
+    of_cluster[owner] = groups
+    if len(split := np.unique(owner[of_cluster[owner] != groups])):
         raise GeoacsError(
-            f'{source}: "{choices.cluster}" {listed(names.iloc[split])} lies in more than one group of '
-            f'"{choices.by}". Put each cluster in one group. If each group numbers its clusters from 1, give '
+            f'{source}: "{spec.draw.cluster}" {listed(names.iloc[split])} lies in more than one group of '
+            f'"{spec.by}". Put each cluster in one group. If each group numbers its clusters from 1, give '
             "every cluster an id of its own."
         )
-    return found
+    return of_cluster
 
 
-def _clusters(rows: Stage, owner: IntArray, known: Predictions, choices: Choices) -> Stage:
-    assert choices.take is not None
-    units, sizes = rows.units, np.bincount(owner).astype(float)
+def _clusters(dwellings: Stage, owner: IntArray, predictions: Predictions, draw: Draw) -> Stage:
+    assert draw.take is not None
+    units, sizes = dwellings.units, np.bincount(owner).astype(float)
     centres = np.column_stack([units.means(owner, axis) for axis in units.xy.T])
     radii = np.sqrt(units.means(owner, np.sum((units.xy - centres[owner]) ** 2, axis=1)))
     pred, var = units.means(owner, units.pred), units.means(owner, units.var)
-    shared = units.means(owner, rows.shared) * known.errors.correlation(_MEAN_DISTANCE * radii)
+    shared = units.means(owner, dwellings.shared) * predictions.errors.correlation(_MEAN_DISTANCE * radii)
     apart = np.maximum(var - shared, 0)
 
-    taken = np.minimum(choices.take, sizes)
-    stretches = choices.cluster_strata or (choices.take if choices.draw == "spread" else 1)
+    taken = np.minimum(draw.take, sizes)
+    stretches = draw.cluster_strata or (draw.take if draw.method == "spread" else 1)
     scatter = _scatter(units.pred, owner, stretches)
     within = np.array([scatter, apart]) * (1 / taken - 1 / sizes)
     return Stage(replace(units, xy=centres, pred=pred, var=var, weight=sizes), shared, apart / sizes, within)
@@ -209,8 +209,8 @@ def _are_scattered(xy: FloatArray, owner: IntArray, centres: FloatArray) -> bool
     In a compact cluster they have at most about one cluster's worth.
     """
     tree, rows = KDTree(xy[evenly(len(xy), 20 * _PROBED)]), evenly(len(xy), _PROBED)
-    reach = np.hypot(*(xy[rows] - centres[owner[rows]]).T)
-    nearer, same_address = (tree.query_ball_point(xy[rows], r, return_length=True) for r in (reach, 0))
+    radii = np.hypot(*(xy[rows] - centres[owner[rows]]).T)
+    nearer, same_address = (tree.query_ball_point(xy[rows], r, return_length=True) for r in (radii, 0))
     worth = (nearer - same_address) * len(xy) / tree.n / np.bincount(owner)[owner[rows]]
     return bool(np.median(worth) > _SCATTERED)
 
@@ -226,12 +226,14 @@ def _scatter(values: FloatArray, owner: IntArray, stretches: int) -> FloatArray:
     return np.bincount(owner, (values - means[stretch]) ** 2) / np.maximum(sizes - parts, 1)
 
 
-def _areas(rows: Stage, sizes: FloatArray, ground: FloatArray, known: Predictions, take: int | None) -> Stage:
+def _areas(
+    stage: Stage, sizes: FloatArray, areas: FloatArray, predictions: Predictions, take: int | None
+) -> Stage:
     """A kriged variance is that of one household. A ready one is that of the area's mean."""
     least = 2.0 ** np.floor(np.log2(min(sizes.min(), 1)))  # a power of 2 loses no digit
-    units, shared = replace(rows.units, weight=sizes / least), rows.shared
-    if known.kriged is not None:
-        shared = shared * known.errors.correlation(_MEAN_DISTANCE * np.sqrt(ground / (2 * np.pi)))
+    units, shared = replace(stage.units, weight=sizes / least), stage.shared
+    if predictions.kriged is not None:
+        shared = shared * predictions.errors.correlation(_MEAN_DISTANCE * np.sqrt(areas / (2 * np.pi)))
     apart, households = np.maximum(units.var - shared, 0), np.maximum(sizes, 1)
     errors = apart * (1 / np.minimum(take or np.inf, households) - 1 / households)
     return Stage(units, shared, apart / households, np.array([np.zeros(len(sizes)), errors]), least)
