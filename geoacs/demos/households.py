@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -20,17 +21,8 @@ def run() -> Iterator[tuple[Result, Summary]]:
     """A two-stage plan beside the one-stage ones, and then its estimates beside the truth."""
     dwellings = read_frame(data_file(INPUTS[0]))
     pilot = read_frame(data_file(INPUTS[1]), crs=dwellings.crs)
-    common = {
-        "samples": pilot,
-        "value": "rent",
-        "log": True,
-        "trend": "area",
-        "strata": 5,
-        "n": 300,
-        "seed": 1,
-    }
-    scattered = strata.build(dwellings, **common, draw="spread")
-    plan = strata.build(dwellings, **common, cluster="block", take=6)
+    build = partial(strata.build, dwellings, samples=pilot, value="rent", log=True, trend="area", strata=5)
+    scattered, plan = build(n=300, draw="spread", seed=1), build(n=300, cluster="block", take=6, seed=1)
     designs = pd.DataFrame(
         [
             (name, each.places, f"{each.precision['cv'].iloc[0]:.1%}", round(each.efficiency, 1))
@@ -38,18 +30,14 @@ def run() -> Iterator[tuple[Result, Summary]]:
         ],
         columns=["design", "places to visit", "standard error", "efficiency"],
     )
-    caption = "Two stages trade precision for travel. The forecasts are for rent"
-    yield _told(
-        plan, "A two-stage sample of a synthetic town, from a pilot sample of rents", caption, designs
-    )
+    table = _table("Two stages trade precision for travel. The forecasts are for rent", designs)
+    yield _told(plan, "A two-stage sample of a synthetic town, from a pilot sample of rents", table)
 
     incomes = read_table(data_file(INPUTS[2]))
     responses = incomes[incomes["id"].isin(plan.sample["id"])]
     survey = strata.estimate(plan, value="income", values=responses, by="district")
-    everyone, rows = dwellings.merge(incomes), survey.estimates
-    truth = (
-        rows["domain"].map(everyone.groupby("district")["income"].mean()).fillna(everyone["income"].mean())
-    )
+    town, rows = dwellings.merge(incomes), survey.estimates
+    truth = rows["domain"].map(town.groupby("district")["income"].mean()).fillna(town["income"].mean())
     beside = pd.DataFrame(
         {
             "district": rows["domain"].fillna("the town"),
@@ -58,9 +46,15 @@ def run() -> Iterator[tuple[Result, Summary]]:
             "within the limits": truth.between(rows["lower"], rows["upper"]).map({True: "yes", False: "no"}),
         }
     )
-    yield _told(survey, "Income by district in a synthetic town", "Beside the true means", beside)
+    table = replace(_table("Beside the true means", beside), quote=True)
+    yield _told(survey, "Income by district in a synthetic town", table)
 
 
-def _told(result: Result, title: str, caption: str, rows: pd.DataFrame) -> tuple[Result, Summary]:
-    summary, table = view_of(result).summary(), Table(caption, rows, {name: name for name in rows})
-    return result, replace(summary, title=title, tables=[*summary.tables, table])
+def _table(caption: str, rows: pd.DataFrame) -> Table:
+    return Table(caption, rows, {name: name for name in rows})
+
+
+def _told(result: Result, title: str, table: Table) -> tuple[Result, Summary]:
+    summary = view_of(result).summary()
+    tables = [replace(each, quote=False) for each in summary.tables]
+    return result, replace(summary, title=title, tables=[*tables, table])

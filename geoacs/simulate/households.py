@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.caps import check_cap
-from geoacs.core.checks import whole
+from geoacs.core.checks import Seed, whole
 from geoacs.core.errors import GeoacsError
 from geoacs.simulate.fields import exponential, gaussian_field, square_cells
 
@@ -17,9 +17,7 @@ _LOG_AREA, _AREA_SPREAD = np.log(90), 0.35  # ours: it gives no distribution of 
 _CORRELATION = 0.7
 
 
-def household_grid(
-    side: int = 40, *, moran: float | None = None, seed: int | None = None
-) -> gpd.GeoDataFrame:
+def household_grid(side: int = 40, *, moran: float | None = None, seed: Seed = None) -> gpd.GeoDataFrame:
     """Make a synthetic grid of households, after the model of Kalhori Nadrabadi, Aliakbari Saba and Abbasi.
 
     ``log rent = 13.18 + 0.48 log area + η``, where η is Gaussian with covariance ``0.45 exp(-d / 14)`` at a
@@ -33,7 +31,7 @@ def household_grid(
     moran : float, optional
         The expected Moran's I of log rent between rook neighbours. To reach it, part of η is turned into
         independent noise. By default η is left as it is.
-    seed : int, optional
+    seed : int or numpy.random.Generator, optional
         The same seed gives the same population. By default each call gives a new one.
 
     Returns

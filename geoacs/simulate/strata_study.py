@@ -17,18 +17,11 @@ from geoacs.strata.ospats.search import Units, cumulative_root_frequency, k_mean
 
 REPLICATES = 100
 _STRATA = 3
-_PRINTED: dict[tuple[int, float | None], float] = {
-    (40, None): 1.23,
-    **{
-        (side, moran): efficiency
-        for side, row in {
-            10: (1.15, 1.25, 1.61),
-            20: (1.22, 1.27, 1.63),
-            30: (1.23, 1.75, 1.77),
-            40: (1.41, 1.86, 2.28),
-        }.items()
-        for moran, efficiency in zip((0.12, 0.25, 0.40), row, strict=True)
-    },
+_PAPER = {10: (1.15, 1.25, 1.61), 20: (1.22, 1.27, 1.63), 30: (1.23, 1.75, 1.77), 40: (1.41, 1.86, 2.28)}
+_PRINTED: dict[tuple[int, float | None], float] = {(40, None): 1.23} | {
+    (side, moran): efficiency
+    for side, row in _PAPER.items()
+    for moran, efficiency in zip((0.12, 0.25, 0.40), row, strict=True)
 }
 
 
@@ -39,35 +32,15 @@ def run(replicates: int, seed: int, executor: Executor | None) -> Study:
         for seeds in seed_batches(seed, case, replicates)
     ]
     results = np.concatenate(each(_batch, pieces, "Simulating households", executor))
-    rows = [
-        (
-            side**2,
-            moran,
-            _sample_size(side),
-            printed,
-            *runs.mean(axis=0),
-            runs[:, 0].std(ddof=1) / replicates**0.5,
-        )
-        for ((side, moran), printed), runs in zip(
-            _PRINTED.items(), np.split(results, len(_PRINTED)), strict=True
-        )
-    ]
-    columns = [
-        "cells",
-        "moran",
-        "n",
-        "paper",
-        "ospats",
-        "cum_root_f",
-        "k_means",
-        "ospats_rent",
-        "ospats_error",
-    ]
+    runs = results.reshape(len(_PRINTED), replicates, -1)
+    rows = [(side**2, moran, _sample_size(side), printed) for (side, moran), printed in _PRINTED.items()]
+    table = pd.DataFrame(rows, columns=["cells", "moran", "n", "paper"])
+    table[["ospats", "cum_root_f", "k_means", "ospats_rent"]] = runs.mean(axis=1)
+    table = table.assign(ospats_error=runs[:, :, 0].std(axis=1, ddof=1) / replicates**0.5).round(3)
     caption = (
         "Efficiency for mean income: the true variance under simple random sampling over that under each "
         "stratification. ospats rent is the same for mean rent; ospats error is the simulation's standard error."
     )
-    table = pd.DataFrame(rows, columns=columns).round(3)
     chart = table[["paper", "ospats", "cum_root_f", "k_means"]].set_axis(
         pd.Index(["The paper", "OSPATS", "Cumulative √f", "k-means"], name="Efficiency for mean income"),
         axis=1,

@@ -21,11 +21,7 @@ from geoacs.spatial.intake import Intake
 from geoacs.strata.ospats.search import EXACT_UP_TO
 from geoacs.strata.planning.forecast import Forecast
 from geoacs.strata.planning.population import Population, population_of
-from geoacs.strata.planning.predictions import (
-    check_without_predictions,
-    kriged_predictions,
-    ready_predictions,
-)
+from geoacs.strata.planning.predictions import WAYS, kriged_predictions, ready_predictions
 from geoacs.strata.planning.selection import select
 from geoacs.strata.planning.specification import BuildSpecification, Draw, Predictor, SampleSize
 from geoacs.strata.planning.stratification import stratify_groups
@@ -232,15 +228,19 @@ def _plan(
 ) -> Strata:
     """Predictions, then strata in each group, then an allocation over all the groups, then the draw."""
     frame, source = intake.table, source_of(intake.table)
-    _check_n(spec, spec.strata, len(frame), source)
+    _check_n(spec, source, spec.strata, len(frame))
     if samples is not None:
         predictions = kriged_predictions(frame, samples, spec.predictor, spec.missing, seed, executor)
-    elif not (predictions := ready_predictions(intake, spec.predictor)).exist:
-        check_without_predictions(spec)
+    else:
+        predictions = ready_predictions(intake, spec.predictor)
+    if not predictions.exist and spec.sample_size.target_cv is not None:
+        raise GeoacsError(f"--target-cv needs a forecast. {WAYS}, or give --n instead.")
+    if not predictions.exist and spec.method != "ospats":
+        raise GeoacsError(f"--method {spec.method} needs predictions. {WAYS}.")
 
     population = population_of(intake, predictions, id, spec)
     groups, units = _groups(population, spec, source), population.stage.units
-    _check_n(spec, spec.strata * len(groups), len(population.rows), source, len(units))
+    _check_n(spec, source, spec.strata * len(groups), len(population.rows), len(units))
     if predictions.exist and not (np.ptp(units.pred) or units.var.any()):
         warn("The predictions are all equal and have no error, so any strata are as good as any others.")
     method = spec.method if predictions.exist else "compact"
@@ -255,6 +255,7 @@ def _plan(
     stratified = with_columns(predictions.frame, {"stratum": pd.arrays.IntegerArray(stratum, stratum == 0)})
     sample = sample_table(stratified, workings)
     strata, n = strata_table(workings, sample), int(allocation.sum()) * spec.draw.per_draw
+    objective = float(stratification.objectives.sum() / units.weights.sum())
     range_ = predictions.range if predictions.kriged else spec.predictor.kriging.variogram.range
     return Strata(
         units=stratified,
@@ -263,9 +264,7 @@ def _plan(
         gains=forecast.gains(allocation),
         precision=forecast.precision(allocation),
         groups=group_table(workings, strata),
-        objective=float(stratification.objectives.sum() / units.weights.sum())
-        if predictions.exist
-        else np.nan,
+        objective=objective if predictions.exist else np.nan,
         exact=max(map(len, groups)) <= EXACT_UP_TO,
         predicted_variance=forecast.variance(allocation),
         efficiency=forecast.efficiency(allocation),
@@ -276,15 +275,11 @@ def _plan(
     )
 
 
-def _check_n(
-    spec: BuildSpecification, strata: int, rows: int, source: str, clusters: int | None = None
-) -> None:
+def _check_n(spec: BuildSpecification, source: str, strata: int, rows: int, clusters: int = 0) -> None:
     if (n := spec.sample_size.n) is None:
         return
     take, draws = spec.draw.per_draw, -(-n // spec.draw.per_draw)
-    asked = f"--n is {n:,}" + (
-        f", which is {counted(draws, 'cluster')} of {take}" if spec.draw.cluster else ""
-    )
+    asked = f"--n is {n:,}" + f", which is {counted(draws, 'cluster')} of {take}" * bool(spec.draw.cluster)
     if draws < 2 * strata:
         raise GeoacsError(
             f"{asked}, but a variance needs two {spec.draw.noun}s from each of {counted(strata, 'stratum', 'strata')}. "
@@ -294,11 +289,11 @@ def _check_n(
         raise GeoacsError(
             f"{source}: --n is {n:,}, but only {rows:,} units can be drawn. Choose a smaller --n."
         )
-    if clusters is not None and draws > clusters:
+    if clusters and draws > clusters:
         raise GeoacsError(
             f"{source}: {asked}, but there are only {clusters:,} clusters. Choose a smaller --n, or a larger --take."
         )
-    if clusters is not None and n % take:
+    if clusters and n % take:
         warn(
             f"--n {n:,} is no multiple of --take {take}, so {draws:,} clusters are drawn, "
             f"for {draws * take:,} dwellings."

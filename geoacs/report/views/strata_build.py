@@ -13,19 +13,9 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.errors import counted
 from geoacs.core.origin import source_of
 from geoacs.core.spelling import spelled
-from geoacs.report import citations, maps
+from geoacs.report import citations, maps, symbology
 from geoacs.report.summary import Answer, Summary, Table, show
-from geoacs.report.symbology import (
-    MISSING,
-    OCHRE,
-    SPECTRAL,
-    VIRIDIS,
-    Categories,
-    Layer,
-    Palette,
-    Shade,
-    spread,
-)
+from geoacs.report.symbology import MISSING, OCHRE, VIRIDIS, Categories, Layer, Palette, Shade
 from geoacs.report.view import Picture, View, view_of
 from geoacs.sampling.design import id_texts
 from geoacs.strata.result import Strata
@@ -38,18 +28,14 @@ if TYPE_CHECKING:
     from geoacs.strata.planning.specification import BuildSpecification
 
 _HEADINGS = {
-    "stratum": "stratum",
-    "group": "group",
-    "size": "size",
-    "households": "households",
-    "clusters": "clusters",
+    **{name: name for name in ("stratum", "group", "size", "households", "clusters")},
     "mean": "mean prediction",
     "deviation": "standard deviation",
     "sample_clusters": "clusters drawn",
     "sample_size": "sample size",
     "weight": "weight",
 }
-_SPARE = "#9a9a9a"
+_SAMPLED, _SPARE = Shade("Sampled unit", "#000000"), "#9a9a9a"
 _METHODS = {"ospats": "optimal spatial", "cumrootf": "cumulative √f", "kmeans": "k-means"}
 
 
@@ -68,19 +54,14 @@ class StrataView(View[Strata]):
                 f"Efficiency{alone} (the gain over an unstratified random sample), roughly, for other numbers "
                 "of strata"
             )
-            headings = {
-                "strata": "strata in each group" if spec.by else "strata",
-                "efficiency": "efficiency",
-            }
+            headings = {"strata": "strata" + " in each group" * bool(spec.by), "efficiency": "efficiency"}
             tables.append(Table(caption, result.gains, headings))
         title = counted(len(result.strata), f"{kind} stratum", f"{kind} strata")
         return Summary(title, self._facts(), tables, spelled(self._verdict()), self._answers())
 
     def citations(self) -> Sequence[str]:
-        return [
-            *citations.STRATA,
-            *(citations.SPREAD_DRAW if self._spec.draw.method == "spread" else ()),
-        ]
+        is_spread = self._spec.draw.method == "spread"
+        return [*citations.STRATA, *(citations.SPREAD_DRAW if is_spread else ())]
 
     @property
     def _spec(self) -> BuildSpecification:
@@ -95,19 +76,16 @@ class StrataView(View[Strata]):
         return self.result.workings.forecast.omits_households
 
     def _answers(self) -> list[Answer]:
-        result, spec = self.result, self._spec
+        result, draw = self.result, self._spec.draw
         n = int(result.strata["sample_size"].sum())
-        if spec.draw.cluster:
-            visit = f"{counted(n, 'dwelling')} in {counted(result.places, 'cluster')}"
-        elif "interviews" in result.sample and spec.draw.size:
+        visit = counted(n, draw.row_noun)
+        if draw.size and draw.take:
             interviews = int(result.sample["interviews"][result.sample["weight"] > 0].sum())
-            visit = f"{counted(interviews, 'household')} in {counted(n, 'area')}"
-        else:
-            visit = (
-                counted(n, "area")
-                if spec.draw.size
-                else f"{counted(n, 'unit')} at {counted(result.places, 'place')}"
-            )
+            visit = f"{counted(interviews, 'household')} in {visit}"
+        elif draw.cluster:
+            visit += f" in {counted(result.places, 'cluster')}"
+        elif not draw.size:
+            visit += f" at {counted(result.places, 'place')}"
         answers = [Answer("Visit", visit)]
         if self._partial:
             answers.append(Answer("Predicted standard error", "not known"))
@@ -116,13 +94,13 @@ class StrataView(View[Strata]):
             error = show(float(f"{plan['standard_error']:.2g}"), 2)
             if np.isfinite(plan["cv"]):
                 error = f"{_share(plan['cv'])} of the mean, or about {error}"
-            if spec.draw.size and not spec.draw.take:
+            if draw.size and not draw.take:
                 error += ", if all households of the drawn areas answer"
             answers.append(Answer("Predicted standard error", error))
         return answers
 
     def _verdict(self) -> str:
-        result, spec = self.result, self._spec
+        result, draw = self.result, self._spec.draw
         if not self._predictions.exist:
             return (
                 "With no predictions, the precision cannot be forecast. A pilot sample would give a forecast."
@@ -134,7 +112,7 @@ class StrataView(View[Strata]):
             errors = " to ".join(
                 _share(r["cv"]) if np.isfinite(r["cv"]) else show(r["standard_error"], 2) for r in rows
             )
-            if spec.sample_size.target_cv is None:
+            if self._spec.sample_size.target_cv is None:
                 return errors
             sizes = " to ".join(
                 "more than the frame allows" if pd.isna(r["n"]) else f"{r['n']:,.0f}" for r in rows
@@ -144,7 +122,7 @@ class StrataView(View[Strata]):
         if self._partial:
             return (
                 f"The draw of the areas alone gives a standard error of {outcome('plan')}. The draw of "
-                f"{counted(spec.draw.take or 0, 'household')} in each adds to that, often several times as much, and "
+                f"{counted(draw.take or 0, 'household')} in each adds to that, often several times as much, and "
                 "ready predictions do not say how households differ. For a forecast, give a pilot sample of "
                 "households with --samples."
             )
@@ -159,9 +137,7 @@ class StrataView(View[Strata]):
             )
         if np.isfinite(result.efficiency):
             simple = (
-                "An unstratified random draw by size"
-                if spec.draw.size
-                else "A simple random sample of this size"
+                "An unstratified random draw by size" if draw.size else "A simple random sample of this size"
             )
             said.append(f"{simple} would have {result.efficiency:.1f} times the variance.")
         if "spread draw" in scenarios.index and result.predicted_variance:
@@ -173,65 +149,46 @@ class StrataView(View[Strata]):
         return " ".join([*said, "A survey variable that follows the predictions loosely gains less."])
 
     def _facts(self) -> dict[str, str]:
-        result, spec, strata = self.result, self._spec, self.result.strata
-        frame = counted(
-            strata["size"].sum(), "area" if spec.draw.size else "dwelling" if spec.draw.cluster else "unit"
-        )
-        if spec.draw.cluster:
+        result, spec, predictions = self.result, self._spec, self._predictions
+        draw, predictor, strata = spec.draw, spec.predictor, result.strata
+        frame = counted(strata["size"].sum(), draw.row_noun)
+        if draw.cluster:
             frame += f" in {counted(strata['clusters'].sum(), 'cluster')},"
-        elif spec.draw.size:
+        elif draw.size:
             frame += f" with {show(strata['households'].sum())} households,"
         facts = {"Frame": f"{frame} in {source_of(result.units)}"}
-        if result.kriged:
-            facts["Predictions"] = (
-                f"{spec.predictor.value}, kriged with the {result.kriged.variogram.model} variogram"
-            )
-            scale = self._predictions.errors.scale
+        if kriged := result.kriged:
+            facts["Predictions"] = f"{predictor.value}, kriged with the {kriged.variogram.model} variogram"
+            scale = predictions.errors.scale
             facts["Errors"] = f"{scale:.2f} times the kriging variance, as measured in the pilot"
-        elif self._predictions.exist:
-            facts["Predictions"] = ", with error variances ".join(
-                filter(None, (spec.predictor.pred, spec.predictor.var))
-            )
-        if self._predictions.exist:
-            objective = (
-                f"{show(result.objective, 7)} (exact)"
-                if result.exact
-                else f"{show(result.objective)} (approximate)"
-            )
-            if result.kriged or spec.predictor.var:
-                objective += (
-                    f", with range {show(float(self._predictions.range))} and {spec.covariance} covariance"
-                )
-            facts["Objective"] = objective
-        allocation = spec.sample_size.allocation if self._predictions.exist else "proportional"
-        facts["Draw"] = f"{spec.draw.method}, {allocation} allocation, seed {result.seed}"
-        if spec.draw.cluster or spec.draw.size:
-            first = result.workings.design.first_draws()
-            certain = int(np.sum(first["probability"] == 1))
-            facts["First stage"] = (
-                "in proportion to size" + f"; {certain:,} so large that they are certain" * bool(certain)
-            )
-        if spec.draw.spare:
-            facts["Spares"] = (
-                f"{int(np.sum(result.sample['weight'] == 0)):,}, in the sample layer with weight 0"
-            )
+        elif predictor.pred:
+            variances = f", with error variances {predictor.var}" if predictor.var else ""
+            facts["Predictions"] = predictor.pred + variances
+        if predictions.exist:
+            digits, kind = (7, "exact") if result.exact else (4, "approximate")
+            facts["Objective"] = f"{show(result.objective, digits)} ({kind})"
+        if kriged or predictor.var:
+            facts["Objective"] += f", with range {show(predictions.range)} and {spec.covariance} covariance"
+        allocation = spec.sample_size.allocation if predictions.exist else "proportional"
+        facts["Draw"] = f"{draw.method}, {allocation} allocation, seed {result.seed}"
+        if draw.staged:
+            certain = int(np.sum(result.workings.design.first_draws()["probability"] == 1))
+            remark = f"; {certain:,} so large that they are certain" * bool(certain)
+            facts["First stage"] = f"in proportion to size{remark}"
+        if draw.spare:
+            facts["Spares"] = f"{np.sum(result.sample['weight'] == 0):,}, in the sample layer with weight 0"
         return facts
 
     def pictures(self) -> dict[str, Picture]:
         predictions = self._predictions
-        pictures: dict[str, Picture] = {
-            "prediction": lambda ax: self._values(ax, predictions.pred, VIRIDIS, "Prediction"),
-            "error": lambda ax: self._values(ax, np.sqrt(predictions.var), OCHRE, "Standard error"),
-            "strata": self._strata,
-        }
-        if self.result.kriged is not None:
-            return {**view_of(self.result.kriged).pictures(), "strata": self._strata}
-        shown = {
-            "prediction": predictions.exist,
-            "error": predictions.exist and bool(predictions.var.any()),
-            "strata": True,
-        }
-        return {name: picture for name, picture in pictures.items() if shown[name]}
+        pictures: dict[str, Picture] = {}
+        if predictions.kriged:
+            pictures |= view_of(predictions.kriged).pictures()
+        elif predictions.exist:
+            pictures["prediction"] = lambda ax: self._values(ax, predictions.pred, VIRIDIS, "Prediction")
+            if predictions.var.any():
+                pictures["error"] = lambda ax: self._values(ax, predictions.var**0.5, OCHRE, "Standard error")
+        return pictures | {"strata": self._strata}
 
     def layers(self) -> dict[str, Layer]:
         units, *_, sample = self.map_layers()
@@ -241,24 +198,15 @@ class StrataView(View[Strata]):
 
     def map_layers(self) -> list[Layer]:
         result = self.result
-        dot: Shade | Categories = Shade("Sampled unit", "#000000")
+        dot: Shade | Categories = _SAMPLED
         if self._spec.draw.spare:
             ranks = range(1, int(result.sample["spare"].max()) + 1)
-            dot = Categories(
-                "spare",
-                {0: Shade("Sampled unit", "#000000"), **{k: Shade(f"Spare {k}", _SPARE) for k in ranks}},
-            )
+            dot = Categories("spare", {0: _SAMPLED, **{k: Shade(f"Spare {k}", _SPARE) for k in ranks}})
         shades = stratum_shades(result.strata, unstratified=result.units["stratum"].hasnans)
         units = Layer("Units, by stratum", result.units, shades, size=5, leading=("stratum",))
+        leading = ("stratum", "weight")
         sample = Layer(
-            "Sample",
-            result.sample,
-            dot,
-            "#ffffff",
-            width=1,
-            size=7,
-            leading=("stratum", "weight"),
-            sampled=True,
+            "Sample", result.sample, dot, "#ffffff", width=1, size=7, leading=leading, sampled=True
         )
         # A sampled polygon lets its stratum's colour through.
         sample = replace(sample, opacity=0.6) if sample.dimension == 2 else sample
@@ -276,11 +224,11 @@ class StrataView(View[Strata]):
     def _strata(self, ax: Axes) -> None:
         from matplotlib.colors import to_rgba_array
 
-        result, count = self.result, self._spec.strata
+        result, spec = self.result, self._spec
         colours = to_rgba_array([MISSING, *_colours(result.strata)])
         stratum = result.units["stratum"].fillna(0).to_numpy(dtype=int)
         maps.draw_units(ax, result.units.geometry.to_numpy(), colours[stratum])
-        shown = np.unique(np.linspace(1, count, 10).round().astype(int))
+        shown = np.unique(np.linspace(1, spec.strata, 10).round().astype(int))
         legend = [maps.swatch(str(h), colours[h]) for h in shown]
         if not stratum.all():
             legend.append(maps.swatch("None", colours[0]))
@@ -292,7 +240,7 @@ class StrataView(View[Strata]):
             legend.append(maps.swatch("Drawn cluster", "none", "black"))
         sample = result.sample.geometry.to_numpy()[result.sample["weight"] > 0]
         legend.append(maps.draw_dots(ax, sample, "Sample", size=9 if clusters is None else 4))
-        within = f" within each {self._spec.by}" if self._spec.by else ""
+        within = f" within each {spec.by}" if spec.by else ""
         maps.finish_map(ax, result.units.crs, f"Strata{within}, and the sample of {len(sample):,}", legend)
 
 
@@ -326,7 +274,7 @@ def stratum_shades(strata: pd.DataFrame, *, unstratified: bool = False) -> Categ
 def _colours(strata: pd.DataFrame) -> list[str]:
     """A colour for each stratum, from low to high within its group."""
     sizes = strata.groupby("group", sort=False, dropna=False).size() if "group" in strata else [len(strata)]
-    return [colour for size in sizes for colour in spread(SPECTRAL, size)]
+    return [colour for size in sizes for colour in symbology.spread(symbology.SPECTRAL, size)]
 
 
 VIEW = StrataView

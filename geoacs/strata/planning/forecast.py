@@ -94,15 +94,9 @@ class AnticipatedVariance:
         return replace(self, kept=np.stack(kept, axis=1))
 
     def take(self, strata: slice) -> "AnticipatedVariance":
-        return AnticipatedVariance(
-            self.counts[strata],
-            self.measures[strata],
-            self.between[:, strata],
-            self.within[:, strata],
-            self.scale,
-            self.by_size and self.by_size[strata],
-            None if self.kept is None else self.kept[:, strata],
-        )
+        totals = self.counts[strata], self.measures[strata], self.between[:, strata], self.within[:, strata]
+        kept = None if self.kept is None else self.kept[:, strata]
+        return AnticipatedVariance(*totals, self.scale, self.by_size and self.by_size[strata], kept)
 
     @property
     def deviations(self) -> FloatArray:
@@ -269,12 +263,10 @@ class Forecast:
 
     @cached_property
     def _unstratified(self) -> AnticipatedVariance:
-        whole, units = self._one_stratum(), self.population.stage.units
-        return (
-            whole.published(np.array([self.stratification.unstratified(units)]))
-            if self._is_published
-            else whole
-        )
+        if not self._is_published:
+            return self._one_stratum()
+        objective = self.stratification.unstratified(self.population.stage.units)
+        return self._one_stratum().published(np.array([objective]))
 
     def _at_random(self, stage: Stage, labels: IntArray) -> AnticipatedVariance:
         return AnticipatedVariance.of(stage, labels, self.predictions.errors.scale)

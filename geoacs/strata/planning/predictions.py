@@ -16,11 +16,11 @@ from geoacs.kriging.anisotropy import Anisotropy, parsed
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
 from geoacs.strata.ospats.sums import correlation
-from geoacs.strata.planning.specification import BuildSpecification, Predictor
+from geoacs.strata.planning.specification import Predictor
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import cited
 
-_WAYS = "Give either ready predictions (--pred, --var and --range) or a pilot sample (--samples and --value)"
+WAYS = "Give either ready predictions (--pred, --var and --range) or a pilot sample (--samples and --value)"
 _ANY_RANGE = 1e12
 """For predictions with no error. The longer a range, the less its mesh costs."""
 _SPANNED = 0.98
@@ -69,19 +69,20 @@ def kriged_predictions(
     executor: Executor | None,
 ) -> Predictions:
     if predictor.pred is not None or predictor.var is not None or predictor.value is None:
-        raise GeoacsError(f"{_WAYS}.")
+        raise GeoacsError(f"{WAYS}.")
     options = {"where": predictor.where, "missing": missing, **predictor.kriging.keywords()}
     kriged = krige(samples, onto=frame, value=predictor.value, seed=seed, executor=executor, **options)
     units, model, errors = kriged.units, kriged.variogram, _kriging_errors(kriged, predictor.kriging.log)
+    anisotropy = Anisotropy(model.ratio, model.azimuth)
     moments = units["pred"].to_numpy(), units["var"].to_numpy()
-    return Predictions(units, *moments, model.range, kriged, Anisotropy(model.ratio, model.azimuth), errors)
+    return Predictions(units, *moments, float(model.range), kriged, anisotropy, errors)
 
 
 def ready_predictions(intake: Intake, predictor: Predictor) -> Predictions:
     """The predictions in the frame's own columns, if it has any."""
     frame, pred, var, range_ = intake.table, predictor.pred, predictor.var, predictor.kriging.variogram.range
     if (var is None) != (range_ is None) or (pred is None and (var, predictor.value) != (None, None)):
-        raise GeoacsError(f"{_WAYS}. Predictions with no error need only --pred.")
+        raise GeoacsError(f"{WAYS}. Predictions with no error need only --pred.")
     if unused := [
         BUILD[name].flag
         for name, given in predictor.keywords().items()
@@ -104,13 +105,6 @@ def ready_predictions(intake: Intake, predictor: Predictor) -> Predictions:
     range_ = _ANY_RANGE if range_ is None else positive("range", range_)
     values = np.zeros(len(frame)) if pred is None else intake.numbers(pred, "--pred")
     return Predictions(frame, values, variances, range_, None, anisotropy, Errors(range_), pred is not None)
-
-
-def check_without_predictions(spec: BuildSpecification) -> None:
-    if spec.sample_size.target_cv is not None:
-        raise GeoacsError(f"--target-cv needs a forecast. {_WAYS}, or give --n instead.")
-    if spec.method != "ospats":
-        raise GeoacsError(f"--method {spec.method} needs predictions. {_WAYS}.")
 
 
 def _kriging_errors(kriged: Kriged, log: bool) -> Errors:

@@ -96,6 +96,11 @@ class Draw(Specification):
         return "cluster" if self.cluster else "area" if self.size else "unit"
 
     @property
+    def row_noun(self) -> str:
+        """What a row of the frame is."""
+        return "dwelling" if self.cluster else self.noun
+
+    @property
     def per_draw(self) -> int:
         """What one unit of the first stage adds to ``n``."""
         return self.take if self.cluster and self.take else 1
