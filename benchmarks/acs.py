@@ -50,10 +50,9 @@ def whole_graph(path):
 
 def rao_blackwell(networks, edge_units, n):
     """``ht-rb`` and ``hh-rb`` with their variances, for networks of 2 to 30 units that were all hit."""
-    from geoacs.acs.growth.arcs import Arcs
-    from geoacs.acs.growth.networks import Networks
-    from geoacs.acs.inference.estimators import Estimators
-    from geoacs.acs.inference.family import Family
+    from geoacs.acs.designs import Arcs
+    from geoacs.acs.estimators import Estimators, Family
+    from geoacs.acs.networks import Networks
     from geoacs.sampling.initial_draws import StratifiedDraws
 
     rng, size = np.random.default_rng(0), 200_000

@@ -1,155 +1,69 @@
 """`estimate`: from a map of values and an initial sample to a table of estimates."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.auxiliary import auxiliary
-from geoacs.acs.ceilings import check_ceiling, limits_for
-from geoacs.acs.growth.networks import grow
-from geoacs.acs.inference.analysis import Analysis
-from geoacs.acs.inference.doubts import warn_of_doubts
-from geoacs.acs.inference.estimators import Estimators
-from geoacs.acs.inference.family import Row, choose
-from geoacs.acs.inference.intervals import Limits
-from geoacs.acs.inference.plugins import Sample, added_estimators, added_rows
-from geoacs.acs.inference.quoting import CENSUS
-from geoacs.acs.initial_sample import InitialSample
-from geoacs.acs.layers import networks_layer, numbered_networks, units_layer
-from geoacs.acs.records import Where, warn_of_unsearched
-from geoacs.acs.scheme import Description, Scheme
+from geoacs.acs.analysis import CENSUS, Analysis, Samples
+from geoacs.acs.designs import Design, Growth
+from geoacs.acs.estimators import Row, added_estimators, choose
+from geoacs.acs.limits import Limits, check_ceiling, limits_for, warn_of_weak_limits
+from geoacs.acs.networks import grow
+from geoacs.acs.plugins import Sample, added_rows
+from geoacs.acs.population import Population, needing_no_bias
+from geoacs.acs.result import Estimate, EstimateWorkings, networks_layer, units_layer
+from geoacs.acs.sequence import Progress, needed_draws
+from geoacs.acs.specification import Effort, EstimateSpecification, Inference, Sampling, Selection, Where
 from geoacs.acs.variables import Variables, as_option
 from geoacs.acs.visited import require_cells, warn_of_gaps
-from geoacs.core.arrays import GeometryArray, IntArray
-from geoacs.core.checks import as_list
-from geoacs.core.errors import collect_warnings, together, warn
-from geoacs.core.origin import paths_of
-from geoacs.core.result import Result
+from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.checks import Column, Columns, Seed, as_list, seed_or_fresh
+from geoacs.core.errors import GeoacsError, together, warn
 from geoacs.options.acs import ESTIMATE
+from geoacs.sampling.initial import Draw
+from geoacs.sampling.initial_draws import Draws
 from geoacs.sampling.stopping import StoppingRule
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
-
-_MOST_PAIRED = 100  # networks whose joint inclusion probabilities go into the JSON
-
-
-@dataclass(frozen=True)
-class EstimateWorkings:
-    """What reports need of an estimate. ``polygons`` are the cells that the units stand for."""
-
-    description: Description
-    polygons: GeometryArray
-    estimators: Estimators
-    rule: StoppingRule | None
-    limits: Mapping[str, Limits]
-    may_be_partial: bool
-    """Whether the sample reaches every row of a table that may hold only the plots visited."""
-    seen: Mapping[str, float]
-    """Each variable's total over the final sample, or NaN if it has negative values."""
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Estimate(Result):
-    """The estimates from one adaptive cluster sample.
-
-    Attributes
-    ----------
-    estimates : DataFrame
-        A row for each ``variable`` and ``estimator``: the ``mean`` per unit with its ``variance``, ``variance_rb``,
-        ``lower`` and ``upper`` limits; the ``total`` with ``total_lower`` and ``total_upper``; the ``ratio``
-        of a ratio version; and ``quote``, which is true in each variable's row to report.
-    units : GeoDataFrame
-        The frame with each unit's ``role``, its ``network``, and ``initial``, the times it was drawn.
-    networks : GeoDataFrame
-        The networks found: ``size``, ``total``, ``hits`` by the initial sample, ``inclusion`` probability,
-        and whether each was ``known``. With several variables, ``total`` is of the first, and each has a
-        ``total_<name>``.
-    population_size : int
-        N, the number of units in the population.
-    initial_size : int
-        n, the number of initial draws: of units, or of primary units.
-    final_size : int
-        The number of distinct units visited.
-    p_missed : float
-        The chance that the initial sample misses a lone unit. It is approximate after a stopping rule.
-    """
-
-    estimates: pd.DataFrame
-    units: gpd.GeoDataFrame
-    networks: gpd.GeoDataFrame
-    population_size: int
-    initial_size: int
-    final_size: int
-    p_missed: float
-    workings: EstimateWorkings
-
-    command = "acs estimate"
-
-    @property
-    def joint_inclusion(self) -> pd.DataFrame:
-        """The chance that the initial sample hits both of two networks, by their numbers.
-
-        The diagonal holds each network's own ``inclusion``. After a stopping rule they are not known, and are NaN.
-        """
-        estimators, numbers = self.workings.estimators, pd.Index(self.networks["network"])
-        joint = estimators.joint_inclusion(numbered_networks(estimators.networks))
-        return pd.DataFrame(np.nan if self.workings.rule else joint, index=numbers, columns=numbers)
-
-    def _figures(self) -> dict[str, Any]:
-        return {
-            "population_size": self.population_size,
-            "initial_size": self.initial_size,
-            "final_size": self.final_size,
-            "initial": self.options["initial"],
-            "p_missed": self.p_missed,
-            "networks": self.networks,
-            "joint_inclusion": self.joint_inclusion.to_numpy()
-            if len(self.networks) <= _MOST_PAIRED
-            else None,
-            "estimates": self.estimates,
-        }
-
-    def _layers(self) -> dict[str, pd.DataFrame]:
-        return {"units": self.units, "networks": self.networks, "estimates": self.estimates}
 
 
 @method(ESTIMATE)
 def estimate(
     frame: gpd.GeoDataFrame,
     *,
-    value: str | Sequence[str],
+    value: Columns,
     condition: str,
     points: gpd.GeoDataFrame | None = None,
     where: Where = None,
-    count: str | None = None,
+    count: Column | None = None,
     population_size: int | None = None,
     initial: Sequence[Any] | None = None,
-    initial_column: str | None = None,
+    initial_column: Column | None = None,
     n: int | None = None,
     until_found: int | None = None,
     budget: int | None = None,
-    id: str | None = None,
+    id: Column | None = None,
     neighbours: Any = "rook",
     design: str = "simple",
     jump_above: float | None = None,
     replace: bool = False,
-    size: str | None = None,
-    strata: str | None = None,
-    within: str | None = None,
-    known: str | None = None,
-    primary: str | None = None,
-    aux: str | None = None,
+    size: Column | None = None,
+    strata: Column | None = None,
+    within: Column | None = None,
+    known: Column | None = None,
+    primary: Column | None = None,
+    aux: Column | None = None,
     aux_mean: float | None = None,
     estimators: str | Sequence[str] | None = None,
     limits: str = "log",
     ceiling: float | Sequence[float] | None = None,
     level: float = 0.95,
     missing: Missing = None,
-    seed: int | None = None,
+    seed: Seed = None,
 ) -> Estimate:
     """Estimate the mean and total of a rare, clustered variable by adaptive cluster sampling.
 
@@ -223,7 +137,7 @@ def estimate(
         The confidence level.
     missing : float, str or sequence, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
-    seed : int, optional
+    seed : int or Generator, optional
         The seed for the draw of ``n`` units. If none is given, one is drawn and recorded.
 
     Returns
@@ -284,100 +198,158 @@ def estimate(
     >>> result.final_size, float(result.estimates["mean"].iloc[0])
     (5, 3.0)
     """
-    given = dict(locals())
-    with collect_warnings() as warnings:
-        scheme = Scheme(frame, given)
-        variables = Variables(scheme, value, [condition], points, where=where, count=count)
-        (trigger,), names = variables.triggers, variables.names
-        ways = dict(zip(names, limits_for(len(names), limits, level, ceiling), strict=True))
-        numeric = list(dict.fromkeys([*names, *trigger.numeric]))
-        read = dict(zip(numeric, together(variables.of, numeric), strict=True))
-        (growth,), tested = scheme.designs([design], trigger), variables.tested_by(trigger)
-        start = InitialSample.of(scheme, growth, tested, given)
-        wanted, added = as_list(estimators), added_estimators()
-        ours = [name for name in wanted if name not in added]
-        if ours or not wanted:
-            ours = choose(ours, growth, scheme.initial_design, aux=aux is not None, stops=bool(start.rule))
+    spec = EstimateSpecification(
+        value=value,
+        condition=condition,
+        design=design,
+        population_size=population_size,
+        initial=initial,
+        initial_column=initial_column,
+        aux_mean=aux_mean,
+        effort=Effort(n=n, until_found=until_found, budget=budget),
+        sampling=Sampling(
+            id=id,
+            missing=missing,
+            known=known,
+            draw=Draw(strata=strata, size=size, replace=replace, primary=primary),
+            growth=Growth(neighbours=neighbours, jump_above=jump_above, within=within),
+        ),
+        selection=Selection(where=where, count=count),
+        inference=Inference(aux=aux, estimators=estimators, limits=limits, ceiling=ceiling, level=level),
+    )
+    return _estimate(frame, points, spec, seed)
 
-        final, networks = grow(growth, start.units, tested, scheme.known)
-        if scheme.is_partial:
-            if networks.meets.any():
-                require_cells(scheme.plots, neighbours)
-            growing = networks.meets & (design != "none")
-            warn_of_gaps(
-                scheme.neighbourhood, scheme.options["neighbours"], growing, final, scheme.ids, scheme.source
-            )
-        values = {name: read[name] for name in names}
-        needed = variables.cells(trigger, tested) | values
-        together(lambda name: variables.require(name, needed[name], final), needed)
-        warn_of_unsearched(scheme.frame, final, scheme.ids, besides=[*needed, known, initial_column])
-        values = {name: np.where(final, numbers, 0.0) for name, numbers in values.items()}
-        start.check(networks, scheme.source)
-        x, x_mean = auxiliary(scheme, variables, aux, aux_mean, final)
-        units = units_layer(variables.frame, networks, final, start.units)
-        # The ids repeat the sample however it was given, and only one way of giving it is allowed.
-        by_ids = {"initial": scheme.ids[start.units].tolist(), "n": start.rule and n, "initial_column": None}
-        as_read = {**scheme.options, "value": as_option(names), "condition": str(trigger), **by_ids}
-        options = ESTIMATE.record(given | as_read, n=n, initial_column=initial_column)
 
-        tables = []
-        for name, numbers in values.items():
-            check_ceiling(scheme, networks, name, numbers, ways[name])
-            analysis = Analysis(start.draws, networks, numbers, x, x_mean, start.rule)
-            seen = units.loc[final, ["role", "network", "initial"]].assign(value=numbers[final])
-            sample = Sample(
-                units=seen.set_axis(scheme.ids[final]),
-                population_size=scheme.population_size,
-                options=options,
-            )
-            table, found, inclusion = _table(
-                analysis, start.sample, ours, added_rows(added, wanted, sample), ways[name]
-            )
-            tables.append(table.assign(variable=name)[["variable", *table.columns]])
-        table = pd.concat(tables, ignore_index=True)
-        if may_be_partial := bool(final.all()) and population_size is None and start.seed is None:
-            warn(
-                f"The sample reaches every row of {scheme.source}. Is that the whole population? If it holds only "
-                "the plots visited, these estimates are wrong: give the number of all units with --population-size."
-            )
-        warn_of_doubts(
-            table, start.draws, growth, found, known=known is not None, ceiling=ceiling is not None
+def _estimate(
+    frame: gpd.GeoDataFrame, points: gpd.GeoDataFrame | None, spec: EstimateSpecification, seed: Seed
+) -> Estimate:
+    population, effort, inference = (
+        Population(frame, spec.sampling, spec.population_size),
+        spec.effort,
+        spec.inference,
+    )
+    variables = Variables(population, spec.value, [spec.condition], points, spec.selection)
+    (trigger,), names = variables.triggers, variables.names
+    limits = dict(zip(names, limits_for(len(names), inference), strict=True))
+    numeric = list(dict.fromkeys([*names, *trigger.numeric]))
+    read = dict(zip(numeric, together(variables.of, numeric), strict=True))
+    unbiased_for = needing_no_bias(effort.until_found, effort.budget, inference.ceiling)
+    (design,), tested = population.designs([spec.design], trigger, unbiased_for), variables.tested_by(trigger)
+    rule = population.stopping_rule(effort.n, effort.until_found, effort.budget)
+    draws, sample, seed = _initial_sample(population, spec, design, rule, tested, seed)
+    wanted, added = as_list(inference.estimators), added_estimators()
+    ours = [name for name in wanted if name not in added]
+    if ours or not wanted:
+        ours = choose(
+            ours, design, population.initial_design, aux=inference.aux is not None, stops=bool(rule)
         )
-        found_networks = networks_layer(scheme, analysis.of_y, start.sample, values, stopped=bool(start.rule))
-        polygons = scheme.neighbourhood.polygons
-        counted = {name: float(y.sum()) if y.min() >= 0 else np.nan for name, y in values.items()}
+
+    final, networks = grow(design, initial := draws.units_of(sample), tested, population.known)
+    if population.is_partial:
+        if networks.meets.any():
+            require_cells(population.plots, population.growth.neighbours)
+        growing, neighbours = networks.meets & (spec.design != "none"), population.growth.neighbours
+        warn_of_gaps(population.neighbourhood, neighbours, growing, final, population.ids, population.source)
+    needed = variables.cells(trigger, tested) | {name: read[name] for name in names}
+    together(lambda name: variables.require(name, needed[name], final), needed)
+    variables.warn_of_unsearched(final, besides=[*needed, spec.sampling.known, spec.initial_column])
+    values = {name: np.where(final, read[name], 0.0) for name in names}
+    if rule:
+        Progress(rule, draws, networks).check(sample, population.source, is_drawn=seed is not None)
+    x, x_mean = variables.auxiliary(inference.aux, spec.aux_mean, final)
+    units, ids = units_layer(variables.frame, networks, final, initial), population.ids[initial].tolist()
+    # The ids repeat the sample however it was given, and only one way of giving it is allowed.
+    as_read = replace(spec, value=as_option(names), condition=str(trigger), initial=ids, initial_column=None)
+    as_read = as_read if rule else replace(as_read, effort=replace(effort, n=None))
+    options = ESTIMATE.record(as_read.keywords(), n=effort.n, initial_column=spec.initial_column)
+
+    tables, rows = [], {}
+    for name, numbers in values.items():
+        check_ceiling(population, networks, name, numbers, limits[name])
+        analysis = Analysis(draws, networks, numbers, x, x_mean, rule)
+        if added:
+            seen = units.loc[final, ["role", "network", "initial"]].assign(value=numbers[final])
+            given = Sample(
+                units=seen.set_axis(population.ids[final]), population_size=population.size, options=options
+            )
+            rows = added_rows(
+                added,
+                wanted,
+                given,
+                unforeseen=bool(rule or spec.sampling.known or spec.sampling.draw.primary),
+            )
+        samples = analysis.outcomes(ours, sample[None])
+        samples.rows.update({name: np.array(row)[:, None] for name, row in rows.items()})
+        tables.append(_table(name, analysis, samples, [*ours, *rows], limits[name]))
+    table, found = pd.concat(tables, ignore_index=True), int(samples.found[0])
+    if may_be_partial := bool(final.all()) and spec.population_size is None and seed is None:
+        warn(
+            f"The sample reaches every row of {population.source}. Is that the whole population? If it holds only "
+            "the plots visited, these estimates are wrong: give the number of all units with --population-size."
+        )
+    warn_of_weak_limits(
+        table, draws, design, found, known=len(population.known) > 0, ceiling=inference.ceiling is not None
+    )
+    totals = {name: float(y.sum()) if y.min() >= 0 else np.nan for name, y in values.items()}
+    description, polygons = population.describe([design]), population.neighbourhood.polygons
     return Estimate(
         estimates=table,
         units=units,
-        networks=found_networks,
-        population_size=scheme.population_size,
-        initial_size=start.draws.n,
+        networks=networks_layer(population, analysis.of_y, sample, values, stopped=bool(rule)),
+        population_size=population.size,
+        initial_size=draws.n,
         final_size=int(final.sum()),
-        p_missed=1 - inclusion,
+        p_missed=1 - float(analysis.least_inclusion(samples)[0]),
         options=options,
-        seed=start.seed,
-        warnings=tuple(warnings),
-        workings=EstimateWorkings(
-            scheme.describe([growth]), polygons, analysis.of_y, start.rule, ways, may_be_partial, counted
-        ),
-        inputs=paths_of(scheme.frame, points),
+        seed=seed,
+        workings=EstimateWorkings(description, polygons, analysis.of_y, rule, ids, may_be_partial, totals),
     )
 
 
+def _initial_sample(
+    population: Population,
+    spec: EstimateSpecification,
+    design: Design,
+    rule: StoppingRule | None,
+    tested: FloatArray,
+    seed: Seed,
+) -> tuple[Draws, IntArray, int | None]:
+    """The sample that is named, marked or drawn; its draws; and its seed, if it was drawn here."""
+    initial, n = population.initial_design, spec.effort.n
+    ways = (spec.initial is not None) + (spec.initial_column is not None)
+    if ways > 1 or (rule is None and ways + (n is not None) != 1):
+        raise GeoacsError(
+            "Give the initial sample in exactly one way: its ids (--initial), a column that marks it "
+            "(--initial-column), or a number of units to draw (--n)."
+        )
+    if spec.initial_column is not None:
+        return *initial.of_sample(population.marked_units(spec.initial_column)), None
+    if n is None or ways:
+        return *initial.of_sample(initial.units_named(as_list(spec.initial), population.named_units)), None
+    if population.is_partial:
+        raise GeoacsError(
+            f"{population.source} holds only some of the units (--population-size), so no sample can be drawn "
+            "from it. Say which plots were the initial ones, with --initial or --initial-column."
+        )
+    draws, rng = initial.of_size(n), np.random.default_rng(seed := seed_or_fresh(seed))
+    if rule is None:
+        return draws, draws.draw(rng, 1)[0], seed
+    sample = needed_draws(rule, draws, design, rng.permutation(draws.choices), tested, population.known)
+    return initial.of_size(len(sample)), sample, seed
+
+
 def _table(
-    analysis: Analysis, sample: IntArray, ours: Sequence[str], added: Mapping[str, Row], limits: Limits
-) -> tuple[pd.DataFrame, int, float]:
-    """One variable's estimates; the number of networks found; and the least inclusion probability."""
-    samples = analysis.outcomes(ours, sample[None])
-    samples.rows.update({name: np.array(row)[:, None] for name, row in added.items()})
-    offered = [*ours, *added]
+    variable: str, analysis: Analysis, samples: Samples, offered: list[str], limits: Limits
+) -> pd.DataFrame:
+    """One variable's estimates."""
     names = [*offered, CENSUS] if analysis.is_census(samples)[0] else offered
     rows = pd.DataFrame([samples.rows[name][:, 0] for name in names], columns=Row._fields)
     lower, upper = np.hstack([analysis.limits(samples, name, limits) for name in names])
     variances, size = rows[["variance", "variance_rb"]], analysis.draws.population_size
     rounding = (variances < 0) & (variances > -1e-14 * np.abs(analysis.values).max() ** 2)
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
+            "variable": variable,
             "estimator": names,
             "mean": rows["mean"],
             **variances.mask(rounding, 0.0),
@@ -390,4 +362,3 @@ def _table(
             "quote": np.equal(names, analysis.quoted(samples, offered, limits)),
         }
     )
-    return table, int(samples.found[0]), float(analysis.least_inclusion(samples)[0])

@@ -10,9 +10,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.finds import refuse_without_points, sum_finds
-from geoacs.acs.records import Sieve, Where, tests_for
-from geoacs.acs.scheme import Scheme
+from geoacs.acs.finds import sifted_points, sum_finds
+from geoacs.acs.population import Population
+from geoacs.acs.records import Sieve, refuse_unused, tests_for
+from geoacs.acs.specification import NextSpecification, Where
 from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, Problems, counted, listed, together, warn
@@ -33,49 +34,48 @@ _NOT_FIELDWORK = re.compile(r"status|initial|(map_|wgs84_)?(x|y|lon(gitude)?|lat
 
 @dataclass(frozen=True)
 class Batch:
-    """One step's fieldwork, with the codes that stand for no data in it."""
+    """One step's fieldwork, and how to read it."""
 
+    spec: NextSpecification
     table: Values | None = None
     points: gpd.GeoDataFrame | None = None
     visited: Visited | None = None
-    missing: Missing = None
-    values_id: str | None = None
-    where: Where = None
-    count: str | None = None
 
-    def laid_over(self, scheme: Scheme, names: Sequence[str], typed: FloatArray) -> FloatArray:
+    @classmethod
+    def empty(cls, missing: Missing = None) -> "Batch":
+        return cls(NextSpecification(values_id=None, where=None, count=None, missing=missing))
+
+    def laid_over(self, population: Population, names: Sequence[str], typed: FloatArray) -> FloatArray:
         """The values so far, a column for each name, with those of this batch in their place.
 
         A unit's points replace its value and are never added to it, so a batch can safely be given twice.
         """
-        if self.values_id is not None and not isinstance(self.table, pd.DataFrame):
-            raise GeoacsError("--values-id names a column of the table of --values. Give both or neither.")
-        if self.points is None:
-            refuse_without_points(self.count)
-        table = self.table
+        spec, table = self.spec, self.table
+        refuse_unused(values_id=None if isinstance(table, pd.DataFrame) else spec.values_id)
+        refuse_unused(count=spec.count if self.points is None else None)
         if table is not None and not isinstance(table, pd.DataFrame):
-            table = entered(table_by_id(table, str(scheme.id), names), "values")
+            table = entered(table_by_id(table, str(population.id), names), "values")
         listing = self.visited if isinstance(self.visited, pd.DataFrame) else None
-        of_table, of_points, of_visited = tests_for(self.where, [table, self.points, listing])
+        of_table, of_points, of_visited = tests_for(spec.where, [table, self.points, listing])
         given, searched, finds = np.full(typed.shape, np.nan), None, None
         waiting = np.isnan(typed).any(axis=1)
         with Problems() as problems:
             with problems.caught():
-                given = given if table is None else self._of_table(scheme, names, table, of_table)
+                given = given if table is None else self._of_table(population, names, table, of_table)
             with problems.caught():
-                searched = self._searched(scheme, of_visited, waiting)
+                searched = self._searched(population, of_visited, waiting)
             if self.points is not None:
                 with problems.caught():
-                    options = {"where": of_points, "count": self.count, "missing": self.missing}
-                    finds = sum_finds(self.points, scheme, names, **options, partial=True)  # type: ignore[arg-type]
+                    sieve = sifted_points(self.points, of_points, spec.missing, partial=True)
+                    finds = sum_finds(sieve, population, names, spec.count)
         values = np.where(np.isnan(given), typed, given)
         if finds is not None:
             sums = finds.sums
-            taken = self._with_points(scheme, finds.held, searched, (sums != values).any(axis=1))
+            taken = self._with_points(population, finds.held, searched, (sums != values).any(axis=1))
             finds.sieve.leave(~taken[finds.holder], "in units not searched")
             finds.sieve.note()
             self._refuse_conflicts(
-                scheme, taken & ((np.nan_to_num(given) != 0) & (given != sums)).any(axis=1)
+                population, taken & ((np.nan_to_num(given) != 0) & (given != sums)).any(axis=1)
             )
             values[taken] = sums[taken]
         if searched is not None:
@@ -87,66 +87,64 @@ class Batch:
         return values
 
     def _of_table(
-        self, scheme: Scheme, names: Sequence[str], table: pd.DataFrame, where: Where
+        self, population: Population, names: Sequence[str], table: pd.DataFrame, where: Where
     ) -> FloatArray:
-        assert scheme.id is not None
+        assert population.id is not None
         key, columns = together(
             lambda find: find(),
-            [lambda: id_column(table, scheme.id, self.values_id), lambda: _value_columns(table, names)],
+            [
+                lambda: id_column(table, population.id, self.spec.values_id),
+                lambda: _value_columns(table, names),
+            ],
         )
-        sieve = sifted_values(table, list(columns.values()), where, self.missing, partial=True)
+        sieve = sifted_values(table, list(columns.values()), where, self.spec.missing, partial=True)
         sieve.roles |= {key: "the id"} | dict.fromkeys(columns.values(), "--value")
-        table = sieve.rest()
-        table = renamed_id(table, key, scheme.id)
-        key = scheme.id
+        table, key = renamed_id(sieve.rest(), key, population.id), population.id
         # Values that are named x and y are no coordinates.
         if getattr(table, "active_geometry_name", None) and not {"x", "y"} & {*map(folded, names)}:
-            check_places(scheme.frame, table, scheme.id)
+            check_places(population.frame, table, population.id)
         own = {key, *sieve.roles, getattr(table, "active_geometry_name", None)}
         others = [name for name in table if name not in own and not _NOT_FIELDWORK.fullmatch(folded(name))]
         try:
-            joined = join_values(scheme.frame[[key]], table[[key, *columns.values(), *others]], id=key)
+            joined = join_values(population.frame[[key]], table[[key, *columns.values(), *others]], id=key)
         except GeoacsError:
-            with (
-                Problems() as problems
-            ):  # so that the faults of the ids and of the numbers are named together
+            with Problems() as problems:  # the faults of the ids and of the numbers are named together
                 with problems.caught():
-                    together(Intake.of(table, self.missing).unscreened, columns.values())
+                    together(Intake.of(table, self.spec.missing).unscreened, columns.values())
                 raise
         if lost := [
-            name for name in others if name in joined and _says_more(joined[name], scheme.frame.get(name))
+            name for name in others if name in joined and _says_more(joined[name], population.frame.get(name))
         ]:
             taken = f"{quoted(columns.values())} {'is' if len(columns) == 1 else 'are'} taken"
             warn(f"Only {taken} from the table, not {listed(lost)}. Enter those in the file.")
         set_origin(joined, mark=None)  # the table has its own place in the account
-        read = dict(
-            zip(columns, together(Intake.of(joined, self.missing).unscreened, columns.values()), strict=True)
-        )
+        numbers = together(Intake.of(joined, self.spec.missing).unscreened, columns.values())
+        read = dict(zip(columns, numbers, strict=True))
         values = np.column_stack([read.get(name, np.full(len(joined), np.nan)) for name in names])
         sieve.note()
         filled = int((~np.isnan(values)).any(axis=1).sum())
         note_rows(sieve.table, used=filled, left_out={"no value": len(table) - filled})
         return values
 
-    def _searched(self, scheme: Scheme, where: Where, waiting: BoolArray) -> BoolArray | None:
+    def _searched(self, population: Population, where: Where, waiting: BoolArray) -> BoolArray | None:
         if (table := self.visited) is None:
             return None
         if not isinstance(table, pd.DataFrame):
-            return np.bincount(scheme.named_units(as_list(table)), minlength=len(scheme.frame)) > 0
-        key = id_column(table, str(scheme.id), self.values_id if self.values_id in table else None)
-        sieve, units = (
-            Sieve(Intake.of(table, self.missing), where, partial=True),
-            np.zeros(len(table), dtype=int),
+            return np.bincount(population.named_units(as_list(table)), minlength=len(population.frame)) > 0
+        key = id_column(
+            table, str(population.id), self.spec.values_id if self.spec.values_id in table else None
         )
+        sieve = Sieve(Intake.of(table, self.spec.missing), where, partial=True)
+        units = np.zeros(len(table), dtype=int)
         sieve.roles[key] = "the id"
         sieve.leave_rejected()
-        units[sieve.kept] = scheme.named_units(names_in(table, key)[sieve.kept].tolist())
+        units[sieve.kept] = population.named_units(names_in(table, key)[sieve.kept].tolist())
         sieve.leave_unsearched(waiting=waiting[units] & sieve.kept)
         sieve.note()
-        return np.bincount(units[sieve.kept], minlength=len(scheme.frame)) > 0
+        return np.bincount(units[sieve.kept], minlength=len(population.frame)) > 0
 
     def _with_points(
-        self, scheme: Scheme, held: BoolArray, searched: BoolArray | None, new: BoolArray
+        self, population: Population, held: BoolArray, searched: BoolArray | None, new: BoolArray
     ) -> BoolArray:
         """The units whose points are taken. One that strays over a border must not make a unit count as searched."""
         if searched is None:
@@ -154,15 +152,15 @@ class Batch:
         if (stray := held & ~searched & new).any():
             warn(
                 f"{source_of(self.points, 'the points')}: the points in {counted(int(stray.sum()), 'unit')} that "
-                f"--visited does not list are not taken: {listed(scheme.ids[stray])}. List those that were searched."
+                f"--visited does not list are not taken: {listed(population.ids[stray])}. List those that were searched."
             )
         return held & searched
 
-    def _refuse_conflicts(self, scheme: Scheme, differing: BoolArray) -> None:
+    def _refuse_conflicts(self, population: Population, differing: BoolArray) -> None:
         if differing.any():
             raise GeoacsError(
                 f"{source_of(self.table, 'the table')} and {source_of(self.points, 'the points')} give different "
-                f"values for {listed(scheme.ids[differing])}. Correct one, or leave those units out of --values."
+                f"values for {listed(population.ids[differing])}. Correct one, or leave those units out of --values."
             )
 
 
@@ -190,11 +188,15 @@ def sifted_values(
 
 
 def joined_values(
-    frame: gpd.GeoDataFrame, table: pd.DataFrame, options: Mapping[str, Any]
+    frame: gpd.GeoDataFrame,
+    table: pd.DataFrame,
+    id: str | None,
+    names: Sequence[str],
+    spec: NextSpecification,
 ) -> gpd.GeoDataFrame:
     """The frame with the rows of a table that count. They must lie in the units that their ids name."""
-    id, key, source = options["id"], options["values_id"], source_of(table, "the table")
-    sieve = sifted_values(table, as_list(options["value"]) or ["value"], options["where"], options["missing"])
+    key, source = spec.values_id, source_of(table, "the table")
+    sieve = sifted_values(table, names or ["value"], spec.where, spec.missing)
     if key is not None:
         if (id := id or origin_of(frame).id or guess_id(frame)) is None:
             raise GeoacsError(

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.acs.records import Sieve, Where, Words, columns_named, plain_word
-from geoacs.acs.scheme import Scheme
+from geoacs.acs.population import Population
+from geoacs.acs.records import Sieve
+from geoacs.acs.specification import Where
 from geoacs.acs.waypoints import marked, own_waypoints
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, Problems, together, warn
@@ -21,6 +22,7 @@ from geoacs.spatial.points import OUTSIDE, holding_units, metres_per_unit, repor
 from geoacs.spatial.repair import are_points, named_rows
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import SHAPEFILE_NAME_LENGTH, cited, folded, is_in_group, quoted
+from geoacs.tables.words import Words, columns_named, plain_word
 
 _SPECIES = (
     *("species", "speciesname", "speciescode", "taxon", "scientificname", "vernacularname", "commonname"),
@@ -53,39 +55,36 @@ class Finds(NamedTuple):
         return np.bincount(self.holder[self.sieve.kept], minlength=len(self.sums)) > 0
 
 
-def sum_finds(
-    points: gpd.GeoDataFrame,
-    scheme: Scheme,
-    names: Sequence[str],
-    *,
-    where: Where = None,
-    count: str | None = None,
-    missing: Missing = None,
-    partial: bool = False,
-) -> Finds:
-    """The sum of each name in each unit. ``count`` is the column that says how many, or "none"."""
+def sifted_points(points: gpd.GeoDataFrame, where: Where, missing: Missing, partial: bool = False) -> Sieve:
+    """A file of points, less the rows that ``where`` does not select."""
     if not isinstance(points, gpd.GeoDataFrame) or (len(points) and points.active_geometry_name is None):
         raise GeoacsError(f"--points is a {type(points).__name__} with no geometry. Give a GeoDataFrame.")
-    points, size = points.copy(deep=False), len(scheme.frame)
-    set_origin(points, source=source_of(points, "the points"))
-    sieve = Sieve(Intake.of(points, missing), where if len(points) else None, partial=partial)
+    points = set_origin(points.copy(deep=False), source=source_of(points, "the points"))
+    return Sieve(Intake.of(points, missing), where if len(points) else None, partial=partial)
+
+
+def sum_finds(sieve: Sieve, population: Population, names: Sequence[str], count: str | None) -> Finds:
+    """The sum of each name in each unit. ``count`` is the column that says how many, or "none"."""
+    points, size = sieve.table, len(population.frame)
     if not len(points):
         return Finds(np.zeros((size, len(names))), np.empty(0, dtype=np.intp), sieve)
     sieve.leave_rejected()
     sieve.leave_absent(names)
     marks = marked(points)
-    xy, holder, shaped = _places(sieve, scheme, marks)
+    xy, holder, shaped = _places(sieve, population, marks)
 
     own = {name: sieve.intake.column(name, "--value") for name in names if _has_column(points, name)}
     species = _species_column(sieve, names, own)
     tallies = [] if len(own) == len(names) else _count_columns(sieve, names, count)
-    stated = [*own.values(), *(column for column in tallies if column not in scheme.frame)]
+    stated = [*own.values(), *(column for column in tallies if column not in population.frame)]
     blank = ~points[stated].notna().any(axis=1).to_numpy()
-    if species and species[0] not in scheme.frame:
+    if species and species[0] not in population.frame:
         blank &= species[1].among({""})
     # A visited unit is exported with its value, which its own points would only repeat.
     found = np.bincount(holder[sieve.kept & ~marks & (holder != OUTSIDE)], minlength=size + 1) > 0
-    ours = own_waypoints(points, scheme, xy, holder, marks, sieve.kept & (blank | (marks & found[holder])))
+    ours = own_waypoints(
+        points, population, xy, holder, marks, sieve.kept & (blank | (marks & found[holder]))
+    )
     if sieve.leave(ours, _OURS).any():
         own = {name: column for name, column in own.items() if points[column][sieve.kept].notna().any()}
         tallies = [] if len(own) == len(names) else _count_columns(sieve, names, count)
@@ -100,20 +99,15 @@ def sum_finds(
         with problems.caught():
             amounts = _amounts(sieve, names, own, species, tallies, count) if sieve.kept.any() else []
         if (outside := sieve.leave(holder == OUTSIDE, "outside every unit")).any():
-            box = shapely.total_bounds(scheme.neighbourhood.polygons)
+            box = shapely.total_bounds(population.neighbourhood.polygons)
             with problems.caught():
-                report_outside(sieve.source, scheme.source, xy, outside, box)
+                report_outside(sieve.source, population.source, xy, outside, box)
     warn_of_repeats(points, xy, sieve.kept)
-    _warn_of_rough_places(sieve, scheme, holder)
+    _warn_of_rough_places(sieve, population, holder)
     sums = np.zeros((size, len(names)))
     for place, amount in enumerate(amounts):
         sums[:, place] = np.bincount(holder[sieve.kept], amount[sieve.kept], size)
     return Finds(sums, holder, sieve)
-
-
-def refuse_without_points(count: str | None) -> None:
-    if count is not None:
-        raise GeoacsError("--count names a column of --points. Give both or neither.")
 
 
 def compound_names(points: gpd.GeoDataFrame) -> list[str]:
@@ -134,7 +128,7 @@ def _has_column(points: pd.DataFrame, name: str) -> bool:
     return any(folded(column) in forms or is_in_group(column, name) for column in points)
 
 
-def _places(sieve: Sieve, scheme: Scheme, marks: BoolArray) -> tuple[FloatArray, IntArray, BoolArray]:
+def _places(sieve: Sieve, population: Population, marks: BoolArray) -> tuple[FloatArray, IntArray, BoolArray]:
     """Each row's coordinates, or NaN; the unit that holds it; and whether it is a line or a polygon."""
     points = sieve.table
     shapes = points.geometry.to_numpy()
@@ -149,8 +143,8 @@ def _places(sieve: Sieve, scheme: Scheme, marks: BoolArray) -> tuple[FloatArray,
         )
     xy, holder = np.full((len(points), 2), np.nan), np.full(len(points), OUTSIDE)
     if placed.any():
-        xy[placed] = coordinates(points if placed.all() else points[placed], scheme.frame.crs)
-        holder[placed] = holding_units(scheme.neighbourhood.polygons, xy[placed])
+        xy[placed] = coordinates(points if placed.all() else points[placed], population.frame.crs)
+        holder[placed] = holding_units(population.neighbourhood.polygons, xy[placed])
     return xy, holder, shaped
 
 
@@ -312,15 +306,15 @@ def _counts(sieve: Sieve, tallies: list[str], *, chosen: bool, labelled: bool) -
     return np.where(np.isnan(numbers), ones, numbers)
 
 
-def _warn_of_rough_places(sieve: Sieve, scheme: Scheme, holder: IntArray) -> None:
+def _warn_of_rough_places(sieve: Sieve, population: Population, holder: IntArray) -> None:
     """GBIF blurs the places of rare species, and a phone may save a place before it has a fix."""
-    metres = metres_per_unit(scheme.frame.crs)
+    metres = metres_per_unit(population.frame.crs)
     of_kobo = [
         column for column in sieve.table if str(column).endswith("_precision") and column not in sieve.tested
     ]
     for column in (*sieve.columns(_ERRORS), *of_kobo) if metres else ():
         error = pd.to_numeric(sieve.table[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        width = np.sqrt(shapely.area(scheme.neighbourhood.polygons))[holder] * metres
+        width = np.sqrt(shapely.area(population.neighbourhood.polygons))[holder] * metres
         if (rough := sieve.kept & (error > width)).any():
             warn(
                 f"{sieve.intake.has(column, rough, 'place')} less sure than the width of a unit: "

@@ -2,20 +2,28 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from geoacs.acs.growth.networks import Networks
-from geoacs.acs.inference.analysis import Analysis, Samples
-from geoacs.acs.inference.family import MURTHY, UNIMPROVED
-from geoacs.acs.inference.intervals import Limits
-from geoacs.acs.inference.quoting import CENSUS, prefers_hh, to_quote
+from geoacs.acs.analysis import CENSUS, Analysis, Samples, prefers_hh, to_quote
+from geoacs.acs.estimators import MURTHY
+from geoacs.acs.limits import Limits
+from geoacs.acs.networks import Networks
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.errors import warn
+from geoacs.sampling.initial import UNIMPROVED
 from geoacs.sampling.initial_draws import Draws
-from geoacs.sampling.stopping import lengthened
+from geoacs.sampling.stopping import RULES, StoppingRule, lengthened
 
+SCENARIO = ("design", "condition", "n", *RULES)
+"""The columns that tell the scenarios apart."""
+COLUMNS = (
+    *("design", "condition", "n", "estimator", "bias", "variance", "expected_size", "efficiency", "p_empty"),
+    *("coverage", "size_median", "size_95", "exact", *RULES, "width", "efficiency_error", "quote"),
+)
 QUOTED = "quoted"
 """The name of the line to quote, where that is not the same estimator in every sample."""
 _DRAWS = 20_000  # in one batch of samples
@@ -28,7 +36,7 @@ class Error(NamedTuple):
 
     bias: float
     variance: float
-    doubt: float = 0.0
+    simulation_error: float = 0.0
 
     @property
     def squared(self) -> float:
@@ -133,10 +141,12 @@ class Performance(Analysis):
         if not name.endswith("-ratio") and self.draws.has_variance:
             gain = unimproved - variance  # Var(T | set)
             return Error(
-                0.0, max(self.exact(name.partition("-")[0]).variance - gain.mean(), 0.0), _doubt(gain)
+                0.0,
+                max(self.exact(name.partition("-")[0]).variance - gain.mean(), 0.0),
+                _standard_error(gain),
             )
         errors = np.where(np.isnan(mean), samples.rows[name.removesuffix("-ratio")][0], mean) - self.truth
-        return Error(float(errors.mean()), float(errors.var()), _doubt(errors**2))
+        return Error(float(errors.mean()), float(errors.var()), _standard_error(errors**2))
 
     def _beside_nearest(self, samples: Samples) -> Error:
         """The error of the quoted line: that of the estimator most like it, and the difference between them."""
@@ -147,7 +157,7 @@ class Performance(Analysis):
         nearest, extra = self.error(samples, name), own**2 - errors[name] ** 2
         bias = nearest.bias + float(np.mean(own - errors[name]))
         variance = max(nearest.squared + float(extra.mean()) - bias**2, 0.0)
-        return Error(bias, variance, float(np.hypot(nearest.doubt, _doubt(extra))))
+        return Error(bias, variance, float(np.hypot(nearest.simulation_error, _standard_error(extra))))
 
     def _controlled(self, squares: FloatArray, control: FloatArray) -> Error:
         """The mean of the squared errors, less what a ``control`` of expectation 0 explains of them."""
@@ -155,16 +165,13 @@ class Performance(Analysis):
         if len(squares) >= 100 and centred.any():
             adjusted = squares - control * (centred @ squares) / (centred @ centred)
             squares = adjusted if adjusted.mean() > 0 else squares
-        return Error(0.0, float(squares.mean()), _doubt(squares))
+        return Error(0.0, float(squares.mean()), _standard_error(squares))
 
     def _orders(self, count: int, length: int, rng: np.random.Generator) -> tuple[IntArray, BoolArray]:
         """Random orders of at least this length, and the draws of each that the stopping rule takes."""
         assert self.progress is not None
-        choices, orders, stops = (
-            self.draws.choices,
-            np.empty((count, 0), dtype=int),
-            np.zeros(count, dtype=int),
-        )
+        choices, stops = self.draws.choices, np.zeros(count, dtype=int)
+        orders = np.empty((count, 0), dtype=int)
         while (going := stops == 0).any():
             longer = lengthened(orders[going], min(max(length, 2 * orders.shape[1]), choices), choices, rng)
             orders = np.pad(orders, [(0, 0), (0, longer.shape[1] - orders.shape[1])])
@@ -181,9 +188,70 @@ class Performance(Analysis):
         return samples
 
 
+class Scenario(NamedTuple):
+    """One design, condition and sample size or stopping rule, with all that is needed to assess it."""
+
+    design: str
+    condition: str
+    draws: Draws
+    rule: StoppingRule | None
+    networks: Networks
+    values: FloatArray
+    aux: FloatArray | None
+    estimators: Sequence[str]
+
+
+def assess(replicates: int, limits: Limits, seed: int, scenario: Scenario) -> pd.DataFrame:
+    """The rows of one scenario."""
+    names = list(scenario.estimators)
+    performance = Performance(
+        scenario.draws, scenario.networks, scenario.values, scenario.aux, rule=scenario.rule
+    )
+    shared: dict[str, Any] = {
+        "design": scenario.design,
+        "condition": scenario.condition,
+        "n": scenario.draws.n,
+    }
+    shared |= {"until_found": rule.until_found, "budget": rule.budget} if (rule := scenario.rule) else {}
+    if scenario.rule is None:
+        shared |= {
+            "expected_size": expected_size(scenario.draws, scenario.networks),
+            "p_empty": performance.p_empty,
+        }
+    if replicates:
+        samples = performance.simulate(names, replicates, np.random.default_rng([seed, scenario.draws.n]))
+        quoted = performance.with_quoted(samples, names, limits)
+        shared = {"expected_size": samples.sizes.mean(), "p_empty": np.mean(samples.found == 0)} | shared
+        shared["size_median"], shared["size_95"] = np.quantile(
+            samples.sizes, [0.5, 0.95], method="inverted_cdf"
+        )
+    else:
+        samples, quoted = None, performance.usual_line(names)
+    baseline, rows = performance.simple_random_variance(shared["expected_size"]), []
+    for name in [*names, QUOTED] if quoted == QUOTED else names:
+        error = performance.error(samples, name)
+        row = {**shared, "estimator": name, "bias": error.bias, "variance": error.variance}
+        row |= {"exact": name in UNIMPROVED, "quote": name == quoted}
+        if error.squared > (1e-9 * performance.truth) ** 2:
+            row["efficiency"] = baseline / error.squared
+            row["efficiency_error"] = row["efficiency"] * error.simulation_error / error.squared
+        if samples is not None:
+            row["coverage"] = performance.covered(samples, name, limits).mean()
+            widths = -np.subtract(*performance.limits(samples, name, limits))
+            if not np.isnan(widths).all():
+                row["width"] = np.nanmedian(widths)
+            if np.isnan(samples.rows[name][0]).any():
+                warn(
+                    "Some samples estimate the auxiliary variable as 0, and have no ratio. In the ratio rows they "
+                    "take the plain estimate, and count as missing the truth."
+                )
+        rows.append(row)
+    return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(RULES, "Int64"))
+
+
 def _batches(replicates: int, size: int) -> IntArray:
     return np.diff(np.r_[0 : replicates : max(size, 1), replicates])
 
 
-def _doubt(terms: FloatArray) -> float:
+def _standard_error(terms: FloatArray) -> float:
     return float(terms.std() / np.sqrt(len(terms)))

@@ -1,6 +1,8 @@
 """`plan`: designs, conditions and sample sizes compared before any fieldwork."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import dataclasses
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -11,35 +13,29 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.cases import Case, affordable, assess, thresholds
-from geoacs.acs.ceilings import check_ceiling, limits_for
-from geoacs.acs.growth.designs import Design, NotAdaptive
-from geoacs.acs.growth.networks import Networks
-from geoacs.acs.inference.family import UNIMPROVED, choose
-from geoacs.acs.records import Where
-from geoacs.acs.scheme import Description, Scheme
+from geoacs.acs.designs import Design, Growth, NotAdaptive
+from geoacs.acs.estimators import choose
+from geoacs.acs.limits import Limits, check_ceiling, limits_for
+from geoacs.acs.networks import Networks
+from geoacs.acs.performance import Scenario, assess, expected_size
+from geoacs.acs.population import Description, Population, needing_no_bias
+from geoacs.acs.specification import Inference, PlanSpecification, Sampling, Selection, Where
 from geoacs.acs.trigger import Trigger
 from geoacs.acs.variables import Variables
+from geoacs.core.arrays import FloatArray
 from geoacs.core.caps import check_cap
-from geoacs.core.checks import as_list, seed_or_fresh, whole
-from geoacs.core.errors import GeoacsError, collect_warnings, listed, together, warn
-from geoacs.core.origin import paths_of
+from geoacs.core.checks import Column, Seed, as_list, seed_or_fresh, whole
+from geoacs.core.errors import GeoacsError, listed, together, warn
 from geoacs.core.result import Result
 from geoacs.core.work import each
 from geoacs.options.acs import PLAN
-from geoacs.sampling.initial import InitialDesign
+from geoacs.sampling.initial import UNIMPROVED, Draw, InitialDesign
 from geoacs.sampling.stopping import StoppingRule
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 
+_SHARES = (0.3, 0.15, 0.08, 0.04, 0.02, 0.01)  # of the units, above the thresholds that are tried
 _USUAL = ("ht", "ht-rb", "hh", "hh-rb", "ht-ratio", "ht-rb-ratio", "hh-ratio", "hh-rb-ratio")
-
-
-@dataclass(frozen=True)
-class PlanWorkings:
-    """What reports need of a plan."""
-
-    description: Description
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -68,7 +64,7 @@ class Plan(Result):
     adapt: bool
     population_size: int
     true_mean: float
-    workings: PlanWorkings
+    workings: Description
 
     command = "acs plan"
 
@@ -88,32 +84,32 @@ class Plan(Result):
 def plan(
     frame: gpd.GeoDataFrame,
     *,
-    value: str,
+    value: Column,
     condition: str | Sequence[str] | None = None,
     n: int | Sequence[int] | None = None,
     budget: int | None = None,
     until_found: int | Sequence[int] | None = None,
     points: gpd.GeoDataFrame | None = None,
     where: Where = None,
-    count: str | None = None,
+    count: Column | None = None,
     design: str | Sequence[str] = "simple",
-    id: str | None = None,
+    id: Column | None = None,
     neighbours: Any = "rook",
     jump_above: float | None = None,
     replace: bool = False,
-    size: str | None = None,
-    strata: str | None = None,
-    within: str | None = None,
-    known: str | None = None,
-    primary: str | None = None,
-    aux: str | None = None,
+    size: Column | None = None,
+    strata: Column | None = None,
+    within: Column | None = None,
+    known: Column | None = None,
+    primary: Column | None = None,
+    aux: Column | None = None,
     estimators: str | Sequence[str] | None = None,
     replicates: int = 1000,
     limits: str = "log",
     ceiling: float | None = None,
     level: float = 0.95,
     missing: Missing = None,
-    seed: int | None = None,
+    seed: Seed = None,
     executor: Executor | None = None,
 ) -> Plan:
     """Compare adaptive designs on a pilot map or a simulated population, whose values are all known.
@@ -180,7 +176,7 @@ def plan(
         The confidence level.
     missing : float, str or sequence, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
-    seed : int, optional
+    seed : int or Generator, optional
         The seed for the simulated samples. If none is given, one is drawn and recorded.
     executor : concurrent.futures.Executor, optional
         Runs the combinations. By default they run in this process.
@@ -219,88 +215,131 @@ def plan(
     0        ht            2.0
     1        hh            2.0
     """
-    given = dict(locals())
-    with collect_warnings() as warnings:
-        scheme = Scheme(frame, given | {"until_found": as_list(until_found) or None})
-        check_cap("replicates", whole("replicates", replicates, least=0), "--replicates", "Choose fewer.")
-        (way,), seed = limits_for(1, limits, level, ceiling), seed_or_fresh(seed)
-        compared = {name: as_list(given[name]) for name in ("condition", "n", "design", "until_found")}
-        if not compared["design"] or (budget is None and not (compared["condition"] and compared["n"])):
-            raise GeoacsError(
-                "There is nothing to compare. Give at least one --condition, one --n and one --design; or a --budget."
-            )
-        variables = Variables(scheme, [value], compared["condition"], points, where=where, count=count)
-        (column,) = variables.names
-        options = PLAN.record({**given, **scheme.options, **compared, "value": column})
-        needed = [column, *([] if aux is None else [scheme.intake.column(aux, "--aux")])]
-        values, x = (*together(variables.complete, needed), None)[:2]
-        assert values is not None
-        triggers = variables.triggers or [
-            Trigger.of(text, [column], scheme.frame) for text in thresholds(values)
-        ]
-
-        cases: list[Case] = []
-        designs: list[Design] = []
-        for trigger in triggers:
-            tested = variables.tested_by(trigger)
-            together(lambda cells: variables.complete(*cells), variables.cells(trigger, tested).items())
-            growths = scheme.designs(options["design"], trigger)
-            if not growths[0].condition(tested).any():
-                warn(f'No unit meets "{trigger}", so the sample would never grow.')
-            if budget is not None and not designs and NotAdaptive.name not in options["design"]:
-                growths.insert(0, NotAdaptive(growths[0].condition, scheme.neighbourhood, None))
-            designs += growths
-            for growth in growths:
-                networks = Networks.of_population(growth, tested, scheme.known)
-                if growth.name in options["design"]:
-                    check_ceiling(scheme, networks, column, values, way)
-                for number, rule in _efforts(scheme, growth, networks, options):
-                    names = _estimators(growth, scheme.initial_design, rule, options)
-                    draws = scheme.initial_design.of_size(number)
-                    cases.append(Case(growth.name, str(trigger), draws, rule, networks, values, x, names))
-        tables = each(partial(assess, replicates, way, seed), cases, "Planning", executor)
-    plans = pd.concat(tables, ignore_index=True)
+    spec = PlanSpecification(
+        value=value,
+        condition=as_list(condition),
+        design=as_list(design),
+        n=as_list(n),
+        until_found=as_list(until_found),
+        budget=budget,
+        replicates=replicates,
+        sampling=Sampling(
+            id=id,
+            missing=missing,
+            known=known,
+            draw=Draw(strata=strata, size=size, replace=replace, primary=primary),
+            growth=Growth(neighbours=neighbours, jump_above=jump_above, within=within),
+        ),
+        selection=Selection(where=where, count=count),
+        inference=Inference(aux=aux, estimators=estimators, limits=limits, ceiling=ceiling, level=level),
+    )
+    population = Population(frame, spec.sampling)
+    check_cap("replicates", whole("replicates", replicates, least=0), "--replicates", "Choose fewer.")
+    (way,), seed = limits_for(1, spec.inference), seed_or_fresh(seed)
+    if not spec.design or (budget is None and not (spec.condition and spec.n)):
+        raise GeoacsError(
+            "There is nothing to compare. Give at least one --condition, one --n and one --design; or a --budget."
+        )
+    variables = Variables(population, [spec.value], spec.condition, points, spec.selection)
+    spec = dataclasses.replace(spec, value=variables.names[0])
+    scenarios, designs = _scenarios(population, variables, spec, way)
+    plans = pd.concat(
+        each(partial(assess, replicates, way, seed), scenarios, "Planning", executor), ignore_index=True
+    )
     best, adapt = _decide(plans)
     return Plan(
         plans=plans.assign(best=plans.index == best),
         adapt=adapt,
-        population_size=len(values),
-        true_mean=float(values.mean()),
-        options=options,
-        workings=PlanWorkings(scheme.describe(designs)),
+        population_size=population.size,
+        true_mean=float(scenarios[0].values.mean()),
+        options=PLAN.record(spec.keywords()),
+        workings=population.describe(designs),
         seed=seed if replicates else None,
-        warnings=tuple(warnings),
-        inputs=paths_of(scheme.frame, points),
     )
 
 
+def _scenarios(
+    population: Population, variables: Variables, spec: PlanSpecification, limits: Limits
+) -> tuple[list[Scenario], list[Design]]:
+    """Every combination to assess, and the designs among them."""
+    aux = [population.intake.column(name, "--aux") for name in as_list(spec.inference.aux)]
+    values, *x = together(variables.complete, [spec.value, *aux])
+    triggers = variables.triggers or [
+        Trigger.of(text, [spec.value], population.frame) for text in thresholds(values)
+    ]
+    unbiased_for = needing_no_bias(spec.until_found or None, spec.budget, limits.ceiling)
+    scenarios: list[Scenario] = []
+    designs: list[Design] = []
+    for trigger in triggers:
+        tested = variables.tested_by(trigger)
+        together(lambda cells: variables.complete(*cells), variables.cells(trigger, tested).items())
+        compared = population.designs(spec.design, trigger, unbiased_for)
+        if not trigger.rule(tested).any():
+            warn(f'No unit meets "{trigger}", so the sample would never grow.')
+        if spec.budget is not None and not designs and NotAdaptive.name not in spec.design:
+            compared.insert(0, NotAdaptive(trigger.rule, population.neighbourhood, None, population.growth))
+        designs += compared
+        for design in compared:
+            networks = Networks.of_population(design, tested, population.known)
+            if design.name in spec.design:
+                check_ceiling(population, networks, spec.value, values, limits)
+            for n, rule in _efforts(population, design, networks, spec):
+                names = _estimators(design, population.initial_design, rule, spec)
+                draws, aux_values = population.initial_design.of_size(n), x[0] if x else None
+                scenarios.append(
+                    Scenario(design.name, str(trigger), draws, rule, networks, values, aux_values, names)
+                )
+    return scenarios, designs
+
+
+def thresholds(values: FloatArray) -> list[str]:
+    """Conditions worth trying: round thresholds that leave from about 30% to 1% of the units above them.
+
+    >>> thresholds(np.r_[np.zeros(90), 1, 1, 1, 2, 2, 3, 4, 7, 12, 41])
+    ['>0', '>1', '>3', '>10', '>20']
+    """
+    found: dict[int, float] = {}
+    for share in _SHARES:
+        low, near = np.quantile(values, [1 - 1.1 * share, 1 - 0.9 * share], method="inverted_cdf")
+        high = values[values > near].min(initial=values.max())
+        if low < high:
+            steps = 10.0 ** np.arange(np.ceil(np.log10(max(abs(low), abs(high)))), -300, -1)[:16]
+            rounded = (float(f"{np.ceil(low / step) * step + 0.0:.15g}") for step in steps)
+            threshold = next((number for number in rounded if low <= number < high), float(low))
+            found.setdefault(int((values > threshold).sum()), threshold)
+    return [f">{threshold!r}".removesuffix(".0") for threshold in found.values() or [float(values.min())]]
+
+
+def affordable(initial: InitialDesign, networks: Networks, budget: int) -> int:
+    """The most draws whose expected final size is within the budget."""
+    sizes = range(1, min(budget, initial.choices) + 1)
+    return bisect_right(sizes, budget * (1 + 1e-9), key=lambda n: expected_size(initial.of_size(n), networks))
+
+
 def _efforts(
-    scheme: Scheme, design: Design, networks: Networks, options: Mapping[str, Any]
+    population: Population, design: Design, networks: Networks, spec: PlanSpecification
 ) -> Iterator[tuple[int, StoppingRule | None]]:
     """Each number of draws to try, with its stopping rule if it has one."""
-    budget, sizes, ends = options["budget"], options["n"], options["until_found"] or [None]
+    budget, sizes, ends = spec.budget, spec.n, [*spec.until_found] or [None]
     if budget is not None:
-        scheme.stopping_rule(min(sizes, default=2), {"budget": budget, "until_found": None})
-        if (fixed := affordable(scheme.initial_design, networks, budget)) >= 2:
+        population.stopping_rule(min(sizes, default=2), budget=budget)
+        if (fixed := affordable(population.initial_design, networks, budget)) >= 2:
             yield fixed, None
         if isinstance(design, NotAdaptive):
             return
         sizes = sizes or [max(fixed // 2, 2)]
     for n, until_found in product(sizes, ends):
-        if rule := scheme.stopping_rule(n, {"budget": budget, "until_found": until_found}):
-            rule.require_networks(int(networks.finds.sum()), scheme.source)
+        if rule := population.stopping_rule(n, until_found, budget):
+            rule.require_networks(int(networks.finds.sum()), population.source)
         yield n, rule
 
 
 def _estimators(
-    design: Design, initial: InitialDesign, rule: StoppingRule | None, options: Mapping[str, Any]
+    design: Design, initial: InitialDesign, rule: StoppingRule | None, spec: PlanSpecification
 ) -> list[str]:
-    wanted, aux, replicates = (
-        as_list(options["estimators"]),
-        options["aux"] is not None,
-        options["replicates"],
-    )
-    if options["budget"] is not None:
+    wanted, replicates = as_list(spec.inference.estimators), spec.replicates
+    aux = spec.inference.aux is not None
+    if spec.budget is not None:
         # The rows to compare a budget with have estimators of their own.
         choose([] if wanted == ["all"] else wanted, design, initial, aux=aux, stops=True)
         wanted = wanted if wanted == ["all"] else []
@@ -323,7 +362,7 @@ def _decide(plans: pd.DataFrame) -> tuple[int, bool]:
     quoted = plans[plans["quote"]]
     sure = (quoted["efficiency"] - 2 * quoted["efficiency_error"]).round(9)
     adaptive = quoted["design"] != NotAdaptive.name
-    # A case with no error at all has no efficiency, and shows nothing in favour of adapting.
+    # A scenario with no error at all has no efficiency, and shows nothing in favour of adapting.
     rivals, plain = sure[adaptive].fillna(-np.inf), sure[~adaptive].fillna(np.inf)
     adapt = bool(rivals.max() > (plain.max() if len(plain) else 1))
     return int((rivals if adapt or not len(plain) else plain).idxmax()), adapt

@@ -2,104 +2,40 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from geoacs.core.arrays import BoolArray, IntArray
+from geoacs.acs.specification import Where
+from geoacs.core.arrays import BoolArray
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
 from geoacs.core.origin import source_of
 from geoacs.spatial.intake import Intake
 from geoacs.tables.account import note_column, note_rows
-from geoacs.tables.columns import as_typed, cited, column_source, folded, quoted, value_labels
+from geoacs.tables.columns import cited, folded, quoted
 from geoacs.tables.conditions import Test, selected
-
-Where = str | Sequence[str] | None
+from geoacs.tables.words import Words, columns_named
 
 SEARCHED = (
     *("searched", "visited", "surveyed", "done", "completed", "arandi", "tarandi", "gezildi"),
     *("بازدید", "조사여부"),
 )
-_YES = {
-    "yes",
-    "y",
-    "true",
-    "t",
-    "1",
-    "x",
-    "✓",
-    "✔",
-    "ok",
-    "evet",
-    "var",
-    "oui",
-    "si",
-    "sí",
-    "sim",
-    "ja",
-    "بله",
-    "예",
-}
+_YES = {"yes", "y", "true", "t", "1", "x", "✓", "✔", "ok"}
+_YES |= {"evet", "var", "oui", "si", "sí", "sim", "ja", "بله", "예"}
 _NO = {"no", "n", "false", "f", "0", "hayir", "yok", "non", "não", "nein", "خیر", "نه", "아니오", "아니요"}
 _DONE = {*SEARCHED, "complete", "finished", "unused"}
 _NOT_DONE = {
-    *(f"{start}{word}" for word in (*_DONE, "reached", "accessible", "yet") for start in ("not ", "un")),
+    *(f"{prefix}{word}" for word in (*_DONE, "reached", "accessible", "yet") for prefix in ("not ", "un")),
     *("inaccessible", "no access", "skipped", "missed", "pending", "incomplete", "to do", "todo", "aranmadi"),
 }
+NOT_SEARCHED = _NO | _NOT_DONE
 _PRESENT = {"present", "presence", "found", "detected", "seen", "observed"}
 _ABSENT = {"absent", "absence", "nothing", "nothing found", *(f"not {word}" for word in _PRESENT)}
 _PRESENCE = ("occurrencestatus", "occurrence", "presence", "present", "presenceabsence", "detected")
 _REVIEWS = ("reviewstate", "validationstatus")
 _REJECTED = {"rejected", "not approved", "validation status not approved"}
-
-
-def columns_named(table: pd.DataFrame, names: Collection[str]) -> list[str]:
-    """The columns with one of these names, whatever their case, their punctuation and a form's group before them.
-
-    >>> table = pd.DataFrame(columns=["find/Species", "Individual_Count", "county"])
-    >>> columns_named(table, ["species", "individualcount", "count"])
-    ['find/Species', 'Individual_Count']
-    """
-    is_odk = "KEY" in table  # whose exports join a group and a question with a hyphen
-
-    def forms(column: object) -> set[str]:
-        last = re.split("[/-]" if is_odk else "/", folded(column))[-1]
-        return {re.sub(r"[\W_]", "", name) for name in (folded(column), last)}
-
-    geometry = getattr(table, "active_geometry_name", None)
-    return [column for column in table.columns if column != geometry and not forms(column).isdisjoint(names)]
-
-
-def plain_word(text: object) -> str:
-    """A name or an answer as it is compared: a form writes "Not found" as ``not_found``."""
-    return folded(str(text).replace("_", " "))
-
-
-@dataclass(frozen=True)
-class Words:
-    """A column as its distinct ``words``, or their labels, and the place of each row's among them. Empty is ""."""
-
-    words: np.ndarray
-    codes: IntArray
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, column: str) -> "Words":
-        codes, typed = pd.factorize(as_typed(table, column))
-        labels = {str(code).removesuffix(".0"): label for code, label in value_labels(table, column).items()}
-        words = typed.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
-        return cls(
-            np.array([*(plain_word(labels.get(word, word)) for word in words), ""], dtype=object), codes
-        )
-
-    def among(self, words: Collection[str]) -> BoolArray:
-        """The rows that hold one of these words."""
-        return np.array([word in words for word in self.words])[self.codes]
-
-    def held(self, rows: BoolArray) -> list[str]:
-        """The distinct words of some rows."""
-        return list(dict.fromkeys(filter(None, self.words[pd.unique(self.codes[rows])])))
 
 
 class Sieve:
@@ -171,7 +107,7 @@ class Sieve:
         before = self.kept
         for column in self.columns((*SEARCHED, "status"), values):
             words, sure = Words.of(self.table, column), column in columns_named(self.table, SEARCHED)
-            yes, no = words.among(_YES | _DONE), words.among(_NO | _NOT_DONE)
+            yes, no = words.among(_YES | _DONE), words.among(NOT_SEARCHED)
             blank, ours = words.among({""}) | self.intake.declared(column), words.among({"to visit"})
             if waiting is not None and (yes & waiting).any():
                 no |= ours
@@ -198,19 +134,6 @@ class Sieve:
         self.unsearched = before & ~self.kept
 
 
-def warn_of_unsearched(
-    frame: pd.DataFrame, final: BoolArray, ids: pd.Index, besides: Collection[object]
-) -> None:
-    """Name the units of the final sample that have a value, although the map says that they were not searched."""
-    for column in (column for column in columns_named(frame, SEARCHED) if column not in besides):
-        if (denied := final & Words.of(frame, column).among(_NO | _NOT_DONE)).any():
-            warn(
-                f'{column_source(frame, column)}: "{column}" says that {counted(int(denied.sum()), "unit")} of the '
-                f"sample was not searched: {listed(ids[denied])}. Their values are used all the same. Search them, "
-                "or correct that column."
-            )
-
-
 def _dates(words: Words) -> bool:
     return all(re.match(r"\d+[-/.]\d+[-/.]\d+", word) for word in words.words[:-1])
 
@@ -218,11 +141,8 @@ def _dates(words: Words) -> bool:
 def tests_for(where: Where, tables: Sequence[pd.DataFrame | None]) -> list[list[str]]:
     """The tests of ``where`` that apply to each table: those whose columns it has. Each must apply to one."""
     shares: list[list[str]] = [[] for _ in tables]
-    if as_list(where) and all(table is None for table in tables):
-        raise GeoacsError(
-            "--where chooses rows of --points or --values, and neither is given. The frame is the population, "
-            "so all its rows count."
-        )
+    if all(table is None for table in tables):
+        refuse_unused(where=where)
     for text in as_list(where):
         errors = []
         for table, share in zip(tables, shares, strict=True):
@@ -237,3 +157,16 @@ def tests_for(where: Where, tables: Sequence[pd.DataFrame | None]) -> list[list[
         if errors and not is_empty and not any(text in share for share in shares):
             raise errors[0]
     return shares
+
+
+def refuse_unused(*, where: Where = None, count: str | None = None, values_id: str | None = None) -> None:
+    """Refuse the options of a table that was not given."""
+    if values_id is not None:
+        raise GeoacsError("--values-id names a column of the table of --values. Give both or neither.")
+    if count is not None:
+        raise GeoacsError("--count names a column of --points. Give both or neither.")
+    if as_list(where):
+        raise GeoacsError(
+            "--where chooses rows of --points or --values, and neither is given. The frame is the population, "
+            "so all its rows count."
+        )

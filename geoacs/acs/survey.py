@@ -1,8 +1,7 @@
 """A survey in the field: each batch of values gives the next units to visit."""
 
-import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
@@ -10,23 +9,24 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.acs.estimation import Estimate, estimate
+from geoacs.acs.designs import Design, NotAdaptive
+from geoacs.acs.estimation import estimate
 from geoacs.acs.fieldwork import Batch, Values, Visited
-from geoacs.acs.growth.designs import Design, NotAdaptive
-from geoacs.acs.growth.networks import grow
-from geoacs.acs.growth.sequence import needed_draws
-from geoacs.acs.records import Where
-from geoacs.acs.scheme import COLUMN_OPTIONS, Description, Scheme
+from geoacs.acs.networks import grow
+from geoacs.acs.population import Description, Population, design_columns, needing_no_bias
+from geoacs.acs.result import Estimate
+from geoacs.acs.sequence import needed_draws
+from geoacs.acs.specification import DrawSpecification, Inference, NextSpecification, Where
 from geoacs.acs.trigger import Trigger
 from geoacs.core.arrays import FloatArray, IntArray
-from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, together, warn
+from geoacs.core.checks import Column, as_list
+from geoacs.core.errors import GeoacsError, counted, listed, together, warn
 from geoacs.core.origin import set_origin, source_of
 from geoacs.core.result import Result
 from geoacs.options.acs import ESTIMATE, NEXT
 from geoacs.options.declaration import Recorded
 from geoacs.sampling.initial_draws import Draws
-from geoacs.sampling.stopping import RULES, StoppingRule
+from geoacs.sampling.stopping import StoppingRule
 from geoacs.spatial.intake import Intake
 from geoacs.tables.account import entered, note_column
 from geoacs.tables.calls import method
@@ -63,29 +63,28 @@ class SurveyWorkings:
     ``values`` are those taken in so far, with a column for each of the ``names``. ``drawn`` counts the draws so far.
     """
 
-    scheme: Scheme
+    spec: DrawSpecification
+    population: Population
     design: Design
     names: list[str]
     trigger: Trigger
     queue: Queue | None
     values: FloatArray
+    initial: IntArray
     drawn: int
 
     @classmethod
-    def of(cls, scheme: Scheme, options: Recorded, queue: Queue | None) -> "SurveyWorkings":
+    def of(
+        cls, spec: DrawSpecification, population: Population, queue: Queue | None, initial: IntArray
+    ) -> "SurveyWorkings":
         """The workings before any value is taken in."""
-        names = as_list(options["value"])
-        trigger = Trigger.of(options["condition"], names, scheme.frame)
-        (design,) = scheme.designs([options["design"]], trigger)
-        return cls(
-            scheme,
-            design,
-            names,
-            trigger,
-            queue,
-            np.full((len(scheme.frame), len(names)), np.nan),
-            options["n"],
+        names, effort = as_list(spec.value), spec.effort
+        trigger = Trigger.of(spec.condition, names, population.frame)
+        (design,) = population.designs(
+            [spec.design], trigger, needing_no_bias(effort.until_found, effort.budget)
         )
+        values = np.full((len(population.frame), len(names)), np.nan)
+        return cls(spec, population, design, names, trigger, queue, values, initial, effort.n or 0)
 
     @property
     def mapped(self) -> list[str]:
@@ -94,17 +93,17 @@ class SurveyWorkings:
 
     def tested(self, values: FloatArray) -> FloatArray:
         """The numbers that the design tests, with these values from the crew."""
-        intake, own = self.scheme.intake, dict(zip(self.names, values.T, strict=True))
+        intake, own = self.population.intake, dict(zip(self.names, values.T, strict=True))
         return self.trigger.read(intake, lambda name: own[name] if name in own else intake.unscreened(name))
 
     @property
     def description(self) -> Description:
-        """The survey's scheme in words."""
-        return self.scheme.describe([self.design])
+        """The survey's design in words."""
+        return self.population.describe([self.design])
 
     def codes(self, missing: Missing) -> list[float | str]:
         """The codes for no data that the survey was drawn with, and these."""
-        return [*as_list(self.scheme.options["missing"]), *as_list(missing)]
+        return [*as_list(self.spec.sampling.missing), *as_list(missing)]
 
     def intake(self, table: pd.DataFrame, missing: Missing) -> Intake:
         """Fieldwork is always taken in, so a likely code gets only a warning until the estimate."""
@@ -139,7 +138,7 @@ class Survey(Result):
     @property
     def to_visit(self) -> list[Any]:
         """The ids of the units that need a value."""
-        return self.workings.scheme.ids[self.units["status"] == "to_visit"].tolist()
+        return self.workings.population.ids[self.units["status"] == "to_visit"].tolist()
 
     @property
     def complete(self) -> bool:
@@ -157,7 +156,7 @@ class Survey(Result):
             return []
         room = (workings.queue.rule.budget or len(status)) - status.isin(STATUSES[:2]).sum()
         ahead = workings.queue.order[workings.drawn :][: np.clip(room, 0, _AHEAD)]
-        return workings.scheme.initial_design.names[ahead].tolist()
+        return workings.population.initial_design.names[ahead].tolist()
 
     @method(NEXT)
     def next(
@@ -168,7 +167,7 @@ class Survey(Result):
         visited: Visited | None = None,
         values_id: str | None = None,
         where: Where = None,
-        count: str | None = None,
+        count: Column | None = None,
         missing: Missing = None,
     ) -> "Survey":
         """Take in a batch of values, and find the units to visit next.
@@ -201,18 +200,16 @@ class Survey(Result):
         Survey
             A new survey, whose ``to_visit`` lists the next units. This one is not changed.
         """
-        with collect_warnings() as warnings:
-            survey = dataclasses.replace(self, units=entered(self.units, "survey"))
-            batch = Batch(values, points, visited, missing, values_id, where, count)
-            result = advance(survey, self.workings.typed(survey.units, missing), batch)
-            note_units(result)
-        return dataclasses.replace(result, warnings=tuple(warnings))
+        survey = replace(self, units=entered(self.units, "survey"))
+        spec = NextSpecification(values_id=values_id, where=where, count=count, missing=missing)
+        return note_units(
+            advance(survey, self.workings.typed(survey.units, missing), Batch(spec, values, points, visited))
+        )
 
-    @method(ESTIMATE)
     def estimate(
         self,
         *,
-        aux: str | None = None,
+        aux: Column | None = None,
         aux_mean: float | None = None,
         estimators: str | Sequence[str] | None = None,
         limits: str = "log",
@@ -255,24 +252,36 @@ class Survey(Result):
         Thompson, S. K. (1990). Adaptive cluster sampling. *Journal of the American Statistical Association*
         85, 1050–1059.
         """
-        asked = {name: given for name, given in locals().items() if name in ESTIMATE}
+        inference = Inference(aux=aux, estimators=estimators, limits=limits, ceiling=ceiling, level=level)
+        result = self._estimate(inference, aux_mean, missing)
+        warnings = tuple(dict.fromkeys((*self.warnings, *result.warnings)))
+        return replace(result, seed=self.seed, warnings=warnings, inputs=self.inputs)
+
+    @method(ESTIMATE)
+    def _estimate(self, inference: Inference, aux_mean: float | None, missing: Missing) -> Estimate:
         current = self.next(missing=missing)
         if not current.complete:
             raise GeoacsError(
-                f"{self.workings.scheme.source} is not finished: {counted(len(current.to_visit), 'unit')} "
+                f"{self.workings.population.source} is not finished: {counted(len(current.to_visit), 'unit')} "
                 f"still to visit, {listed(current.to_visit, most=30)}. Enter the values, and run `geoacs acs next`."
             )
-        drawn_with = {name: current.options[name] for name in ESTIMATE.keywords if name in current.options}
-        least = self.options["n"] if self.workings.queue else None
-        options = {**drawn_with, **asked, "n": least, "missing": self.workings.codes(missing) or None}
-        result = estimate(current.units.drop(columns=["status", "initial"], errors="ignore"), **options)
-        warnings = tuple(dict.fromkeys((*self.warnings, *current.warnings, *result.warnings)))
-        return dataclasses.replace(result, seed=self.seed, warnings=warnings, inputs=self.inputs)
+        workings, spec = current.workings, self.workings.spec
+        spec = replace(
+            spec,
+            effort=spec.effort if workings.queue else replace(spec.effort, n=None),
+            sampling=replace(spec.sampling, missing=workings.codes(missing) or None),
+        )
+        units = current.units.drop(columns=["status", "initial"], errors="ignore")
+        ids, keywords = (
+            workings.population.ids[workings.initial].tolist(),
+            spec.keywords() | inference.keywords(),
+        )
+        return estimate(units, initial=ids, population_size=len(units), aux_mean=aux_mean, **keywords)
 
     @property
     def _format_version(self) -> int:
-        options, workings = self.options, self.workings
-        newer = any(options[name] is not None for name in ("known", "primary", *RULES))
+        workings, sampling = self.workings, self.workings.spec.sampling
+        newer = sampling.known or sampling.draw.primary or workings.queue
         if (plain := workings.trigger.plain) is None:
             return 3
         named = plain.column is not None  # as it is with several values
@@ -285,19 +294,19 @@ class Survey(Result):
             "complete": self.complete,
             "next_draws": self.next_draws,
             "visited": counts["visited"],
-            "unused": self.workings.scheme.ids[self.units["status"] == "unused"],
+            "unused": self.workings.population.ids[self.units["status"] == "unused"],
             "corrections": self.corrections,
         }
 
     def _layers(self) -> dict[str, pd.DataFrame]:
-        workings, ids = self.workings, self.workings.scheme.ids
+        workings, ids = self.workings, self.workings.population.ids
         log = log_entries(ids, workings.names, workings.values, ~np.isnan(workings.values))
         layers = {"units": self.units, LOG_TABLE: log}
         if workings.queue:
-            drawn = workings.scheme.initial_design.names[workings.queue.order]
+            drawn = workings.population.initial_design.names[workings.queue.order]
             layers[ORDER_TABLE] = pd.DataFrame({"position": np.arange(1, len(drawn) + 1), "drawn": drawn})
-        if self.options["neighbours"] == "graph":
-            i, j = self.workings.scheme.neighbourhood.links(np.arange(len(ids)))
+        if workings.population.growth.neighbours == "graph":
+            i, j = self.workings.population.neighbourhood.links(np.arange(len(ids)))
             layers[LINKS_TABLE] = pd.DataFrame({"unit": ids[i], "neighbour": ids[j]})
         return layers
 
@@ -305,57 +314,55 @@ class Survey(Result):
 def advance(survey: Survey, typed: FloatArray, batch: Batch) -> Survey:
     """The survey with the values now in its own columns, and those of a batch laid over them."""
     workings, options = survey.workings, survey.options
-    scheme, names, queue = workings.scheme, workings.names, workings.queue
-    values = dataclasses.replace(batch, missing=workings.codes(batch.missing)).laid_over(scheme, names, typed)
+    population, names, queue = workings.population, workings.names, workings.queue
+    spec = replace(batch.spec, missing=workings.codes(batch.spec.missing))
+    values = replace(batch, spec=spec).laid_over(population, names, typed)
     columns = dict(zip(names, values.T, strict=True))
-    cells = pd.DataFrame({options["id"]: scheme.ids, **columns})
-    set_origin(cells, joined=dict.fromkeys(names, (source_of(batch.table, scheme.source), scheme.id)))
+    cells = pd.DataFrame({population.id: population.ids, **columns})
+    set_origin(cells, joined=dict.fromkeys(names, (source_of(batch.table, population.source), population.id)))
     for name in names:
-        workings.intake(cells, batch.missing).screen(name, columns[name])
-    corrections = _corrections(scheme.ids, names, workings.values, values)
+        workings.intake(cells, batch.spec.missing).screen(name, columns[name])
+    corrections = _corrections(population.ids, names, workings.values, values)
 
-    tested = workings.tested(values)
-    if queue is None:
-        initial, drawn = scheme.named_units(options["initial"]), workings.drawn
-    else:
-        sample = needed_draws(queue.rule, queue.draws, workings.design, queue.order, tested, scheme.known)
+    tested, initial, drawn = workings.tested(values), workings.initial, workings.drawn
+    if queue:
+        sample = needed_draws(queue.rule, queue.draws, workings.design, queue.order, tested, population.known)
         initial, drawn = queue.draws.units_of(sample), len(sample)
         columns["initial"] = np.bincount(initial, minlength=len(values))
         assert isinstance(options, SurveyOptions)
-        options = SurveyOptions({**options}, {**options.settled, "initial": scheme.ids[initial].tolist()})
-    final, _ = grow(workings.design, initial, tested, scheme.known)
+        options = SurveyOptions({**options}, {**options.settled, "initial": population.ids[initial].tolist()})
+    final, _ = grow(workings.design, initial, tested, population.known)
     lacking, begun = np.isnan(values).any(axis=1), ~np.isnan(values).all(axis=1)
     if (unused := begun & ~final).any():
         warn(
             f"The design does not reach {counted(int(unused.sum()), 'unit')} with a value: "
-            f"{listed(scheme.ids[unused])}. The values are kept, and left out of the estimate."
+            f"{listed(population.ids[unused])}. The values are kept, and left out of the estimate."
         )
     waited = (survey.units["status"] == "to_visit").to_numpy() & final & ~begun
     if batch.points is not None and batch.visited is None and waited.any():
         warn(
-            f"There is no point in {counted(int(waited.sum()), 'unit')} to visit: {listed(scheme.ids[waited])}. "
+            f"There is no point in {counted(int(waited.sum()), 'unit')} to visit: {listed(population.ids[waited])}. "
             "They stay to be visited. If they were searched and hold nothing, list them with --visited."
         )
     status = pd.Categorical.from_codes(np.select([final & lacking, final, begun], range(3), 3), STATUSES)
     units = survey.units.copy(deep=False)
     for name, column in {**columns, "status": status}.items():
         units[name] = column
-    workings = dataclasses.replace(workings, values=values, drawn=drawn)
-    return dataclasses.replace(
-        survey, units=units, corrections=corrections, options=options, workings=workings
-    )
+    workings = replace(workings, values=values, initial=initial, drawn=drawn)
+    return replace(survey, units=units, corrections=corrections, options=options, workings=workings)
 
 
-def note_units(survey: Survey) -> None:
-    """Enter the columns of a survey's own units in the job's account."""
-    units, workings, options = survey.units, survey.workings, survey.options
-    roles = {options[option.name]: option.flag for option in COLUMN_OPTIONS if options[option.name]}
-    roles |= dict.fromkeys(workings.mapped, "--condition") | {options["id"]: "the id"}
+def note_units(survey: Survey) -> Survey:
+    """Enter the columns of a survey's own units in the account."""
+    units, workings = survey.units, survey.workings
+    roles = {column: flag for flag, column in design_columns(workings.spec.sampling).items()}
+    roles |= dict.fromkeys(workings.mapped, "--condition") | {str(workings.population.id): "the id"}
     for column, role in roles.items():
         note_column(units, column, role)
     begun = ~np.isnan(workings.values).all(axis=1)
     for name, values in zip(workings.names, workings.values.T, strict=True):
         note_column(units, name, "--value", values, among=begun)
+    return survey
 
 
 def _corrections(ids: pd.Index, names: Sequence[str], old: FloatArray, new: FloatArray) -> pd.DataFrame:
@@ -377,14 +384,8 @@ def log_entries(ids: pd.Index, names: Sequence[str], values: FloatArray, chosen:
     """Rows for the log of every value that a survey has taken: the ``chosen`` cells of ``values``."""
     unit, column = np.nonzero(chosen)
     now, text = pd.Timestamp.now("UTC").isoformat(timespec="seconds"), pd.StringDtype("pyarrow")
-    rows = pd.DataFrame(
-        {
-            "unit": ids[unit].astype(str),
-            "variable": np.take(names, column),
-            "value": values[chosen],
-            "taken": now,
-        }
-    ).astype(dict.fromkeys(("unit", "variable", "taken"), text))
+    rows = pd.DataFrame({"unit": ids[unit].astype(str), "variable": np.take(names, column)}, dtype=text)
+    rows = rows.assign(value=values[chosen], taken=now).astype({"taken": text})
     return rows if len(names) > 1 else rows.drop(columns="variable")
 
 
@@ -393,21 +394,22 @@ def fingerprint(workings: SurveyWorkings) -> str:
 
     Survey files store it, so how it is computed may never change.
     """
-    scheme = workings.scheme
-    strata, within, primary, size = (scheme.options[name] for name in ("strata", "within", "primary", "size"))
-    columns = [*shapely.bounds(scheme.frame.geometry.to_numpy()).T]
-    columns += [group_codes(scheme.frame, name)[0] for name in (strata, within, primary) if name]
-    columns += [Intake(scheme.frame).unscreened(size)] if size else []
-    columns += [np.bincount(scheme.known, minlength=len(scheme.frame))] if len(scheme.known) else []
-    trigger, intake = workings.trigger, scheme.intake
+    population, draw = workings.population, workings.spec.sampling.draw
+    groups = (draw.strata, population.growth.within, draw.primary)
+    columns = [*shapely.bounds(population.frame.geometry.to_numpy()).T]
+    columns += [group_codes(population.frame, name)[0] for name in groups if name]
+    columns += [Intake(population.frame).unscreened(draw.size)] if draw.size else []
+    columns += (
+        [np.bincount(population.known, minlength=len(population.frame))] if len(population.known) else []
+    )
+    trigger, intake = workings.trigger, population.intake
     if workings.mapped == trigger.columns:
         columns.append(trigger.read(intake))
     else:
         for name in workings.mapped:
-            columns.append(
-                intake.unscreened(name) if name in trigger.numeric else group_codes(scheme.frame, name)[0]
-            )
-    mixed = np.zeros(len(scheme.frame), dtype=np.uint64)
+            is_number = name in trigger.numeric
+            columns.append(intake.unscreened(name) if is_number else group_codes(population.frame, name)[0])
+    mixed = np.zeros(len(population.frame), dtype=np.uint64)
     for column in columns:
         mixed = (mixed ^ (column + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(32)

@@ -1,6 +1,5 @@
 """A table that holds only the plots visited, out of a population whose size is given."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
@@ -9,35 +8,15 @@ import pandas as pd
 import shapely
 
 from geoacs.core.arrays import BoolArray, IntArray
-from geoacs.core.checks import whole
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import source_of
-from geoacs.core.spelling import flag_of
 from geoacs.spatial.contact.neighbours import Neighbours
 from geoacs.spatial.lattice import find_lattice
 from geoacs.spatial.planes.projection import coordinates, is_geographic, local_crs, to_geographic
 from geoacs.spatial.repair import are_points, geometries
 from geoacs.tables.groups import members_of
 
-_NEED_EVERY_UNIT = ("strata", "size", "primary")
-_REACH = 0.02  # of a plot's width: wider than a hairline gap
-
-
-def population_of(frame: gpd.GeoDataFrame, given: int | None, options: Mapping[str, Any]) -> int:
-    """N: the given size, or else the number of rows."""
-    size = len(frame) if given is None else whole("population_size", given, most=2**53)
-    if size < len(frame):
-        raise GeoacsError(
-            f"{source_of(frame)} has {counted(len(frame), 'row')}, but --population-size is {size:,}. Give the "
-            "number of all units in the study area, visited or not."
-        )
-    for name in _NEED_EVERY_UNIT:
-        if size > len(frame) and options[name] is not None:
-            raise GeoacsError(
-                f"There is no estimator for --population-size with {flag_of(name)}, which needs its column for "
-                "every unit. Give a map of all units, with empty values for those not visited."
-            )
-    return size
+_MARGIN = 0.02  # of a plot's width: wider than a hairline gap
 
 
 def as_plots(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -101,8 +80,8 @@ def _lacking_neighbours(neighbourhood: Neighbours, units: IntArray, rule: Any) -
     polygons = neighbourhood.polygons
     near = members_of(np.r_[np.searchsorted(units, tail), np.arange(len(units))])
     covered = np.array([shapely.union_all(polygons[np.r_[head, units][rows]]) for rows in near])
-    reach = _REACH * np.sqrt(shapely.area(polygons[units]))
-    rim = shapely.boundary(shapely.buffer(polygons[units], 2 * reach, join_style="mitre"))
-    bare = shapely.length(shapely.difference(rim, shapely.buffer(covered, reach / 2, join_style="mitre")))
-    # A rook's neighbours leave the four corners bare, each for about three times the reach.
-    return units[bare > (25 if kind == "rook" else 1) * reach]
+    margin = _MARGIN * np.sqrt(shapely.area(polygons[units]))
+    rim = shapely.boundary(shapely.buffer(polygons[units], 2 * margin, join_style="mitre"))
+    bare = shapely.length(shapely.difference(rim, shapely.buffer(covered, margin / 2, join_style="mitre")))
+    # A rook's neighbours leave the four corners bare, each for about three times the margin.
+    return units[bare > (25 if kind == "rook" else 1) * margin]

@@ -5,14 +5,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.acs.records import columns_named
-from geoacs.acs.scheme import Scheme
+from geoacs.acs.population import Population
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import counted, listed, warn
 from geoacs.core.origin import source_of
 from geoacs.spatial.points import OUTSIDE, inner_points, metres_per_unit
 from geoacs.tables.columns import as_text, as_typed
 from geoacs.tables.ids import guess_id
+from geoacs.tables.words import columns_named
 
 _DESCRIPTIONS = ("desc", "description", "descriptio", "cmt", "comment", "notes")
 _NAMES = ("name", "title", "ident", "waypoint")
@@ -36,7 +36,7 @@ def marked(points: gpd.GeoDataFrame) -> BoolArray:
 
 def own_waypoints(
     points: gpd.GeoDataFrame,
-    scheme: Scheme,
+    population: Population,
     xy: FloatArray,
     holder: IntArray,
     marks: BoolArray,
@@ -47,15 +47,15 @@ def own_waypoints(
     A GPS may drop the ``marks``. A waypoint is then known by its unit's id as its name, at the very place that
     `export` gives. A find at that place has another name.
     """
-    source, frame = source_of(points), scheme.frame
-    id = scheme.id or guess_id(frame)
+    source, frame = source_of(points), population.frame
+    id = population.id or guess_id(frame)
     inside, ours = holder != OUTSIDE, marks & blank
     unclaimed = blank & inside & ~np.isin(holder, holder[marks])
 
     def named(columns: list[str], among: BoolArray) -> BoolArray:
         same = np.zeros(len(points), dtype=bool)
         if columns and among.any():
-            ids = as_typed(frame, id) if id in frame else pd.Series(scheme.ids.astype(str))
+            ids = as_typed(frame, id) if id in frame else pd.Series(population.ids.astype(str))
             wanted = ids.str.upper().array.take(holder[among])
             for column in columns:
                 same[among] |= np.asarray(as_typed(points, column)[among].str.upper().array == wanted)
@@ -65,14 +65,14 @@ def own_waypoints(
         near = np.zeros(len(points), dtype=bool)
         if 0 < among.sum() <= _MOST_PLACED:
             units, metres = holder[among], metres_per_unit(frame.crs)
-            width = np.sqrt(shapely.area(scheme.neighbourhood.polygons[units]))
+            width = np.sqrt(shapely.area(population.neighbourhood.polygons[units]))
             places = inner_points(frame.geometry.to_numpy()[units])
             slack = np.minimum(_ROUNDING / metres, width / 4) if metres else width / 100
             near[among] = shapely.distance(places, shapely.points(xy[among])) <= slack
         return near
 
     def units(rows: BoolArray) -> str:
-        return listed(scheme.ids[np.unique(holder[rows])])
+        return listed(population.ids[np.unique(holder[rows])])
 
     if (ours & inside).sum() <= _MOST_PLACED and (moved := ours & inside & ~centred(ours & inside)).any():
         warn(

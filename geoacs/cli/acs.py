@@ -65,15 +65,18 @@ def _joined(
 ) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
     """The frame with any table of values; and the options with the points, and the tests that are left for them."""
     from geoacs.acs.fieldwork import joined_values
-    from geoacs.acs.records import tests_for
+    from geoacs.acs.records import refuse_unused, tests_for
+    from geoacs.acs.specification import NextSpecification
+    from geoacs.core.checks import as_list
 
     units, finds, values_id = read.frame(frame), points and _points(read, points), options.pop("values_id")
     table = values and _placed_table(read, values, options["value"])
     of_table, of_points = tests_for(options["where"], [table, finds])
     if table is not None:
-        units = joined_values(units, table, options | {"values_id": values_id, "where": of_table})
-    elif values_id:
-        raise GeoacsError("--values-id names a column of the table of --values. Give both or neither.")
+        spec = NextSpecification(values_id=values_id, where=of_table, count=None, missing=options["missing"])
+        units = joined_values(units, table, options["id"], as_list(options["value"]), spec)
+    else:
+        refuse_unused(values_id=values_id)
     return units, options | {"points": finds, "where": of_points or None}
 
 

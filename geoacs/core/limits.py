@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, ndtri, stdtrit
+from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
 
 from geoacs.core.arrays import FloatArray, IntArray
 
@@ -60,6 +60,36 @@ def binomial_limits(share: Numbers, size: Numbers, level: float) -> Interval:
     yes, no, tail = np.multiply(size, share), size * np.subtract(1, share), (1 - level) / 2
     lower, upper = betaincinv(yes, no + 1, tail), betaincinv(yes + 1, no, 1 - tail)
     return np.where(yes == 0, 0, lower), np.where(no == 0, 1, upper)
+
+
+def gamma_limits(
+    estimate: FloatArray, variance: FloatArray, unseen: FloatArray | float, level: float
+) -> tuple[FloatArray, FloatArray]:
+    """Fay and Feuer's (1997) limits, which allow for one more unit, of weighted value ``unseen``, than was found.
+
+    With G the quantile of a gamma distribution by its mean and variance, and w for ``unseen``::
+
+        lower = G(α/2; T, v)        upper = G(1 - α/2; T + w, v + w²)
+
+    Examples
+    --------
+    For a count of 0 or 3, they are the exact Poisson limits.
+
+    >>> np.round(gamma_limits(np.array([0, 3.0]), np.array([0, 3.0]), 1.0, 0.95), 3)
+    array([[0.   , 0.619],
+           [3.689, 8.767]])
+    """
+
+    def quantile(share: float, mean: FloatArray, spread: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gamma = gammaincinv(mean**2 / spread, share) * spread / mean
+        # With no spread to go by, only what was seen can bound the total from below.
+        return np.where(
+            (spread <= (1e-9 * mean) ** 2) | (mean == 0), 0 * spread + mean * (share > 0.5), gamma
+        )
+
+    estimate, variance, tail = np.maximum(estimate, 0), np.maximum(variance, 0), (1 - level) / 2
+    return quantile(tail, estimate, variance), quantile(1 - tail, estimate + unseen, variance + unseen**2)
 
 
 def answer_table(rows: pd.DataFrame) -> pd.DataFrame:

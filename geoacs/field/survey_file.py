@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import sparse
 
 from geoacs.acs.fieldwork import Batch, Values, Visited
-from geoacs.acs.records import Where
-from geoacs.acs.scheme import COLUMN_OPTIONS, GivenGraph, Scheme
+from geoacs.acs.population import Population, design_columns
+from geoacs.acs.specification import DrawSpecification, Effort, NextSpecification, Where
 from geoacs.acs.survey import (
     LINKS_TABLE,
     LOG_TABLE,
@@ -29,13 +29,12 @@ from geoacs.acs.survey import (
 )
 from geoacs.acs.trigger import read_test
 from geoacs.core.arrays import FloatArray
-from geoacs.core.checks import as_list
+from geoacs.core.checks import Column, as_list
 from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
 from geoacs.core.origin import paths_of, set_origin
 from geoacs.io import read_frame, read_run, read_table, run_of
 from geoacs.io.writing.database import Tables, transaction
 from geoacs.options.acs import DRAW, NEXT
-from geoacs.sampling.stopping import RULES
 from geoacs.tables.account import entered
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
@@ -62,7 +61,7 @@ def read_survey(path: str | PathLike[str], *, missing: Missing = None) -> Survey
     Survey
         The survey, as far as its values take it.
     """
-    return _advance(Path(path).expanduser(), Batch(missing=missing), writing=False)
+    return _advance(Path(path).expanduser(), Batch.empty(missing), writing=False)
 
 
 @method(NEXT)
@@ -74,7 +73,7 @@ def update_survey(
     visited: Visited | None = None,
     values_id: str | None = None,
     where: Where = None,
-    count: str | None = None,
+    count: Column | None = None,
     missing: Missing = None,
 ) -> Survey:
     """Take the values typed into a survey's file, and any given here, and mark the next units to visit in it.
@@ -112,8 +111,8 @@ def update_survey(
     Survey
         The survey as it is now stored. Its ``to_visit`` lists the next units.
     """
-    batch = Batch(values, points, visited, missing, values_id, where, count)
-    return _advance(Path(path).expanduser(), batch, writing=True)
+    spec = NextSpecification(values_id=values_id, where=where, count=count, missing=missing)
+    return _advance(Path(path).expanduser(), Batch(spec, values, points, visited), writing=True)
 
 
 def is_survey(path: Path) -> bool:
@@ -123,25 +122,23 @@ def is_survey(path: Path) -> bool:
 
 
 def _advance(path: Path, batch: Batch, *, writing: bool) -> Survey:
-    with collect_warnings() as warnings:
-        stored = _stored(path)
-        workings, id = stored.workings, stored.options["id"]
-        ids, names = workings.scheme.ids, workings.names
-        marks = ["status", "initial"] if workings.queue else ["status"]
-        # The cells are read again under the lock, so that an edit saved a moment ago is not lost.
-        with transaction(path, writing=writing) as tables:
-            cells = tables.read("units", [id, *names, *marks])
-            if cells[id].astype(str).tolist() != ids.astype(str).tolist():
-                raise GeoacsError(f"{path.name} changed while it was being read. Try again.")
-            set_origin(cells, source=path.name, joined=dict.fromkeys(names, (path.name, id)))
-            typed, logged = workings.typed(cells, batch.missing), _last_logged(tables, ids, names)
-            before = np.where(np.isnan(logged), typed, logged)
-            survey = advance(replace(stored, workings=replace(workings, values=before)), typed, batch)
-            note_units(survey)
-            if writing:
-                _write(tables, cells, survey, marks, typed, logged)
-    inputs = (*survey.inputs, *paths_of(batch.table, batch.points, batch.visited))
-    return replace(survey, warnings=tuple(warnings), inputs=inputs)
+    stored = _stored(path)
+    workings, id = stored.workings, str(stored.workings.population.id)
+    ids, names = workings.population.ids, workings.names
+    marks = ["status", "initial"] if workings.queue else ["status"]
+    # The cells are read again under the lock, so that an edit saved a moment ago is not lost.
+    with transaction(path, writing=writing) as tables:
+        cells = tables.read("units", [id, *names, *marks])
+        if cells[id].astype(str).tolist() != ids.astype(str).tolist():
+            raise GeoacsError(f"{path.name} changed while it was being read. Try again.")
+        set_origin(cells, source=path.name, joined=dict.fromkeys(names, (path.name, id)))
+        typed, logged = workings.typed(cells, batch.spec.missing), _last_logged(tables, ids, names)
+        before = np.where(np.isnan(logged), typed, logged)
+        survey = advance(replace(stored, workings=replace(workings, values=before)), typed, batch)
+        note_units(survey)
+        if writing:
+            _write(tables, cells, survey, marks, typed, logged)
+    return survey
 
 
 def _stored(path: Path) -> Survey:
@@ -151,26 +148,31 @@ def _stored(path: Path) -> Survey:
     if not _ESSENTIAL.issubset(run["options"]):
         raise GeoacsError(f"{path.name}: the design in its table geoacs_run is damaged. Go back to a copy.")
     options = SurveyOptions({**stored, "value": stored.get("values", stored["value"])}, stored.settled)
-    needed = [*(options[option.name] for option in COLUMN_OPTIONS), *as_list(options["value"]), "status"]
+    spec, drawn = DrawSpecification.of(options), stored.settled
+    effort, sampling, names = spec.effort, spec.sampling, as_list(spec.value)
+    needed = [sampling.id, *design_columns(sampling).values(), *names, "status"]
     with collect_warnings(quietly=True):
-        needed += read_test(options["condition"], as_list(options["value"]), units, any_name=True).columns
-    needed.append(any(options[name] for name in RULES) and "initial")
+        needed += read_test(spec.condition, names, units, any_name=True).columns
+    needed += ["initial"] if effort.until_found or effort.budget else []
     if lost := [name for name in dict.fromkeys(filter(None, needed)) if name not in units]:
         raise GeoacsError(
             f"{path.name}: the units layer has lost its column {quoted(lost)}. Restore the name."
         )
-    if len(units) != options["population_size"]:
+    if len(units) != drawn["population_size"]:
         raise GeoacsError(
-            f"{path.name}: the sample was drawn from {options['population_size']:,} units, but there are now "
+            f"{path.name}: the sample was drawn from {drawn['population_size']:,} units, but there are now "
             f"{len(units):,}. Undo the rows that were added or deleted, or go back to a copy."
         )
-    if options["neighbours"] == "graph":
-        options["neighbours"] = GivenGraph.of(_stored_graph(path, unit_ids(units, options["id"])))
-    scheme = Scheme(units, options, stored=True)
-    workings = SurveyWorkings.of(scheme, options, _stored_queue(path, scheme, options))
+    if sampling.growth.neighbours == "graph":
+        growth = replace(sampling.growth, neighbours=_stored_graph(path, unit_ids(units, sampling.id)))
+        spec = replace(spec, sampling=replace(sampling, growth=growth))
+        options.update(growth.keywords())
+    population = Population(units, spec.sampling, stored=True)
+    queue = _stored_queue(path, population, effort)
+    workings = SurveyWorkings.of(spec, population, queue, population.named_units(drawn["initial"]))
     if "initial" in units:
-        _check_marks(path, workings, options["initial"], np.nan_to_num(numbers(units, "initial")))
-    if fingerprint(workings) != options["fingerprint"]:
+        _check_marks(path, workings, np.nan_to_num(numbers(units, "initial")))
+    if fingerprint(workings) != drawn["fingerprint"]:
         warn(
             f"{path.name}: a unit's shape, or a column that the design uses, was edited after the draw. The survey "
             "follows the edit, which can bias the estimate. Undo it unless it only mends the map."
@@ -185,30 +187,28 @@ def _stored(path: Path) -> Survey:
     )
 
 
-def _check_marks(path: Path, workings: SurveyWorkings, ids: Sequence[Any], marks: FloatArray) -> None:
+def _check_marks(path: Path, workings: SurveyWorkings, marks: FloatArray) -> None:
     """The marks must be those of the draw; under a stopping rule, of some beginning of the order."""
-    scheme, queue = workings.scheme, workings.queue
-    if queue is None:
-        units = scheme.named_units(ids)
-    else:
+    population, queue, units = workings.population, workings.queue, workings.initial
+    if queue:
         marked = np.count_nonzero(queue.draws.by_draw(marks))
         units = queue.draws.units_of(queue.order[: max(marked, queue.rule.minimum)])
     if (moved := np.bincount(units, minlength=len(marks)) != marks).any():
         raise GeoacsError(
             f'{path.name}: the column "initial" no longer marks the ids that were drawn, at '
-            f"{listed(scheme.ids[moved])}. Undo the edits to that column or to the ids."
+            f"{listed(population.ids[moved])}. Undo the edits to that column or to the ids."
         )
 
 
-def _stored_queue(path: Path, scheme: Scheme, options: SurveyOptions) -> Queue | None:
-    if (rule := scheme.stopping_rule(options["n"], options)) is None:
+def _stored_queue(path: Path, population: Population, effort: Effort) -> Queue | None:
+    if (rule := population.stopping_rule(effort.n, effort.until_found, effort.budget)) is None:
         return None
     with transaction(path, writing=False) as tables:
         whole = {"position", "drawn"} <= {*tables.columns(ORDER_TABLE)}
         drawn = (
             tables.read(ORDER_TABLE, ["position", "drawn"]).sort_values("position")["drawn"] if whole else []
         )
-    initial = scheme.initial_design
+    initial = population.initial_design
     order = initial.names.get_indexer(pd.Index(drawn))
     if not np.array_equal(np.sort(order), np.arange(initial.choices)):
         raise GeoacsError(
@@ -249,7 +249,7 @@ def _write(
     typed: FloatArray,
     logged: FloatArray,
 ) -> None:
-    ids, names, values = survey.workings.scheme.ids, survey.workings.names, survey.workings.values
+    ids, names, values = survey.workings.population.ids, survey.workings.names, survey.workings.values
     replaced = _differ(values, typed)
     for name, column, changed in zip(names, values.T, replaced.T, strict=True):
         tables.update("units", name, cells.index[changed], column[changed])

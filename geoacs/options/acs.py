@@ -89,7 +89,7 @@ _BUDGET = Option(
     metavar="UNITS",
     place="form",
 )
-SCHEME = (
+_SAMPLING = (
     ID,
     Option(
         "neighbours",
@@ -210,7 +210,7 @@ ESTIMATE = Command(
             _UNTIL_FOUND,
             _BUDGET.but(place="advanced"),
             _DESIGN,
-            *SCHEME,
+            *_SAMPLING,
             *ANALYSIS,
             SEED,
             *READING_MAPS,
@@ -246,7 +246,7 @@ PLAN = Command(
         ),
         _UNTIL_FOUND.but(several=True, metavar="K,K,…"),
         _DESIGN.but(help="Designs to compare.", label="Designs", several=True, metavar="D,D,…"),
-        *(*SCHEME, _AUX, _ESTIMATORS.but(help="Estimators to compare, or all.")),
+        *(*_SAMPLING, _AUX, _ESTIMATORS.but(help="Estimators to compare, or all.")),
         Option("replicates", "whole", "Simulated samples; 0 for the exact figures alone.", default=1000),
         *(_LIMITS, _CEILING, LEVEL, SEED, *READING_MAPS, *WRITING, *SPREADING),
     ),
@@ -269,7 +269,7 @@ DRAW = Command(
         ),
         _CONDITION.but(required=True),
         Option("n", "whole", "Initial sample size.", required=True, place="form", suggested=30),
-        *(_UNTIL_FOUND, _BUDGET, _DESIGN, *SCHEME, SEED, *READING_MAPS),
+        *(_UNTIL_FOUND, _BUDGET, _DESIGN, *_SAMPLING, SEED, *READING_MAPS),
         OUTPUT.but(label="Survey", required=True, role="survey"),
         *REPORTING,
     ),

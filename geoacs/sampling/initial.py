@@ -1,8 +1,9 @@
 """Initial designs: the ways in which the first units of an adaptive sample are drawn from a frame."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -14,17 +15,27 @@ from geoacs.core.caps import check_cap
 from geoacs.core.checks import whole
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import source_of
+from geoacs.core.specification import Specification
 from geoacs.core.spelling import flag_of
 from geoacs.sampling.allocation import allocate
-from geoacs.sampling.initial_draws import Draws, IndependentDraws, StratifiedDraws
-from geoacs.sampling.primary import PrimaryDraws
+from geoacs.sampling.initial_draws import Draws, IndependentDraws, PrimaryDraws, StratifiedDraws
 from geoacs.spatial.intake import Intake
 from geoacs.tables.ids import locate
 
-_UNIMPROVED = ("srs", "ht", "hh")
+UNIMPROVED = ("srs", "ht", "hh")
 _RAO_BLACKWELL = ("ht-rb", "ht-edge", "hh-rb", "hh-edge", "hh-networks")
-_WITH_REPLACEMENT = (*_UNIMPROVED, "ht-rb", "hh-rb")
+_WITH_REPLACEMENT = (*UNIMPROVED, "ht-rb", "hh-rb")
 _INITIAL_DESIGNS: list[type["InitialDesign"]] = []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draw(Specification):
+    """The options that choose an initial design."""
+
+    strata: str | None
+    size: str | None
+    replace: bool
+    primary: str | None
 
 
 class InitialDesign(ABC):
@@ -37,16 +48,16 @@ class InitialDesign(ABC):
     """The works to cite for it, besides those for adaptive sampling as a whole."""
     can_stop: ClassVar[bool] = False
     """Whether every order of its draws is equally likely, which a stopping rule relies on."""
+    repeats: ClassVar[bool] = False
     noun: ClassVar[str] = "unit"
     """What one draw is."""
 
     def __init_subclass__(cls) -> None:
         _INITIAL_DESIGNS.append(cls)
 
-    def __init__(self, intake: Intake, ids: pd.Index, options: Mapping[str, Any]) -> None:
+    def __init__(self, intake: Intake, ids: pd.Index, draw: Draw, population_size: int) -> None:
         self.intake, self.ids, self.source = intake, ids, source_of(intake.table)
-        self.options = {name: options[name] for name in self.parameters}
-        self.population_size: int = options.get("population_size") or len(ids)
+        self.draw, self.population_size = draw, population_size
 
     @property
     @abstractmethod
@@ -56,7 +67,7 @@ class InitialDesign(ABC):
     @property
     def estimators(self) -> tuple[str, ...]:
         """The estimators that are valid after it. Each has a ratio version too."""
-        return _UNIMPROVED
+        return UNIMPROVED
 
     @property
     def choices(self) -> int:
@@ -86,6 +97,11 @@ class InitialDesign(ABC):
         """The draws that gave these units, and the sample as a row of their batches."""
         if not len(units):
             raise GeoacsError(f"{self.source}: the initial sample is empty. Name or mark at least one unit.")
+        if not self.repeats and len(again := np.flatnonzero(np.bincount(units) > 1)):
+            raise GeoacsError(
+                f"{self.source}: the initial sample repeats {listed(self.ids[again])}. "
+                "Give each unit once, or add --replace if they were drawn with replacement."
+            )
         return self._of_sample(units)
 
     @abstractmethod
@@ -94,30 +110,19 @@ class InitialDesign(ABC):
     def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
         return self._of_size(len(units)), units
 
-    def _refuse_repeats(self, units: IntArray) -> None:
-        if len(again := np.flatnonzero(np.bincount(units) > 1)):
-            raise GeoacsError(
-                f"{self.source}: the initial sample repeats {listed(self.ids[again])}. "
-                "Give each unit once, or add --replace if they were drawn with replacement."
-            )
-
 
 class SimpleRandom(InitialDesign):
     """Every set of ``n`` units is equally likely, which the Rao-Blackwell estimators rely on."""
 
     parameters = ()
     description = "simple random"
-    estimators = (*_UNIMPROVED, *_RAO_BLACKWELL)
+    estimators = (*UNIMPROVED, *_RAO_BLACKWELL)
     can_stop = True
 
     def _of_size(self, n: int) -> Draws:
         return StratifiedDraws(
             np.zeros(len(self.ids), dtype=int), np.array([n]), np.array([self.population_size])
         )
-
-    def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
-        self._refuse_repeats(units)
-        return super()._of_sample(units)
 
 
 class Stratified(InitialDesign):
@@ -128,11 +133,11 @@ class Stratified(InitialDesign):
 
     @property
     def description(self) -> str:
-        return f"stratified by {self.options['strata']}"
+        return f"stratified by {self.draw.strata}"
 
     @property
     def estimators(self) -> tuple[str, ...]:
-        return SimpleRandom.estimators if len(self._strata[1]) == 1 else _UNIMPROVED
+        return SimpleRandom.estimators if len(self._strata[1]) == 1 else UNIMPROVED
 
     def _of_size(self, n: int) -> Draws:
         stratum, _ = self._strata
@@ -147,19 +152,18 @@ class Stratified(InitialDesign):
         return StratifiedDraws(stratum, allocate(n, sizes, sizes.astype(float)))
 
     def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
-        self._refuse_repeats(units)
         stratum, names = self._strata
         sample_sizes = np.bincount(stratum[units], minlength=len(names))
         if not sample_sizes.all():
             raise GeoacsError(
-                f'{self.source}: the initial sample has no unit where "{self.options["strata"]}" is '
+                f'{self.source}: the initial sample has no unit where "{self.draw.strata}" is '
                 f"{listed(names[sample_sizes == 0])}. Sample every stratum, or merge strata."
             )
         return StratifiedDraws(stratum, sample_sizes), units[np.argsort(stratum[units], kind="stable")]
 
     @cached_property
     def _strata(self) -> tuple[IntArray, pd.Index]:
-        codes, names = self.intake.groups(self.options["strata"], "--strata")
+        codes, names = self.intake.groups(str(self.draw.strata), "--strata")
         check_cap("strata", len(names), self.source, "Merge strata.")
         return codes, names
 
@@ -169,19 +173,19 @@ class ProportionalToSize(InitialDesign):
 
     parameters = ("size",)
     implies = ("replace",)
-    estimators = _WITH_REPLACEMENT
+    estimators, repeats = _WITH_REPLACEMENT, True
     sources = ("Félix-Medina 2000",)
 
     @property
     def description(self) -> str:
-        return f"with replacement, in proportion to {self.options['size']}"
+        return f"with replacement, in proportion to {self.draw.size}"
 
     def _of_size(self, n: int) -> Draws:
         return IndependentDraws(self._probabilities, n)
 
     @cached_property
     def _probabilities(self) -> FloatArray:
-        column = self.options["size"]
+        column = str(self.draw.size)
         sizes = self.intake.numbers(column, "--size", required=True)
         if (sizes <= 0).any():
             raise GeoacsError(
@@ -196,7 +200,7 @@ class WithReplacement(InitialDesign):
 
     parameters = ("replace",)
     description = "with replacement"
-    estimators = _WITH_REPLACEMENT
+    estimators, repeats = _WITH_REPLACEMENT, True
     sources = ("Félix-Medina 2000",)
 
     def _of_size(self, n: int) -> Draws:
@@ -213,7 +217,7 @@ class Primary(InitialDesign):
 
     @property
     def description(self) -> str:
-        return f"simple random from the {self.choices:,} in column {self.options['primary']}"
+        return f"simple random from the {self.choices:,} in column {self.draw.primary}"
 
     @property
     def choices(self) -> int:
@@ -226,12 +230,12 @@ class Primary(InitialDesign):
     @cached_property
     def groups(self) -> tuple[IntArray, pd.Index]:
         """Each unit's primary unit, and their names."""
-        return self.intake.groups(self.options["primary"], "--primary")
+        return self.intake.groups(str(self.draw.primary), "--primary")
 
     def units_named(self, names: Sequence[Any], find: Callable[[Sequence[Any]], IntArray]) -> IntArray:
         """Ids of units if they make up whole primary units, or else names of primary units."""
         primary, groups = self.groups
-        column, units = self.options["primary"], None
+        column, units = self.draw.primary, None
         with suppress(GeoacsError):
             units = find(names)
             if not len(self._partly_held(units)):
@@ -259,23 +263,21 @@ class Primary(InitialDesign):
         return PrimaryDraws(self.groups[0], n)
 
     def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
-        self._refuse_repeats(units)
         if len(partly := self._partly_held(units)):
             raise GeoacsError(
-                f'{self.source}: the initial sample has only some of the units where "{self.options["primary"]}" '
+                f'{self.source}: the initial sample has only some of the units where "{self.draw.primary}" '
                 f"is {listed(partly)}. With --primary, each is drawn whole: give all of its units, or its name."
             )
         sample = pd.unique(self.groups[0][units])
         return self._of_size(len(sample)), sample
 
 
-def choose_initial_design(intake: Intake, ids: pd.Index, options: Mapping[str, Any]) -> InitialDesign:
+def choose_initial_design(intake: Intake, ids: pd.Index, draw: Draw, population_size: int) -> InitialDesign:
     """The initial design that the options ask for. A mixture of two is refused."""
-    known = dict.fromkeys(name for kind in _INITIAL_DESIGNS for name in kind.parameters)
-    given = [name for name in known if options[name] not in (None, False)]
+    given = [name for name, option in draw.keywords().items() if option not in (None, False)]
     for kind in _INITIAL_DESIGNS:
         if {*kind.parameters} <= {*given} <= {*kind.parameters, *kind.implies}:
-            return kind(intake, ids, options)
+            return kind(intake, ids, draw, population_size)
     first, *others = map(flag_of, given)
     raise GeoacsError(
         f"There is no estimator for {first} with {listed(others)}: they are different ways to draw the "

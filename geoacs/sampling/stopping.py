@@ -1,15 +1,13 @@
 """Rules that end a sample drawn one unit at a time, and the estimator that is unbiased after them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import whole
 from geoacs.core.errors import GeoacsError, counted
-from geoacs.core.spelling import flag_of
 
 RULES = ("until_found", "budget")
 """The options that make a stopping rule."""
@@ -27,11 +25,12 @@ class StoppingRule:
     budget: int | None
 
     @classmethod
-    def of(cls, minimum: int | None, options: Mapping[str, Any], size: int, source: str) -> "StoppingRule":
-        """The rule that the options ask for, in a population of ``size`` units."""
-        until_found, budget = (
-            None if options[name] is None else whole(name, options[name]) for name in RULES
-        )
+    def of(
+        cls, minimum: int | None, until_found: int | None, budget: int | None, size: int, source: str
+    ) -> Self:
+        """The rule, checked against a population of ``size`` units."""
+        until_found = None if until_found is None else whole("until_found", until_found)
+        budget = None if budget is None else whole("budget", budget)
         if minimum is None or whole("n", minimum) < 2:
             raise GeoacsError(
                 "With a stopping rule, --n is the least number of draws. Give it, as 2 or more."
@@ -55,7 +54,7 @@ class StoppingRule:
     @property
     def flags(self) -> str:
         """Its options, for a message."""
-        return " with ".join(flag_of(name) for name in RULES if getattr(self, name))
+        return " with ".join(["--until-found"] * bool(self.until_found) + ["--budget"] * bool(self.budget))
 
     def require_networks(self, networks: int, source: str) -> None:
         """Refuse a rule that cannot stop on a map with only so many networks to find."""

@@ -1,5 +1,6 @@
 """Designs, estimators and limits for adaptive cluster sampling, compared on clustered populations."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
 from itertools import product
@@ -9,12 +10,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.growth.networks import Networks
-from geoacs.acs.inference.family import ESTIMATORS
-from geoacs.acs.inference.intervals import SCALES, Limits
+from geoacs.acs.estimators import ESTIMATORS
+from geoacs.acs.limits import SCALES, Limits
+from geoacs.acs.networks import Networks
 from geoacs.acs.performance import Performance, expected_size
 from geoacs.acs.planning import plan
-from geoacs.acs.scheme import Scheme
+from geoacs.acs.population import Population
 from geoacs.core.work import each
 from geoacs.simulate.clusters import clustered_grid
 from geoacs.simulate.study import Study, seed_batches
@@ -35,12 +36,9 @@ def run(replicates: int, seed: int, executor: Executor | None) -> Study:
     batches = seed_batches(seed, 100, replicates, size=2)
     estimators = pd.concat(each(_estimators, batches, "Comparing estimators", executor))
     estimators = estimators.groupby("estimator", sort=False, as_index=False).mean().round(3)
-    limits = pd.concat(
-        [
-            *each(_clustered_limits, batches, "Comparing limits", executor),
-            _limits("iron", iron, "reserve_mt", ">=0.1", 200 * replicates, seed),
-        ]
-    )
+    on_iron = ("reserve_mt", ">=0.1", 200 * replicates, seed)
+    clustered = each(partial(_on_clusters, _limits), batches, "Comparing limits", executor)
+    limits = pd.concat([*clustered, _limits("iron", iron, *on_iron)])
     limits = limits.groupby(["population", "n", "limits"], sort=False, as_index=False).mean().round(3)
     repeated = plan(
         iron,
@@ -52,31 +50,15 @@ def run(replicates: int, seed: int, executor: Executor | None) -> Study:
         executor=executor,
     ).plans[["n", "estimator", "variance", "expected_size", "efficiency", "p_empty", "coverage"]]
     marked, ceiling = with_known(iron)
-    ceilings = pd.concat(
-        [
-            *each(_clustered_ceilings, batches, "Checking ceilings", executor),
-            _ceilings("iron", iron, "reserve_mt", ">=0.1", 200 * replicates, seed),
-            _ceilings(
-                "iron, 10 known",
-                marked,
-                "reserve_mt",
-                ">=0.1",
-                200 * replicates,
-                seed,
-                ceiling=ceiling,
-                known="known",
-            ),
-        ]
-    )
+    clustered = each(partial(_on_clusters, _ceilings), batches, "Checking ceilings", executor)
+    known = _ceilings("iron, 10 known", marked, *on_iron, ceiling=ceiling, known="known")
+    ceilings = pd.concat([*clustered, _ceilings("iron", iron, *on_iron), known])
     ceilings = ceilings.groupby(["population", "n"], sort=False, as_index=False).mean().round(3)
-    quoting = pd.concat(
-        each(
-            partial(_quoting, min(3 * replicates, 300)),
-            seed_batches(seed, 101, max(replicates // 5, 2), size=1),
-            "Checking the line to quote",
-            executor,
-        )
+    grids, compare = (
+        seed_batches(seed, 101, max(replicates // 5, 2), size=1),
+        partial(_quoting, min(3 * replicates, 300)),
     )
+    quoting = pd.concat(each(compare, grids, "Checking the line to quote", executor))
     quoting = quoting.groupby(["background", "n"], as_index=False).agg(
         **{"ht-rb": ("ht-rb", "mean"), "hh-rb": ("hh-rb", "mean")},
         quoted=("quoted", "mean"),
@@ -129,27 +111,22 @@ def run(replicates: int, seed: int, executor: Executor | None) -> Study:
 def _designs_table(replicates: int, seed: int, executor: Executor | None) -> pd.DataFrame:
     pieces = [
         (objects, spread, seeds)
-        for case, (objects, spread) in enumerate(product((10, 30), (0.8, 1.2, 1.6)))
-        for seeds in seed_batches(seed, case, replicates, size=25)
+        for number, (objects, spread) in enumerate(product((10, 30), (0.8, 1.2, 1.6)))
+        for seeds in seed_batches(seed, number, replicates, size=25)
     ]
-    case = ["objects", "spread", "design"]
-    table = (
-        pd.concat(each(_designs, pieces, "Comparing designs", executor))
-        .groupby(case, sort=False)
-        .mean()
-        .round(3)
-    )
+    table = pd.concat(each(_designs, pieces, "Comparing designs", executor))
+    table = table.groupby(["objects", "spread", "design"], sort=False).mean().round(3)
     table["paper_size"] = [_PRINTED_SIZES.get(key, np.nan) for key in table.index]
     return table.reset_index().assign(paper_mse=lambda rows: rows["objects"].map(_PRINTED_ERRORS))
 
 
 def _designs(piece: tuple[int, float, list[int]]) -> pd.DataFrame:
     objects, spread, seeds = piece
-    scheme, rows = Scheme(clustered_grid(seed=0), {"jump_above": 2}), []
+    population, rows = Population.of(clustered_grid(seed=0), jump_above=2), []
     for seed in seeds:
         values = clustered_grid(objects=objects, spread=spread, seed=seed)["count"].to_numpy(float)
-        for design in scheme.designs(_PARKS_DESIGNS, ">0"):
-            draws, networks = scheme.initial_design.of_size(10), Networks.of_population(design, values)
+        for design in population.designs(_PARKS_DESIGNS, ">0"):
+            draws, networks = population.initial_design.of_size(10), Networks.of_population(design, values)
             error = Performance(draws, networks, values).exact("hh")
             rows.append(
                 (objects, spread, design.name, error.bias, error.squared, expected_size(draws, networks))
@@ -160,10 +137,10 @@ def _designs(piece: tuple[int, float, list[int]]) -> pd.DataFrame:
 def _performances(
     frame: gpd.GeoDataFrame, column: str, condition: str, aux: str | None = None
 ) -> dict[int, Performance]:
-    scheme, values = Scheme(frame), frame[column].to_numpy(float)
+    population, values = Population.of(frame), frame[column].to_numpy(float)
     of = partial(Performance, values=values, aux=None if aux is None else frame[aux].to_numpy())
-    networks = Networks.of_population(scheme.designs(["simple"], condition)[0], values)
-    return {n: of(scheme.initial_design.of_size(n), networks) for n in _SIZES}
+    networks = Networks.of_population(population.designs(["simple"], condition)[0], values)
+    return {n: of(population.initial_design.of_size(n), networks) for n in _SIZES}
 
 
 def _estimators(seeds: list[int]) -> pd.DataFrame:
@@ -196,10 +173,8 @@ def _quoting(count: int, seeds: list[int]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _clustered_ceilings(seeds: list[int]) -> pd.DataFrame:
-    return pd.concat(
-        [_ceilings("clusters", clustered_grid(seed=seed), "count", ">0", 500, seed) for seed in seeds]
-    )
+def _on_clusters(table: Callable[..., pd.DataFrame], seeds: list[int]) -> pd.DataFrame:
+    return pd.concat([table("clusters", clustered_grid(seed=s), "count", ">0", 500, s) for s in seeds])
 
 
 def _ceilings(
@@ -209,12 +184,6 @@ def _ceilings(
     result = plan(frame, value=column, condition=condition, replicates=count, seed=seed, **options)
     rows = result.plans.assign(population=name, width=result.plans["width"] / result.true_mean)
     return rows[["population", "n", "expected_size", "coverage", "width"]]
-
-
-def _clustered_limits(seeds: list[int]) -> pd.DataFrame:
-    return pd.concat(
-        [_limits("clusters", clustered_grid(seed=seed), "count", ">0", 500, seed) for seed in seeds]
-    )
 
 
 def _limits(

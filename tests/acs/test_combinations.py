@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geoacs import GeoacsError, acs
-from geoacs.acs.growth.networks import Networks
-from geoacs.acs.inference.family import choose
+from geoacs.acs.estimators import choose
+from geoacs.acs.networks import Networks
 from geoacs.acs.performance import Performance, expected_size
-from geoacs.acs.scheme import Scheme
+from geoacs.acs.population import Population
 from tests import maps
 from tests.acs import slow
 
@@ -40,13 +40,13 @@ ROW = maps.grid([[0, 3, 9, 0, 0, 0.5, 0, 12, 0]])
 
 @cache
 def world(growth, start, known):
-    """The scheme, its design and networks, and the same population the slow way."""
+    """The population, its design and networks, and the same population the slow way."""
     options = {"design": "simple", **GROWTHS[growth], **STARTS[start], "known": known}
-    scheme = Scheme(FRAME, options)
-    (design,) = scheme.designs([options["design"]], ">=1")
+    sampled = Population.of(FRAME, **options)
+    (design,) = sampled.designs([options["design"]], ">=1")
     arcs = design.arcs(np.arange(SIZE), FRAME["y"].to_numpy())
     population = slow.Population(FRAME, 1, [set(arcs.head[arcs.tail == i].tolist()) for i in range(SIZE)])
-    return scheme, design, Networks.of_population(design, population.y, scheme.known), population
+    return sampled, design, Networks.of_population(design, population.y, sampled.known), population
 
 
 def groups_of(start):
@@ -82,17 +82,17 @@ def assert_unbiased(row, chances, truth, name):
 @pytest.mark.parametrize("start", STARTS)
 @pytest.mark.parametrize("growth", GROWTHS)
 def test_every_fixed_start_is_unbiased_for_a_second_variable(growth, start, known):
-    scheme, design, networks, population = world(growth, start, known)
+    sampled, design, networks, population = world(growth, start, known)
     (samples, chances), x, groups = fixed_samples(start), FRAME["x"].to_numpy(), groups_of(start)
-    performance = Performance(scheme.initial_design.of_size(samples.shape[1]), networks, x)
-    names = choose([], design, scheme.initial_design, aux=False)
+    performance = Performance(sampled.initial_design.of_size(samples.shape[1]), networks, x)
+    names = choose([], design, sampled.initial_design, aux=False)
     outcomes = performance.outcomes(names, samples)
     for name in names:
         spread = assert_unbiased(outcomes.rows[name], chances, x.mean(), name)
         if "-" not in name:
             assert performance.exact(name)[:2] == pytest.approx((0, spread), abs=1e-10)
     sizes = [
-        len(population.final([*scheme.known, *(i for g in sample for i in groups[g])])) for sample in samples
+        len(population.final([*sampled.known, *(i for g in sample for i in groups[g])])) for sample in samples
     ]
     assert outcomes.sizes.tolist() == sizes
     assert expected_size(performance.draws, networks) == pytest.approx(chances @ sizes)
@@ -103,16 +103,16 @@ def test_every_fixed_start_is_unbiased_for_a_second_variable(growth, start, know
 @pytest.mark.parametrize("start", ["simple", "primary"])
 @pytest.mark.parametrize("growth", GROWTHS)
 def test_murthy_is_unbiased_under_every_rule(growth, start, known):
-    scheme, _, networks, population = world(growth, start, known)
+    sampled, _, networks, population = world(growth, start, known)
     groups, lengths = groups_of(start), set()
     for minimum, ends in product((2, 3), RULES):
-        ended = population.stopped(groups, minimum, known=scheme.known.tolist(), **ends)
+        ended = population.stopped(groups, minimum, known=sampled.known.tolist(), **ends)
         orders = np.array([[*drawn, *(set(range(len(groups))) - drawn)] for drawn in ended])
         taken = np.arange(len(groups)) < np.array([len(drawn) for drawn in ended])[:, None]
-        rule = scheme.stopping_rule(minimum, {"until_found": None, "budget": None} | ends)
+        rule = sampled.stopping_rule(minimum, **ends)
         lengths |= set(taken.sum(axis=1))
         for values in (population.y, FRAME["x"].to_numpy()):
-            performance = Performance(scheme.initial_design.of_size(minimum), networks, values, rule=rule)
+            performance = Performance(sampled.initial_design.of_size(minimum), networks, values, rule=rule)
             row = performance.outcomes(["murthy"], orders, taken).rows["murthy"]
             assert_unbiased(row, np.array([*ended.values()]), values.mean(), "murthy")
     assert len(lengths) > 2
@@ -120,10 +120,10 @@ def test_murthy_is_unbiased_under_every_rule(growth, start, known):
 
 @pytest.mark.parametrize("start", ["replace", "size"])
 def test_with_replacement_the_rao_blackwell_versions_equal_the_weighted_average(start):
-    scheme, _, networks, population = world("simple", start, None)
+    sampled, _, networks, population = world("simple", start, None)
     samples, chances = fixed_samples(start)
     rows = (
-        Performance(scheme.initial_design.of_size(3), networks, population.y)
+        Performance(sampled.initial_design.of_size(3), networks, population.y)
         .outcomes(["ht-rb", "hh-rb"], samples)
         .rows
     )
@@ -145,8 +145,8 @@ def test_with_replacement_the_rao_blackwell_versions_equal_the_weighted_average(
     seed=st.integers(0, 10**6),
 )
 def test_estimate_gives_those_figures_from_the_final_sample_alone(growth, start, known, ends, seed):
-    scheme, _, networks, population = world(growth, start, known)
-    ends = ends if scheme.initial_design.can_stop else {}
+    sampled, _, networks, population = world(growth, start, known)
+    ends = ends if sampled.initial_design.can_stop else {}
     options = {
         **GROWTHS[growth],
         **STARTS[start],
@@ -160,8 +160,8 @@ def test_estimate_gives_those_figures_from_the_final_sample_alone(growth, start,
     frame.loc[first.units["role"] == "unvisited", ["y", "z"]] = np.nan
     rows = acs.estimate(frame, **first.options).estimates.query("variable == 'z' and estimator != 'census'")
 
-    draws, sample = scheme.initial_design.of_sample(np.array(first.options["initial"]))
-    rule = scheme.stopping_rule(n, {"until_found": None, "budget": None} | ends)
+    draws, sample = sampled.initial_design.of_sample(np.array(first.options["initial"]))
+    rule = sampled.stopping_rule(n, **ends)
     whole = Performance(draws, networks, FRAME["x"].to_numpy(), rule=rule).outcomes(
         rows["estimator"], sample[None]
     )
@@ -169,7 +169,7 @@ def test_estimate_gives_those_figures_from_the_final_sample_alone(growth, start,
     np.testing.assert_allclose(rows[["mean", "variance"]], expected, atol=1e-11)
     if ends:
         assert frozenset(sample) in population.stopped(
-            groups_of(start), n, known=scheme.known.tolist(), **ends
+            groups_of(start), n, known=sampled.known.tolist(), **ends
         )
 
 
@@ -182,13 +182,13 @@ def test_estimate_gives_those_figures_from_the_final_sample_alone(growth, start,
     ],
 )
 def test_the_row_of_nine(ends, variance, size, plain):
-    scheme, population = Scheme(ROW), slow.Population(ROW, 1)
+    sampled, population = Population.of(ROW), slow.Population(ROW, 1)
     ended = population.stopped([[i] for i in range(9)], 2, **ends)
     chances, counts = np.array([*ended.values()]), np.array([len(drawn) for drawn in ended])
     orders = np.array([[*drawn, *(set(range(9)) - drawn)] for drawn in ended])
-    networks = Networks.of_population(scheme.designs(["simple"], ">=1")[0], population.y)
-    rule = scheme.stopping_rule(2, {"until_found": None, "budget": None} | ends)
-    performance = Performance(scheme.initial_design.of_size(2), networks, population.y, rule=rule)
+    networks = Networks.of_population(sampled.designs(["simple"], ">=1")[0], population.y)
+    rule = sampled.stopping_rule(2, **ends)
+    performance = Performance(sampled.initial_design.of_size(2), networks, population.y, rule=rule)
     outcomes = performance.outcomes(["murthy"], orders, np.arange(9) < counts[:, None])
     assert assert_unbiased(outcomes.rows["murthy"], chances, 24.5 / 9, "") == pytest.approx(
         variance, abs=5e-11

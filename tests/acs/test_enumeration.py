@@ -7,11 +7,10 @@ from math import comb
 import numpy as np
 import pytest
 
-from geoacs.acs.growth.networks import grow
-from geoacs.acs.inference.estimators import Estimators
-from geoacs.acs.inference.family import ESTIMATORS, Family
-from geoacs.acs.inference.rao_blackwell import SampleSet
-from geoacs.acs.scheme import Scheme
+from geoacs.acs.estimators import ESTIMATORS, Estimators, Family
+from geoacs.acs.networks import grow
+from geoacs.acs.population import Population
+from geoacs.acs.rao_blackwell import SampleSet
 from geoacs.sampling.initial_draws import StratifiedDraws
 from tests import maps
 from tests.acs import slow
@@ -23,15 +22,15 @@ UNBIASED = [name for name in ESTIMATORS if not name.endswith("-ratio")]
 def enumerated(request):
     size, n, seed, share = request.param
     frame = maps.irregular(size, seed, share)
-    population, scheme = slow.Population(frame, 1), Scheme(frame)
-    (design,) = scheme.designs(["simple"], ">=1")
+    population, sampled = slow.Population(frame, 1), Population.of(frame)
+    (design,) = sampled.designs(["simple"], ">=1")
     rows = {}
     for sample in population.samples(n):
         initial = np.array(sample)
         final, networks = grow(design, initial, population.y)
         assert set(np.flatnonzero(final)) == population.final(sample)
         family = Family(
-            Estimators(scheme.initial_design.of_size(n), networks, population.y),
+            Estimators(sampled.initial_design.of_size(n), networks, population.y),
             initial,
             np.unique(networks.label[final]),
         )

@@ -10,8 +10,8 @@ import pytest
 
 import geoacs
 from geoacs import acs
-from geoacs.acs.growth import designs
-from geoacs.acs.growth.arcs import steps
+from geoacs.acs import designs
+from geoacs.acs.designs import steps
 from geoacs.demos import iron
 from geoacs.options.acs import DRAW, ESTIMATE
 from tests import maps
@@ -100,7 +100,7 @@ def test_a_new_design_is_one_class(monkeypatch):
     row, options = maps.grid([[0, 4, 8, 0, 0, 0]]), {"value": "y", "condition": ">0", "design": "onward"}
     result = acs.estimate(row, initial=[2, 5], **options)
     assert (result.final_size, result.estimates["estimator"].tolist()) == (3, ["hh"])
-    assert "onward, condition >0, rook neighbours" in repr(result)
+    assert "onward, condition >0, rook neighbours" in result.details()
     assert acs.plan(row, n=1, replicates=0, **options).plans["expected_size"].item() == pytest.approx(9 / 6)
 
 

@@ -9,12 +9,11 @@ from scipy import sparse
 
 import geoacs
 from geoacs import GeoacsError, acs
-from geoacs.acs.growth.networks import Networks, grow
-from geoacs.acs.inference.estimators import Estimators
-from geoacs.acs.inference.family import ESTIMATORS
-from geoacs.acs.inference.intervals import Limits
+from geoacs.acs.estimators import ESTIMATORS, Estimators
+from geoacs.acs.limits import Limits
+from geoacs.acs.networks import Networks, grow
 from geoacs.acs.performance import Performance
-from geoacs.acs.scheme import Scheme
+from geoacs.acs.population import Population
 from geoacs.demos import iron
 from geoacs.sampling.initial_draws import Draws, IndependentDraws
 from tests import maps
@@ -44,7 +43,7 @@ def test_thompsons_planning_table(reference):
 
 
 def test_on_a_grid_a_jump_is_two_steps_in_a_straight_line():
-    (design,) = Scheme(maps.grid(np.ones((5, 6)))).designs(["jumped"], ">0")
+    (design,) = Population.of(maps.grid(np.ones((5, 6)))).designs(["jumped"], ">0")
     arcs = design.arcs(np.arange(30), np.ones(30))
     cells = list(product(range(5), range(6)))
     expected = {
@@ -58,7 +57,7 @@ def test_on_a_grid_a_jump_is_two_steps_in_a_straight_line():
 @pytest.mark.parametrize("seed", range(3))
 def test_off_a_grid_jumps_are_symmetric_and_skip_a_common_neighbour(seed):
     frame = maps.irregular(40, seed)
-    (design,) = Scheme(frame).designs(["jumped"], ">0")
+    (design,) = Population.of(frame).designs(["jumped"], ">0")
     arcs = set(zip(*design.arcs(np.arange(40), np.ones(40)), strict=True))
     singly = {arc for i in range(40) for arc in zip(*design.arcs(np.array([i]), np.ones(40)), strict=True)}
     assert arcs == singly == {(k, i, j) for i, k, j in arcs}
@@ -105,15 +104,15 @@ def every_sample(frame, start):
 def test_every_design_and_start_by_enumeration(design, start, within):
     frame = maps.irregular(10, 5, share=0.6)
     options = {**STARTS[start], "within": within, "jump_above": 4 if design == "generalised" else None}
-    scheme, values = Scheme(frame, options), frame["y"].to_numpy()
-    (rule,) = scheme.designs([design], ">=1")
+    sampled, values = Population.of(frame, **options), frame["y"].to_numpy()
+    (rule,) = sampled.designs([design], ">=1")
     assert len(rule.arcs(np.arange(10), values).tail)
     samples, chances = every_sample(frame, start)
 
     # Each sample is grown on its own, and sees only its own values.
     outcomes = []
     for sample in samples:
-        drawn_by, sample = scheme.initial_design.of_sample(sample)
+        drawn_by, sample = sampled.initial_design.of_sample(sample)
         final, networks = grow(rule, sample, values)
         estimators = Estimators(drawn_by, networks, np.where(final, values, 0))
         figures = [*estimators.ht(sample[None]), *estimators.hh(sample[None])]
@@ -150,9 +149,9 @@ def test_the_series_for_unequal_probabilities_equals_the_sum_over_pairs():
 def test_a_simulated_sample_gives_what_estimate_gives(design):
     frame = geoacs.simulate.clustered_grid(10, clusters=3, seed=2)
     options = {"jump_above": 2 if design == "generalised" else None}
-    scheme, values, names = Scheme(frame, options), frame["count"].to_numpy(float), ESTIMATORS
-    networks = Networks.of_population(scheme.designs([design], ">0")[0], values)
-    performance = Performance(scheme.initial_design.of_size(8), networks, values, frame["aux"].to_numpy())
+    sampled, values, names = Population.of(frame, **options), frame["count"].to_numpy(float), ESTIMATORS
+    networks = Networks.of_population(sampled.designs([design], ">0")[0], values)
+    performance = Performance(sampled.initial_design.of_size(8), networks, values, frame["aux"].to_numpy())
     initial = performance.draws.draw(np.random.default_rng(0), 12)
     samples = performance.outcomes(names, initial)
     for place, units in enumerate(initial):

@@ -20,9 +20,9 @@ from geoacs.report.views.acs_estimate import (
     as_cells,
     cite_design,
     describe_design,
-    describe_start,
+    describe_initial,
     draw_classes,
-    draw_starts,
+    draw_initial,
 )
 from geoacs.tables.columns import quoted
 
@@ -49,7 +49,7 @@ class SurveyView(View[Survey]):
         facts = {
             "Frame": counted(len(status), "unit"),
             "Design": describe_design(description, options),
-            "Initial sample": describe_start(description, workings.drawn, rule, survey.seed),
+            "Initial sample": describe_initial(description, workings.drawn, rule, survey.seed),
             "Progress": f"{(status == 'visited').sum():,} visited, {len(waiting):,} to visit",
         }
         title = f"Adaptive survey of {listed(workings.names)}"
@@ -71,7 +71,7 @@ class SurveyView(View[Survey]):
                 f" To save time: if no unit to visit meets the condition, go on in this order until one does: "
                 f"{', '.join(map(str, ahead))}."
             )
-        table = Table(caption, rows, {"id": options["id"], "x": "x", "y": "y"})
+        table = Table(caption, rows, {"id": options["id"], "x": "x", "y": "y"}, quote=True)
         return Summary(title, facts, [table], verdict, answers)
 
     def layers(self) -> dict[str, Layer]:
@@ -91,7 +91,7 @@ class SurveyView(View[Survey]):
         return {"units": units}
 
     def map_layers(self) -> list[Layer]:
-        return [as_cells(self.layers()["units"], self.result.workings.scheme.neighbourhood.polygons)]
+        return [as_cells(self.layers()["units"], self.result.workings.population.neighbourhood.polygons)]
 
     def citations(self) -> Sequence[str]:
         return cite_design(self.result.workings.description, self.result.options)
@@ -100,16 +100,12 @@ class SurveyView(View[Survey]):
         return {"map": self._map}
 
     def _map(self, ax: Axes) -> None:
-        survey, scheme = self.result, self.result.workings.scheme
-        polygons = scheme.neighbourhood.polygons
+        survey, workings = self.result, self.result.workings
+        polygons, waiting = workings.population.neighbourhood.polygons, len(survey.to_visit)
         legend = draw_classes(ax, polygons, survey.units["status"].to_numpy(), STATUSES)
-        initial = np.bincount(scheme.named_units(survey.options["initial"]), minlength=len(polygons))
-        legend += draw_starts(ax, polygons, initial, scheme.known)
-        title = (
-            "The survey is complete"
-            if survey.complete
-            else f"{counted(len(survey.to_visit), 'unit')} to visit"
-        )
+        initial = np.bincount(workings.initial, minlength=len(polygons))
+        legend += draw_initial(ax, polygons, initial, workings.population.known)
+        title = f"{counted(waiting, 'unit')} to visit" if waiting else "The survey is complete"
         maps.finish_map(ax, survey.units.crs, title, legend)
 
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.estimation import Estimate
-from geoacs.acs.scheme import Description
+from geoacs.acs.population import Description
+from geoacs.acs.result import Estimate
 from geoacs.core.checks import as_list
 from geoacs.core.errors import counted, listed
 from geoacs.core.origin import source_of
@@ -83,7 +83,7 @@ class EstimateView(View[Estimate]):
             "Frame": f"{counted(rows, 'unit')} in {source_of(result.units)}"
             + (f", of a population of {result.population_size:,}" if result.population_size > rows else ""),
             "Design": describe_design(description, options),
-            "Initial sample": describe_start(
+            "Initial sample": describe_initial(
                 description, result.initial_size, result.workings.rule, result.seed
             ),
             "Final sample": f"{counted(result.final_size, 'unit')}: {roles['network']:,} in "
@@ -93,13 +93,9 @@ class EstimateView(View[Estimate]):
         headings = {
             name: name for name in result.estimates if not name.startswith(("quote", "total_", "variable"))
         }
+        caption = f"per unit, with {percent(options['level'])} limits."
         tables = [
-            Table(
-                f"Mean of {name} per unit, with {percent(options['level'])} limits.",
-                rows,
-                headings,
-                marked="quote",
-            )
+            Table(f"Mean of {name} {caption}", rows, headings, marked="quote")
             for name, rows in result.estimates.groupby("variable", sort=False)
         ]
         key = explain_estimators(result.estimates["estimator"])
@@ -111,25 +107,15 @@ class EstimateView(View[Estimate]):
 
     def answers(self) -> list[Answer]:
         """Each variable's total; and with one variable, its mean."""
-        level, quoted = self.result.options["level"], self.result.estimates.query("quote")
-        seen = self.result.workings.seen
-        answers: list[Answer] = [
-            _Counted(
-                f"Total of {row.variable}",
-                row.total,
-                row.total_lower,
-                row.total_upper,
-                level,
-                of=row.variable,
-                seen=seen[row.variable],
-            )
-            for row in quoted.itertuples()
-        ]
-        if len(quoted) == 1:
-            row = quoted.iloc[0]
-            name, figures = row["variable"], row[["mean", "lower", "upper"]]
-            least = seen[name] / self.result.population_size
-            answers.append(_Counted("Mean per unit", *figures, level=level, of=name, seen=least))
+        result, level, answers = self.result, self.result.options["level"], list[Answer]()
+        quoted = result.estimates.query("quote")
+        for row in quoted.itertuples():
+            name, total = row.variable, (row.total, row.total_lower, row.total_upper)
+            seen = result.workings.seen[name]
+            answers.append(_Counted(f"Total of {name}", *total, level, of=name, seen=seen))
+            if len(quoted) == 1:
+                mean, seen = (row.mean, row.lower, row.upper), seen / result.population_size
+                answers.append(_Counted("Mean per unit", *mean, level, of=name, seen=seen))
         if (quoted["estimator"] == "census").all():
             return [replace(answer, lower=np.nan, upper=np.nan) for answer in answers]
         return answers
@@ -218,20 +204,16 @@ class EstimateView(View[Estimate]):
         outlines = result.networks.geometry.to_numpy()
         width = 1.0 if len(polygons) <= maps.MANY else 0.3
         maps.draw_polygons(ax, outlines, facecolor="none", edgecolor=_NETWORK_EDGE, linewidth=width, zorder=3)
-        legend += draw_starts(
-            ax, polygons, result.units["initial"].to_numpy(), result.workings.estimators.networks.known
-        )
-        options, drawn = (
-            result.options,
-            counted(result.initial_size, f"initial {result.workings.description.noun}"),
-        )
+        known, options = result.workings.estimators.networks.known, result.options
+        legend += draw_initial(ax, polygons, result.units["initial"].to_numpy(), known)
+        drawn = counted(result.initial_size, f"initial {result.workings.description.noun}")
         condition = options["condition"]
         condition = f"{options['value']} {condition}" if condition[0] in "<>=!" else condition
         title = f"{condition}: {drawn} grow to {result.final_size:,} of {result.population_size:,}"
         maps.finish_map(ax, result.units.crs, title + " units" * bool(options["primary"]), legend)
 
 
-def draw_starts(ax: Axes, polygons: np.ndarray, initial: np.ndarray, known: np.ndarray) -> list[Any]:
+def draw_initial(ax: Axes, polygons: np.ndarray, initial: np.ndarray, known: np.ndarray) -> list[Any]:
     """A dot on each unit that was drawn, and a star on each known one. Returns the legend."""
     legend = [maps.draw_dots(ax, polygons[initial > 0], "Initial unit")]
     if len(known):
@@ -249,8 +231,8 @@ def draw_classes(ax: Axes, polygons: np.ndarray, kind: np.ndarray, classes: Mapp
     """Units coloured by class, over the whole frame in the last class's colour. Returns the legend."""
     from matplotlib.colors import to_rgba
 
-    *sampled, (_, (_, ground)) = classes.items()
-    maps.draw_units(ax, polygons, np.tile(to_rgba(ground or "none"), (len(polygons), 1)), edge=UNIT_EDGE)
+    *sampled, (_, (_, background)) = classes.items()
+    maps.draw_units(ax, polygons, np.tile(to_rgba(background or "none"), (len(polygons), 1)), edge=UNIT_EDGE)
     width = 0.3 if len(polygons) <= maps.MANY else 0.0
     for name, (_, colour) in sampled:
         maps.draw_polygons(ax, polygons[kind == name], facecolor=colour, edgecolor="#8c8c8c", linewidth=width)
@@ -272,7 +254,9 @@ def describe_design(description: Description, options: Mapping[str, Any]) -> str
     return f"{options['design']}, condition {options['condition']}, {description.growth}"
 
 
-def describe_start(description: Description, drawn: int, rule: StoppingRule | None, seed: int | None) -> str:
+def describe_initial(
+    description: Description, drawn: int, rule: StoppingRule | None, seed: int | None
+) -> str:
     stopping = f", at least {rule.minimum:,} and {rule}" if rule else ""
     return f"{counted(drawn, description.noun)}, {description.initial}{stopping}" + (
         "" if seed is None else f", seed {seed}"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.cases import CASE
+from geoacs.acs.performance import SCENARIO
 from geoacs.acs.planning import Plan
 from geoacs.core.errors import counted
 from geoacs.core.spelling import spelled
@@ -21,13 +21,7 @@ from geoacs.sampling.stopping import RULES, StoppingRule
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CASE = {
-    "design": "design",
-    "condition": "condition",
-    "n": "n",
-    "until_found": "until found",
-    "budget": "budget",
-}
+_SCENARIO = {name: name.replace("_", " ") for name in SCENARIO}
 _EFFORT = {
     "expected_size": "expected size",
     "size_median": "median",
@@ -42,42 +36,36 @@ _TRAVEL = "That counts every unit as equally costly, though neighbours are usual
 class PlanView(View[Plan]):
     def __init__(self, result: Plan) -> None:
         super().__init__(result)
-        self._cases = result.plans[result.plans["quote"]]
+        self._scenarios = result.plans[result.plans["quote"]]
         self._best = result.plans[result.plans["best"]].iloc[0]
-        self._adaptive = self._cases[self._cases["design"] != "none"]
+        self._adaptive = self._scenarios[self._scenarios["design"] != "none"]
         self._budget, self._level = result.options["budget"], result.options["level"]
 
     def summary(self) -> Summary:
         plan, options = self.result, self.result.options
         facts = {
             "Population": f"{counted(plan.population_size, 'unit')}, with mean {show(plan.true_mean)}",
-            "Design": plan.workings.description.growth,
-            "Initial sample": plan.workings.description.initial,
+            "Design": plan.workings.growth,
+            "Initial sample": plan.workings.initial,
             "Simulation": f"{options['replicates']:,} samples a case, seed {plan.seed}"
             if options["replicates"]
             else "none",
         }
         rows = plan.plans.round({"expected_size": 1, "p_empty": 3, "coverage": 3})
         rows = rows[rows["quote"]] if self._budget and not options["estimators"] else rows
-        figures = [
-            "estimator",
-            *(["bias"] if rows["bias"].any() else []),
-            "variance",
-            "efficiency",
-            "coverage",
-        ]
+        figures = ["estimator", *["bias"] * bool(rows["bias"].any()), "variance", "efficiency", "coverage"]
         empty = "" if options["ceiling"] else "; a sample that finds nothing has none, and counts as a miss"
         precision = (
             "Precision of the mean. Efficiency above 1 beats a simple random sample of the same expected size. "
             f"Coverage is of {percent(self._level)} limits{empty}. {explain_estimators(rows['estimator'])}"
         )
-        stopping = " With a stopping rule, n is the least number of draws." * any(
-            options[name] for name in RULES
-        )
+        stopping = " With a stopping rule, n is the least number of draws." * any(map(options.get, RULES))
         marked = "best" if rows["quote"].all() else "quote"
         tables = [
-            Table(f"Effort: the size of the final sample.{stopping}", rows[rows["quote"]], _CASE | _EFFORT),
-            Table(precision, rows, _CASE | {name: name for name in figures}, marked=marked),
+            Table(
+                f"Effort: the size of the final sample.{stopping}", rows[rows["quote"]], _SCENARIO | _EFFORT
+            ),
+            Table(precision, rows, _SCENARIO | {name: name for name in figures}, marked=marked, quote=True),
         ]
         verdict = " ".join(filter(None, self._verdict()))
         title = f"Plan for an adaptive survey of {options['value']}"
@@ -85,28 +73,19 @@ class PlanView(View[Plan]):
 
     def _answers(self) -> list[Answer]:
         """What to do, and how often the limits hold. Where they fail in every adaptive case, that comes first."""
-        best, advice = self._best, []
+        best, words = self._best, ""
         if self.result.adapt:
-            advice = [Answer("Advice", f"adapt, {self._in_words(best)}")]
+            words = f"adapt, {self._in_words(best)}"
         elif best["design"] == "none":
-            advice = [
-                Answer(
-                    "Advice",
-                    f"do not adapt, since simple random sampling does as well or better: {self._draws(best)}",
-                )
-            ]
+            words = f"do not adapt, since simple random sampling does as well or better: {self._draws(best)}"
         elif self._adaptive["efficiency"].notna().any():
-            advice = [
-                Answer(
-                    "Advice",
-                    "do not adapt. Simple random sampling would do better, or as well, in every case",
-                )
-            ]
+            words = "do not adapt. Simple random sampling would do better, or as well, in every case"
+        advice = [Answer("Advice", words)] if words else []
         if pd.isna(best["coverage"]):
             return advice
-        low, high = (how_often(share) for share in self._cases["coverage"].agg(["min", "max"]))
+        low, high = (how_often(share) for share in self._scenarios["coverage"].agg(["min", "max"]))
         name = f"The {percent(self._level)} limits hold the truth"
-        if not self._budget and low != high and self._falls_short(self._cases):
+        if not self._budget and low != high and self._falls_short(self._scenarios):
             held = Answer(name, f"only {low} to {high} of the time in these cases")
             return [held, *advice] if self.result.adapt else [*advice, held]
         return [
@@ -119,7 +98,7 @@ class PlanView(View[Plan]):
 
     def _verdict(self) -> Iterator[str]:
         best, plan = self._best, self.result
-        if self._cases["efficiency"].isna().all():
+        if self._scenarios["efficiency"].isna().all():
             yield "No case has any sampling error, so there is nothing to choose between."
             return
         if self._falls_short(best) and plan.options["ceiling"] is None:
@@ -145,23 +124,29 @@ class PlanView(View[Plan]):
         if pd.notna(best["width"]) and plan.true_mean > 0:
             yield f"The limits are typically {show(best['width'] / plan.true_mean, 2)} times the true total apart."
 
-    def _draws(self, case: pd.Series) -> str:
-        rule = [None if pd.isna(case[name]) else int(case[name]) for name in RULES]
-        draws = counted(int(case["n"]), self.result.workings.description.noun)
-        return f"draw at least {draws}, {StoppingRule(case['n'], *rule)}" if any(rule) else f"draw {draws}"
+    def _draws(self, scenario: pd.Series) -> str:
+        rule = [None if pd.isna(scenario[name]) else int(scenario[name]) for name in RULES]
+        draws = counted(int(scenario["n"]), self.result.workings.noun)
+        return (
+            f"draw at least {draws}, {StoppingRule(scenario['n'], *rule)}" if any(rule) else f"draw {draws}"
+        )
 
-    def _in_words(self, case: pd.Series) -> str:
-        return f"with the {case['design']} design and condition {case['condition']}: {self._draws(case)}"
+    def _in_words(self, scenario: pd.Series) -> str:
+        return f"with the {scenario['design']} design and condition {scenario['condition']}: {self._draws(scenario)}"
 
-    def _rated(self, case: pd.Series) -> str:
-        return f"{self._in_words(case)}, at efficiency {case['efficiency']:.2f}"
+    def _rated(self, scenario: pd.Series) -> str:
+        return f"{self._in_words(scenario)}, at efficiency {scenario['efficiency']:.2f}"
 
-    def _effort_of(self, case: pd.Series) -> str:
-        most = f", and {case['size_95']:,.0f} or fewer 19 times in 20" if pd.notna(case["size_95"]) else ""
-        return f"Expect to visit {case['expected_size']:,.0f} units{most}."
+    def _effort_of(self, scenario: pd.Series) -> str:
+        most = (
+            f", and {scenario['size_95']:,.0f} or fewer 19 times in 20"
+            if pd.notna(scenario["size_95"])
+            else ""
+        )
+        return f"Expect to visit {scenario['expected_size']:,.0f} units{most}."
 
     def citations(self) -> Sequence[str]:
-        return cite_design(self.result.workings.description, self.result.options)
+        return cite_design(self.result.workings, self.result.options)
 
     def pictures(self) -> dict[str, Picture]:
         if self._budget:
@@ -170,12 +155,12 @@ class PlanView(View[Plan]):
 
     def _lines(self) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
         """A line for each design (its colour), and each condition and rule (its marker)."""
-        cases = self._cases.assign(
-            kind=self._cases["condition"] + self._cases["until_found"].map(_until_found)
+        scenarios = self._scenarios.assign(
+            kind=self._scenarios["condition"] + self._scenarios["until_found"].map(_until_found)
         )
-        colours = dict(zip(cases["design"].unique(), cycle(_COLOURS), strict=False))
-        markers = dict(zip(cases["kind"].unique(), cycle("os^Dv"), strict=False))
-        for (design, kind), rows in cases.groupby(["design", "kind"], sort=False):
+        colours = dict(zip(scenarios["design"].unique(), cycle(_COLOURS), strict=False))
+        markers = dict(zip(scenarios["kind"].unique(), cycle("os^Dv"), strict=False))
+        for (design, kind), rows in scenarios.groupby(["design", "kind"], sort=False):
             style = {"color": colours[design], "marker": markers[kind], "ms": 4, "linewidth": 1.2}
             yield rows.sort_values("n"), {**style, "label": f"{design}, {kind}"}
 
@@ -191,7 +176,7 @@ class PlanView(View[Plan]):
         ax.legend()
 
     def _effort(self, ax: Axes) -> None:
-        simulated = self._cases["size_95"].notna().all()
+        simulated = self._scenarios["size_95"].notna().all()
         for rows, style in self._lines():
             ax.plot(rows["n"], rows["size_95" if simulated else "expected_size"], **style)
         size = "95th percentile of the final size" if simulated else "Expected final size"
@@ -200,16 +185,16 @@ class PlanView(View[Plan]):
 
     def _bars(self, ax: Axes, column: str, mark: float, meaning: str, **style: Any) -> None:
         """A bar for each case, with the one to follow picked out, and a line to compare them with."""
-        labels = [_label(*case) for case in self._cases[list(CASE)].itertuples(index=False)]
-        colours = np.where(self._cases["best"], _COLOURS[1], "#a9c7e0")
-        ax.barh(range(len(labels)), self._cases[column].fillna(0), color=colours, **style)
+        labels = [_label(*scenario) for scenario in self._scenarios[list(SCENARIO)].itertuples(index=False)]
+        colours = np.where(self._scenarios["best"], _COLOURS[1], "#a9c7e0")
+        ax.barh(range(len(labels)), self._scenarios[column].fillna(0), color=colours, **style)
         ax.set_yticks(range(len(labels)), labels, fontsize=min(8, 200 / len(labels)))
         ax.axvline(mark, color="black", linewidth=0.8, linestyle="--")
         ax.set(xlabel=meaning, ylim=(len(labels) - 0.4, -0.6))
         ax.grid(False, axis="y")
 
     def _efficiency_at_budget(self, ax: Axes) -> None:
-        errors = {"xerr": 2 * self._cases["efficiency_error"].fillna(0), "error_kw": {"linewidth": 0.8}}
+        errors = {"xerr": 2 * self._scenarios["efficiency_error"].fillna(0), "error_kw": {"linewidth": 0.8}}
         self._bars(ax, "efficiency", 1, "Efficiency; simple random sampling is dashed", **errors)
         ax.set_title(f"Precision for {self._budget:,} units")
 
@@ -225,11 +210,8 @@ def _until_found(count: Any) -> str:
 def _label(design: str, condition: str, n: int, until_found: Any, budget: Any) -> str:
     if design == "none":
         return f"not adaptive, n = {n:,}"
-    return (
-        f"{design} {condition}, "
-        + (f"n = {n:,}" if pd.isna(budget) else f"n ≥ {n:,} to budget")
-        + _until_found(until_found)
-    )
+    draws = f"n = {n:,}" if pd.isna(budget) else f"n ≥ {n:,} to budget"
+    return f"{design} {condition}, {draws}{_until_found(until_found)}"
 
 
 VIEW = PlanView

@@ -1,6 +1,5 @@
-"""The start of a survey in the field: `draw` checks its design and draws its initial units."""
+"""`draw`: a survey begins with its design checked and its initial units drawn."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,15 +7,17 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geoacs.acs.designs import Growth
 from geoacs.acs.fieldwork import Batch
-from geoacs.acs.scheme import COLUMN_OPTIONS, Scheme
+from geoacs.acs.population import Population
+from geoacs.acs.specification import DrawSpecification, Effort, Sampling
 from geoacs.acs.survey import STATUSES, Queue, Survey, SurveyOptions, SurveyWorkings, advance, fingerprint
 from geoacs.acs.trigger import Trigger, read_test
 from geoacs.acs.variables import as_option, value_names
-from geoacs.core.checks import seed_or_fresh
+from geoacs.core.checks import Column, Seed, seed_or_fresh
 from geoacs.core.errors import GeoacsError, Problems, collect_warnings, together, warn
-from geoacs.core.origin import paths_of
 from geoacs.options.acs import DRAW
+from geoacs.sampling.initial import Draw
 from geoacs.spatial.intake import Intake
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
@@ -33,18 +34,18 @@ def draw(
     n: int,
     until_found: int | None = None,
     budget: int | None = None,
-    id: str | None = None,
+    id: Column | None = None,
     neighbours: Any = "rook",
     design: str = "simple",
     jump_above: float | None = None,
     replace: bool = False,
-    size: str | None = None,
-    strata: str | None = None,
-    within: str | None = None,
-    known: str | None = None,
-    primary: str | None = None,
+    size: Column | None = None,
+    strata: Column | None = None,
+    within: Column | None = None,
+    known: Column | None = None,
+    primary: Column | None = None,
     missing: Missing = None,
-    seed: int | None = None,
+    seed: Seed = None,
 ) -> Survey:
     """Start an adaptive survey, with no value yet known, by drawing its ``n`` initial units.
 
@@ -86,7 +87,7 @@ def draw(
         A column of primary units, such as transects. The initial sample is ``n`` whole ones.
     missing : float, str or sequence, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
-    seed : int, optional
+    seed : int or Generator, optional
         The seed for the draw. If none is given, one is drawn and recorded.
 
     Returns
@@ -114,51 +115,51 @@ def draw(
     >>> survey.next({"c": 5, "d": 0}).to_visit
     ['b']
     """
-    given = DRAW.record(locals())
-    with collect_warnings() as warnings:
-        frame, id_column = with_ids(Intake.of_map(frame, "units", missing).table, id)
-        if pd.api.types.infer_dtype(frame[id_column].astype(object)) not in ("integer", "string", "floating"):
-            raise GeoacsError(
-                f'The ids in "{id_column}" are neither all numbers nor all text. Choose another --id.'
-            )
-        named = {option.name: given[option.name] for option in COLUMN_OPTIONS} | {"id": id_column}
-        columns = dict(
-            zip(named, together(lambda name: name and find_column(frame, name), named.values()), strict=True)
+    frame, id_column = with_ids(Intake.of_map(frame, "units", missing).table, id)
+    if pd.api.types.infer_dtype(frame[id_column].astype(object)) not in ("integer", "string", "floating"):
+        raise GeoacsError(
+            f'The ids in "{id_column}" are neither all numbers nor all text. Choose another --id.'
         )
-        names = value_names(value)
-        trigger = _trigger(condition, names, frame, missing)
-        mapped = [column for column in trigger.columns if column not in names]
-        _refuse_clashes(names, ["geometry", frame.geometry.name, *filter(None, columns.values()), *mapped])
-        scheme = Scheme(frame, given | columns)
-        rule, draws = scheme.stopping_rule(n, given), scheme.initial_design.of_size(n)
-        rng = np.random.default_rng(seed := seed_or_fresh(seed))
-        queue = Queue(rule, draws, rng.permutation(draws.choices)) if rule else None
-        drawn = draws.units_of(queue.order[:n] if queue else draws.draw(rng, 1)[0])
-        if not draws.has_variance:
-            warn("One initial unit gives no variance, and so no limits. Draw at least two.")
-        # Ids that were made here are not in the caller's frame, so a repeat cannot name them.
-        as_read = {"value": as_option(names), "condition": str(trigger), "id": id and id_column}
-        settled = {"id": id_column, "initial": scheme.ids[drawn].tolist(), "population_size": len(frame)}
-        options = DRAW.record({**given, **scheme.options, **as_read}, **settled)
-        workings = SurveyWorkings.of(scheme, options, queue)
-        ours: dict[str, Any] = {
-            **dict.fromkeys(names, np.nan),
-            "initial": np.bincount(drawn, minlength=len(frame)),
-        }
-        groups = [
-            *(columns[name] for name in ("strata", "within", "primary")),
-            *({*mapped} - {*trigger.numeric}),
-        ]
-        survey = Survey(
-            units=with_columns(with_names(frame, *groups), {**ours, "status": STATUSES[-1]}),
-            corrections=pd.DataFrame(),
-            options=SurveyOptions({**options}, {**options.settled, "fingerprint": fingerprint(workings)}),
-            seed=seed,
-            workings=workings,
-            inputs=paths_of(frame),
-        )
-        survey = advance(survey, workings.values, Batch())
-    return dataclasses.replace(survey, warnings=tuple(warnings))
+    columns = together(lambda name: name and find_column(frame, name), (size, strata, within, known, primary))
+    size, strata, within, known, primary = columns
+    names = value_names(value)
+    trigger = _trigger(condition, names, frame, missing)
+    mapped = [column for column in trigger.columns if column not in names]
+    _refuse_clashes(names, ["geometry", frame.geometry.name, id_column, *filter(None, columns), *mapped])
+    spec = DrawSpecification(
+        value=as_option(names),
+        condition=str(trigger),
+        design=design,
+        effort=Effort(n=n, until_found=until_found, budget=budget),
+        sampling=Sampling(
+            id=id_column,
+            missing=missing,
+            known=known,
+            draw=Draw(strata=strata, size=size, replace=replace, primary=primary),
+            growth=Growth(neighbours=neighbours, jump_above=jump_above, within=within),
+        ),
+    )
+    population = Population(frame, spec.sampling)
+    rule, draws = population.stopping_rule(n, until_found, budget), population.initial_design.of_size(n)
+    rng = np.random.default_rng(seed := seed_or_fresh(seed))
+    queue = Queue(rule, draws, rng.permutation(draws.choices)) if rule else None
+    drawn = draws.units_of(queue.order[:n] if queue else draws.draw(rng, 1)[0])
+    if not draws.has_variance:
+        warn("One initial unit gives no variance, and so no limits. Draw at least two.")
+    workings = SurveyWorkings.of(spec, population, queue, drawn)
+    settled = {"id": id_column, "initial": population.ids[drawn].tolist(), "population_size": len(frame)}
+    # Ids that were made here are not in the caller's frame, so a repeat cannot name them.
+    options = DRAW.record(spec.keywords() | {"id": id and id_column}, **settled)
+    ours = {**dict.fromkeys(names, np.nan), "initial": np.bincount(drawn, minlength=len(frame))}
+    named = with_names(frame, strata, within, primary, *({*mapped} - {*trigger.numeric}))
+    survey = Survey(
+        units=with_columns(named, {**ours, "status": STATUSES[-1]}),
+        corrections=pd.DataFrame(),
+        options=SurveyOptions({**options}, {**settled, "fingerprint": fingerprint(workings)}),
+        seed=seed,
+        workings=workings,
+    )
+    return advance(survey, workings.values, Batch.empty())
 
 
 def _trigger(condition: str, names: Sequence[str], frame: gpd.GeoDataFrame, missing: Missing) -> Trigger:

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from geoacs.acs.growth.arcs import Arcs
-from geoacs.acs.growth.designs import Design
+from geoacs.acs.designs import Arcs, Design
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.sampling.initial_draws import Draws
 

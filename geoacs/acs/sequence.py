@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from geoacs.acs.growth.designs import Design
-from geoacs.acs.growth.networks import Networks, grow
+from geoacs.acs.designs import Design
+from geoacs.acs.networks import Networks, grow
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.errors import GeoacsError, counted
 from geoacs.sampling.initial_draws import Draws
 from geoacs.sampling.stopping import StoppingRule
 
@@ -21,13 +22,13 @@ class Progress:
         self._touched = networks.touched_by(draws)
         self._finds = networks.finds.astype(float)
         self._costs = np.where(networks.always_seen, 0.0, networks.sizes)
-        self._start = networks.sizes @ networks.always_seen
+        self._always_visited = networks.sizes @ networks.always_seen
 
     def stops(self, orders: IntArray) -> IntArray:
         """The number of draws after which each sample stops; 0 if it needs a longer order."""
         found, visited = (gain.cumsum(axis=1) for gain in self._gains(orders))
         n = np.arange(1, orders.shape[1] + 1)
-        met = self.rule.is_met(found, self._start + visited) & (n >= self.rule.minimum)
+        met = self.rule.is_met(found, self._always_visited + visited) & (n >= self.rule.minimum)
         met |= n == self.draws.choices
         return np.where(met.any(axis=1), met.argmax(axis=1) + 1, 0)
 
@@ -35,13 +36,13 @@ class Progress:
         """The draws without which the rule is not met. In a sample of the least size, that is all of them."""
         found, visited = (gain.sum(axis=1, keepdims=True) for gain in self._gains(orders, taken))
         own_finds, own_units = self._gains(orders, taken, alone=True)
-        needed = ~self.rule.is_met(found - own_finds, self._start + visited - own_units)
+        needed = ~self.rule.is_met(found - own_finds, self._always_visited + visited - own_units)
         return taken & (needed | (taken.sum(axis=1, keepdims=True) == self.rule.minimum))
 
     def totals(self, sample: IntArray) -> tuple[int, int]:
         """The networks that one sample finds, and the units that it visits."""
         found, visited = self._gains(sample[None])
-        return int(found.sum()), int(self._start + visited.sum())
+        return int(found.sum()), int(self._always_visited + visited.sum())
 
     def settled(self, order: IntArray, values: FloatArray) -> int:
         """How many of the first draws have grown to their end, with a value for every unit that they reach."""
@@ -50,6 +51,25 @@ class Progress:
             return 0
         unfinished = self._touched[order] @ (self.networks.reveals @ waiting.astype(float)) > 0
         return int(unfinished.argmax()) if unfinished.any() else len(order)
+
+    def check(self, sample: IntArray, source: str, *, is_drawn: bool) -> None:
+        """Refuse a sample that its stopping rule could not have given."""
+        rule, n, (found, visited) = self.rule, len(sample), self.totals(sample)
+        if n == self.draws.choices and is_drawn:
+            rule.require_networks(found, source)
+        if n < rule.minimum:
+            fault = f"it would have made at least {rule.minimum:,} draws (--n)"
+        elif n < self.draws.choices and not rule.is_met(np.array(found), np.array(visited)):
+            fault = "it would have drawn more"
+        elif not self.could_be_last(sample[None], np.ones((1, n), dtype=bool)).any():
+            fault = "in any order of the draws, it would have stopped sooner"
+        else:
+            return
+        raise GeoacsError(
+            f"{source}: the rule to draw {rule} cannot have given this initial sample: {fault}. The sample has "
+            f"{counted(n, 'draw')}, hits {counted(found, 'network')} and visits {counted(visited, 'unit')}. "
+            f"Check the initial units, --n and {rule.flags}."
+        )
 
     def _gains(
         self, orders: IntArray, taken: BoolArray | None = None, *, alone: bool = False

@@ -1,6 +1,6 @@
-"""From a frame's columns and the user's options to a design and an initial design."""
+"""The population of an adaptive sample: a frame's units, and the ways in which they are drawn and added."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,41 +8,29 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.growth.designs import Design, choose_designs
+from geoacs.acs.designs import Design, choose_designs
+from geoacs.acs.specification import Sampling
 from geoacs.acs.trigger import Trigger
-from geoacs.acs.visited import as_plots, population_of
+from geoacs.acs.visited import as_plots
 from geoacs.core.arrays import IntArray
+from geoacs.core.checks import whole
 from geoacs.core.errors import GeoacsError, counted, listed, together, warn
 from geoacs.core.origin import origin_of, source_of
 from geoacs.core.spelling import flag_of
-from geoacs.options.acs import SCHEME
+from geoacs.options.acs import DRAW
 from geoacs.sampling.initial import InitialDesign, choose_initial_design
-from geoacs.sampling.stopping import RULES, StoppingRule
+from geoacs.sampling.stopping import StoppingRule
 from geoacs.spatial.contact.neighbours import Neighbours
 from geoacs.spatial.intake import Intake
 from geoacs.tables.account import note_column
 from geoacs.tables.ids import guess_id, locate, unit_ids
 
-COLUMN_OPTIONS = tuple(option for option in SCHEME if option.kind == "column")
 _MARKS = {"true": 1, "yes": 1, "x": 1, "false": 0, "no": 0, "": 0}
-_UNBIASED_ONLY = ("known", "primary", *RULES, "ceiling")
 _NEIGHBOURS = {"rook": "rook neighbours", "queen": "queen neighbours", "graph": "the given neighbours"}
 
 
-class GivenGraph(str):
-    """The word "graph", which files and reports show for a libpysal graph, with the graph that repeats the call."""
-
-    graph: Any
-
-    @classmethod
-    def of(cls, graph: Any) -> "GivenGraph":
-        word = cls("graph")
-        word.graph = graph
-        return word
-
-
 class Description(NamedTuple):
-    """What a report says of a scheme and its designs."""
+    """What a report says of how a population is sampled."""
 
     growth: str
     """The neighbours, the designs' parameters and any blocks."""
@@ -53,38 +41,50 @@ class Description(NamedTuple):
     sources: tuple[str, ...]
 
 
-class Scheme:
-    """A frame with the options that estimating, planning and drawing share.
+def design_columns(sampling: Sampling) -> dict[str, str]:
+    """The columns that the sampling relies on, by their flags."""
+    draw = sampling.draw
+    columns = {"--size": draw.size, "--strata": draw.strata, "--within": sampling.growth.within}
+    columns |= {"--known": sampling.known, "--primary": draw.primary}
+    return {flag: column for flag, column in columns.items() if column}
 
-    It takes the options of `SCHEME` from ``options``, and defaults for those that are absent. The frame of a
-    ``stored`` survey holds fieldwork, so a doubt about it gets a warning instead of a refusal.
+
+class Population:
+    """The units of a frame, as they are sampled: their ids, neighbours, designs and initial design.
+
+    ``size`` is N. The frame of a ``stored`` survey holds fieldwork, so its faults get warnings instead of refusals.
     """
 
     def __init__(
-        self, frame: gpd.GeoDataFrame, options: Mapping[str, Any] | None = None, *, stored: bool = False
+        self, frame: gpd.GeoDataFrame, sampling: Sampling, size: int | None = None, *, stored: bool = False
     ) -> None:
-        options = options or {}
-        self.options = {option.name: options.get(option.name, option.default) for option in SCHEME}
-        self._needs_no_bias = [name for name in _UNBIASED_ONLY if options.get(name) is not None]
-        if not isinstance(self.options["neighbours"], str | int | float | np.number):
-            self.options["neighbours"] = GivenGraph.of(self.options["neighbours"])
-        self.id: str | None = self.options["id"]
-        self.intake = Intake.of_map(frame, "units", self.options["missing"], lenient=stored)
+        self.sampling, self.id, self.growth = sampling, sampling.id, sampling.growth
+        self.intake = Intake.of_map(frame, "units", sampling.missing, lenient=stored)
         self.frame: gpd.GeoDataFrame = self.intake.table
-        self.source = source_of(self.frame)
-        named = (option for option in COLUMN_OPTIONS if option.name != "id" and self.options[option.name])
-        together(lambda option: self.intake.column(self.options[option.name], option.flag), named)
-        self.population_size = population_of(self.frame, options.get("population_size"), self.options)
-        self.is_partial = self.population_size > len(self.frame)
-        if (
-            not self.is_partial
-            and (raster := origin_of(self.frame).raster)
-            and (absent := np.prod(raster.shape) - len(self.frame))
-        ):
+        self.source, columns, rows = source_of(self.frame), design_columns(sampling), len(self.frame)
+        together(lambda flag: self.intake.column(columns[flag], flag), columns)
+        self.size = rows if size is None else whole("population_size", size, most=2**53)
+        self.is_partial, raster = self.size > rows, origin_of(self.frame).raster
+        if self.size < rows:
+            raise GeoacsError(
+                f"{self.source} has {counted(rows, 'row')}, but --population-size is {self.size:,}. Give the "
+                "number of all units in the study area, visited or not."
+            )
+        if self.is_partial and (flags := [f for f in ("--strata", "--size", "--primary") if f in columns]):
+            raise GeoacsError(
+                f"There is no estimator for --population-size with {flags[0]}, which needs its column for "
+                "every unit. Give a map of all units, with empty values for those not visited."
+            )
+        if not self.is_partial and raster and (absent := np.prod(raster.shape) - rows):
             warn(
                 f"{self.source}: its {counted(absent, 'cell')} of nodata are not part of the population. If they "
                 "are units that were not visited, the estimates are wrong: set them to 0, which counts only if reached."
             )
+
+    @classmethod
+    def of(cls, frame: gpd.GeoDataFrame, **keywords: Any) -> "Population":
+        """With the defaults of `geoacs.acs.draw`, but for these keywords."""
+        return cls(frame, Sampling.of(DRAW.keywords | keywords))
 
     @cached_property
     def ids(self) -> pd.Index:
@@ -100,7 +100,7 @@ class Scheme:
 
     @cached_property
     def neighbourhood(self) -> Neighbours:
-        rule = self.options["neighbours"]
+        rule = self.growth.neighbours
         if self.is_partial:
             return Neighbours(self.plots, getattr(rule, "graph", rule), ids=self.ids)
         neighbourhood = Neighbours(self.frame, getattr(rule, "graph", rule), ids=self.ids)
@@ -114,13 +114,12 @@ class Scheme:
 
     @cached_property
     def initial_design(self) -> InitialDesign:
-        options = {**self.options, "population_size": self.population_size}
-        return choose_initial_design(self.intake, self.ids, options)
+        return choose_initial_design(self.intake, self.ids, self.sampling.draw, self.size)
 
     @cached_property
     def known(self) -> IntArray:
         """The units that are visited whatever is drawn."""
-        if (column := self.options["known"]) is None:
+        if (column := self.sampling.known) is None:
             return np.empty(0, dtype=np.intp)
         if not len(units := np.unique(self.marked_units(column, "known"))):
             raise GeoacsError(
@@ -128,11 +127,13 @@ class Scheme:
             )
         return units
 
-    def stopping_rule(self, minimum: int | None, options: Mapping[str, Any]) -> StoppingRule | None:
-        """The rule that the options ask for, if they ask for one."""
-        if all(options[name] is None for name in RULES):
+    def stopping_rule(
+        self, n: int | None, until_found: int | None = None, budget: int | None = None
+    ) -> StoppingRule | None:
+        """The rule of at least ``n`` draws, if one is asked for."""
+        if until_found is None and budget is None:
             return None
-        rule = StoppingRule.of(minimum, options, self.population_size, self.source)
+        rule = StoppingRule.of(n, until_found, budget, self.size, self.source)
         if not self.initial_design.can_stop:
             raise GeoacsError(
                 f"There is no unbiased estimator for {rule.flags} with {flag_of(self.initial_design.parameters[0])}. "
@@ -140,23 +141,25 @@ class Scheme:
             )
         return rule
 
-    def designs(self, names: Sequence[str], condition: Trigger | str) -> list[Design]:
-        """The named designs under one condition, which tests what its `Trigger.read` gives."""
-        trigger = Trigger.of(condition, ["value"], self.frame) if isinstance(condition, str) else condition
-        kinds, rule = choose_designs(names, self.options), trigger.rule
-        for kind in kinds:
-            self._refuse_misfit(kind, trigger)
-        within = self.options["within"]
-        blocks = None if within is None else self.intake.groups(within, "--within")[0]
-        return [
-            kind(rule, self.neighbourhood, blocks, **{name: self.options[name] for name in kind.parameters})
-            for kind in kinds
-        ]
+    def designs(self, names: Sequence[str], condition: Trigger | str, unbiased_for: str = "") -> list[Design]:
+        """The named designs under one condition, which tests what its `Trigger.read` gives.
 
-    def _refuse_misfit(self, kind: type[Design], trigger: Trigger) -> None:
-        if kind.bias and self._needs_no_bias:
+        A biased design is refused if there is a flag that it would have to be ``unbiased_for``.
+        """
+        trigger = Trigger.of(condition, ["value"], self.frame) if isinstance(condition, str) else condition
+        kinds, within = choose_designs(names, self.growth), self.growth.within
+        flag = (
+            "--known" if self.sampling.known else "--primary" if self.sampling.draw.primary else unbiased_for
+        )
+        for kind in kinds:
+            self._refuse_misfit(kind, trigger, flag)
+        blocks = None if within is None else self.intake.groups(within, "--within")[0]
+        return [kind(trigger.rule, self.neighbourhood, blocks, self.growth) for kind in kinds]
+
+    def _refuse_misfit(self, kind: type[Design], trigger: Trigger, unbiased_for: str) -> None:
+        if kind.bias and unbiased_for:
             raise GeoacsError(
-                f"There is no unbiased estimator for --design {kind.name} with {flag_of(self._needs_no_bias[0])}: "
+                f"There is no unbiased estimator for --design {kind.name} with {unbiased_for}: "
                 f"that design {kind.bias}. Choose another design."
             )
         if kind.skips_units and self.is_partial:
@@ -172,8 +175,8 @@ class Scheme:
             )
 
     def describe(self, designs: Sequence[Design]) -> Description:
-        """The scheme in words, as these designs use it."""
-        neighbours, within = self.options["neighbours"], self.options["within"]
+        """The sampling in words, with these designs."""
+        neighbours, within = self.growth.neighbours, self.growth.within
         growth = [
             _NEIGHBOURS.get(neighbours, f"neighbours within {neighbours}"),
             *(detail for design in designs for detail in design.details),
@@ -202,10 +205,6 @@ class Scheme:
                 )
         return rows[codes]
 
-    def initial_units(self, names: Sequence[Any]) -> IntArray:
-        """The rows of an initial sample that is given by the ids of its units, or by its primary units."""
-        return self.initial_design.units_named(names, self.named_units)
-
     def marked_units(self, column: str, kind: str = "initial") -> IntArray:
         """The rows marked in a column, each as many times as its mark says."""
         column = self.intake.column(column, "--known" if kind == "known" else "--initial-column")
@@ -221,3 +220,9 @@ class Scheme:
                 f"Mark each {kind} unit with 1, and the others with 0 or nothing."
             )
         return np.repeat(np.arange(len(times)), times.astype(int))
+
+
+def needing_no_bias(until_found: object, budget: int | None, ceiling: object = None) -> str:
+    """The first flag given of those that rely on an unbiased design."""
+    given = {"--until-found": until_found, "--budget": budget, "--ceiling": ceiling}
+    return next((flag for flag, option in given.items() if option is not None), "")

@@ -1,21 +1,28 @@
 """From initial samples to estimates, limits and the line to quote. Estimating and planning both come here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from geoacs.acs.growth.networks import Networks
-from geoacs.acs.growth.sequence import Progress
-from geoacs.acs.inference.estimators import Estimators
-from geoacs.acs.inference.family import MURTHY, UNIMPROVED, Family, Row
-from geoacs.acs.inference.intervals import Evidence, Limits
-from geoacs.acs.inference.quoting import CENSUS, prefers_hh, to_quote
+from geoacs.acs.estimators import MURTHY, Estimators, Family, Row
+from geoacs.acs.limits import Limits, confidence_limits
+from geoacs.acs.networks import Networks
+from geoacs.acs.sequence import Progress
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.limits import gamma_limits
+from geoacs.sampling.initial import UNIMPROVED
 from geoacs.sampling.initial_draws import Draws
 from geoacs.sampling.stopping import StoppingRule
+
+CENSUS = "census"
+RATIO_NETWORKS = 20
+"""With fewer networks found, the limits of a ratio version miss too often for it to be quoted."""
+_HT = ("ht-rb", "ht-edge", "ht")
+_HH = ("hh-rb", "hh-networks", "hh-edge", "hh")
+_RATIOS = ("ht-rb-ratio", "ht-ratio")
 
 
 class Samples(NamedTuple):
@@ -68,8 +75,8 @@ class Analysis:
         hit = self.of_y.hit(initial, taken)
         visited = hit @ networks.reveals
         if len(networks.known):
-            everyone = sparse.csr_array(np.ones((len(initial), 1), dtype=bool))
-            visited += everyone @ sparse.csr_array(networks.always_seen[None])
+            each_sample = sparse.csr_array(np.ones((len(initial), 1), dtype=bool))
+            visited += each_sample @ sparse.csr_array(networks.always_seen[None])
         rows = (
             self._fixed(names, initial, visited) if self.progress is None else self._stopped(initial, taken)
         )
@@ -99,19 +106,26 @@ class Analysis:
         return np.full(len(samples.n), self.draws.least_inclusion)
 
     def limits(self, samples: Samples, name: str, limits: Limits) -> tuple[FloatArray, FloatArray]:
-        """The limits of the mean from each sample; NaN where there is none."""
+        """The limits of the mean from each sample; NaN where there is none.
+
+        Without a ceiling, a sample that found no network has none. With a ceiling X, a unit that was missed would
+        add ``X (1 - π) / π`` to the total.
+        """
         mean, variance, _, unimproved, _ = samples.rows[name]
-        pi = self.least_inclusion(samples)
-        evidence = Evidence(
-            seen=samples.seen if self.values.min() >= 0 else None,
-            certain=self.of_y.certain,
-            found=samples.found > 0,
-            degrees_of_freedom=samples.n - 1 if self.progress else self.draws.degrees_of_freedom,
-            unseen=self.draws.largest_draw * (1 - pi) / pi / self.draws.population_size,
-        )
-        lower, upper = np.where(
-            self.is_census(samples), self.values.mean(), limits.of(mean, variance, unimproved, evidence)
-        )
+        certain = self.of_y.certain  # the known networks are taken out first, and added back
+        seen = samples.seen - certain if self.values.min() >= 0 else None
+        if limits.ceiling is None or seen is None:
+            # A Rao-Blackwell variance estimate can be negative, and then the unimproved one stands in.
+            variance = np.where(samples.found > 0, np.where(variance > 0, variance, unimproved), np.nan)
+            freedom = samples.n - 1 if self.progress else self.draws.degrees_of_freedom
+            bounds = np.array(confidence_limits(mean - certain, variance, limits, freedom, seen))
+        else:
+            pi = self.least_inclusion(samples)
+            weight = self.draws.largest_draw * (1 - pi) / pi / self.draws.population_size
+            bounds = np.maximum(
+                gamma_limits(mean - certain, unimproved, limits.ceiling * weight, limits.level), seen
+            )
+        lower, upper = np.where(self.is_census(samples), self.values.mean(), bounds + certain)
         return lower, upper
 
     @cached_property
@@ -139,10 +153,46 @@ class Analysis:
         last = self.progress.could_be_last(orders, taken)
         mean, variance = self.of_y.murthy(orders, taken, last)
         # A negative variance estimate gives way to that of a fixed sample of the same size.
-        fixed = self.of_y.murthy(orders, taken, taken).variance
+        fixed = self.of_y.murthy(orders, taken, taken)[1]
         return {MURTHY: _row(mean, variance, np.where(variance > 0, variance, fixed))}
 
 
 def _row(mean: FloatArray, variance: FloatArray, unimproved: FloatArray | None = None) -> FloatArray:
     none = np.full(len(mean), np.nan)
     return np.array([mean, variance, none, variance if unimproved is None else unimproved, none])
+
+
+def prefers_hh(of_y: Estimators, hit: sparse.csr_array, visited: sparse.csr_array) -> BoolArray:
+    """Whether the background is so high that ``hh`` beats ``ht``, for each row of samples × networks.
+
+    The two differ only in that ``ht`` ignores repeated draws from a network. If the network has the mean w,
+    and the units that fail the condition have the mean c, each repeat adds to the variance of ``hh`` in
+    proportion to ``(w - c)²``. Ignoring it loses a draw of the background, which adds ``c²`` to that of ``ht``.
+    So ``ht`` gains ``Σ_k r_k ((w_k - c)² - c²)``, where r counts the pairs of draws that network k has room
+    for. That sum is estimated from the networks hit.
+    """
+    networks = of_y.networks
+    poor = ~networks.rich & ~networks.certain
+    background = visited @ (of_y.totals * poor) / np.maximum(visited @ poor.astype(int), 1)
+    sizes = np.diff(networks.counted.indptr).astype(float)
+    means, pairs = of_y.totals / sizes, sizes * (sizes if of_y.draws.repeats else sizes - 1)
+    weighted = pairs * means / of_y.inclusion
+    return hit @ (weighted * means) < 2 * background * (hit @ weighted)
+
+
+def to_quote(
+    variances: Mapping[str, FloatArray | float], found: IntArray, hh_is_better: BoolArray, *, ratio: bool
+) -> np.ndarray:
+    """The best unbiased estimator for each sample, of those that have unimproved ``variances``.
+
+    If a ``ratio`` version is allowed, it takes over where many networks show it to be better.
+    """
+
+    def best(*order: str) -> np.ndarray:
+        name = next(name for name in (*order, *variances) if name in variances)
+        if not ratio or (version := f"{name}-ratio") not in variances:
+            return np.full(len(found), name)
+        better = (found >= RATIO_NETWORKS) & (variances[version] < variances[name])
+        return np.where(better, version, name)
+
+    return np.where(hh_is_better, best(*_HH, *_HT, *_RATIOS), best(*_HT, *_HH, *_RATIOS))

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, gammaln
 
-from geoacs.acs.growth.networks import Networks
+from geoacs.acs.networks import Networks
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 
 _NEGLIGIBLE = 1e-30

@@ -2,16 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geoacs.acs.inference.family import ESTIMATORS, MURTHY, Row
+from geoacs.acs.estimators import Row
 from geoacs.core.errors import GeoacsError, warn
-
-_UNFORESEEN = ("until_found", "budget", "known", "primary")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,22 +32,14 @@ class Sample:
     options: Mapping[str, Any]
 
 
-def added_estimators() -> dict[str, EntryPoint]:
-    """The installed estimators by name. None can take the name of one of ours."""
-    found = entry_points(group="geoacs.acs_estimators")
-    return {
-        entry.name: entry
-        for entry in sorted(found, key=lambda e: e.name)
-        if entry.name not in (*ESTIMATORS, MURTHY)
-    }
-
-
-def added_rows(added: Mapping[str, EntryPoint], wanted: Sequence[str], sample: Sample) -> dict[str, Row]:
+def added_rows(
+    added: Mapping[str, EntryPoint], wanted: Sequence[str], sample: Sample, *, unforeseen: bool
+) -> dict[str, Row]:
     """The rows of the added estimators that are wanted; or, with none wanted, of all that apply.
 
-    Some options bias any estimator that ignores them. With those, an added one runs only if it is named.
+    A stopping rule, known units or primary units bias an estimator to which they are ``unforeseen``. With those, an
+    added one runs only if it is named.
     """
-    unforeseen = any(sample.options[name] is not None for name in _UNFORESEEN)
     names = [name for name in wanted or (() if unforeseen else added) if name in added]
     rows = {name: _run(added[name], sample, asked=bool(wanted)) for name in names}
     return {name: row for name, row in rows.items() if row}

@@ -1,1 +1,0 @@
-"""From a final sample to estimates: the estimators, their limits and the line to quote."""
