@@ -150,7 +150,10 @@ def draw(
     settled = {"id": id_column, "initial": population.ids[drawn].tolist(), "population_size": len(frame)}
     # Ids that were made here are not in the caller's frame, so a repeat cannot name them.
     options = DRAW.record(spec.keywords() | {"id": id and id_column}, **settled)
-    ours = {**dict.fromkeys(names, np.nan), "initial": np.bincount(drawn, minlength=len(frame))}
+    ours: dict[str, Any] = {
+        **dict.fromkeys(names, np.nan),
+        "initial": np.bincount(drawn, minlength=len(frame)),
+    }
     named = with_names(frame, strata, within, primary, *({*mapped} - {*trigger.numeric}))
     survey = Survey(
         units=with_columns(named, {**ours, "status": STATUSES[-1]}),

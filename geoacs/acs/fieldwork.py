@@ -58,7 +58,7 @@ class Batch:
         listing = self.visited if isinstance(self.visited, pd.DataFrame) else None
         of_table, of_points, of_visited = tests_for(spec.where, [table, self.points, listing])
         given, searched, finds = np.full(typed.shape, np.nan), None, None
-        waiting = np.isnan(typed).any(axis=1)
+        waiting = np.isnan(typed).sum(axis=1) > 0
         with Problems() as problems:
             with problems.caught():
                 given = given if table is None else self._of_table(population, names, table, of_table)
@@ -89,20 +89,17 @@ class Batch:
     def _of_table(
         self, population: Population, names: Sequence[str], table: pd.DataFrame, where: Where
     ) -> FloatArray:
-        assert population.id is not None
-        key, columns = together(
-            lambda find: find(),
-            [
-                lambda: id_column(table, population.id, self.spec.values_id),
-                lambda: _value_columns(table, names),
-            ],
-        )
+        id = str(population.id)
+        with Problems() as problems:
+            with problems.caught():
+                key = id_column(table, id, self.spec.values_id)
+            columns = _value_columns(table, names)
         sieve = sifted_values(table, list(columns.values()), where, self.spec.missing, partial=True)
         sieve.roles |= {key: "the id"} | dict.fromkeys(columns.values(), "--value")
-        table, key = renamed_id(sieve.rest(), key, population.id), population.id
+        table, key = renamed_id(sieve.rest(), key, id), id
         # Values that are named x and y are no coordinates.
         if getattr(table, "active_geometry_name", None) and not {"x", "y"} & {*map(folded, names)}:
-            check_places(population.frame, table, population.id)
+            check_places(population.frame, table, id)
         own = {key, *sieve.roles, getattr(table, "active_geometry_name", None)}
         others = [name for name in table if name not in own and not _NOT_FIELDWORK.fullmatch(folded(name))]
         try:
@@ -152,7 +149,8 @@ class Batch:
         if (stray := held & ~searched & new).any():
             warn(
                 f"{source_of(self.points, 'the points')}: the points in {counted(int(stray.sum()), 'unit')} that "
-                f"--visited does not list are not taken: {listed(population.ids[stray])}. List those that were searched."
+                f"--visited does not list are not taken: {listed(population.ids[stray])}. "
+                "List those that were searched."
             )
         return held & searched
 
@@ -207,7 +205,7 @@ def joined_values(
     set_origin(rest, like=table, skipped={**origin_of(table).skipped, **sieve.reasons})
     joined = join_values(frame, rest, id=id)
     set_origin(joined, roles=sieve.roles)
-    for id in {id for origin, id in origin_of(joined).joined.values() if origin == source}:
+    for id in {str(id) for origin, id in origin_of(joined).joined.values() if origin == source}:
         if isinstance(rest, gpd.GeoDataFrame):
             check_places(frame, rest, id)
         if sieve.unsearched.any():  # so that --empty zero leaves them empty

@@ -220,7 +220,7 @@ def _amounts(
             f"{sieve.source} does not say how much of {quoted(absent)} is at each point. Give it a column of numbers "
             f"for each of {quoted(names)}, or one column with these names in it."
         )
-    labels: list[BoolArray | bool] = [True] * len(names)
+    labels = [np.ones(len(sieve.kept), dtype=bool)] * len(names)
     if species:
         column, words = species
         sieve.roles[column], exact = "the species", {*map(plain_word, names)}

@@ -320,7 +320,7 @@ def _efforts(
     population: Population, design: Design, networks: Networks, spec: PlanSpecification
 ) -> Iterator[tuple[int, StoppingRule | None]]:
     """Each number of draws to try, with its stopping rule if it has one."""
-    budget, sizes, ends = spec.budget, spec.n, [*spec.until_found] or [None]
+    budget, sizes = spec.budget, spec.n
     if budget is not None:
         population.stopping_rule(min(sizes, default=2), budget=budget)
         if (fixed := affordable(population.initial_design, networks, budget)) >= 2:
@@ -328,7 +328,7 @@ def _efforts(
         if isinstance(design, NotAdaptive):
             return
         sizes = sizes or [max(fixed // 2, 2)]
-    for n, until_found in product(sizes, ends):
+    for n, until_found in product(sizes, as_list(spec.until_found) or [None]):
         if rule := population.stopping_rule(n, until_found, budget):
             rule.require_networks(int(networks.finds.sum()), population.source)
         yield n, rule

@@ -75,7 +75,7 @@ class Population:
                 f"There is no estimator for --population-size with {flags[0]}, which needs its column for "
                 "every unit. Give a map of all units, with empty values for those not visited."
             )
-        if not self.is_partial and raster and (absent := np.prod(raster.shape) - rows):
+        if not self.is_partial and raster and (absent := int(np.prod(raster.shape)) - rows):
             warn(
                 f"{self.source}: its {counted(absent, 'cell')} of nodata are not part of the population. If they "
                 "are units that were not visited, the estimates are wrong: set them to 0, which counts only if reached."

@@ -318,7 +318,7 @@ def advance(survey: Survey, typed: FloatArray, batch: Batch) -> Survey:
     spec = replace(batch.spec, missing=workings.codes(batch.spec.missing))
     values = replace(batch, spec=spec).laid_over(population, names, typed)
     columns = dict(zip(names, values.T, strict=True))
-    cells = pd.DataFrame({population.id: population.ids, **columns})
+    cells = pd.DataFrame({str(population.id): population.ids, **columns})
     set_origin(cells, joined=dict.fromkeys(names, (source_of(batch.table, population.source), population.id)))
     for name in names:
         workings.intake(cells, batch.spec.missing).screen(name, columns[name])
@@ -359,7 +359,7 @@ def note_units(survey: Survey) -> Survey:
     roles |= dict.fromkeys(workings.mapped, "--condition") | {str(workings.population.id): "the id"}
     for column, role in roles.items():
         note_column(units, column, role)
-    begun = ~np.isnan(workings.values).all(axis=1)
+    begun = (~np.isnan(workings.values)).sum(axis=1) > 0
     for name, values in zip(workings.names, workings.values.T, strict=True):
         note_column(units, name, "--value", values, among=begun)
     return survey

@@ -55,7 +55,7 @@ def own_waypoints(
     def named(columns: list[str], among: BoolArray) -> BoolArray:
         same = np.zeros(len(points), dtype=bool)
         if columns and among.any():
-            ids = as_typed(frame, id) if id in frame else pd.Series(population.ids.astype(str))
+            ids = as_typed(frame, id) if id and id in frame else pd.Series(population.ids.astype(str))
             wanted = ids.str.upper().array.take(holder[among])
             for column in columns:
                 same[among] |= np.asarray(as_typed(points, column)[among].str.upper().array == wanted)

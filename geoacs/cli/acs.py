@@ -104,7 +104,7 @@ def _points(read: Reader, path: Path) -> gpd.GeoDataFrame:
     import geopandas as gpd
 
     try:
-        return read.second(path)
+        return replace(read, placeless=True).second(path)
     except GeoacsError:
         with suppress(GeoacsError), collect_warnings(quietly=True):
             if not len(table := replace(read, values_layer=read.other_layer).table(path)):
