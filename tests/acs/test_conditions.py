@@ -1,5 +1,8 @@
 """Conditions with arithmetic, and, or and brackets, against a column that was worked out beforehand."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,3 +78,15 @@ def test_a_survey_watches_every_column_of_its_condition(cli):
     sql("ALTER TABLE units RENAME COLUMN habitat TO cover")
     with pytest.raises(GeoacsError, match='lost its column "habitat"'):
         geoacs.read_survey("survey.gpkg")
+
+
+def test_a_survey_of_format_version_3_opens_and_can_be_finished(cli):
+    """The file is a synthetic survey after one wave. It must never be made again."""
+    shutil.copy(Path(__file__).parents[1] / "files" / "survey_format_3.gpkg", "survey.gpkg")
+    survey = geoacs.read_survey("survey.gpkg")
+    assert (read_run("survey.gpkg")["format_version"], survey.warnings, survey.complete) == (3, (), False)
+    while not survey.complete:
+        survey = geoacs.update_survey("survey.gpkg", values=FULL.loc[survey.to_visit, ["id", "ape", "pig"]])
+    worked = FULL.assign(met=(((APE > 0) | (PIG > 2)) & (HABITAT == "forest")) * 1)
+    expected = acs.estimate(worked, condition="met>0", initial=survey.options["initial"], **BOTH)
+    pd.testing.assert_frame_equal(survey.estimate().estimates, expected.estimates)

@@ -34,7 +34,7 @@ def test_the_answer_has_the_worked_variance_and_its_limits(name):
     options = {"value": "y", "aux": "x", "condition": ">=5", "initial_column": "initial"}
     (answer,) = acs.estimate(ratio.units(), estimators=name, **options).answer.to_dict("records")
     mean, variance = WORKED[name]
-    upper = mean * np.exp(stats.t.ppf(0.975, 9) * variance**0.5 / mean)
+    upper = mean * np.exp(stats.t.ppf(0.975, 5 - 1) * variance**0.5 / mean)
     assert [*answer] == ["variable", "statistic", "estimate", "standard_error", "lower", "upper", "method"]
     assert (answer["variable"], answer["statistic"], answer["method"]) == ("y", "total", name)
     figures = [answer[column] / 20 for column in ("estimate", "standard_error", "upper")]

@@ -257,6 +257,13 @@ def test_every_way_of_saying_absent(columns):
     assert summed(at([1, 2, 3], **columns)) == ({1: 1, 3: 1}, "")
 
 
+@pytest.mark.parametrize("name", ["swallowed.csv", "refused.csv"])
+def test_a_stray_quotation_mark_loses_no_find(cli, case, name):
+    case("tab-quotes")
+    job = "acs estimate cells.geojson --value finds --condition >0 --n 16 --seed 1 --points"
+    assert cli.json(*job.split(), name)["estimates"][-1]["total"] == 8
+
+
 GBIF = (
     "gbifID datasetKey occurrenceID kingdom phylum class order family genus species infraspecificEpithet taxonRank "
     "scientificName verbatimScientificName verbatimScientificNameAuthorship countryCode locality stateProvince "
