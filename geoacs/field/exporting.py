@@ -27,7 +27,7 @@ from geoacs.options.export import EXPORT
 from geoacs.spatial.planes.antimeridian import unbroken, within_180
 from geoacs.spatial.planes.projection import to_planar
 from geoacs.spatial.points import inner_points
-from geoacs.tables.account import entered_anew, note_column, note_rows
+from geoacs.tables.account import entered_anew, note_column, note_rows, plain_numbers
 from geoacs.tables.columns import folded, quoted, unused_name
 
 _MAPS = {".gpx": waypoints.write_gpx, ".kml": waypoints.write_kml, ".geojson": waypoints.write_geojson}
@@ -119,12 +119,11 @@ def write_list(
     placed = _with_coordinates(table, inner_points(shapes) if outlines else shapes, axes)
     lost = shapely.is_missing(shapes) & bool(to_map)
     note_rows(found.rows, used=len(found.rows) - lost.sum(), left_out={"without a place": lost.sum()})
-    for column, cells in found.rows.items():
-        values = cells.to_numpy(float, na_value=np.nan) if cells.dtype.kind in "iuf" else None
+    for column in table:
         if column == found.id:
             note_column(found.rows, column, "the id")
-        elif column in table:
-            note_column(found.rows, column, "a column of the list", values)
+        else:
+            note_column(found.rows, column, "a column of the list", plain_numbers(found.rows, column))
     keep = partial(says_more, target, to_fill=to_fill)
     with all_or_nothing(target, overwrite=overwrite, inputs=inputs, keep=keep) as draft:
         if to_map:

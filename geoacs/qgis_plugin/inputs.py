@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsCoordinateTransformContext,
@@ -48,6 +50,11 @@ _READING = ("decimal", "encoding", "xy", "crs")
 
 class _ReplaceableSource(Replaceable, QgsProcessingParameterFeatureSource):
     pass
+
+
+class _TableSource(QgsProcessingParameterFeatureSource):
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        return _is_file(value) or super().checkValueIsAcceptable(value, context)
 
 
 @dataclass(frozen=True)
@@ -143,7 +150,16 @@ class Layer(Option):
 
 
 class Table(Layer):
-    """Values by id, whose shapes do not matter."""
+    """Values by id. A file that QGIS cannot open, such as a CSV with one column, goes to geoacs as it is."""
+
+    def define(self) -> QgsProcessingParameterDefinition:
+        return _TableSource(self.name, self.label, _ANY_TABLE, optional=self.optional)
+
+    def arguments(self, job: Job) -> list[str]:
+        if _is_file(given := job.parameters.get(self.name)) and self._chosen(job)[0] is None:
+            job.sources.append(file := Path(str(given)).absolute())
+            return [f"--{self.key}={file}"]
+        return super().arguments(job)
 
 
 class Stored(Option):
@@ -168,6 +184,10 @@ class Stored(Option):
                 )
         job.sources.append(file)
         return [str(file)]
+
+
+def _is_file(value: object) -> bool:
+    return isinstance(value, str) and os.path.isfile(value)  # noqa: PTH113 (a layer's URI can be too long for Path)
 
 
 def _shows_its_source(layer: QgsVectorLayer) -> bool:

@@ -122,7 +122,7 @@ def entered(table: Table, role: str) -> Table:
         )
         note_column(table, join.key, "the id")
     for name, axis in zip(origin.xy, "xy", strict=False):
-        note_column(table, name, f"the {axis} coordinate")
+        note_column(table, name, f"the {axis} coordinate", plain_numbers(table, name))
     for name, taken_for in origin.roles.items():
         note_column(table, name, taken_for)
     if shapes and not origin.xy:
@@ -179,6 +179,12 @@ def note_column(
             entry.columns[column] = _Column(
                 table, taken_for or (earlier.taken_for if earlier else ""), numbers, among
             )
+
+
+def plain_numbers(table: pd.DataFrame, name: str) -> FloatArray | None:
+    """For `note_column`: a column's values, if they were read as numbers."""
+    is_numeric = name in table and table[name].dtype.kind in "iuf"
+    return table[name].to_numpy(float, na_value=np.nan) if is_numeric else None
 
 
 def _input_of(table: pd.DataFrame, joined_from: str | None = None) -> _Input | None:

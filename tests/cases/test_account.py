@@ -22,6 +22,7 @@ import geoacs
 from geoacs.cli import main
 from geoacs.core.origin import origin_of
 from geoacs.options import COMMANDS
+from geoacs.report.reading import reading_lines
 
 CRS = "--crs EPSG:32636"
 MODEL = "--model exponential --psill 4 --nugget 1 --range 300"
@@ -285,3 +286,21 @@ def test_where_chooses_the_samples_to_krige(cli):
     chosen = cli.json(*words.replace("pilot", "both").split(), "--where", "year=2026")
     assert figures(chosen) == figures(cli.json(*words.split()))
     assert chosen["reading"][0]["left_out"] == {"failed --where": 11}
+
+
+def test_coordinates_have_a_range_and_two_layers_of_one_file_are_told_apart(cli):
+    pd.DataFrame({"x": range(30), "y": np.arange(30) % 7 * 1.5, "v": range(1, 31)}).to_csv(
+        "a.csv", index=False
+    )
+    (read,) = cli.json("strata", "build", "a.csv", "--pred=v", "--strata=2", "--n=8", "-o", "p.gpkg")[
+        "reading"
+    ]
+    assert [(read["columns"][axis]["least"], read["columns"][axis]["greatest"]) for axis in "xy"] == [
+        (0, 29),
+        (0, 9),
+    ]
+    twice = pd.DataFrame([read | {"input": "sample"}, read | {"input": "units"}])
+    assert [line.split(":")[0] for line in reading_lines(twice)] == [
+        "Read a.csv (sample)",
+        "Read a.csv (units)",
+    ]
