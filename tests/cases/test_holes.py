@@ -475,3 +475,38 @@ def test_a_model_that_does_not_change_the_kriged_line_is_not_named_as_its_own():
     assert "does not change the forecast" in said(
         reserves.drill(grid(t=THICK), thickness="t", model="matern", spacing=100)
     )
+
+
+@pytest.mark.parametrize(("code", "name"), [("coal.", "logs.xlsx"), ("coal?", "logs.parquet")])
+def test_a_code_that_is_nearly_the_selected_one_is_named(cli, code, name):
+    intervals = log_of(grid(), (50, 50 + THICK, [code] + ["coal"] * 24))
+    intervals.to_excel(name, index=False) if name.endswith("xlsx") else intervals.to_parquet(name)
+    grid().to_file("collars.gpkg")
+    command = f"drill collars.gpkg --intervals {name} --where rock=coal --absent barren --holes 1 --range 400"
+    assert f'"{code}"' in " ".join(cli.json(*command.split())["warnings"])
+
+
+@pytest.mark.parametrize("test", ["(cover + t) / t <= 11", "cover <= 10 * t or t > 9"])
+def test_a_strip_ratio_in_other_words(test):
+    holes = grid(t=THICK, cover=np.where(ODD, 60, 30))
+    assert reserves.estimate(holes, thickness="t", cutoff=test, range=400, **QUICK).cutoffs["holes"][0] == 13
+
+
+@pytest.mark.parametrize("command", ["reserves --methods polygonal", "drill --holes 1 --range 400"])
+def test_a_holes_id_in_merged_cells(cli, command):
+    grid().to_file("collars.gpkg")
+    intervals = log_of(grid(), (50, 51, "coal"), (51, 50 + THICK, "coal")).sort_values(["hole", "from"])
+    intervals.set_index(["hole", "from"]).to_excel("logs.xlsx", merge_cells=True)
+    cli.json(*command.split(), *"collars.gpkg --intervals logs.xlsx -o out.gpkg".split())
+    holes = pyogrio.read_dataframe("out.gpkg", layer="drilled" if "drill" in command else "holes")
+    assert holes["thickness"].to_numpy() == pytest.approx(THICK)
+
+
+def test_a_code_for_one_assay_leaves_the_others_alone():
+    intervals = log_of(grid(), (50, 50 + THICK, "coal")).assign(
+        ash=np.r_[7, 20 + THICK[1:]], s=np.r_[7, THICK[1:] + 2]
+    )
+    holes = reserves.estimate(
+        grid(), intervals=intervals, quality=["ash", "s"], missing="ash=7", **QUICK
+    ).holes
+    assert holes[["ash", "s"]].iloc[0].tolist() == pytest.approx([np.nan, 7], nan_ok=True)

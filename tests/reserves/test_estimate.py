@@ -144,7 +144,7 @@ def test_default_block_sizes_pass_the_range_and_the_nearest_is_marked():
     assert blocks["block"].min() == 0 and blocks["block"].max() > range_
     assert blocks.query("at_range").index.tolist() == [(blocks["block"] - range_).abs().idxmin()]
     assert blocks["few_windows"].tolist() == (6 * blocks["block"] ** 2 > result.area).tolist()
-    assert "† is too narrow" in " ".join(str(result).split())
+    assert "† is too narrow" in " ".join(result.details().split())
     assert not any("shrink" in warning for warning in result.warnings)
 
 
