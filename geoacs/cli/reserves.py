@@ -43,10 +43,9 @@ def read_drilling(
     options["boundary"] = options["boundary"] and read.second(options["boundary"])
     for name, own in (("intervals", "values_layer"), ("surveys", "values_layer"), ("panels", "other_layer")):
         reader = replace(read, **{own: options.pop(f"{name}_layer")})
+        opened = reader.second if name == "panels" else reader.table
         try:
-            options[name] = options[name] and (reader.second if name == "panels" else reader.table)(
-                options[name]
-            )
+            options[name] = options[name] and opened(options[name])
         except GeoacsError as error:
             raise error.renamed(own, f"--{name}-layer") from error
     return holes, options | {name: options[name] or None for name in ("where", "cutoff") if name in options}

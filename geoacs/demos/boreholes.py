@@ -49,33 +49,32 @@ def run() -> Iterator[tuple[Result, Summary]]:
         block=DefaultSizes((0, 300, 600, 1200, 1800, 2100)),
         seed=1,
     )
-    summary = view_of(result).summary()
     title = "A synthetic lignite deposit, made from the published facts of Kangal"
-    yield result, replace(summary, title=title, tables=[*summary.tables, _beside_the_paper(result)])
+    yield result, _short(view_of(result).summary(), title, _beside_the_paper(result))
 
     campaign = reserves.drill(collars, **drilling, holes=20)
-    yield (
-        campaign,
-        replace(view_of(campaign).summary(), title="The next holes in the synthetic lignite deposit"),
+    title = "The next holes in the synthetic lignite deposit"
+    yield campaign, _short(view_of(campaign).summary(), title)
+
+
+def _short(summary: Summary, title: str, *more: Table) -> Summary:
+    """Only ``--details`` and the report show the tables, so that the demo fits a screen."""
+    return replace(
+        summary, title=title, tables=[replace(each, quote=False) for each in (*summary.tables, *more)]
     )
 
 
 def _beside_the_paper(result: reserves.Estimate) -> Table:
-    ours = {
-        (
-            row.variable,
-            row.block if row.method == "block" else row.method,
-        ): f"{show(row.lower)}–{show(row.upper)}"
-        for row in result.limits.itertuples()
-    }
-    rows = pd.DataFrame(
-        [
-            (variable, str(line), ours[variable, line], printed[place])
-            for place, variable in enumerate(_VARIABLES)
-            for line, printed in _PRINTED.items()
-        ],
-        columns=["variable", "block", "synthetic", "the paper"],
-    )
+    ours = {}
+    for row in result.limits.itertuples():
+        line = row.block if row.method == "block" else row.method
+        ours[row.variable, line] = f"{show(row.lower)}–{show(row.upper)}"
+    pairs = [
+        (variable, str(line), ours[variable, line], printed[place])
+        for place, variable in enumerate(_VARIABLES)
+        for line, printed in _PRINTED.items()
+    ]
+    rows = pd.DataFrame(pairs, columns=["variable", "block", "synthetic", "the paper"])
     return Table(
         "Beside Tercan's limits for the real holes, to compare in pattern only. The synthetic values are scaled "
         "to the paper's means and to its block 0 widths, so those agree by construction. The density is assumed.",

@@ -43,9 +43,8 @@ class BootstrapOptions(Specification):
     def __post_init__(self) -> None:
         one_of("window", self.window, RESERVES["window"].choices)
         one_of("limits", self.limits, RESERVES["limits"].choices)
-        check_cap(
-            "replicates", whole("replicates", self.replicates, least=50), "--replicates", "Choose fewer."
-        )
+        replicates = whole("replicates", self.replicates, least=50)
+        check_cap("replicates", replicates, "--replicates", "Choose fewer.")
         if self.window != "rectangle" and self.aspect is not None:
             raise GeoacsError(
                 "Only a rectangle has a length and a width. Add --window rectangle, or leave out --aspect."
@@ -53,9 +52,8 @@ class BootstrapOptions(Specification):
         self.window_of(0.0)
 
     def window_of(self, size: float) -> Window:
-        aspect = (
-            1.0 + (self.window == "rectangle") if self.aspect is None else positive("aspect", self.aspect)
-        )
+        usual = 2.0 if self.window == "rectangle" else 1.0
+        aspect = usual if self.aspect is None else positive("aspect", self.aspect)
         return Window(size, self.window, aspect, finite("azimuth", self.azimuth))
 
 
@@ -100,26 +98,19 @@ class BlockBootstrap:
         m, weights w and supports t, its error is ``Σ w_i t_i (z_i - m) / Σ w_i t_i`` over those holes.
         """
         resampler, rng = self.resampler()
-        estimates = [variable.mean(self.weights) for variable in self.variables]
-        denominators = [self.weights * variable.support for variable in self.variables]
-        numerators = [
-            denominator * (variable.values - estimate)
-            for denominator, variable, estimate in zip(denominators, self.variables, estimates, strict=True)
-        ]
-        varying = [each for each in denominators if np.ptp(each)]  # the others' sums are known
-        sums, windows = resampler.sums(np.array(numerators + varying), rng, self.replicates)
-        denominator_sums = iter(sums[len(numerators) :])
-
-        results, pool = [], resampler.pool
-        for estimate, numerator, denominator, total in zip(
+        estimates = np.array([variable.mean(self.weights) for variable in self.variables])
+        denominators = self.weights * np.array([variable.support for variable in self.variables])
+        numerators = denominators * ([variable.values for variable in self.variables] - estimates[:, None])
+        varying = denominators[np.ptp(denominators, axis=1) > 0]  # the others' sums are known
+        sums, windows = resampler.sums(np.vstack([numerators, varying]), rng, self.replicates)
+        denominator_sums, results, pool = iter(sums[len(numerators) :]), [], resampler.pool
+        for mean, numerator, denominator, total in zip(
             estimates, numerators, denominators, sums, strict=False
         ):
             errors = total / (next(denominator_sums) if np.ptp(denominator) else denominator.sum())
             skew = acceleration(pool, numerator, denominator) if self.bca else None
-            lower, upper = estimate + bootstrap_limits(errors, self.level, skew)
-            results.append(
-                Bootstrap(estimate, lower, upper, estimate + errors, pool.holes_per_window, windows)
-            )
+            lower, upper = mean + bootstrap_limits(errors, self.level, skew)
+            results.append(Bootstrap(mean, lower, upper, mean + errors, pool.holes_per_window, windows))
         return results
 
 
@@ -158,9 +149,8 @@ class Window:
 
     def polygons(self, centres: FloatArray) -> GeometryArray:
         if self.shape == "circle":
-            return shapely.buffer(
-                shapely.points(centres), self.size / 2, quad_segs=64 if len(centres) < 5000 else 16
-            )
+            arcs = 64 if len(centres) < 5000 else 16
+            return shapely.buffer(shapely.points(centres), self.size / 2, quad_segs=arcs)
         corners = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]]) @ self.axes
         return shapely.polygons(centres[:, None] + corners)
 
@@ -244,9 +234,8 @@ class Resampler:
         wanted = self.n - (end - begin)
         windows = rng.integers(len(self.pool), size=(replicates, self._enough))
         while ((filled := self._sizes.take(windows).cumsum(axis=1, dtype=np.int32))[:, -1] <= wanted).any():
-            windows = np.hstack(
-                [windows, rng.integers(len(self.pool), size=(replicates, self._enough // 8 + 1))]
-            )
+            more = rng.integers(len(self.pool), size=(replicates, self._enough // 8 + 1))
+            windows = np.hstack([windows, more])
         last = (filled > wanted[:, None]).argmax(axis=1)
         before = np.where(last > 0, filled[np.arange(replicates), last - 1], 0)
         return Draws((begin, end), windows, last, wanted - before)
@@ -279,10 +268,8 @@ class Resampler:
         """The windows of a replicate, and the run ``holes[begin:end]`` that is used from each."""
         ((begin,), (end,)), (windows,), (last,), (rest,) = self.draw(rng, 1)
         starts, windows = self.pool.starts, windows[: last + 1]
-        begins, ends = (
-            np.r_[begin, starts[windows]],
-            np.r_[end, starts[windows[:-1] + 1], starts[windows[-1]] + rest],
-        )
+        begins = np.r_[begin, starts[windows]]
+        ends = np.r_[end, starts[windows[:-1] + 1], starts[windows[-1]] + rest]
         used = ends > begins
         return np.searchsorted(starts, begins[used], side="right") - 1, begins[used], ends[used]
 

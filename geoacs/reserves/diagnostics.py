@@ -49,18 +49,14 @@ def warn_of_undrilled_ground(reserve: ReserveModel) -> None:
     source = source_of(reserve.deposit.holes, "the holes")
     deposit, influence = reserve.deposit, f"{reserve.influence:,.4g} {reserve.units.names()['length']}"
     cure = "The limits assume that it is like the drilled ground. Drill it, or leave it out with --boundary."
+    outside = deposit.outline.difference(near_hull(deposit.xy[deposit.drilled])).area / deposit.area
     if reserve.undrilled > _MOST_UNDRILLED:
-        why = (
-            "which is beyond the variogram's range"
-            if reserve.has_range
-            else "the longest distance that the variogram covers: it is still rising there, so its range is not known"
-        )
+        why = "the longest distance that the variogram covers: it is still rising there, so its range is not known"
+        why = "which is beyond the variogram's range" if reserve.has_range else why
         warn(
             f"{source}: {reserve.undrilled:.0%} of the deposit is over {influence} from every hole, {why}. {cure}"
         )
-    elif (
-        outside := deposit.outline.difference(near_hull(deposit.xy[deposit.drilled])).area / deposit.area
-    ) > _MOST_OUTSIDE:
+    elif outside > _MOST_OUTSIDE:
         warn(f"{source}: {outside:.0%} of the deposit lies beyond the outermost holes. {cure}")
     reserve.deposit.warn_of_undrilled_ground()
 

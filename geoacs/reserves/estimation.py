@@ -265,11 +265,11 @@ def _evaluated(
     deposit, bootstrap, wanted = reserve.deposit, options.bootstrap, as_list(options.methods)
     passes = {each.text: passing(each, deposit, seam.assays) for each in drilling.cutoffs}
     methods = methods_to_run(wanted, reserve)
-    sizes = reserve.block_sizes if BLOCK in methods else []
+    sizes, sized = reserve.block_sizes if BLOCK in methods else [], as_list(bootstrap.block)
     limits, quoted = limits_by(methods, reserve), method_to_quote(methods, reserve)
     large = [size for size in sizes if bootstrap.window_of(size).area * FEW_WINDOWS > deposit.area]
     table, statement = table_of(limits, quoted.name, large), part_tables(reserve)
-    if isinstance(bootstrap.block, DefaultSizes) or not as_list(bootstrap.block):
+    if isinstance(bootstrap.block, DefaultSizes) or not sized:
         large = sorted(set(table.query("few_windows and quote")["block"]))
     replicates = {at: row["replicates"] for at, row in enumerate(limits) if "replicates" in row}
     diagnose(reserve, quoted.name, bool(replicates) and not bootstrap.decluster, large)
@@ -277,16 +277,10 @@ def _evaluated(
     names = [method.name for method in methods]
     fits = {each.name: reserve.fits[each.name] for each in deposit.reported}
     # What the run chose for itself stays out of the keywords: asking for it would change the warnings.
-    asked = {
-        "methods": names if wanted else None,
-        "block": sizes if as_list(bootstrap.block) and sizes else None,
-    }
+    asked = {"methods": names if wanted else None, "block": sizes if sized and sizes else None}
     bounded = drilling.boundary is not None
-    overview = {
-        "holes": len(deposit.variables[0].holes),
-        "area": deposit.area,
-        "undrilled": reserve.undrilled,
-    }
+    holes = len(deposit.variables[0].holes)
+    overview = {"seam": None, "holes": holes, "area": deposit.area, "undrilled": reserve.undrilled}
     return Estimate(
         limits=table,
         replicates=replicates,
@@ -297,9 +291,7 @@ def _evaluated(
         cutoffs=cutoff_table(reserve, passes),
         undrilled=reserve.undrilled,
         units=reserve.units.names(),
-        seams=pd.DataFrame(
-            [{"seam": None, **overview, "method": quoted.name, "reason": quoted.reason, "problem": None}]
-        ),
+        seams=pd.DataFrame([{**overview, "method": quoted.name, "reason": quoted.reason, "problem": None}]),
         options=RESERVES.record(options.keywords() | asked, boundary=bounded, methods=names, block=sizes),
         seed=reserve.seed,
         workings=Workings(
@@ -372,9 +364,7 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     for name, table in tables.items():
         # The user's own column of this name may be the very one that names the seams.
         same = [own for own in table if str(own).lower() == "seam" and (table[own].astype(str) == name).all()]
-        named.append(
-            with_columns(table.drop(columns=same), {"seam": np.full(len(table), name, dtype=object)})
-        )
-    stacked = pd.concat(named, ignore_index=True)
-    set_origin(stacked, like=named[0])
+        seam = np.full(len(table), name, dtype=object)
+        named.append(with_columns(table.drop(columns=same), {"seam": seam}))
+    stacked = set_origin(pd.concat(named, ignore_index=True), like=named[0])
     return stacked[["seam", *stacked.columns.drop("seam")]]

@@ -39,10 +39,8 @@ Limits = dict[str, Any]
 """Numbers under the names of the table's columns, and a bootstrap's ``replicates``."""
 
 _NUMBERS = ("estimate", "lower", "upper", "variance")
-_COLUMNS = (
-    *("variable", "method", "block", *_NUMBERS, "holes"),
-    *("holes_per_window", "windows_per_replicate", "at_range"),
-)
+_OF_WINDOWS = ("holes_per_window", "windows_per_replicate", "at_range")
+_COLUMNS = ("variable", "method", "block", *_NUMBERS, "holes", *_OF_WINDOWS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,9 +62,8 @@ class Evaluation(ReserveModel):
                 f"{length_unit(deposit.crs)} across. Choose smaller blocks, or leave out --block to get "
                 "the default sizes."
             )
-        return sizes or list(
-            default_sizes(self.range_of(deposit.variables[0]), deposit.spacing, deposit.extent)
-        )
+        first = deposit.variables[0]
+        return sizes or list(default_sizes(self.range_of(first), deposit.spacing, deposit.extent))
 
     def nearest_range(self, variable: Variable, sizes: Sequence[float]) -> float:
         """The block size that is nearest the variable's range, which Tercan advises."""
@@ -79,11 +76,8 @@ class Evaluation(ReserveModel):
     def block_bootstrap(self, variables: list[Variable], size: float) -> BlockBootstrap:
         """The bootstrap at one block size, of variables that are known at the same holes."""
         xy, weights = self.deposit.xy[variables[0].holes], self.bootstrap_weights(variables[0])
-        window, count, bca = (
-            self.bootstrap.window_of(size),
-            self.bootstrap.replicates,
-            self.bootstrap.limits == "bca",
-        )
+        options = self.bootstrap
+        window, count, bca = options.window_of(size), options.replicates, options.limits == "bca"
         return BlockBootstrap(xy, weights, variables, window, count, self.level, bca, self.seed)
 
 
@@ -105,10 +99,8 @@ class Method:
 
 def block(reserve: Evaluation) -> Iterator[Limits]:
     """Tercan's spatial block bootstrap, at each block size. `BlockBootstrap.run` has the formula."""
-    sizes = reserve.block_sizes
-    bootstraps = [
-        reserve.block_bootstrap(group, size) for group in reserve.deposit.groups() for size in sizes
-    ]
+    sizes, groups = reserve.block_sizes, reserve.deposit.groups()
+    bootstraps = [reserve.block_bootstrap(group, size) for group in groups for size in sizes]
     outcomes = each(BlockBootstrap.run, bootstraps, "Resampling", reserve.executor)
     for bootstrap, results in zip(bootstraps, outcomes, strict=True):
         size = bootstrap.window.size
@@ -168,9 +160,8 @@ def _on_lines(reserve: Evaluation) -> Estimator:
 
 def _over_lease(reserve: Evaluation, method: str, estimator: Estimator) -> Iterator[Limits]:
     for variable, over_lease in zip(reserve.deposit.reported, reserve.seam.variables, strict=True):
-        yield limits_of(
-            variable, method, **first_of(reserve.seam.mean_of(over_lease, estimator), reserve.level)
-        )
+        means = reserve.seam.mean_of(over_lease, estimator)
+        yield limits_of(variable, method, **first_of(means, reserve.level))
 
 
 def _too_many(method: str, most: int, count: int) -> str:
@@ -277,12 +268,8 @@ def limits_of(variable: Variable, method: str, **numbers: Any) -> Limits:
                 f'"{variable.name}" is so skewed that a symmetric lower limit falls below 0, and is raised to it. '
                 "A few high values carry the mean, so the upper limit may be too low as well."
             )
-    return {
-        "variable": variable.name,
-        "method": method,
-        "holes": len(variable.holes),
-        "at_range": False,
-    } | numbers
+    names = {"variable": variable.name, "method": method}
+    return names | {"holes": len(variable.holes), "at_range": False} | numbers
 
 
 def first_of(means: Means, level: float) -> Limits:
@@ -300,15 +287,12 @@ def _tonnages(limits: Sequence[Limits], reserve: Evaluation, estimator: Estimato
     deposit, name = reserve.deposit, reserve.deposit.measured.tonnage
     own = [row for row in limits if row["variable"] == deposit.mass.name]
     if estimator is not None and (len(deposit.barren) or not own):
-        means = first_of(
-            reserve.seam.mass_in(estimator).times(reserve.deposit.lease.area * reserve.tonnes), reserve.level
-        )
+        means = first_of(reserve.tonnage(reserve.seam, estimator), reserve.level)
         return [limits_of(replace(reserve.seam.mass, name=name), limits[0]["method"], **means)]
-    scale, scaled = deposit.area * reserve.tonnes, ("estimate", "lower", "upper", "replicates")
+    scale = deposit.area * reserve.tonnes
+    scales = dict.fromkeys(("estimate", "lower", "upper", "replicates"), scale) | {"variance": scale**2}
     return [
-        row
-        | {key: row[key] * scale for key in scaled if key in row}
-        | {"variable": name, "variance": row["variance"] * scale**2}
+        row | {key: row[key] * by for key, by in scales.items() if key in row} | {"variable": name}
         for row in own
     ]
 

@@ -105,6 +105,10 @@ class ReserveModel:
         """The tonnage of a unit of area at a unit of thickness."""
         return (self.deposit.measured.density or 1.0) * self.units.volume
 
+    def tonnage(self, seam: Seam, estimator: Estimator) -> Means:
+        """The tonnage of the whole lease."""
+        return seam.mass_in(estimator)[:1].times(self.deposit.lease.area * self.tonnes)
+
     @property
     def influence(self) -> float:
         """How far a hole speaks for the ground: the first variable's range, and at least the holes' spacing.
@@ -118,9 +122,8 @@ class ReserveModel:
     @property
     def has_range(self) -> bool:
         """False if the first variable's fitted range is only the longest that was on offer."""
-        return (
-            "range" in self.variograms.held or not self.fits[self.deposit.variables[0].name].is_still_rising
-        )
+        first = self.fits[self.deposit.variables[0].name]
+        return "range" in self.variograms.held or not first.is_still_rising
 
     @cached_property
     def undrilled(self) -> float:

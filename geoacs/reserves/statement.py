@@ -55,9 +55,7 @@ def panels_of(panels: gpd.GeoDataFrame | None, deposit: Deposit, bounded: bool, 
     shapes = geometries(planar)
     for row in np.flatnonzero(shapely.get_dimensions(shapes) == 1):
         shapes[row] = enclosed_by(shapes[[row]], f'{source}, panel "{names[row]}"')
-    closed = gpd.GeoSeries(shapes)
-    set_origin(closed, source=source)
-    shapes = valid_polygons(closed)
+    shapes = valid_polygons(set_origin(gpd.GeoSeries(shapes), source=source))
     _refuse_overlaps(shapes, names, source)
 
     inside = polygonal_parts(shapely.intersection(shapes, deposit.lease))
@@ -70,9 +68,7 @@ def panels_of(panels: gpd.GeoDataFrame | None, deposit: Deposit, bounded: bool, 
         )
     if not bounded:
         if (beyond := share < 1 - _OVERHANG).any():
-            some = (
-                f'"{name}" ({1 - own:.0%})' for name, own in zip(names[beyond], share[beyond], strict=True)
-            )
+            some = (f'"{names[at]}" ({1 - share[at]:.0%})' for at in np.flatnonzero(beyond))
             warn(
                 f"{source}: {counted(int(beyond.sum()), 'panel reaches', 'panels reach')} beyond the drilled ground: "
                 f"{listed(some)}. The seam is assumed to go on there, so the panels can hold more than the deposit. "
@@ -134,9 +130,7 @@ def classes_of(radii: Sequence[float], deposit: Deposit) -> Parts:
     shapes, rest = [], deposit.lease
     for radius in radii:
         near = shapely.union_all(shapely.buffer(holes, radius * widened, quad_segs=_ARCS))
-        own, rest = polygonal_parts(
-            np.array([shapely.intersection(rest, near), shapely.difference(rest, near)])
-        )
+        own, rest = polygonal_parts(np.array([rest & near, rest - near]))
         shapes.append(own)
     return Parts([*CLASSES[: len(radii)], REST], np.array([*shapes, rest]))
 
@@ -156,12 +150,8 @@ def part_tables(reserve: ReserveModel) -> dict[str, gpd.GeoDataFrame]:
         means = {variable: _spread(each[blocks], some, np.nan) for variable, each in found.items()}
         if deposit.measured.density is not None:
             amounts = _spread(mass[blocks], some, 0).times(areas * reserve.tonnes)
-            total = (
-                mass.estimate[0] * reserve.deposit.lease.area * reserve.tonnes
-                if name == "classes"
-                else amounts.estimate.sum()
-            )
-            means[deposit.measured.tonnage] = _adding_up(amounts, total)
+            whole = reserve.tonnage(reserve.seam, estimator) if name == "classes" else amounts
+            means[deposit.measured.tonnage] = _adding_up(amounts, whole.estimate.sum())
         holes = np.bincount(tree.query(parts.shapes, "intersects")[0], minlength=len(parts))
         tables[name] = _table(reserve, parts, means, holes)
     return tables
@@ -184,8 +174,8 @@ def cutoff_table(reserve: ReserveModel, cutoffs: Mapping[str, BoolArray]) -> gpd
                 f'"{text}", too few for its limits to hold.'
             )
         shape = polygonal_parts(np.array([shapely.union_all(cells.polygons[cells.place[passing]])]))
-        parts = Parts([text], shape)
-        tables.append(_table(reserve, parts, _above_cutoff(reserve, seam, estimator), [int(passing.sum())]))
+        means = _above_cutoff(reserve, seam, estimator)
+        tables.append(_table(reserve, Parts([text], shape), means, [int(passing.sum())]))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -197,9 +187,7 @@ def _above_cutoff(reserve: ReserveModel, seam: Seam, estimator: Estimator) -> di
         for each in seam.variables
     }
     if measured.density is not None:
-        return means | {
-            measured.tonnage: seam.mass_in(estimator)[:1].times(reserve.deposit.lease.area * reserve.tonnes)
-        }
+        return means | {measured.tonnage: reserve.tonnage(seam, estimator)}
     share = estimator(seam.mass.holes, (seam.mass.values > 0) * 1.0, False)[0][:1]
     return means | {unused_name("passing_area", means): share.times(reserve.deposit.lease.area)}
 

@@ -24,9 +24,8 @@ class Seam:
 
     def with_barren(self, share: float) -> "Seam":
         """The seam with nothing in its thinnest ``share``."""
-        return Seam(
-            np.where(self.thickness > np.quantile(self.thickness, share), self.thickness, 0), self.quality
-        )
+        least = np.quantile(self.thickness, share)
+        return Seam(np.where(self.thickness > least, self.thickness, 0), self.quality)
 
     @property
     def lease(self) -> shapely.Geometry:

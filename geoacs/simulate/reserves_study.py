@@ -16,11 +16,8 @@ from geoacs.simulate.deposits import SIDE, drilled_deposit
 from geoacs.simulate.study import Study, seed_batches
 
 REPLICATES = 400
-_SEAMS = {
-    "isotropic": (1, 0.0),
-    "anisotropic": (4, 0.0),
-    "patchy": (1, 0.6),
-}  # the ratio, and the barren share
+_SEAMS = {"isotropic": (1, 0.0), "anisotropic": (4, 0.0), "patchy": (1, 0.6)}
+"""The ratio of the ranges, and the barren share."""
 _LAYOUTS = ("grid of 63", "5 lines")
 
 
@@ -76,16 +73,10 @@ def _campaigns(piece: tuple[str, str, list[int]]) -> pd.DataFrame:
     seams = (synthetic_seam(ratio, seed).with_barren(barren) for seed in seeds)
     rows = pd.concat(campaign(seam, layout, [seed, 1]) for seam, seed in zip(seams, seeds, strict=True))
     rows = rows[rows["variable"] == "tonnage"]
-    return pd.DataFrame(
-        {
-            "seam": name,
-            "drilling": layout,
-            "method": rows["method"],
-            "covers": rows["truth"].between(rows["lower"], rows["upper"]),
-            "quoted": rows["quote"].astype(bool),
-            "width": (rows["upper"] - rows["lower"]) / rows["truth"],
-        }
-    )
+    covers, quoted = rows["truth"].between(rows["lower"], rows["upper"]), rows["quote"].astype(bool)
+    width = (rows["upper"] - rows["lower"]) / rows["truth"]
+    case = {"seam": name, "drilling": layout, "method": rows["method"]}
+    return pd.DataFrame(case | {"covers": covers, "quoted": quoted, "width": width})
 
 
 def _batch(piece: tuple[bool, bool, list[int]]) -> pd.DataFrame:
@@ -106,9 +97,8 @@ def _replicate(lognormal: bool, preferential: bool, seed: int) -> pd.DataFrame:
         size = rows["block"].map("{:.0f}".format, na_action="ignore").fillna("")
         return rows.assign(method=(rows["method"] + " " + size).str.strip() + ", declustered" * decluster)
 
-    rows = pd.concat(
-        [limits(False, None), *([limits(True, ["block", "decorrelated"])] if preferential else [])]
-    )
+    declustered = [limits(True, ["block", "decorrelated"])] if preferential else []
+    rows = pd.concat([limits(False, None), *declustered])
     process, spread = (np.exp(0.5), np.sqrt(np.exp(2) - np.exp(1))) if lognormal else (0, 1)
     return pd.DataFrame(
         {

@@ -28,7 +28,7 @@ def test_the_synthetic_holes_come_from_the_seed_and_have_the_published_facts():
 
 
 def test_the_demo(cli):
-    outcome = cli("demo", "boreholes")
+    outcome = cli("demo", "boreholes", "--details")
     printed = outcome.stdout
     assert "warning" not in outcome.output.lower()
     assert "2,100 †" in printed

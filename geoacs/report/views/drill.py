@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS, _MOST_RANKED, _MOST_GRIDS = 50, 30, 6
+_LEADING = ("rank", "precision")
 
 
 class DrillView(View[Campaign]):
@@ -46,10 +47,9 @@ class DrillView(View[Campaign]):
         if len(result.spacings):
             grids = [
                 Answer(
-                    f"On a grid of {show(row.spacing)} {unit}, {counted(row.holes, 'hole')}",
-                    plus_minus(row.precision),
+                    f"On a grid of {show(spacing)} {unit}, {counted(holes, 'hole')}", plus_minus(precision)
                 )
-                for row in self._whole[:_MOST_GRIDS].itertuples()
+                for spacing, _, holes, precision in self._whole[:_MOST_GRIDS].itertuples(index=False)
             ]
             return [*grids, now]
         if not len(result.holes):
@@ -88,13 +88,10 @@ class DrillView(View[Campaign]):
         if len(result.spacings):
             rows = result.spacings.assign(panel=result.spacings["panel"].fillna("(the deposit)"))
             rows = rows.sort_values("panel", key=lambda names: names.factorize()[0], kind="stable")
-            yield _table(
-                f"Square grids, by spacing in {unit}", rows[["panel", "spacing", "holes", "precision"]]
-            )
+            yield _table(f"Square grids, by spacing in {unit}", rows[["panel", *rows.columns.drop("panel")]])
         elif len(result.panels):
-            yield _table(
-                "Panels, now and after the new holes", result.panels.rename(columns={"name": "panel"})
-            )
+            rows = result.panels.rename(columns={"name": "panel"})
+            yield _table("Panels, now and after the new holes", rows)
 
     @property
     def _whole(self) -> pd.DataFrame:
@@ -106,18 +103,17 @@ class DrillView(View[Campaign]):
 
     def layers(self) -> dict[str, Layer]:
         result = self.result
-        return {
-            "deposit": Layer(
-                "Deposit", result.deposit, Shade("Deposit", "#fff7bc"), EDGE, width=1.5, opacity=0.7
-            ),
-            **(
-                {"panels": Layer("Panels", result.panels, OUTLINE, BLOCK_COLOUR, 1)}
-                if len(result.panels)
-                else {}
-            ),
+        deposit, proposed = Shade("Deposit", "#fff7bc"), Shade("Proposed", QUOTE_COLOUR)
+        holes = Layer(
+            "Proposed holes", result.holes, proposed, "#ffffff", size=10, leading=_LEADING, sampled=True
+        )
+        layers = {
+            "deposit": Layer("Deposit", result.deposit, deposit, EDGE, width=1.5, opacity=0.7),
+            "panels": Layer("Panels", result.panels, OUTLINE, BLOCK_COLOUR, 1),
             "drilled": holes_layer("Drilled holes", result.drilled, []),
-            **({"holes": proposed_layer(result)} if len(result.holes) else {}),
+            "holes": holes,
         }
+        return {name: layer for name, layer in layers.items() if len(getattr(result, name))}
 
     def citations(self) -> Sequence[str]:
         return citations.KRIGED_RESERVES
@@ -127,9 +123,8 @@ class DrillView(View[Campaign]):
 
     def _map(self, ax: Axes) -> None:
         result = self.result
-        maps.draw_polygons(
-            ax, result.deposit.geometry.to_numpy(), facecolor="#fff7bc", edgecolor=EDGE, linewidth=0.8
-        )
+        outline = result.deposit.geometry.to_numpy()
+        maps.draw_polygons(ax, outline, facecolor="#fff7bc", edgecolor=EDGE, linewidth=0.8)
         if len(result.panels):
             draw_outlines(ax, result.panels, BLOCK_COLOUR, 0.6)
         legend = draw_holes(ax, result.drilled)
@@ -140,9 +135,8 @@ class DrillView(View[Campaign]):
                 ax.annotate(
                     str(row.rank), (row.x, row.y), (4, 3), textcoords="offset points", size=7, color="#8c2d04"
                 )
-        maps.finish_map(
-            ax, result.drilled.crs, "New holes, by rank" if len(holes) else "Drilled holes", legend
-        )
+        title = "New holes, by rank" if len(holes) else "Drilled holes"
+        maps.finish_map(ax, result.drilled.crs, title, legend)
 
     def _gains(self, ax: Axes) -> None:
         result = self.result
@@ -158,23 +152,10 @@ class DrillView(View[Campaign]):
         result = self.result
         for number, (_, rows) in enumerate(result.spacings.groupby("panel", sort=False)):
             label = None if number else "Each panel"
-            ax.plot(
-                rows["spacing"], 100 * rows["precision"], ".-", color="#aaaaaa", linewidth=0.8, label=label
-            )
-        ax.plot(
-            self._whole["spacing"],
-            100 * self._whole["precision"],
-            "o-",
-            color=BLOCK_COLOUR,
-            label="The deposit",
-        )
-        ax.axhline(
-            100 * result.precision_now,
-            color=QUOTE_COLOUR,
-            linestyle="--",
-            linewidth=1,
-            label="The deposit now",
-        )
+            ax.plot(rows["spacing"], 100 * rows["precision"], ".-", color="#aaaaaa", lw=0.8, label=label)
+        whole = self._whole
+        ax.plot(whole["spacing"], 100 * whole["precision"], "o-", color=BLOCK_COLOUR, label="The deposit")
+        ax.axhline(100 * result.precision_now, color=QUOTE_COLOUR, ls="--", lw=1, label="The deposit now")
         ax.legend()
         self._finish(ax, f"Spacing ({result.units['length']})")
 
@@ -182,13 +163,6 @@ class DrillView(View[Campaign]):
         title = f"Precision of {self.result.workings.subject}"
         ax.set(title=title, xlabel=xlabel, ylabel=f"Half-width of the {self._level} limits (%)")
         ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
-
-
-def proposed_layer(result: Campaign) -> Layer:
-    shade = Shade("Proposed", QUOTE_COLOUR)
-    return Layer(
-        "Proposed holes", result.holes, shade, "#ffffff", size=10, leading=("rank", "precision"), sampled=True
-    )
 
 
 def _table(caption: str, rows: pd.DataFrame) -> Table:

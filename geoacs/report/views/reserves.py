@@ -24,10 +24,7 @@ from geoacs.reserves.holes.composites import ASSAYED
 from geoacs.reserves.kriged.means import MOST_HOLES
 
 _LIMITS = {"estimate": "estimate", "lower": "lower", "upper": "upper"}
-_METHODS = {
-    **{"method": "method", "size": "block", **_LIMITS},
-    **{"holes_per_window": "holes/window", "windows_per_replicate": "windows"},
-}
+_WINDOWS = {"holes_per_window": "holes/window", "windows_per_replicate": "windows"}
 _SEAM_DIPS = {
     "given": ", for the seam's dip as given",
     "fitted": ", for the dip of the seam's floor in the holes nearby",
@@ -45,25 +42,22 @@ class ReservesView(View[Estimate]):
         if not result.workings.seams:
             by_variable = result.limits.groupby("variable", sort=False)
             tables += [*(self._methods(str(name), rows) for name, rows in by_variable), *self._composites()]
-        return Summary(
-            "Confidence limits for a reserve", self._facts(), tables, self._verdict(), self._answers()
-        )
+        title = "Confidence limits for a reserve"
+        return Summary(title, self._facts(), tables, self._verdict(), self._answers())
 
     def _answers(self) -> list[Answer]:
         """The tonnage and then the means; of several seams, only the first of those for each."""
         result, amount, answers = self.result, self.result.workings.amount, []
-        rows = result.limits.query("quote").sort_values(
-            "variable", key=lambda names: names != amount, kind="stable"
-        )
+        rows = result.limits.query("quote")
+        rows = rows.sort_values("variable", key=lambda names: names != amount, kind="stable")
         if result.workings.seams:
             rows = rows[rows["variable"] == rows["variable"].iloc[0]][:_MOST_SEAMS]
         for row in rows.itertuples():
             seam = f" of {row.seam}" if result.workings.seams else ""
             figures = (row.estimate, row.lower, row.upper, result.options["level"])
             if row.variable == amount:
-                answers.append(
-                    Answer(f"Tonnage{seam}", *figures, "tonnes" * (result.units["tonnage"] == "t"))
-                )
+                unit = "tonnes" * (result.units["tonnage"] == "t")
+                answers.append(Answer(f"Tonnage{seam}", *figures, unit))
             else:
                 unit = self._thickness_unit * (row.variable == result.workings.thickness)
                 answers.append(Answer(f"Mean {row.variable}{seam}", *figures, unit, of=row.variable))
@@ -86,17 +80,15 @@ class ReservesView(View[Estimate]):
         if any(each.workings.lines for each in each_seam):
             sentences.append("Another line of holes would help more than more holes on these lines.")
         share = f"{max(result.undrilled, 0.01):.0%}" if result.undrilled else "None"
-        reach = (
-            ""
-            if result.workings.seams
-            else f" ({show(result.workings.influence, 3)} {result.units['length']})"
+        far = f" ({show(result.workings.influence, 3)} {result.units['length']})" * (
+            not result.workings.seams
         )
         whole = "the seams' ground" if result.workings.seams else "the deposit"
         ranged = all(each.workings.has_range for each in each_seam)
         limit = "range" if ranged else "range or longest lag" if result.workings.seams else "longest lag"
-        sentences.append(
-            f"{share} of {whole} is undrilled: beyond the variogram's {limit}{reach} from every hole."
-        )
+        sentences += [
+            f"{share} of {whole} is undrilled: beyond the variogram's {limit}{far} from every hole."
+        ]
         if not ranged:
             sentences.append("The variogram is still rising at its longest lag, so its range is not known.")
         if result.workings.amount:
@@ -109,13 +101,11 @@ class ReservesView(View[Estimate]):
 
     def _facts(self) -> dict[str, str]:
         result, options, units = self.result, self.result.options, self.result.units
-        facts = (
-            {} if result.workings.seams else drilling_facts(result.holes, result.workings.intervals, units)
-        )
         if result.workings.seams:
-            facts["Seams"] = f'{len(result.workings.seams)} of {len(result.seams)} in "{options["by"]}"'
+            facts = {"Seams": f'{len(result.workings.seams)} of {len(result.seams)} in "{options["by"]}"'}
             facts |= survey_facts(result.workings.intervals)
         else:
+            facts = drilling_facts(result.holes, result.workings.intervals, units)
             where = "within the boundary" if options["boundary"] else "the ground nearest to the holes used"
             facts["Deposit"] = f"{show(result.area)} {units['area']}, {where}"
         if lines := result.workings.lines if not result.workings.seams else None:
@@ -157,7 +147,9 @@ class ReservesView(View[Estimate]):
         marks = np.char.add(np.where(rows["at_range"], " *", ""), np.where(rows["few_windows"], " †", ""))
         size = rows["block"].map(show, na_action="ignore").astype("string") + marks
         shown = rows.assign(size=size).round({"holes_per_window": 1, "windows_per_replicate": 0})
-        return Table(caption, shown, _METHODS, marked="quote")
+        return Table(
+            caption, shown, {"method": "method", "size": "block"} | _LIMITS | _WINDOWS, marked="quote"
+        )
 
     def _quoted(self) -> Table:
         rows, seam = self.result.limits.query("quote"), ["seam"] * bool(self.result.workings.seams)
@@ -198,16 +190,15 @@ class ReservesView(View[Estimate]):
         result = self.result
         if notes := result.workings.intervals:
             holes, names = pd.DataFrame(result.holes[:_MOST_COMPOSITES]), list(result.workings.fits)
-            some = f", for the first {len(holes)} of {len(result.holes):,} holes" * (
-                len(holes) < len(result.holes)
-            )
+            some = f", for the first {len(holes)} of {len(result.holes):,} holes"
             headings = {notes["id"]: "hole", "intervals": "intervals", "depth_from": "from", "depth_to": "to"}
             holes[notes["id"]] = holes[notes["id"]].astype(str)
             for name in (f"{name}{ASSAYED}" for name in result.workings.fits):
                 if name in holes and (holes[name] < 1).any():
                     holes[name] = holes[name].map("{:.0%}".format, na_action="ignore")
                     names.append(name)
-            yield Table(f"Composites{some}", holes, headings | {name: name for name in (*names, "role")})
+            caption = "Composites" + some * (len(holes) < len(result.holes))
+            yield Table(caption, holes, headings | {name: name for name in (*names, "role")})
 
     @property
     def _level(self) -> str:
@@ -219,21 +210,14 @@ class ReservesView(View[Estimate]):
     def map_layers(self) -> list[Layer]:
         """Seams would hide each other, so the report's map has only their holes and outlines."""
         layers = self.layers()
-        hidden = (
-            ("cells", "cutoffs", "classes", "panels", "windows")
-            if self.result.workings.seams
-            else ("cutoffs",)
-        )
+        hidden = ["cutoffs", *["cells", "classes", "panels", "windows"] * bool(self.result.workings.seams)]
         return [layer for name, layer in layers.items() if name not in hidden]
 
     def citations(self) -> Sequence[str]:
         result = self.result
         kriged = bool(result.limits["method"].isin(["kriged", "lines"]).any())
-        return (
-            *citations.RESERVES,
-            *citations.KRIGED_RESERVES * kriged,
-            *citations.CLASSES * bool(len(result.classes)),
-        )
+        classes = citations.CLASSES * bool(len(result.classes))
+        return (*citations.RESERVES, *citations.KRIGED_RESERVES * kriged, *classes)
 
     def pictures(self) -> dict[str, Picture]:
         result = self.result
@@ -251,9 +235,8 @@ class ReservesView(View[Estimate]):
             if (rows["method"] == "block").any():
                 pictures[f"replicates of {name}"] = partial(charts.draw_replicates, result=result, rows=rows)
                 pictures[f"limits of {name}"] = partial(charts.draw_limits, result=result, rows=rows)
-                last[f"distributions of {name}"] = partial(
-                    charts.draw_distributions, result=result, rows=rows
-                )
+                distributions = partial(charts.draw_distributions, result=result, rows=rows)
+                last[f"distributions of {name}"] = distributions
         return pictures | last
 
 
@@ -293,20 +276,12 @@ def drilling_facts(holes: pd.DataFrame, intervals: dict, units: dict[str, str]) 
 def survey_facts(intervals: dict) -> dict[str, str]:
     if "surveyed" not in intervals:
         return {}
-    followed = [
-        f"{counted(intervals[key], 'hole')} {how}"
-        for key, how in (
-            ("surveyed", "followed by minimum curvature"),
-            ("by_collar", "in the collar's direction"),
-        )
-        if intervals[key]
-    ]
+    ways = {"surveyed": "followed by minimum curvature", "by_collar": "in the collar's direction"}
+    followed = [f"{counted(intervals[key], 'hole')} {how}" for key, how in ways.items() if intervals[key]]
     down = intervals["dip_down"]
     dips = "dips are from the vertical" if down == "vertical" else f"a {down} dip is taken as down"
-    return {
-        "Surveys": f"{', '.join(followed)}, and any other taken as vertical; {dips}; thicknesses are vertical"
-        + _SEAM_DIPS.get(intervals["seam_dip"], "")
-    }
+    text = f"{', '.join(followed)}, and any other taken as vertical; {dips}; thicknesses are vertical"
+    return {"Surveys": text + _SEAM_DIPS.get(intervals["seam_dip"], "")}
 
 
 VIEW = ReservesView

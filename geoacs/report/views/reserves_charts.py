@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,9 +26,8 @@ def draw_replicates(ax: Axes, result: Estimate, rows: pd.DataFrame) -> None:
     bins = np.histogram_bin_edges(np.concatenate([result.replicates[row] for row in shown.index]), 40)
     for row in shown.itertuples():
         colour = BLOCK_COLOUR if row.at_range else "#999999"
-        ax.hist(
-            result.replicates[row.Index], list(bins), color=colour, alpha=0.5, label=f"Block {row.block:g}"
-        )
+        label = f"Block {row.block:g}"
+        ax.hist(result.replicates[row.Index], list(bins), color=colour, alpha=0.5, label=label)
         for limit in (row.lower, row.upper):
             ax.axvline(limit, color=colour, linestyle="--", linewidth=1)
     ax.axvline(blocks["estimate"].iloc[0], color="black", linewidth=1, label="Estimate")
@@ -40,16 +40,11 @@ def draw_distributions(ax: Axes, result: Estimate, rows: pd.DataFrame) -> None:
     blocks, level = rows[rows["method"] == "block"], result.options["level"]
     for row, colour in zip(blocks.itertuples(), spread(VIRIDIS[:-1], len(blocks)), strict=True):
         quantiles = np.quantile(result.replicates[row.Index], _SHARES)
-        ax.plot(
-            quantiles, _SHARES, color=colour, linewidth=2.2 if row.at_range else 1, label=f"{row.block:,g}"
-        )
+        ax.plot(quantiles, _SHARES, color=colour, lw=2.2 if row.at_range else 1, label=f"{row.block:,g}")
     for share in ((1 - level) / 2, (1 + level) / 2):
         ax.axhline(share, color="#999999", linestyle=":", linewidth=0.8)
-    ax.set(
-        title="Cumulative distributions by block size",
-        xlabel=_mean_of(rows),
-        ylabel="Share of replicates below",
-    )
+    ax.set_title("Cumulative distributions by block size")
+    ax.set(xlabel=_mean_of(rows), ylabel="Share of replicates below")
     ax.legend(title=f"Block ({result.units['length']})", loc="center left", title_fontsize=8)
 
 
@@ -57,28 +52,16 @@ def draw_limits(ax: Axes, result: Estimate, rows: pd.DataFrame) -> None:
     blocks = rows[rows["method"] == "block"]
     for row in rows[rows["method"] != "block"].itertuples():
         if row.quote:
-            ax.axhspan(
-                row.lower,
-                row.upper,
-                color=QUOTE_COLOUR,
-                alpha=0.2,
-                linewidth=0,
-                label=row.method.capitalize(),
-            )
+            ax.axhspan(row.lower, row.upper, color=QUOTE_COLOUR, alpha=0.2, lw=0, label=row.method.title())
         elif row.method == "polygonal":
             for limit, label in ((row.lower, "Polygonal"), (row.upper, None)):
                 ax.axhline(limit, color=QUOTE_COLOUR, linestyle="--", linewidth=1, label=label)
-    ax.vlines(
-        blocks["block"], blocks["lower"], blocks["upper"], color=BLOCK_COLOUR, linewidth=2, label="Block"
-    )
+    ax.vlines(blocks["block"], blocks["lower"], blocks["upper"], color=BLOCK_COLOUR, lw=2, label="Block")
     ax.plot(blocks["block"], blocks["estimate"], "o", color=BLOCK_COLOUR, ms=4)
     marked = blocks[blocks["at_range"]]
     ax.plot(marked["block"], marked["estimate"], "D", color="black", ms=6, label="Nearest the range")
-    ax.set(
-        title="Limits against block size",
-        xlabel=f"Block size ({result.units['length']})",
-        ylabel=_mean_of(rows),
-    )
+    size = f"Block size ({result.units['length']})"
+    ax.set(title="Limits against block size", xlabel=size, ylabel=_mean_of(rows))
     ax.margins(y=0.2)
     ax.legend(loc="upper center", ncols=4, columnspacing=0.9, handlelength=1.3, handletextpad=0.4)
 
@@ -122,12 +105,9 @@ def draw_composites(ax: Axes, result: Estimate, title: str = "Composites") -> No
     holes = holes.iloc[np.argsort(holes.representative_point().x.to_numpy(), kind="stable")]
     x, top = np.arange(len(holes)), holes["depth_from"].to_numpy()
     width = float(np.clip(200 / len(holes), 0.3, 8))
-    ax.vlines(
-        x, top, holes["depth_to"], color="#bbbbbb", linewidth=width, label="From first to last interval"
-    )
-    ax.vlines(
-        x, top, top + holes["thickness"].to_numpy(), color="#22303c", linewidth=width, label="Thickness"
-    )
+    bars = partial(ax.vlines, x, top, linewidth=width)
+    bars(holes["depth_to"], color="#bbbbbb", label="From first to last interval")
+    bars(top + holes["thickness"].to_numpy(), color="#22303c", label="Thickness")
     ax.plot(x, top, "_", color="#22303c", ms=width, mew=0.8)
     if len(holes) <= _MOST_NAMED:
         ax.set_xticks(x, holes[result.workings.intervals["id"]].astype(str), rotation=60, ha="right", size=7)

@@ -48,9 +48,8 @@ def layers_of(result: Estimate) -> dict[str, Layer]:
         layers["cutoffs"] = Layer("Cells that pass each cut-off", as_layer(result.cutoffs), colouring, EDGE)
     if len(result.classes):
         found = {name: Shade(name.capitalize(), _CLASS_COLOURS[name]) for name in result.classes["name"]}
-        layers["classes"] = Layer(
-            "Classes", as_layer(result.classes), Categories("name", found), EDGE, opacity=0.8
-        )
+        colouring = Categories("name", found)
+        layers["classes"] = Layer("Classes", as_layer(result.classes), colouring, EDGE, opacity=0.8)
     if len(result.panels):
         panels = as_layer(result.panels)
         first = panels.columns[panels.columns.get_loc("geometry") + 1]
@@ -72,9 +71,7 @@ def draw_holes(ax: Axes, holes: gpd.GeoDataFrame, size: float = 7) -> list[Artis
         (np.isin(role, ["outside", "unmeasured"]), "Left out", {"color": _LEFT_OUT, "marker": "X"}),
     )
     return [
-        maps.draw_dots(ax, shapes[chosen], label, size=size, **style)
-        for chosen, label, style in kinds
-        if chosen.any()
+        maps.draw_dots(ax, shapes[some], name, size=size, **how) for some, name, how in kinds if some.any()
     ]
 
 
@@ -89,9 +86,8 @@ def draw_cells(ax: Axes, result: Estimate, title: str = "Holes and their polygon
     legend = draw_holes(ax, result.holes)
     if 0 < len(windows) <= maps.MANY:
         draw_outlines(ax, windows, BLOCK_COLOUR, 0.7)
-        legend.append(
-            maps.swatch(f"One replicate's windows of {windows['block'].iloc[0]:g}", "none", BLOCK_COLOUR)
-        )
+        label = f"One replicate's windows of {windows['block'].iloc[0]:g}"
+        legend.append(maps.swatch(label, "none", BLOCK_COLOUR))
     maps.finish_map(ax, result.holes.crs, title, legend)
 
 
@@ -117,8 +113,8 @@ def draw_panels(ax: Axes, result: Estimate, title: str = "Panels") -> None:
         maps.finish_map(ax, result.holes.crs, title, draw_holes(ax, result.holes, 3))
         return
     box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.8}
-    for label, precision, at in zip(
-        layer["name"], layer["precision"], layer.representative_point(), strict=True
+    for label, precision, at in (
+        layer[["name", "precision"]].assign(at=layer.representative_point()).to_numpy()
     ):
         text = f"{label[:14]}\n{plus_minus(precision)}"
         ax.text(at.x, at.y, text, ha="center", va="center", size=7, bbox=box, zorder=6)

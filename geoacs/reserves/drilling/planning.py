@@ -175,10 +175,8 @@ def _planned(
     forecast = Forecast(reserve)
     now, grids = _precision_now(forecast), _grids(forecast, options.spacings)
     new = [] if options.spacings else _new_holes(forecast, options.holes, options.precision, now[0])
-    places, precisions = (
-        np.array([place for place, _ in new], dtype=complex),
-        np.array([each for _, each in new]),
-    )
+    places = np.array([place for place, _ in new], dtype=complex)
+    precisions = np.array([each for _, each in new])
     proposed = deposit.layer({"rank": np.arange(len(new)) + 1}, shapely.points(places.real, places.imag))
     after = forecast.with_holes(places)[1:] if len(reserve.panels) and not options.spacings else np.nan
     of_panels = {"name": reserve.panels.names, "precision_now": now[1:], "precision": after}

@@ -201,13 +201,12 @@ class Assays:
         """An assay. Many databases write a value below the detection limit 5 as -5."""
         values = self.numbers(column)
         negative, positive = values < 0, np.sum(values > 0)
-        if (
-            column in self.made
-            or self.intake.codes.of(column).rest_is_real
-            or not (negative.any() and positive)
-        ):
+        is_real = column in self.made or self.intake.codes.of(column).rest_is_real
+        if is_real or not (negative.any() and positive):
             return values
-        found = f"{self._has(column, negative, 'negative value')}: {cited(self.table, column, negative)}"
+        found = (
+            f"{self.intake.has(column, negative, 'negative value')}: {cited(self.table, column, negative)}"
+        )
         limits, are_few = len(pd.unique(values[negative])), negative.sum() < positive / 3
         # Limits are few, and they repeat. The values of a signed variable do not.
         like_limits = limits <= _MOST_LIMITS and (are_few or limits < negative.sum() / 2)
@@ -231,16 +230,16 @@ class Assays:
         cells = number_cells(self.table, column)
         factor: FloatArray = np.ones(len(cells))
         if (declared := self.intake.declared(column)).any():
-            warn(f"{self._has(column, declared, 'missing-value code')}, taken as not measured.")
+            warn(f"{self.intake.has(column, declared, 'missing-value code')}, taken as not measured.")
         if not pd.api.types.is_numeric_dtype(cells):
             cells, factor = self._uncensored(column, as_text(cells).mask(declared))
-        spelled = self.table.assign(**{column: cells})
-        set_origin(spelled, originals={})
+        spelled = set_origin(self.table.assign(**{column: cells}), originals={})
         values = np.where(declared, np.nan, numbers(spelled, column) * factor)
         if column not in self.made:
             note_column(self.table, column, numbers=values.copy())
-        if not self.intake.codes.of(column).rest_is_real:
-            self._refuse_codes(column, values)
+        # Stricter than for other jobs, since a few dozen holes carry the whole figure.
+        if not self.intake.codes.of(column).rest_is_real and (suspect := likely_codes(values)).any():
+            raise GeoacsError(self.intake.describe_codes(column, values, suspect))
         return values
 
     def _uncensored(self, column: str, text: pd.Series) -> tuple[pd.Series, FloatArray]:
@@ -251,10 +250,10 @@ class Assays:
             return text, np.ones(len(text))
         if (unclear := censored & text.str.fullmatch(_MAYBE_THOUSANDS).to_numpy()).any():
             raise GeoacsError(
-                f"{self._has(column, unclear, 'detection limit')} that could be thousands or decimals: "
+                f"{self.intake.has(column, unclear, 'detection limit')} that could be thousands or decimals: "
                 f"{cited(self.table, column, unclear)}. Write them like >10000 or >10.0."
             )
-        found = self._has(column, censored, "detection limit")
+        found = self.intake.has(column, censored, "detection limit")
         if self.detection_limit is None:
             raise GeoacsError(
                 f"{found}: {cited(self.table, column, censored)}. Say what a value below its limit stands for "
@@ -264,11 +263,3 @@ class Assays:
         share = _SHARE_OF_LIMIT[self.detection_limit]
         factor = np.select([below, censored], [share, np.nan if np.isnan(share) else 1.0], default=1.0)
         return text.mask(censored, parts[1]), factor
-
-    def _refuse_codes(self, column: str, values: FloatArray) -> None:
-        """Stricter than for other jobs, since a few dozen holes carry the whole figure."""
-        if (suspect := likely_codes(values)).any():
-            raise GeoacsError(self.intake.describe_codes(column, values, suspect))
-
-    def _has(self, column: str, chosen: BoolArray, noun: str) -> str:
-        return self.intake.has(column, chosen, noun)

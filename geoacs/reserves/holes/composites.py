@@ -77,9 +77,8 @@ class Intercepts:
             shares[unused_name(name + ASSAYED, qualities)] = share = mean(np.isfinite(values) * 1.0, length)
             self._warn_of_assays(name, columns[name], np.where(self.unmeasured == "", share, np.nan))
         count = np.bincount(hole, minlength=len(logs.collars))
-        holes = with_columns(
-            logs.collars, {**columns, "intervals": count, **dict(self._depths.items()), **shares}
-        )
+        columns |= {"intervals": count, **dict(self._depths.items()), **shares}
+        holes = with_columns(logs.collars, columns)
         if self.paths is not None:
             points = gpd.points_from_xy(*self._places.T, crs=self.units.crs)
             holes[holes.geometry.name] = points if self.units.crs == holes.crs else points.to_crs(holes.crs)
@@ -97,7 +96,7 @@ class Intercepts:
                 f"{logs.names(grazing)}. They are left out. Check their dips, --dip-from and --seam-dip."
             )
         untested = self._untested(none) if self.absent != "unmeasured" else none & False
-        if self.absent is None and (empty := none & ~untested).any():
+        if self.absent is None and (empty := none & ~logs.having(self.untested)).any():
             warn(
                 f"{source}: nothing is selected in {counted(int(empty.sum()), 'logged hole')}, taken as barren: "
                 f"{logs.names(empty)}. Confirm it with --absent barren, or give --absent unmeasured "
@@ -114,9 +113,7 @@ class Intercepts:
             "no value to test": untested,
             "no selected interval": none & (self.absent == "unmeasured"),
         }
-        return np.array(["", *reasons], dtype=object)[
-            np.select(list(reasons.values()), range(1, len(reasons) + 1))
-        ]
+        return np.select(list(reasons.values()), list(reasons), default="").astype(object)
 
     def _untested(self, none: BoolArray) -> BoolArray:
         """Of the holes with nothing selected, those that may have the seam, for all that the tests can tell."""
@@ -187,10 +184,8 @@ class Intercepts:
     def _steps(self) -> FloatArray:
         """Each interval as a step east, north and down."""
         assert self.paths is not None
-        top, bottom = (
-            self.paths.at(self._hole, each[self.chosen]) for each in (self.logs.top, self.logs.bottom)
-        )
-        return bottom - top
+        top, bottom = self.logs.top[self.chosen], self.logs.bottom[self.chosen]
+        return self.paths.at(self._hole, bottom) - self.paths.at(self._hole, top)
 
     @cached_property
     def _lengths(self) -> FloatArray:
@@ -230,7 +225,8 @@ class Intercepts:
         """Each hole at the middle of its intercept. A barren one is at the others' usual depth, or at its end."""
         if self.paths is None:
             return coordinates(self.logs.collars, self.units.crs)
-        self.units.warn_of_offsets(source_of(self.logs.collars, "the holes"))
+        if self.units.depth_on_map != 1:
+            self.units.warn_of_no_crs(source_of(self.logs.collars, "the holes"))
         middles = self._depths.mean(axis=1).to_numpy()
         depths = np.where(np.isnan(middles), np.minimum(np.nanmedian(middles), self.logs.ends), middles)
         return self._below_collars(depths)[:, :2]
@@ -271,11 +267,8 @@ def elevations(collars: gpd.GeoDataFrame, units: Units) -> FloatArray:
         note_column(collars, name, "the elevation", heights)
     if name is not None and (unit := unit_in(name)):
         return heights * Units(units.crs, unit).depth_on_map
-    if (
-        units.thickness in ("m", "ft")
-        and abs(units.depth_on_map - 1) > 1e-3
-        and np.ptp(np.nan_to_num(heights))
-    ):
+    differ = units.thickness in ("m", "ft") and abs(units.depth_on_map - 1) > 1e-3
+    if differ and np.ptp(np.nan_to_num(heights)):
         warn(
             f"{source_of(collars)}: the elevations are taken to be in the unit of the coordinates, not in that of "
             'the depths. Name their column "z_m" or "z_ft" to say which it is.'

@@ -113,7 +113,7 @@ class Deposit:
         measured: Measurements,
         crs: CRS | None,
         boundary: gpd.GeoDataFrame | None,
-        accepted: bool = False,
+        accepted: bool,
     ) -> "Deposit":
         """``crs`` is the plane to measure in. ``accepted`` says that the user vouches for every coordinate."""
         # A stray hole does no harm if it has no value, or if a boundary leaves it out.
@@ -131,10 +131,8 @@ class Deposit:
                 f"{source}: no hole lies inside {source_of(boundary, 'the boundary')}. Check that both have "
                 "the right CRS, and that x and y are not swapped."
             )
-        for role, why in (
-            ("outside", "outside the boundary"),
-            ("unmeasured", f"with no {measured.thickness or 'value'}"),
-        ):
+        whys = {"outside": "outside the boundary", "unmeasured": f"with no {measured.thickness or 'value'}"}
+        for role, why in whys.items():
             if (chosen := roles == role).any():
                 warn(
                     f"{source}: leaving out {counted(int(chosen.sum()), 'hole')} {why} ({named_rows(chosen)})."

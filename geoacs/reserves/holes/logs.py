@@ -1,6 +1,5 @@
 """A table of depth intervals, checked, and the signs in it that a hole does not show the whole seam."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,12 +50,7 @@ class Logs:
 
     @classmethod
     def read(
-        cls,
-        collars: gpd.GeoDataFrame,
-        assays: Assays,
-        id: str | None,
-        depths: Sequence[str],
-        needed: BoolArray,
+        cls, collars: gpd.GeoDataFrame, assays: Assays, id: str | None, depths: list[str], needed: BoolArray
     ) -> "Logs":
         """Refuse ``needed`` intervals that have no collar, run backwards or overlap."""
         table = assays.table
@@ -121,9 +115,8 @@ class Logs:
 
     def _overlaps(self, order: IntArray) -> tuple[IntArray, IntArray]:
         upper, lower = order[:-1], order[1:]
-        clash = (self.hole[upper] == self.hole[lower]) & (
-            self.top[lower] < self.bottom[upper] * (1 - _ROUNDING)
-        )
+        above = self.top[lower] < self.bottom[upper] * (1 - _ROUNDING)
+        clash = above & (self.hole[upper] == self.hole[lower])
         return upper[clash], lower[clash]
 
     def _describe(self, upper: IntArray, lower: IntArray) -> str:
@@ -200,10 +193,8 @@ class Logs:
             return
         # In a table of the plies alone, the gaps are partings.
         is_odd = self.having(upper[beside & ~gap])[self.hole[upper]] | (gap[within].sum() < within.sum() / 2)
-        if (
-            found := gap
-            & ((within & is_odd) | ((within | beside) & self._described(chosen)[self.hole[upper]]))
-        ).any():
+        described = self._described(chosen)[self.hole[upper]]
+        if (found := gap & ((within & is_odd) | ((within | beside) & described))).any():
             holes = self.having(upper[found])
             warn(
                 f"{source}: a length of {gaps[found].sum():,.4g} in or beside the seam is not logged, in "

@@ -69,9 +69,8 @@ class Variable:
     def mean(self, weights: FloatArray) -> float:
         """``m = Σ w_i t_i z_i / Σ w_i t_i``, with supports t: for a quality, Tercan's weighting by thickness."""
         # Taken from the first value, so that a constant comes out exactly.
-        return float(
-            self.values[0] + np.average(self.values - self.values[0], weights=weights * self.support)
-        )
+        first = self.values[0]
+        return float(first + np.average(self.values - first, weights=weights * self.support))
 
     def linearised(self, weights: FloatArray) -> FloatArray:
         """``t_i (z_i - m) / mean t``, whose weighted mean varies, to first order, as the ratio m does."""
@@ -102,10 +101,8 @@ class Measurements:
         table = assays.table
         thickness = thickness and find_column(table, thickness, option="--thickness")
         names = [thickness] if thickness else []
-        names += [
-            find_column(table, name, option="--value" if value else "--quality")
-            for name in (*value, *quality)
-        ]
+        option = "--value" if value else "--quality"
+        names += [find_column(table, name, option=option) for name in (*value, *quality)]
         names = list(dict.fromkeys(names))
         read = together(lambda name: assays.numbers(name) if name == thickness else assays[name], names)
         columns = dict(zip(names, read, strict=True))
@@ -123,10 +120,8 @@ class Measurements:
         """With one density, or with a column of them. A hole that has none gets the mean of the others."""
         if not isinstance(density, str):
             return replace(self, density=density)
-        column, thickness = (
-            find_column(assays.table, density, option="--density"),
-            self.columns[str(self.thickness)],
-        )
+        column = find_column(assays.table, density, option="--density")
+        thickness = self.columns[str(self.thickness)]
         values, in_seam = densities(assays, column, thickness > 0), thickness > 0
         if not (known := in_seam & ~np.isnan(values)).any():
             raise TooFewHolesError(
@@ -247,13 +242,12 @@ class Units:
                 f"Give --thickness-unit {named}."
             )
 
-    def warn_of_offsets(self, source: str) -> None:
-        """Say what the place of an inclined hole's intercept assumes."""
-        if self.crs is None and self.depth_on_map != 1:
+    def warn_of_no_crs(self, source: str) -> None:
+        """Say what a tonnage, or the place of an inclined hole's intercept, assumes."""
+        if self.crs is None:
             warn(
-                f"{source} has no CRS, so metres are assumed for the coordinates when depths in {self.thickness} move "
-                "a hole away from its collar. If they are in another unit, set the CRS with --crs, or leave out "
-                "--thickness-unit if the depths are in that unit too."
+                f"{source} has no CRS, so metres are assumed for the coordinates. If they are in feet or degrees, any "
+                "tonnage is wrong, and so is the place of an inclined hole. Set the CRS with --crs."
             )
 
     def warn_of_density(self, densities: FloatArray) -> None:
@@ -267,12 +261,8 @@ class Units:
 
     def warn_of_tonnage(self, source: str) -> None:
         """Say what a tonnage assumes, unless all its units are known to be metric."""
-        if self.crs is None:
-            warn(
-                f"{source} has no CRS, so for the tonnage metres are assumed. If the "
-                "coordinates are in feet or degrees, it is wrong. Set the CRS with --crs."
-            )
-        elif self.thickness is None and (unit := length_unit(self.crs)) != "m":
+        self.warn_of_no_crs(source)
+        if self.crs is not None and self.thickness is None and (unit := length_unit(self.crs)) != "m":
             unit = self.crs.axis_info[0].unit_name if unit == "map units" else unit
             warn(
                 f"The area is in square {unit}: the tonnage needs thickness in {unit} and density per cubic "

@@ -213,9 +213,8 @@ class Drilling:
             self.units.warn_of_heading(measured.thickness, source_of(holes, "the holes"))
         if measured.thickness and not self._is_logged:
             warn_if_inclined(holes, measured.thickness)
-        if not self._is_logged and (
-            tested := [name for name in self._of_holes.columns if name in measured.columns]
-        ):
+        tested = [name for name in self._of_holes.columns if name in measured.columns]
+        if tested and not self._is_logged:
             warn(
                 f'{source_of(holes)}: --where tests "{tested[0]}", and leaves out the holes that fail, so their ground '
                 "gets the values of the others. To count it as barren, use --cutoff instead."
@@ -237,9 +236,8 @@ class Drilling:
         if not self._is_logged:
             return
         logs, chosen = self._logs, self._of_intervals.chosen
-        reasons = Counter(
-            {_TOO_FEW: int(self._needed.sum()), "in no seam": int(np.sum(chosen & ~self._needed))}
-        )
+        needed = self._needed
+        reasons = Counter({_TOO_FEW: int(needed.sum()), "in no seam": int(np.sum(chosen & ~needed))})
         for seam in seams:
             reasons += _of_holes(logs.hole[seam.rows], seam.left_out)
             reasons[_TOO_FEW] -= int(seam.rows.sum())
@@ -254,9 +252,9 @@ class Drilling:
         """Each column of numbers that an option names, with that option."""
         options = self.options
         columns = {
-            "--cutoff": [name for each in self.cutoffs for name in each.columns],
             "--value": options.value,
             "--quality": options.quality,
+            "--cutoff": [name for each in self.cutoffs for name in each.columns],
             "--thickness": None if self._is_logged else options.thickness,
             "--density": options.density if isinstance(options.density, str) else None,
         }
@@ -265,7 +263,7 @@ class Drilling:
     def _note_columns(self) -> None:
         """Each seam has read its own rows of these columns, and the account is of them all."""
         with collect_warnings(quietly=True):
-            for name, option in self._named:
+            for name, option in sorted(self._named, key=lambda each: each[1] != "--cutoff"):
                 table, rows = self.holes, np.ones(len(self.holes), dtype=bool)
                 if self._is_logged and self._is_made(name):
                     continue
@@ -288,10 +286,9 @@ class Drilling:
         seam = Intercepts(
             logs, rows, untested, self._paths, self.units, slope, options.absent, options.unfinished
         )
-        named = [each for flag in ("--quality", "--cutoff") for each in self._named if each[1] == flag]
-        qualities = together(
-            lambda each: self._logged(*each), (each for each in named if not self._is_made(each[0]))
-        )
+        named = [(name, flag) for name, flag in self._named if flag in ("--quality", "--cutoff")]
+        named = [each for each in named if not self._is_made(each[0])]
+        qualities = together(lambda each: self._logged(*each), named)
         density = self._logged(options.density, "--density") if isinstance(options.density, str) else None
         holes = seam.composites(list(filter(None, qualities)), density)
         notes = {
@@ -398,9 +395,7 @@ def _checked(table: pd.DataFrame | None, name: str) -> pd.DataFrame:
 def _of_holes(hole: IntArray, why: np.ndarray) -> Counter[str]:
     """How many rows share each fate of their hole."""
     counts = pd.Series(np.bincount(hole, minlength=len(why))).groupby(why).sum()
-    return Counter(
-        {reason and f"its hole is left out ({reason})": int(count) for reason, count in counts.items()}
-    )
+    return Counter({fate and f"its hole is left out ({fate})": int(n) for fate, n in counts.items()})
 
 
 def _note(table: pd.DataFrame, reasons: Counter[str]) -> None:

@@ -77,10 +77,8 @@ class Selection:
 def marked(table: pd.DataFrame, words: str, among: BoolArray) -> tuple[str | None, BoolArray]:
     """The first column of a status or a sample type that has such words ``among`` some rows, and those rows."""
     for column in usual_columns(table, STATUS):
-        if (
-            rows := among
-            & as_text(table[column]).str.fullmatch(f"(?:{words})", case=False).to_numpy(dtype=bool)
-        ).any():
+        fits = as_text(table[column]).str.fullmatch(f"(?:{words})", case=False).to_numpy(dtype=bool)
+        if (rows := among & fits).any():
             return column, rows
     return None, among & False
 

@@ -81,9 +81,7 @@ class Paths:
     @property
     def notes(self) -> dict[str, int | str]:
         """How many holes follow their surveys and how many only their collars, and which way is down."""
-        surveyed, collared = (
-            set(each.hole.tolist() if each else ()) for each in (self.surveyed, self.collared)
-        )
+        surveyed, collared = (set(each.hole if each else ()) for each in (self.surveyed, self.collared))
         down = next(each.down for each in (self.surveyed, self.collared) if each)
         return {"surveyed": len(surveyed), "by_collar": len(collared - surveyed), "dip_down": down}
 
@@ -107,9 +105,8 @@ class Paths:
         def step(station: IntArray, length: FloatArray) -> FloatArray:
             angle = curvature[station] * length
             ahead, aside = np.sinc(angle / np.pi), angle / 2 * np.sinc(angle / (2 * np.pi)) ** 2
-            return length[:, None] * (
-                ahead[:, None] * self.direction[station] + aside[:, None] * inward[station]
-            )
+            chord = ahead[:, None] * self.direction[station] + aside[:, None] * inward[station]
+            return length[:, None] * chord
 
         steps = pd.DataFrame(step(np.arange(len(lengths)), lengths))
         positions = (steps.groupby(self.hole).cumsum() - steps).to_numpy()
@@ -142,11 +139,7 @@ def _surveyed(table: pd.DataFrame, collars: pd.DataFrame, id: str | None, dip_fr
             hole[:] = collar_of(table, collars, id)[0]
         if level or len(np.unique(hole)) < len(hole):
             level = only_column(table, STATION, "the depth", cure)
-        for name, values, role in (
-            (bearing, azimuth, "azimuth"),
-            (angle, dip, "dip"),
-            (level, depth, "depth"),
-        ):
+        for name, values, role in (bearing, azimuth, "azimuth"), (angle, dip, "dip"), (level, depth, "depth"):
             with problems.caught():
                 values[:] = 0 if name is None else intake.unscreened(name, required=role != "azimuth")
             note_column(table, str(name), f"the {role}")
@@ -154,13 +147,10 @@ def _surveyed(table: pd.DataFrame, collars: pd.DataFrame, id: str | None, dip_fr
         stations = pd.DataFrame({"hole": hole, "depth": depth, "azimuth": azimuth, "dip": dip})
         twice = (stations.duplicated(["hole", "depth"]) & ~stations.duplicated()).to_numpy() & (depth >= 0)
         unaimed = _lacks_azimuth(azimuth, dip, upright) & as_text(table[bearing]).isna().to_numpy()
+        span = "0 to 180" if upright else "-90 to 90"
         for name, rows, problem in (
             (bearing, np.abs(azimuth) > 360, "is not an azimuth of 0 to 360 degrees"),
-            (
-                angle,
-                _is_no_dip(dip, upright),
-                f"is not a dip of {'0 to 180' if upright else '-90 to 90'} degrees",
-            ),
+            (angle, _is_no_dip(dip, upright), f"is not a dip of {span} degrees"),
             (angle, unaimed, f'is inclined, but "{bearing}" is empty there'),
             (str(level), depth < 0, "is a negative depth"),
             (str(level), twice, "has a second, different direction in the same hole"),
@@ -172,7 +162,9 @@ def _surveyed(table: pd.DataFrame, collars: pd.DataFrame, id: str | None, dip_fr
         raise GeoacsError(
             f'{source_of(table)}: "{angle}" is 0 in every row, so every hole would be level. {_FROM_HORIZONTAL}'
         )
-    return Stations(hole, depth, *_directions(table, angle, hole, azimuth, dip, upright, dip_from))
+    return Stations(
+        hole, depth, *_directions(table, angle, hole, azimuth, dip, "vertical" if upright else dip_from)
+    )
 
 
 def _collared(collars: pd.DataFrame, wanted: BoolArray, dip_from: str | None) -> Stations | None:
@@ -191,13 +183,8 @@ def _collared(collars: pd.DataFrame, wanted: BoolArray, dip_from: str | None) ->
             "are those of the holes, give --dip-from horizontal or --dip-from vertical."
         )
         return None
-    bad = (
-        np.isnan(dip)
-        | _is_no_dip(dip, upright)
-        | _lacks_azimuth(azimuth, dip, upright)
-        | (np.abs(azimuth) > 360)
-    )
-    if (bad := bad & wanted).any():
+    bad = np.isnan(dip) | _is_no_dip(dip, upright) | _lacks_azimuth(azimuth, dip, upright)
+    if (bad := (bad | (np.abs(azimuth) > 360)) & wanted).any():
         warn(
             f'{source}: column "{angle}" is not used for {counted(int(bad.sum()), "hole")}, for lack of a dip and an '
             f"azimuth in degrees: {cited(collars, angle, bad)}. With no survey, a hole is taken as vertical. "
@@ -207,7 +194,9 @@ def _collared(collars: pd.DataFrame, wanted: BoolArray, dip_from: str | None) ->
         return None
     note_column(collars, angle, "the dip", dip)
     note_column(collars, str(bearing), "the azimuth", azimuth)
-    found = _directions(collars.iloc[hole], angle, hole, azimuth[hole], dip[hole], upright, dip_from)
+    found = _directions(
+        collars.iloc[hole], angle, hole, azimuth[hole], dip[hole], "vertical" if upright else dip_from
+    )
     return Stations(hole, np.zeros(len(hole)), *found)
 
 
@@ -234,17 +223,11 @@ def _lacks_azimuth(azimuth: FloatArray, dip: FloatArray, upright: bool) -> BoolA
 
 
 def _directions(
-    table: pd.DataFrame,
-    name: str,
-    hole: IntArray,
-    azimuth: FloatArray,
-    dip: FloatArray,
-    upright: bool,
-    dip_from: str | None,
+    table: pd.DataFrame, name: str, hole: IntArray, azimuth: FloatArray, dip: FloatArray, dip_from: str | None
 ) -> tuple[FloatArray, str]:
     """Unit vectors, and which way is down. Programs differ, so that is the sign that most dips have."""
     source, unaimed = source_of(table), np.isnan(azimuth)
-    if upright:
+    if dip_from == "vertical":
         dip, down = 90 - dip, "vertical"
     else:
         sign, down = (1, "positive") if np.sum(dip > 0) > np.sum(dip < 0) else (-1, "negative")
@@ -253,9 +236,8 @@ def _directions(
                 f'{source}: most of "{name}" is {down}, which is taken as down. So holes point upwards at '
                 f"{cited(table, name, rising)}. If they do not, correct the sign."
             )
-        zeros = (np.bincount(hole, (dip != 0) | (np.nan_to_num(azimuth) != 0)) == 0)[hole] & (
-            dip_from is None
-        )
+        aimed = np.bincount(hole, (dip != 0) | (np.nan_to_num(azimuth) != 0)) > 0
+        zeros = ~aimed[hole] & (dip_from is None)
         if (zeros := zeros | (unaimed & (dip == 0))).any():
             warn(
                 f'{source}: "{name}" is 0, with no azimuth but 0, in {counted(len(np.unique(hole[zeros])), "hole")}: '
