@@ -27,13 +27,16 @@ def test_the_synthetic_holes_come_from_the_seed_and_have_the_published_facts():
     assert holes["ash"].min() > 0
 
 
+@pytest.mark.slow
 def test_the_demo(cli):
-    outcome = cli("demo", "boreholes", "--details")
+    outcome = cli("demo", "boreholes")
     printed = outcome.stdout
     assert "warning" not in outcome.output.lower()
-    assert "2,100 †" in printed
+    assert len(printed.splitlines()) <= 25
     assert "synthetic" in printed.splitlines()[0]
-    assert all(words in printed for words in ("6.06–8.06", "Quote the kriged line"))
+    assert "Quote the kriged line" in printed
+    report = Path("geoacs-demo/boreholes.html").read_text(encoding="utf-8")
+    assert all(words in report for words in ("6.06–8.06", "2,100 †"))
     layers = set(pyogrio.list_layers("geoacs-demo/boreholes.gpkg")[:, 0])
     assert {"holes", "cells", "deposit", "windows", "limits", "panels", "classes"} <= layers
     assert len(pyogrio.read_dataframe("geoacs-demo/boreholes_next.gpkg", layer="holes")) == 20
@@ -90,6 +93,7 @@ def test_bad_input(cli, change, arguments, words):
     assert all(word in message for word in words), message
 
 
+@pytest.mark.slow
 def test_the_study_measures_every_method(cli):
     study = cli.json("study", "reserves", "--replicates", 2, "--seed", 1, "--plot", "s.png")
     rows, quoted = pd.DataFrame(study["coverage"]), pd.DataFrame(study["tonnage"]).query("quoted == 1")

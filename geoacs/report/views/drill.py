@@ -62,16 +62,12 @@ class DrillView(View[Campaign]):
 
     def _verdict(self) -> str:
         result = self.result
-        sentences = [
-            f"A precision is half the width of the {self._level} limits, as a share of the estimate."
-        ]
+        sentences = [f"A precision is half the width of the {self._level} limits, over the estimate."]
         if len(result.spacings):
             sentences.append("Each grid is judged alone, without the holes that there are.")
         elif len(result.holes):
-            sentences.append(
-                "Each hole goes where it most reduces the kriging variance, so drill them in order."
-            )
-        sentences.append("The forecast assumes that new holes will vary as the old ones do.")
+            sentences.append("Drill the holes in order.")
+        sentences.append("The forecast assumes that new holes vary as the old ones do.")
         if lines := result.workings.lines:
             sentences.append(
                 f"The old ones lie on {lines.count} lines and say little of the ground between, so plan again "
