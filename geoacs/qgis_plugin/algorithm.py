@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from typing import Any
+from weakref import WeakSet
 
 from qgis.core import (
     QgsProcessingAlgorithm,
@@ -21,6 +22,8 @@ from .catalogue import GROUP_IDS, TITLES, Tool
 from .command import NoCommand, find_command, run
 from .job import Job
 from .outputs import layer_sources, load_on_completion
+
+_DIALOGS: WeakSet[Any] = WeakSet()  # from QGIS 4.2 they are not among the windows
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -56,7 +59,8 @@ class Algorithm(QgsProcessingAlgorithm):
             from .dialog import Dialog
         except ImportError:  # a QGIS that has moved its dialog opens its own
             return None
-        return Dialog(self, self.tool, parent)
+        _DIALOGS.add(dialog := Dialog(self, self.tool, parent))
+        return dialog
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
         for option in self.tool.options:
@@ -167,6 +171,5 @@ def _dialog_of(feedback: QgsProcessingFeedback) -> Any:
     application = QApplication.instance()
     if not isinstance(application, QApplication) or QThread.currentThread() != application.thread():
         return None
-    ours = (window for window in application.topLevelWidgets() if hasattr(window, "expect"))
     # A dialog that runs once for each feature wants each answer at once.
-    return next((each for each in ours if each.feedback is feedback and not each.iterateParam), None)
+    return next((each for each in _DIALOGS if each.feedback is feedback and not each.iterateParam), None)

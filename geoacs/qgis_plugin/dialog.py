@@ -6,19 +6,24 @@ from functools import partial
 from html import escape
 from typing import Any
 
-from processing.gui.AlgorithmDialog import AlgorithmDialog
+from processing.tools.dataobjects import createContext
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingFeatureSourceDefinition, QgsProject
 from qgis.gui import QgsFieldComboBox
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QDialogButtonBox, QPushButton, QWidget
+from qgis.PyQt.QtWidgets import QDialog, QDialogButtonBox, QPushButton, QWidget
 from qgis.utils import iface
 
 from .answer import NEWS, Answer, sentences
 from .catalogue import Tool
 from .inputs import Layer, Table
 from .options import Crs, Field
+
+try:  # from QGIS 4.2: a widget that lies in a window or in a dock
+    from processing.gui.algorithm_widget import AlgorithmWidget as AlgorithmDialog
+except ImportError:
+    from processing.gui.AlgorithmDialog import AlgorithmDialog
 
 _SIZE = (900, 640)
 _SPECK = 1e-3  # of the area in view
@@ -27,7 +32,7 @@ _SPECK = 1e-3  # of the area in view
 class Dialog(AlgorithmDialog):
     def __init__(self, algorithm: QgsProcessingAlgorithm, tool: Tool, parent: QWidget | None) -> None:
         super().__init__(algorithm, parent=parent)
-        self._tool, self._fields = tool, self.mainWidget().wrappers
+        self._tool, self._fields, self._layers = tool, _fields_of(self.mainWidget()), createContext()
         self._answer: Answer | None = None
         self._report = QPushButton("Open the report")
         self.buttonBox().addButton(self._report, QDialogButtonBox.ButtonRole.ActionRole)
@@ -35,9 +40,8 @@ class Dialog(AlgorithmDialog):
         self._report.hide()
         self._mend_fields()
         self._ask_for_crs()
-        room = self.screen().availableGeometry()
-        width, height = (max(pair) for pair in zip(_SIZE, (self.width(), self.height())))  # noqa: B905
-        self.resize(min(width, room.width()), min(height, room.height() - 60))  # less a title bar
+        if isinstance(window := self.window(), QDialog):
+            _enlarge(window)
 
     def _mend_fields(self) -> None:
         for field in self._fields.values():
@@ -71,7 +75,7 @@ class Dialog(AlgorithmDialog):
             given = given.source.staticValue()
         if not given:
             return False
-        layer = self.algorithm().parameterAsLayer({name: given}, name, self.mainWidget().processing_context)
+        layer = self.algorithm().parameterAsLayer({name: given}, name, self._layers)
         return layer is None or not layer.crs().isValid()
 
     def runAlgorithm(self) -> None:
@@ -96,6 +100,19 @@ class Dialog(AlgorithmDialog):
     def _open_report(self) -> None:
         if self._answer:
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._answer.report)))
+
+
+def _fields_of(panel: Any) -> dict[str, Any]:
+    """The fields of a form by name. The latest QGIS gives a list of them."""
+    if callable(panel.wrappers):
+        return {field.parameterDefinition().name(): field for field in panel.wrappers()}
+    return panel.wrappers
+
+
+def _enlarge(window: QDialog) -> None:
+    room = window.screen().availableGeometry()
+    width, height = max(_SIZE[0], window.width()), max(_SIZE[1], window.height())
+    window.resize(min(width, room.width()), min(height, room.height() - 60))  # less a title bar
 
 
 def _bring_into_view(ids: set[str]) -> None:

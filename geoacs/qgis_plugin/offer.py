@@ -15,7 +15,8 @@ from qgis.PyQt.QtWidgets import QProgressBar
 from . import environment
 from .bar import Notice
 from .command import SETTING, NoCommand, find_command, works
-from .environment import Cancelled, Setup, SetupError
+from .installer import Cancelled, Installer, SetupError
+from .proxy import proxy_variables
 
 _OFFER = (
     "geoacs needs to be set up, once.",
@@ -81,16 +82,17 @@ class Offer(QObject):
             self._cancelled.clear()
             self._step = (0.0, "Starting")
             self._show_progress()
-            self._worker = Thread(target=self._set_up, daemon=True)
+            installer = Installer(self._advanced.emit, self._cancelled.is_set, proxy_variables())
+            self._worker = Thread(target=self._set_up, args=[installer], daemon=True)
             self._worker.start()
 
-    def _set_up(self) -> None:
-        setup, failure = Setup(self._advanced.emit, self._cancelled.is_set), None
+    def _set_up(self, installer: Installer) -> None:
+        failure = None
         try:
-            setup.run()
+            environment.set_up(installer)
         except Exception as error:  # whatever it is, the progress bar must not be left running
             failure = error
-        QgsMessageLog.logMessage("\n".join(setup.log), "geoacs", Qgis.MessageLevel.Info, notifyUser=False)
+        QgsMessageLog.logMessage("\n".join(installer.log), "geoacs", Qgis.MessageLevel.Info, notifyUser=False)
         self._ended.emit(failure)
 
     def _show_progress(self) -> None:
@@ -116,7 +118,7 @@ class Offer(QObject):
         elif isinstance(failure, Cancelled):
             self._offer("")
         else:
-            reason = str(failure) if isinstance(failure, SetupError) else repr(failure)
+            reason = f"{failure} Then press Try again." if isinstance(failure, SetupError) else repr(failure)
             words = ["geoacs could not be set up, and nothing was changed.", reason]
             self._notice.show(words, Qgis.MessageLevel.Critical, {"Try again": self._start})
 
@@ -130,9 +132,9 @@ class Offer(QObject):
         self._notice.clear()
         self._dialog = processing.createAlgorithmDialog("geoacs:demo")
         self._dialog.algorithmFinished.connect(self._show_example)
-        self._dialog.show()
+        getattr(self._dialog, "showWidget", self._dialog.show)()  # from QGIS 4.2 it lies in a window or dock
         QTimer.singleShot(0, self._dialog.runAlgorithm)
 
-    def _show_example(self, has_succeeded: bool, _: object) -> None:
+    def _show_example(self, has_succeeded: bool, *_: object) -> None:
         if has_succeeded:  # the dialog covers the map and the answer
-            QTimer.singleShot(0, self._dialog.hide)
+            QTimer.singleShot(0, self._dialog.hide if self._dialog.isWindow() else self._dialog.reject)

@@ -44,7 +44,7 @@ def clean_environment() -> dict[str, str]:
     return kept | {"PYTHONIOENCODING": "utf-8"}
 
 
-def ask(command: Sequence[str]) -> str | None:
+def ask(command: Sequence[str], settings: Mapping[str, str] | None = None) -> str | None:
     """What a quick command prints, or None if it fails."""
     try:
         done = subprocess.run(
@@ -53,7 +53,7 @@ def ask(command: Sequence[str]) -> str | None:
             capture_output=True,
             encoding="utf-8",
             errors="replace",
-            env=clean_environment(),
+            env={**clean_environment(), **(settings or {})},
             timeout=_PATIENCE,
             creationflags=_NO_WINDOW,
         )

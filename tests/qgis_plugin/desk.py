@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import traceback
+from types import SimpleNamespace
 
 import processing
 import pyplugin_installer
@@ -12,9 +13,11 @@ from processing.core.ProcessingConfig import ProcessingConfig
 from processing.gui.Postprocessing import handleAlgorithmResults
 from processing.tools.dataobjects import createContext
 from qgis.core import (
+    Qgis,
     QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsFeatureRequest,
+    QgsNetworkAccessManager,
     QgsProcessingAlgRunnerTask,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
@@ -23,6 +26,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsRasterRange,
     QgsRenderContext,
+    QgsSettings,
     QgsSymbolLayerUtils,
     QgsVectorLayer,
     QgsVectorLayerJoinInfo,
@@ -97,6 +101,32 @@ def limit_pythons(paths):
     pythons = sys.modules[f"{PLUGIN}.pythons"]
     everywhere = vars(pythons).setdefault("everywhere", pythons.candidates)
     pythons.candidates = everywhere if paths is None else lambda: paths
+
+
+def set_proxy(port=None, user="", password=""):
+    """Settings > Options > Network, with a proxy on this computer or with none."""
+    chosen = {"Enabled": bool(port), "Type": "HttpProxy", "Host": "127.0.0.1", "Port": str(port)}
+    for name, value in (chosen | {"User": user, "Password": password}).items():
+        QgsSettings().setValue(f"proxy/proxy{name}", value)
+    QgsNetworkAccessManager.instance().setupDefaultProxyAndCache()
+
+
+def logged():
+    """What the plugin last wrote to the panel of log messages."""
+    return LOGGED[-1]
+
+
+def move_dialog(is_moved):
+    """Keep the class of dialogs only under the name that it has from QGIS 4.2, or put it back."""
+    old, new = "processing.gui.AlgorithmDialog", "processing.gui.algorithm_widget"
+    if is_moved:
+        sys.modules[new] = SimpleNamespace(
+            AlgorithmWidget=sys.modules[old].AlgorithmDialog, was=sys.modules[old]
+        )
+        sys.modules[old] = None
+    else:
+        sys.modules[old] = sys.modules.pop(new).was
+    sys.modules.pop(f"{PLUGIN}.dialog", None)
 
 
 def bar():
@@ -417,6 +447,10 @@ def attend():
 
 SLIPS = []  # the plugin's uncaught errors, for which QGIS would open a window
 sys.excepthook = lambda *error: SLIPS.append("".join(traceback.format_exception(*error)))
+LOGGED = []
+QgsApplication.messageLog().messageReceived[str, str, Qgis.MessageLevel].connect(
+    lambda text, tag, _: tag == "geoacs" and LOGGED.append(text)
+)
 REQUESTS, ANSWERS = os.fdopen(0), os.fdopen(int(os.environ["DESK_ANSWERS"]), "w")
 DOORBELL, BROWSER = QSocketNotifier(0, QSocketNotifier.Type.Read), Browser()
 DOORBELL.activated.connect(attend)

@@ -105,6 +105,15 @@ def test_every_dialog_opens_and_leaves_optional_numbers_and_choices_unset(qgis):
     assert values["acs_plan"]["DESIGN"] == [0]
 
 
+def test_our_dialog_is_found_under_the_name_that_qgis_4_2_gives_its_class(qgis, data):
+    qgis.add("sheets", data / "iron_sheets.geojson")
+    qgis.move_dialog(True)
+    try:
+        assert not qgis.dialog_values("krige")["VALUE"]  # QGIS's own dialog starts on the first field
+    finally:
+        qgis.move_dialog(False)
+
+
 def test_the_wheel_is_the_package_with_a_true_record_and_is_the_same_each_time():
     content = wheel()
     assert content == wheel()

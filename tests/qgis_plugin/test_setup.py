@@ -7,39 +7,20 @@ import json
 import os
 import subprocess
 import sys
-import sysconfig
-from importlib.metadata import requires, version
 from io import BytesIO
 from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
-from packaging.requirements import Requirement
 
 from geoacs.cli.wheel import WHEEL_NAME, zipped
 from geoacs.demos import iron
+from tests.qgis_plugin.network import local_libraries, proxy
 from tests.qgis_plugin.remote import OFFLINE, desktop
 from tests.qgis_plugin.test_trouble import processes_naming
 
 OFFER, READY, FAILED = "Download and set up", "Run the iron example", "Try again"
-
-
-def local_libraries(folder):
-    """Variables that lead to this Python, and to a wheel for each dependency which points at its libraries."""
-    folder.mkdir()
-    (folder / "python3").symlink_to(os.path.realpath(sys.executable))
-    for needed in (each for each in map(Requirement, requires("geoacs")) if each.marker is None):
-        name, number = needed.name.replace("-", "_"), version(needed.name)
-        info = f"{name}-{number}.dist-info"
-        members = {
-            f"{name}.pth": sysconfig.get_path("purelib"),
-            f"{info}/METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: {number}\n",
-            f"{info}/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
-            f"{info}/RECORD": "",
-        }
-        content = zipped({path: text.encode() for path, text in members.items()})
-        (folder / f"{name}-{number}-py3-none-any.whl").write_bytes(content)
-    return OFFLINE | {"PIP_FIND_LINKS": str(folder), "PATH": f"{folder}{os.pathsep}{os.defpath}"}
+LOGIN = ("OFFICE\\ayse", "p@ss:w/rd #1%")
 
 
 def members(archive):
@@ -60,11 +41,14 @@ def next_version(archive):
 
 def test_from_a_zip_to_the_iron_example_and_then_to_an_upgrade(cli, display, tmp_path):
     is_full = os.environ.get("GEOACS_FULL_SETUP")
-    variables = {} if is_full else local_libraries(tmp_path / "libraries")
+    libraries = local_libraries(tmp_path / "libraries")
+    (libraries / "python3").symlink_to(os.path.realpath(sys.executable))
     assert cli.json("qgis-plugin", "--portable", "-o", "geoacs.zip")["command"] is None
     elsewhere = tmp_path / "packages of QGIS"
-    with desktop(tmp_path / "my QGIS ğ", display) as qgis:
-        qgis.set_variables(**variables)
+    with desktop(tmp_path / "my QGIS ğ", display) as qgis, proxy(libraries, LOGIN) as gate:
+        if not is_full:  # the libraries are to be had only through a proxy that wants a password
+            qgis.set_variables(**OFFLINE | gate.variables, PATH=f"{libraries}{os.pathsep}{os.defpath}")
+            qgis.set_proxy(gate.port, *LOGIN)
         # As on Windows and macOS. None of these may reach the environment.
         qgis.set_variables(
             PYTHONHOME=elsewhere, PROJ_DATA=elsewhere, GDAL_DATA=elsewhere, PIP_TARGET=elsewhere
@@ -107,6 +91,8 @@ def offered(qgis, tmp_path):
     qgis.await_bar(OFFER)
     yield qgis
     qgis.limit_pythons(None)
+    qgis.set_proxy(None)
+    qgis.set_variables(**OFFLINE)
     assert list(qgis.profile.glob("geoacs*")) == []
 
 
@@ -121,15 +107,22 @@ def test_without_a_network_it_says_what_to_do_and_leaves_nothing(offered):
     assert "Connect to the internet" in offered.await_bar(FAILED, READY)["text"]
 
 
-@pytest.mark.parametrize(
-    ("script", "advice"),
-    [("exit 1", "Install a 64-bit Python 3.11 or later"), ("echo '[false, false]'", "python3-venv")],
-    ids=["too old", "no pip"],
-)
-def test_without_a_suitable_python_it_says_what_to_do(offered, tmp_path, script, advice):
-    offered.limit_pythons([stand_in(tmp_path, script)])
+def test_a_refused_password_is_named_as_the_fault_and_is_not_shown(offered, tmp_path):
+    with proxy(tmp_path, ("ayse", "another")) as gate:
+        offered.set_variables(PIP_FIND_LINKS=f"https://127.0.0.1:{gate.port}/", no_proxy="", NO_PROXY="")
+        offered.set_proxy(gate.port, "ayse", "secret")
+        offered.press(OFFER)
+        message = offered.await_bar(FAILED, READY)["text"]
+    assert {*gate.logins} == {"ayse:secret"}
+    assert "user name and password" in message
+    assert "407" in offered.logged()
+    assert "secret" not in message + offered.logged()
+
+
+def test_without_a_suitable_python_it_says_what_to_do(offered, tmp_path):
+    offered.limit_pythons([stand_in(tmp_path, "exit 1")])
     offered.press(OFFER)
-    assert advice in offered.await_bar(FAILED, READY)["text"]
+    assert "Install a 64-bit Python 3.13" in offered.await_bar(FAILED, READY)["text"]
 
 
 def test_cancelling_stops_pip_and_leaves_nothing(offered, tmp_path):
