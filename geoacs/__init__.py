@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from geoacs.core.result import Result
     from geoacs.demos import data_file
     from geoacs.field.exporting import export
+    from geoacs.field.plan_file import read_plan
     from geoacs.field.survey_file import read_survey, update_survey
     from geoacs.io import read_frame, read_table
     from geoacs.kriging import Kriged, Variogram, krige
@@ -38,6 +39,7 @@ __all__ = [
     "make_grid",
     "neighbour_graph",
     "read_frame",
+    "read_plan",
     "read_survey",
     "read_table",
     "reserves",
@@ -59,6 +61,7 @@ _HOMES = {
     "make_grid": "spatial.grid",
     "neighbour_graph": "spatial.contact.neighbours",
     "read_frame": "io",
+    "read_plan": "field.plan_file",
     "read_survey": "field.survey_file",
     "update_survey": "field.survey_file",
     "read_table": "io",

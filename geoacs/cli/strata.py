@@ -48,8 +48,7 @@ def estimate(file: Path, values: Path | None, read: Reader, **options: Any) -> R
     \b
         geoacs strata estimate plan.gpkg --value income --values responses.xlsx
     """
-    from geoacs import strata
-    from geoacs.field.plan_file import read_plan
+    from geoacs import read_plan, strata
 
     plan, table = read_plan(file), None if values is None else read.table(values)
     return strata.estimate(plan, values=table, **options)

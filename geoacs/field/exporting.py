@@ -101,7 +101,7 @@ def write_list(
     overwrite: bool,
 ) -> Written:
     """The work of `export`."""
-    inputs = source.inputs if isinstance(source, Result) else (source,)
+    inputs = (source,) if isinstance(source, str | PathLike) else getattr(source, "inputs", ())
     target = check_target(output, overwrite=overwrite, inputs=inputs, suffixes=EXPORT["output"].formats)
     command, layer, options, name = _opened(source)
 
@@ -144,6 +144,15 @@ def _opened(source: Any) -> tuple[str, Callable[[str], Any], Mapping[str, Any], 
     if isinstance(source, Result):
         return source.command, lambda layer: getattr(source, layer), source.options, "The result"
     if not isinstance(source, str | PathLike):
+        from geoacs.strata.analysis.plan import Plan  # late: most lists need nothing of the strata
+
+        if isinstance(source, Plan):
+            return (
+                "strata build",
+                partial(getattr, source),
+                {"id": source.id, "size": source.size},
+                "The plan",
+            )
         raise GeoacsError(f"Give a result of geoacs, or its file, and not a {type(source).__name__}.")
     path = Path(source).expanduser()
     if (run := read_run(path)) is None:

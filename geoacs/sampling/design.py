@@ -45,38 +45,12 @@ class Design:
 
     @classmethod
     def of(cls, pools: pd.DataFrame, draws: pd.DataFrame) -> "Design":
-        """The design with these pools and draws.
-
-        Parameters
-        ----------
-        pools : DataFrame
-            The columns of ``pools``. Any others are dropped.
-        draws : DataFrame
-            Likewise for ``draws``.
-
-        Returns
-        -------
-        Design
-            With each column in the type that a file stores.
-        """
+        """The design with these pools and draws, in the columns and types that a file stores."""
         return cls(_typed(pools, POOLS), _typed(draws, DRAWS))
 
     @classmethod
     def from_tables(cls, tables: dict[str, pd.DataFrame], source: str) -> "Design":
-        """The design that a file stores.
-
-        Parameters
-        ----------
-        tables : dict of DataFrame
-            What `tables` gave, as it was read back.
-        source : str
-            What an error message calls the file.
-
-        Returns
-        -------
-        Design
-            The design, if its two tables still agree with each other.
-        """
+        """The design that the file ``source`` stores, if its two tables still agree with each other."""
         try:
             design = cls.of(tables[POOLS], tables[DRAWS])
         except (KeyError, TypeError, ValueError) as error:
@@ -86,19 +60,13 @@ class Design:
         return design
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables to store.
-
-        Returns
-        -------
-        dict of DataFrame
-            ``pools`` and ``draws``, by their names in a GeoPackage.
-        """
+        """The tables to store, by their names in a GeoPackage."""
         return {POOLS: self.pools, DRAWS: self.draws}
 
     @property
     def strata(self) -> pd.DataFrame:
-        """The ``size`` and ``sample_size`` of the first stage's strata, by their numbers."""
-        return self.pools[self.pools["stage"] == 1].set_index("stratum")[["size", "sample_size"]].sort_index()
+        """The first stage's ``pools``, by their strata's numbers."""
+        return self.pools[self.pools["stage"] == 1].set_index("stratum").sort_index()
 
     @property
     def pool_of_draws(self) -> pd.DataFrame:
@@ -106,23 +74,12 @@ class Design:
         return self.pools.set_index("pool").loc[self.draws["pool"]].set_axis(self.draws.index)
 
     def first_draws(self) -> pd.DataFrame:
-        """The first stage.
-
-        Returns
-        -------
-        DataFrame
-            Its rows of ``draws``, each with its ``stratum``.
-        """
+        """The first stage's rows of ``draws``, each with its ``stratum``."""
         pools = self.pool_of_draws
         return self.draws.assign(stratum=pools["stratum"])[pools["stage"] == 1].reset_index(drop=True)
 
     def weights(self) -> FloatArray:
-        """The design weights, ``1 / π``, where ``π`` is the product of the stages' probabilities.
-
-        Returns
-        -------
-        ndarray
-            A weight for each row of ``draws``. That of a spare is 0.
+        """For each row of ``draws``, ``1 / π``, where ``π`` is the product of the stages' probabilities; for a spare 0.
 
         References
         ----------
@@ -165,18 +122,7 @@ class Design:
 
 
 def damaged(source: str) -> GeoacsError:
-    """The error for a stored design that contradicts itself.
-
-    Parameters
-    ----------
-    source : str
-        What the message calls the file.
-
-    Returns
-    -------
-    GeoacsError
-        With the cure.
-    """
+    """The error for a stored design that contradicts itself."""
     return GeoacsError(
         f"{source}: its design, in the tables {POOLS} and {DRAWS}, is damaged. Restore them from a copy of "
         "the file. Or make the plan again with the same seed, and give the responses with --values."
@@ -185,16 +131,6 @@ def damaged(source: str) -> GeoacsError:
 
 def id_texts(ids: pd.Series | pd.Index) -> list[str]:
     """Ids as a design stores them: as text, since each stage may have its own kind of id.
-
-    Parameters
-    ----------
-    ids : Series
-        Ids of any type.
-
-    Returns
-    -------
-    list of str
-        The ids. A whole number has no decimals, whatever the type of its column.
 
     Examples
     --------

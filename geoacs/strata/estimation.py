@@ -1,30 +1,40 @@
 """`estimate`: the mean and total after the fieldwork."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from geoacs.core.checks import as_list, confidence
-from geoacs.core.errors import GeoacsError, Problems, collect_warnings, counted, together, warn
-from geoacs.core.origin import paths_of
+from geoacs.core.checks import Column, Columns, Seed, as_list, confidence
+from geoacs.core.errors import GeoacsError, warn
+from geoacs.core.limits import answer_table
 from geoacs.core.result import Result
+from geoacs.core.specification import Specification
 from geoacs.options.strata import ESTIMATE
-from geoacs.strata.analysis.plan import DESIGN_COLUMNS, Plan
-from geoacs.strata.analysis.responses import responses_to
+from geoacs.strata.analysis.dispositions import fieldwork
+from geoacs.strata.analysis.plan import Plan
+from geoacs.strata.analysis.responses import Questions, responses_to
 from geoacs.strata.analysis.submissions import meant
-from geoacs.strata.analysis.tables import Analysis
-from geoacs.strata.analysis.visits import status_of, visits
-from geoacs.strata.analysis.weighting import WEIGHT_COLUMNS
+from geoacs.strata.analysis.tables import WEIGHT_COLUMNS, estimates_table, sample_table, strata_table, weighed
 from geoacs.strata.result import Strata
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
-from geoacs.tables.columns import folded, is_in_group, quoted
-from geoacs.tables.conditions import PASSES
+from geoacs.tables.columns import quoted
 
 _MOST_COLUMNS = 1900  # SQLite allows 2,000, and the writer adds a few
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimation(Specification):
+    """The options of `estimate`."""
+
+    questions: Questions
+    aux: list[str]
+    level: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -55,6 +65,14 @@ class Estimate(Result):
 
     command = "strata estimate"
 
+    @property
+    def answer(self) -> pd.DataFrame:
+        """The mean or share of each variable over the whole frame. A category is named as in ``fuel=wood``."""
+        rows = self.estimates[self.estimates["domain"].isna()].rename(columns={"mean": "estimate"})
+        rows["variable"] = rows["variable"] + ("=" + rows["category"]).fillna("")
+        rows["method"] = "regression" if self.options["aux"] else "horvitz-thompson"
+        return answer_table(rows.assign(statistic=np.where(rows["share"], "share", "mean")))
+
     def _figures(self) -> dict[str, Any]:
         counts = {"population_size": "size", "sample_size": "sample_size", "responses": "responses"}
         return {
@@ -73,24 +91,19 @@ class Estimate(Result):
         sample, names = self.sample, list(self.estimates["variable"].unique())
         parts, moved = [], set(names[1:])
         for name in names:
-            own = {
-                column: column + f"_{name}" * (f"final_weight_{name}" in sample) for column in WEIGHT_COLUMNS
-            }
-            cells = {column: sample[stored].array for column, stored in own.items()}
-            is_number = sample[name].dtype.kind == "f"
-            cells |= {"value": sample[name].array if is_number else np.nan}
-            cells |= {"category": pd.NA if is_number else sample[name].array}
-            parts.append(
-                pd.DataFrame({"sample_row": np.arange(1, len(sample) + 1), "variable": name, **cells})
-            )
-            moved |= set(own.values()) - set(WEIGHT_COLUMNS)
+            own = [column + f"_{name}" * (f"final_weight_{name}" in sample) for column in WEIGHT_COLUMNS]
+            held = "value" if sample[name].dtype.kind == "f" else "category"
+            parts.append(sample[[*own, name]].set_axis([*WEIGHT_COLUMNS, held], axis=1).assign(variable=name))
+            moved |= set(own) - set(WEIGHT_COLUMNS)
         rest = [name for name in sample.columns if name not in moved]
         ours = {names[0], *WEIGHT_COLUMNS, getattr(sample, "active_geometry_name", None)}
         if dropped := [name for name in rest[_MOST_COLUMNS:] if name not in ours]:
-            warn(
-                f"A layer holds about {_MOST_COLUMNS:,} columns, so the sample layer lacks {quoted(dropped)}."
-            )
-        long = pd.concat(parts, ignore_index=True).astype({"category": "string"})
+            warn(f"A layer holds about {_MOST_COLUMNS:,} columns, so the sample lacks {quoted(dropped)}.")
+        long = pd.concat(parts, ignore_index=True).assign(
+            sample_row=lambda rows: rows.index % len(sample) + 1
+        )
+        columns = ["sample_row", "variable", *WEIGHT_COLUMNS, "value", "category"]
+        long = long.reindex(columns=columns).astype({"category": "string"})
         return {"sample": sample.drop(columns=[*moved, *dropped]), "responses": long}
 
 
@@ -98,22 +111,22 @@ class Estimate(Result):
 def estimate(
     sample: Strata | Plan | pd.DataFrame,
     *,
-    value: str | Sequence[str],
+    value: Columns,
     values: pd.DataFrame | Mapping[Any, Any] | None = None,
     units: pd.DataFrame | None = None,
-    by: str | None = None,
-    aux: str | Sequence[str] | None = None,
-    status: str | None = None,
-    listed: str | None = None,
+    by: Column | None = None,
+    aux: Columns | None = None,
+    status: Column | None = None,
+    listed: Column | None = None,
     where: str | Sequence[str] | None = None,
     among: str | Sequence[str] | None = None,
-    categories: str | Sequence[str] | None = None,
-    multiple: str | Sequence[str] | None = None,
+    categories: Columns | None = None,
+    multiple: Columns | None = None,
     values_id: str | None = None,
     id: str | None = None,
     level: float = 0.95,
     missing: Missing = None,
-    seed: int | None = None,
+    seed: Seed = None,
 ) -> Estimate:
     """Estimate means, shares and totals from a stratified sample, with their confidence intervals.
 
@@ -122,8 +135,8 @@ def estimate(
     Parameters
     ----------
     sample : Strata or DataFrame
-        The result of `build`. For one stage its ``sample`` will do, with the columns ``stratum``, ``weight``
-        and ``stratum_size``.
+        The result of `build` or of `geoacs.read_plan`. For one stage its ``sample`` will do, with the columns
+        ``stratum``, ``weight`` and ``stratum_size``.
     value : str or sequence of str
         The column or columns of responses, in ``values``, the sample or ``units``. A column of 0 and 1, or of
         yes and no, gives a proportion. Any other column of words gives the share of each category.
@@ -202,87 +215,52 @@ def estimate(
        mean  total
     0   4.0  160.0
     """
-    with collect_warnings() as warnings:
-        level = confidence(level)
-        plan = _as_plan(sample, units)
-        id, where, among = id or plan.id, as_list(where), as_list(among)
-        tables = [each for each in (values, plan.sample, plan.units) if isinstance(each, pd.DataFrame)]
-        value, categories, multiple = (_columns(each, tables) for each in (value, categories, multiple))
-        if not value:
-            raise GeoacsError("Name the column of responses with --value.")
-        kinds = _kinds(value, categories, multiple)
-        responses, reasons = responses_to(plan, values, list(kinds), locals())
-        _ = responses.owners if responses.table is None else responses.table_rows
-        with Problems() as problems:
-            said = None
-            with problems.caught():
-                said = None if status is None else status_of(responses, status)
-            tested = responses.among(among) if among else None
-            inside = np.ones(len(responses.owners), dtype=bool) if tested is None else tested[0] == PASSES
-            read = together(lambda name: responses.variable(name, inside, kinds[name]), kinds)
-        variables = dict(zip(kinds, read, strict=True))
-        # Responses that are named like a column of the design get a name that the input does not have.
-        asked = {
-            each.name: name if folded(name) in DESIGN_COLUMNS else each.name
-            for name, each in variables.items()
-        }
-        distinct = list({each.name: each for each in read}.values())
-        analysis = Analysis(responses, visits(responses, distinct, said, tested, listed), distinct)
-        aux = _rejoined(as_list(aux), plan.units)
-        if aux and listed:
-            raise GeoacsError(
-                "--aux brings the weights back to the frame's sizes, which undoes --listed. Give one of them."
-            )
-        found = analysis.tables(by, aux, level)
-        analysis.account(reasons)
-        if left_out := plan.unstratified():
-            warn(f"The estimate leaves out {counted(left_out, 'unit')} of the frame with no stratum.")
-    value = list(asked.values()) if len(asked) > 1 else next(iter(asked.values()))
+    if isinstance(sample, Strata):
+        sample = Plan.of(sample.sample, sample.units, sample.workings.design, sample.options)
+    plan = sample.entered() if isinstance(sample, Plan) else Plan(sample, units)
+    tables = [each for each in (values, plan.sample, plan.units) if isinstance(each, pd.DataFrame)]
+    questions = Questions(
+        value=_columns(value, tables),
+        by=cast("str | None", by),
+        status=cast("str | None", status),
+        listed=cast("str | None", listed),
+        where=as_list(where),
+        among=as_list(among),
+        categories=_columns(categories, tables),
+        multiple=_columns(multiple, tables),
+        values_id=values_id,
+        id=id or plan.id,
+        missing=missing,
+    )
+    spec = Estimation(questions=questions, aux=_rejoined(as_list(aux), plan.units), level=confidence(level))
+    if spec.aux and listed:
+        raise GeoacsError(
+            "--aux brings the weights back to the frame's sizes, which undoes --listed. Give only one."
+        )
+    responses = responses_to(plan, values, questions)
+    variables, names, domains, outcome = fieldwork(responses, questions)
+    samples = weighed(responses, outcome, variables, spec.aux)
+    stages, draw = "two stages" if outcome.staged else "one stage", "spread" if outcome.spread else "random"
+    recorded = spec.keywords() | {"value": names if names[1:] else names[0]}
     return Estimate(
-        **found,
-        options=ESTIMATE.record(locals(), design=analysis.describe()),
-        warnings=tuple(warnings),
-        inputs=paths_of(plan.sample, values, plan.units),
+        estimates=estimates_table(samples, domains, spec.level),
+        strata=strata_table(plan, outcome, *samples[0]),
+        sample=sample_table(responses.rows, samples, domains),
+        options=ESTIMATE.record(recorded, design=f"{stages}, {draw} draw"),
+        inputs=plan.inputs,
     )
 
 
-def _as_plan(sample: Strata | Plan | pd.DataFrame, units: pd.DataFrame | None) -> Plan:
-    if isinstance(sample, Strata):
-        sample = Plan(
-            sample.sample, sample.units, sample.workings.design, sample.options["id"], sample.options
-        )
-    return sample.entered() if isinstance(sample, Plan) else Plan(sample, units)
-
-
-def _columns(given: str | Sequence[str] | None, tables: list[pd.DataFrame]) -> list[str]:
+def _columns(given: Columns | None, tables: list[pd.DataFrame]) -> list[str]:
     """Names of columns. A text with commas is a list, unless it names a column whole."""
-    return [
-        name.strip() if name is not text else name
-        for text in as_list(given)
-        for name in (
-            text.split(",") if "," in str(text) and not any(meant(t, [text]) for t in tables) else [text]
-        )
-        if str(name).strip()
-    ]
+    names = []
+    for text in as_list(given):
+        is_list = "," in str(text) and not any(meant(table, [text]) for table in tables)
+        names += [name.strip() for name in text.split(",")] if is_list else [text]
+    return [name for name in names if str(name).strip()]
 
 
 def _rejoined(names: list[str], table: pd.DataFrame | None) -> list[str]:
     """A list that the command line split at its commas, unless together they name one column."""
     whole = [] if table is None or len(names) < 2 else meant(table, [",".join(names), ", ".join(names)])
     return whole[:1] or names
-
-
-def _kinds(value: list[str], categories: list[str], multiple: list[str]) -> dict[str, str | None]:
-    """Each variable, with the option that says how to read it."""
-    if both := [name for name in categories if folded(name) in map(folded, multiple)]:
-        raise GeoacsError(f"Give {quoted(both)} to --categories or to --multiple, but not to both.")
-    kinds: dict[str, str | None] = dict.fromkeys(value)
-    for option, names in (("--categories", categories), ("--multiple", multiple)):
-        for name in names:
-            same = (
-                own
-                for own in value
-                if folded(own) == folded(name) or is_in_group(own, name) or is_in_group(name, own)
-            )
-            kinds[next(same, name)] = option
-    return kinds

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from typing import Any, ParamSpec, TypeVar
 
 import pandas as pd
@@ -66,6 +66,12 @@ def _named(value: Any, option: Option, given: dict[str, Any]) -> Any:
     tables = [name for name, table in given.items() if isinstance(table, pd.DataFrame)]
     tables.sort(key=lambda name: (value.name not in given[name], name != option.of))
     fitting = [name for name in tables if given[name].index.equals(value.index)]
+    for name, plan in given.items():
+        for part in ("sample", "units") if not fitting and is_dataclass(plan) else ():
+            if isinstance(held := getattr(plan, part, None), pd.DataFrame) and held.index.equals(value.index):
+                column = _named(value, option, tables_of_plan := {part: held})
+                given[name] = replace(plan, **tables_of_plan)
+                return column
     if not fitting and value.index.is_unique:
         fitting = [name for name in tables[:1] if given[name].index.isin(value.index).all()]
     if not fitting:

@@ -9,9 +9,8 @@ import pandas as pd
 import pytest
 
 from geoacs import strata
-from geoacs.sampling.variances import Layout
-from geoacs.strata.analysis.estimators import row
-from geoacs.strata.analysis.weighting import Weighted
+from geoacs.sampling.statistics import means_and_totals
+from geoacs.sampling.weighted import Domains, WeightedSample
 from tests.strata.towns import areas, town
 
 SCRIPT = """
@@ -117,9 +116,8 @@ def test_the_printed_answers_for_stratified_schools(judged):
 
 def test_the_printed_answer_for_schools_in_two_stages(judged):
     schools = pd.read_csv(judged[0] / "apiclus2.csv")
-    districts, everyone = pd.factorize(schools["dnum"])[0], np.ones(len(schools), dtype=bool)
-    layout = Layout(districts, np.zeros(districts.max() + 1, int), np.zeros(1), schools["pw"].to_numpy())
-    found = row(
-        Weighted(everyone, everyone, layout), schools["api00"].to_numpy(), everyone, 0.95, share=False
-    )
+    districts, rows = pd.factorize(schools["dnum"])[0], np.arange(len(schools))
+    one_stratum = np.zeros(districts.max() + 1, int)
+    sample = WeightedSample(schools["pw"].to_numpy(), rows >= 0, districts, one_stratum, np.zeros(1))
+    found = means_and_totals(sample, schools["api00"].to_numpy(), Domains(rows, 0 * rows), 0.95).iloc[0]
     assert (round(found["mean"], 2), round(found["variance"] ** 0.5, 3)) == (670.81, 30.712)

@@ -8,7 +8,7 @@ import pandas as pd
 import pyogrio
 import pytest
 
-from geoacs import GeoacsError, strata
+from geoacs import GeoacsError, export, read_plan, strata
 from geoacs.io import read_run
 from tests.strata.towns import areas, town
 
@@ -110,3 +110,45 @@ def test_the_stored_two_stage_plan_opens_with_its_typed_responses(cli):
     assert (found["responses"], found["warnings"]) == (24, [])
     assert found["total"] == pytest.approx(sample["weight"] @ sample["income"])
     assert Path("plan.gpkg").read_bytes() == STORED.read_bytes()
+
+
+@pytest.mark.parametrize("options", [{}, {"cluster": "block", "take": 4}, {"size": "homes", "take": 2}])
+def test_a_saved_plan_reopens_for_the_estimate_and_the_list(tmp_path, options):
+    plan = strata.build(areas(FRAME) if "size" in options else FRAME, strata=2, n=24, seed=1, **options)
+    plan.to_file(tmp_path / "plan.gpkg")
+    reopened, values = read_plan(tmp_path / "plan.gpkg"), plan.sample[["id"]].assign(y=plan.sample["guess"])
+    pd.testing.assert_frame_equal(
+        *(strata.estimate(each, value="y", values=values, by="side").estimates for each in (plan, reopened))
+    )
+    export(reopened, output=tmp_path / "a.csv")
+    export(tmp_path / "plan.gpkg", output=tmp_path / "b.csv")
+    assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
+
+
+def test_a_series_of_the_sample_or_the_frame_stands_for_a_column():
+    plan = strata.build(FRAME, strata=2, n=40, cluster="block", take=4, seed=1)
+    values, columns = ANSWERS.loc[plan.sample.index], list(plan.sample)
+    named = strata.estimate(plan, value="income", values=values, by="side", aux="guess")
+    found = strata.estimate(
+        plan, value=values["income"], by=FRAME["side"].rename("half"), aux=2 * FRAME["guess"]
+    )
+    pd.testing.assert_frame_equal(found.estimates, named.estimates)
+    assert (list(plan.sample), found.warnings) == (columns, (named.warnings[0].replace("side", "half"),))
+
+
+def test_the_answer_has_a_row_for_each_variable_and_category():
+    found = strata.estimate(FOUR.assign(y=[1, 2, 3, 6], fuel=["gas", "wood", "wood", "wood"]), value="y,fuel")
+    assert found.answer[["variable", "statistic", "estimate"]].values.tolist() == [
+        ["y", "mean", 3],
+        ["fuel=gas", "share", 0.25],
+        ["fuel=wood", "share", 0.75],
+    ]
+    assert found.answer["standard_error"][0] == pytest.approx((0.96 * 14 / 3 / 4) ** 0.5)
+
+
+def test_the_domains_are_printed_and_the_strata_are_details():
+    found = strata.estimate(
+        FOUR.assign(y=[1, 2, 3, 6], ward=["Ash", "Ash", "Elm", "Elm"]), value="y", by="ward"
+    )
+    assert "4.5" in next(line for line in repr(found).splitlines() if line.startswith("y") and "Elm" in line)
+    assert "By stratum" not in repr(found) and "By stratum" in found.details()

@@ -29,10 +29,8 @@ class EstimateView(View[Estimate]):
         result, strata, options = self.result, self.result.strata, self.result.options
         level, rows = percent(options["level"]), result.estimates
         responses = f"{strata['responses'].sum():,} of {strata['sample_size'].sum():,} sampled"
-        if "ineligible" in strata:
-            responses += f"; {strata['ineligible'].sum():,} ineligible"
-        if "not_asked" in strata:
-            responses += f"; {strata['not_asked'].sum():,} not asked"
+        for name in strata.columns.intersection(["ineligible", "not_asked"]):
+            responses += f"; {strata[name].sum():,} {name.replace('_', ' ')}"
         facts = {
             "Frame": f"{counted(round(strata['size'].sum()), 'unit')} in {counted(len(strata), 'stratum', 'strata')}",
             "Design": options["design"]
@@ -43,33 +41,28 @@ class EstimateView(View[Estimate]):
             facts["Among"] = "; ".join(options["among"])
         if options["aux"]:
             facts["Regression on"] = listed(options["aux"])
-        shown = rows.assign(
-            domain=rows["domain"].fillna("all") if options["by"] else None, deff=rows["deff"].round(2)
-        )
-        shown[["mean", "lower", "upper"]] = shown[["mean", "lower", "upper"]].mul(
-            np.where(rows["share"], 100, 1), axis=0
-        )
-        tables = []
-        for share, name, total in ((False, "mean", "total"), (True, "share, %", "number")):
-            headings = {
-                "variable": "variable",
-                "category": "category",
-                "domain": options["by"],
-                "responses": "responses",
-            }
-            headings |= {
-                "mean": name,
-                "lower": "lower",
-                "upper": "upper",
-                "total": total,
-                "deff": "design effect",
-            }
-            if len(part := shown[shown["share"] == share]):
-                tables.append(Table(f"{'Shares' if share else 'Means'}, with {level} limits", part, headings))
+        shown, tables = rows.assign(deff=rows["deff"].round(2)), []
+        shown["domain"] = rows["domain"].fillna("all") if options["by"] else None
+        shown.loc[rows["share"], ["mean", "lower", "upper"]] *= 100
+        quote = bool(options["by"]) or len(rows) > _MOST_ANSWERS  # otherwise the answers say it all
+        for share, part in shown.groupby("share"):
+            caption, name, total = ("Shares", "share, %", "number") if share else ("Means", "mean", "total")
+            columns = (
+                "variable",
+                "category",
+                "domain",
+                "responses",
+                "mean",
+                "lower",
+                "upper",
+                "total",
+                "deff",
+            )
+            renamed = {"domain": options["by"], "mean": name, "total": total, "deff": "design effect"}
+            headings = {column: renamed.get(column, column) for column in columns}
+            tables.append(Table(f"{caption}, with {level} limits", part, headings, quote=quote))
         first = " ".join(rows.iloc[0][["variable", "category"]].dropna())
-        headings = {name: name.replace("_", " ") for name in strata.columns} | {
-            "spread": "standard deviation"
-        }
+        headings = {name: name.replace("_", " ").replace("spread", "standard deviation") for name in strata}
         tables.append(Table(f"By stratum, for {first}", strata, headings))
         title = f"Stratified estimate of {listed(rows['variable'].unique())}"
         return Summary(title, facts, tables, self._verdict(), self._answers())
@@ -78,20 +71,19 @@ class EstimateView(View[Estimate]):
         level, rows = self.result.options["level"], self.result.estimates
         whole, answers = rows[rows["domain"].isna()], []
         for row in whole.itertuples():
+            mean, lower, upper = np.array([row.mean, row.lower, row.upper]) * (100 if row.share else 1)
             if row.share:
                 name = row.variable if pd.isna(row.category) else f"{row.variable} {row.category}"
-                answers.append(
-                    Answer(f"Share of {name}", 100 * row.mean, 100 * row.lower, 100 * row.upper, level, "%")
-                )
+                answers.append(Answer(f"Share of {name}", mean, lower, upper, level, "%"))
             else:
-                answers.append(
-                    Answer(f"Mean {row.variable}", row.mean, row.lower, row.upper, level, of=row.variable)
-                )
+                answers.append(Answer(f"Mean {row.variable}", mean, lower, upper, level, of=row.variable))
         if len(whole) == 1:
-            name, of = ("Number with", None) if row.share else ("Total", row.variable)
-            answers.append(
-                Answer(f"{name} {row.variable}", row.total, row.total_lower, row.total_upper, level, of=of)
+            name, of = (
+                (f"Number with {row.variable}", None)
+                if row.share
+                else (f"Total {row.variable}", row.variable)
             )
+            answers.append(Answer(name, row.total, row.total_lower, row.total_upper, level, of=of))
         return answers[:_MOST_ANSWERS]
 
     def _verdict(self) -> str:
@@ -111,20 +103,17 @@ class EstimateView(View[Estimate]):
         sample, options = self.result.sample, self.result.options
         if getattr(sample, "active_geometry_name", None) is None:
             return {}
-        shades, leading = (
-            stratum_shades(self.result.strata),
-            (options["id"], *self.result.estimates["variable"].unique(), "stratum", "final_weight"),
-        )
+        leading = (options["id"], *self.result.estimates["variable"].unique(), "stratum", "final_weight")
+        shades = stratum_shades(self.result.strata)
         return {"sample": Layer("Sample", sample, shades, "#333333", size=8, leading=leading, sampled=True)}
 
     def citations(self) -> Sequence[str]:
         return [*citations.STRATA, *(citations.SHARES if self.result.estimates["share"].any() else ())]
 
     def pictures(self) -> dict[str, Picture]:
-        rows = self.result.estimates
-        pictures: dict[str, Picture] = (
-            {} if pd.notna(rows["category"].iloc[0]) else {"responses": self._responses}
-        )
+        rows, pictures = self.result.estimates, dict[str, Picture]()
+        if pd.isna(rows["category"].iloc[0]):
+            pictures["responses"] = self._responses
         for name, own in list(rows.groupby("variable", sort=False))[:3]:
             if len(own) > 1 or not pictures:
                 pictures[f"estimates of {name}"] = partial(self._intervals, own)
@@ -146,7 +135,7 @@ class EstimateView(View[Estimate]):
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         title = " by ".join(filter(None, (first["variable"], options["by"])))
         title += f", with {percent(options['level'])} limits" + f" (first {_MOST_ROWS})" * (
-            len(rows) > _MOST_ROWS
+            len(rows) > len(shown)
         )
         ax.set(title=title, xlabel="Share, %" if first["share"] else "Mean")
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,12 +12,14 @@ import pandas as pd
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import set_origin, source_of
+from geoacs.core.specification import Specification
 from geoacs.spatial.intake import Intake
-from geoacs.strata.analysis import submissions, words
+from geoacs.strata.analysis import categories, submissions
+from geoacs.strata.analysis.categories import Variable, labels
 from geoacs.strata.analysis.plan import DESIGN_COLUMNS, Plan
-from geoacs.strata.analysis.words import Variable
-from geoacs.tables.account import entered, note_column
-from geoacs.tables.codes import Codes
+from geoacs.strata.planning.population import seems_a_count
+from geoacs.tables.account import entered, note_column, note_rows
+from geoacs.tables.codes import Codes, Missing
 from geoacs.tables.columns import (
     as_typed,
     cited,
@@ -33,6 +35,35 @@ from geoacs.tables.conditions import UNKNOWN, Test, judged
 from geoacs.tables.ids import guess_id, locate, table_by_id, unit_ids
 
 
+@dataclass(frozen=True, kw_only=True)
+class Questions(Specification):
+    """Which rows and columns of the responses count, and how to read them."""
+
+    value: list[str]
+    by: str | None
+    status: str | None
+    listed: str | None
+    where: list[str]
+    among: list[str]
+    categories: list[str]
+    multiple: list[str]
+    values_id: str | None
+    id: str | None
+    missing: Missing
+
+    def kinds(self) -> dict[str, str | None]:
+        """Each variable, with the option that says how to read it."""
+        if not self.value:
+            raise GeoacsError("Name the column of responses with --value.")
+        if both := [name for name in self.categories if folded(name) in map(folded, self.multiple)]:
+            raise GeoacsError(f"Give {quoted(both)} to --categories or to --multiple, but not to both.")
+        kinds: dict[str, str | None] = dict.fromkeys(self.value)
+        for option, names in (("--categories", self.categories), ("--multiple", self.multiple)):
+            for name in names:
+                kinds[next((own for own in self.value if _is(own, name) or _is(name, own)), name)] = option
+        return kinds
+
+
 class Source(NamedTuple):
     """A column of a table, and the place there of each row of the responses; -1 where it has none."""
 
@@ -46,21 +77,31 @@ class Source(NamedTuple):
         cells = reader(Intake(self.table.iloc[own], codes), self.column)
         return pd.Series(cells).set_axis(own).reindex(self.places).reset_index(drop=True)
 
+    def note(self, option: str) -> None:
+        note_column(self.table, self.column, option, among=np.isin(np.arange(len(self.table)), self.places))
+
 
 @dataclass(frozen=True, eq=False)
 class Responses:
     """One row for each unit of the sample. The ``table``'s values win over the sample's and the units'.
 
-    ``table_id`` is the table's column of ids. Only the rows that are ``kept`` count: those of the table, or with
-    none those of the sample.
+    ``table_id`` is the table's column of ids. Some rows are ``left_out``, by reason: rows of the table, or with
+    none rows of the sample.
     """
 
     plan: Plan
     id: str | None
     codes: Codes
+    left_out: dict[str, BoolArray]
     table: pd.DataFrame | None = None
     table_id: str = ""
-    kept: BoolArray | None = None
+    _doubts: dict[str, list[str]] = field(
+        default_factory=dict
+    )  # columns that seem older than the draw, by sign
+
+    @cached_property
+    def kept(self) -> BoolArray:
+        return ~np.any(list(self.left_out.values()), axis=0)
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -85,7 +126,7 @@ class Responses:
                 + (f'By its column "{shared[0]}" it has {shared[1]}, as a roster does. ' if shared else "")
                 + "Give one row for each unit, or choose among its rows with --where."
             )
-        places = np.full(len(self._frame), -1)
+        places = np.full(len(self.plan.frame), -1)
         places[self._frame_rows[given]] = given
         return places[self._places]
 
@@ -103,8 +144,9 @@ class Responses:
             raise GeoacsError(
                 f'"{name}" is a column of the design. Give the responses another name, or use --values.'
             )
-        if kind == "--multiple" and (ticks := self._ticks(name, asked)) is not None:
-            return words.ticked(name, ticks)
+        if kind == "--multiple" and (columns := self._choice_columns(name)):
+            ticks = {choice: self.counts(column, kind, asked) for choice, column in columns.items()}
+            return categories.ticked(name, pd.DataFrame(ticks))
         sources = self._sources(name, asked)[: 1 if reserved else None]
         table, column, _ = sources[0]
         subject, named = f'{column_source(table, column)}: column "{column}"', value_labels(table, column)
@@ -112,26 +154,24 @@ class Responses:
         are_numbers = [each.table[each.column].dtype.kind in "iufb" for each in sources]
         if kind is None and all(are_numbers):
             return self._numbers(name, sources, subject)
-        text = self._merged(sources, words.labels)
-        if kind is None and words.are_numbers(text):
+        text = self._merged(sources, labels)
+        if kind is None and categories.are_numbers(text):
             return self._numbers(name, sources, subject)
         if kind is None and any(
-            is_number and each.read(words.labels, self.codes).notna().any()
+            is_number and each.read(labels, self.codes).notna().any()
             for each, is_number in zip(sources, are_numbers, strict=True)
         ):
             raise GeoacsError(
                 f"{subject} has numbers in one place, but elsewhere it has words. Write all its answers in one way."
             )
         for each in sources:
-            note_column(each.table, each.column, kind or "--value", among=self._mask(each))
-        text = text if all_real else words.without_blanks(text, subject)
+            each.note(kind or "--value")
+        text = text if all_real else categories.without_blanks(text, subject)
         if kind == "--multiple":
-            return words.several(name, text, subject)
-        found = words.categorical(
-            name, words.labelled(text, named) if named else text, subject, asked=bool(kind)
-        )
+            return categories.several(name, text, subject)
+        found = categories.categorical(name, categories.labelled(text, named), subject, asked=bool(kind))
         if kind is None and found.categories:
-            answer = words.combined(found.categories)
+            answer = categories.combined(found.categories)
             if answer or (self._choice_columns(column) and any(" " in each for each in found.categories)):
                 warn(
                     f"{subject} seems to allow several choices{f', as in {quoted([answer])}' if answer else ''}. "
@@ -145,14 +185,14 @@ class Responses:
         try:
             values = self._merged(sources, Intake.unscreened).to_numpy(dtype=float, copy=True)
         except GeoacsError as error:
-            if self._merged(sources, words.labels).nunique() > words.MOST_CATEGORIES:
+            if self._merged(sources, labels).nunique() > categories.MOST_CATEGORIES:
                 raise
             raise GeoacsError(
                 f"{error} For the share of each answer, name the column with --categories, or with --multiple if "
                 "an answer may hold several."
             ) from error
         if named := value_labels(table, column):
-            values = words.by_labels(values, named, subject, all_real=self.codes.of(column).rest_is_real)
+            values = categories.by_labels(values, named, subject, all_real=self.codes.of(column).rest_is_real)
         self._screen(sources[0], values)
         return Variable(name, values)
 
@@ -161,24 +201,12 @@ class Responses:
         if self.table is None:
             return {}
         split = (re.fullmatch(r"(.+?)(?:/|__)([^/]+)", str(column)) for column in self.table.columns)
-        found = [m for m in split if m and (folded(m[1]) == folded(name) or is_in_group(m[1], name))]
+        found = [m for m in split if m and _is(m[1], name)]
         exact = [m for m in found if folded(m[1]) == folded(name)] or found
         return {m[2]: m[0] for m in exact} if len({m[1] for m in exact}) == 1 and len(exact) > 1 else {}
 
-    def _ticks(self, name: str, asked: BoolArray) -> pd.DataFrame | None:
-        columns = self._choice_columns(name)
-        if self.table is None or not columns:
-            return None
-        ticks = {}
-        for choice, column in columns.items():
-            source = Source(self.table, column, np.where(asked, self.table_rows, -1))
-            note_column(self.table, column, "--multiple")
-            self._screen(source, values := source.read(Intake.unscreened, self.codes).to_numpy(dtype=float))
-            ticks[choice] = values
-        return pd.DataFrame(ticks)
-
-    def labels(self, name: str, option: str, *, of_frame: bool) -> tuple[str, pd.Series]:
-        """A column as text. Where the table has none, the frame's own may stand in if it is ``of_frame``."""
+    def labels(self, name: str, option: str, *, of_frame: bool) -> pd.Series:
+        """A column as text, by name. Where the table has none, the frame's may stand in if it is ``of_frame``."""
         sample, units = self.plan.sample, self.plan.units
         found = self._in_table(name, option, needed=not (_has(sample, name) or _has(units, name)))
         if of_frame or not (found and _has(units, name)):
@@ -188,25 +216,69 @@ class Responses:
             if _has(units, name) and units is not None and (self.id or not _has(sample, name)):
                 found.append(Source(units, find_column(units, name), self._places[self.owners]))
         for each in found:
-            note_column(each.table, each.column, option, among=self._mask(each))
-        text = self._merged(found, _groups)
-        named = value_labels(found[0].table, found[0].column)
-        return found[0].column, words.labelled(text, named) if named else text
+            each.note(option)
+        table, column, _ = found[0]
+        return categories.labelled(self._merged(found, _groups), value_labels(table, column)).rename(column)
 
-    def counts(self, name: str, option: str) -> tuple[str, FloatArray]:
-        """A column of numbers from the table or, if that lacks it, from the sample."""
+    def counts(self, name: str, option: str, asked: BoolArray | bool = True) -> pd.Series:
+        """A column of numbers, under its name, from the table or, if that lacks it, from the sample."""
         sample = self.plan.sample
-        (source,) = self._in_table(name, option, needed=not _has(sample, name)) or [
-            Source(sample, find_column(sample, name, option=option), self.owners)
-        ]
-        note_column(source.table, source.column, option)
+        found = self._in_table(name, option, needed=not _has(sample, name))
+        table, column, places = found[0] if found else (sample, find_column(sample, name), self.owners)
+        note_column(table, column, option)
+        source = Source(table, column, np.where(asked, places, -1))
         self._screen(source, values := source.read(Intake.unscreened, self.codes).to_numpy(dtype=float))
-        return source.column, values
+        return pd.Series(values, name=column)
 
-    def of_frame(self, column: str, option: str = "--aux") -> tuple[FloatArray, FloatArray]:
-        """A column of the units: for each row, and for the whole frame."""
-        values = Intake(self._frame, self.codes).numbers(column, option)
-        return values[self._places[self.owners]], values
+    def auxiliary(self, names: list[str]) -> tuple[FloatArray, FloatArray]:
+        """A constant and the frame's columns less their means, for each row; and their totals over the frame."""
+        covered, size, frame = self.plan.covered(), self.plan.size, Intake(self.plan.frame, self.codes)
+        sizes = frame.numbers(size, "the size")[covered] if size else np.ones(covered.sum())
+        columns, source = [np.ones(len(covered))], source_of(frame.table)
+        for name in names:
+            column, *under = _ratio(frame.table, self.plan.pred or name if name == "pred" else name)
+            values = frame.numbers(column, "--aux")
+            for divisor in (frame.numbers(each, "--aux") for each in under):
+                values = values / np.where(divisor, divisor, np.nan)
+            if gaps := int(np.isnan(values[covered]).sum()):
+                raise GeoacsError(
+                    f'{source}: column "{"/".join([column, *under])}" (--aux) is empty for '
+                    f"{counted(gaps, 'unit')}. Choose a column that is known for the whole frame."
+                )
+            if size and not under and column != size:
+                note_column(frame.table, column, "--aux, as a mean for each household")
+                if seems_a_count(values[covered], sizes):
+                    warn(
+                        f'{source}: column "{column}" (--aux) grows with "{size}", as a count for a whole area '
+                        f'does. But it is taken as each household\'s mean. For a count, give --aux "{column}/{size}".'
+                    )
+            columns.append(values - np.average(values[covered], weights=sizes))
+        return np.column_stack(columns)[self._places[self.owners]], np.r_[sizes.sum(), np.zeros(len(names))]
+
+    def account(self, fates: dict[str, BoolArray]) -> None:
+        """Account for each row of the inputs by the first of the ``fates`` that it meets. One of them is "used"."""
+
+        def note(
+            table: pd.DataFrame, places: IntArray, first: dict[str, BoolArray], remark: str = ""
+        ) -> None:
+            rest, counts = np.ones(len(table), dtype=bool), {}
+            theirs = {fate: np.isin(np.arange(len(table)), places[rows]) for fate, rows in fates.items()}
+            for fate, rows in (first | theirs).items():
+                counts[fate], rest = int(np.sum(rest & rows)), rest & ~rows
+            note_rows(table, used=counts.pop("used"), left_out=counts, remark=remark)
+
+        note(self.plan.sample, self.owners, self.left_out if self.table is None else {})
+        if (table := self.table) is not None:
+            shared = submissions.interviews(table[self.kept]) or ("", "")
+            first = self.left_out | {"not in the sample": self.outsiders, "empty": table.isna().all(axis=1)}
+            note(table, self.table_rows, first, shared[1].partition(" rows ")[2])
+        self.plan.account()
+        for sign, columns in self._doubts.items():
+            if columns:
+                warn(
+                    f"{quoted(columns)} {'have' if columns[1:] else 'has'} {sign}, so it may be the frame's data, "
+                    "and not responses. If it is older than the survey, give the responses with --values."
+                )
 
     def among(self, tests: Sequence[str]) -> tuple[FloatArray, bool]:
         """Each row's verdict in tests of its answers and of the frame's columns, and whether an answer is tested."""
@@ -248,8 +320,7 @@ class Responses:
                 typed.append(Source(units, find_column(units, name), rows))
                 if doubt := self._came_with_frame(typed):
                     typed = [] if found else typed[:1]
-                    if not found:
-                        warn(f'"{typed[0].column}" {doubt}, so it may hold the frame\'s data, not responses.')
+                    self._doubts.setdefault(doubt, []).extend(each.column for each in typed)
         if found:
             self._warn_of_outsiders(found[0].column)
         for each in found + typed:
@@ -262,16 +333,14 @@ class Responses:
         given = units[column].notna().to_numpy() & ~Intake(units, self.codes).declared(column)
         given[self._places] = False
         if given.any() and as_typed(units[[column]][given], column).notna().any():
-            return "has values outside the sample too"
+            return "values outside the sample too"
         # A census has no unit outside its sample. But a response is typed into one layer, not into both.
-        cells = [each.read(words.labels, self.codes) for each in typed]
-        return (
-            "has the same values in the units layer" if len(cells) > 1 and cells[0].eq(cells[1]).any() else ""
-        )
+        cells = [each.read(labels, self.codes) for each in typed]
+        return "the same values in the units layer" if cells[1:] and cells[0].eq(cells[1]).any() else ""
 
     def _warn_of_outsiders(self, column: str) -> None:
         if self.table is not None and (others := self.outsiders).any():
-            others = others & words.labels(Intake(self.table, self.codes), column).notna().to_numpy()
+            others = others & labels(Intake(self.table, self.codes), column).notna().to_numpy()
             if others.any():
                 warn(
                     f"{source_of(self.table, 'The table')} has values for {counted(int(others.sum()), 'unit')} "
@@ -288,10 +357,6 @@ class Responses:
         for other in sources[1:]:
             cells = cells.fillna(other.read(reader, self.codes))
         return cells
-
-    @staticmethod
-    def _mask(source: Source) -> BoolArray:
-        return np.isin(np.arange(len(source.table)), source.places)
 
     def _screen(self, source: Source, values: FloatArray) -> None:
         """Look for codes among the values that count, which a message finds by their row or their id."""
@@ -310,34 +375,17 @@ class Responses:
     @property
     def _typed_rows(self) -> IntArray:
         """Each row's place in the sample, for answers that were typed there."""
-        if self.table is not None or self.kept is None:
-            return self.owners
-        return np.where(self.kept, self.owners, -1)
-
-    @property
-    def _frame(self) -> pd.DataFrame:
-        return self.plan.sample if self.plan.units is None else self.plan.units
-
-    @cached_property
-    def key(self) -> str:
-        """The plan's column of ids."""
-        if (id := self.id or guess_id(self.plan.sample)) is None:
-            raise GeoacsError(
-                f"{source_of(self.plan.sample)}: no column is obviously the id. Name it with --id."
-            )
-        key = find_column(self._frame, id, option="--id")
-        for table in (self.plan.sample, self._frame):
-            note_column(table, key, "the id")
-        return key
+        return np.where(self.kept, self.owners, -1) if self.table is None else self.owners
 
     @cached_property
     def _ids(self) -> pd.Index:
-        return unit_ids(self._frame, self.key)
+        return unit_ids(self.plan.frame, self.plan.key(self.id))
 
     @cached_property
     def _places(self) -> IntArray:
         """Where the sample's units are in the frame."""
-        return locate(self._ids, unit_ids(self.plan.sample, self.key), source=source_of(self._frame))
+        own = unit_ids(self.plan.sample, self.plan.key(self.id))
+        return locate(self._ids, own, source=source_of(self.plan.frame))
 
     @cached_property
     def _frame_rows(self) -> IntArray:
@@ -351,7 +399,7 @@ class Responses:
                 f"Give every household {'the id of its area' if self.plan.of_areas else 'its id'}."
             )
         codes, names = pd.factorize(names_in(table, key).where(~nameless & self.kept))
-        against = f"{source_of(table, 'the table')}, joined to {source_of(self._frame)}"
+        against = f"{source_of(table, 'the table')}, joined to {source_of(self.plan.frame)}"
         return np.append(locate(self._ids, pd.Index(names), source=against), -1)[codes]
 
 
@@ -386,39 +434,44 @@ class Households(Responses):
         return np.r_[given, np.full(len(self.owners) - len(given), -1)]
 
 
-def responses_to(
-    plan: Plan, values: pd.DataFrame | Mapping[Any, Any] | None, names: list[str], options: Mapping[str, Any]
-) -> tuple[Responses, dict[str, BoolArray]]:
-    """The responses in the shape that the plan's design gives them, and the rows that are not kept, by reason."""
-    typed, where = Responses(plan, options["id"], Codes.parse(options["missing"])), options["where"]
+def responses_to(plan: Plan, values: pd.DataFrame | Mapping[Any, Any] | None, asked: Questions) -> Responses:
+    """The responses in the shape that the plan's design gives them."""
+    codes, own_id, names = Codes.parse(asked.missing), asked.values_id, list(asked.kinds())
     if values is None:
-        if options["values_id"] is not None:
+        if own_id is not None:
             raise GeoacsError("--values-id names a column of the table of --values. Give that table too.")
-        reasons = submissions.reasons_to_leave(Intake(plan.sample, typed.codes), where)
-        return replace(typed, kept=~np.any(list(reasons.values()), axis=0)), reasons
+        left_out = submissions.reasons_to_leave(Intake(plan.sample, codes), asked.where)
+        return Responses(plan, asked.id, codes, left_out)
+    key = own_id or plan.key(asked.id)
     if not isinstance(values, pd.DataFrame):
-        values = entered(table_by_id(values, options["values_id"] or typed.key, names), "values")
+        values = entered(table_by_id(values, key, names), "values")
     try:
-        key = find_column(
-            values, options["values_id"] or typed.key, option="--values-id" if options["values_id"] else None
-        )
+        key = find_column(values, key, option=own_id and "--values-id")
     except GeoacsError as error:
-        if options["values_id"]:
-            raise
-        raise GeoacsError(f"{error} Name its column of ids with --values-id.") from error
+        raise GeoacsError(str(error) + " Name its column of ids with --values-id." * (not own_id)) from error
     note_column(values, key, "the id")
-    codes = submissions.with_own_codes(values, typed.codes)
-    reasons = submissions.reasons_to_leave(Intake(values, codes), where)
-    kept = ~np.any(list(reasons.values()), axis=0)
-    asked = [*names, *filter(None, (options[name] for name in ("by", "status", "listed")))]
-    reasons["sent twice"] = again = np.zeros(len(values), dtype=bool)
-    again[kept] = submissions.sent_again(values[kept], key, asked)
-    kind = Households if plan.of_areas else Responses
-    return kind(plan, options["id"], codes, values, key, kept & ~again), reasons
+    codes = submissions.with_own_codes(values, codes)
+    left_out = submissions.reasons_to_leave(Intake(values, codes), asked.where)
+    kept, used = ~np.any(list(left_out.values()), axis=0), [*names, asked.by, asked.status, asked.listed]
+    left_out["sent twice"] = again = np.zeros(len(values), dtype=bool)
+    again[kept] = submissions.sent_again(values[kept], key, list(filter(None, used)))
+    return (Households if plan.of_areas else Responses)(plan, asked.id, codes, left_out, values, key)
+
+
+def _ratio(units: pd.DataFrame, name: str) -> list[str]:
+    """The column that ``name`` means; or if it is none, the two that it divides."""
+    for cut in (at for at, letter in enumerate(name) if letter == "/" and not _has(units, name)):
+        if all(_has(units, part) for part in (name[:cut], name[cut + 1 :])):
+            return [find_column(units, part.strip()) for part in (name[:cut], name[cut + 1 :])]
+    return [find_column(units, name, option="--aux")]
+
+
+def _is(column: str, name: str) -> bool:
+    return folded(column) == folded(name) or is_in_group(column, name)
 
 
 def _groups(intake: Intake, column: str) -> pd.Series:
-    text = words.labels(intake, column)
+    text = labels(intake, column)
     intake.screen_labels(column, *pd.factorize(text))
     return text
 

@@ -14,7 +14,7 @@ from geoacs.core.arrays import BoolArray
 from geoacs.core.errors import counted, listed, warn
 from geoacs.core.origin import source_of
 from geoacs.spatial.intake import Intake
-from geoacs.strata.analysis.words import bare, labels
+from geoacs.strata.analysis.categories import bare, labels
 from geoacs.tables.account import note_column
 from geoacs.tables.codes import Codes
 from geoacs.tables.columns import cited, folded, is_in_group

@@ -1,4 +1,4 @@
-"""Answers that are no plain numbers: categories, yes and no, labelled codes, and what became of each visit."""
+"""Answers that are no plain numbers: categories, yes and no, several choices and labelled codes."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,17 +13,6 @@ from geoacs.spatial.intake import Intake
 from geoacs.tables.columns import PLAIN_NUMBER, as_typed, ascii_digits, folded, quoted
 
 MOST_CATEGORIES = 50
-STATUSES = {
-    "responded": (
-        *("responded", "complete", "completed", "interviewed", "interviewcompleted"),
-        *("approvedbysupervisor", "approvedbyheadquarters"),
-    ),
-    "refused": ("refused", "absent", "nonresponse", "refusal", "notathome", "noncontact", "postponed"),
-    "ineligible": (
-        *("ineligible", "demolished", "empty", "vacant", "noteligible", "notadwelling"),
-        *("dwellingvacant", "dwellingdestroyed"),
-    ),
-}
 _YES_NO = {"no": 0, "n": 0, "false": 0, "yes": 1, "y": 1, "true": 1}
 _LIKE_A_NUMBER = rf"{PLAIN_NUMBER}|[^\w\s]?[0-9., ]*[0-9] ?[^\w\s+]?"
 _EMPTY = ("na", "n/a", "n.a.", "#n/a", "##n/a##", "nan", "null", "<na>", "\\n", ".", "-", "?")
@@ -44,6 +33,10 @@ class Variable(NamedTuple):
     values: FloatArray
     categories: list[str] | None = None
     choices: dict[str, BoolArray] | None = None
+
+    @property
+    def answered(self) -> BoolArray:
+        return ~np.isnan(self.values)
 
     @property
     def cells(self) -> Any:
@@ -92,7 +85,9 @@ def in_order(names: Sequence[str]) -> list[str]:
 
 
 def labelled(text: pd.Series, named: Labels) -> pd.Series:
-    """The codes as the file's labels for them, in the order of the codes."""
+    """The codes as the file's labels for them, in the order of the codes; with no labels, as they are."""
+    if not named:
+        return text
     codes = in_order(text.dropna().unique())
     numbers = pd.to_numeric(pd.Series(codes, dtype=object), errors="coerce")
     names = {code: named.get(code, named.get(n, code)) for code, n in zip(codes, numbers, strict=True)}
@@ -218,20 +213,3 @@ def as_yes_no(categories: Sequence[str]) -> FloatArray | None:
     """1 for each category that means yes and 0 for no; None if any means something else."""
     meanings = [_YES_NO.get(folded(word)) for word in categories]
     return None if None in meanings else np.array(meanings, dtype=float)
-
-
-def meanings(text: pd.Series) -> pd.Series:
-    """Each row's status as one of `STATUSES`, missing where it is empty or unknown."""
-    known = {word: status for status, words in STATUSES.items() for word in words}
-    return text.astype(object).map({word: known.get(bare(word)) for word in text.dropna().unique()})
-
-
-def statuses(text: pd.Series, column: str, source: str) -> pd.Series:
-    """The same, where every status must be known."""
-    status = meanings(text)
-    if len(unknown := text[text.notna() & status.isna()].unique()):
-        raise GeoacsError(
-            f'{source}: column "{column}" (--status) has the unknown status {quoted(unknown)}. Write responded, '
-            "refused (a household that gave no answer) or ineligible (no household there), or leave it empty."
-        )
-    return status

@@ -1,91 +1,73 @@
 """What became of each row of a sample, and the pool that it was last drawn from."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, warn
+from geoacs.core.errors import GeoacsError, Problems, collect_warnings, counted, listed, together, warn
 from geoacs.core.origin import source_of
 from geoacs.sampling.design import id_texts
-from geoacs.strata.analysis import submissions, words
-from geoacs.strata.analysis.plan import Plan
-from geoacs.strata.analysis.responses import Households, Responses
-from geoacs.strata.analysis.words import Variable
+from geoacs.sampling.weighting import Dispositions
+from geoacs.strata.analysis import submissions
+from geoacs.strata.analysis.categories import Variable, bare
+from geoacs.strata.analysis.plan import DESIGN_COLUMNS, Plan
+from geoacs.strata.analysis.responses import Households, Questions, Responses
 from geoacs.tables.account import note_column
-from geoacs.tables.columns import as_typed, quoted
+from geoacs.tables.columns import as_typed, folded, quoted
 from geoacs.tables.conditions import FAILS, PASSES
 
 _MANY = 0.2  # of the interviews; fewer blanks are usual in any question
+_STATUSES = {
+    "responded": "responded complete completed interviewed interviewcompleted approvedbysupervisor "
+    "approvedbyheadquarters",
+    "refused": "refused absent nonresponse refusal notathome noncontact postponed",
+    "ineligible": "ineligible demolished empty vacant noteligible notadwelling dwellingvacant dwellingdestroyed",
+}
+_Pools = tuple[
+    pd.DataFrame, IntArray, FloatArray, BoolArray
+]  # and each row's pool, position, and if it is spare
 
 
-@dataclass(frozen=True, eq=False)
-class Visits:
-    """The rows of a sample in their ``pools``: strata, clusters or parts of them, or areas.
-
-    A pool has a ``stratum``, a ``size``, the number of its units that were ``tried`` and the ``weight`` that
-    they share. In two stages it also has a ``cluster``, which has a ``position`` in the order of its draw and may
-    be ``certain``. ``pool`` and ``position`` are each row's own. A spare that was not needed is not ``used``.
-    If only some were asked, ``asked`` has those, and ``outside`` the rows that are known to be none of them.
-    """
-
-    pools: pd.DataFrame
-    pool: IntArray
-    position: FloatArray
-    used: BoolArray
-    ineligible: BoolArray
-    spread: bool
-    source: str
-    refused: BoolArray
-    outside: BoolArray
-    asked: BoolArray | None
-
-    @property
-    def staged(self) -> bool:
-        return "cluster" in self.pools
-
-    def of_rows(self, column: str) -> np.ndarray:
-        """A column of the pools, for each row."""
-        return self.pools[column].to_numpy()[self.pool]
-
-
-def visits(
-    responses: Responses,
-    variables: list[Variable],
-    status: tuple[str, pd.Series] | None,
-    among: tuple[FloatArray, bool] | None,
-    listed_in: str | None,
-) -> Visits:
-    """Sort out the rows. The values of those that refused or are ineligible are emptied.
-
-    ``status`` is what `status_of` gave, and ``among`` what `Responses.among` gave.
-    """
-    plan, touched = responses.plan, np.any([~np.isnan(each.values) for each in variables], axis=0)
-    refused, ineligible, outside = np.zeros((3, len(touched)), dtype=bool)
-    said = _unused_status(responses, touched) if status is None else status[1]
+def fieldwork(
+    responses: Responses, questions: Questions
+) -> tuple[list[Variable], list[str], pd.Series | None, Dispositions]:
+    """The variables, the names that ask for them again, each row's domain, and what became of it."""
+    plan, kinds = responses.plan, questions.kinds()
+    rows = responses.owners if responses.table is None else responses.table_rows
+    with Problems() as problems:
+        with problems.caught():
+            status = None if questions.status is None else _statuses(responses, questions.status)
+        verdicts, is_answer = responses.among(questions.among) if questions.among else (None, False)
+        inside = np.ones(len(rows), dtype=bool) if verdicts is None else verdicts == PASSES
+        read = together(lambda name: responses.variable(name, inside, kinds[name]), kinds)
+    by = None if questions.by is None else responses.labels(questions.by, "--by", of_frame=True)
+    variables = list({each.name: each for each in read}.values())
+    # Responses that are named like a column of the design get a name that the input does not have.
+    names = {v.name: k if folded(k) in DESIGN_COLUMNS else v.name for k, v in zip(kinds, read, strict=True)}
+    touched = np.any([each.answered for each in variables], axis=0)
+    refused, ineligible, outside = np.zeros((3, len(rows)), dtype=bool)
+    said = _unused_status(responses, touched) if status is None else status
     if status is not None:
         refused, ineligible = (said.isin([word]).to_numpy() for word in ("refused", "ineligible"))
         touched |= said.notna().to_numpy()
-        _empty(variables, refused, ineligible, status[0])
-    if among is None:
+        _empty(variables, refused, ineligible, str(status.name))
+    if verdicts is None:
         _warn_of_gaps(responses, variables, said)
-    elif among[1]:
-        touched |= (known := np.isin(among[0], (FAILS, PASSES)))
-        has_row = touched if responses.table is None else responses.table_rows >= 0
+    elif is_answer:
+        touched |= (known := np.isin(verdicts, (FAILS, PASSES)))
+        has_row = touched if responses.table is None else rows >= 0
         if count := int(np.sum(has_row & ~known & ~said.isin(["refused", "ineligible"]))):
             warn(
                 f"{responses.source}: in {counted(count, 'row')}, a cell that --among tests is empty. They count as "
                 "refusals. If they were not to be asked, also test the earlier question that they did answer."
             )
     if isinstance(responses, Households):
-        _check_households(responses, [*(each.name for each in variables), *filter(None, [listed_in])])
-    if listed_in is not None and not plan.of_areas:
-        raise GeoacsError("--listed is for a sample of areas, which `geoacs strata build` draws with --size.")
+        _check_households(responses, [*(each.name for each in variables), *filter(None, [questions.listed])])
     if plan.of_areas:
-        pools, pool, position, spare = _areas(plan, responses, touched, listed_in)
-        used = pools["weight"].notna().to_numpy()[pool]
-        pools = pools.fillna({"weight": 0})
+        pools, pool, position, spare = _areas(plan, responses, touched, questions.listed)
+        used, pools = pools["weight"].notna().to_numpy()[pool], pools.fillna({"weight": 0})
+    elif questions.listed is not None:
+        raise GeoacsError("--listed is for a sample of areas, which `geoacs strata build` draws with --size.")
     else:
         pools, pool, position, spare = _clusters(plan) if plan.is_staged else _strata(plan)
         used = ~spare | touched
@@ -96,16 +78,36 @@ def visits(
             "remove any bias from those who did not respond."
         )
     asked = None
-    if among is not None:
-        asked, outside = ((among[0] == verdict) & used & ~ineligible for verdict in (PASSES, FAILS))
+    if verdicts is not None:
+        asked, outside = ((verdicts == verdict) & used & ~ineligible for verdict in (PASSES, FAILS))
+    answered = np.any([each.answered for each in variables], axis=0)
+    fates = {
+        "used": answered,
+        "spare not needed": ~used,
+        "ineligible": ineligible,
+        "outside --among": outside,
+    }
+    responses.account(fates | {"refused": refused, "no answer": ~answered})
     source = source_of(plan.sample, "the sample")
-    return Visits(pools, pool, position, used, ineligible, plan.is_spread, source, refused, outside, asked)
+    outcome = Dispositions(pools, pool, position, plan.is_spread, source, ineligible, outside, asked)
+    return variables, list(names.values()), by, outcome
 
 
-def status_of(responses: Responses, name: str) -> tuple[str, pd.Series]:
-    """The column of statuses, and what it says of each row."""
-    column, text = responses.labels(name, "--status", of_frame=False)
-    return column, words.statuses(text, column, responses.source)
+def _meanings(text: pd.Series) -> pd.Series:
+    """Each row's status as responded, refused or ineligible; missing where it is empty or unknown."""
+    known = {word: status for status, words in _STATUSES.items() for word in words.split()}
+    return text.astype(object).map({word: known.get(bare(word)) for word in text.dropna().unique()})
+
+
+def _statuses(responses: Responses, name: str) -> pd.Series:
+    """The same for the column of --status, where every word must be known."""
+    status = _meanings(text := responses.labels(name, "--status", of_frame=False))
+    if len(unknown := text[text.notna() & status.isna()].unique()):
+        raise GeoacsError(
+            f'{responses.source}: column "{text.name}" (--status) has the unknown status {quoted(unknown)}. Write '
+            "responded, refused (a household gave no answer) or ineligible (no household there), or leave it empty."
+        )
+    return status
 
 
 def _unused_status(responses: Responses, answered: BoolArray) -> pd.Series:
@@ -116,9 +118,9 @@ def _unused_status(responses: Responses, answered: BoolArray) -> pd.Series:
         if responses.table is None and units is not None and column in units:
             continue
         with collect_warnings(quietly=True):
-            text = responses.labels(column, "--status", of_frame=False)[1]
+            text = responses.labels(column, "--status", of_frame=False)
         note_column(table, column, "nothing: it may be meant for --status")
-        said = said.fillna(meaning := words.meanings(text))
+        said = said.fillna(meaning := _meanings(text))
         matters = meaning.isin(["ineligible"]) | (meaning.isin(["refused"]) & answered)
         if (matters := matters | (meaning.notna().any() & meaning.isna() & text.notna())).any():
             warn(
@@ -131,7 +133,7 @@ def _unused_status(responses: Responses, answered: BoolArray) -> pd.Series:
 
 def _warn_of_gaps(responses: Responses, variables: list[Variable], said: pd.Series) -> None:
     """Many blanks in interviews that did take place suggest a question that only some were asked."""
-    took_place = np.any([~np.isnan(each.values) for each in variables], axis=0) | said.isin(["responded"])
+    took_place = np.any([each.answered for each in variables], axis=0) | said.isin(["responded"])
     if (table := responses.table) is not None:
         ours = {responses.table_id, *responses.plan.sample.columns, *submissions.status_columns(table)}
         others = table.drop(columns=[*ours, *(each.name for each in variables)], errors="ignore")
@@ -149,7 +151,7 @@ def _check_households(responses: Households, variables: list[str]) -> None:
     assert responses.table is not None
     plan, given = responses.plan, responses.table_rows >= 0
     table, sizes = responses.table.iloc[responses.table_rows[given]], plan.draws()["measure"].to_numpy()
-    most = np.full(len(sizes), take) if (take := plan.options.get("take")) else np.ceil(sizes)
+    most = np.full(len(sizes), plan.take) if plan.take else np.ceil(sizes)
     if len(table):
         areas = as_typed(table, responses.table_id).rename(responses.table_id).reset_index(drop=True)
         submissions.check_households(table, areas, most[responses.owners[given]], {*variables, *plan.sample})
@@ -157,8 +159,7 @@ def _check_households(responses: Households, variables: list[str]) -> None:
 
 def _empty(variables: list[Variable], refused: BoolArray, ineligible: BoolArray, status: str) -> None:
     for variable in variables:
-        given = ~np.isnan(variable.values)
-        if count := int(np.sum(given & (refused | (ineligible & (variable.values != 0))))):
+        if count := int(np.sum(variable.answered & (refused | (ineligible & (variable.values != 0))))):
             warn(
                 f'"{variable.name}" has a value in {counted(count, "row")} whose "{status}" is refused or '
                 "ineligible. Those values are left out. Correct the status if they are real responses."
@@ -166,14 +167,14 @@ def _empty(variables: list[Variable], refused: BoolArray, ineligible: BoolArray,
         variable.values[refused | ineligible] = np.nan
 
 
-def _strata(plan: Plan) -> tuple[pd.DataFrame, IntArray, FloatArray, BoolArray]:
+def _strata(plan: Plan) -> _Pools:
     strata = plan.strata().reset_index()
     pools = strata.rename(columns={"sample_size": "tried"}).assign(weight=strata["size"].astype(float))
     pool = pd.Index(strata["stratum"]).get_indexer(plan.column("stratum"))
     return pools, pool, plan.positions(), plan.column("weight") == 0
 
 
-def _clusters(plan: Plan) -> tuple[pd.DataFrame, IntArray, FloatArray, BoolArray]:
+def _clusters(plan: Plan) -> _Pools:
     assert plan.design is not None
     design, drawn = plan.design, plan.draws()
     clusters = design.first_draws().set_index("unit")
@@ -190,19 +191,15 @@ def _clusters(plan: Plan) -> tuple[pd.DataFrame, IntArray, FloatArray, BoolArray
     return pools, pool, drawn["position"].to_numpy(dtype=float), drawn["spare"].to_numpy() > 0
 
 
-def _areas(
-    plan: Plan, responses: Responses, touched: BoolArray, listed_in: str | None
-) -> tuple[pd.DataFrame, IntArray, FloatArray, BoolArray]:
+def _areas(plan: Plan, responses: Responses, touched: BoolArray, listed_in: str | None) -> _Pools:
     """A spare area that was not needed has no weight."""
     assert plan.design is not None
     areas = plan.design.first_draws()
     pool = pd.Index(areas["unit"]).get_indexer(plan.draws()["unit"])[responses.owners]
     rows, sizes = np.bincount(pool, touched, len(areas)).astype(int), areas["measure"].to_numpy()
-    found = (
-        np.full(len(areas), np.nan) if listed_in is None else _listed(responses, listed_in, pool, areas, rows)
-    )
+    found = sizes * np.nan if listed_in is None else _listed(responses, listed_in, pool, areas, rows)
     sizes = np.where(np.isnan(found), sizes, found)
-    if rows.max() == 1 and plan.options.get("take") != 1 and sizes.max() > 1:
+    if rows.max() == 1 and plan.take != 1 and sizes.max() > 1:
         warn(
             "Each area has one row, which is taken as the mean of its households. If it is the area's total, "
             "divide it by the number of households."
@@ -214,7 +211,7 @@ def _areas(
     weights = (planned / tried).mask(certain, 1) * sizes / areas["probability"]
     pools = areas[["stratum", "position"]].assign(
         size=sizes,
-        tried=np.maximum(np.minimum(plan.options.get("take") or 1, np.ceil(sizes)).astype(int), rows) * used,
+        tried=np.maximum(np.minimum(plan.take or 1, np.ceil(sizes)).astype(int), rows) * used,
         weight=weights.where(used),
         cluster=np.arange(len(areas)),
         certain=certain,
@@ -226,21 +223,19 @@ def _listed(
     responses: Responses, name: str, pool: IntArray, areas: pd.DataFrame, rows: IntArray
 ) -> FloatArray:
     """The households that the crews found in each area, NaN where they do not say."""
-    column, counts = responses.counts(name, "--listed")
-    each = pd.Series(counts).groupby(pool).agg(["min", "max"]).reindex(areas.index)
-    found, source = each["max"].to_numpy(), responses.source
+    counts = responses.counts(name, "--listed")
+    each = counts.groupby(pool).agg(["min", "max"]).reindex(areas.index)
+    found, column, recount = each["max"].to_numpy(), counts.name, "Give the number of households found there"
     for wrong, cause, cure in (
-        (each["min"] < 0, "is negative", "Give the number of households found there"),
+        (each["min"] < 0, "is negative", recount),
         (each["min"] < found, "differs between the rows", "Give each area one number"),
-        (
-            found < rows * (found > 0),
-            "is below the number of responses",
-            "Give the number of households found there",
-        ),
+        (found < rows * (found > 0), "is below the number of responses", recount),
     ):
         if wrong.any():
             ids = listed(id_texts(areas["unit"][wrong]))
-            raise GeoacsError(f'{source}: column "{column}" (--listed) {cause} for area {ids}. {cure}.')
+            raise GeoacsError(
+                f'{responses.source}: column "{column}" (--listed) {cause} for area {ids}. {cure}.'
+            )
     if (silent := np.isnan(found) & (rows > 0)).any():
         warn(
             f'"{column}" is empty for area {listed(areas["unit"][silent])}, so the size in the frame is used there.'
