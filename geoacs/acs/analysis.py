@@ -1,7 +1,6 @@
 """From initial samples to estimates, limits and the line to quote. Estimating and planning both come here."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +62,7 @@ class Analysis:
         self.of_y = Estimators(draws, networks, values)
         self._of_x = None if aux is None else Estimators(draws, networks, aux)
         self._aux_mean = np.nan if aux is None else float(aux.mean()) if aux_mean is None else aux_mean
+        self._shares = networks.members @ values / draws.population_size
         self.progress = Progress(rule, draws, networks) if rule else None
 
     def outcomes(self, names: Sequence[str], initial: IntArray, taken: BoolArray | None = None) -> Samples:
@@ -77,9 +77,7 @@ class Analysis:
         if len(networks.known):
             each_sample = sparse.csr_array(np.ones((len(initial), 1), dtype=bool))
             visited += each_sample @ sparse.csr_array(networks.always_seen[None])
-        rows = (
-            self._fixed(names, initial, visited) if self.progress is None else self._stopped(initial, taken)
-        )
+        rows = self._stopped(initial, taken) if self.progress else self._fixed(names, initial, visited)
         rows[CENSUS] = _row(np.full(len(initial), self.values.mean()), np.zeros(len(initial)))
         return Samples(
             rows,
@@ -127,10 +125,6 @@ class Analysis:
             )
         lower, upper = np.where(self.is_census(samples), self.values.mean(), bounds + certain)
         return lower, upper
-
-    @cached_property
-    def _shares(self) -> FloatArray:
-        return self.networks.members @ self.values / self.draws.population_size
 
     def _fixed(
         self, names: Sequence[str], initial: IntArray, visited: sparse.csr_array

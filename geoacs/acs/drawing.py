@@ -13,7 +13,7 @@ from geoacs.acs.population import Population
 from geoacs.acs.specification import DrawSpecification, Effort, Sampling
 from geoacs.acs.survey import STATUSES, Queue, Survey, SurveyOptions, SurveyWorkings, advance, fingerprint
 from geoacs.acs.trigger import Trigger, read_test
-from geoacs.acs.variables import as_option, value_names
+from geoacs.acs.variables import value_names
 from geoacs.core.checks import Column, Seed, seed_or_fresh
 from geoacs.core.errors import GeoacsError, Problems, collect_warnings, together, warn
 from geoacs.options.acs import DRAW
@@ -127,7 +127,7 @@ def draw(
     mapped = [column for column in trigger.columns if column not in names]
     _refuse_clashes(names, ["geometry", frame.geometry.name, id_column, *filter(None, columns), *mapped])
     spec = DrawSpecification(
-        value=as_option(names),
+        value=names if names[1:] else names[0],
         condition=str(trigger),
         design=design,
         effort=Effort(n=n, until_found=until_found, budget=budget),
@@ -157,7 +157,6 @@ def draw(
     named = with_names(frame, strata, within, primary, *({*mapped} - {*trigger.numeric}))
     survey = Survey(
         units=with_columns(named, {**ours, "status": STATUSES[-1]}),
-        corrections=pd.DataFrame(),
         options=SurveyOptions({**options}, {**settled, "fingerprint": fingerprint(workings)}),
         seed=seed,
         workings=workings,

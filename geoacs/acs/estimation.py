@@ -10,7 +10,7 @@ import pandas as pd
 
 from geoacs.acs.analysis import CENSUS, Analysis, Samples
 from geoacs.acs.designs import Design, Growth
-from geoacs.acs.estimators import Row, added_estimators, choose
+from geoacs.acs.estimators import added_estimators, choose
 from geoacs.acs.limits import Limits, check_ceiling, limits_for, warn_of_weak_limits
 from geoacs.acs.networks import grow
 from geoacs.acs.plugins import Sample, added_rows
@@ -18,8 +18,8 @@ from geoacs.acs.population import Population, needing_no_bias
 from geoacs.acs.result import Estimate, EstimateWorkings, networks_layer, units_layer
 from geoacs.acs.sequence import Progress, needed_draws
 from geoacs.acs.specification import Effort, EstimateSpecification, Inference, Sampling, Selection, Where
-from geoacs.acs.variables import Variables, as_option
-from geoacs.acs.visited import require_cells, warn_of_gaps
+from geoacs.acs.variables import Variables
+from geoacs.acs.visited import check_plots
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.checks import Column, Columns, Seed, as_list, seed_or_fresh
 from geoacs.core.errors import GeoacsError, together, warn
@@ -223,18 +223,16 @@ def estimate(
 def _estimate(
     frame: gpd.GeoDataFrame, points: gpd.GeoDataFrame | None, spec: EstimateSpecification, seed: Seed
 ) -> Estimate:
-    population, effort, inference = (
-        Population(frame, spec.sampling, spec.population_size),
-        spec.effort,
-        spec.inference,
-    )
+    population = Population(frame, spec.sampling, spec.population_size)
+    effort, inference = spec.effort, spec.inference
     variables = Variables(population, spec.value, [spec.condition], points, spec.selection)
     (trigger,), names = variables.triggers, variables.names
     limits = dict(zip(names, limits_for(len(names), inference), strict=True))
     numeric = list(dict.fromkeys([*names, *trigger.numeric]))
     read = dict(zip(numeric, together(variables.of, numeric), strict=True))
     unbiased_for = needing_no_bias(effort.until_found, effort.budget, inference.ceiling)
-    (design,), tested = population.designs([spec.design], trigger, unbiased_for), variables.tested_by(trigger)
+    (design,) = population.designs([spec.design], trigger, unbiased_for)
+    tested = trigger.read(population.intake, variables.of)
     rule = population.stopping_rule(effort.n, effort.until_found, effort.budget)
     draws, sample, seed = _initial_sample(population, spec, design, rule, tested, seed)
     wanted, added = as_list(inference.estimators), added_estimators()
@@ -246,10 +244,7 @@ def _estimate(
 
     final, networks = grow(design, initial := draws.units_of(sample), tested, population.known)
     if population.is_partial:
-        if networks.meets.any():
-            require_cells(population.plots, population.growth.neighbours)
-        growing, neighbours = networks.meets & (spec.design != "none"), population.growth.neighbours
-        warn_of_gaps(population.neighbourhood, neighbours, growing, final, population.ids, population.source)
+        check_plots(population, networks.meets, final, grows=spec.design != "none")
     needed = variables.cells(trigger, tested) | {name: read[name] for name in names}
     together(lambda name: variables.require(name, needed[name], final), needed)
     variables.warn_of_unsearched(final, besides=[*needed, spec.sampling.known, spec.initial_column])
@@ -259,7 +254,9 @@ def _estimate(
     x, x_mean = variables.auxiliary(inference.aux, spec.aux_mean, final)
     units, ids = units_layer(variables.frame, networks, final, initial), population.ids[initial].tolist()
     # The ids repeat the sample however it was given, and only one way of giving it is allowed.
-    as_read = replace(spec, value=as_option(names), condition=str(trigger), initial=ids, initial_column=None)
+    as_read = replace(
+        spec, value=names if names[1:] else names[0], condition=str(trigger), initial=ids, initial_column=None
+    )
     as_read = as_read if rule else replace(as_read, effort=replace(effort, n=None))
     options = ESTIMATE.record(as_read.keywords(), n=effort.n, initial_column=spec.initial_column)
 
@@ -269,15 +266,9 @@ def _estimate(
         analysis = Analysis(draws, networks, numbers, x, x_mean, rule)
         if added:
             seen = units.loc[final, ["role", "network", "initial"]].assign(value=numbers[final])
-            given = Sample(
-                units=seen.set_axis(population.ids[final]), population_size=population.size, options=options
-            )
-            rows = added_rows(
-                added,
-                wanted,
-                given,
-                unforeseen=bool(rule or spec.sampling.known or spec.sampling.draw.primary),
-            )
+            seen.index, sampling = population.ids[final], spec.sampling
+            given = Sample(units=seen, population_size=population.size, options=options)
+            rows = added_rows(added, wanted, given, bool(rule or sampling.known or sampling.draw.primary))
         samples = analysis.outcomes(ours, sample[None])
         samples.rows.update({name: np.array(row)[:, None] for name, row in rows.items()})
         tables.append(_table(name, analysis, samples, [*ours, *rows], limits[name]))
@@ -287,9 +278,7 @@ def _estimate(
             f"The sample reaches every row of {population.source}. Is that the whole population? If it holds only "
             "the plots visited, these estimates are wrong: give the number of all units with --population-size."
         )
-    warn_of_weak_limits(
-        table, draws, design, found, known=len(population.known) > 0, ceiling=inference.ceiling is not None
-    )
+    warn_of_weak_limits(table, draws, design, found, len(population.known) > 0, bool(limits[name].ceiling))
     totals = {name: float(y.sum()) if y.min() >= 0 else np.nan for name, y in values.items()}
     description, polygons = population.describe([design]), population.neighbourhood.polygons
     return Estimate(
@@ -343,22 +332,17 @@ def _table(
 ) -> pd.DataFrame:
     """One variable's estimates."""
     names = [*offered, CENSUS] if analysis.is_census(samples)[0] else offered
-    rows = pd.DataFrame([samples.rows[name][:, 0] for name in names], columns=Row._fields)
+    mean, variance, variance_rb, _, ratio = np.hstack([samples.rows[name] for name in names])
     lower, upper = np.hstack([analysis.limits(samples, name, limits) for name in names])
-    variances, size = rows[["variance", "variance_rb"]], analysis.draws.population_size
-    rounding = (variances < 0) & (variances > -1e-14 * np.abs(analysis.values).max() ** 2)
-    return pd.DataFrame(
-        {
-            "variable": variable,
-            "estimator": names,
-            "mean": rows["mean"],
-            **variances.mask(rounding, 0.0),
-            "lower": lower,
-            "upper": upper,
-            "total": rows["mean"] * size,
-            "total_lower": lower * size,
-            "total_upper": upper * size,
-            "ratio": rows["ratio"],
-            "quote": np.equal(names, analysis.quoted(samples, offered, limits)),
-        }
+    variances, size = (
+        pd.DataFrame({"variance": variance, "variance_rb": variance_rb}),
+        analysis.draws.population_size,
     )
+    rounding = (variances < 0) & (variances > -1e-14 * np.abs(analysis.values).max() ** 2)
+    table = pd.DataFrame(
+        {"variable": variable, "estimator": names, "mean": mean, **variances.mask(rounding, 0.0)}
+    )
+    table = table.assign(
+        lower=lower, upper=upper, total=mean * size, total_lower=lower * size, total_upper=upper * size
+    )
+    return table.assign(ratio=ratio, quote=np.equal(names, analysis.quoted(samples, offered, limits)))

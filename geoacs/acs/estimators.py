@@ -113,8 +113,8 @@ class Estimators:
         return mean, variance + self._between_networks(sample, network, len(samples))
 
     def _sum(self, scores: FloatArray) -> Estimates:
-        variance = self.draws.estimated_variance_of_sum(scores)
-        return scores.sum(axis=1) + self.certain, variance if self.draws.has_variance else variance * np.nan
+        variance = self.draws.estimated_variance_of_sum(scores) * (1 if self.draws.has_variance else np.nan)
+        return scores.sum(axis=1) + self.certain, variance
 
     def _between_networks(self, sample: IntArray, network: IntArray, samples: int) -> FloatArray:
         """``ΣΣ_{j≠k} score_j score_k (α_jk - α_j α_k) / α_jk``, summed by kinds of equal network size."""
@@ -193,12 +193,12 @@ class Family:
 
     def _row(self, estimators: Estimators, base: str, version: str) -> Row:
         if (key := (estimators, base, version)) not in self._rows:
-            self._rows[key] = self._improved(*key) if version else self._plain(estimators, base)
+            if version:
+                self._rows[key] = self._improved(*key)
+            else:
+                mean, variance = (float(each[0]) for each in getattr(estimators, base)(self._initial[None]))
+                self._rows[key] = Row(mean, variance, np.nan, variance)
         return self._rows[key]
-
-    def _plain(self, estimators: Estimators, base: str) -> Row:
-        mean, variance = (float(figure[0]) for figure in getattr(estimators, base)(self._initial[None]))
-        return Row(mean, variance, np.nan, variance)
 
     def _improved(self, estimators: Estimators, base: str, version: str) -> Row:
         """The Rao-Blackwell version ``E[T | set]``, over one of the sets of `SampleSet.of`.
@@ -271,9 +271,5 @@ def _obstacle(name: str, design: Design, initial: InitialDesign, aux: bool) -> s
 
 def added_estimators() -> dict[str, EntryPoint]:
     """The installed estimators by name. None can take the name of one of ours."""
-    found = entry_points(group="geoacs.acs_estimators")
-    return {
-        entry.name: entry
-        for entry in sorted(found, key=lambda e: e.name)
-        if entry.name not in (*ESTIMATORS, MURTHY)
-    }
+    entries = sorted(entry_points(group="geoacs.acs_estimators"), key=lambda entry: entry.name)
+    return {entry.name: entry for entry in entries if entry.name not in (*ESTIMATORS, MURTHY)}

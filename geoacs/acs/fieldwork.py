@@ -57,7 +57,7 @@ class Batch:
             table = entered(table_by_id(table, str(population.id), names), "values")
         listing = self.visited if isinstance(self.visited, pd.DataFrame) else None
         of_table, of_points, of_visited = tests_for(spec.where, [table, self.points, listing])
-        given, searched, finds = np.full(typed.shape, np.nan), None, None
+        given, searched = np.full(typed.shape, np.nan), None
         waiting = np.isnan(typed).sum(axis=1) > 0
         with Problems() as problems:
             with problems.caught():
@@ -67,16 +67,26 @@ class Batch:
             if self.points is not None:
                 with problems.caught():
                     sieve = sifted_points(self.points, of_points, spec.missing, partial=True)
-                    finds = sum_finds(sieve, population, names, spec.count)
+                    sums, holder = sum_finds(sieve, population, names, spec.count)
         values = np.where(np.isnan(given), typed, given)
-        if finds is not None:
-            sums = finds.sums
-            taken = self._with_points(population, finds.held, searched, (sums != values).any(axis=1))
-            finds.sieve.leave(~taken[finds.holder], "in units not searched")
-            finds.sieve.note()
-            self._refuse_conflicts(
-                population, taken & ((np.nan_to_num(given) != 0) & (given != sums)).any(axis=1)
-            )
+        if self.points is not None:
+            taken, ids = np.bincount(holder[sieve.kept], minlength=len(sums)) > 0, population.ids
+            if (
+                searched is not None
+            ):  # a point that strays over a border must not make a unit count as searched
+                if (stray := taken & ~searched & (sums != values).any(axis=1)).any():
+                    warn(
+                        f"{sieve.source}: the points in {counted(int(stray.sum()), 'unit')} that --visited does not "
+                        f"list are not taken: {listed(ids[stray])}. List those that were searched."
+                    )
+                taken &= searched
+            sieve.leave(~taken[holder], "in units not searched")
+            sieve.note()
+            if (differing := taken & ((np.nan_to_num(given) != 0) & (given != sums)).any(axis=1)).any():
+                raise GeoacsError(
+                    f"{source_of(self.table, 'the table')} and {sieve.source} give different values for "
+                    f"{listed(ids[differing])}. Correct one, or leave those units out of --values."
+                )
             values[taken] = sums[taken]
         if searched is not None:
             empty = searched[:, None] & np.isnan(values)
@@ -92,11 +102,11 @@ class Batch:
         id = str(population.id)
         with Problems() as problems:
             with problems.caught():
-                key = id_column(table, id, self.spec.values_id)
+                key = _id_column(table, id, self.spec.values_id)
             columns = _value_columns(table, names)
         sieve = sifted_values(table, list(columns.values()), where, self.spec.missing, partial=True)
         sieve.roles |= {key: "the id"} | dict.fromkeys(columns.values(), "--value")
-        table, key = renamed_id(sieve.rest(), key, id), id
+        table, key = renamed_id(table[sieve.kept], key, id), id
         # Values that are named x and y are no coordinates.
         if getattr(table, "active_geometry_name", None) and not {"x", "y"} & {*map(folded, names)}:
             check_places(population.frame, table, id)
@@ -109,9 +119,8 @@ class Batch:
                 with problems.caught():
                     together(Intake.of(table, self.spec.missing).unscreened, columns.values())
                 raise
-        if lost := [
-            name for name in others if name in joined and _says_more(joined[name], population.frame.get(name))
-        ]:
+        frame = population.frame
+        if lost := [name for name in others if name in joined and _says_more(joined[name], frame.get(name))]:
             taken = f"{quoted(columns.values())} {'is' if len(columns) == 1 else 'are'} taken"
             warn(f"Only {taken} from the table, not {listed(lost)}. Enter those in the file.")
         set_origin(joined, mark=None)  # the table has its own place in the account
@@ -128,7 +137,7 @@ class Batch:
             return None
         if not isinstance(table, pd.DataFrame):
             return np.bincount(population.named_units(as_list(table)), minlength=len(population.frame)) > 0
-        key = id_column(
+        key = _id_column(
             table, str(population.id), self.spec.values_id if self.spec.values_id in table else None
         )
         sieve = Sieve(Intake.of(table, self.spec.missing), where, partial=True)
@@ -140,31 +149,10 @@ class Batch:
         sieve.note()
         return np.bincount(units[sieve.kept], minlength=len(population.frame)) > 0
 
-    def _with_points(
-        self, population: Population, held: BoolArray, searched: BoolArray | None, new: BoolArray
-    ) -> BoolArray:
-        """The units whose points are taken. One that strays over a border must not make a unit count as searched."""
-        if searched is None:
-            return held
-        if (stray := held & ~searched & new).any():
-            warn(
-                f"{source_of(self.points, 'the points')}: the points in {counted(int(stray.sum()), 'unit')} that "
-                f"--visited does not list are not taken: {listed(population.ids[stray])}. "
-                "List those that were searched."
-            )
-        return held & searched
 
-    def _refuse_conflicts(self, population: Population, differing: BoolArray) -> None:
-        if differing.any():
-            raise GeoacsError(
-                f"{source_of(self.table, 'the table')} and {source_of(self.points, 'the points')} give different "
-                f"values for {listed(population.ids[differing])}. Correct one, or leave those units out of --values."
-            )
-
-
-def id_column(table: pd.DataFrame, id: str | None, given: str | None) -> str:
+def _id_column(table: pd.DataFrame, id: str, given: str | None) -> str:
     """The table's column of ids: the ``given`` one, or that of the frame's name."""
-    return find_column(table, given, option="--values-id") if given else find_column(table, str(id))
+    return find_column(table, given, option="--values-id") if given else find_column(table, id)
 
 
 def renamed_id(table: pd.DataFrame, key: str, id: str) -> pd.DataFrame:
@@ -200,7 +188,7 @@ def joined_values(
             raise GeoacsError(
                 f"{source_of(frame)}: no column is obviously the id that --values-id matches. Add --id."
             )
-        table = renamed_id(table, id_column(table, id, key), id)
+        table = renamed_id(table, _id_column(table, id, key), id)
     rest = table[sieve.kept]
     set_origin(rest, like=table, skipped={**origin_of(table).skipped, **sieve.reasons})
     joined = join_values(frame, rest, id=id)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -12,16 +11,23 @@ import shapely
 from geoacs.acs.population import Population
 from geoacs.acs.records import Sieve
 from geoacs.acs.specification import Where
-from geoacs.acs.waypoints import marked, own_waypoints
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, Problems, together, warn
+from geoacs.core.errors import GeoacsError, Problems, counted, listed, together, warn
 from geoacs.core.origin import set_origin, source_of
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import coordinates
-from geoacs.spatial.points import OUTSIDE, holding_units, metres_per_unit, report_outside, warn_of_repeats
+from geoacs.spatial.points import (
+    OUTSIDE,
+    holding_units,
+    inner_points,
+    metres_per_unit,
+    report_outside,
+    warn_of_repeats,
+)
 from geoacs.spatial.repair import are_points, named_rows
 from geoacs.tables.codes import Missing
-from geoacs.tables.columns import SHAPEFILE_NAME_LENGTH, cited, folded, is_in_group, quoted
+from geoacs.tables.columns import SHAPEFILE_NAME_LENGTH, as_text, as_typed, cited, folded, is_in_group, quoted
+from geoacs.tables.ids import guess_id
 from geoacs.tables.words import Words, columns_named, plain_word
 
 _SPECIES = (
@@ -38,21 +44,13 @@ _NO_SPECIES = {
     *(*_COUNTS, *_MAYBE_COUNTS, "found", "find", "nest", "record", "point", "value", "y", "sighting"),
     *("occurrence", "observation", "animal", "plant", "tree", "egg"),
 }
+_DESCRIPTIONS = ("desc", "description", "descriptio", "cmt", "comment", "notes")
+_NAMES = ("name", "title", "ident", "waypoint")
+_MARK = r"(?i)status: to_visit|initial: \d+; status: visited|role: \w+;.* initial: \d"
+_ROUNDING = 1.5  # metres: a GPS may keep only five decimals of a degree
+_MOST_PLACED = 20_000  # more points than a GPS holds are no waypoints of ours
 _OURS = "waypoints that geoacs exported"
 _ERRORS = ("coordinateuncertaintyinmeters", "accuracy", "gpsaccuracy")
-
-
-class Finds(NamedTuple):
-    """The ``sums`` of each unit, a column for each name; the unit that is the ``holder`` of each point."""
-
-    sums: FloatArray
-    holder: IntArray
-    sieve: Sieve
-
-    @property
-    def held(self) -> BoolArray:
-        """The units with a point that counts."""
-        return np.bincount(self.holder[self.sieve.kept], minlength=len(self.sums)) > 0
 
 
 def sifted_points(points: gpd.GeoDataFrame, where: Where, missing: Missing, partial: bool = False) -> Sieve:
@@ -63,14 +61,16 @@ def sifted_points(points: gpd.GeoDataFrame, where: Where, missing: Missing, part
     return Sieve(Intake.of(points, missing), where if len(points) else None, partial=partial)
 
 
-def sum_finds(sieve: Sieve, population: Population, names: Sequence[str], count: str | None) -> Finds:
-    """The sum of each name in each unit. ``count`` is the column that says how many, or "none"."""
+def sum_finds(
+    sieve: Sieve, population: Population, names: Sequence[str], count: str | None
+) -> tuple[FloatArray, IntArray]:
+    """Each name's sum in each unit, and each point's unit. ``count`` is the column that says how many, or "none"."""
     points, size = sieve.table, len(population.frame)
     if not len(points):
-        return Finds(np.zeros((size, len(names))), np.empty(0, dtype=np.intp), sieve)
+        return np.zeros((size, len(names))), np.empty(0, dtype=np.intp)
     sieve.leave_rejected()
     sieve.leave_absent(names)
-    marks = marked(points)
+    marks = _marked(points)
     xy, holder, shaped = _places(sieve, population, marks)
 
     own = {name: sieve.intake.column(name, "--value") for name in names if _has_column(points, name)}
@@ -82,7 +82,7 @@ def sum_finds(sieve: Sieve, population: Population, names: Sequence[str], count:
         blank &= species[1].among({""})
     # A visited unit is exported with its value, which its own points would only repeat.
     found = np.bincount(holder[sieve.kept & ~marks & (holder != OUTSIDE)], minlength=size + 1) > 0
-    ours = own_waypoints(
+    ours = _own_waypoints(
         points, population, xy, holder, marks, sieve.kept & (blank | (marks & found[holder]))
     )
     if sieve.leave(ours, _OURS).any():
@@ -107,7 +107,7 @@ def sum_finds(sieve: Sieve, population: Population, names: Sequence[str], count:
     sums = np.zeros((size, len(names)))
     for place, amount in enumerate(amounts):
         sums[:, place] = np.bincount(holder[sieve.kept], amount[sieve.kept], size)
-    return Finds(sums, holder, sieve)
+    return sums, holder
 
 
 def compound_names(points: gpd.GeoDataFrame) -> list[str]:
@@ -120,11 +120,10 @@ def compound_names(points: gpd.GeoDataFrame) -> list[str]:
 
 
 def _has_column(points: pd.DataFrame, name: str) -> bool:
-    forms = {folded(name), folded(name[:SHAPEFILE_NAME_LENGTH])}
-    if any(len(str(column)) > SHAPEFILE_NAME_LENGTH for column in points) or not re.fullmatch(
+    may_be_cut = all(len(str(column)) <= SHAPEFILE_NAME_LENGTH for column in points) and re.fullmatch(
         r"[\w ]+", name
-    ):
-        forms = {folded(name)}
+    )
+    forms = {folded(name), folded(name[:SHAPEFILE_NAME_LENGTH] if may_be_cut else name)}
     return any(folded(column) in forms or is_in_group(column, name) for column in points)
 
 
@@ -162,9 +161,7 @@ def _species_column(sieve: Sieve, names: Sequence[str], own: Mapping[str, str]) 
     sure = sieve.columns(_SPECIES, names)
     if len(names) > 1 and own:
         return None
-    texts = [
-        column for column in points if points[column].dtype.kind == "O" and column != points.geometry.name
-    ]
+    texts = [name for name in points if points[name].dtype.kind == "O" and name != points.geometry.name]
     if len(names) > 1:
         ranks = [columns_named(points, _SPECIES), columns_named(points, _KINDS), texts]
     elif sieve.tested.isdisjoint(columns_named(points, (*_SPECIES, *_KINDS))):
@@ -200,9 +197,7 @@ def _count_columns(sieve: Sieve, names: Sequence[str], count: str | None) -> lis
     if count is not None:
         return [] if folded(count) == "none" else [sieve.intake.column(count, "--count")]
     named = [*columns_named(sieve.table, _COUNTS), *columns_named(sieve.table, _MAYBE_COUNTS)]
-    return [
-        column for column in named if column not in names and sieve.table[column][sieve.kept].notna().any()
-    ]
+    return [name for name in named if name not in names and sieve.table[name][sieve.kept].notna().any()]
 
 
 def _amounts(
@@ -288,11 +283,8 @@ def _counts(sieve: Sieve, tallies: list[str], *, chosen: bool, labelled: bool) -
             "them, or name the code with --missing."
         )
     sieve.roles[column] = "the count"
-    is_plain = (
-        is_count
-        and len(tallies) == 1
-        and (labelled or bool(sieve.tested & {*columns_named(table, _SPECIES)}))
-    )
+    labelled = labelled or bool(sieve.tested & {*columns_named(table, _SPECIES)})
+    is_plain = is_count and len(tallies) == 1 and labelled
     if not chosen and not is_plain and (numbers[sieve.kept] != 1).any():
         warn(
             f'{sieve.source}: each point counts as its "{column}". To count each as 1, give --count none; to name '
@@ -309,9 +301,7 @@ def _counts(sieve: Sieve, tallies: list[str], *, chosen: bool, labelled: bool) -
 def _warn_of_rough_places(sieve: Sieve, population: Population, holder: IntArray) -> None:
     """GBIF blurs the places of rare species, and a phone may save a place before it has a fix."""
     metres = metres_per_unit(population.frame.crs)
-    of_kobo = [
-        column for column in sieve.table if str(column).endswith("_precision") and column not in sieve.tested
-    ]
+    of_kobo = [name for name in sieve.table if str(name).endswith("_precision") and name not in sieve.tested]
     for column in (*sieve.columns(_ERRORS), *of_kobo) if metres else ():
         error = pd.to_numeric(sieve.table[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         width = np.sqrt(shapely.area(population.neighbourhood.polygons))[holder] * metres
@@ -321,3 +311,76 @@ def _warn_of_rough_places(sieve: Sieve, population: Population, holder: IntArray
                 f"{cited(sieve.table, column, rough)}. They may be counted in the wrong unit. To leave them out, "
                 f'give --where "{column}<={np.median(width[rough]):.0f}".'
             )
+
+
+def _marked(points: gpd.GeoDataFrame) -> BoolArray:
+    """The rows that still have the marks of an export: in their description, or in columns of their own."""
+    found = np.zeros(len(points), dtype=bool)
+    for column in columns_named(points, _DESCRIPTIONS):
+        found |= as_text(points[column]).str.contains(_MARK).to_numpy(dtype=bool, na_value=False)
+    drawn = points[columns_named(points, ["initial"])].notna().any(axis=1).to_numpy()
+    for column in columns_named(points, ["status", "role"]):
+        words = as_text(points[column])
+        found |= (words == "to_visit").to_numpy()
+        found |= words.isin(["visited", "network", "edge", "initial", "known"]).to_numpy() & drawn
+    return found
+
+
+def _own_waypoints(
+    points: gpd.GeoDataFrame,
+    population: Population,
+    xy: FloatArray,
+    holder: IntArray,
+    marks: BoolArray,
+    blank: BoolArray,
+) -> BoolArray:
+    """Which of the ``blank`` rows, which record no number and no species, are our waypoints.
+
+    A GPS may drop the ``marks``. A waypoint is then known by its unit's id as its name, at the very place that
+    `export` gives. A find at that place has another name.
+    """
+    source, frame = source_of(points), population.frame
+    id = population.id or guess_id(frame)
+    inside, ours = holder != OUTSIDE, marks & blank
+    unclaimed = blank & inside & ~np.isin(holder, holder[marks])
+
+    def named(columns: list[str], among: BoolArray) -> BoolArray:
+        same = np.zeros(len(points), dtype=bool)
+        if columns and among.any():
+            ids = as_typed(frame, id) if id and id in frame else pd.Series(population.ids.astype(str))
+            wanted = ids.str.upper().array.take(holder[among])
+            for column in columns:
+                same[among] |= np.asarray(as_typed(points, column)[among].str.upper().array == wanted)
+        return same
+
+    def centred(among: BoolArray) -> BoolArray:
+        near = np.zeros(len(points), dtype=bool)
+        if 0 < among.sum() <= _MOST_PLACED:
+            units, metres = holder[among], metres_per_unit(frame.crs)
+            width = np.sqrt(shapely.area(population.neighbourhood.polygons[units]))
+            places = inner_points(frame.geometry.to_numpy()[units])
+            slack = np.minimum(_ROUNDING / metres, width / 4) if metres else width / 100
+            near[among] = shapely.distance(places, shapely.points(xy[among])) <= slack
+        return near
+
+    def units(rows: BoolArray) -> str:
+        return listed(population.ids[np.unique(holder[rows])])
+
+    if (ours & inside).sum() <= _MOST_PLACED and (moved := ours & inside & ~centred(ours & inside)).any():
+        warn(
+            f"{source}: {counted(int(moved.sum()), 'point has', 'points have')} the marks of a waypoint from `geoacs "
+            f"export`, but another place, in {units(moved)}. They are not counted. If they are finds, clear their "
+            "description or status."
+        )
+    if (guessed := centred(named(columns_named(points, _NAMES), unclaimed))).any():
+        warn(
+            f"{source}: {counted(int(guessed.sum()), 'point')} at the centre of a unit, with its id as the name, "
+            f"taken for waypoints from `geoacs export`: {units(guessed)}. They are not counted. If they are finds, "
+            "give them other names."
+        )
+    if id in points and (alike := centred(named([str(id)], unclaimed & ~guessed))).any():
+        warn(
+            f'{source}: {counted(int(alike.sum()), "point")} at the centre of a unit, with its "{id}", counted as '
+            f"finds: {units(alike)}. If they are waypoints from `geoacs export`, delete them."
+        )
+    return ours | guessed

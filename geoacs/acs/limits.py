@@ -54,7 +54,7 @@ def confidence_limits(
 def limits_for(values: int, inference: Inference) -> list[Limits]:
     """How the limits of each of so many values are set. One ceiling serves them all."""
     level, scale = confidence(inference.level), one_of("limits", inference.limits, SCALES)
-    ceilings = [positive("ceiling", each) for each in as_list(inference.ceiling)]
+    ceilings: list[float | None] = [positive("ceiling", each) for each in as_list(inference.ceiling)]
     if ceilings and scale != SCALES[0]:
         raise GeoacsError(
             f"--ceiling and --limits {scale} are two ways to set the limits. Choose one of them."
@@ -64,9 +64,7 @@ def limits_for(values: int, inference: Inference) -> list[Limits]:
             f"--ceiling has {counted(len(ceilings), 'number')}, but --value has {counted(values, 'column')}. "
             "Give one number, or one for each column."
         )
-    return [Limits(scale, level, ceiling) for ceiling in (ceilings * values)[:values]] or [
-        Limits(scale, level)
-    ] * values
+    return [Limits(scale, level, ceiling) for ceiling in (ceilings * values)[:values] or [None] * values]
 
 
 def check_ceiling(
@@ -90,7 +88,7 @@ def check_ceiling(
 
 
 def warn_of_weak_limits(
-    table: pd.DataFrame, draws: Draws, design: Design, found: int, *, known: bool, ceiling: bool
+    table: pd.DataFrame, draws: Draws, design: Design, found: int, known: bool, ceiling: bool
 ) -> None:
     """Say why a figure is missing, or less sure than it looks. ``found`` counts the networks hit but not known."""
 

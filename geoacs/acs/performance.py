@@ -64,9 +64,8 @@ class Performance(Analysis):
     def p_empty(self) -> float:
         """The chance that a fixed number of draws finds no network."""
         finds = self.networks.finds[self.networks.label]
-        return float(
-            np.exp(self.draws.log_miss(sparse.csr_array(finds[None] * 1.0) @ self.draws.unit_sizes)[0])
-        )
+        size = sparse.csr_array(finds[None] * 1.0) @ self.draws.unit_sizes
+        return float(np.exp(self.draws.log_miss(size)[0]))
 
     def simple_random_variance(self, size: float) -> float:
         """The variance of the mean from visiting so many units: the known ones, and a simple random sample."""
@@ -115,9 +114,7 @@ class Performance(Analysis):
         row = np.array([samples.rows[name] for name in lines])[line, :, np.arange(len(line))].T
         noise = 1e-9 * np.abs(self.values).mean()
         for name in lines[np.argsort(-np.bincount(line), kind="stable")]:
-            if name in names and np.allclose(
-                samples.rows[name][0], row[0], rtol=0, atol=noise, equal_nan=True
-            ):
+            if name in names and np.allclose(samples.rows[name][0], row[0], 0, noise, equal_nan=True):
                 return str(name)
         samples.rows[QUOTED] = row
         return QUOTED
@@ -140,11 +137,8 @@ class Performance(Analysis):
             return self._controlled((mean - self.truth) ** 2, samples.rows[_CONTROL][0])
         if not name.endswith("-ratio") and self.draws.has_variance:
             gain = unimproved - variance  # Var(T | set)
-            return Error(
-                0.0,
-                max(self.exact(name.partition("-")[0]).variance - gain.mean(), 0.0),
-                _standard_error(gain),
-            )
+            base = self.exact(name.partition("-")[0])
+            return Error(0.0, max(base.variance - gain.mean(), 0.0), _standard_error(gain))
         errors = np.where(np.isnan(mean), samples.rows[name.removesuffix("-ratio")][0], mean) - self.truth
         return Error(float(errors.mean()), float(errors.var()), _standard_error(errors**2))
 
@@ -203,28 +197,18 @@ class Scenario(NamedTuple):
 
 def assess(replicates: int, limits: Limits, seed: int, scenario: Scenario) -> pd.DataFrame:
     """The rows of one scenario."""
-    names = list(scenario.estimators)
-    performance = Performance(
-        scenario.draws, scenario.networks, scenario.values, scenario.aux, rule=scenario.rule
-    )
-    shared: dict[str, Any] = {
-        "design": scenario.design,
-        "condition": scenario.condition,
-        "n": scenario.draws.n,
-    }
-    shared |= {"until_found": rule.until_found, "budget": rule.budget} if (rule := scenario.rule) else {}
-    if scenario.rule is None:
-        shared |= {
-            "expected_size": expected_size(scenario.draws, scenario.networks),
-            "p_empty": performance.p_empty,
-        }
+    design, condition, draws, rule, networks, values, aux, names = scenario
+    performance = Performance(draws, networks, values, aux, rule=rule)
+    shared: dict[str, Any] = {"design": design, "condition": condition, "n": draws.n}
+    shared |= {"until_found": rule.until_found, "budget": rule.budget} if rule else {}
+    if rule is None:
+        shared |= {"expected_size": expected_size(draws, networks), "p_empty": performance.p_empty}
     if replicates:
-        samples = performance.simulate(names, replicates, np.random.default_rng([seed, scenario.draws.n]))
+        samples = performance.simulate(names, replicates, np.random.default_rng([seed, draws.n]))
         quoted = performance.with_quoted(samples, names, limits)
         shared = {"expected_size": samples.sizes.mean(), "p_empty": np.mean(samples.found == 0)} | shared
-        shared["size_median"], shared["size_95"] = np.quantile(
-            samples.sizes, [0.5, 0.95], method="inverted_cdf"
-        )
+        median, most = np.quantile(samples.sizes, [0.5, 0.95], method="inverted_cdf")
+        shared |= {"size_median": median, "size_95": most}
     else:
         samples, quoted = None, performance.usual_line(names)
     baseline, rows = performance.simple_random_variance(shared["expected_size"]), []

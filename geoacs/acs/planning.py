@@ -69,12 +69,8 @@ class Plan(Result):
     command = "acs plan"
 
     def _figures(self) -> dict[str, Any]:
-        return {
-            "population_size": self.population_size,
-            "true_mean": self.true_mean,
-            "adapt": self.adapt,
-            "plans": self.plans,
-        }
+        truth = {"population_size": self.population_size, "true_mean": self.true_mean}
+        return {**truth, "adapt": self.adapt, "plans": self.plans}
 
     def _layers(self) -> dict[str, pd.DataFrame]:
         return {"plans": self.plans}
@@ -243,9 +239,8 @@ def plan(
     variables = Variables(population, [spec.value], spec.condition, points, spec.selection)
     spec = dataclasses.replace(spec, value=variables.names[0])
     scenarios, designs = _scenarios(population, variables, spec, way)
-    plans = pd.concat(
-        each(partial(assess, replicates, way, seed), scenarios, "Planning", executor), ignore_index=True
-    )
+    tables = each(partial(assess, replicates, way, seed), scenarios, "Planning", executor)
+    plans = pd.concat(tables, ignore_index=True)
     best, adapt = _decide(plans)
     return Plan(
         plans=plans.assign(best=plans.index == best),
@@ -264,14 +259,13 @@ def _scenarios(
     """Every combination to assess, and the designs among them."""
     aux = [population.intake.column(name, "--aux") for name in as_list(spec.inference.aux)]
     values, *x = together(variables.complete, [spec.value, *aux])
-    triggers = variables.triggers or [
-        Trigger.of(text, [spec.value], population.frame) for text in thresholds(values)
-    ]
+    texts = [] if variables.triggers else thresholds(values)
+    triggers = variables.triggers or [Trigger.of(text, [spec.value], population.frame) for text in texts]
     unbiased_for = needing_no_bias(spec.until_found or None, spec.budget, limits.ceiling)
     scenarios: list[Scenario] = []
     designs: list[Design] = []
     for trigger in triggers:
-        tested = variables.tested_by(trigger)
+        tested = trigger.read(population.intake, variables.of)
         together(lambda cells: variables.complete(*cells), variables.cells(trigger, tested).items())
         compared = population.designs(spec.design, trigger, unbiased_for)
         if not trigger.rule(tested).any():
@@ -285,10 +279,8 @@ def _scenarios(
                 check_ceiling(population, networks, spec.value, values, limits)
             for n, rule in _efforts(population, design, networks, spec):
                 names = _estimators(design, population.initial_design, rule, spec)
-                draws, aux_values = population.initial_design.of_size(n), x[0] if x else None
-                scenarios.append(
-                    Scenario(design.name, str(trigger), draws, rule, networks, values, aux_values, names)
-                )
+                scenario = (design.name, str(trigger), population.initial_design.of_size(n), rule)
+                scenarios.append(Scenario(*scenario, networks, values, x[0] if x else None, names))
     return scenarios, designs
 
 

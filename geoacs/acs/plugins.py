@@ -33,7 +33,7 @@ class Sample:
 
 
 def added_rows(
-    added: Mapping[str, EntryPoint], wanted: Sequence[str], sample: Sample, *, unforeseen: bool
+    added: Mapping[str, EntryPoint], wanted: Sequence[str], sample: Sample, unforeseen: bool
 ) -> dict[str, Row]:
     """The rows of the added estimators that are wanted; or, with none wanted, of all that apply.
 

@@ -95,17 +95,15 @@ class Population:
 
     @cached_property
     def plots(self) -> gpd.GeoDataFrame:
-        """A frame of only the plots visited, with points on a grid as its cells."""
-        return as_plots(self.frame)
+        """The frame; if it holds only the plots visited, with points on a grid as its cells."""
+        return as_plots(self.frame) if self.is_partial else self.frame
 
     @cached_property
     def neighbourhood(self) -> Neighbours:
         rule = self.growth.neighbours
-        if self.is_partial:
-            return Neighbours(self.plots, getattr(rule, "graph", rule), ids=self.ids)
-        neighbourhood = Neighbours(self.frame, getattr(rule, "graph", rule), ids=self.ids)
+        neighbourhood = Neighbours(self.plots, getattr(rule, "graph", rule), ids=self.ids)
         some = np.unique(np.linspace(0, len(self.frame) - 1, 50).astype(int))
-        if not len(neighbourhood.links(some)[0]):
+        if not self.is_partial and not len(neighbourhood.links(some)[0]):
             warn(
                 f"{self.source}: none of {counted(len(some), 'unit')} across the map has a neighbour, so the sample "
                 "will hardly grow. If gaps part the units, give --neighbours a distance that spans them."

@@ -8,7 +8,7 @@ and two more polynomials carry the first and second moments of the estimator.
 With replacement, a group whose draw probabilities sum to ``p`` is the series ``Σ_j (p t)^j / j!`` instead.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -79,6 +79,7 @@ class SampleSet:
     required: BoolArray
     pool: IntArray
     draws: int
+    _distributions: dict[tuple[int, bool], tuple[IntArray, FloatArray]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, version: str, networks: Networks, visited: IntArray, initial: IntArray) -> "SampleSet":
@@ -120,14 +121,8 @@ class SampleSet:
         if (size, required) not in self._distributions:
             j = np.arange(int(required), min(size, self.draws) + 1)
             log_terms = j * self._log_t - gammaln(j + 1) - gammaln(size - j + 1)
-            terms = np.exp(log_terms - log_terms.max())
-            kept = _bulk(terms)
-            self._distributions[size, required] = j[kept], terms[kept] / terms.sum()
+            self._distributions[size, required] = _normalised(j, log_terms)
         return self._distributions[size, required]
-
-    @cached_property
-    def _distributions(self) -> dict[tuple[int, bool], tuple[IntArray, FloatArray]]:
-        return {}
 
     @cached_property
     def _log_t(self) -> float:
@@ -168,10 +163,8 @@ class SequenceSet:
             return Moments(float(scores[self.required].sum()), 0.0)
         pooled = ~self.required & ((scores == 0) | (not once))
         groups = np.column_stack([self.shares, self.required, scores])[~pooled]
-        factors = []
-        for (share, required, score), copies in zip(
-            *np.unique(groups, axis=0, return_counts=True), strict=True
-        ):
+        factors, (kinds, counts) = [], np.unique(groups, axis=0, return_counts=True)
+        for (share, required, score), copies in zip(kinds, counts, strict=True):
             j, chance = self._distribution(share, bool(required))
             factors.append(_Factor(j, chance, score * (j > 0 if once else j), copies=copies))
         if pooled.any():
@@ -184,19 +177,15 @@ class SequenceSet:
     def _distribution(self, share: float, required: bool) -> tuple[IntArray, FloatArray]:
         expected = share * self._t
         j = np.arange(int(required), min(self.draws, int(expected + 15 * np.sqrt(expected)) + 40) + 1)
-        log_terms = j * np.log(expected) - gammaln(j + 1)
-        terms = np.exp(log_terms - log_terms.max())
-        kept = _bulk(terms)
-        return j[kept], terms[kept] / terms.sum()
+        return _normalised(j, j * np.log(expected) - gammaln(j + 1))
 
     @cached_property
     def _t(self) -> float:
         """The scale of ``t`` at which ``draws`` is the expected number."""
 
         def excess(t: float) -> float:
-            return (
-                self.shares * t / np.where(self.required, -np.expm1(-self.shares * t), 1)
-            ).sum() - self.draws
+            hit = np.where(self.required, -np.expm1(-self.shares * t), 1)
+            return (self.shares * t / hit).sum() - self.draws
 
         return brentq(excess, 1e-3, self.draws + 1)
 
@@ -213,6 +202,11 @@ def _moments(factors: list[_Factor], draws: int, mean: float) -> Moments:
     shift = product.first[at] / product.chance[at]
     variance = product.second[at] / product.chance[at] - shift**2
     return Moments(float(mean + shift), max(float(variance), 0.0))
+
+
+def _normalised(j: IntArray, log_terms: FloatArray) -> tuple[IntArray, FloatArray]:
+    kept = _bulk(terms := np.exp(log_terms - log_terms.max()))
+    return j[kept], terms[kept] / terms.sum()
 
 
 def _bulk(chance: FloatArray) -> slice:

@@ -62,10 +62,6 @@ class Sieve:
         for column, role in self.roles.items():
             note_column(self.table, column, role)
 
-    def rest(self) -> pd.DataFrame:
-        """The rows that are kept."""
-        return self.table if self.kept.all() else self.table[self.kept]
-
     def leave(self, rows: BoolArray, reason: str) -> BoolArray:
         """Leave out these rows, and return those of them that were still kept."""
         if (rows := rows & self.kept).any():

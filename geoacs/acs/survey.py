@@ -1,7 +1,7 @@
 """A survey in the field: each batch of values gives the next units to visit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import geopandas as gpd
@@ -13,7 +13,7 @@ from geoacs.acs.designs import Design, NotAdaptive
 from geoacs.acs.estimation import estimate
 from geoacs.acs.fieldwork import Batch, Values, Visited
 from geoacs.acs.networks import grow
-from geoacs.acs.population import Description, Population, design_columns, needing_no_bias
+from geoacs.acs.population import Population, design_columns, needing_no_bias
 from geoacs.acs.result import Estimate
 from geoacs.acs.sequence import needed_draws
 from geoacs.acs.specification import DrawSpecification, Inference, NextSpecification, Where
@@ -96,11 +96,6 @@ class SurveyWorkings:
         intake, own = self.population.intake, dict(zip(self.names, values.T, strict=True))
         return self.trigger.read(intake, lambda name: own[name] if name in own else intake.unscreened(name))
 
-    @property
-    def description(self) -> Description:
-        """The survey's design in words."""
-        return self.population.describe([self.design])
-
     def codes(self, missing: Missing) -> list[float | str]:
         """The codes for no data that the survey was drawn with, and these."""
         return [*as_list(self.spec.sampling.missing), *as_list(missing)]
@@ -111,8 +106,7 @@ class SurveyWorkings:
 
     def typed(self, table: pd.DataFrame, missing: Missing) -> FloatArray:
         """The values that are in a table of the survey's own units."""
-        intake = self.intake(table, missing)
-        return np.column_stack(together(intake.unscreened, self.names))
+        return np.column_stack(together(self.intake(table, missing).unscreened, self.names))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -130,7 +124,7 @@ class Survey(Result):
     """
 
     units: gpd.GeoDataFrame
-    corrections: pd.DataFrame
+    corrections: pd.DataFrame = field(default_factory=pd.DataFrame)
     workings: SurveyWorkings
 
     command = "acs draw"
@@ -202,9 +196,8 @@ class Survey(Result):
         """
         survey = replace(self, units=entered(self.units, "survey"))
         spec = NextSpecification(values_id=values_id, where=where, count=count, missing=missing)
-        return note_units(
-            advance(survey, self.workings.typed(survey.units, missing), Batch(spec, values, points, visited))
-        )
+        typed, batch = self.workings.typed(survey.units, missing), Batch(spec, values, points, visited)
+        return note_units(advance(survey, typed, batch))
 
     def estimate(
         self,
@@ -266,16 +259,11 @@ class Survey(Result):
                 f"still to visit, {listed(current.to_visit, most=30)}. Enter the values, and run `geoacs acs next`."
             )
         workings, spec = current.workings, self.workings.spec
-        spec = replace(
-            spec,
-            effort=spec.effort if workings.queue else replace(spec.effort, n=None),
-            sampling=replace(spec.sampling, missing=workings.codes(missing) or None),
-        )
+        effort = spec.effort if workings.queue else replace(spec.effort, n=None)
+        sampling = replace(spec.sampling, missing=workings.codes(missing) or None)
+        keywords = replace(spec, effort=effort, sampling=sampling).keywords() | inference.keywords()
         units = current.units.drop(columns=["status", "initial"], errors="ignore")
-        ids, keywords = (
-            workings.population.ids[workings.initial].tolist(),
-            spec.keywords() | inference.keywords(),
-        )
+        ids = workings.population.ids[workings.initial].tolist()
         return estimate(units, initial=ids, population_size=len(units), aux_mean=aux_mean, **keywords)
 
     @property

@@ -37,9 +37,7 @@ class Trigger:
             raise GeoacsError(
                 f'With several values, --condition must name the column that it tests, as in "{example}".'
             )
-        if words := [
-            column for column in test.columns if column in test.values and column not in test.numeric
-        ]:
+        if words := [name for name in test.columns if name in test.values and name not in test.numeric]:
             raise GeoacsError(
                 f'The condition "{text}" compares the numbers of "{words[0]}" with text. Give a number.'
             )
@@ -83,9 +81,8 @@ class Trigger:
         """The numbers of a column that it tests. A column of names has 0, and NaN where it is empty."""
         if column in self.numeric:
             return numbers(column)
-        return np.where(
-            as_text(intake.table[column]).isna().to_numpy() | intake.declared(column), np.nan, 0.0
-        )
+        empty = as_text(intake.table[column]).isna().to_numpy() | intake.declared(column)
+        return np.where(empty, np.nan, 0.0)
 
     def note(self, table: pd.DataFrame, besides: Sequence[str]) -> None:
         """Enter its columns of the map in the job's account, and warn of a word that no unit has."""
@@ -98,12 +95,7 @@ class Trigger:
 
 
 def read_test(
-    text: str,
-    values: Sequence[str],
-    table: pd.DataFrame,
-    others: Sequence[str] = (),
-    *,
-    any_name: bool = False,
+    text: str, values: Sequence[str], table: pd.DataFrame, others: Sequence[str] = (), any_name: bool = False
 ) -> Test:
     """A condition as a test, in which ">0" is of the only value."""
     subject = values[0] if len(values) == 1 else _NO_NAME
@@ -112,9 +104,8 @@ def read_test(
 
 def _same_as_numbers(test: Test, plain: Condition, table: pd.DataFrame) -> bool:
     """Whether a number means the same as a name and as a number: 1.10 does not, beside a zone 1.1."""
+    numbers = Intake(table).unscreened
     try:
-        return bool(
-            (test.holds(Intake(table).unscreened) == plain(Intake(table).unscreened(test.columns[0]))).all()
-        )
+        return bool((test.holds(numbers) == plain(numbers(test.columns[0]))).all())
     except GeoacsError:
         return False

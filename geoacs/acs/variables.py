@@ -37,11 +37,6 @@ def value_names(value: str | Sequence[str], table: object = None) -> list[str]:
     return names
 
 
-def as_option(names: Sequence[str]) -> str | list[str]:
-    """The names as a result records them: one name, or a list of several."""
-    return names[0] if len(names) == 1 else list(names)
-
-
 class Variables:
     """The values and the conditions of a call, read from a population's frame or summed from ``points``.
 
@@ -73,7 +68,7 @@ class Variables:
             }
             summed = [*self.names, *others.values()]
             sieve = sifted_points(points, selection.where, population.sampling.missing)
-            sums = sum_finds(sieve, population, summed, selection.count).sums
+            sums, _ = sum_finds(sieve, population, summed, selection.count)
             sieve.note()
             self._sums = dict(zip(summed, sums.T, strict=True))
             self.frame = with_columns(self.frame, self._sums)
@@ -86,10 +81,6 @@ class Variables:
     def of(self, name: str) -> FloatArray:
         """A column's numbers, with NaN where it is empty. `require` those that are used."""
         return self._sums[name] if name in self._sums else self._population.intake.unscreened(name)
-
-    def tested_by(self, trigger: Trigger) -> FloatArray:
-        """The numbers that a design tests."""
-        return trigger.read(self._population.intake, self.of)
 
     def cells(self, trigger: Trigger, tested: FloatArray) -> dict[str, FloatArray]:
         """The columns of a condition, to `require`. An empty cell that cannot change the answer counts as 0."""

@@ -1,10 +1,9 @@
 """A table that holds only the plots visited, out of a population whose size is given."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 
 from geoacs.core.arrays import BoolArray, IntArray
@@ -15,6 +14,9 @@ from geoacs.spatial.lattice import find_lattice
 from geoacs.spatial.planes.projection import coordinates, is_geographic, local_crs, to_geographic
 from geoacs.spatial.repair import are_points, geometries
 from geoacs.tables.groups import members_of
+
+if TYPE_CHECKING:
+    from geoacs.acs.population import Population
 
 _MARGIN = 0.02  # of a plot's width: wider than a hairline gap
 
@@ -39,20 +41,20 @@ def as_plots(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return frame.set_geometry(cells, crs=frame.crs)
 
 
-def require_cells(plots: gpd.GeoDataFrame, rule: Any) -> None:
-    """Refuse to guess which scattered points touch, since most of the units between them are absent."""
-    if _contact(rule) and are_points(geometries(plots)).all():
+def check_plots(population: "Population", meets: BoolArray, final: BoolArray, *, grows: bool) -> None:
+    """Name the plots that meet the condition but lack a neighbour, and those that the sample does not reach.
+
+    Refuse to guess which scattered points touch, since most of the units between them are absent.
+    """
+    rule, ids, source = population.growth.neighbours, population.ids, population.source
+    contact = kind if (kind := str(rule).strip().lower()) in ("rook", "queen") else None
+    if meets.any() and contact and are_points(geometries(population.plots)).all():
         raise GeoacsError(
-            f"{source_of(plots)}: the plots are not on a regular grid, so their neighbours are not known. Give "
+            f"{source}: the plots are not on a regular grid, so their neighbours are not known. Give "
             "--neighbours a distance a little above that between adjacent plots."
         )
-
-
-def warn_of_gaps(
-    neighbourhood: Neighbours, rule: Any, growing: BoolArray, final: BoolArray, ids: pd.Index, source: str
-) -> None:
-    """Name the plots that are ``growing`` but lack a neighbour, and those that the sample does not reach."""
-    if len(lacking := _lacking_neighbours(neighbourhood, np.flatnonzero(growing), rule)):
+    growing = np.flatnonzero(meets & grows & (rule != "graph"))  # a graph does not tell who is absent
+    if len(growing) and len(lacking := _lacking_neighbours(population.neighbourhood, growing, contact)):
         warn(
             f"{source}: a neighbour is absent for {counted(len(lacking), 'plot')} where the condition is met: "
             f"{listed(ids[lacking], most=20)}. That is right on the border of the study area. Elsewhere the survey "
@@ -65,17 +67,11 @@ def warn_of_gaps(
         )
 
 
-def _contact(rule: Any) -> str | None:
-    return kind if (kind := str(rule).strip().lower()) in ("rook", "queen") else None
-
-
-def _lacking_neighbours(neighbourhood: Neighbours, units: IntArray, rule: Any) -> IntArray:
-    """Those of the units that are not surrounded by others. A graph does not tell."""
-    if not len(units) or rule == "graph":
-        return units[:0]
+def _lacking_neighbours(neighbourhood: Neighbours, units: IntArray, kind: str | None) -> IntArray:
+    """Those of the units that are not surrounded by others, in this ``kind`` of contact or else by distance."""
     tail, head = neighbourhood.links(units)
     counts = np.bincount(np.searchsorted(units, tail), minlength=len(units))
-    if not (kind := _contact(rule)):
+    if not kind:
         return units[counts < max(counts.max(), 4)]
     polygons = neighbourhood.polygons
     near = members_of(np.r_[np.searchsorted(units, tail), np.arange(len(units))])

@@ -52,7 +52,7 @@ def estimate(frame: Path, values: Path | None, points: Path | None, read: Reader
     units, options = _joined(read, frame, values, points, options)
     if missing := [f"--{name}" for name in ("value", "condition") if options[name] is None]:
         raise GeoacsError(f"{frame.name} is not a survey from `geoacs acs draw`, so give {listed(missing)}.")
-    units, options = _prepared(units, **options)
+    units, options = _prepared(units, options)
     if options["initial"] and options["id"] is None and options["primary"] is None:
         raise GeoacsError(
             f"{frame.name}: no column is obviously the id that --initial refers to. Add --id COL."
@@ -113,9 +113,7 @@ def _points(read: Reader, path: Path) -> gpd.GeoDataFrame:
         raise
 
 
-def _prepared(
-    units: gpd.GeoDataFrame, empty: str | None, **options: Any
-) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
+def _prepared(units: gpd.GeoDataFrame, options: dict[str, Any]) -> tuple[gpd.GeoDataFrame, dict[str, Any]]:
     """The frame with ``--empty`` carried out, and the options with the id column found."""
     from geoacs.acs.trigger import Trigger
     from geoacs.acs.variables import value_names
@@ -123,7 +121,7 @@ def _prepared(
     from geoacs.spatial.intake import Intake
     from geoacs.tables.ids import guess_id
 
-    unlisted = list(origin_of(units).unlisted or ())
+    empty, unlisted = options.pop("empty"), list(origin_of(units).unlisted or ())
     if options["points"] is None and (empty == "zero" or (empty is None and unlisted)):
         intake = Intake.of_map(units, "units", options["missing"])
         names = [intake.column(name, "--value") for name in value_names(options["value"], units)]
@@ -171,8 +169,7 @@ def plan(frame: Path, values: Path | None, points: Path | None, read: Reader, **
     """
     from geoacs import acs
 
-    units, options = _joined(read, frame, values, points, options)
-    units, options = _prepared(units, **options)
+    units, options = _prepared(*_joined(read, frame, values, points, options))
     return acs.plan(units, **options)
 
 
@@ -211,13 +208,8 @@ def next_units(
         searched = visited and replace(read, values_layer=visited_layer).table(visited)
     except GeoacsError as error:
         raise error.renamed("values_layer", "--visited-layer") from error
-    return update_survey(
-        survey,
-        values=values and _placed_table(read, values),
-        points=points and _points(read, points),
-        visited=searched,
-        **options,
-    )
+    table, finds = values and _placed_table(read, values), points and _points(read, points)
+    return update_survey(survey, values=table, points=finds, visited=searched, **options)
 
 
 acs = click.Group(

@@ -58,9 +58,8 @@ def _better_surveys(frame: gpd.GeoDataFrame) -> pd.DataFrame:
             result = acs.estimate(frame, initial=INITIAL, **options)
             repeated = acs.plan(frame, n=len(INITIAL), replicates=_REPEATS, seed=1, **options)
         figures = result.estimates.iloc[0][["total", "total_lower", "total_upper"]]
-        rows.append(
-            (name, result.final_size, *map(round, figures), f"{repeated.plans['coverage'].iloc[0]:.1%}")
-        )
+        coverage = repeated.plans["coverage"].iloc[0]
+        rows.append((name, result.final_size, *map(round, figures), f"{coverage:.1%}"))
     return pd.DataFrame(rows, columns=["survey", "sheets visited", "total", "lower", "upper", "limits hold"])
 
 
@@ -73,13 +72,9 @@ def run() -> Iterator[tuple[acs.Estimate, Summary]]:
     worked = acs.estimate(as_worked, id="sheet", value="reserve_mt", condition=">0.1", initial=INITIAL)
 
     ours, theirs = (each.estimates.set_index("estimator") for each in (result, worked))
-    rows = pd.DataFrame(
-        [
-            (" ".join(key), *(show(figure, 7) for figure in (ours.loc[key], theirs.loc[key], printed)))
-            for key, printed in _PRINTED.items()
-        ],
-        columns=["figure", "ours", "worked", "printed"],
-    )
+    figures = {" ".join(key): (ours.loc[key], theirs.loc[key], printed) for key, printed in _PRINTED.items()}
+    rows = pd.DataFrame(figures, index=["ours", "worked", "printed"]).T.map(show, digits=7)
+    rows = rows.reset_index(names="figure")
     comparison = Table(
         "Beside Onay, Alhan and Esin (2005). Their worked example implies K36 = 0.15569 where their table "
         "prints 0.1, and their own formula does not give their ht variance.",
@@ -98,16 +93,15 @@ def run() -> Iterator[tuple[acs.Estimate, Summary]]:
     values = frame["reserve_mt"]
     missed = values[result.units["role"] == "unvisited"].sum() / values.sum()
     # Its one warning, of few networks, is the lesson of the example, and is told in the verdict.
+    verdict = (
+        f"{summary.verdict} The true mean is {show(values.mean(), 5)} and the true total "
+        f"{show(values.sum())}. This sample hit only {counted(len(result.networks), 'network')}. It misses "
+        f"the largest sheets, and never sees {missed:.0%} of the iron. Limits that rest on so few networks "
+        "can miss by far. The report shows a better survey: the known deposits are visited for certain, "
+        "and the other sheets have a ceiling."
+    )
+    title = "Iron reserves of Türkiye, on 397 reconstructed map sheets"
     yield (
         replace(result, warnings=()),
-        replace(
-            summary,
-            title="Iron reserves of Türkiye, on 397 reconstructed map sheets",
-            tables=[*summary.tables, comparison, better],
-            verdict=f"{summary.verdict} The true mean is {show(values.mean(), 5)} and the true total "
-            f"{show(values.sum())}. This sample hit only {counted(len(result.networks), 'network')}. It misses "
-            f"the largest sheets, and never sees {missed:.0%} of the iron. Limits that rest on so few networks "
-            "can miss by far. The last table shows the better survey: the known deposits are visited for certain, "
-            "and the other sheets have a ceiling.",
-        ),
+        replace(summary, title=title, tables=[*summary.tables, comparison, better], verdict=verdict),
     )

@@ -17,7 +17,7 @@ from geoacs.report.view import view_of
 INPUTS = ("ratio_example.csv",)
 STEPS = ("ratio",)
 _WORKED = ("srs", "ht", "ht-rb", "ht-edge", "hh", "hh-rb", "hh-edge")
-_SLIPS = {"srs": 16.72, "hh-rb": 4.19}
+_SLIPS = {"srs": "16.72", "hh-rb": "4.19"}
 
 
 def units() -> gpd.GeoDataFrame:
@@ -36,12 +36,9 @@ def run() -> Iterator[tuple[acs.Estimate, Summary]]:
     rows = result.estimates.set_index("estimator")
     joint = result.joint_inclusion.rename(columns="with {}".format).reset_index()
     networks = result.networks[["network", "size", "total"]].merge(joint)
+    ours = [show(variance, 7) for variance in rows["variance"][[*_SLIPS]]]
     slips = pd.DataFrame(
-        [
-            (f"{name} variance", show(rows.loc[name, "variance"], 7), str(printed))
-            for name, printed in _SLIPS.items()
-        ],
-        columns=["figure", "ours", "printed"],
+        {"figure": [f"{name} variance" for name in _SLIPS], "ours": ours, "printed": _SLIPS.values()}
     )
     tables = [
         Table(
@@ -61,16 +58,15 @@ def run() -> Iterator[tuple[acs.Estimate, Summary]]:
     summary = view_of(result).summary()
     ratio = rows.loc["ht-rb-ratio"]
     # Its one warning, of few networks, is told in the verdict.
+    verdict = (
+        f"The answer is from ht-rb (Horvitz-Thompson, Rao-Blackwell version). The true mean is "
+        f"{show(frame['y'].mean())}. The ratio of y to x is estimated as {show(ratio['ratio'])}, and x has "
+        f"the known mean {show(frame['x'].mean())}, so ht-rb-ratio gives {show(ratio['mean'])}. Here that is "
+        f"nearer. But this sample hit only {len(result.networks)} networks, too few to trust a ratio's "
+        "limits, so it is not the line to quote."
+    )
+    title = "Ratio estimators on the 20 units of a worked example, laid in a row"
     yield (
         replace(result, warnings=()),
-        replace(
-            summary,
-            title="Ratio estimators on the 20 units of a worked example, laid in a row",
-            tables=[*summary.tables, *tables],
-            verdict=f"The answer is from ht-rb (Horvitz-Thompson, Rao-Blackwell version). The true mean is "
-            f"{show(frame['y'].mean())}. The ratio of y to x is estimated as {show(ratio['ratio'])}, and x has "
-            f"the known mean {show(frame['x'].mean())}, so ht-rb-ratio gives {show(ratio['mean'])}. Here that is "
-            f"nearer. But this sample hit only {len(result.networks)} networks, too few to trust a ratio's "
-            "limits, so it is not the line to quote.",
-        ),
+        replace(summary, title=title, tables=[*summary.tables, *tables], verdict=verdict),
     )

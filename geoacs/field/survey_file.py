@@ -137,7 +137,7 @@ def _advance(path: Path, batch: Batch, *, writing: bool) -> Survey:
         survey = advance(replace(stored, workings=replace(workings, values=before)), typed, batch)
         note_units(survey)
         if writing:
-            _write(tables, cells, survey, marks, typed, logged)
+            _write(tables, cells, survey, typed, logged)
     return survey
 
 
@@ -177,14 +177,7 @@ def _stored(path: Path) -> Survey:
             f"{path.name}: a unit's shape, or a column that the design uses, was edited after the draw. The survey "
             "follows the edit, which can bias the estimate. Undo it unless it only mends the map."
         )
-    return Survey(
-        units=units,
-        corrections=pd.DataFrame(),
-        options=options,
-        seed=run["seed"],
-        workings=workings,
-        inputs=paths_of(units),
-    )
+    return Survey(units=units, options=options, seed=run["seed"], workings=workings, inputs=paths_of(units))
 
 
 def _check_marks(path: Path, workings: SurveyWorkings, marks: FloatArray) -> None:
@@ -204,10 +197,9 @@ def _stored_queue(path: Path, population: Population, effort: Effort) -> Queue |
     if (rule := population.stopping_rule(effort.n, effort.until_found, effort.budget)) is None:
         return None
     with transaction(path, writing=False) as tables:
-        whole = {"position", "drawn"} <= {*tables.columns(ORDER_TABLE)}
-        drawn = (
-            tables.read(ORDER_TABLE, ["position", "drawn"]).sort_values("position")["drawn"] if whole else []
-        )
+        columns = ["position", "drawn"]
+        whole = {*columns} <= {*tables.columns(ORDER_TABLE)}
+        drawn = tables.read(ORDER_TABLE, columns).sort_values("position")["drawn"] if whole else []
     initial = population.initial_design
     order = initial.names.get_indexer(pd.Index(drawn))
     if not np.array_equal(np.sort(order), np.arange(initial.choices)):
@@ -236,24 +228,17 @@ def _last_logged(tables: Tables, ids: pd.Index, names: Sequence[str]) -> FloatAr
     log = tables.read(LOG_TABLE, ["unit", "value", "variable"] if len(names) > 1 else ["unit", "value"])
     parts = [log[log["variable"] == name] for name in names] if len(names) > 1 else [log]
     last = (part.drop_duplicates("unit", keep="last").set_index("unit")["value"] for part in parts)
-    return np.column_stack(
-        [each.reindex(ids.astype(str)).to_numpy(dtype=float, na_value=np.nan) for each in last]
-    )
+    return np.column_stack([each.reindex(ids.astype(str)).to_numpy(float, na_value=np.nan) for each in last])
 
 
 def _write(
-    tables: Tables,
-    cells: pd.DataFrame,
-    survey: Survey,
-    marks: Sequence[str],
-    typed: FloatArray,
-    logged: FloatArray,
+    tables: Tables, cells: pd.DataFrame, survey: Survey, typed: FloatArray, logged: FloatArray
 ) -> None:
     ids, names, values = survey.workings.population.ids, survey.workings.names, survey.workings.values
     replaced = _differ(values, typed)
     for name, column, changed in zip(names, values.T, replaced.T, strict=True):
         tables.update("units", name, cells.index[changed], column[changed])
-    for name in marks:
+    for name in cells.columns.intersection(["status", "initial"]):
         moved = (now := survey.units[name].to_numpy()) != cells[name].to_numpy()
         tables.update("units", name, cells.index[moved], now[moved].tolist())
     if tables.columns(LOG_TABLE):

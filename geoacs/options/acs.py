@@ -206,16 +206,8 @@ ESTIMATE = Command(
             "Or the field that marks them with 1",
             place="form",
         ),
-        *(
-            _UNTIL_FOUND,
-            _BUDGET.but(place="advanced"),
-            _DESIGN,
-            *_SAMPLING,
-            *ANALYSIS,
-            SEED,
-            *READING_MAPS,
-            *WRITING,
-        ),
+        *(_UNTIL_FOUND, _BUDGET.but(place="advanced"), _DESIGN, *_SAMPLING),
+        *(*ANALYSIS, SEED, *READING_MAPS, *WRITING),
     ),
 )
 PLAN = Command(

@@ -42,6 +42,7 @@ class InitialDesign(ABC):
     """A way to draw from one frame. A subclass is chosen when the options in its ``parameters`` are given."""
 
     parameters: ClassVar[tuple[str, ...]]
+    wording: ClassVar[str]
     implies: ClassVar[tuple[str, ...]] = ()
     """Options that may be given too, since they say nothing new."""
     sources: ClassVar[tuple[str, ...]] = ()
@@ -60,9 +61,9 @@ class InitialDesign(ABC):
         self.draw, self.population_size = draw, population_size
 
     @property
-    @abstractmethod
     def description(self) -> str:
         """How the units are drawn, for a report."""
+        return self.wording.format(draw=self.draw, choices=self.choices)
 
     @property
     def estimators(self) -> tuple[str, ...]:
@@ -71,8 +72,8 @@ class InitialDesign(ABC):
 
     @property
     def choices(self) -> int:
-        """How many things there are to draw."""
-        return self.population_size
+        """How many things there are to draw, with any units that the frame leaves out."""
+        return len(self.names) + self.population_size - len(self.ids)
 
     @property
     def names(self) -> pd.Index:
@@ -115,14 +116,12 @@ class SimpleRandom(InitialDesign):
     """Every set of ``n`` units is equally likely, which the Rao-Blackwell estimators rely on."""
 
     parameters = ()
-    description = "simple random"
+    wording = "simple random"
     estimators = (*UNIMPROVED, *_RAO_BLACKWELL)
     can_stop = True
 
     def _of_size(self, n: int) -> Draws:
-        return StratifiedDraws(
-            np.zeros(len(self.ids), dtype=int), np.array([n]), np.array([self.population_size])
-        )
+        return StratifiedDraws(np.zeros(len(self.ids), dtype=int), np.array([n]), self.population_size)
 
 
 class Stratified(InitialDesign):
@@ -130,10 +129,7 @@ class Stratified(InitialDesign):
 
     parameters = ("strata",)
     sources = ("Thompson 1991",)
-
-    @property
-    def description(self) -> str:
-        return f"stratified by {self.draw.strata}"
+    wording = "stratified by {draw.strata}"
 
     @property
     def estimators(self) -> tuple[str, ...]:
@@ -175,10 +171,7 @@ class ProportionalToSize(InitialDesign):
     implies = ("replace",)
     estimators, repeats = _WITH_REPLACEMENT, True
     sources = ("Félix-Medina 2000",)
-
-    @property
-    def description(self) -> str:
-        return f"with replacement, in proportion to {self.draw.size}"
+    wording = "with replacement, in proportion to {draw.size}"
 
     def _of_size(self, n: int) -> Draws:
         return IndependentDraws(self._probabilities, n)
@@ -199,7 +192,7 @@ class WithReplacement(InitialDesign):
     """Draws with replacement and equal probabilities."""
 
     parameters = ("replace",)
-    description = "with replacement"
+    wording = "with replacement"
     estimators, repeats = _WITH_REPLACEMENT, True
     sources = ("Félix-Medina 2000",)
 
@@ -214,14 +207,7 @@ class Primary(InitialDesign):
     sources = ("Thompson 1991b",)
     can_stop = True
     noun = "primary unit"
-
-    @property
-    def description(self) -> str:
-        return f"simple random from the {self.choices:,} in column {self.draw.primary}"
-
-    @property
-    def choices(self) -> int:
-        return len(self.names)
+    wording = "simple random from the {choices:,} in column {draw.primary}"
 
     @property
     def names(self) -> pd.Index:

@@ -92,11 +92,8 @@ class Draws(ABC):
         step = max(1, _BLOCK // max(1, len(network_sizes)))
         for first in range(0, len(network_sizes), step):
             rows = slice(first, first + step)
-            yield (
-                rows,
-                np.outer(miss[rows], miss)
-                * np.expm1(self.log_dependence(network_sizes[rows], network_sizes)),
-            )
+            dependence = np.expm1(self.log_dependence(network_sizes[rows], network_sizes))
+            yield rows, np.outer(miss[rows], miss) * dependence
 
     def variance_of_hits(self, network_sizes: sparse.csr_array, scores: FloatArray) -> float:
         """The variance of the sum of a score over the distinct networks that are hit."""
@@ -117,18 +114,17 @@ class StratifiedDraws(Draws):
     """A simple random sample of ``n_h`` from each stratum; with one stratum, of the whole frame.
 
     ``q = Π_h C(N_h - m_h, n_h) / C(N_h, n_h)`` (Thompson 1991). In a batch, each row lists
-    its units stratum by stratum.
+    its units stratum by stratum. A single stratum may have a ``size`` above the number of its rows.
     """
 
-    def __init__(
-        self, stratum: IntArray, sample_sizes: IntArray, stratum_sizes: IntArray | None = None
-    ) -> None:
+    def __init__(self, stratum: IntArray, sample_sizes: IntArray, size: int | None = None) -> None:
         self.stratum, self.sample_sizes = stratum, sample_sizes
-        self.stratum_sizes = np.bincount(stratum) if stratum_sizes is None else stratum_sizes
+        self.stratum_sizes = np.bincount(stratum) if size is None else np.array([size])
         self.population_size = self.choices = int(self.stratum_sizes.sum())
         self.n = int(sample_sizes.sum())
         self.expected_hits = (sample_sizes / self.stratum_sizes)[stratum]
-        self.unit_sizes = sparse.csr_array((np.ones(len(stratum)), stratum, np.arange(len(stratum) + 1)))
+        self.unit_sizes = _one_each(stratum)
+        self._effective_sizes = sample_sizes * (1 - sample_sizes / self.stratum_sizes)
         self.degrees_of_freedom = self.n - len(self.stratum_sizes)
         self.has_variance = bool(np.all(sample_sizes >= np.minimum(self.stratum_sizes, 2)))
 
@@ -172,10 +168,6 @@ class StratifiedDraws(Draws):
     def estimated_variance_of_sum(self, scores: FloatArray) -> FloatArray:
         parts = np.split(scores, np.cumsum(self.sample_sizes)[:-1], axis=1)
         return self._effective_sizes @ np.array([_spread(part) for part in parts])
-
-    @property
-    def _effective_sizes(self) -> FloatArray:
-        return self.sample_sizes * (1 - self.sample_sizes / self.stratum_sizes)
 
 
 class IndependentDraws(Draws):
@@ -225,7 +217,7 @@ class IndependentDraws(Draws):
         return total
 
 
-class PrimaryDraws(Draws):
+class PrimaryDraws(StratifiedDraws):
     """A simple random sample of ``n`` of the P primary units (Thompson 1991b).
 
     ``q = C(P - x, n) / C(P, n)``, where x is the number of primary units that a set touches. A network's size
@@ -233,17 +225,12 @@ class PrimaryDraws(Draws):
     """
 
     def __init__(self, primary: IntArray, n: int) -> None:
-        self.primary, self.n = primary, n
-        self.population_size, self.choices = len(primary), int(primary.max()) + 1
+        super().__init__(np.zeros(primary.max() + 1, dtype=int), np.array([n]))
+        self.primary, self.population_size = primary, len(primary)
         self.largest_draw = int(np.bincount(primary).max())
-        self._simple = StratifiedDraws(np.zeros(self.choices, dtype=int), np.array([n]))
         self.expected_hits = np.full(len(primary), n / self.choices)
-        self.unit_sizes = sparse.csr_array((np.ones(len(primary)), primary, np.arange(len(primary) + 1)))
-        self.degrees_of_freedom, self.has_variance = n - 1, self._simple.has_variance
-        self._log_q = self._simple.log_miss(sparse.csr_array(np.arange(self.choices + 1.0)[:, None]))
-
-    def draw(self, rng: np.random.Generator, samples: int) -> IntArray:
-        return self._simple.draw(rng, samples)
+        self.unit_sizes = _one_each(primary)
+        self._log_q = super().log_miss(sparse.csr_array(np.arange(self.choices + 1.0)[:, None]))
 
     def units_of(self, sample: IntArray) -> IntArray:
         place = np.full(self.choices, -1)
@@ -276,13 +263,11 @@ class PrimaryDraws(Draws):
         return touched[first].toarray().astype(float), kind
 
     def mean_of_sum(self, scores: FloatArray) -> float:
-        return self._simple.mean_of_sum(scores)
+        return float(scores.sum() * self.n / self.choices)
 
-    def variance_of_sum(self, scores: FloatArray) -> float:
-        return self._simple.variance_of_sum(scores)
 
-    def estimated_variance_of_sum(self, scores: FloatArray) -> FloatArray:
-        return self._simple.estimated_variance_of_sum(scores)
+def _one_each(group: IntArray) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(group)), group, np.arange(len(group) + 1)))
 
 
 def _touched(network_sizes: sparse.csr_array) -> IntArray:

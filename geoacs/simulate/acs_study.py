@@ -40,15 +40,9 @@ def run(replicates: int, seed: int, executor: Executor | None) -> Study:
     clustered = each(partial(_on_clusters, _limits), batches, "Comparing limits", executor)
     limits = pd.concat([*clustered, _limits("iron", iron, *on_iron)])
     limits = limits.groupby(["population", "n", "limits"], sort=False, as_index=False).mean().round(3)
-    repeated = plan(
-        iron,
-        value="reserve_mt",
-        condition=">=0.1",
-        n=_SIZES,
-        replicates=20 * replicates,
-        seed=seed,
-        executor=executor,
-    ).plans[["n", "estimator", "variance", "expected_size", "efficiency", "p_empty", "coverage"]]
+    options: dict[str, Any] = {"value": "reserve_mt", "condition": ">=0.1", "n": _SIZES, "seed": seed}
+    repeated = plan(iron, replicates=20 * replicates, executor=executor, **options).plans
+    repeated = repeated[["n", "estimator", "variance", "expected_size", "efficiency", "p_empty", "coverage"]]
     marked, ceiling = with_known(iron)
     clustered = each(partial(_on_clusters, _ceilings), batches, "Checking ceilings", executor)
     known = _ceilings("iron, 10 known", marked, *on_iron, ceiling=ceiling, known="known")
@@ -64,10 +58,10 @@ def run(replicates: int, seed: int, executor: Executor | None) -> Study:
         quoted=("quoted", "mean"),
         worst=("quoted", "max"),
     )
+    plain = estimators["estimator"].str.removesuffix("-ratio")
     chart = estimators.assign(
-        version=np.where(estimators["estimator"].str.endswith("-ratio"), "ratio", "plain")
+        estimator=plain, version=np.where(plain == estimators["estimator"], "plain", "ratio")
     )
-    chart["estimator"] = chart["estimator"].str.removesuffix("-ratio")
     chart = chart.pivot_table("relative_error", index="estimator", columns="version", sort=False)
     return Study(
         title="Adaptive cluster sampling on synthetic clusters and on the iron map",

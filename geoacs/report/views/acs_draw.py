@@ -15,15 +15,7 @@ from geoacs.report import maps
 from geoacs.report.summary import Answer, Summary, Table
 from geoacs.report.symbology import Categories, Form, Layer, Shade
 from geoacs.report.view import Picture, View
-from geoacs.report.views.acs_estimate import (
-    UNIT_EDGE,
-    as_cells,
-    cite_design,
-    describe_design,
-    describe_initial,
-    draw_classes,
-    draw_initial,
-)
+from geoacs.report.views.acs_estimate import UNIT_EDGE, as_cells, cite_design, describe, draw_sample
 from geoacs.tables.columns import quoted
 
 if TYPE_CHECKING:
@@ -41,15 +33,18 @@ _LISTED = 60
 class SurveyView(View[Survey]):
     panel = (8.0, 5.2)
 
+    def __init__(self, result: Survey) -> None:
+        super().__init__(result)
+        self._description = result.workings.population.describe([result.workings.design])
+
     def summary(self) -> Summary:
         survey, options = self.result, self.result.options
         status, waiting = survey.units["status"], survey.to_visit
-        workings, description = survey.workings, survey.workings.description
+        workings, description = survey.workings, self._description
         rule = workings.queue.rule if workings.queue else None
         facts = {
             "Frame": counted(len(status), "unit"),
-            "Design": describe_design(description, options),
-            "Initial sample": describe_initial(description, workings.drawn, rule, survey.seed),
+            **describe(description, options, workings.drawn, rule, survey.seed),
             "Progress": f"{(status == 'visited').sum():,} visited, {len(waiting):,} to visit",
         }
         title = f"Adaptive survey of {listed(workings.names)}"
@@ -94,7 +89,7 @@ class SurveyView(View[Survey]):
         return [as_cells(self.layers()["units"], self.result.workings.population.neighbourhood.polygons)]
 
     def citations(self) -> Sequence[str]:
-        return cite_design(self.result.workings.description, self.result.options)
+        return cite_design(self._description, self.result.options)
 
     def pictures(self) -> dict[str, Picture]:
         return {"map": self._map}
@@ -102,9 +97,11 @@ class SurveyView(View[Survey]):
     def _map(self, ax: Axes) -> None:
         survey, workings = self.result, self.result.workings
         polygons, waiting = workings.population.neighbourhood.polygons, len(survey.to_visit)
-        legend = draw_classes(ax, polygons, survey.units["status"].to_numpy(), STATUSES)
-        initial = np.bincount(workings.initial, minlength=len(polygons))
-        legend += draw_initial(ax, polygons, initial, workings.population.known)
+        status, initial = (
+            survey.units["status"].to_numpy(),
+            np.bincount(workings.initial, minlength=len(polygons)),
+        )
+        legend = draw_sample(ax, polygons, status, STATUSES, initial, workings.population.known)
         title = f"{counted(waiting, 'unit')} to visit" if waiting else "The survey is complete"
         maps.finish_map(ax, survey.units.crs, title, legend)
 

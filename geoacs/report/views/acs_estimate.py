@@ -82,10 +82,7 @@ class EstimateView(View[Estimate]):
         facts = {
             "Frame": f"{counted(rows, 'unit')} in {source_of(result.units)}"
             + (f", of a population of {result.population_size:,}" if result.population_size > rows else ""),
-            "Design": describe_design(description, options),
-            "Initial sample": describe_initial(
-                description, result.initial_size, result.workings.rule, result.seed
-            ),
+            **describe(description, options, result.initial_size, result.workings.rule, result.seed),
             "Final sample": f"{counted(result.final_size, 'unit')}: {roles['network']:,} in "
             f"{counted(len(result.networks), 'network')}{f' ({known:,} known)' if known else ''}, "
             f"{roles['edge']:,} on their edges",
@@ -200,12 +197,11 @@ class EstimateView(View[Estimate]):
     def _map(self, ax: Axes) -> None:
         result = self.result
         polygons, role = result.workings.polygons, result.units["role"].to_numpy()
-        legend = draw_classes(ax, polygons, role, ROLES)
         outlines = result.networks.geometry.to_numpy()
         width = 1.0 if len(polygons) <= maps.MANY else 0.3
         maps.draw_polygons(ax, outlines, facecolor="none", edgecolor=_NETWORK_EDGE, linewidth=width, zorder=3)
         known, options = result.workings.estimators.networks.known, result.options
-        legend += draw_initial(ax, polygons, result.units["initial"].to_numpy(), known)
+        legend = draw_sample(ax, polygons, role, ROLES, result.units["initial"].to_numpy(), known)
         drawn = counted(result.initial_size, f"initial {result.workings.description.noun}")
         condition = options["condition"]
         condition = f"{options['value']} {condition}" if condition[0] in "<>=!" else condition
@@ -213,22 +209,23 @@ class EstimateView(View[Estimate]):
         maps.finish_map(ax, result.units.crs, title + " units" * bool(options["primary"]), legend)
 
 
-def draw_initial(ax: Axes, polygons: np.ndarray, initial: np.ndarray, known: np.ndarray) -> list[Any]:
-    """A dot on each unit that was drawn, and a star on each known one. Returns the legend."""
-    legend = [maps.draw_dots(ax, polygons[initial > 0], "Initial unit")]
-    if len(known):
-        style = {"marker": "*", "color": "white", "edgecolors": "black"}
-        legend.append(maps.draw_dots(ax, polygons[known], "Known unit", size=70, **style))
-    return legend
-
-
 def as_cells(layer: Layer, polygons: np.ndarray) -> Layer:
     """The layer with the polygons that its units stand for, which differ where the units are points."""
     return replace(layer, table=layer.table.set_geometry(polygons, crs=layer.table.crs))
 
 
-def draw_classes(ax: Axes, polygons: np.ndarray, kind: np.ndarray, classes: Mapping[str, Shade]) -> list[Any]:
-    """Units coloured by class, over the whole frame in the last class's colour. Returns the legend."""
+def draw_sample(
+    ax: Axes,
+    polygons: np.ndarray,
+    kind: np.ndarray,
+    classes: Mapping[str, Shade],
+    initial: np.ndarray,
+    known: np.ndarray,
+) -> list[Any]:
+    """Units coloured by class, over the whole frame in the last class's colour. Returns the legend.
+
+    Each unit that was drawn has a dot, and each known one a star.
+    """
     from matplotlib.colors import to_rgba
 
     *sampled, (_, (_, background)) = classes.items()
@@ -236,7 +233,10 @@ def draw_classes(ax: Axes, polygons: np.ndarray, kind: np.ndarray, classes: Mapp
     width = 0.3 if len(polygons) <= maps.MANY else 0.0
     for name, (_, colour) in sampled:
         maps.draw_polygons(ax, polygons[kind == name], facecolor=colour, edgecolor="#8c8c8c", linewidth=width)
-    return [maps.swatch(*classes[name]) for name in classes if (kind == name).any()]
+    legend = [maps.swatch(*classes[name]) for name in classes if (kind == name).any()]
+    legend.append(maps.draw_dots(ax, polygons[initial > 0], "Initial unit"))
+    star = {"marker": "*", "color": "white", "edgecolors": "black", "size": 70}
+    return [*legend, maps.draw_dots(ax, polygons[known], "Known unit", **star)] if len(known) else legend
 
 
 def cite_design(description: Description, options: Mapping[str, Any]) -> list[str]:
@@ -250,17 +250,14 @@ def cite_design(description: Description, options: Mapping[str, Any]) -> list[st
     ]
 
 
-def describe_design(description: Description, options: Mapping[str, Any]) -> str:
-    return f"{options['design']}, condition {options['condition']}, {description.growth}"
-
-
-def describe_initial(
-    description: Description, drawn: int, rule: StoppingRule | None, seed: int | None
-) -> str:
+def describe(
+    description: Description, options: Mapping[str, Any], n: int, rule: StoppingRule | None, seed: int | None
+) -> dict[str, str]:
+    """The design and the initial sample of ``n`` draws, as facts."""
     stopping = f", at least {rule.minimum:,} and {rule}" if rule else ""
-    return f"{counted(drawn, description.noun)}, {description.initial}{stopping}" + (
-        "" if seed is None else f", seed {seed}"
-    )
+    initial = f"{counted(n, description.noun)}, {description.initial}{stopping}"
+    design = f"{options['design']}, condition {options['condition']}, {description.growth}"
+    return {"Design": design, "Initial sample": initial + ("" if seed is None else f", seed {seed}")}
 
 
 def _parts(name: str) -> list[str]:
