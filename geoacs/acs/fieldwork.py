@@ -117,8 +117,9 @@ class Batch:
         except GeoacsError:
             with Problems() as problems:  # the faults of the ids and of the numbers are named together
                 with problems.caught():
-                    together(Intake.of(table, self.spec.missing).unscreened, columns.values())
-                raise
+                    raise
+                set_origin(table, source=sieve.source)
+                together(Intake.of(table, self.spec.missing).unscreened, columns.values())
         frame = population.frame
         if lost := [name for name in others if name in joined and _says_more(joined[name], frame.get(name))]:
             taken = f"{quoted(columns.values())} {'is' if len(columns) == 1 else 'are'} taken"

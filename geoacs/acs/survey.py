@@ -385,7 +385,7 @@ def fingerprint(workings: SurveyWorkings) -> str:
     population, draw = workings.population, workings.spec.sampling.draw
     groups = (draw.strata, population.growth.within, draw.primary)
     columns = [*shapely.bounds(population.frame.geometry.to_numpy()).T]
-    columns += [group_codes(population.frame, name)[0] for name in groups if name]
+    columns += [_stored_codes(population.frame, name) for name in groups if name]
     columns += [Intake(population.frame).unscreened(draw.size)] if draw.size else []
     columns += (
         [np.bincount(population.known, minlength=len(population.frame))] if len(population.known) else []
@@ -396,9 +396,15 @@ def fingerprint(workings: SurveyWorkings) -> str:
     else:
         for name in workings.mapped:
             is_number = name in trigger.numeric
-            columns.append(intake.unscreened(name) if is_number else group_codes(population.frame, name)[0])
+            columns.append(intake.unscreened(name) if is_number else _stored_codes(population.frame, name))
     mixed = np.zeros(len(population.frame), dtype=np.uint64)
     for column in columns:
         mixed = (mixed ^ (column + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(32)
     return f"{int(mixed.sum()):016x}"
+
+
+def _stored_codes(frame: pd.DataFrame, column: str) -> IntArray:
+    """Each unit's group as the file will give it: names such as 2.0 and 10.50 are stored, and sorted, as text."""
+    codes, names = group_codes(frame, column)
+    return np.argsort(names.argsort())[codes]

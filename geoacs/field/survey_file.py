@@ -168,6 +168,9 @@ def _stored(path: Path) -> Survey:
         spec = replace(spec, sampling=replace(sampling, growth=growth))
         options.update(growth.keywords())
     population = Population(units, spec.sampling, stored=True)
+    if (units.geometry[:1].geom_type == "Point").all():
+        with collect_warnings(quietly=True):  # the draw has said which cells the points stand for
+            _ = population.neighbourhood.polygons
     queue = _stored_queue(path, population, effort)
     workings = SurveyWorkings.of(spec, population, queue, population.named_units(drawn["initial"]))
     if "initial" in units:

@@ -147,8 +147,8 @@ def test_a_sheet_of_species_and_counts_fills_every_value(cli):
     [
         ({"count": "none"}, {1: 1, 3: 1}, "another kind"),
         ({"count": "age"}, {1: 1, 3: 9}, "another kind"),
-        ({"where": ["species=ape", "age<5"]}, {1: 5}, None),
-        ({"where": ["species=ape", "species=pig"]}, {1: 17, 3: 2}, None),
+        ({"where": ["Species=ape", "age<5"]}, {1: 5}, None),
+        ({"where": ["Species=ape", "Species=pig"]}, {1: 17, 3: 2}, None),
         ({"value": "nests"}, {1: 17, 2: 3, 3: 2}, 'although "Species" says'),
         ({"value": "Count", "where": "Count/age>2"}, {1: 17, 2: 3}, 'although "Species" says'),
     ],
@@ -359,7 +359,10 @@ def test_an_export_of_a_form_goes_in_as_it_is(cli, survey, app):
         columns |= {"_status": "submitted_via_web", "_index": [1, 2, 3]}
         pd.DataFrame(columns).to_csv("form.csv", index=False, sep=";", quoting=csv.QUOTE_ALL)
     result = cli.json(*NEXT, "--points", "form.csv", "--visited", "searched.csv")
-    assert (stored(survey), result["warnings"]) == ([3, 0, 0, 0], [])
+    (guess,) = result["warnings"]
+    assert stored(survey) == [3, 0, 0, 0] and guess.startswith(
+        'form.csv: the coordinates are taken from "find'
+    )
     assert rows_of(result, "points") == (2, {"rejected in review": 1})
 
 
