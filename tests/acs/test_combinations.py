@@ -206,7 +206,7 @@ def test_four_units_of_the_row():
     (row,) = result.estimates.itertuples()
     assert (row.estimator, row.mean, row.variance) == ("murthy", pytest.approx(3), pytest.approx(17 / 3))
     assert result.networks["inclusion"].isna().all()
-    assert "until 2 networks are found" in " ".join(repr(result).split())
+    assert "until 2 networks are found" in " ".join(result.details().split())
 
 
 @pytest.mark.parametrize("start", STARTS)
