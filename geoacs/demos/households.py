@@ -10,7 +10,7 @@ from geoacs import strata
 from geoacs.core.result import Result
 from geoacs.demos import data_file
 from geoacs.io import read_frame, read_table
-from geoacs.report.summary import Summary, Table
+from geoacs.report.summary import Answer, Summary, Table
 from geoacs.report.view import view_of
 
 INPUTS = ("synthetic_dwellings.zip", "synthetic_pilot.csv", "synthetic_incomes.csv")
@@ -30,8 +30,8 @@ def run() -> Iterator[tuple[Result, Summary]]:
         ],
         columns=["design", "places to visit", "standard error", "efficiency"],
     )
-    table = _table("Two stages trade precision for travel. The forecasts are for rent", designs)
-    yield _told(plan, "A two-stage sample of a synthetic town, from a pilot sample of rents", table)
+    title = "A two-stage sample of a synthetic town, from a pilot sample of rents"
+    yield _told(plan, title, "Two stages trade precision for travel. The forecasts are for rent", designs)
 
     incomes = read_table(data_file(INPUTS[2]))
     responses = incomes[incomes["id"].isin(plan.sample["id"])]
@@ -46,15 +46,13 @@ def run() -> Iterator[tuple[Result, Summary]]:
             "within the limits": truth.between(rows["lower"], rows["upper"]).map({True: "yes", False: "no"}),
         }
     )
-    table = replace(_table("Beside the true means", beside), quote=True)
-    yield _told(survey, "Income by district in a synthetic town", table)
+    true_mean = Answer("True mean income, known because the town is synthetic", town["income"].mean())
+    yield _told(survey, "Income by district in a synthetic town", "Beside the true means", beside, true_mean)
 
 
-def _table(caption: str, rows: pd.DataFrame) -> Table:
-    return Table(caption, rows, {name: name for name in rows})
-
-
-def _told(result: Result, title: str, table: Table) -> tuple[Result, Summary]:
-    summary = view_of(result).summary()
-    tables = [replace(each, quote=False) for each in summary.tables]
-    return result, replace(summary, title=title, tables=[*tables, table])
+def _told(
+    result: Result, title: str, caption: str, rows: pd.DataFrame, *more: Answer
+) -> tuple[Result, Summary]:
+    summary, own = view_of(result).summary(), Table(caption, rows, {name: name for name in rows})
+    tables = [*(replace(table, quote=False) for table in summary.tables), own]
+    return result, replace(summary, title=title, tables=tables, answers=[*summary.answers, *more])

@@ -95,7 +95,9 @@ def test_bad_input(cli, frame, arguments, words):
 
 
 def test_the_demo_says_that_it_is_synthetic_and_its_files_come_from_the_seed(cli):
-    assert "synthetic" in cli("demo", "households").stdout.splitlines()[0]
+    printed = cli("demo", "households")
+    assert "synthetic" in printed.stdout.splitlines()[0]
+    assert len(printed.stdout.splitlines()) <= 30 and "Warning" not in printed.output
     assert gpd.read_file("geoacs-demo/households.gpkg", layer="sample")["block"].nunique() == 50
     assert len(gpd.read_file("geoacs-demo/households_estimates.gpkg", layer="estimates")) == 1 + 4
     dwellings, pilot, incomes = town()

@@ -85,6 +85,7 @@ def test_one_stage():
     assert near(plan.efficiency, simple / truth)
 
 
+@pytest.mark.slow
 def test_a_spread_draw():
     plan, random = (strata.build(TOWN, **READY, strata=2, n=40, draw=draw) for draw in ("spread", "random"))
     order = np.argsort(along_curve(TOWN.get_coordinates().to_numpy()))
@@ -111,7 +112,7 @@ def test_areas_drawn_by_size():
     )
 
 
-@pytest.mark.parametrize("options", [{}, TWO])
+@pytest.mark.parametrize("options", [{}, pytest.param(TWO, marks=pytest.mark.slow)])
 def test_each_group(options):
     plan = strata.build(TOWN, **READY, **options, by="side", strata=2, n=80)
     weights = two_stages(plan, TOWN, 4) if options else one_stage(plan)
