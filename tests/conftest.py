@@ -28,6 +28,7 @@ def reference():
     folder = os.environ.get("GEOACS_REFERENCE_DATA")
     if not folder:
         pytest.skip("GEOACS_REFERENCE_DATA is not set: this test needs a data set that geoacs does not ship")
+    assert Path(folder).is_dir(), f"GEOACS_REFERENCE_DATA names {folder}, which is not a folder"
     return Path(folder)
 
 

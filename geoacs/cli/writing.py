@@ -43,7 +43,7 @@ def with_outputs(function: Callable[..., Result], command: Command) -> Callable[
             result = dataclasses.replace(function(**options), warnings=tuple(warnings))
             summary = view_of(result).summary().worded(title, units)
             line = _command_line(result) if "report" in targets else ""
-            write_files(result, targets, overwrite, command=line, summary=summary)
+            write_files(result, targets, overwrite, command=line, summary=summary, details=details)
         announce(
             summary,
             result.to_dict(),
@@ -67,6 +67,8 @@ def _refuse_shared_paths(targets: Mapping[str, Path]) -> None:
 def _command_line(result: Result) -> str:
     from geoacs.report.command import command_line
 
+    if os.environ.get("GEOACS_LABELS"):  # in QGIS, whose users have no shell, and whose inputs may be copies
+        return ""
     return command_line(click.get_current_context(), result.seed)
 
 
@@ -78,6 +80,7 @@ def write_files(
     command: str = "",
     summary: Summary | None = None,
     note: str = "",
+    details: bool = False,
 ) -> None:
     """Write whichever of ``output``, ``plot`` and ``report`` are wanted. All appear, or none does.
 
@@ -92,7 +95,7 @@ def write_files(
             from geoacs.report.figures import save
 
             with draft_of(targets["plot"]) as draft:
-                save(view_of(result), draft, note)
+                save(view_of(result), draft, note, details=details)
         if "report" in targets:
             from geoacs.report.page import write_page
 

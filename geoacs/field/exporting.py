@@ -41,6 +41,7 @@ def export(
     visited: bool = False,
     outlines: bool = False,
     crs: Any = None,
+    basemap: Any = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
     """Write the units to visit, or a sample with its weights, as a list for a GPS, a form or a spreadsheet.
@@ -54,7 +55,7 @@ def export(
         An adaptive survey or its estimate, a stratified plan or its estimate, or proposed holes; or the
         GeoPackage of one.
     output : str or path-like
-        The file to write: ``.gpx``, ``.kml``, ``.geojson``, ``.csv`` or ``.xlsx``.
+        The file to write: ``.gpx``, ``.kml``, ``.geojson``, ``.csv`` or ``.xlsx``; or ``.pdf`` for maps to print.
     value : str or sequence of str, optional
         The names of empty columns to add. A survey has its own already, and a plan gets ``value`` by default.
     visited : bool, default False
@@ -63,6 +64,8 @@ def export(
         Give each unit's outline instead of a point. A sheet cannot hold one.
     crs : str or pyproj.CRS, optional
         The CRS of a source that has none. Without any, a sheet has the map's own ``x`` and ``y``.
+    basemap : str, path-like or GeoDataFrame, optional
+        An image or a layer of roads to print under the maps of a PDF.
     overwrite : bool, default False
         Replace the file if it exists. A list that may have been filled in is kept beside the new one.
 
@@ -80,7 +83,7 @@ def export(
     ...     export(survey, output=f"{folder}/crew.xlsx").columns.tolist()
     ['sheet', 'longitude', 'latitude', 'initial', 'status', 'iron']
     """
-    return write_list(source, output, value, visited, outlines, crs, overwrite).table
+    return write_list(source, output, value, visited, outlines, crs, basemap, overwrite).table
 
 
 class Written(NamedTuple):
@@ -98,11 +101,15 @@ def write_list(
     visited: bool,
     outlines: bool,
     crs: Any,
+    basemap: Any,
     overwrite: bool,
 ) -> Written:
     """The work of `export`."""
     inputs = (source,) if isinstance(source, str | PathLike) else getattr(source, "inputs", ())
     target = check_target(output, overwrite=overwrite, inputs=inputs, suffixes=EXPORT["output"].formats)
+    to_print = target.suffix.lower() == ".pdf"
+    if basemap is not None and not to_print:
+        raise GeoacsError(f"{target.name} cannot show a base map. Write a .pdf file, or leave out --basemap.")
     command, layer, options, name = _opened(source)
 
     def entered(role: str) -> Any:
@@ -110,33 +117,47 @@ def write_list(
 
     found = listing(command, entered, options, visited, name)
     to_map, rows = _MAPS.get(target.suffix.lower()), found.rows
-    if not to_map and command == "strata build" and options.get("size") and "interviews" in rows:
+    if (
+        not (to_map or to_print)
+        and command == "strata build"
+        and options.get("size")
+        and "interviews" in rows
+    ):
         rows = for_each_interview(rows)
-    shapes, axes = _places(rows, crs, outlines, bool(to_map), name)
+    shapes, axes = _places(rows, crs, outlines and not to_print, bool(to_map), name)
     table, to_fill = _table(found._replace(rows=rows), as_list(value), command == "acs draw", name)
     if outlines and to_map is waypoints.write_geojson:
         shapes = _single_polygons(shapes, table.iloc[:, 0], name)
     placed = _with_coordinates(table, inner_points(shapes) if outlines else shapes, axes)
-    lost = shapely.is_missing(shapes) & bool(to_map)
+    lost = shapely.is_missing(shapes) & bool(to_map or to_print)
     note_rows(found.rows, used=len(found.rows) - lost.sum(), left_out={"without a place": lost.sum()})
     for column in table:
         if column == found.id:
             note_column(found.rows, column, "the id")
         else:
             note_column(found.rows, column, "a column of the list", plain_numbers(found.rows, column))
-    keep = partial(says_more, target, to_fill=to_fill)
+    if lost.any():
+        warn(
+            f"{name}: {counted(int(lost.sum()), 'unit')} with no place left out: {listed(table.iloc[lost, 0])}."
+        )
+    keep = not to_print and partial(says_more, target, to_fill=to_fill)
     with all_or_nothing(target, overwrite=overwrite, inputs=inputs, keep=keep) as draft:
-        if to_map:
-            if lost.any():
-                warn(
-                    f"{name}: {counted(int(lost.sum()), 'unit')} with no place left out: {listed(table.iloc[lost, 0])}."
-                )
+        if to_print:
+            from geoacs.field.printing import print_maps
+
+            frame = layer({"drill": "drilled", "strata estimate": "sample"}.get(command, "units"))
+            placed = print_maps(
+                draft, rows[~lost], placed[~lost], frame, options.get("cluster"), name, crs, basemap
+            )
+        elif to_map:
             to_map(draft, table[~lost], shapes[~lost])
         elif target.suffix.lower() == ".csv":
             sheets.write_csv(draft, placed)
         else:
             sheets.write_workbook(draft, placed, to_fill)
-    return Written(placed, counted(len(found.rows), *found.noun.split("|")), [] if to_map else to_fill)
+    return Written(
+        placed, counted(len(found.rows), *found.noun.split("|")), [] if to_map or to_print else to_fill
+    )
 
 
 def _opened(source: Any) -> tuple[str, Callable[[str], Any], Mapping[str, Any], str]:

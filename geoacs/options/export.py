@@ -28,12 +28,19 @@ EXPORT = Command(
             "CRS, if the layer has none",
             metavar="CRS",
         ),
+        Option(
+            "basemap",
+            "map",
+            "An image, or a layer of roads, to print under the maps of a PDF.",
+            "Base map for a PDF",
+            raster=True,
+        ),
         OUTPUT.but(
-            help="File to write: .xlsx, .csv, .gpx, .kml or .geojson.",
-            label="List",
+            help="File to write: .xlsx, .csv, .gpx, .kml or .geojson; or .pdf for maps to print.",
+            label="List or maps",
             required=True,
             keyword=True,
-            formats=(".xlsx", ".csv", ".gpx", ".kml", ".geojson"),
+            formats=(".xlsx", ".csv", ".gpx", ".kml", ".geojson", ".pdf"),
         ),
         *(SAVE_JOB, OVERWRITE.but(keyword=True, default=False), JSON),
     ),
@@ -49,8 +56,9 @@ TOOLS = (
         "Writes the units to visit, or a sample with its weights, for those who do not use QGIS. The file's type "
         "decides the format.\n"
         "<b>GPX</b> and <b>KML</b> are for a GPS or a phone, and <b>GeoJSON</b> is for a map question in ODK.\n"
+        "<b>PDF</b> prints an overview, and a map for each cluster or group of plots.\n"
         "<b>Excel</b> and <b>CSV</b> have empty fields for the values. Once they are filled in, give the file as "
         "the table of values in <b>Find the next units</b> or <b>Estimate from a stratified sample</b>.",
-        tags=("GPS", "GPX", "KML", "ODK", "Excel", "waypoints", "crew", "Stata"),
+        tags=("GPS", "GPX", "KML", "ODK", "Excel", "waypoints", "crew", "Stata", "print", "atlas", "PDF"),
     ),
 )

@@ -11,6 +11,7 @@ import shapely
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.report.symbology import MISSING, Palette, usual_range
+from geoacs.spatial.planes.scale import metres_per_unit
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -89,7 +90,7 @@ def draw_values(ax: Axes, geometry: GeometryArray, values: FloatArray, palette: 
 
 
 def finish_map(ax: Axes, crs: CRS | None, title: str, legend: Sequence[Artist] = ()) -> None:
-    """True proportions, readable coordinates, a title, and a legend below the map."""
+    """True proportions, readable coordinates, a scale bar, a title, and a legend below the map."""
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     degrees = crs is not None and crs.is_geographic
@@ -103,6 +104,7 @@ def finish_map(ax: Axes, crs: CRS | None, title: str, legend: Sequence[Artist] =
     ax.tick_params(labelsize=7.5, length=2, colors="#555555")
     ax.spines[:].set_visible(True)
     ax.set_title(title)
+    _draw_scale_bar(ax, crs)
     if legend:
         from matplotlib.transforms import offset_copy
 
@@ -117,6 +119,25 @@ def finish_map(ax: Axes, crs: CRS | None, title: str, legend: Sequence[Artist] =
             handlelength=1.2,
             handletextpad=0.5,
         )
+
+
+def _draw_scale_bar(ax: Axes, crs: CRS | None) -> None:
+    """A round length on the ground, of about a fifth of the map's width. Without a CRS, the axes are the scale."""
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    (west, east), middle = ax.get_xlim(), np.mean([ax.get_xlim(), ax.get_ylim()], axis=1)
+    if not (metres := metres_per_unit(crs, middle)):
+        return
+    room = abs(east - west) * metres / 4
+    power = 10.0 ** math.floor(math.log10(room))
+    length = power * (5 if room >= 5 * power else 2 if room >= 2 * power else 1)
+    label = f"{length / 1000:,g} km" if length >= 1000 else f"{length:g} m"
+    height = abs(np.diff(ax.get_ylim())[0]) / 200
+    bar = AnchoredSizeBar(
+        ax.transData, length / metres, label, "lower left", 0.3, 0.4, size_vertical=height, zorder=8
+    )
+    bar.patch.set(alpha=0.8, linewidth=0)
+    ax.add_artist(bar)
 
 
 def swatch(label: str, colour: Any, edge: str = "#777777") -> Artist:

@@ -1,22 +1,27 @@
 """A layer's symbols as a QGIS style."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
 
 from geoacs.report.summary import legal_xml
 from geoacs.report.symbology import MISSING, Categories, Form, Layer, Scale, Shade, channels
 
 _MM_PER_PIXEL = 25.4 / 96
-_NO_VALUE = Shade("No value", MISSING)
+_NO_VALUE, _OTHER = Shade("No value", MISSING), Shade("Other", "#b9a6cf")
+_MOST_OPAQUE_FILL = 0.55
 
 
 def as_qml(layer: Layer) -> str:
     """The style, for QGIS 3.22 and later."""
     style = Element(
-        "qgis", version="3.22.0", styleCategories="Symbology|Fields|Forms|Rendering|AttributeTable"
+        "qgis", version="3.22.0", styleCategories="Symbology|Labeling|Fields|Forms|Rendering|AttributeTable"
     )
     style.append(_renderer(layer))
-    SubElement(style, "layerOpacity").text = str(layer.opacity)
+    if any(layer.labelled):
+        _add_labels(style, layer)
     if layer.form:
         _add_form(style, layer.form)
         if isinstance(layer.colouring, Categories):
@@ -29,9 +34,11 @@ def _renderer(layer: Layer) -> Element:
     if isinstance(colouring, Shade):
         renderer, shades = Element("renderer-v2", type="singleSymbol"), [colouring]
     else:
+        places = colouring.classify(layer.table[colouring.column])
+        if isinstance(colouring, Categories):
+            colouring = _occurring(colouring, set(np.unique(places)), layer)
         # QGIS does not draw a feature that is in no class.
-        has_gaps = bool((colouring.classify(layer.table[colouring.column]) < 0).any())
-        shades = colouring.shades + [_NO_VALUE] * has_gaps
+        shades = colouring.shades + ([_OTHER] if layer.expected else [_NO_VALUE] * bool((places < 0).any()))
         renderer = (
             _categories(colouring, shades)
             if isinstance(colouring, Categories)
@@ -49,6 +56,42 @@ def _renderer(layer: Layer) -> Element:
             symbols.append(symbol := _symbol(str(len(shades)), None, layer, dimension))
             _add_dot(symbol, dimension)
     return renderer
+
+
+def _occurring(colouring: Categories, places: set[int], layer: Layer) -> Categories:
+    classes = {
+        value: shade._replace(colour=None) if value in layer.quiet else shade
+        for place, (value, shade) in enumerate(colouring.classes.items())
+        if place in places or value in layer.expected
+    }
+    return Categories(colouring.column, classes)
+
+
+def _add_labels(style: Element, layer: Layer) -> None:
+    """The first column, and under it the others that are filled in. QGIS leaves out labels that would collide."""
+    first, *others = (_quoted(column) for column in layer.labelled if column)
+    text = (
+        f"concat({first}"
+        + "".join(f", {', ' if at else chr(10)!r} || {each}" for at, each in enumerate(others))
+        + ")"
+    )
+    if layer.quiet and isinstance(layer.colouring, Categories):
+        text = f"if({_quoted(layer.colouring.column)} in ({_texts(layer.quiet)}), NULL, {text})"
+    style.set("labelsEnabled", "1")
+    settings = SubElement(SubElement(style, "labeling", type="simple"), "settings")
+    font = SubElement(
+        settings, "text-style", fieldName=text, isExpression="1", fontSize="8", textColor="0,0,0,255"
+    )
+    SubElement(font, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor="255,255,255,255")
+    SubElement(settings, "text-format", multilineAlign="1")
+    # Inside a polygon and only where it fits; or around a point.
+    inside = {"placement": "4", "fitInPolygonOnly": "1"}
+    SubElement(settings, "placement", inside if layer.dimension == 2 else {"placement": "0", "dist": "1"})
+    SubElement(settings, "rendering", drawLabels="1", obstacle="0")
+
+
+def _texts(values: Iterable[object]) -> str:
+    return ", ".join("'" + str(value).replace("\\", "\\\\").replace("'", "''") + "'" for value in values)
 
 
 def _categories(colouring: Categories, shades: list[Shade]) -> Element:
@@ -70,7 +113,9 @@ def _ranges(scale: Scale, shades: list[Shade]) -> Element:
     renderer = Element("renderer-v2", type="graduatedSymbol", attr=shown)
     entries = SubElement(renderer, "ranges")
     for place, (lower, upper) in enumerate(ranges):
-        SubElement(entries, "range", _entry(place, shades[place]), lower=str(lower), upper=str(upper))
+        # A legend in QGIS has no heading, so its first entry names the variable.
+        label = f"{scale.name or scale.column}: " * (place == 0) + shades[place].label
+        SubElement(entries, "range", _entry(place, Shade(label, None)), lower=str(lower), upper=str(upper))
     return renderer
 
 
@@ -82,7 +127,7 @@ def _entry(place: int, shade: Shade) -> dict[str, str]:
 def _symbol(name: str, colour: str | None, layer: Layer, dimension: int) -> Element:
     symbol = Element("symbol", name=name, type=("marker", "line", "fill")[dimension], alpha="1")
     paint = {
-        "color": _rgba(colour),
+        "color": _rgba(colour, min(layer.opacity, _MOST_OPAQUE_FILL if dimension == 2 else 1)),
         "outline_color": _rgba(layer.edge or colour),
         "outline_width": _mm(layer.width),
     }
@@ -136,8 +181,7 @@ def _add_form(style: Element, form: Form) -> None:
 
 def _sort_table(style: Element, colouring: Categories) -> None:
     """Open the table in the order of the legend, which for a survey begins with the units to visit."""
-    values = ", ".join("'" + str(value).replace("'", "''") + "'" for value in colouring.classes)
-    order = f"array_find(array({values}), {_quoted(colouring.column)}) * 1000000000 + $id"
+    order = f"array_find(array({_texts(colouring.classes)}), {_quoted(colouring.column)}) * 1000000000 + $id"
     SubElement(style, "attributetableconfig", sortExpression=order, sortOrder="0")
 
 
@@ -146,8 +190,8 @@ def _quoted(column: str) -> str:
     return '"' + column.replace('"', '""') + '"'
 
 
-def _rgba(colour: str | None) -> str:
-    return ",".join(map(str, (*channels(colour), 255) if colour else (0, 0, 0, 0)))
+def _rgba(colour: str | None, opacity: float = 1) -> str:
+    return ",".join(map(str, (*channels(colour), round(255 * opacity)) if colour else (0, 0, 0, 0)))
 
 
 def _mm(pixels: float) -> str:

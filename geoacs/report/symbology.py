@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -56,14 +57,17 @@ class Scale:
     column: str
     palette: Palette
     limits: FloatArray
+    name: str = ""
+    """What a legend calls the values, if not by their column."""
+    unit: str = ""
 
     @classmethod
-    def of(cls, table: pd.DataFrame, column: str, palette: Palette) -> Scale:
+    def of(cls, table: pd.DataFrame, column: str, palette: Palette, name: str = "", unit: str = "") -> Scale:
         values = table[column].to_numpy(dtype=float, na_value=np.nan)
         known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         inner = np.unique(np.linspace(*usual_range(known), _STEPS + 1)[1:-1])
         inner = inner[(known.min() < inner) & (inner < known.max())]
-        return cls(column, palette, np.r_[known.min(), inner, known.max()])
+        return cls(column, palette, np.r_[known.min(), inner, known.max()], name, unit)
 
     @property
     def shades(self) -> list[Shade]:
@@ -72,7 +76,8 @@ class Scale:
             if len(set(limits)) == len(set(self.limits)):
                 break
         colours = spread(self.palette, len(limits) - 1)
-        return [Shade(f"{limits[step]} to {limits[step + 1]}", colour) for step, colour in enumerate(colours)]
+        spans = [f"{low} to {high} {self.unit}".strip() for low, high in pairwise(limits)]
+        return list(map(Shade, spans, colours))
 
     def classify(self, values: pd.Series) -> IntArray:
         """The place of each value's shade, or -1 if it has none."""
@@ -98,6 +103,7 @@ class Layer:
     width: float = 0.5
     size: float = 6
     opacity: float = 1
+    """That of the fill. In QGIS, polygons always let the imagery through."""
     dotted: str | None = None
     """A column that is positive on the initial units, which get a dot."""
     leading: Sequence[str | None] = ()
@@ -105,6 +111,14 @@ class Layer:
     sampled: BoolArray | bool = False
     """The rows that stay clickable in a report that has no room for all."""
     form: Form | None = None
+    labelled: Sequence[str | None] = ()
+    """The columns that label a row in QGIS, such as a plot's number and its counts."""
+    quiet: Sequence[str] = ()
+    """The categories that get no label and no fill in QGIS, such as the plots outside the sample."""
+    expected: Sequence[str] = ()
+    """For a layer that is updated in place, the categories that its legend needs although none has them yet."""
+    shown: bool = True
+    """Whether the report's map opens with it. A reader can tick the others."""
 
     @property
     def dimension(self) -> int:

@@ -23,6 +23,8 @@ class View(Generic[R]):
 
     panel = (5.6, 4.6)
     """The width and height of one picture, in inches."""
+    main = "map"
+    """The picture that comes first in a file, if the result has it."""
 
     def __init__(self, result: R) -> None:
         self.result = result

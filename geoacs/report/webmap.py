@@ -15,11 +15,13 @@ import shapely
 from jinja2.utils import htmlsafe_json_dumps
 from matplotlib.colors import to_rgba_array
 from matplotlib.image import imsave
+from pyproj import CRS
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.core.errors import listed
 from geoacs.report.maps import unit_at_each_pixel
 from geoacs.report.symbology import MISSING, Layer, Shade
+from geoacs.spatial.planes.scale import metres_per_unit
 
 MOST_SHAPES = 30_000
 """The most that one layer keeps clickable."""
@@ -35,8 +37,7 @@ def as_web_map(layers: Sequence[Layer]) -> list[dict[str, Any]]:
     boxes = np.array([layer.table.total_bounds for layer in layers]).reshape(-1, 4)
     if not np.isfinite(boxes).any():
         return []
-    crs = layers[0].table.crs
-    plane = _Plane.around(boxes, degrees=crs is not None and crs.is_geographic)
+    plane = _Plane.around(boxes, layers[0].table.crs)
     encoded, left = {}, _BYTES
     # The small layers go first, and pass on what they do not use of their share.
     for done, place in enumerate(np.argsort([len(layer.table) for layer in layers])):
@@ -56,13 +57,20 @@ class _Plane:
 
     origin: FloatArray
     scale: FloatArray
+    metres: float | None
+    """The length of a step on the ground."""
 
     @classmethod
-    def around(cls, boxes: FloatArray, *, degrees: bool) -> _Plane:
+    def around(cls, boxes: FloatArray, crs: CRS | None) -> _Plane:
+        degrees = crs is not None and crs.is_geographic
         low, high = np.nanmin(boxes[:, :2], axis=0), np.nanmax(boxes[:, 2:], axis=0)
         latitude = np.clip((low[1] + high[1]) / 2, -80, 80) if degrees else 0
         stretch = np.array([math.cos(math.radians(latitude)), 1])
-        return cls(low, stretch * _STEPS / (((high - low) * stretch).max() or 1))
+        scale, metres = (
+            stretch * _STEPS / (((high - low) * stretch).max() or 1),
+            metres_per_unit(crs, (low + high) / 2),
+        )
+        return cls(low, scale, metres and metres / scale[0])
 
     def __call__(self, xy: FloatArray) -> FloatArray:
         return ((xy - self.origin) * self.scale).round()
@@ -80,7 +88,9 @@ def _encode(layer: Layer, plane: _Plane, budget: int) -> dict[str, Any]:
         notes.insert(0, f"All {len(present):,} are drawn as one picture, which loses detail as you zoom in.")
     shapes = _lightened(shapely.transform(geometry[rows], plane), budget // 2 // _BYTES_PER_VERTEX, notes)
     encoded = {
-        **{name: getattr(layer, name) for name in ("title", "edge", "width", "size", "opacity")},
+        **{name: getattr(layer, name) for name in ("title", "edge", "width", "size", "opacity", "shown")},
+        "variable": getattr(layer.colouring, "name", ""),
+        "metres": plane.metres,
         "shades": shades,
         "legend": np.unique(shade[present]).tolist(),
         "picture": picture,

@@ -57,6 +57,7 @@ CASES = {
     "export": ({"SOURCE": "plan.gpkg", "VALUE": "pay,car"}, "export plan.gpkg --value pay,car"),
     "study": ({"NAME": 0, "REPLICATES": 2, "SEED": 1}, "study acs --replicates 2 --seed 1"),
     "demo": ({"NAME": 0}, "demo iron"),
+    "run": ({"JOB": "job.toml"}, "run job.toml"),
 }
 
 
@@ -67,6 +68,8 @@ def layers(file):
 
 def prepare(cli, tool):
     shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
+    if tool.name == "run":
+        cli.json(*CASES["acs_estimate"][1].split(), "--save-job", "job.toml")
     if tool.name == "acs_next":
         cli.json(*CASES["acs_draw"][1].split(), "-o", "shell.gpkg")
         shutil.copyfile("shell.gpkg", "plugin.gpkg")

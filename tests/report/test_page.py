@@ -93,7 +93,7 @@ def test_names_of_columns_and_files_stay_text(tmp_path, opened):
     acs.estimate(frame, value=VALUE, condition=">0", n=9, seed=5).to_report(tmp_path / "report.html")
     page = opened(tmp_path / "report.html")
     assert page.locator("h1").text_content() == page.title() == f"Adaptive cluster sample of {VALUE}"
-    assert f"81 units in {name}" in page.locator(".geoacs-summary").text_content()
+    assert f"81 units in {name}" in page.locator(".geoacs-summary").first.text_content()
     repeat = page.locator("#repeat").text_content()
     assert name in repeat and "condition='>0'" in repeat and "Seed5" in repeat
 

@@ -6,7 +6,9 @@ import subprocess
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 
 from tests.report.conftest import COMMANDS, ID, VALUE
 
@@ -56,7 +58,10 @@ def test_roles_are_drawn_in_their_colours_with_a_dot_on_initial_units(in_qgis, n
     colours = units["colours"]
     assert [unit for unit, colour in enumerate(colours) if colour == RED] == CLUSTER
     assert (colours.count(SAND), colours[0], colours[8], colours[80]) == (12, BLUE, BLUE, PALE)
-    assert {RED, SAND, PALE} <= set(units["pixels"])
+    # A polygon lets the white of the page through, as it would imagery.
+    opacity, seen = 0.55 if name == "estimate" else 1, np.array([to_rgb(each) for each in units["pixels"]])
+    for colour in (RED, SAND):
+        assert abs(seen - (1 - opacity * (1 - np.array(to_rgb(colour))))).max(axis=1).min() < 0.01
     if name == "estimate":
         assert 0 < units["pixels"]["#000000"] < 30  # three dots, not 81
 

@@ -77,7 +77,8 @@ function legendLine(layer, checkbox) {
   const round = layer.dimension[0] === 0;
   const entries = layer.legend.map((place) => legendEntry(...layer.shades[place], layer.edge, round));
   if (layer.dots.length) entries.push(legendEntry("Initial unit", "black", null, true));
-  return element("div", element("label", checkbox, " ", layer.title), ...entries);
+  const unnamed = !layer.title.toLowerCase().includes(layer.variable.toLowerCase());
+  return element("div", element("label", checkbox, " ", layer.title, unnamed ? `: ${layer.variable}` : ""), ...entries);
 }
 
 // Thousands of dots would hide the map, so they are small until the reader zooms in.
@@ -95,7 +96,7 @@ function sizeDots() {
 
 const layers = JSON.parse(document.getElementById("map-data").textContent);
 const groups = layers.map(drawn);
-const checkboxes = layers.map(() => Object.assign(element("input"), { type: "checkbox", checked: true }));
+const checkboxes = layers.map(({ shown }) => Object.assign(element("input"), { type: "checkbox", checked: shown }));
 
 // All are added afresh, so that a layer that is switched back on keeps its place in the stack.
 function showChosen() {
@@ -107,6 +108,11 @@ const legend = document.getElementById("legend");
 legend.append(...layers.map((layer, place) => legendLine(layer, checkboxes[place])));
 legend.addEventListener("change", showChosen);
 map.fitBounds(L.featureGroup(groups).getBounds(), { padding: [12, 12] });
+if (layers[0].metres) {
+  // Leaflet's scale bar asks the map for distances, which must be in metres.
+  map.distance = (from, to) => layers[0].metres * L.CRS.Simple.distance(from, to);
+  L.control.scale({ imperial: false }).addTo(map);
+}
 const openingZoom = map.getZoom();
 map.on("zoomend", sizeDots);
 // The wheel scrolls the page until the reader has clicked the map.

@@ -89,6 +89,22 @@ def degrees_per_unit(crs: CRS) -> float:
     return round(float(np.degrees(crs.axis_info[0].unit_conversion_factor)), 12)
 
 
+def metres_per_unit(crs: CRS | None, place: FloatArray) -> float | None:
+    """How far one goes on the ground for a unit step along x at a place, if that is known.
+
+    >>> round(metres_per_unit(CRS(4326), np.array([10.0, 60.0])))
+    55800
+    """
+    if crs is None or not crs.axis_info:
+        return None
+    if (geod := crs.get_geod()) is None:
+        return crs.axis_info[0].unit_conversion_factor
+    step = 1e-3 if crs.is_geographic else 1.0
+    start, end = in_degrees(np.array([place, place + np.array([step, 0])]), crs).T
+    length = geod.inv(*start, *end)[2] / step
+    return length if 0 < length < np.inf else None
+
+
 def _ground_steps(xy: FloatArray, crs: CRS) -> FloatArray:
     """For each point, how far east and north one goes on the ground for a unit step along x and along y.
 
