@@ -71,7 +71,7 @@ def by_pykrige(targets, samples=500):
 def tiles_against_whole(nugget, range, samples=4000, targets=100_000):
     """The largest differences in prediction and in standard error, as shares of the standard error."""
     from geoacs.kriging import Variogram
-    from geoacs.kriging.pieces import predict
+    from geoacs.kriging.tiles import predict
     from geoacs.kriging.trend import ordinary_trend
 
     xy, values, places = synthetic(samples, targets, 1.0, nugget, range)

@@ -11,11 +11,12 @@ def holes(count):
     """Holes about 100 m apart, with a skewed thickness whose range is 1,500 m."""
     import geopandas as gpd
 
-    from geoacs.simulate.fields import gaussian_field, spherical
+    from geoacs.kriging import Variogram
+    from geoacs.simulate.fields import gaussian_field
 
     rng, side = np.random.default_rng(0), int(2 * count**0.5) + 1
     xy = rng.uniform(0, side * 50, (count, 2))
-    field = gaussian_field(side, spherical(30), rng)[tuple((xy // 50).astype(int).T)]
+    field = gaussian_field(side, Variogram("spherical", 1, 0, 30), rng)[tuple((xy // 50).astype(int).T)]
     thickness = np.exp(1.5 + 0.4 * field + rng.normal(0, 0.25, count))
     return gpd.GeoDataFrame({"thickness": thickness}, geometry=gpd.points_from_xy(*xy.T), crs=32637)
 

@@ -18,10 +18,13 @@ def grid(side):
     """Cells whose predictions are a smooth field, with a range of a fifth of the map."""
     import geopandas as gpd
 
-    from geoacs.simulate.fields import gaussian_field, spherical
+    from geoacs.kriging import Variogram
+    from geoacs.simulate.fields import gaussian_field
 
     rng = np.random.default_rng(0)
-    pred, error = (gaussian_field(side, spherical(side / 5), rng).ravel() for _ in range(2))
+    pred, error = (
+        gaussian_field(side, Variogram("spherical", 1, 0, side / 5), rng).ravel() for _ in range(2)
+    )
     y, x = np.indices((side, side)).reshape(2, -1) * 10.0
     return gpd.GeoDataFrame(
         {"p": pred, "v": 0.4 * np.exp(error / 3)}, geometry=gpd.points_from_xy(x, y), crs=32639

@@ -3,13 +3,17 @@ import pytest
 from libpysal.weights import lat2W
 
 from geoacs import simulate
-from geoacs.simulate.fields import exponential, gaussian_field, spherical
+from geoacs.kriging import Variogram
+from geoacs.simulate.fields import gaussian_field
 
 
-@pytest.mark.parametrize(("correlation", "at_five"), [(exponential(15), np.exp(-1)), (spherical(10), 0.3125)])
-def test_a_field_has_its_covariance(correlation, at_five):
+@pytest.mark.parametrize(
+    ("variogram", "at_five"),
+    [(Variogram("exponential", 1, 0, 15), np.exp(-1)), (Variogram("spherical", 1, 0, 10), 0.3125)],
+)
+def test_a_field_has_its_covariance(variogram, at_five):
     rng = np.random.default_rng(0)
-    fields = np.array([gaussian_field(30, correlation, rng) for _ in range(400)])
+    fields = np.array([gaussian_field(30, variogram, rng) for _ in range(400)])
     assert np.mean(fields**2) == pytest.approx(1, abs=0.03)
     assert np.mean(fields[:, 3:, 4:] * fields[:, :-3, :-4]) == pytest.approx(at_five, abs=0.03)
 

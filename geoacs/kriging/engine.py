@@ -4,11 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 from scipy.spatial.distance import cdist
 
 from geoacs.core.arrays import FloatArray
-from geoacs.kriging.system import kriging_matrix
+from geoacs.kriging.system import System, point_system
 from geoacs.kriging.variogram import Variogram
 
 
@@ -43,14 +42,16 @@ class Neighbourhood:
     mean_variance: float | None = None
     rounded: bool = False
     # Not `cached_property`, whose lock makes threads wait for each other before Python 3.12.
-    _kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    _kept: list[Any] = field(default_factory=list, init=False, repr=False)
 
     def krige(self, targets: FloatArray) -> FloatArray:
         """A row for each target: every column kriged, and last the kriging variance."""
         from pykrige.ok import OrdinaryKriging
 
         if len(self.xy) == 1:  # PyKrige needs a pair
-            return np.column_stack([self.columns.repeat(len(targets), axis=0), 2 * self._gamma(targets)])
+            return np.column_stack(
+                [self.columns.repeat(len(targets), axis=0), 2 * self._at(cdist(targets, self.xy))]
+            )
         gamma: FloatArray = np.empty(0)
 
         def semivariance(_: Any, distances: FloatArray) -> FloatArray:
@@ -75,56 +76,50 @@ class Neighbourhood:
             rows = answers[start : start + size]
             rows[:, 0], rows[:, -1] = kriging.execute("points", *targets[start : start + size].T)
             if not is_plain:
-                solved = self._dual[-1] - gamma @ self._dual[:-1]
-                rows[:, 1:-1] = solved[:, 1:-1]
-                rows[:, :-1] += self._swap_of_mean(solved[:, -1])
-                rows[:, -1] += self._swap_of_variance(solved[:, -1])
+                kriged, shares = self._by_dual(gamma)
+                rows[:, 1:-1] = kriged[:, 1:]
+                rows[:, :-1] += self._swap_of_mean(shares)
+                rows[:, -1] += self._swap_of_variance(shares)
         return answers
 
     def probe(self, places: FloatArray, rounded: bool = False) -> FloatArray:
         """The kriged columns at a few places, by dual kriging, without a new inverse."""
-        solved = self._dual[-1] - self._at(cdist(places, self.xy), rounded) @ self._dual[:-1]
-        return solved[:, :-1] + self._swap_of_mean(solved[:, -1])
+        kriged, shares = self._by_dual(self._at(cdist(places, self.xy), rounded))
+        return kriged + self._swap_of_mean(shares)
 
     def weights(self, places: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Ordinary kriging's weights, a row for each place, and the variances that `krige` gives."""
-        sides = np.column_stack([-self._gamma(places), np.ones(len(places))])
-        solved = lu_solve(self._factors, sides.T, check_finite=False).T
-        return solved[:, :-1], self._swap_of_variance(solved[:, -1]) - np.einsum("ij,ij->i", solved, sides)
+        system, levels, _, dual = self._solved
+        covariances = levels - self._at(cdist(places, self.xy))
+        weights, variances = system.solve(covariances.T, 1.0)
+        return weights.T, variances + self._swap_of_variance(1 - covariances @ dual[:, -1])
 
     @property
     def own_variance(self) -> float:
         """The variance of these samples' kriged mean."""
-        return float(1 - self._dual[-1, -1])
+        return 1 / self._solved[0].information
 
     @property
-    def _factors(self) -> Any:
-        if "factors" not in self._kept:
-            matrix = kriging_matrix(self.xy, self.variogram).T  # symmetric, and so in LAPACK's order
-            self._kept["factors"] = lu_factor(matrix, overwrite_a=True, check_finite=False)
-        return self._kept["factors"]
+    def _solved(self) -> tuple[System, FloatArray, FloatArray, FloatArray]:
+        """The `point_system` and its levels, the columns' own means, and the dual weights of the columns and of 1."""
+        if not self._kept:
+            system, levels = point_system(self.xy, self.variogram)
+            means = system.mean(self.columns)
+            dual = system.dual(np.column_stack([self.columns - means, np.ones(len(levels))]))
+            self._kept.append((system, levels, means, dual))
+        return self._kept[0]
 
-    @property
-    def _dual(self) -> FloatArray:
-        """Dual kriging's weights for each column, and for the Lagrange multiplier, which PyKrige keeps to itself."""
-        if "dual" not in self._kept:
-            sides = np.zeros((len(self.xy) + 1, self.columns.shape[1] + 1))
-            sides[:-1, :-1], sides[-1, -1] = self.columns, 1
-            self._kept["dual"] = lu_solve(self._factors, sides, check_finite=False)
-        return self._kept["dual"]
+    def _by_dual(self, gamma: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The kriged columns, and the weight ``1 − 1′C⁻¹c`` of the mean, which PyKrige keeps to itself."""
+        _, levels, means, dual = self._solved
+        sums = levels @ dual - gamma @ dual
+        return means + sums[:, :-1], 1 - sums[:, -1]
 
-    def _at(self, distances: FloatArray, rounded: bool) -> FloatArray:
+    def _at(self, distances: FloatArray, rounded: bool = False) -> FloatArray:
         return self.variogram.between_units(distances.astype(np.float32) if rounded else distances)
 
-    def _gamma(self, places: FloatArray) -> FloatArray:
-        return self.variogram.between_units(cdist(places, self.xy))
+    def _swap_of_mean(self, shares: FloatArray) -> FloatArray | float:
+        return 0.0 if self.mean is None else np.outer(shares, self.mean - self._solved[2])
 
-    def _swap_of_mean(self, lagrange: FloatArray) -> FloatArray | float:
-        if self.mean is None:
-            return 0.0
-        return np.outer(-lagrange / self.own_variance, self.mean - self._dual[-1, :-1])
-
-    def _swap_of_variance(self, lagrange: FloatArray) -> FloatArray | float:
-        if self.mean_variance is None:
-            return 0.0
-        return (lagrange / self.own_variance) ** 2 * (self.mean_variance - self.own_variance)
+    def _swap_of_variance(self, shares: FloatArray) -> FloatArray | float:
+        return 0.0 if self.mean_variance is None else shares**2 * (self.mean_variance - self.own_variance)

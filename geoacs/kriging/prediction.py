@@ -19,7 +19,7 @@ from geoacs.core.work import plain_algebra
 from geoacs.kriging.diagnostics import LeftOut, Moran, Validation, left_out, morans_i
 from geoacs.kriging.fitting import Fit, VariogramOptions, warn_of_anisotropy
 from geoacs.kriging.inputs import Inputs, prepare
-from geoacs.kriging.pieces import check_room, predict
+from geoacs.kriging.tiles import check_room, predict
 from geoacs.kriging.trend import Trend, generalised_trend, ordinary_trend
 from geoacs.kriging.variogram import Variogram
 from geoacs.options.kriging import KRIGE

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.kriging.places import blocks, evenly
-from geoacs.kriging.system import kriging_matrix, precision, standardised
+from geoacs.kriging.system import point_system, precision, standardised
 from geoacs.kriging.variogram import Variogram
 
 WHOLE = 2_000
@@ -66,12 +66,10 @@ def overall_mean(xy: FloatArray, columns: FloatArray, variogram: Variogram) -> t
     Each block's mean is kriged from its samples, and the overall mean from the blocks' means.
     """
     model, parts = standardised(variogram), solvable_blocks(xy)
-    solved = [
-        np.linalg.solve(kriging_matrix(xy[rows], model), np.r_[np.zeros(len(rows)), 1]) for rows in parts
-    ]
-    means = np.array([weights[:-1] @ columns[rows] for weights, rows in zip(solved, parts, strict=True)])
+    systems = (point_system(xy[rows], model)[0] for rows in parts)
+    solved = [(each.mean(columns[rows]), each.information) for each, rows in zip(systems, parts, strict=True)]
+    means, information = map(np.array, zip(*solved, strict=True))
     centres = np.array([xy[rows].mean(axis=0) for rows in parts])
-    errors = np.sqrt([max(1 - weights[-1], 1e-12) for weights in solved])
     correlation = 1 - model.gamma(cdist(centres, centres))
-    shares = errors**-2 / np.sum(errors**-2)
+    shares, errors = information / information.sum(), information**-0.5
     return shares @ means, float((shares * errors) @ correlation @ (shares * errors))

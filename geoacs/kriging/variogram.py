@@ -143,20 +143,21 @@ class Variogram:
         ndarray
             The semivariance at each distance.
         """
-        lags = np.atleast_1d(np.divide(distances, self.range))
-        semivariance = rise(self.model, lags, self.shape)
+        semivariance = self._rise(np.atleast_1d(np.divide(distances, self.range)))
         semivariance *= self.psill
         semivariance += self.nugget
         return semivariance.reshape(np.shape(distances))
+
+    def _rise(self, h: FloatArray) -> FloatArray:
+        return rise(self.model, h, self.shape)
 
 
 def stretched(xy: FloatArray, ratio: float, azimuth: float) -> FloatArray:
     """The points, with every step across the azimuth made ``ratio`` times as long."""
     if ratio == 1:
         return xy
-    east, north = np.cos(np.radians(azimuth)), -np.sin(np.radians(azimuth))
-    added = (ratio - 1) * (east * xy[..., 0] + north * xy[..., 1])
-    return xy + added[..., None] * np.array([east, north])
+    across = np.array([np.cos(np.radians(azimuth)), -np.sin(np.radians(azimuth))])
+    return xy + (ratio - 1) * (xy[..., :1] * across[0] + xy[..., 1:] * across[1]) * across
 
 
 def rise(model: str, h: FloatArray, shape: float | None = None) -> FloatArray:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
@@ -17,6 +16,7 @@ from geoacs.core.checks import finite, one_of, positive, whole
 from geoacs.core.errors import GeoacsError
 from geoacs.core.specification import Specification
 from geoacs.kriging import Variogram
+from geoacs.kriging.system import among
 from geoacs.options.reserves import RESERVES
 from geoacs.reserves.holes.measurements import Variable
 
@@ -335,10 +335,7 @@ def decorrelated_errors(
     Tercan: with the covariance C, whiten them as ``u = C^(-1/2) r``, resample u, and colour each resample
     as ``C^(1/2) u*``. The root is the symmetric one: unlike Cholesky's, it does not depend on the holes' order.
     """
-    xy = variogram.isotropic(xy)
-    covariance = variogram.sill - variogram.between_units(cdist(xy, xy))
-    np.fill_diagonal(covariance, variogram.sill)
-    scales, axes = np.linalg.eigh(covariance)
+    scales, axes = np.linalg.eigh(among(variogram, xy, least_nugget=0))
     kept = scales > 1e-8 * scales[-1]  # twin holes without a nugget leave directions with no variance
     scales, axes = np.sqrt(scales[kept]), axes[:, kept]
     white = axes @ (residuals @ axes / scales)

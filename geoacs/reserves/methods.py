@@ -29,7 +29,7 @@ from geoacs.reserves.bootstrap import (
     default_sizes,
 )
 from geoacs.reserves.holes.measurements import Variable
-from geoacs.reserves.kriged.means import MOST_HOLES as MOST_KRIGED
+from geoacs.reserves.kriged import MOST_HOLES as MOST_KRIGED
 from geoacs.reserves.lines import MOST_LINES
 from geoacs.reserves.model import Estimator, ReserveModel
 from geoacs.reserves.polygonal import estimation_variance, freedom_of, polygonal_variance

@@ -14,13 +14,13 @@ from geoacs.core.errors import GeoacsError
 from geoacs.core.limits import Means
 from geoacs.core.origin import source_of
 from geoacs.kriging import Variogram
+from geoacs.kriging.anisotropy import Anisotropy
+from geoacs.kriging.blocks import Blocks, lattice_in
 from geoacs.kriging.fitting import Fit, VariogramOptions
+from geoacs.kriging.posterior import Posterior, posterior
 from geoacs.reserves.holes.deposit import Deposit, Parts
 from geoacs.reserves.holes.measurements import Units, Variable
-from geoacs.reserves.kriged.blocks import lattice_in
-from geoacs.reserves.kriged.ensemble import Ensemble, posterior
-from geoacs.reserves.kriged.means import MOST_HOLES, Blocks, kriged_means
-from geoacs.reserves.kriged.models import Model
+from geoacs.reserves.kriged import MOST_HOLES, kriged_means
 from geoacs.reserves.lines import Lines, find_lines
 from geoacs.reserves.polygonal import estimation_variance, freedom_of
 
@@ -221,23 +221,23 @@ class Kriged:
     deposit: Deposit
     blocks: Blocks
     given: Variogram | None
-    anisotropy: tuple[float, float] | None
-    _ensembles: dict[bytes, Ensemble] = field(default_factory=dict)
+    anisotropy: Anisotropy | None
+    _posteriors: dict[bytes, Posterior] = field(default_factory=dict)
     _results: dict[bytes, tuple[Means, FloatArray]] = field(default_factory=dict)
 
     def __call__(self, holes: IntArray, values: FloatArray, is_first: bool) -> tuple[Means, FloatArray]:
         if (key := self._key(holes, values, is_first)) not in self._results:
-            ensemble = self.ensemble(holes, values, is_first)
-            self._results[key] = kriged_means(self.deposit.xy[holes] @ [1, 1j], values, ensemble, self.blocks)
+            models = self.posterior(holes, values, is_first)
+            self._results[key] = kriged_means(self.deposit.xy[holes], values, models, self.blocks)
         return self._results[key]
 
-    def ensemble(self, holes: IntArray, values: FloatArray, is_first: bool) -> Ensemble:
+    def posterior(self, holes: IntArray, values: FloatArray, is_first: bool) -> Posterior:
         """The models of these values."""
         if is_first and self.given is not None:
-            return Ensemble.one(Model.given(self.given))
-        if (key := self._key(holes, values, is_first)) not in self._ensembles:
-            self._ensembles[key] = posterior(self.deposit.xy[holes] @ [1, 1j], values, self.anisotropy)
-        return self._ensembles[key]
+            return Posterior.one(self.given)
+        if (key := self._key(holes, values, is_first)) not in self._posteriors:
+            self._posteriors[key] = posterior(self.deposit.xy[holes], values, self.anisotropy)
+        return self._posteriors[key]
 
     def of_lease(self) -> Kriged:
         """The same for the lease alone."""

@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 
 from geoacs.core.arrays import FloatArray
 from geoacs.kriging import Variogram
+from geoacs.kriging.blocks import Averager, Rim
 from geoacs.kriging.places import blocks
-from geoacs.reserves.averages import Averager, Rim
 from geoacs.reserves.holes.deposit import Cells
 
 WHOLE_UP_TO = 4000

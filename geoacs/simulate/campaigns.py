@@ -12,7 +12,8 @@ import shapely
 from geoacs import reserves
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.errors import collect_warnings
-from geoacs.simulate.fields import exponential, gaussian_field
+from geoacs.kriging import Variogram
+from geoacs.simulate.fields import gaussian_field
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def synthetic_seam(ratio: int = 1, seed: int | None = None) -> Seam:
     Its range is 45 from north to south, and ``ratio`` times shorter from east to west.
     """
     rng = np.random.default_rng(seed)
-    field = gaussian_field(130 * ratio, exponential(45), rng)[::ratio, :130]
+    field = gaussian_field(130 * ratio, Variogram("exponential", 1, 0, 45), rng)[::ratio, :130]
     thickness = np.exp(0.5 * (np.sqrt(0.9) * field + np.sqrt(0.1) * rng.standard_normal(field.shape)))
     return Seam(thickness, np.ones_like(thickness))
 

@@ -8,7 +8,8 @@ from scipy.stats import norm
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.origin import set_origin
-from geoacs.simulate.fields import gaussian_field, spherical
+from geoacs.kriging import Variogram
+from geoacs.simulate.fields import gaussian_field
 
 SIDE, RANGE, NUGGET = 3900.0, 1100.0, 0.3
 _STEP = 25.0
@@ -136,7 +137,7 @@ def drilling_tables(holes: pd.DataFrame, seed: int = 1) -> tuple[pd.DataFrame, p
 
 
 def _with_nugget(side: int, nugget: float, rng: np.random.Generator) -> FloatArray:
-    structure = gaussian_field(side, spherical(RANGE / _STEP), rng)
+    structure = gaussian_field(side, Variogram("spherical", 1, 0, RANGE / _STEP), rng)
     return np.sqrt(1 - nugget) * structure + np.sqrt(nugget) * rng.standard_normal((side, side))
 
 

@@ -1,6 +1,6 @@
 """Gaussian random fields on a grid, and the grid's cells."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
@@ -10,34 +10,19 @@ from scipy import fft
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.origin import set_origin
-
-Correlation = Callable[[FloatArray], FloatArray]
-
-
-def exponential(range_: float) -> Correlation:
-    return lambda distance: np.exp(-3 * distance / range_)
+from geoacs.kriging.variogram import Variogram
 
 
-def spherical(range_: float) -> Correlation:
-    def correlation(distance: FloatArray) -> FloatArray:
-        h = np.minimum(distance / range_, 1)
-        return 1 - 1.5 * h + 0.5 * h**3
-
-    return correlation
-
-
-def gaussian_field(
-    side: int, correlation: Correlation, rng: np.random.Generator, ratio: float = 1
-) -> FloatArray:
-    """A square field of mean 0 and variance 1, with distances in cells, by circulant embedding.
-
-    The range along the first axis is ``ratio`` times shorter than that along the second.
-    """
+def gaussian_field(side: int, variogram: Variogram, rng: np.random.Generator) -> FloatArray:
+    """A square field of mean 0, with distances in cells and x along the first axis, by circulant embedding."""
     size = fft.next_fast_len(2 * side)
-    while correlation(np.array(size / 2)) > 0.002:  # the correlation must die away before it wraps round
+    while (
+        variogram.gamma(size / 2) < 0.998 * variogram.sill
+    ):  # the correlation must die away before it wraps round
         size = fft.next_fast_len(size * 3 // 2)
-    lag = np.minimum(np.arange(size), size - np.arange(size))
-    spectrum = np.maximum(fft.rfft2(correlation(np.hypot(ratio * lag[:, None], lag))).real, 0)
+    lag = fft.fftfreq(size, 1 / size)
+    steps = variogram.isotropic(np.stack(np.meshgrid(lag, lag, indexing="ij"), axis=-1))
+    spectrum = np.maximum(fft.rfft2(variogram.sill - variogram.gamma(np.hypot(*steps.T).T)).real, 0)
     noise = fft.rfft2(rng.standard_normal((size, size)))
     return fft.irfft2(noise * np.sqrt(spectrum), (size, size))[:side, :side]
 

@@ -10,7 +10,8 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import Seed, whole
 from geoacs.core.errors import GeoacsError
-from geoacs.simulate.fields import exponential, gaussian_field, square_cells
+from geoacs.kriging import Variogram
+from geoacs.simulate.fields import gaussian_field, square_cells
 
 _INTERCEPT, _SLOPE, _SILL, _RANGE = 13.18, 0.48, 0.45, 42.0  # the paper's
 _LOG_AREA, _AREA_SPREAD = np.log(90), 0.35  # ours: it gives no distribution of floor area
@@ -53,7 +54,7 @@ def household_grid(side: int = 40, *, moran: float | None = None, seed: Seed = N
     check_cap("units", whole("side", side, least=2) ** 2, "side")
     rng = np.random.default_rng(seed)
     share = 1.0 if moran is None else _structured_share(side, moran)
-    field = gaussian_field(side, exponential(_RANGE), rng).ravel()
+    field = gaussian_field(side, Variogram("exponential", 1, 0, _RANGE), rng).ravel()
     eta = np.sqrt(share) * field + np.sqrt(1 - share) * rng.standard_normal(side**2)
     return square_cells(side, _households(eta, rng), "household grid")
 
@@ -71,7 +72,9 @@ def town(
     along_street = xy[np.arange(len(xy)), across]
     xy[np.arange(len(xy)), across] = np.round(along_street / 120) * 120 + rng.choice([-15, 15], len(xy))
     xy = xy[:size]
-    field = gaussian_field(160, exponential(3000 / 50), rng)[tuple((xy // 50).astype(int).T)]
+    field = gaussian_field(160, Variogram("exponential", 1, 0, 3000 / 50), rng)[
+        tuple((xy // 50).astype(int).T)
+    ]
     values = pd.DataFrame(_households(np.sqrt(0.9) * field + np.sqrt(0.1) * rng.standard_normal(size), rng))
     district = np.array(["west", "north", "east", "south"])[
         np.hypot(*(xy[:, None] - centres).T).argmin(axis=0)
@@ -98,12 +101,13 @@ def _structured_share(side: int, moran: float) -> float:
     """The share of η to keep correlated. Moran's I is about 1 - γ(1 cell) / γ̄(grid, grid)."""
     lag = np.arange(1 - side, side)
     pairs = np.outer(side - np.abs(lag), side - np.abs(lag))
-    correlation = exponential(_RANGE)
-    overall = np.average(correlation(np.hypot(lag[:, None], lag)), weights=pairs)
+    variogram = Variogram("exponential", 1, 0, _RANGE)
+    overall = 1 - np.average(variogram.gamma(np.hypot(lag[:, None], lag)), weights=pairs)
+    beside = 1 - float(variogram.gamma(1))
     total = _SILL + (_SLOPE * _AREA_SPREAD) ** 2
 
     def expected(share: float) -> float:
-        return 1 - (total - share * _SILL * correlation(np.ones(1))[0]) / (total - share * _SILL * overall)
+        return 1 - (total - share * _SILL * beside) / (total - share * _SILL * overall)
 
     if not 0 <= moran <= expected(1):
         raise GeoacsError(f"moran is {moran:g}. On this grid the model allows 0 to {expected(1):.2f}.")

@@ -33,7 +33,7 @@ def test_a_raster_frame_keeps_its_grid_and_nodata(cli, pilot):
     cells = np.where(np.eye(8, 10), -9, 1).astype("int16")
     with rasterio.open("in.tif", "w", "GTiff", 10, 8, 1, "EPSG:32639", grid, "int16", -9) as raster:
         raster.write(cells, 1)
-    assert "Exponential" in cli(*KRIGE, "--onto", "in.tif", *GIVEN, "-o", "out.tif").stdout
+    assert "Exponential, with nugget 0.2" in cli(*KRIGE, "--onto", "in.tif", *GIVEN, "-o", "out.tif").stdout
     with rasterio.open("out.tif") as raster:
         assert (raster.transform, raster.descriptions) == (grid, ("pred", "var"))
         bands = raster.read(masked=True)

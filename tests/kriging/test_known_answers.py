@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pykrige.ok import OrdinaryKriging
 from scipy.spatial.distance import cdist
 
-from geoacs.kriging import engine, krige, pieces, trend
+from geoacs.kriging import engine, krige, tiles, trend
 from tests.kriging.slow import MODEL, field, points, scattered, universal_kriging
 
 
@@ -103,10 +103,10 @@ def test_morans_i_by_its_definition(pilot, frame):
 @pytest.fixture
 def small_tiles(monkeypatch):
     """Tiles and blocks at a third of their size, so that they start at a few hundred samples."""
-    monkeypatch.setattr(pieces, "_REGION", 60)
-    monkeypatch.setattr(pieces, "_AROUND", 330)
+    monkeypatch.setattr(tiles, "_REGION", 60)
+    monkeypatch.setattr(tiles, "_AROUND", 330)
     monkeypatch.setattr(trend, "WHOLE", 660)
-    monkeypatch.setattr(pieces, "WHOLE", 660)
+    monkeypatch.setattr(tiles, "WHOLE", 660)
 
 
 @pytest.mark.parametrize(("reach", "terms"), [(200, []), (15, []), (200, ["area"])])
@@ -123,7 +123,7 @@ def test_tiles_are_within_5_percent_of_the_standard_error(small_tiles, reach, te
 
 @pytest.mark.parametrize(("targets", "tiled"), [(9000, False), (9001, True)])
 def test_many_targets_bring_on_tiles_sooner(small_tiles, monkeypatch, targets, tiled):
-    monkeypatch.setattr(pieces, "_WHOLE_PAIRS", 500 * 9000)
+    monkeypatch.setattr(tiles, "_WHOLE_PAIRS", 500 * 9000)
     xy, places = scattered(500), scattered(targets, 1)
     pilot = points(xy, z=field(xy))
     pred, var, _ = universal_kriging(xy, pilot.z, places)
@@ -152,7 +152,7 @@ class PicklingPool(ThreadPoolExecutor):
 
 
 def test_chunks_and_executors_change_nothing(pilot, monkeypatch):
-    for module in (engine, pieces):
+    for module in (engine, tiles):
         monkeypatch.setattr(module, "chunk_size", lambda samples: 64)
     frame = points(scattered(1281, 1))  # ten pieces of two chunks, and one of one target
     here = answers(krige(pilot, onto=frame, value="z", **MODEL))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pykrige.ok import OrdinaryKriging
 
 from geoacs import GeoacsError
-from geoacs.kriging import krige, pieces
+from geoacs.kriging import krige, tiles
 from tests.kriging.slow import MODEL, field, points, scattered, universal_kriging
 from tests.kriging.test_known_answers import PicklingPool, answers
 
@@ -19,9 +19,9 @@ OPTIONS = {"value": "z", "diagnostics": False, **MODEL}
 
 @pytest.fixture(autouse=True)
 def tiles_at_500_samples(monkeypatch):
-    monkeypatch.setattr(pieces, "_AROUND", 400)
-    monkeypatch.setattr(pieces, "_WHOLE_PAIRS", 0)
-    monkeypatch.setattr(pieces, "_MOST_TARGETS", 5000)
+    monkeypatch.setattr(tiles, "_AROUND", 400)
+    monkeypatch.setattr(tiles, "_WHOLE_PAIRS", 0)
+    monkeypatch.setattr(tiles, "_MOST_TARGETS", 5000)
 
 
 @pytest.mark.parametrize(
@@ -51,9 +51,9 @@ def test_a_model_that_draws_on_far_samples_gets_larger_tiles(monkeypatch):
 
 
 def test_cores_executors_and_the_order_of_rows_change_nothing(monkeypatch):
-    monkeypatch.setattr(pieces, "cores", lambda: 1)
+    monkeypatch.setattr(tiles, "cores", lambda: 1)
     alone = answers(krige(PILOT, onto=FRAME, **OPTIONS))
-    monkeypatch.setattr(pieces, "cores", lambda: 2)
+    monkeypatch.setattr(tiles, "cores", lambda: 2)
     assert_array_equal(np.array(answers(krige(PILOT[::-1], onto=FRAME[::-1], **OPTIONS)))[:, ::-1], alone)
     with PicklingPool(2) as pool:
         assert_array_equal(answers(krige(PILOT, onto=FRAME, executor=pool, **OPTIONS)), alone)

@@ -58,7 +58,7 @@ class KrigeView(View[Kriged]):
             caption = f"Variograms of {self._variable}, best first"
             tables.append(Table(caption, result.variograms, _MODEL_HEADINGS, marked="chosen"))
         if len(result.trend):
-            tables.append(Table(f"Trend of {self._variable}", result.trend, _TREND_HEADINGS))
+            tables.append(Table(f"Trend of {self._variable}", result.trend, _TREND_HEADINGS, quote=True))
         pred, error, name = (
             result.units["pred"],
             np.sqrt(result.units["var"]).median(),
@@ -70,7 +70,8 @@ class KrigeView(View[Kriged]):
         ]
         verdict = (
             f"The predictions run from {show(pred.min())} to {show(pred.max())}. Their standard errors take the "
-            "variogram as known, and are larger far from the samples."
+            "variogram as known, and are larger far from the samples. "
+            f"Variogram of {self._variable}: {facts['Variogram'].replace(':', ', with', 1)}."
         )
         return Summary(f"Kriging of {name}", facts, tables, verdict, answers)
 

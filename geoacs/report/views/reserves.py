@@ -21,7 +21,7 @@ from geoacs.report.views.krige import draw_variogram
 from geoacs.reserves import Estimate
 from geoacs.reserves.bootstrap import FEW_WINDOWS
 from geoacs.reserves.holes.composites import ASSAYED
-from geoacs.reserves.kriged.means import MOST_HOLES
+from geoacs.reserves.kriged import MOST_HOLES
 
 _LIMITS = {"estimate": "estimate", "lower": "lower", "upper": "upper"}
 _WINDOWS = {"holes_per_window": "holes/window", "windows_per_replicate": "windows"}

@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.limits import Means
+from geoacs.kriging import Variogram
+from geoacs.kriging.blocks import lattice_in
+from geoacs.kriging.system import System
 from geoacs.reserves.drilling.grids import grid_variances
 from geoacs.reserves.drilling.siting import Errors, best_sites
 from geoacs.reserves.holes.measurements import Variable
-from geoacs.reserves.kriged.blocks import lattice_in
-from geoacs.reserves.kriged.means import System
-from geoacs.reserves.kriged.models import Model
 from geoacs.reserves.model import ReserveModel
 
 MOST_NEW_HOLES = 1000
@@ -45,7 +45,7 @@ class Forecast:
         estimate, lower, upper = np.maximum([means.estimate, *means.limits(self.reserve.level)], floor)
         return (upper - lower) / 2 / np.where(estimate == 0, np.nan, np.abs(estimate))
 
-    def new_holes(self, most: int) -> Iterator[tuple[complex, float]]:
+    def new_holes(self, most: int) -> Iterator[tuple[FloatArray, float]]:
         """Each next hole's place, and the lease's precision once it is drilled."""
         (models, scales), sites = self._models, self._sites
         lease = self.reserve.kriged.of_lease().blocks
@@ -57,9 +57,9 @@ class Forecast:
             left = max(left - gain, 0)
             yield sites[site], self.precision(self._after(sites[taken], np.array([left / start])))[0]
 
-    def with_holes(self, new: np.ndarray) -> FloatArray:
+    def with_holes(self, new: FloatArray) -> FloatArray:
         """The precisions once these holes are drilled too."""
-        before, after = (self._variances(places) for places in (self._places, np.r_[self._places, new]))
+        before, after = (self._variances(xy) for xy in (self._places, np.r_[self._places, new]))
         return self.precision(self._after(new, after / np.where(before > 0, before, 1)))
 
     def on_grid(self, spacing: float) -> FloatArray:
@@ -70,13 +70,13 @@ class Forecast:
             self._with_more(replace(now, variance=variances), self.reserve.deposit.lease.area / spacing**2)
         )
 
-    def _after(self, new: np.ndarray, shares: FloatArray) -> Means:
+    def _after(self, new: FloatArray, shares: FloatArray) -> Means:
         """The figures of the first few blocks, whose kriging variances the ``new`` holes cut to these shares."""
         now, lines = self._kriged[: len(shares)], self.reserve.lines
         means = self._with_more(replace(now, variance=now.variance * shares), len(new))
         if lines is None:
             return means
-        xy = np.vstack([self.reserve.deposit.xy[self.reserve.deposit.drilled], np.c_[new.real, new.imag]])
+        xy = np.vstack([self.reserve.deposit.xy[self.reserve.deposit.drilled], new])
         growth = 1 + (self.quoted.variance[0] / now.variance[0] - 1) / lines.blind
         return lines.among(xy, self.reserve.lattice).widened(means, growth)
 
@@ -85,10 +85,10 @@ class Forecast:
         skew = means.skew / np.sqrt(1 + count / len(self._places))
         return replace(means, freedom=means.freedom + count, skew=skew)
 
-    def _variances(self, places: np.ndarray) -> FloatArray:
+    def _variances(self, places: FloatArray) -> FloatArray:
         (models, scales), blocks = self._models, self.reserve.kriged.blocks
         return scales @ np.array(
-            [System(each, places).solve(*blocks.covariances(each, places))[1] for each in models]
+            [System.of(each, places).solve(*blocks.covariances(each, places))[1] for each in models]
         )
 
     @cached_property
@@ -96,35 +96,34 @@ class Forecast:
         return self.reserve.kriged(self.variable.holes, self.variable.values, True)[0]
 
     @cached_property
-    def _places(self) -> np.ndarray:
-        return self.reserve.deposit.xy[self.variable.holes] @ [1, 1j]
+    def _places(self) -> FloatArray:
+        return self.reserve.deposit.xy[self.variable.holes]
 
     @cached_property
-    def _models(self) -> tuple[list[Model], FloatArray]:
+    def _models(self) -> tuple[list[Variogram], FloatArray]:
         """The models, and for each its weight times its sill."""
         values = self.variable.values
-        ensemble = self.reserve.kriged.ensemble(self.variable.holes, values, True)
+        posterior = self.reserve.kriged.posterior(self.variable.holes, values, True)
         sills = [
-            1 if ensemble.known else System(model, self._places).sill(values) for model in ensemble.models
+            1 if posterior.known else System.of(model, self._places).sill(values)
+            for model in posterior.models
         ]
-        return list(ensemble.models), ensemble.weights * sills
+        return list(posterior.models), posterior.weights * sills
 
     @cached_property
-    def _sites(self) -> np.ndarray:
+    def _sites(self) -> FloatArray:
         """The candidates: a fine grid in the lease, less the nodes that have a hole already."""
         lease = self.reserve.deposit.lease
         count = int(np.clip(6 * len(self._places), *_SITES))
         # A thin lease fills little of its box, and gets too few nodes at first.
         while len(xy := lattice_in(lease, count)) < _SITES[0] / 2 and count < 16 * _SITES[1]:
             count *= 2
-        apart = KDTree(self._places.view(float).reshape(-1, 2)).query(xy)[0]
-        return xy[apart > 0.25 * np.sqrt(shapely.area(lease) / len(xy))] @ [1, 1j]
+        apart = KDTree(self._places).query(xy)[0]
+        return xy[apart > 0.25 * np.sqrt(shapely.area(lease) / len(xy))]
 
     @property
     def _appeal(self) -> FloatArray:
         """Among barren holes a new one will most likely be barren too, which the kriging variance cannot know."""
         deposit, barren = self.reserve.deposit, np.isin(self.variable.holes, self.reserve.deposit.barren)
-        apart, nearest = KDTree(deposit.xy[self.variable.holes]).query(
-            self._sites.view(float).reshape(-1, 2), k=3
-        )
+        apart, nearest = KDTree(deposit.xy[self.variable.holes]).query(self._sites, k=3)
         return np.where(barren[nearest].all(axis=1) & (apart[:, 0] < deposit.spacing), _BARREN_APPEAL, 1.0)

@@ -4,8 +4,9 @@ import numpy as np
 import shapely
 
 from geoacs.core.arrays import FloatArray
-from geoacs.reserves.kriged.means import Blocks, System
-from geoacs.reserves.kriged.models import Model
+from geoacs.kriging import Variogram
+from geoacs.kriging.blocks import Blocks
+from geoacs.kriging.system import System, among
 
 _MOST_KRIGED = 1000
 _MARGIN = 3  # in spacings: holes farther from a block add almost nothing
@@ -13,7 +14,7 @@ _PLACINGS = 8
 _STEPS = np.array([0.7548776662, 0.5698402910])  # of Roberts's sequence, which spreads the placings evenly
 
 
-def grid_variances(models: list[Model], blocks: Blocks, spacing: float) -> FloatArray:
+def grid_variances(models: list[Variogram], blocks: Blocks, spacing: float) -> FloatArray:
     """For each model and block, the variance from a square grid over all the blocks, with no other hole.
 
     It is averaged over several placings of the grid, so that no panel is lucky or unlucky.
@@ -28,14 +29,14 @@ def grid_variances(models: list[Model], blocks: Blocks, spacing: float) -> Float
 
 
 def _placed(
-    model: Model, blocks: Blocks, drilled: shapely.Geometry, spacing: float, offset: FloatArray
+    model: Variogram, blocks: Blocks, drilled: shapely.Geometry, spacing: float, offset: FloatArray
 ) -> FloatArray:
     origin = drilled.bounds[:2] + spacing * offset
 
     def kriged(some: Blocks, within: shapely.Geometry) -> FloatArray:
         if not len(places := _nodes(within, origin, spacing)):
-            places = shapely.get_coordinates(within.point_on_surface()) @ [1, 1j]
-        return System(model, places).solve(*some.covariances(model, places))[1]
+            places = shapely.get_coordinates(within.point_on_surface())
+        return System.of(model, places).solve(*some.covariances(model, places))[1]
 
     if drilled.area <= _MOST_KRIGED * spacing**2:
         return kriged(blocks, drilled)
@@ -49,7 +50,7 @@ def _placed(
     return variances
 
 
-def _extension_variance(model: Model, spacing: float) -> float:
+def _extension_variance(model: Variogram, spacing: float) -> float:
     """The variance of a central hole about its cell's mean, allowing for the errors of the cells around it.
 
     The mean of N such cells has this variance over N. It is taken from the plain mean of 16 by 16 holes.
@@ -58,11 +59,11 @@ def _extension_variance(model: Model, spacing: float) -> float:
     square = shapely.box(0, 0, side * spacing, side * spacing)
     places = _nodes(square, np.full(2, spacing / 2), spacing)
     to_holes, within = Blocks([square], spacing / 4).covariances(model, places)
-    return float(max(within[0] - 2 * to_holes.mean() + model.among(places).mean(), 0) * side**2)
+    return float(max(within[0] - 2 * to_holes.mean() + among(model, places).mean(), 0) * side**2)
 
 
-def _nodes(shape: shapely.Geometry, origin: FloatArray, spacing: float) -> np.ndarray:
-    """The grid's nodes in a shape, as x + iy."""
+def _nodes(shape: shapely.Geometry, origin: FloatArray, spacing: float) -> FloatArray:
+    """The grid's nodes in a shape."""
     found = []
     for part in shapely.get_parts(shape):
         low, high = (np.reshape(part.bounds, (2, 2)) - origin) / spacing
@@ -72,4 +73,4 @@ def _nodes(shape: shapely.Geometry, origin: FloatArray, spacing: float) -> np.nd
         )
         x, y = (each.ravel() for each in np.meshgrid(*axes))
         found.append((x + 1j * y)[shapely.intersects_xy(part, x, y)])
-    return np.unique(np.concatenate(found))
+    return np.unique(np.concatenate(found)).view(float).reshape(-1, 2)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import Column, Columns, Seed, as_list, confidence, positive, whole
 from geoacs.core.errors import GeoacsError, counted, warn
 from geoacs.core.origin import source_of
@@ -175,9 +176,9 @@ def _planned(
     forecast = Forecast(reserve)
     now, grids = _precision_now(forecast), _grids(forecast, options.spacings)
     new = [] if options.spacings else _new_holes(forecast, options.holes, options.precision, now[0])
-    places = np.array([place for place, _ in new], dtype=complex)
+    places = np.array([place for place, _ in new]).reshape(-1, 2)
     precisions = np.array([each for _, each in new])
-    proposed = deposit.layer({"rank": np.arange(len(new)) + 1}, shapely.points(places.real, places.imag))
+    proposed = deposit.layer({"rank": np.arange(len(new)) + 1}, shapely.points(places))
     after = forecast.with_holes(places)[1:] if len(reserve.panels) and not options.spacings else np.nan
     of_panels = {"name": reserve.panels.names, "precision_now": now[1:], "precision": after}
     warn_of_undrilled_ground(reserve)
@@ -212,8 +213,8 @@ def _precision_now(forecast: Forecast) -> np.ndarray:
 
 def _new_holes(
     forecast: Forecast, count: int | None, target: float | None, now: float
-) -> list[tuple[complex, float]]:
-    new: list[tuple[complex, float]] = []
+) -> list[tuple[FloatArray, float]]:
+    new: list[tuple[FloatArray, float]] = []
     if target is not None and now <= target:
         return new
     for place, precision in forecast.new_holes(count or MOST_NEW_HOLES):

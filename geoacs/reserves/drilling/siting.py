@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from geoacs.core.arrays import FloatArray
-from geoacs.reserves.kriged.means import Blocks, System
-from geoacs.reserves.kriged.models import Model
+from geoacs.kriging import Variogram
+from geoacs.kriging.blocks import Blocks
+from geoacs.kriging.system import System, between
 
 _KNOWN = 1e-7  # of the sill: a place with less variance than this has a hole in it already
 
@@ -18,14 +19,16 @@ class Errors:
     and b have the covariance ``C(a, b) - w_a'w_b + u_a u_b``. A new hole adds one more term to ``w``.
     """
 
-    def __init__(self, model: Model, places: np.ndarray, sites: np.ndarray, lease: Blocks, most: int) -> None:
+    def __init__(
+        self, model: Variogram, places: FloatArray, sites: FloatArray, lease: Blocks, most: int
+    ) -> None:
         self._model, self._sites, self._count = model, sites, len(places)
         to_lease, within = lease.covariances(model, np.r_[places, sites])
-        system = System(model, places)
+        system = System.of(model, places)
         # Rows that are never written take no memory.
         self._white = np.zeros((len(places) + most, len(sites)))
         white = self._white[: len(places)]
-        white[:] = system.whitened(model.between(sites, places).T)
+        white[:] = system.whitened(between(model, sites, places).T)
         own = system.whitened(to_lease[: len(places), 0])
         self._drift, drift = ((1 - system.ones @ each) / np.sqrt(system.information) for each in (white, own))
         self.at_sites = model.sill - np.einsum("ij,ij->j", white, white) + self._drift**2
@@ -40,7 +43,7 @@ class Errors:
 
     def drill(self, site: int) -> None:
         white = self._white[: self._count]
-        shared = self._model.between(self._sites[[site]], self._sites)[0]
+        shared = between(self._model, self._sites[[site]], self._sites)[0]
         shared += self._drift[site] * self._drift - white[:, site] @ white
         error = np.sqrt(max(self.at_sites[site], _KNOWN * self._model.sill))
         self._white[self._count] = shared = shared / error

@@ -1,0 +1,193 @@
+"""Blocks of ground: mean semivariances γ̄ between points and polygons, as integrals round the polygons' edges.
+
+With ``∇²Φ = γ``, the divergence theorem turns an integral of γ over a polygon into one of ``Φ'`` along
+its boundary, and an integral over pairs of its points into one of ``Φ``. Both are smooth, so a few
+Gauss points on each edge are enough, whatever the polygon's shape. The nugget is left out of γ here.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import fft
+from scipy.integrate import cumulative_trapezoid
+
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.kriging.places import diagonal
+from geoacs.kriging.system import between
+from geoacs.kriging.variogram import Variogram
+
+_MOST_RIM_POINTS = 900
+_CELLS, _FINER = 12_000, 4
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_STEPS = 4096
+_PAIRS = 250_000  # held at once
+
+
+class Rim(NamedTuple):
+    """Quadrature points on the edges of polygons, as x + iy, with outward normals scaled by their weights."""
+
+    points: np.ndarray
+    normals: np.ndarray
+    owner: IntArray
+    areas: FloatArray
+
+    @classmethod
+    def of(cls, polygons: GeometryArray, longest: FloatArray) -> "Rim":
+        """No piece of edge is longer than its polygon's ``longest``."""
+        crowded = shapely.get_num_coordinates(polygons) > 4 * shapely.length(polygons) / longest
+        polygons = polygons.copy()
+        polygons[crowded] = shapely.simplify(polygons[crowded], longest[crowded] / 200)
+        parts, polygon = shapely.get_parts(shapely.orient_polygons(polygons), return_index=True)
+        rings, part = shapely.get_rings(shapely.segmentize(parts, longest[polygon]), return_index=True)
+        xy, ring = shapely.get_coordinates(rings, return_index=True)
+        corners, joined = xy @ [1, 1j], ring[1:] == ring[:-1]
+        start, step = corners[:-1][joined, None], np.diff(corners)[joined, None]
+        owner = np.repeat(polygon[part[ring[1:][joined]]], len(_NODES))
+        points, normals = start + step * (_NODES + 1) / 2, -0.5j * step * _WEIGHTS
+        return cls(points.ravel(), normals.ravel(), owner, shapely.area(polygons))
+
+    def isotropic(self, variogram: Variogram) -> "Rim":
+        """The same polygons in the model's isotropic plane."""
+        steps = (each.view(float).reshape(-1, 2) for each in (self.points, 1j * self.normals))
+        points, tangents = (variogram.isotropic(each) @ [1, 1j] for each in steps)
+        return Rim(points, -1j * tangents, self.owner, self.areas * variogram.ratio)
+
+
+class Averager:
+    """γ̄ for one variogram, at distances up to ``farthest``."""
+
+    def __init__(self, variogram: Variogram, farthest: float) -> None:
+        self._farthest = farthest
+        # Tabled against √r, which is fine where it matters, and divided by r², which leaves them level.
+        root = np.linspace(0, 1, _STEPS + 2) * (_STEPS + 1) / _STEPS
+        r, dr = farthest * root**2, 2 * farthest * root
+        gamma = variogram.between_units(r) - variogram.nugget
+        self._slope, self._potential = np.zeros((2, len(r)))
+        self._slope[1:] = cumulative_trapezoid(gamma * r * dr, root) / r[1:] ** 2
+        self._potential[1:] = cumulative_trapezoid(self._slope * r * dr, root) / r[1:] ** 2
+
+    def to_own_polygon(self, points: FloatArray, rim: Rim) -> FloatArray:
+        """``γ̄(point k, polygon k)`` for every k."""
+        flux = self._flux(rim.points - (points @ [1, 1j])[rim.owner], rim.normals)
+        return np.bincount(rim.owner, flux, len(points)) / rim.areas
+
+    def to_polygon(self, points: FloatArray, rim: Rim) -> FloatArray:
+        """``γ̄(point, the polygon)`` for every point."""
+        places = (points @ [1, 1j])[:, None]
+        sums = [
+            self._flux(rim.points - places[rows], rim.normals).sum(axis=1)
+            for rows in _slices(len(places), len(rim.points))
+        ]
+        return np.concatenate(sums) / rim.areas[0]
+
+    def within(self, rim: Rim) -> FloatArray:
+        """``γ̄(polygon, polygon)`` for every polygon."""
+        counts = np.bincount(rim.owner, minlength=len(rim.areas))
+        first, sums = np.cumsum(counts) - counts, np.zeros(len(counts))
+        for count in np.unique(counts[counts > 0]):
+            alike = np.flatnonzero(counts == count)
+            for some in _slices(len(alike), count**2):
+                nodes = first[alike[some], None] + np.arange(count)
+                points, normals = rim.points[nodes], rim.normals[nodes, None].view(float)
+                for rows in _slices(count, nodes.size):
+                    r = np.abs(points[:, rows, None] - points[:, None, :])
+                    field = (self._at(self._potential, r) * r * r) @ normals
+                    sums[alike[some]] -= np.einsum("kij,kij->k", field, normals[:, rows])
+        return sums / rim.areas**2
+
+    def _flux(self, offsets: np.ndarray, normals: np.ndarray) -> FloatArray:
+        return self._at(self._slope, np.abs(offsets)) * (offsets * normals.conj()).real
+
+    def _at(self, table: FloatArray, r: FloatArray) -> FloatArray:
+        place = np.sqrt(r * (_STEPS**2 / self._farthest))
+        index = place.astype(np.intp)
+        return table[index] + np.diff(table)[index] * (place - index)
+
+
+def _slices(count: int, width: int) -> Iterator[slice]:
+    step = max(1, _PAIRS // width)
+    return (slice(first, first + step) for first in range(0, count, step))
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Pieces of ground, among samples that are about ``spacing`` apart."""
+
+    shapes: Sequence[shapely.Geometry]
+    spacing: float
+
+    def covariances(self, variogram: Variogram, xy: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """``C̄(sample, block)`` with a column for each block, and ``C̄(block, block)``. The nugget averages out."""
+        extent = diagonal(np.vstack([shapely.total_bounds(self.shapes).reshape(2, 2), xy]))
+        averager, plane = Averager(variogram, 1.001 * extent * variogram.ratio), variogram.isotropic(xy)
+        to_samples, within = np.empty((len(xy), len(self.shapes))), np.empty(len(self.shapes))
+        for at, block in enumerate(self._quadratures):
+            if isinstance(block, Rim):
+                rim = block.isotropic(variogram)
+                to_samples[:, at] = variogram.psill - averager.to_polygon(plane, rim)
+                within[at] = variogram.psill - averager.within(rim)[0]
+            else:
+                to_samples[:, at], within[at] = block.covariances(variogram, xy)
+        return to_samples, within
+
+    @cached_property
+    def _quadratures(self) -> list["Rim | _Gridded"]:
+        """Integrals round an outline are all but exact, but slow if it is very ragged."""
+        shapes = np.array(self.shapes)
+        steps = np.maximum(
+            np.minimum(shapely.area(shapes) ** 0.5 / 4, 2 * self.spacing), shapely.length(shapes) / 200
+        )
+        rims = (Rim.of(shapes[[at]], steps[[at]]) for at in range(len(shapes)))
+        return [
+            rim if len(rim.points) <= _MOST_RIM_POINTS else _Gridded(shapes[at])
+            for at, rim in enumerate(rims)
+        ]
+
+
+class _Gridded:
+    """Sums over a fine grid."""
+
+    def __init__(self, shape: shapely.Geometry) -> None:
+        x, y = _axes(shape, _CELLS, _FINER)
+        inside = shapely.contains_xy(shape, x[:, None], y)
+        shares = inside.reshape(-1, _FINER, len(y) // _FINER, _FINER).sum(axis=(1, 3)).astype(float)
+        centres = x.reshape(-1, _FINER).mean(axis=1)[:, None] + 1j * y.reshape(-1, _FINER).mean(axis=1)
+        if not shares.any():  # slivers, which no point of the grid has hit
+            shares.flat[np.abs(centres - complex(*shape.point_on_surface().coords[0])).argmin()] = 1
+        shares /= shares.sum()
+        self._xy, self._shares = centres[shares > 0].view(float).reshape(-1, 2), shares[shares > 0]
+
+        # The share of all pairs of cells that lie at each lag.
+        size = [2 * count for count in shares.shape]
+        pairs = fft.irfft2(np.abs(fft.rfft2(shares, size)) ** 2, size)
+        east, north = (
+            fft.fftfreq(n, 1 / n) * _FINER * (v[1] - v[0]) for n, v in zip(size, (x, y), strict=True)
+        )
+        some = pairs > 1e-15
+        self._lags, self._pairs = np.stack(np.meshgrid(east, north, indexing="ij"), -1)[some], pairs[some]
+
+    def covariances(self, variogram: Variogram, xy: FloatArray) -> tuple[FloatArray, float]:
+        parts = [
+            between(variogram, xy[rows], self._xy) @ self._shares for rows in _slices(len(xy), len(self._xy))
+        ]
+        return np.concatenate(parts), float(between(variogram, np.zeros((1, 2)), self._lags)[0] @ self._pairs)
+
+
+def lattice_in(shape: shapely.Geometry, count: int) -> FloatArray:
+    """About ``count`` points of a square grid within a shape, and at least one."""
+    x, y = _axes(shape, count)
+    x, y = (each.ravel() for each in np.meshgrid(x, y))
+    inside = shapely.contains_xy(shape, x, y)
+    return np.c_[x, y][inside] if inside.any() else shapely.get_coordinates(shape.point_on_surface())
+
+
+def _axes(shape: shapely.Geometry, count: int, finer: int = 1) -> list[FloatArray]:
+    """The cell centres along x and y of a grid over the shape's box, each cell cut ``finer`` by ``finer``."""
+    low, high = np.reshape(shape.bounds, (2, 2))
+    step = np.sqrt(max(shape.area, np.prod(high - low) / 16) / count)
+    counts = finer * np.ceil((high - low) / step - 1e-9).astype(int)
+    return [a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True)]

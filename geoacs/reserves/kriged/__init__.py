@@ -1,1 +1,0 @@
-"""Block kriging, averaged over the variograms that the holes allow."""
