@@ -24,7 +24,6 @@ _LOG_RATIO = 0.65  # the standard deviation of each component of the anisotropy
 _MOST_NUGGET = 0.9
 _TILE = 300  # samples in different tiles count as independent in the likelihood
 _FEWEST_EFFECTIVE, _ENOUGH_EFFECTIVE = 6, 10
-_FEW = 80  # samples: they leave a wide posterior, and their draws are cheap, so they get twice as many
 # Roberts's low-discrepancy sequence, from the root of x⁶ = x + 1. SciPy's own take longer to import than to krige.
 _STEPS = 1.1347241384015194 ** -np.arange(1.0, _PARAMETERS + 1)
 
@@ -91,13 +90,12 @@ def posterior(
     if not standard.any():
         return Posterior(tuple(models_at(np.zeros((1, _PARAMETERS)))), np.ones(1))
     tiles = [(xy[rows], standard[rows]) for rows in blocks(xy, _TILE)]
-    more = 2 if n <= _FEW else 1
     proposals: list[tuple[FloatArray, FloatArray]] = [(np.zeros(_PARAMETERS), np.eye(_PARAMETERS))]
     points, models, fits = np.empty((0, _PARAMETERS)), [], []
     for size in _ROUNDS:
         centre, root = proposals[-1]
         drawn = (
-            centre + ndtri((0.5 + np.outer(len(points) + 1 + np.arange(more * size), _STEPS)) % 1) @ root.T
+            centre + ndtri((0.5 + np.outer(len(points) + 1 + np.arange(size), _STEPS)) % 1) @ root.T
         )
         points = np.vstack([points, drawn])
         for model in models_at(drawn):
@@ -106,9 +104,9 @@ def posterior(
         densities = np.array([_density(points, *each) for each in proposals])
         mixture = np.logaddexp.reduce(densities + np.log(_ROUNDS[: len(proposals)])[:, None])
         scores = densities[0] - mixture - np.array([fit.deviance for fit in fits]) / 2
-        if _effective(softmax(scores)) >= more**2 * _ENOUGH_EFFECTIVE:
+        if _effective(softmax(scores)) >= _ENOUGH_EFFECTIVE:
             break
-        proposals.append(_proposal(points, scores, more * _FEWEST_EFFECTIVE))
+        proposals.append(_proposal(points, scores))
 
     # A block's kriging variance goes with γ at about a quarter of the samples' spacing, so the models kept span that.
     sills = values.var() * np.array([fit.sill for fit in fits])
@@ -126,11 +124,11 @@ def _density(points: FloatArray, centre: FloatArray, root: FloatArray) -> FloatA
     return -(white**2).sum(axis=0) / 2 - np.log(root.diagonal()).sum()
 
 
-def _proposal(points: FloatArray, scores: FloatArray, fewest: int) -> tuple[FloatArray, FloatArray]:
+def _proposal(points: FloatArray, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
     """A normal distribution round the likely points. The weights are flattened until several points count."""
     for power in 0.8 ** np.arange(60):
         weights = softmax(power * scores)
-        if _effective(weights) >= fewest:
+        if _effective(weights) >= _FEWEST_EFFECTIVE:
             break
     spread = np.cov(points.T, aweights=weights, bias=True)
     spread = spread + 0.4 * np.diag(spread.diagonal()) + 0.02 * np.eye(_PARAMETERS)
