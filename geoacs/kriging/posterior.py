@@ -94,9 +94,7 @@ def posterior(
     points, models, fits = np.empty((0, _PARAMETERS)), [], []
     for size in _ROUNDS:
         centre, root = proposals[-1]
-        drawn = (
-            centre + ndtri((0.5 + np.outer(len(points) + 1 + np.arange(size), _STEPS)) % 1) @ root.T
-        )
+        drawn = centre + ndtri((0.5 + np.outer(len(points) + 1 + np.arange(size), _STEPS)) % 1) @ root.T
         points = np.vstack([points, drawn])
         for model in models_at(drawn):
             models.append(model)

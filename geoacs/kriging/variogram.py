@@ -172,10 +172,15 @@ def rise(model: str, h: FloatArray, shape: float | None = None) -> FloatArray:
         return 1 - _matern_correlation(h, shape or 1.5)
     if model == "gaussian":
         h *= h
-    h *= -3
-    # Past exp(−40) nothing changes, and exponentials that underflow are slow.
-    np.exp(np.maximum(h, -40, out=h), out=h)
-    return np.subtract(1, h, out=h)
+    return np.subtract(1, exponential_correlation(h, 1), out=h)
+
+
+def exponential_correlation(distances: FloatArray, range_: float) -> FloatArray:
+    """``exp(−3 d / range)``, which overwrites the distances. It stops short of underflow, which is slow."""
+    distances *= -3 / range_
+    return np.exp(
+        np.maximum(distances, -100 if distances.itemsize > 4 else -40, out=distances), out=distances
+    )
 
 
 def _matern_correlation(h: FloatArray, smoothness: float) -> FloatArray:

@@ -146,7 +146,7 @@ def test_units_that_cannot_be_predicted_stay(pilot, frame):
     assert np.isnan(found[:3]).all()
     assert_allclose(found[3:], answers(pilot, frame, trend="area")[3:])
     assert "kept without a prediction: rows 1, 2 and 3" in result.warnings[0]
-    assert "3 without a prediction" in repr(result) and result.plot()
+    assert "3 without a prediction" in str(result.details()) and result.plot()
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,21 @@ CORRECTED = {
         "the limits left out the error of the outline, which the barren holes show"
     ),
 }
+# Corrected too, but within bounds: `kriged`'s draws of variograms now turn with the map. Before, turning the map moved
+# these figures by at least as much. Each function gives the largest movement from the released row.
+_LEASE = r"reserves (kriged|statement): \.(limits\[\w+,kriged,None\]|cutoffs\[\w+\])"
+_PARTS = r"reserves statement: \.(panels|classes)\[\w+\]"
+_LINES = r"reserves lines: \.limits\[t,lines,None\]"
+CORRECTED_WITHIN = {
+    rf"{_LEASE}\.(estimate|lower|upper)": lambda old, row: 0.18 * row["variance"] ** 0.5,
+    rf"{_PARTS}\.(estimate|lower|upper)": lambda old, row: 0.6 * row["variance"] ** 0.5,
+    rf"{_LINES}\.(estimate|lower|upper)": lambda old, row: 0.04 * row["variance"] ** 0.5,
+    rf"{_LEASE}\.variance": lambda old, row: 0.07 * old,
+    rf"{_PARTS}\.variance": lambda old, row: 0.25 * old,
+    r"drill (holes|grids): (\.holes\[\])?\.precision(_now)?": lambda old, row: 0.04 * old,
+    r"drill (holes|grids): \.(panels|spacings)\[\]\.precision(_now)?": lambda old, row: 0.1 * old,
+    r"drill holes: \.holes\[\]\.[xy]": lambda old, row: 200,
+}
 # Later releases may add rows to a table. These columns tell its rows apart.
 ROW_KEYS = ("variable", "method", "block", "design", "condition", "n", "estimator")
 
@@ -40,12 +55,12 @@ def stored_files(tmp_path):
     shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
 
 
-def differences(old, new, path):
+def differences(old, new, path, row=None):
     if any(re.fullmatch(pattern, path) for pattern in CORRECTED):
         return
     if isinstance(old, dict) and isinstance(new, dict):
         for key, value in old.items():
-            yield from differences(value, new.get(key, "<absent>"), f"{path}.{key}")
+            yield from differences(value, new.get(key, "<absent>"), f"{path}.{key}", old)
     elif isinstance(old, list) and isinstance(new, list):
         keys = [key for key in ROW_KEYS if old and isinstance(old[0], dict) and key in old[0]]
         if keys and len(new) > len(old):
@@ -55,6 +70,9 @@ def differences(old, new, path):
         for was, now in zip(old, new, strict=False):
             label = ",".join(str(was[key]) for key in keys)
             yield from differences(was, now, f"{path}[{label}]")
+    elif bounds := [bound for pattern, bound in CORRECTED_WITHIN.items() if re.fullmatch(pattern, path)]:
+        if new != (old if old is None else pytest.approx(old, abs=bounds[0](old, row))):
+            yield f"{path}: {old!r} became {new!r}, beyond its bound"
     elif new != (pytest.approx(old, rel=1e-6, abs=1e-9) if isinstance(old, float) else old):
         yield f"{path}: {old!r} became {new!r}"
 
@@ -74,6 +92,13 @@ def test_a_changed_figure_would_be_seen():
     changed = json.loads(json.dumps(PINNED["acs estimate"]))
     changed["estimates"][1]["mean"] *= 1.00001
     assert len(list(differences(PINNED["acs estimate"], changed, ""))) == 1
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.1])
+def test_a_corrected_figure_beyond_its_bound_would_be_seen(factor):
+    changed = json.loads(json.dumps(PINNED_SECOND["reserves kriged"]))
+    changed["limits"][0]["variance"] *= factor
+    assert len(list(differences(PINNED_SECOND["reserves kriged"], changed, "reserves kriged: "))) == 1
 
 
 def test_the_stored_plan_gives_the_weighted_mean_of_its_typed_responses(cli, tmp_path):
