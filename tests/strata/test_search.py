@@ -100,7 +100,7 @@ def test_the_search_for_large_frames_is_nearly_as_good_and_says_that_it_is_appro
     large = build(xy, pred, var)
     assert large.objective == pytest.approx(exact.objective, rel=2e-3)
     assert (exact.exact, large.exact) == (True, False)
-    assert "approximate" in repr(large)
+    assert "approximate" in large.details()
 
 
 @given(
