@@ -85,6 +85,8 @@ def place(
         return _points(table, *pair, crs, placeless)
     if geopoint := _geopoint_column(table):
         return _geopoints(table, geopoint, placeless)
+    if table.columns.empty:
+        raise GeoacsError(f"{source_of(table)} has no shape that can be read. Check its coordinates.")
     raise GeoacsError(
         f"{source_of(table)} has no obvious coordinates among its columns {quoted(table.columns, most=30)}. "
         "Name them with --xy X,Y."

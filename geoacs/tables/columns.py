@@ -28,6 +28,7 @@ _ADDED_NAMES = (
     r".*_input|(?:stratum|population)_size|cluster_probability|final_weight|variance_\w+|sampling_rate"
 )
 _MOST_GROUPS = 100
+_CODE = "[0-9]+[eE][0-9]+"  # such as plot 12E3, which no one would know as 12000
 _OTHER_DIGITS = "۰۱۲۳۴۵۶۷۸۹٠١٢٣٤٥٦٧٨٩０１２３４５６７８９"
 _DIGITS = str.maketrans(_OTHER_DIGITS + SURE_MARK, "0123456789" * 3 + ".")
 _ASCII = str.maketrans(_OTHER_DIGITS + "．，−–－＋\xa0\u202f\u2009’٬", "0123456789" * 3 + ".,---+" + " " * 5)
@@ -218,7 +219,7 @@ def with_typed_copies(table: Table) -> Table:
         original, copy = original_of(table, name), f"{name}{TYPED_SUFFIX}"
         if original and original.typed is not None and unused_name(copy, table.columns) == copy:
             may_be_a_group = original.has_words_for_blanks and original.values.nunique() <= _MOST_GROUPS
-            if may_be_a_group or len(original.shared):
+            if may_be_a_group or len(original.shared) or original.typed.str.fullmatch(_CODE).any():
                 copies[copy] = as_typed(table, name)
     return table.assign(**copies) if copies else table
 

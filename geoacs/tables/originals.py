@@ -45,7 +45,7 @@ class Original:
     @cached_property
     def has_words_for_blanks(self) -> bool:
         """Whether a word such as NA was read as an empty cell."""
-        return self.typed is not None and self.typed.count() > self.values.count()
+        return self.typed is not None and bool((self.typed.notna() & self.values.isna()).any())
 
     def by_value(self, cells: pd.Series, spellings: pd.Series) -> pd.Series:
         """For each cell, the spelling in the first row that had its value. It is missing for a new value."""

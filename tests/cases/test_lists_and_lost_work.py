@@ -176,7 +176,7 @@ def test_exported_longitudes_run_from_minus_180_to_180(cli, case, kind):
     cli.json("grid", "b.geojson", "--cell", 4000, "-o", "cells.gpkg")
     cli.json("acs", "draw", "cells.gpkg", "--value", "v", "--condition", ">0", "--n", 18, "-o", "survey.gpkg")
     cli.json("export", "survey.gpkg", "-o", f"a.{kind}")
-    found = re.findall(r'(?:lon="|\n\d+,)(-?[\d.]+)', Path(f"a.{kind}").read_text("utf-8"))
+    found = re.findall(r'(?: lon="|\n\d+,)(-?[\d.]+)', Path(f"a.{kind}").read_text("utf-8"))
     assert len(found) == 18
     assert all(179.9 < abs(float(each)) <= 180 for each in found)
 

@@ -226,3 +226,11 @@ def test_fields_that_gdal_cannot_type_give_no_warning():
         warnings.simplefilter("error")
         assert read_frame(saved(gpx, "a.gpx")).geometry.y.tolist() == [2]
         assert read_frame(saved(mixed, "a.geojson"))["a"].tolist() == ["1", "01", "x"]
+
+
+def test_a_map_whose_only_shape_is_broken_says_so():
+    text = (
+        '{"type": "Feature", "properties": {}, "geometry": {"type": "Polygon", "coordinates": [[["a", 1]]]}}'
+    )
+    with collect_warnings(quietly=True), pytest.raises(GeoacsError, match="no shape that can be read"):
+        read_frame(saved(text, "a.geojson"))

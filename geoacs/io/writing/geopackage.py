@@ -143,12 +143,10 @@ def _storable(table: pd.DataFrame, layer: str) -> pd.DataFrame:
             stored = unused_name(name or "column", [*columns, *wanted])
             warn(f'Layer {layer}: column "{name}" is stored as "{stored}", as a GeoPackage ignores case.')
         columns[stored] = _storable_values(column).array
+    if geometry is not None:
+        columns[name := unused_name("geometry", columns)] = table.geometry.array
     plain = pd.DataFrame(columns, index=pd.RangeIndex(len(table)), copy=False)
-    if geometry is None:
-        return plain
-    name = unused_name("geometry", columns)
-    plain[name] = table.geometry.array
-    return gpd.GeoDataFrame(plain, geometry=name, copy=False)
+    return plain if geometry is None else gpd.GeoDataFrame(plain, geometry=name, copy=False)
 
 
 def _storable_values(column: pd.Series) -> pd.Series:
