@@ -167,7 +167,7 @@ def _without_case(text: pd.Series) -> pd.Series:
 
 def _loosely(text: pd.Series) -> pd.Series:
     """Whole numbers without their padding, and names like a map sheet's without a separator."""
-    unpadded = ascii_digits(text).str.replace(r"^0*([0-9]+)(?:\.0*)?$", r"\1", regex=True)
+    unpadded = ascii_digits(text).str.replace(r"^\+?0*([0-9]+)(?:\.0*)?$", r"\1", regex=True)
     unpadded = unpadded.str.replace(r"^([0-9]+)[,٫]([0-9]+)$", r"\1.\2", regex=True)
     return _without_case(unpadded).str.replace(r"^([^0-9 _-]+)[ _-]+([0-9]+)$", r"\1\2", regex=True)
 
