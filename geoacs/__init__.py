@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from geoacs.field.exporting import export
     from geoacs.field.plan_file import read_plan
     from geoacs.field.survey_file import read_survey, update_survey
+    from geoacs.frames import Areas, make_areas
     from geoacs.io import read_frame, read_table
     from geoacs.kriging import Kriged, Variogram, krige
     from geoacs.spatial.contact.neighbours import neighbour_graph
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 __all__ = [
+    "Areas",
     "GeoacsError",
     "GeoacsWarning",
     "Kriged",
@@ -36,6 +38,7 @@ __all__ = [
     "export",
     "join_values",
     "krige",
+    "make_areas",
     "make_grid",
     "neighbour_graph",
     "read_frame",
@@ -51,6 +54,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Areas": "frames",
     "Kriged": "kriging",
     "Result": "core.result",
     "Variogram": "kriging",
@@ -58,6 +62,7 @@ _HOMES = {
     "export": "field.exporting",
     "join_values": "tables.joins",
     "krige": "kriging",
+    "make_areas": "frames",
     "make_grid": "spatial.grid",
     "neighbour_graph": "spatial.contact.neighbours",
     "read_frame": "io",

@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any
 
 _FUNCTIONS = {
-    "geoacs": ("acs", "strata", "reserves", "krige", "make_grid", "neighbour_graph"),
+    "geoacs": ("acs", "strata", "reserves", "krige", "make_areas", "make_grid", "neighbour_graph"),
     "geoacs.acs": ("estimate", "plan", "draw"),
     "geoacs.strata": ("build", "estimate"),
     "geoacs.reserves": ("estimate", "drill"),

@@ -15,6 +15,7 @@ from geoacs.cli.acs import acs
 from geoacs.cli.demo import demo
 from geoacs.cli.drill import drill
 from geoacs.cli.export import export
+from geoacs.cli.frame import frame
 from geoacs.cli.grid import grid
 from geoacs.cli.krige import krige
 from geoacs.cli.progress import progress_bar
@@ -113,7 +114,7 @@ def _is_out_of_memory(error: BaseException | None) -> bool:
 @click.group(
     "geoacs",
     cls=_Geoacs,
-    commands=[demo, grid, acs, krige, strata, reserves, drill, export, run, study, qgis_plugin],
+    commands=[demo, grid, frame, acs, krige, strata, reserves, drill, export, run, study, qgis_plugin],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(__version__)
