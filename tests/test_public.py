@@ -15,6 +15,7 @@ from geoacs.cli import main
 
 PROMISED = set((Path(__file__).parent / "files" / "public.txt").read_text(encoding="utf-8").splitlines())
 RUNS = {
+    "frame": "frame frame.gpkg --size count --min-size 20 --max-size 90",
     "grid": "grid frame.gpkg --cell 2",
     "acs estimate": "acs estimate frame.gpkg --value count --condition >0 --n 40",
     "acs plan": "acs plan frame.gpkg --value count --condition >0 --n 10 --replicates 5",

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
-from geoacs.core.checks import check_map, positive
+from geoacs.core.checks import positive
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import origin_of, set_origin, source_of
 from geoacs.core.result import Result
@@ -157,7 +157,7 @@ def make_areas(
     )
     sizes, intake = spec.sizes(), Intake.of_map(population, "units", missing)
     table, source = intake.table, source_of(population, "the population")
-    districts = None if within is None else _districts(within, table)
+    districts = None if within is None else _districts(within, table, missing)
     ground, households, kind = _ground(intake, spec, districts, source)
     if not ground.patches.size.any():
         raise GeoacsError(_apart(table, districts, source))
@@ -201,10 +201,9 @@ def make_areas(
     )
 
 
-def _districts(within: gpd.GeoDataFrame, population: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def _districts(within: gpd.GeoDataFrame, population: gpd.GeoDataFrame, missing: Missing) -> gpd.GeoDataFrame:
     """The districts as valid polygons in the population's CRS. They may not overlap."""
-    check_map(within, "units")
-    districts = align(within, population)
+    districts = align(Intake.of_map(within, "units", missing).table, population)
     shapes = shapely.force_2d(valid_polygons(districts))
     i, j = shapely.STRtree(shapes).query(shapes, "intersects")
     i, j = i[i < j], j[i < j]
@@ -420,6 +419,6 @@ def _warn_of_misfits(
         )
     if (rest := (areas["fit"] != WITHIN).to_numpy() & ~island & ~has_giant).any():
         fault = "outside the sizes, since no way was found to share out their units"
-        warn(f"{named(rest, fault)} A --max-size of twice --min-size or more leaves more ways.")
+        warn(f"{named(rest, fault)} Accept them, or set --min-size and --max-size further apart.")
     if (split := shapely.get_num_geometries(areas.geometry.to_numpy()) > 1).any():
         warn(f"{named(split, 'in several parts, as their units are')} Tell the crews of every part.")

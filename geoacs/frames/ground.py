@@ -47,14 +47,15 @@ def piece_counts(size: FloatArray, sizes: Sizes) -> IntArray:
     """Into how many equal pieces a cell or a stack of dwellings is cut.
 
     One that is too large becomes whole areas. Between narrow limits that may be impossible, and a smaller one may
-    be too coarse to combine. Those become pieces no larger than the distance between the limits.
+    be too coarse to combine. Those become pieces of at most half the distance between the limits.
 
     >>> piece_counts(np.array([70, 200, 1400]), Sizes(80, 200)), piece_counts(np.array([70, 110]), Sizes(100, 120))
-    (array([ 1,  1, 10]), array([4, 1]))
+    (array([ 1,  1, 10]), array([6, 1]))
     """
     count = sizes.count(size)
-    grain = max(sizes.most - sizes.least, sizes.most / _FEW_PIECES)
-    return np.where(sizes.misfit(size / count) > 0, np.ceil(size / grain).clip(1), count).astype(np.int64)
+    leeway = sizes.most - sizes.least
+    fine = np.ceil(size / max(leeway / 2, sizes.most / _FEW_PIECES))
+    return np.where((sizes.misfit(size / count) > 0) & (size > leeway), fine, count).astype(np.int64)
 
 
 def numbered_within(counts: IntArray) -> tuple[IntArray, IntArray]:
@@ -91,7 +92,7 @@ def ground_of_points(
     stretch = np.array([aspect, 1])
     if districts is None:
         home, xy = np.zeros(len(xy), dtype=np.int64), xy * stretch
-        districts = np.array([_surroundings(xy)])
+        districts = np.array([_surroundings(xy, aspect)])
     else:
         home, xy = holding_units(districts, xy), xy * stretch
         districts = shapely.transform(districts, lambda corners: corners * stretch)
@@ -122,10 +123,11 @@ def ground_of_points(
     )
 
 
-def _surroundings(xy: FloatArray) -> shapely.Geometry:
+def _surroundings(xy: FloatArray, aspect: float) -> shapely.Geometry:
     """The convex hull of some points, with a margin of their usual spacing."""
     distinct = np.unique(xy, axis=0)
-    spacing = np.median(np.abs(nearest_offsets(distinct))) if len(distinct) > 1 else 1e-4
+    ten_metres = 10 if aspect == 1 else 1e-4
+    spacing = np.median(np.abs(nearest_offsets(distinct))) if len(distinct) > 1 else ten_metres
     margin = max(spacing, np.ptp(xy, axis=0).max() / 200)
     return shapely.multipoints(distinct).convex_hull.buffer(margin, quad_segs=2)
 
@@ -152,7 +154,8 @@ def _sites(
     counts = np.bincount(used // counts.max())
     centre, number = numbered_within(counts)
     room = np.minimum(KDTree(places).query(places, k=[2])[0][:, 0], (far - corner).min() / 10)
-    ring = np.where(counts > 1, room / 8, 0)[centre] * np.exp(2j * np.pi * number / counts[centre])
+    radius = np.where(counts > 1, np.maximum(room / 8, step * counts), 0)
+    ring = radius[centre] * np.exp(2j * np.pi * number / counts[centre])
     return places[centre] + np.c_[ring.real, ring.imag], site
 
 

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 
 _DIRECTIONS = 4
-_ROUNDS = 24
+_ROUNDS, _PATIENCE = 40, 8
 _ROUNDING = 1e-9
 _MISFIT_COST = 1e6  # so that no shape is worth a size outside the limits
 
@@ -87,11 +87,11 @@ def partition(patches: Patches, sizes: Sizes) -> IntArray:
     islands = patches.components(np.zeros(len(patches), dtype=bool))
     area = _bisected(patches, islands, sizes, turn=0.0)
     # The generator only varies the attempts. Its seed is fixed, so that a map always gives the same areas.
-    rng = np.random.default_rng(0)
+    rng, idle = np.random.default_rng(0), 0
     for _ in range(_ROUNDS):
-        if (mended := _redrawn(patches, area, sizes, rng)) is None:
+        if idle == _PATIENCE or (mended := _redrawn(patches, area, sizes, rng)) is None:
             break
-        area = mended
+        area, idle = mended, idle + 1 if np.array_equal(area, mended) else 0
     return area
 
 

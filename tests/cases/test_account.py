@@ -32,6 +32,7 @@ PLAN = f"strata build frame.csv {CRS} --pred cover --strata 2 --n 24 --seed 1 -o
 SURVEY = f"acs draw {ACS} --value found --n 6 --seed 1 -o survey.gpkg"
 # The last command of each is the one that is judged.
 JOBS = {
+    "frame": [f"frame frame.csv {CRS} --size cover --min-size 40 --max-size 100 --within outline.gpkg"],
     "grid": ["grid outline.gpkg --cell 200 -o out.gpkg"],
     "acs estimate": [
         f"acs estimate {ACS} --value count --initial-column first --strata group --within group"

@@ -24,6 +24,7 @@ KRIGING = "--model exponential --psill 4 --nugget 1 --range 300"
 DRILLING = f"--holes 1 {KRIGING}"
 ACS = "--condition >0 --id id"
 RUNS = [
+    "frame frame.gpkg --size area --min-size 8 --max-size 20 --within outline.gpkg",
     "grid outline.gpkg --cell 200 -o out.gpkg",
     f"acs estimate frame.gpkg --value count {ACS} --initial-column first --aux cover --within block",
     f"acs estimate frame.gpkg --values table.csv --value found {ACS} --initial 11,20,40 --size area",

@@ -16,6 +16,7 @@ MODEL = "--model spherical --psill 9 --nugget 2 --range 900"
 HOLES = "holes.csv --crs EPSG:32637 --thickness thickness --density 1.3"
 # None gives a seed, so the job must keep the one that was drawn.
 JOBS = {
+    "frame": "plots.gpkg --size count --min-size 20 --max-size 90 -o out.gpkg",
     "grid": "outline.gpkg --cell 200 --hex -o out.gpkg",
     "acs estimate": f"{ACS} --n 25 --missing count=-1,-2 --missing=-9",
     "acs plan": f"{ACS} --condition >3 --n 10,25 --replicates 10",

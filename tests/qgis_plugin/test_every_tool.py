@@ -15,6 +15,10 @@ from tests.qgis_plugin.test_dialogs import told
 RELEASE = Path(__file__).parents[1] / "files" / "release_1"
 # A tool's fields, and the command that should give the same.
 CASES = {
+    "frame": (
+        {"POPULATION": "plots.gpkg", "SIZE": "count", "MIN_SIZE": 20, "MAX_SIZE": 90},
+        "frame plots.gpkg --size count --min-size 20 --max-size 90",
+    ),
     "grid": ({"BOUNDARY": "outline.gpkg", "CELL": 300, "HEX": True}, "grid outline.gpkg --cell 300 --hex"),
     "acs_estimate": (
         {"FRAME": "plots.gpkg", "VALUE": "count", "N": 20, "SEED": 1},
