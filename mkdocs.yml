@@ -24,6 +24,7 @@ nav:
   - Jobs:
       - Adaptive cluster sampling: acs.md
       - Running an adaptive survey: survey.md
+      - Frames of areas: frames.md
       - Kriging: kriging.md
       - Optimal strata: strata.md
       - Two stages: stages.md

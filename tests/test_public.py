@@ -85,7 +85,7 @@ def outputs(cli):
             f"{name.replace(' ', '_')}.gpkg",
             INPUT_COLUMNS | ({"row"} if name != "grid" else set()),
         )
-        seed = () if name in ("grid", "strata estimate") else ("--seed", 1)
+        seed = () if name in ("grid", "frame", "strata estimate") else ("--seed", 1)
         yield from keys(f"output {name} json", cli.json(*words.split(), *seed, "-o", path))
         for layer, _ in pyogrio.list_layers(path):
             columns = () if layer == "layer_styles" else pyogrio.read_info(path, layer=layer)["fields"]
