@@ -15,7 +15,7 @@ from geoacs.cli import main
 
 PROMISED = set((Path(__file__).parent / "files" / "public.txt").read_text(encoding="utf-8").splitlines())
 RUNS = {
-    "frame": "frame frame.gpkg --size count --min-size 20 --max-size 90",
+    "frame areas": "frame frame.gpkg --size count --min-size 20 --max-size 90",
     "grid": "grid frame.gpkg --cell 2",
     "acs estimate": "acs estimate frame.gpkg --value count --condition >0 --n 40",
     "acs plan": "acs plan frame.gpkg --value count --condition >0 --n 10 --replicates 5",
@@ -85,7 +85,7 @@ def outputs(cli):
             f"{name.replace(' ', '_')}.gpkg",
             INPUT_COLUMNS | ({"row"} if name != "grid" else set()),
         )
-        seed = () if name in ("grid", "frame", "strata estimate") else ("--seed", 1)
+        seed = () if name in ("grid", "frame areas", "strata estimate") else ("--seed", 1)
         yield from keys(f"output {name} json", cli.json(*words.split(), *seed, "-o", path))
         for layer, _ in pyogrio.list_layers(path):
             columns = () if layer == "layer_styles" else pyogrio.read_info(path, layer=layer)["fields"]

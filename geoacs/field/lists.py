@@ -11,7 +11,7 @@ from geoacs.core.errors import GeoacsError, listed
 from geoacs.tables.account import note_column, note_rows
 from geoacs.tables.columns import with_columns, with_names
 
-_MAKERS = ("acs draw", "acs estimate", "strata build", "strata estimate", "drill")
+_MAKERS = ("acs draw", "acs estimate", "strata build", "strata estimate", "drill", "frame")
 
 
 class Listing(NamedTuple):
@@ -55,6 +55,8 @@ def listing(
             rows, noun, values = layer("sample"), "unit to visit|units to visit", ["value"]
         case "strata estimate":
             rows, noun = layer("sample"), "weighted row|weighted rows"
+        case "frame":
+            rows, noun, id = layer("areas"), "area|areas", "area_id"
         case "drill":
             rows, noun, id = layer("holes"), "proposed hole|proposed holes", "rank"
             if not len(rows):

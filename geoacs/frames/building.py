@@ -19,6 +19,7 @@ from geoacs.frames.ground import Ground, ground_of_blocks, ground_of_points
 from geoacs.frames.partition import Sizes, partition
 from geoacs.options.frame import FRAME
 from geoacs.spatial.intake import Intake
+from geoacs.spatial.planes.antimeridian import turned
 from geoacs.spatial.planes.projection import align, is_geographic
 from geoacs.spatial.planes.scale import degrees_per_unit
 from geoacs.spatial.points import OUTSIDE
@@ -180,9 +181,8 @@ def make_areas(
             f'district of {source_of(districts, "--within")}, and are in no area. They are in the layer "left_out". '
             "If they belong to the survey, extend the districts."
         )
-    reason = np.where(
-        ground.patch[~inside] == OUTSIDE, _NO_DISTRICT if within is not None else "no data", _NO_PEOPLE
-    )
+    reasons = [_NO_PEOPLE, "no data" if within is None else _NO_DISTRICT]
+    reason = pd.Categorical.from_codes((ground.patch[~inside] == OUTSIDE).astype(np.int8), reasons)
     _note_rows(population, ground.row, inside, reason)
     if districts is not None:
         used = len(np.unique(home))
@@ -243,6 +243,8 @@ def _ground(
             f"{source}: a coordinate is not a finite number in {named_rows(unknown)}. Correct or delete those rows."
         )
     aspect = _aspect(table, xy[:, 1])
+    if raster is None and districts is None and is_geographic(table):
+        xy = turned(xy, table.crs, xy[0, 0])  # so that a map across 180° is in one piece
     if households is None:
         return ground_of_points(xy, None, borders, sizes, aspect), np.ones(len(xy)), "dwellings"
     known = np.nan_to_num(households)
@@ -372,7 +374,9 @@ def _with_districts(units: gpd.GeoDataFrame, districts: gpd.GeoDataFrame, home: 
     return with_columns(units, {name: districts[name].iloc[home] for name in names})
 
 
-def _note_rows(population: gpd.GeoDataFrame, row: IntArray, inside: BoolArray, reason: np.ndarray) -> None:
+def _note_rows(
+    population: gpd.GeoDataFrame, row: IntArray, inside: BoolArray, reason: pd.Categorical
+) -> None:
     """A cut cell counts once, and as used if any piece is."""
     is_used = np.bincount(row[inside], minlength=row.max() + 1) > 0
     unused, first = np.unique(row[~inside], return_index=True)

@@ -12,7 +12,9 @@ UTM = rasterio.Affine(100, 0, WEST, 0, -100, NORTH)
 
 def write_raster(path, values, transform=UTM, crs="EPSG:32636", nodata=-99999):
     values = np.nan_to_num(np.asarray(values, dtype=float), nan=-99999)
-    with rasterio.open(path, "w", "GTiff", *values.shape[::-1], 1, crs, transform, "float64", nodata) as raster:
+    with rasterio.open(
+        path, "w", "GTiff", *values.shape[::-1], 1, crs, transform, "float64", nodata
+    ) as raster:
         raster.write(values, 1)
     return path
 
@@ -23,7 +25,9 @@ def districts_over(bounds, crs, count=4, seed=1):
     seats = shapely.multipoints(np.random.default_rng(seed).uniform(low, high, (count, 2)))
     cells = shapely.get_parts(shapely.voronoi_polygons(seats, extend_to=shapely.box(*bounds)))
     names = [f"d{number}" for number in range(count)]
-    return gpd.GeoDataFrame({"district": names}, geometry=shapely.intersection(cells, shapely.box(*bounds)), crs=crs)
+    return gpd.GeoDataFrame(
+        {"district": names}, geometry=shapely.intersection(cells, shapely.box(*bounds)), crs=crs
+    )
 
 
 def dwellings(xy, **columns):
@@ -43,7 +47,9 @@ def check_promises(frame, households, districts=None):
     assert areas.index.tolist() == list(range(1, len(areas) + 1))
     assert areas["size"].sum() + frame.households_left_out == pytest.approx(households)
     assert (areas["size"] > 0).all()
-    own = units["size"] if "size" in units else units["homes"] if "homes" in units else units["area_id"] * 0 + 1
+    own = (
+        units["size"] if "size" in units else units["homes"] if "homes" in units else units["area_id"] * 0 + 1
+    )
     assert own.groupby(units["area_id"]).sum().to_numpy() == pytest.approx(areas["size"].to_numpy())
     assert {*areas.geom_type} == {"Polygon"}
     assert shapely.is_valid(shapes).all()

@@ -26,7 +26,9 @@ from tests.frames.maps import (
 )
 
 SIZES = {"min_size": 80, "max_size": 200}
-LIMITS = st.tuples(st.integers(1, 40), st.floats(1, 4)).map(lambda two: {"min_size": two[0], "max_size": two[0] * two[1]})
+LIMITS = st.tuples(st.integers(1, 40), st.floats(1, 4)).map(
+    lambda two: {"min_size": two[0], "max_size": two[0] * two[1]}
+)
 
 
 @pytest.fixture
@@ -97,7 +99,9 @@ def test_any_raster(tmp_path, values, limits, count, margin):
     count=st.sampled_from([0, 2, 5]),
 )
 def test_any_dwellings_even_in_rows_and_stacks(xy, limits, count):
-    districts = districts_over([WEST - 5, NORTH - 5, WEST + 130, NORTH + 130], 32636, count) if count else None
+    districts = (
+        districts_over([WEST - 5, NORTH - 5, WEST + 130, NORTH + 130], 32636, count) if count else None
+    )
     frame = make_areas(dwellings(10 * xy), within=districts, missing="none", **limits)
     check_promises(frame, len(xy), districts)
     assert len(frame.units) == len(xy)
@@ -105,7 +109,9 @@ def test_any_dwellings_even_in_rows_and_stacks(xy, limits, count):
 
 @pytest.mark.slow
 @settings(max_examples=10)
-@given(homes=arrays(int, (5, 6), elements=st.integers(0, 60)), limits=LIMITS, order=st.permutations(range(30)))
+@given(
+    homes=arrays(int, (5, 6), elements=st.integers(0, 60)), limits=LIMITS, order=st.permutations(range(30))
+)
 def test_any_blocks_are_connected_on_libpysals_graph_in_any_order(homes, limits, order):
     homes[0, 0] = 1
     census = blocks(homes)
@@ -125,7 +131,9 @@ def test_an_even_population_gives_squares(raster):
 
 
 def test_areas_in_degrees_are_square_on_the_ground(raster):
-    cells = raster(np.full((16, 32), 3.125), transform=rasterio.Affine(0.001, 0, 10, 0, -0.001, 60), crs="EPSG:4326")
+    cells = raster(
+        np.full((16, 32), 3.125), transform=rasterio.Affine(0.001, 0, 10, 0, -0.001, 60), crs="EPSG:4326"
+    )
     west, south, east, north = make_areas(cells, min_size=90, max_size=110).areas.bounds.to_numpy().T
     assert (east - west) / (north - south) == pytest.approx(np.full(16, 2))
 
@@ -158,7 +166,11 @@ def test_cells_without_data_part_islands_unless_a_district_covers_them(raster):
     assert f"no neighbour to join: area_id {apart.to_dict()['too_small'][0]}." in apart.warnings[0]
     assert apart.left_out["reason"].tolist() == ["on ground where nobody lives"]
     joined = make_areas(cells, within=box(0, 1, 5, 0), **SIZES)
-    assert (joined.areas["size"].tolist(), joined.areas.area.tolist(), joined.warnings) == ([160], [50_000], ())
+    assert (joined.areas["size"].tolist(), joined.areas.area.tolist(), joined.warnings) == (
+        [160],
+        [50_000],
+        (),
+    )
 
 
 def test_a_declared_code_is_no_data(raster):
@@ -169,7 +181,9 @@ def test_a_declared_code_is_no_data(raster):
 
 def test_a_table_of_cell_centres_gives_the_areas_of_its_raster(raster):
     cells = raster(np.random.default_rng(1).gamma(0.5, 150, (6, 7)))
-    table = gpd.GeoDataFrame({"n": cells["value"].to_numpy()}, geometry=cells.geometry.to_numpy(), crs=cells.crs)
+    table = gpd.GeoDataFrame(
+        {"n": cells["value"].to_numpy()}, geometry=cells.geometry.to_numpy(), crs=cells.crs
+    )
     frame = make_areas(table, size="n", **SIZES)
     check_promises(frame, cells["value"].sum())
     assert frame.areas.area.sum() == pytest.approx(420_000)
@@ -190,6 +204,12 @@ def test_dwellings_in_degrees_with_districts_in_metres():
     check_promises(frame, 900, districts)
     assert frame.left_out.index.equals(homes.index[homes.geometry.y > NORTH + 2500])
     assert frame.units["district"].equals(homes.sjoin(districts)["district"].sort_index())
+
+
+def test_dwellings_on_both_sides_of_180_degrees_are_neighbours():
+    homes = gpd.GeoDataFrame(geometry=shapely.points([179.99, -179.99, 179.98], [-17, -17, -17.01]), crs=4326)
+    (area,) = make_areas(homes, min_size=2, max_size=5).areas.geometry
+    assert area.bounds[2] - area.bounds[0] < 0.1
 
 
 def test_a_block_that_is_too_large_is_named_and_stays_whole():

@@ -38,6 +38,8 @@ def test_from_a_raster_to_a_sample_of_areas_and_their_outlines(cli):
     assert (len(areas), areas["size"].sum()) == (printed["areas"], pytest.approx(printed["households"]))
     assert {*pyogrio.read_dataframe("areas.gpkg", layer="layer_styles")["f_table_name"]} == {"areas", "units"}
     assert "4 to a household" in Path("areas.html").read_text(encoding="utf-8")
+    cli.json("export", "areas.gpkg", "--outlines", "-o", "all.geojson")
+    assert gpd.read_file("all.geojson").geom_type.tolist() == ["Polygon"] * len(areas)
     gpd.read_file("homes.gpkg")[:60].to_file("pilot.gpkg")
     build = "strata build areas.gpkg --layer areas --id area_id --size size --samples pilot.gpkg --value rent"
     cli.json(*build.split(), *"--by district --strata 1 --n 12 --take 10 --seed 1 -o plan.gpkg".split())
@@ -69,7 +71,10 @@ def test_from_dwellings_to_a_sample_in_two_stages(cli):
             (f"{name} {SIZES} --within far.gpkg", "lies in a district of far.gpkg")
             for name in ("people.tif", "homes.gpkg", "districts.gpkg --size homes")
         ],
-        (f"people.tif {SIZES} --within twice.gpkg", "districts overlap, by up to 100% of the smaller: row 1 with row 3"),
+        (
+            f"people.tif {SIZES} --within twice.gpkg",
+            "districts overlap, by up to 100% of the smaller: row 1 with row 3",
+        ),
         (f"people.tif {SIZES} --within homes.gpkg", "where polygons were expected"),
     ],
 )
@@ -77,5 +82,7 @@ def test_bad_input_gets_one_message(cli, files, words, message):
     blocks([[5, -3]]).assign(none=0).to_file("blocks.gpkg")
     files.assign(homes=90).to_file("districts.gpkg")
     files.set_geometry(files.translate(90_000)).to_file("far.gpkg")
-    pd.concat([files, files.set_geometry(shapely.buffer(files.geometry.to_numpy(), -50))]).to_file("twice.gpkg")
+    pd.concat([files, files.set_geometry(shapely.buffer(files.geometry.to_numpy(), -50))]).to_file(
+        "twice.gpkg"
+    )
     assert message in " ".join(cli.refusal("frame", *words.split(), "-o", "out.gpkg").split())
