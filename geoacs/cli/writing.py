@@ -67,8 +67,6 @@ def _refuse_shared_paths(targets: Mapping[str, Path]) -> None:
 def _command_line(result: Result) -> str:
     from geoacs.report.command import command_line
 
-    if os.environ.get("GEOACS_LABELS"):  # in QGIS, whose users have no shell, and whose inputs may be copies
-        return ""
     return command_line(click.get_current_context(), result.seed)
 
 
@@ -100,7 +98,7 @@ def write_files(
             from geoacs.report.page import write_page
 
             with draft_of(targets["report"]) as draft:
-                write_page(result, draft, summary=summary, command=command, note=note)
+                write_page(result, draft, summary=summary, command=command, note=note, in_qgis=_is_in_qgis())
         if "output" in targets:
             result.to_file(targets["output"], overwrite=overwrite)
 
@@ -123,7 +121,6 @@ def announce(
 
     if click.get_current_context().obj:  # a job that Python runs
         return
-    is_in_qgis = bool(os.environ.get("GEOACS_LABELS"))
     if as_json:
         files = [str(path) for path in written]
         account = {} if reading is None else {"reading": plain(reading)}
@@ -133,11 +130,15 @@ def announce(
         print_lead(summary, Console())
         print_warnings(warnings)
         print_reading(reading, Console())
-        print_details(summary if details or is_in_qgis else summary.brief(), Console())
+        print_details(summary if details or _is_in_qgis() else summary.brief(), Console())
     if written and not as_json:
         click.echo(f"Wrote {listed(written, most=len(written))}.")
-    if is_in_qgis:
+    if _is_in_qgis():
         _hand_to_plugin(summary, written)
+
+
+def _is_in_qgis() -> bool:
+    return bool(os.environ.get("GEOACS_LABELS"))
 
 
 def _hand_to_plugin(summary: Summary, written: Sequence[Path]) -> None:

@@ -54,6 +54,7 @@ def _field(option: Option, tool: Tool, shown: Sequence[Option]) -> dict[str, Any
         "advanced": option.place == "advanced" and option.kind != "crs",
         "main": option.argument,
         "either": len(needed) > 1,
+        "suggested": option.suggested is not None,
         **widget,
     }
 

@@ -101,6 +101,7 @@ class Algorithm(QgsProcessingAlgorithm):
         self._job, self._dialog = self._plan(parameters, context), _dialog_of(feedback)
         self._answer: Answer | None = None
         self._layers: dict[str, str] = {}
+        NEWS.started.emit()
         return True
 
     def processAlgorithm(

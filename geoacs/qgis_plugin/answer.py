@@ -52,6 +52,7 @@ def sentences(text: str) -> list[str]:
 class _News(QObject):
     """Carries word from any thread to the main window, if there is one."""
 
+    started = pyqtSignal()
     answered = pyqtSignal(object)
     lacks_command = pyqtSignal()
 

@@ -28,8 +28,8 @@ class _Paragraphs(QLabel):
 class Notice:
     """A place in a bar for one message at a time, which stays until it is closed or replaced."""
 
-    def __init__(self, bar: QgsMessageBar) -> None:
-        self._bar = bar
+    def __init__(self, bar: QgsMessageBar, name: str = "geoacs_notice") -> None:
+        self._bar, self._name = bar, name
         self._item: QgsMessageBarItem | None = None
         self._answer: Answer | None = None
 
@@ -59,6 +59,7 @@ class Notice:
             # Later, since the action may replace this message and its button.
             button.clicked.connect(lambda _=False, action=action: QTimer.singleShot(0, action))
         self._item = QgsMessageBarItem(content, level, 0)
+        self._item.setObjectName(self._name)
         sip.transferto(content, self._item)  # or Python would delete it from under the item
         self._bar.pushItem(self._item)
         return label
@@ -90,6 +91,8 @@ class Notice:
         QTimer.singleShot(_SETTLED, lambda: QObject.disconnect(watch))
 
     def clear(self) -> None:
-        if self._item is not None and not sip.isdeleted(self._item) and not sip.isdeleted(self._bar):
-            self._bar.popWidget(self._item)
+        # By name, since Python may lose its hold on an item that the bar owns.
+        for item in [] if sip.isdeleted(self._bar) else self._bar.items():
+            if item.objectName() == self._name:
+                self._bar.popWidget(item)
         self._item = None

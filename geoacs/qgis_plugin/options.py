@@ -34,6 +34,8 @@ class Option:
     """Whether it is the command's argument, which has no flag."""
     either: bool = False
     """Whether it is one of several, of which one is needed."""
+    suggested: bool = False
+    """Whether its default is only a suggestion, which the user may delete."""
 
     @property
     def name(self) -> str:
@@ -46,7 +48,7 @@ class Option:
 
     @property
     def optional(self) -> bool:
-        return not self.required and self.default is None
+        return not self.required and (self.default is None or self.suggested)
 
     def definitions(self) -> list[QgsProcessingParameterDefinition]:
         return [folded_away(self.define()) if self.advanced else self.define()]

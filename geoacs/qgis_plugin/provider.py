@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
-from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider, QgsProject
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
@@ -67,12 +67,15 @@ class Plugin:
         self.initProcessing()
         if self._iface is None:
             return
-        self._offer, self._answers = Offer(self._iface), Notice(self._iface.messageBar())
+        self._offer, self._answers = Offer(self._iface), Notice(self._iface.messageBar(), "geoacs_answer")
         self._action = QAction(self._provider.icon(), "Set up geoacs", self._iface.mainWindow())
         self._action.triggered.connect(lambda: self._offer.check())
         self._iface.addPluginToMenu("geoacs", self._action)
         # Queued, so that the answer lies on top of what QGIS says when a task ends.
         NEWS.answered.connect(self._answers.show_on_top, Qt.ConnectionType.QueuedConnection)
+        # An old answer must not stand beside a new run that fails, or in another project.
+        NEWS.started.connect(self._answers.clear, Qt.ConnectionType.QueuedConnection)
+        QgsProject.instance().cleared.connect(self._answers.clear)
         NEWS.lacks_command.connect(self._offer.check)
         QgsApplication.instance().aboutToQuit.connect(self._offer.close)
         self._offer.greet()
@@ -81,6 +84,8 @@ class Plugin:
         if self._action is not None:
             NEWS.answered.disconnect()
             NEWS.lacks_command.disconnect()
+            NEWS.started.disconnect()
+            QgsProject.instance().cleared.disconnect(self._answers.clear)
             self._offer.close()
             self._answers.clear()
             self._iface.removePluginMenu("geoacs", self._action)

@@ -5,12 +5,15 @@ from __future__ import annotations
 import base64
 import hashlib
 import re
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geoacs import __version__
 from geoacs.core.result import plain
+from geoacs.core.spelling import spelled
+from geoacs.options import TOOLS
 from geoacs.report.figures import as_svg
 from geoacs.report.html import TEMPLATES
 from geoacs.report.reading import reading_tables
@@ -23,16 +26,31 @@ if TYPE_CHECKING:
 
 
 def write_page(
-    result: Result, path: Path, *, summary: Summary | None = None, command: str = "", note: str = ""
+    result: Result,
+    path: Path,
+    *,
+    summary: Summary | None = None,
+    command: str = "",
+    note: str = "",
+    in_qgis: bool = False,
 ) -> None:
-    """Write the report, with the ``command`` that repeats it and a ``note`` on the map and every picture."""
+    """Write the report, with the ``command`` that repeats it and a ``note`` on the map and every picture.
+
+    ``in_qgis`` it names tools and their fields, and no command.
+    """
     view = view_of(result)
     layers = as_web_map(view.map_layers())
     scripts = [_leaflet("leaflet.js"), _own("map.js")] if layers else []
     sheets = [*([_leaflet("leaflet.css")] if layers else []), _own("report.css")]
+    summary, warnings = summary or view.summary(), result.warnings
+    if in_qgis:
+        facts = {label: _for_qgis(fact) for label, fact in summary.facts.items()}
+        tables = [replace(table, caption=_for_qgis(table.caption)) for table in summary.tables]
+        summary = replace(summary, verdict=_for_qgis(summary.verdict), facts=facts, tables=tables)
+        warnings, command = tuple(map(_for_qgis, warnings)), ""
     page = TEMPLATES.get_template("report.html.j2").render(
-        summary=summary or view.summary(),
-        warnings=result.warnings,
+        summary=summary,
+        warnings=warnings,
         account=Summary("", tables=reading_tables(result.reading)) if len(result.reading) else None,
         layers=layers,
         map_data=compact_json(layers),
@@ -51,6 +69,13 @@ def write_page(
     )
     # A file's name may hold bytes that are not text.
     path.write_bytes(page.encode("utf-8", errors="replace"))
+
+
+def _for_qgis(text: str) -> str:
+    titles = {tool.command.name: f"“{tool.title}”" for tool in TOOLS}
+    return re.sub(
+        r"`geoacs ([a-z -]+?)(?: -[^`]*)?`", lambda found: titles.get(found[1], found[0]), spelled(text)
+    )
 
 
 def _own(name: str) -> str:

@@ -141,6 +141,10 @@ def bar():
     }
 
 
+def count_answers():
+    return sum(item.widget() is not None for item in iface.messageBar().items())
+
+
 def plain(html):
     return QTextEdit(html).toPlainText()
 

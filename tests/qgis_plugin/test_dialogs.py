@@ -164,3 +164,15 @@ def test_the_answer_stays_above_what_qgis_says_of_a_map_with_no_crs(display, war
         qgis.use("reserves", {**fields, "OUTPUT": tmp_path / "limits.gpkg", "REPORT": None})
         qgis.pause(300)
         assert qgis.bar()["text"].startswith("Confidence limits for a reserve\nMean thickness: ")
+
+
+def test_the_planner_searches_when_its_fields_are_emptied_and_only_the_last_answer_stays(qgis, tmp_path):
+    plots = {"FRAME": RELEASE / "plots.gpkg", "VALUE": "count", "SEED": 1}
+    qgis.use("acs_estimate", {**plots, "N": 20, "REPORT": tmp_path / "report.html"})
+    assert 'id="command"' not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    seen = qgis.use(
+        "acs_plan", {**plots, "CONDITION": "", "N": "", "BUDGET": 40, "REPLICATES": 5, "REPORT": None}
+    )
+    assert seen["results"], seen["log"]
+    assert not [line for line in seen["log"] if "--condition" in line or "--n=" in line]
+    assert qgis.count_answers() == 1
