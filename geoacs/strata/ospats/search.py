@@ -18,7 +18,8 @@ from scipy.spatial.distance import cdist
 
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.work import plain_algebra, side_by_side
-from geoacs.strata.ospats.sums import MeshSums, correlation, exact_sums, sorted_by
+from geoacs.kriging.variogram import exponential_correlation
+from geoacs.strata.ospats.sums import MeshSums, exact_sums, sorted_by
 
 Sums = Callable[[FloatArray], FloatArray]
 HELD = 6_000_000
@@ -81,7 +82,7 @@ class Units:
 
     def error_row(self, t: int) -> FloatArray:
         """``v_t + v_j - 2 c_tj`` for every unit j."""
-        rho = correlation(cdist(self.xy[[t]], self.xy)[0], self.range)
+        rho = exponential_correlation(cdist(self.xy[[t]], self.xy)[0], self.range)
         if self.covariance == "mean":
             return (self.var[t] + self.var) * (1 - rho)
         return self.var[t] + self.var - 2 * self.error[t] * self.error * rho

@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.work import side_by_side
+from geoacs.kriging.variogram import exponential_correlation
 from geoacs.tables.groups import members_of
 
 _REACH = 4.0  # in ranges; beyond it ρ is below 0.00001
@@ -26,13 +27,6 @@ _TO_LAGRANGE = np.linalg.inv(chebvander(_NODES, _ORDER - 1)).T
 _LEAF = 256
 _MOST_COLUMNS = 128  # at once
 _HORIZON = 13.0  # in ranges; beyond it ρ is below 1e-16
-
-
-def correlation(distances: FloatArray, range_: float) -> FloatArray:
-    """``ρ`` at these distances, which are overwritten."""
-    distances *= -3 / range_
-    # The floor keeps clear of subnormal numbers, which are a hundred times slower.
-    return np.exp(np.maximum(distances, -100, out=distances), out=distances)
 
 
 def sorted_by(first: FloatArray, *others: FloatArray) -> IntArray:
@@ -104,7 +98,7 @@ class MeshSums:
         sources = np.concatenate([targets, around[near]])
         xy = self._xy[sources]
         if len(targets) * len(sources) <= _FEW_PAIRS or len(targets) == 1:
-            yield _Part(targets, sources, correlation(cdist(xy[: len(targets)], xy), self._range))
+            yield _Part(targets, sources, exponential_correlation(cdist(xy[: len(targets)], xy), self._range))
             return
 
         divisible = (high - low).max() > reach
@@ -167,12 +161,14 @@ class _Mesh:
         reach = int(min(_REACH * range_ / step, max(self._shape))) + 1
         self._padded = tuple(fft.next_fast_len(n + min(n, reach), real=True) for n in self._shape)
         down, across = (np.minimum(np.arange(n), n - np.arange(n)) * step for n in self._padded)
-        self._kernel = fft.rfft2(correlation(np.hypot(down[:, None], across), range_)).real
+        self._kernel = fft.rfft2(exponential_correlation(np.hypot(down[:, None], across), range_)).real
 
         # The mesh blurs a unit's correlation with itself, which should be 1.
         offsets = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * step
         own = shares[:targets]
-        self._own = 1 - np.einsum("ij,ij->i", own @ correlation(cdist(offsets, offsets), range_), own)
+        self._own = 1 - np.einsum(
+            "ij,ij->i", own @ exponential_correlation(cdist(offsets, offsets), range_), own
+        )
 
     def __matmul__(self, weights: FloatArray) -> FloatArray:
         sums = self._read @ self._convolved((self._spread @ weights).T).T

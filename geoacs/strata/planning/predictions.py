@@ -13,9 +13,9 @@ from geoacs.core.errors import GeoacsError, counted, listed
 from geoacs.core.origin import source_of
 from geoacs.kriging import Kriged, krige
 from geoacs.kriging.anisotropy import Anisotropy, parsed
+from geoacs.kriging.variogram import exponential_correlation
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
-from geoacs.strata.ospats.sums import correlation
 from geoacs.strata.planning.specification import Predictor
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import cited
@@ -43,7 +43,7 @@ class Errors:
     scale_limits: tuple[float, float] | None = None
 
     def correlation(self, distances: FloatArray) -> FloatArray:
-        return correlation(np.array(distances), self.range)
+        return exponential_correlation(np.array(distances), self.range)
 
 
 class Predictions(NamedTuple):
