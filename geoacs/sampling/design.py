@@ -79,13 +79,7 @@ class Design:
         return self.draws.assign(stratum=pools["stratum"])[pools["stage"] == 1].reset_index(drop=True)
 
     def weights(self) -> FloatArray:
-        """For each row of ``draws``, ``1 / π``, where ``π`` is the product of the stages' probabilities; for a spare 0.
-
-        References
-        ----------
-        Horvitz, D. G. and Thompson, D. J. (1952). A generalization of sampling without replacement from a
-        finite universe. Journal of the American Statistical Association 47, 663–685.
-        """
+        """Each draw's ``1 / π``, with ``π`` the product of the stages' probabilities (Horvitz and Thompson 1952)."""
         pool, probability = self.pool_of_draws, self.draws["probability"]
         # 1 / (n / N) can miss a whole N / n in the last digit.
         equal = probability == pool["sample_size"] / pool["size"]

@@ -99,9 +99,8 @@ class Estimate(Result):
         ours = {names[0], *WEIGHT_COLUMNS, getattr(sample, "active_geometry_name", None)}
         if dropped := [name for name in rest[_MOST_COLUMNS:] if name not in ours]:
             warn(f"A layer holds about {_MOST_COLUMNS:,} columns, so the sample lacks {quoted(dropped)}.")
-        long = pd.concat(parts, ignore_index=True).assign(
-            sample_row=lambda rows: rows.index % len(sample) + 1
-        )
+        long = pd.concat(parts, ignore_index=True)
+        long["sample_row"] = long.index % len(sample) + 1
         columns = ["sample_row", "variable", *WEIGHT_COLUMNS, "value", "category"]
         long = long.reindex(columns=columns).astype({"category": "string"})
         return {"sample": sample.drop(columns=[*moved, *dropped]), "responses": long}
@@ -240,6 +239,7 @@ def estimate(
     responses = responses_to(plan, values, questions)
     variables, names, domains, outcome = fieldwork(responses, questions)
     samples = weighed(responses, outcome, variables, spec.aux)
+    plan.account()
     stages, draw = "two stages" if outcome.staged else "one stage", "spread" if outcome.spread else "random"
     recorded = spec.keywords() | {"value": names if names[1:] else names[0]}
     return Estimate(

@@ -120,8 +120,6 @@ class EstimateView(View[Estimate]):
         return pictures
 
     def _intervals(self, rows: pd.DataFrame, ax: Axes) -> None:
-        from matplotlib.ticker import FuncFormatter, MaxNLocator
-
         options, first, shown = self.result.options, rows.iloc[0], rows[:_MOST_ROWS]
         domains = shown["domain"].fillna("All") if options["by"] else shown["domain"]
         names = [", ".join(filter(pd.notna, pair)) for pair in zip(domains, shown["category"], strict=True)]
@@ -131,28 +129,23 @@ class EstimateView(View[Estimate]):
         ax.scatter(scale * shown["mean"], places, c=colours, s=20, zorder=3)
         ax.set_yticks(places, names)
         ax.set_ylim(len(shown) - 0.5, -0.5)
-        ax.xaxis.set_major_locator(MaxNLocator(3))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        ax.locator_params("x", nbins=3)
+        ax.xaxis.set_major_formatter("{x:,.10g}")
         title = " by ".join(filter(None, (first["variable"], options["by"])))
-        title += f", with {percent(options['level'])} limits" + f" (first {_MOST_ROWS})" * (
-            len(rows) > len(shown)
-        )
+        title += f", with {percent(options['level'])} limits"
+        title += f" (first {_MOST_ROWS})" * (len(rows) > _MOST_ROWS)
         ax.set(title=title, xlabel="Share, %" if first["share"] else "Mean")
 
     def _responses(self, ax: Axes) -> None:
-        from matplotlib.ticker import FuncFormatter, MaxNLocator
-
         result, row = self.result, self.result.estimates.iloc[0]
-        values = numbers(result.sample, row["variable"])
+        values, strata = (numbers(result.sample, name) for name in (row["variable"], "stratum"))
         scatter = np.random.default_rng(0).uniform(-0.2, 0.2, len(values))
-        ax.plot(
-            numbers(result.sample, "stratum") + scatter, values, ".", color="#7fa6c7", ms=4, label="Response"
-        )
+        ax.plot(strata + scatter, values, ".", color="#7fa6c7", ms=4, label="Response")
         ax.plot(result.strata["stratum"], result.strata["mean"], "_k", ms=22, mew=1.5, label="Stratum mean")
         limits = f"Overall mean, {percent(result.options['level'])} limits"
         ax.axhspan(row["lower"], row["upper"], color="#d9572b", alpha=0.3, linewidth=0, label=limits)
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        ax.locator_params("x", integer=True)
+        ax.yaxis.set_major_formatter("{x:,.10g}")
         ax.set(title="Responses by stratum", xlabel="Stratum", ylabel=row["variable"])
         ax.legend()
 

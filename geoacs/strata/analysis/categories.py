@@ -156,9 +156,8 @@ def categorical(name: str, text: pd.Series, subject: str, *, asked: bool) -> Var
     meanings = None if asked else as_yes_no(found)
     codes = dict(zip(map(folded, found), range(len(found)) if meanings is None else meanings, strict=True))
     values = text.map({word: codes[folded(word)] for word in text.dropna().unique()})
-    return Variable(
-        name, values.to_numpy(float, na_value=np.nan, copy=True), found if meanings is None else None
-    )
+    categories = found if meanings is None else None
+    return Variable(name, values.to_numpy(float, na_value=np.nan, copy=True), categories)
 
 
 def _check_count(names: Sequence[str], subject: str) -> None:

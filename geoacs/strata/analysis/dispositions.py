@@ -23,9 +23,7 @@ _STATUSES = {
     "refused": "refused absent nonresponse refusal notathome noncontact postponed",
     "ineligible": "ineligible demolished empty vacant noteligible notadwelling dwellingvacant dwellingdestroyed",
 }
-_Pools = tuple[
-    pd.DataFrame, IntArray, FloatArray, BoolArray
-]  # and each row's pool, position, and if it is spare
+_Pools = tuple[pd.DataFrame, IntArray, FloatArray, BoolArray]  # with each row's pool, position and spare
 
 
 def fieldwork(

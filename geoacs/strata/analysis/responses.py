@@ -95,9 +95,7 @@ class Responses:
     left_out: dict[str, BoolArray]
     table: pd.DataFrame | None = None
     table_id: str = ""
-    _doubts: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # columns that seem older than the draw, by sign
+    _doubts: dict[str, list[str]] = field(default_factory=dict)  # columns that seem older than the draw
 
     @cached_property
     def kept(self) -> BoolArray:
@@ -272,7 +270,6 @@ class Responses:
             shared = submissions.interviews(table[self.kept]) or ("", "")
             first = self.left_out | {"not in the sample": self.outsiders, "empty": table.isna().all(axis=1)}
             note(table, self.table_rows, first, shared[1].partition(" rows ")[2])
-        self.plan.account()
         for sign, columns in self._doubts.items():
             if columns:
                 warn(
@@ -321,8 +318,8 @@ class Responses:
                 if doubt := self._came_with_frame(typed):
                     typed = [] if found else typed[:1]
                     self._doubts.setdefault(doubt, []).extend(each.column for each in typed)
-        if found:
-            self._warn_of_outsiders(found[0].column)
+        if found and self.outsiders.any():
+            self._warn_of_outsiders(*found[0][:2])
         for each in found + typed:
             note_column(each.table, each.column, "--value")
         return [each._replace(places=np.where(asked, each.places, -1)) for each in found + typed]
@@ -338,14 +335,12 @@ class Responses:
         cells = [each.read(labels, self.codes) for each in typed]
         return "the same values in the units layer" if cells[1:] and cells[0].eq(cells[1]).any() else ""
 
-    def _warn_of_outsiders(self, column: str) -> None:
-        if self.table is not None and (others := self.outsiders).any():
-            others = others & labels(Intake(self.table, self.codes), column).notna().to_numpy()
-            if others.any():
-                warn(
-                    f"{source_of(self.table, 'The table')} has values for {counted(int(others.sum()), 'unit')} "
-                    f"outside the sample ({listed(self._ids[np.sort(self._frame_rows[others])])}). They are left out."
-                )
+    def _warn_of_outsiders(self, table: pd.DataFrame, column: str) -> None:
+        if (others := self.outsiders & labels(Intake(table, self.codes), column).notna().to_numpy()).any():
+            warn(
+                f"{source_of(table, 'The table')} has values for {counted(int(others.sum()), 'unit')} outside the "
+                f"sample ({listed(self._ids[np.sort(self._frame_rows[others])])}). They are left out."
+            )
 
     @cached_property
     def outsiders(self) -> BoolArray:

@@ -45,14 +45,10 @@ def estimates_table(variables: Weighed, by: pd.Series | None, level: float) -> p
     for variable, sample in variables:
         (domains, names), parts = _domains(sample, by), variable.parts()
         share = bool(np.isin(parts[0][1][sample.answered], (0, 1)).all())
-        labels = {"variable": variable.name, "category": None, "domain": names, "share": share}
-        each = (
-            means_and_totals(sample, values, domains, level, share=share).assign(
-                **labels | {"category": name}
-            )
-            for name, values in parts
-        )
-        tables.append(pd.concat(each).sort_index(kind="stable"))
+        each = [means_and_totals(sample, values, domains, level, share=share) for _, values in parts]
+        labels = [{"variable": variable.name, "category": name, "domain": names} for name, _ in parts]
+        table = pd.concat(rows.assign(**own, share=share) for rows, own in zip(each, labels, strict=True))
+        tables.append(table.sort_index(kind="stable"))
     rows = pd.concat(tables, ignore_index=True).astype({"domain": "string", "category": "string"})
     if by is not None:
         answered, parted = (
@@ -67,9 +63,8 @@ def estimates_table(variables: Weighed, by: pd.Series | None, level: float) -> p
             warn(
                 f"{by.name} {quoted(lone)}: one sampled unit or cluster is too few for the limits of a mean."
             )
-        if len(
-            few := rows["domain"][parted & rows["variance"].notna() & (rows["responses"] < _FEW)].unique()
-        ):
+        rough = parted & rows["variance"].notna() & (rows["responses"] < _FEW)
+        if len(few := rows["domain"][rough].unique()):
             warn(f"{by.name} {listed(few)}: fewer than {_FEW} responses, so the limits there are rough.")
     first, flat = variables[0][1], rows["domain"].isna() & ~rows["share"] & (rows["variance"] == 0)
     if flat.any() and first.auxiliary is None and (first.rates < 1).any():
