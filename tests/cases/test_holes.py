@@ -510,3 +510,8 @@ def test_a_code_for_one_assay_leaves_the_others_alone():
         grid(), intervals=intervals, quality=["ash", "s"], missing="ash=7", **QUICK
     ).holes
     assert holes[["ash", "s"]].iloc[0].tolist() == pytest.approx([np.nan, 7], nan_ok=True)
+
+
+def test_a_hole_that_is_left_out_is_named_by_its_id():
+    holes = grid(t=np.r_[THICK[:24], np.nan])
+    assert 'no t ("H24")' in said(reserves.estimate(holes, thickness="t", where="hole!=H0", **QUICK))

@@ -23,6 +23,7 @@ from geoacs.tables.codes import Missing, likely_codes
 from geoacs.tables.columns import (
     PLAIN_NUMBER,
     as_text,
+    as_typed,
     cited,
     find_column,
     folded,
@@ -158,6 +159,12 @@ def _unknown(ids: pd.Index, names: pd.Index) -> IntArray:
         if len(unknown) == _MOST_NAMED:
             break
     return np.array(unknown, dtype=np.intp)
+
+
+def named_holes(holes: pd.DataFrame, chosen: BoolArray) -> str:
+    """Some holes by their ids, since ``--where`` and ``--by`` renumber the rows; or else by their rows."""
+    name = usual_column(holes, HOLE)
+    return named_rows(chosen) if name is None else quoted(as_typed(holes, name)[chosen].drop_duplicates())
 
 
 def refuse_plies(table: pd.DataFrame, xy: FloatArray) -> None:

@@ -15,7 +15,7 @@ from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
 from geoacs.core.errors import GeoacsError, collect_warnings, counted, warn
 from geoacs.core.origin import set_origin, source_of
 from geoacs.kriging.fitting import FEWEST_PLACES
-from geoacs.reserves.holes.columns import refuse_plies
+from geoacs.reserves.holes.columns import named_holes, refuse_plies
 from geoacs.reserves.holes.measurements import Measurements, TooFewHolesError, Variable
 from geoacs.spatial.outlines import enclosed_by, without_points
 from geoacs.spatial.planes.projection import coordinates, planar_crs, to_planar
@@ -135,7 +135,7 @@ class Deposit:
         for role, why in whys.items():
             if (chosen := roles == role).any():
                 warn(
-                    f"{source}: leaving out {counted(int(chosen.sum()), 'hole')} {why} ({named_rows(chosen)})."
+                    f"{source}: leaving out {counted(int(chosen.sum()), 'hole')} {why} ({named_holes(holes, chosen)})."
                 )
 
         # A fixed order, so that the order of the rows cannot change the result for a seed.
@@ -192,11 +192,12 @@ class Deposit:
             spacing = self.spacing if group[0] is self.variables[0] else spacing_of(self.xy[holes])
             vast = (weights * self.outline.area > 5 * spacing**2) | (weights > max(0.12, 8 / len(holes)))
             if weights[vast].sum() > 0.12:
+                rows = np.isin(np.arange(len(self.xy)), holes[vast])
                 names = quoted(each.name for each in group if each.name in self.measured.columns)
                 warn(
                     f"For {names}, {weights[vast].sum():.0%} of the deposit "
                     f"rests on {counted(int(vast.sum()), 'hole')} "
-                    f"({named_rows(np.isin(np.arange(len(self.xy)), holes[vast]))}). Check for a wrong coordinate, "
+                    f"({named_holes(self.holes, rows)}). Check for a wrong coordinate, "
                     "missing values, or a boundary that takes in undrilled ground: the estimate depends on it."
                 )
 

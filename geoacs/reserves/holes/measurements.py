@@ -11,9 +11,8 @@ from pyproj import CRS
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, counted, together, warn
 from geoacs.core.origin import source_of
-from geoacs.reserves.holes.columns import Assays
+from geoacs.reserves.holes.columns import Assays, named_holes
 from geoacs.spatial.planes.projection import length_unit
-from geoacs.spatial.repair import named_rows
 from geoacs.tables.columns import cited, find_column, unused_name
 
 _METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048, "in": 0.0254}
@@ -131,7 +130,7 @@ class Measurements:
         if (lacking := in_seam & ~known).any():
             warn(
                 f'{source_of(assays.table)}: "{column}" is not known in {counted(int(lacking.sum()), "hole")} '
-                f"({named_rows(lacking)}), so the mean of the others is used: {mean:.4g}."
+                f"({named_holes(assays.table, lacking)}), so the mean of the others is used: {mean:.4g}."
             )
         return replace(self, density=mean, relative_density=np.where(known, values / mean, 1.0))
 
