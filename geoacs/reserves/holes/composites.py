@@ -280,6 +280,7 @@ def fitted_slopes(floors: FloatArray, xy: FloatArray) -> FloatArray:
     """The seam's slope at ``xy``, from the nearest ``floors``: points of its floor, as east, north and down.
 
     It is the slope of a plane through all the floors, plus that of a plane through the nearest ones' residuals.
+    With many floors the first is a quadratic trend, since at a fold's edge the nearest ones all lie to one side.
 
     >>> x, y = np.indices((4, 4)).reshape(2, -1) * 100.0
     >>> fitted_slopes(np.c_[x, y, x / 2 + y / 4], np.array([[50.0, 50]])).round(6)
@@ -287,6 +288,13 @@ def fitted_slopes(floors: FloatArray, xy: FloatArray) -> FloatArray:
     """
     whole = _plane(floors[None])[0]
     left = np.c_[floors[:, :2], floors[:, 2] - floors[:, :2] @ whole]
+    if len(floors) >= 3 * _NEAREST:
+        centre, scale = floors[:, :2].mean(axis=0), np.ptp(floors[:, :2], axis=0).max() / 2 + 1e-9
+        x, y = ((floors[:, :2] - centre) / scale).T
+        terms = np.c_[x * x, 2 * x * y, y * y, x, y, np.ones(len(x))]
+        a, b, c = np.linalg.lstsq(terms, left[:, 2], rcond=0.05)[0][:3]
+        left[:, 2] -= terms[:, :3] @ [a, b, c]
+        whole = whole + 2 * (xy - centre) @ [[a, b], [b, c]] / scale**2
     return whole + _plane(left[KDTree(floors[:, :2]).query(xy, k=min(_NEAREST, len(floors)))[1]])
 
 

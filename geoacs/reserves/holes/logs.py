@@ -92,11 +92,10 @@ class Logs:
             )
         upper, lower = self._overlaps(self._order[needed[self._order]])
         if len(upper):
-            column, checks = marked(table, CHECK_SAMPLES, needed)
-            cure = "Correct the depths, or delete the repeated rows."
-            if checks.any():
-                cure = f'Column "{column}" marks check samples: select the others with --where.'
-            problems.add(f"{self._describe(upper, lower)} {cure}")
+            problems.add(f"{self._describe(upper, lower)} Correct the depths, or delete the repeated rows.")
+        column, checks = marked(table, CHECK_SAMPLES, needed)
+        if (checks & (bool(len(upper)) | (self.hole < 0) | np.isnan(self.bottom - self.top))).any():
+            problems.add(f'{source}: column "{column}" marks check samples: select the others with --where.')
 
     def _warn_of_others(self, needed: BoolArray) -> None:
         """The rows that no seam needs cannot stop the job, but they can show that another row is wrong."""
