@@ -205,10 +205,8 @@ def _places(
     whole = unbroken(shapes.to_numpy(), shapes.crs)
     shapes = gpd.GeoSeries(whole if outlines else inner_points(whole), crs=shapes.crs)
     if shapes.crs is not None:
-        return within_180(to_planar(shapes, parse_crs(4326), source=name).to_numpy()), (
-            "longitude",
-            "latitude",
-        )
+        degrees = to_planar(shapes, parse_crs(4326), source=name).to_numpy()
+        return within_180(degrees), ("longitude", "latitude")
     if for_map:
         raise GeoacsError(f"{name} has no CRS, so its places cannot be given in WGS 84. Name it with --crs.")
     warn(

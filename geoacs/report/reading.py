@@ -76,8 +76,5 @@ def _held(facts: Mapping[str, Any]) -> str:
 
 def _as_read(value: Any) -> str:
     text = show(value)
-    return (
-        text.rstrip("0").rstrip(".")
-        if isinstance(value, float) and "." in text and "e" not in text
-        else text[:40]
-    )
+    is_padded = isinstance(value, float) and "." in text and "e" not in text
+    return text.rstrip("0").rstrip(".") if is_padded else text[:40]

@@ -176,9 +176,8 @@ def note_column(
         if earlier and numbers is None and among is None:
             earlier.taken_for = taken_for or earlier.taken_for
         else:
-            entry.columns[column] = _Column(
-                table, taken_for or (earlier.taken_for if earlier else ""), numbers, among
-            )
+            taken_for = taken_for or (earlier.taken_for if earlier else "")
+            entry.columns[column] = _Column(table, taken_for, numbers, among)
 
 
 def plain_numbers(table: pd.DataFrame, name: str) -> FloatArray | None:
@@ -202,9 +201,7 @@ def _described(name: str, column: _Column) -> dict[str, Any]:
         facts = {"values": [f"{kind} in {crs}" for kind in sorted(kinds)], "blanks": cells.isna().sum()}
     elif column.numbers is not None:
         facts = _spread(pd.Series(column.numbers[rows], copy=False))
-    elif (
-        cells.dtype.kind in "iuf" and len(pd.unique(cells.iloc[:10_000])) > 1000
-    ):  # spelling them would be slow
+    elif cells.dtype.kind in "iuf" and len(pd.unique(cells.iloc[:10_000])) > 1000:  # too many to spell
         facts = _spread(cells.iloc[rows])
     else:
         names = as_typed(column.table, name).iloc[rows]

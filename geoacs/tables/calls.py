@@ -41,11 +41,9 @@ def method(command: Command) -> Callable[[Callable[P, R]], Callable[P, R]]:
                 given.update({name: entered(value, name) for name, value in given.items()})
                 result = function(*call.args, **call.kwargs)
                 if not is_inner and (
-                    unknown := Codes.parse(given.get("missing")).unknown_among(account.headings)
+                    odd := Codes.parse(given.get("missing")).unknown_among(account.headings)
                 ):
-                    warn(
-                        f"--missing names {quoted(unknown)}, but no input has such a column. Correct the name."
-                    )
+                    warn(f"--missing names {quoted(odd)}, but no input has such a column. Correct the name.")
             inputs = tuple(dict.fromkeys((*paths_of(*given.values()), *result.inputs)))
             reading = result.reading if is_inner else account.table()
             return replace(result, warnings=tuple(warnings), reading=reading, inputs=inputs)

@@ -213,13 +213,9 @@ class Test:
                     )
                 is_there |= part is not self.tree or part.sign == "!="
             elif is_there := (names := Names.of(self.table, column)).meant(part).any():
-                named = [
-                    names.meant(other) for other in everything if other.left == part.left and other.written
-                ]
-                if (
-                    isinstance(part.right, str)
-                    and (near := names.near(part.right) & ~np.any(named, axis=0)).any()
-                ):
+                rivals = [each for each in everything if each.left == part.left and each.written]
+                named = np.any([names.meant(each) for each in rivals], axis=0)
+                if isinstance(part.right, str) and (near := names.near(part.right) & ~named).any():
                     rows = counted(int(np.append(near, False)[names.codes].sum()), noun)
                     warn(
                         f'{start} does not take {quoted(names.typed[near])} in {rows} for "{part.right}". '
@@ -309,9 +305,8 @@ def _conjuncts(tree: Tree) -> list[Tree]:
 
 
 def _columns(parts: Iterable[Comparison]) -> list[str]:
-    return list(
-        dict.fromkeys(str(name) for part in parts for name in columns_of(part.left) + columns_of(part.right))
-    )
+    names = (name for part in parts for name in columns_of(part.left) + columns_of(part.right))
+    return list(dict.fromkeys(map(str, names)))
 
 
 def _nothing(table: pd.DataFrame, tests: Sequence[Test], noun: str) -> GeoacsError:

@@ -198,9 +198,8 @@ class Parser:
         if quote := _QUOTED.match(self.text, start):
             self.at = quote.end()
             return Column(self.find(quote[quote.lastindex or 0]))
-        if (number := NUMBER.match(self.text, start)) and _NAME_END.match(
-            self.text, self._skip(number.end())
-        ):
+        number = NUMBER.match(self.text, start)
+        if number and _NAME_END.match(self.text, self._skip(number.end())):
             self.at = number.end()
             return self._number(number[0])
         if sign := self._take(_PLUS):

@@ -89,9 +89,8 @@ def unit_ids(table: pd.DataFrame, id: str | None) -> pd.Index:
     name = find_column(table, id, option="--id")
     column = names_in(table, name)
     ids, empty = pd.Index(column, name=name), is_empty(column)
-    problems = (
-        [f"{counted(int(empty.sum()), 'empty id')}: {cited(table, name, empty)}"] if empty.any() else []
-    )
+    count = int(empty.sum())
+    problems = [f"{counted(count, 'empty id')}: {cited(table, name, empty)}"] if count else []
     if ids.has_duplicates and (repeated := ids.duplicated(keep=False) & ~empty).any():
         problems.append(f"repeated ids: {cited(with_names(table, name), name, repeated)}")
     if problems:
@@ -204,9 +203,8 @@ def locate(ids: pd.Index, wanted: Sequence[object] | pd.Index, *, source: str) -
         if spell is _as_decimals and (first >= 0).all():
             id, match = asked.iloc[unmatched[0]], known.iloc[first[0]]
             warn(f'{source}: the id "{id}" is taken to mean "{match}", the same number. Write it exactly.')
-    problems = (
-        [_unknown_ids(asked[positions < 0].fillna(""), known, ids.name)] if (positions < 0).any() else []
-    )
+    unknown = asked[positions < 0].fillna("")
+    problems = [_unknown_ids(unknown, known, ids.name)] if len(unknown) else []
     if (repeated := pd.Index(positions).duplicated() & (positions >= 0)).any():
         problems.append(f"ids given more than once: {quoted(asked[repeated])}. Give each once.")
     if problems:
