@@ -6,7 +6,8 @@ import numpy as np
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import whole
 from geoacs.core.origin import RasterGrid, set_origin
-from geoacs.simulate.fields import exponential, gaussian_field
+from geoacs.kriging import Variogram
+from geoacs.simulate.fields import gaussian_field
 
 _CELL, _WEST, _NORTH = 100.0, 400_000.0, 3_800_000.0
 # For towns and for villages: the cells for each, its radius in cells, and the people in its central cell.
@@ -38,7 +39,7 @@ def population_raster(side: int = 200, *, seed: int | None = None) -> gpd.GeoDat
     """
     check_cap("units", whole("side", side, least=10) ** 2, "side")
     rng = np.random.default_rng(seed)
-    fertility = gaussian_field(side, exponential(min(side / 2, 80)), rng)
+    fertility = gaussian_field(side, Variogram("exponential", 1, 0, min(side / 2, 80)), rng)
     people = np.where((fertility > 0) & (rng.random((side, side)) < 0.15), rng.gamma(2, 3, (side, side)), 0)
     for cells_each, radius, peak in _SETTLEMENTS:
         for centre in rng.uniform(0.05 * side, 0.95 * side, (max(1, round(side**2 / cells_each)), 2)):
