@@ -104,7 +104,7 @@ def _structured_share(side: int, moran: float) -> float:
     variogram = Variogram("exponential", 1, 0, _RANGE)
     overall = 1 - np.average(variogram.gamma(np.hypot(lag[:, None], lag)), weights=pairs)
     beside = 1 - float(variogram.gamma(1))
-    total = _SILL + (_SLOPE * _AREA_SPREAD) ** 2
+    total, neighbours = _SILL + (_SLOPE * _AREA_SPREAD) ** 2, float(correlation(np.ones(1))[0])
 
     def expected(share: float) -> float:
         return 1 - (total - share * _SILL * beside) / (total - share * _SILL * overall)
