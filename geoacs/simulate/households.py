@@ -102,9 +102,9 @@ def _structured_share(side: int, moran: float) -> float:
     lag = np.arange(1 - side, side)
     pairs = np.outer(side - np.abs(lag), side - np.abs(lag))
     variogram = Variogram("exponential", 1, 0, _RANGE)
-    overall = 1 - np.average(variogram.gamma(np.hypot(lag[:, None], lag)), weights=pairs)
+    overall = 1 - float(np.average(variogram.gamma(np.hypot(lag[:, None], lag)), weights=pairs))
     beside = 1 - float(variogram.gamma(1))
-    total, neighbours = _SILL + (_SLOPE * _AREA_SPREAD) ** 2, float(correlation(np.ones(1))[0])
+    total = _SILL + (_SLOPE * _AREA_SPREAD) ** 2
 
     def expected(share: float) -> float:
         return 1 - (total - share * _SILL * beside) / (total - share * _SILL * overall)
