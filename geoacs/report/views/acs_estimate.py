@@ -235,7 +235,7 @@ def draw_sample(
         maps.draw_polygons(ax, polygons[kind == name], facecolor=colour, edgecolor="#8c8c8c", linewidth=width)
     legend = [maps.swatch(*classes[name]) for name in classes if (kind == name).any()]
     legend.append(maps.draw_dots(ax, polygons[initial > 0], "Initial unit"))
-    star = {"marker": "*", "color": "white", "edgecolors": "black", "size": 70}
+    star: dict[str, Any] = {"marker": "*", "color": "white", "edgecolors": "black", "size": 70}
     return [*legend, maps.draw_dots(ax, polygons[known], "Known unit", **star)] if len(known) else legend
 
 
