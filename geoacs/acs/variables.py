@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from geoacs.acs.finds import compound_names, sifted_points, sum_finds
 from geoacs.acs.population import Population
@@ -19,7 +20,7 @@ from geoacs.tables.columns import column_source, folded, quoted, with_columns
 from geoacs.tables.words import Words, columns_named
 
 
-def value_names(value: str | Sequence[str], table: object = None) -> list[str]:
+def value_names(value: str | Sequence[str], table: pd.DataFrame | None = None) -> list[str]:
     """The names that ``value`` gives. The command line splits a name at its comma, which the table can undo.
 
     >>> value_names(("Fe", "%"), pd.DataFrame(columns=["Fe, %"])), value_names(("Fe", "Mn"))
