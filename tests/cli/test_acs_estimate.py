@@ -85,7 +85,7 @@ def plots(cli):
         ("plots.gpkg --value y --initial-column id", ["Mark each initial unit"]),
         ("empty.gpkg --value y --initial a,e", ["empty.gpkg", "empty"]),
         ("flat.gpkg --value y --initial a,e", ["flat.gpkg", "repair"]),
-        ("plots.gpkg --value y --initial a,f --condition __import__('os')", ["does not parse"]),
+        ("plots.gpkg --value y --initial a,f --condition __import__('os')", ['no column "__import__"']),
         ("plots.gpkg --value y --initial a,f --neighbours bishop", ["bishop", "rook"]),
         ("plots.gpkg --value y --initial a,f --level 95", ["0.95"]),
         ("plots.gpkg --value y --initial a,f --aux y", ["--aux-mean"]),
