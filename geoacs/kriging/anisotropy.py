@@ -102,22 +102,8 @@ def _likeliest(xy: FloatArray, values: FloatArray) -> tuple[Anisotropy, float, i
     """The anisotropy, twice the log of its likelihood ratio to none, and the degrees of freedom."""
     likelihoods = [Likelihood(xy, values, *family) for family in _FAMILIES]
     searches = [likelihood.likeliest() for likelihood in likelihoods]
-    best = min(searches, key=lambda each: each.deviance)
-    evidence = min(each.isotropic_deviance for each in searches) - best.deviance
-    return (
-        Anisotropy(round(best.ratio, 2), round(best.azimuth % 180, 1) % 180),
-        evidence,
-        likelihoods[0].freedom,
-    )
-
-
-class Likeliest(NamedTuple):
-    """The likeliest anisotropy, its −2 log L, and that of the likeliest isotropic model."""
-
-    ratio: float
-    azimuth: float
-    deviance: float
-    isotropic_deviance: float
+    best, least, _ = min(searches, key=lambda search: search[1])
+    return best, min(isotropic for _, _, isotropic in searches) - least, likelihoods[0].freedom
 
 
 class _Block(NamedTuple):
@@ -152,8 +138,8 @@ class Likelihood:
         plain = min(_STARTS, key=self.deviance)
         return min(map(self.deviance, _turned(plain, 2, 6))) < self.deviance(plain) - _HINT
 
-    def likeliest(self) -> Likeliest:
-        """The best of a search from isotropy and from the likeliest of twelve strong anisotropies."""
+    def likeliest(self) -> tuple[Anisotropy, float, float]:
+        """The best search from isotropy or from one of twelve strong anisotropies, its deviance, and isotropy's."""
         free = [(np.log(1e-4), np.log(30)), (_LEAST_NUGGET, 1 - _LEAST_NUGGET)]
         level, plain = self._search(min(_STARTS, key=self.deviance), [*free, (0, 0), (0, 0)])
         turned = _turned(plain, 3, 12)
@@ -162,7 +148,8 @@ class Likelihood:
         least, best = min(found, key=lambda each: round(each[0], 3))
         u, v = best[2:]
         ratio = min(float(np.exp(np.hypot(u, v))), _LARGEST_RATIO)
-        return Likeliest(ratio, float(np.degrees(np.arctan2(v, u)) / 2), least, level)
+        azimuth = float(np.degrees(np.arctan2(v, u)) / 2)
+        return Anisotropy(round(ratio, 2), round(azimuth % 180, 1) % 180), least, level
 
     def deviance(self, unknowns: FloatArray) -> float:
         """−2 log L, with the sill at its best."""

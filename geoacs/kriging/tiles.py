@@ -74,9 +74,8 @@ def predict(
     pieces, rows = zip(*(_in_tiles if tiled else _whole)(samples, variogram.isotropic(targets)), strict=True)
     threads = 1 if not tiled and len(xy) > 2 * WHOLE else cores()  # each holds its own matrices
     kriged = np.empty((len(targets), columns.shape[1] + 1))
-    for part, answer in zip(
-        rows, each(_krige_piece, pieces, "Kriging", executor, threads=threads), strict=True
-    ):
+    answers = each(_krige_piece, pieces, "Kriging", executor, threads=threads)
+    for part, answer in zip(rows, answers, strict=True):
         kriged[part] = answer
     unexplained = target_covariates - kriged[:, 1:-1]
     of_trend = np.sum(unexplained @ trend.covariance * unexplained, axis=1)
