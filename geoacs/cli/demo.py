@@ -31,6 +31,8 @@ def demo(name: str | None, folder: Path, overwrite: bool, as_json: bool, details
     demos = {each: import_module(f"geoacs.demos.{each}") for each in ([name] if name else _NAMES)}
     steps = {step: each for each, module in demos.items() for step in module.STEPS}
     targets = {step: {kind: folder / (step + end) for kind, end in _SUFFIXES.items()} for step in steps}
+    for step in (step for module in demos.values() for step in getattr(module, "WORKBOOKS", ())):
+        targets[step]["workbook"] = folder / f"{step}.xlsx"
     inputs = {step: demos[each].INPUTS if step == each else () for step, each in steps.items()}
     files = {step: [*(folder / file for file in inputs[step]), *targets[step].values()] for step in steps}
     try:

@@ -80,7 +80,7 @@ def write_files(
     note: str = "",
     details: bool = False,
 ) -> None:
-    """Write whichever of ``output``, ``plot`` and ``report`` are wanted. All appear, or none does.
+    """Write whichever of ``output``, ``workbook``, ``plot`` and ``report`` are wanted. All appear, or none does.
 
     The report shows the ``command``, and a ``summary`` in place of the result's own. Pictures carry the ``note``.
     """
@@ -99,8 +99,14 @@ def write_files(
 
             with draft_of(targets["report"]) as draft:
                 write_page(result, draft, summary=summary, command=command, note=note, in_qgis=_is_in_qgis())
-        if "output" in targets:
-            result.to_file(targets["output"], overwrite=overwrite)
+        for path in (targets[name] for name in ("output", "workbook") if name in targets):
+            if path.suffix.lower() == ".xlsx":
+                from geoacs.report.workbook import write_sheets
+
+                with draft_of(path) as draft:
+                    write_sheets(draft, view_of(result).sheets(), note)
+            else:
+                result.to_file(path, overwrite=overwrite)
 
 
 def announce(

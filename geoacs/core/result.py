@@ -94,12 +94,19 @@ class Result:
         Parameters
         ----------
         path : str or path
-            A ``.gpkg`` file. Kriging onto a raster can be written as a ``.tif`` file instead.
+            A ``.gpkg`` file. Kriging onto a raster can be written as a ``.tif`` file instead, and tables to
+            publish as a ``.xlsx`` file.
         overwrite : bool
             Replace the file if it exists.
         """
-        from geoacs.io import check_target, write_geopackage, write_geotiff
+        from geoacs.io import all_or_nothing, check_target, write_geopackage, write_geotiff
 
+        if str(path).lower().endswith(".xlsx") and (sheets := self._view.sheets()):
+            from geoacs.report.workbook import write_sheets
+
+            with all_or_nothing(path, overwrite=overwrite, inputs=self.inputs) as draft:
+                write_sheets(draft, sheets)
+            return
         if self._bands and str(path).lower().endswith((".tif", ".tiff")):
             write_geotiff(path, self._layers()["units"], self._bands, overwrite=overwrite, inputs=self.inputs)
             return

@@ -1,6 +1,7 @@
 """Worked examples.
 
 Each module names its ``INPUTS`` and its ``STEPS``. For each step, its ``run`` yields a result and what to print.
+The steps among its ``WORKBOOKS`` also write one.
 """
 
 from importlib.resources import files

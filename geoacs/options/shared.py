@@ -97,6 +97,12 @@ REPORT = OUTPUT.but(
     label="Report",
     formats=(".html", ".htm"),
 )
+WORKBOOK = OUTPUT.but(
+    name="workbook",
+    help="Tables to hand in, as with -o FILE.xlsx, when -o is the GeoPackage.",
+    label="Workbook",
+    formats=(".xlsx",),
+)
 PLOT = OUTPUT.but(
     name="plot",
     help="Pictures to write: a PNG, PDF or SVG file.",

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from geoacs.core.result import Result
+    from geoacs.report.workbook import Sheet
 
 R = TypeVar("R")
 Picture = Callable[["Axes"], None]
@@ -39,6 +40,10 @@ class View(Generic[R]):
     def citations(self) -> Sequence[str]:
         """The works behind the methods that were used."""
         raise NotImplementedError
+
+    def sheets(self) -> list[Sheet]:
+        """The tables of its workbook, if it has one."""
+        return []
 
     def layers(self) -> dict[str, Layer]:
         """The symbols of the GeoPackage's layers, by name and from the bottom up."""
