@@ -51,6 +51,7 @@ TOOLS = (
         FRAME,
         "Joins the cells of a population raster, census blocks or dwellings into compact <b>areas</b> that one "
         "crew can list. Crowded cells are cut, and empty ground joins a neighbour.\n"
+        "Choose a <b>raster</b> among the advanced parameters.\n"
         "The sizes are in households. If the map counts people, give the <b>people in a household</b>.\n"
         "With <b>districts</b>, no area crosses a border, and each takes its district's fields. "
         "Use the areas as the frame of a stratified sample.",
