@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.harness import command, once, print_table
 
-SIDE = 2255  # five million cells with data
+SIDE = 2255  # just over five million cells, with the lake
 LEAST, MOST, HOUSEHOLD, DISTRICTS = 80, 200, 4, 50
 
 
@@ -72,7 +72,13 @@ def rows(side, folder):
 
 def main(side=SIDE):
     with tempfile.TemporaryDirectory() as folder:
-        headings = ["Method", "Cells", "Areas", f"Within {LEAST} to {MOST} households", "Time and memory"]
+        headings = [
+            "Method",
+            "Cells with data",
+            "Areas",
+            f"Within {LEAST} to {MOST} households",
+            "Time and memory",
+        ]
         print_table("Frames of areas", headings, rows(side, folder))
 
 

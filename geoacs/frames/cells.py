@@ -49,7 +49,7 @@ class Cells:
         corner = lattice.origin - lattice.steps.sum(axis=0) / 2
         transform = Affine(*np.c_[lattice.steps.T, corner].ravel())
         return (
-            cls((height, width), transform, lattice.nodes @ [1, width])
+            cls((height, width), transform, lattice.nodes[:, 1] * width + lattice.nodes[:, 0])
             if height * width <= CAPS["units"]
             else None
         )
@@ -78,7 +78,7 @@ def ground_of_cells(
     cut, counts = cut[needed], counts[needed]
     check_cap("units", int(counts.sum()), source, "Give a larger --max-size.")
     pieces, parent = _rectangles(cut, counts, cells.shape[1])
-    piece_zone = zone.flat[cut][parent].astype(np.int64)
+    piece_zone: IntArray = zone.flat[cut][parent].astype(np.int64)
     if districts is not None:
         pieces, parent, piece_zone = _divided(
             pieces, parent, piece_zone, on_border.flat[cut][parent], districts
@@ -193,7 +193,8 @@ def _squares(
     for level, (households, zone) in reversed(list(enumerate(levels))):
         above, image = image.repeat(2, axis=0).repeat(2, axis=1), np.full(zone.shape, OUTSIDE, dtype=np.int32)
         image[: above.shape[0], : above.shape[1]] = above
-        row, column = new = np.nonzero((zone >= 0) & (image < 0))
+        new = np.nonzero((zone >= 0) & (image < 0))
+        row, column = new
         image[new] = count + np.arange(len(row))
         count += len(row)
         found.append((np.c_[column, row] << level, np.full(len(row), 1 << level), households[new], zone[new]))
@@ -205,8 +206,8 @@ def _borders(
     corner: IntArray, side: IntArray, pieces: GeometryArray, district: IntArray, scale: FloatArray
 ) -> tuple[IntArray, IntArray, FloatArray]:
     """The borders between patches of one district, and their lengths. Each runs along a row or a column."""
-    start, end, piece = edges_of(pieces)
-    start, end = (np.rint(each * _STEPS).astype(np.int64) for each in (start, end))
+    *ends_of_edges, piece = edges_of(pieces)
+    start, end = (np.rint(each * _STEPS).astype(np.int64) for each in ends_of_edges)
     low, high, found = corner * _STEPS, (corner + side[:, None]) * _STEPS, []
     for across, along in ((0, 1), (1, 0)):
         straight, facing = start[:, across] == end[:, across], []

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.core.errors import counted, warn
-from geoacs.frames.partition import Patches, Sizes
+from geoacs.frames.partition import Patches, Sizes, totals
 from geoacs.spatial.areas import areas_of
 from geoacs.spatial.contact.borders import TOLERANCE, widths
 from geoacs.spatial.contact.neighbours import Neighbours
@@ -90,6 +90,7 @@ def ground_of_points(
     Without a ``size`` each point is one dwelling. ``aspect`` is the length of a unit of x in units of y.
     """
     stretch = np.array([aspect, 1])
+    home: IntArray
     if districts is None:
         home, xy = np.zeros(len(xy), dtype=np.int64), xy * stretch
         districts = np.array([_surroundings(xy, aspect)])
@@ -112,7 +113,7 @@ def ground_of_points(
     ground = shapely.area(shapes)
     real = (zone[i] == zone[j]) & (length > TOLERANCE * np.sqrt(np.minimum(ground[i], ground[j])))
     centres = shapely.get_coordinates(shapely.centroid(shapes))
-    households = np.bincount(patch[inside], size[inside], count)
+    households = totals(patch[inside], size[inside], count)
     return Ground(
         Patches(centres, households, ground, i[real], j[real], length[real]),
         zone,
@@ -139,7 +140,7 @@ def _sites(
     corner, far = np.reshape(district.bounds, (2, 2))
     step = _SAME_PLACE * (far - corner).max()
     nodes, place = np.unique(np.rint((xy - corner) / step) @ [1, 1j], return_inverse=True)
-    places, total = corner + step * np.c_[nodes.real, nodes.imag], np.bincount(place, size)
+    places, total = corner + step * np.c_[nodes.real, nodes.imag], totals(place, size)
     counts = piece_counts(total, sizes)
     if (counts == 1).all():
         return places, place
@@ -178,7 +179,7 @@ def _common_edges(polygons: GeometryArray) -> tuple[IntArray, IntArray, FloatArr
     first, second = order[twin], order[twin + 1]
     pairs, pair = np.unique(owner[first] * len(polygons) + owner[second], return_inverse=True)
     i, j = np.divmod(pairs, max(len(polygons), 1))
-    return i, j, np.bincount(pair, np.hypot(*(end - start)[first].T))
+    return i, j, totals(pair, np.hypot(*(end - start)[first].T))
 
 
 def ground_of_blocks(

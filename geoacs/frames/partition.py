@@ -80,6 +80,11 @@ class Patches:
         return connected_components(links, directed=False)[1].astype(np.int64)
 
 
+def totals(label: IntArray, values: FloatArray, count: int = 0) -> FloatArray:
+    """The sum of the values of each label, for at least ``count`` labels."""
+    return np.asarray(np.bincount(label, values, count), dtype=float)
+
+
 def partition(patches: Patches, sizes: Sizes) -> IntArray:
     """Each patch's area, numbered from 0. An area is connected, and has households unless its island has none."""
     # A patch that is too large cannot be helped, and must not count as several areas.
@@ -100,10 +105,12 @@ def _bisected(patches: Patches, region: IntArray, sizes: Sizes, turn: float) -> 
     area, rows, done = np.empty(len(patches), dtype=np.int64), np.arange(len(patches)), 0
     # The slight tilt orders the cells within one row of a raster.
     angles = (np.arange(_DIRECTIONS) + turn) * np.pi / _DIRECTIONS + 1e-5
-    orders = [np.argsort(patches.xy @ [np.cos(angle), np.sin(angle)], kind="stable") for angle in angles]
+    orders: list[IntArray] = [
+        np.argsort(patches.xy @ [np.cos(angle), np.sin(angle)], kind="stable") for angle in angles
+    ]
     while True:
         several = np.bincount(region, patches.size > 0) > 1
-        is_open = (several & (sizes.count(np.bincount(region, patches.size)) > 1))[region]
+        is_open = (several & (sizes.count(totals(region, patches.size)) > 1))[region]
         area[rows[~is_open]] = done + region[~is_open]
         done += len(several)
         if not is_open.any():
@@ -182,7 +189,7 @@ def _redrawn(patches: Patches, area: IntArray, sizes: Sizes, rng: np.random.Gene
 
     None if no such area has a neighbour.
     """
-    faults = _faults(np.bincount(area, patches.size), sizes)
+    faults = _faults(totals(area, patches.size), sizes)
     i, j = area[patches.i], area[patches.j]
     outer = (i != j) & (faults[i] + faults[j] > 0)
     if not outer.any():
@@ -204,7 +211,7 @@ def _redrawn(patches: Patches, area: IntArray, sizes: Sizes, rng: np.random.Gene
     def total_faults(labels: IntArray) -> FloatArray:
         owner = np.empty(labels.max() + 1, dtype=np.int64)
         owner[labels] = region
-        return np.bincount(owner, _faults(np.bincount(labels, some.size), sizes))
+        return totals(owner, _faults(totals(labels, some.size), sizes))
 
     is_better = total_faults(new) < total_faults(_renumbered(old)) - _ROUNDING
     area = area.copy()

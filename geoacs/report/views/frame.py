@@ -10,7 +10,7 @@ import shapely
 
 from geoacs.core.errors import counted
 from geoacs.core.origin import source_of
-from geoacs.frames.building import TOO_LARGE, TOO_SMALL, WITHIN, Areas
+from geoacs.frames.building import FITS, TOO_LARGE, TOO_SMALL, WITHIN, Areas
 from geoacs.report import maps
 from geoacs.report.summary import Answer, Summary, Table, show
 from geoacs.report.symbology import Categories, Layer, Shade
@@ -78,7 +78,7 @@ class FrameView(View[Areas]):
         return Summary(title, facts, [table] if len(misfits) else [], verdict, answers)
 
     def layers(self) -> dict[str, Layer]:
-        result, fits = self.result, Categories("fit", {**_SHADES})
+        result, fits = self.result, Categories("fit", {fit: _SHADES[fit] for fit in FITS})
         return {
             "units": Layer("Units", result.units, Shade("Unit", "#999999"), size=2, leading=("area_id",)),
             "areas": Layer(
