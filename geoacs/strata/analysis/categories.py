@@ -130,7 +130,7 @@ def by_labels(values: FloatArray, named: Labels, subject: str, *, all_real: bool
 
 def without_blanks(text: pd.Series, subject: str) -> pd.Series:
     """The text without the marks that programs and people write for an empty cell."""
-    empty = text.astype("str").str.casefold().isin(_EMPTY)
+    empty = text.notna() & text.astype("str").str.casefold().isin(_EMPTY)
     if not empty.any():
         return text
     found, others = list(text[empty].unique()), text[~empty].dropna().astype("str")
