@@ -133,7 +133,9 @@ def _interrupt(process: subprocess.Popen[str]) -> bool:
 def _kill(process: subprocess.Popen[str]) -> None:
     if sys.platform == "win32":  # geoacs.exe only launches Python, so the whole tree must go
         tree = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
-        subprocess.run(tree, capture_output=True, creationflags=_NO_WINDOW)
+        with suppress(OSError):
+            subprocess.run(tree, capture_output=True, creationflags=_NO_WINDOW)
+        process.kill()  # where taskkill is missing or forbidden
     else:
         with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
