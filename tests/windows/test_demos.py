@@ -16,7 +16,7 @@ def printed(*words):
 
 def test_every_demo_runs_into_a_folder_that_the_code_page_cannot_spell(tmp_path):
     folder = tmp_path / "Çağrı 김"
-    assert "0.7109013" in printed("demo", "-o", folder)
+    assert "0.7109013" in printed("demo", "--details", "-o", folder)
     assert {report.stem for report in folder.glob("*.html")} >= {"iron", "households", "boreholes", "ratio"}
 
 

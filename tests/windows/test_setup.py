@@ -48,7 +48,7 @@ def test_from_the_zip_to_a_command_that_runs_the_iron_example(cli, tmp_path, mon
     finally:
         print(*installer.log, sep="\n")
     assert Path(environment.command()).is_relative_to(profile)
-    words = [environment.command(), "demo", "iron", "-o", profile / "demo"]
+    words = [environment.command(), "demo", "iron", "--details", "-o", profile / "demo"]
     ran = subprocess.run(words, env=clean_environment(), capture_output=True, encoding="utf-8")
     assert ran.returncode == 0, ran.stderr
     assert "0.7109013" in ran.stdout
