@@ -117,6 +117,7 @@ class FrameView(View[Areas]):
         reach = KDTree(centres).query(some, k=[_CLOSE_UP], p=np.inf)[0][:, 0]
         centre = some[reach.argmin()]
         self._map(ax, np.r_[centre - reach.min(), centre + reach.min()], "Where they are smallest")
+        ax.locator_params(axis="x", nbins=3)  # a close-up has long labels
 
     def _map(self, ax: Axes, bounds: np.ndarray, title: str) -> None:
         from matplotlib.colors import to_rgba_array
