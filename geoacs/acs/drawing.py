@@ -11,9 +11,9 @@ from geoacs.acs.designs import Growth
 from geoacs.acs.fieldwork import Batch
 from geoacs.acs.population import Population
 from geoacs.acs.specification import DrawSpecification, Effort, Sampling
-from geoacs.acs.survey import STATUSES, Queue, Survey, SurveyOptions, SurveyWorkings, advance, fingerprint
+from geoacs.acs.survey import Queue, Survey, SurveyOptions, SurveyWorkings, advance, fingerprint
 from geoacs.acs.trigger import Trigger, read_test
-from geoacs.acs.variables import value_names
+from geoacs.acs.variables import inaccessible_units, value_names
 from geoacs.core.checks import Column, Seed, seed_or_fresh
 from geoacs.core.errors import GeoacsError, Problems, collect_warnings, together, warn
 from geoacs.options.acs import DRAW
@@ -156,7 +156,9 @@ def draw(
     }
     named = with_names(frame, strata, within, primary, *({*mapped} - {*trigger.numeric}))
     survey = Survey(
-        units=with_columns(named, {**ours, "status": STATUSES[-1]}),
+        units=with_columns(
+            named, {**ours, "status": np.where(inaccessible_units(frame), "inaccessible", "")}
+        ),
         options=SurveyOptions({**options}, {**settled, "fingerprint": fingerprint(workings)}),
         seed=seed,
         workings=workings,

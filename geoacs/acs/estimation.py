@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -11,6 +12,7 @@ import pandas as pd
 from geoacs.acs.analysis import CENSUS, Analysis, Samples
 from geoacs.acs.designs import Design, Growth
 from geoacs.acs.estimators import added_estimators, choose
+from geoacs.acs.ground import Ground, over_ground
 from geoacs.acs.limits import Limits, check_ceiling, limits_for, warn_of_weak_limits
 from geoacs.acs.networks import grow
 from geoacs.acs.plugins import Sample, added_rows
@@ -62,6 +64,7 @@ def estimate(
     limits: str = "log",
     ceiling: float | Sequence[float] | None = None,
     level: float = 0.95,
+    per: str | None = None,
     missing: Missing = None,
     seed: Seed = None,
 ) -> Estimate:
@@ -73,7 +76,8 @@ def estimate(
     Parameters
     ----------
     frame : GeoDataFrame
-        One row for each unit of the population: polygons, or points that stand for their cells.
+        One row for each unit of the population: polygons, or points that stand for their cells. A unit whose
+        ``status`` is ``"inaccessible"`` counts as 0, and the sample does not grow from it.
     value : str or sequence of str
         The columns to estimate. An empty value means not visited, never zero.
     condition : str
@@ -135,6 +139,8 @@ def estimate(
         limits then allow for rich units that were not seen (Fay and Feuer 1997).
     level : float, default 0.95
         The confidence level.
+    per : {"ha", "km2", "m2", "acre"}, optional
+        Also give the density: the total over the area on the ground, in this unit.
     missing : float, str or sequence, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
     seed : int or Generator, optional
@@ -206,6 +212,7 @@ def estimate(
         initial=initial,
         initial_column=initial_column,
         aux_mean=aux_mean,
+        per=per,
         effort=Effort(n=n, until_found=until_found, budget=budget),
         sampling=Sampling(
             id=id,
@@ -232,7 +239,7 @@ def _estimate(
     read = dict(zip(numeric, together(variables.of, numeric), strict=True))
     unbiased_for = needing_no_bias(effort.until_found, effort.budget, inference.ceiling)
     (design,) = population.designs([spec.design], trigger, unbiased_for)
-    tested = trigger.read(population.intake, variables.of)
+    tested = variables.tested(trigger)
     rule = population.stopping_rule(effort.n, effort.until_found, effort.budget)
     draws, sample, seed = _initial_sample(population, spec, design, rule, tested, seed)
     wanted, added = as_list(inference.estimators), added_estimators()
@@ -245,6 +252,8 @@ def _estimate(
     final, networks = grow(design, initial := draws.units_of(sample), tested, population.known)
     if population.is_partial:
         check_plots(population, networks.meets, final, grows=spec.design != "none")
+    if (inaccessible := final & variables.inaccessible).any():
+        read |= {name: variables.reachable(name, final) for name in names}
     needed = variables.cells(trigger, tested) | {name: read[name] for name in names}
     together(lambda name: variables.require(name, needed[name], final), needed)
     variables.warn_of_unsearched(final, besides=[*needed, spec.sampling.known, spec.initial_column])
@@ -252,7 +261,10 @@ def _estimate(
     if rule:
         Progress(rule, draws, networks).check(sample, population.source, is_drawn=seed is not None)
     x, x_mean = variables.auxiliary(inference.aux, spec.aux_mean, final)
-    units, ids = units_layer(variables.frame, networks, final, initial), population.ids[initial].tolist()
+    units, ids = (
+        units_layer(variables.frame, networks, final, initial, inaccessible),
+        population.ids[initial].tolist(),
+    )
     # The ids repeat the sample however it was given, and only one way of giving it is allowed.
     as_read = replace(
         spec, value=names if names[1:] else names[0], condition=str(trigger), initial=ids, initial_column=None
@@ -260,10 +272,11 @@ def _estimate(
     as_read = as_read if rule else replace(as_read, effort=replace(effort, n=None))
     options = ESTIMATE.record(as_read.keywords(), n=effort.n, initial_column=spec.initial_column)
 
-    tables, rows = [], {}
+    tables, rows, reachable, area = [], {}, float(population.size), None
+    analyse = partial(Analysis, draws, networks, aux=x, aux_mean=x_mean, rule=rule)
     for name, numbers in values.items():
         check_ceiling(population, networks, name, numbers, limits[name])
-        analysis = Analysis(draws, networks, numbers, x, x_mean, rule)
+        analysis = analyse(numbers)
         if added:
             seen = units.loc[final, ["role", "network", "initial"]].assign(value=numbers[final])
             seen.index, sampling = population.ids[final], spec.sampling
@@ -271,7 +284,15 @@ def _estimate(
             rows = added_rows(added, wanted, given, bool(rule or sampling.known or sampling.draw.primary))
         samples = analysis.outcomes(ours, sample[None])
         samples.rows.update({name: np.array(row)[:, None] for name, row in rows.items()})
-        tables.append(_table(name, analysis, samples, [*ours, *rows], limits[name]))
+        tables.append(table := _table(name, analysis, samples, [*ours, *rows], limits[name]))
+        estimates = (analyse, numbers, sample, table.copy(), ours, limits[name])
+        if spec.per is not None:
+            density, area = over_ground(Ground.of(population, final, inaccessible, spec.per), *estimates)
+            table[["density", "density_lower", "density_upper"]] = density[["mean", "lower", "upper"]]
+        if inaccessible.any():
+            means, reachable = over_ground(Ground.of(population, final, inaccessible, None), *estimates)
+            table["total_variance"] = table["variance"] * float(population.size) ** 2
+            table[means.columns] = means
     table, found = pd.concat(tables, ignore_index=True), int(samples.found[0])
     if may_be_partial := bool(final.all()) and spec.population_size is None and seed is None:
         warn(
@@ -289,6 +310,9 @@ def _estimate(
         initial_size=draws.n,
         final_size=int(final.sum()),
         p_missed=1 - float(analysis.least_inclusion(samples)[0]),
+        inaccessible=population.ids[inaccessible].tolist(),
+        reachable_share=reachable / population.size,
+        area=area,
         options=options,
         seed=seed,
         workings=EstimateWorkings(description, polygons, analysis.of_y, rule, ids, may_be_partial, totals),

@@ -12,7 +12,7 @@ import pandas as pd
 
 from geoacs.acs.finds import sifted_points, sum_finds
 from geoacs.acs.population import Population
-from geoacs.acs.records import Sieve, refuse_unused, tests_for
+from geoacs.acs.records import INACCESSIBLE, Sieve, refuse_unused, tests_for
 from geoacs.acs.specification import NextSpecification, Where
 from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.checks import as_list
@@ -25,6 +25,7 @@ from geoacs.tables.codes import Missing
 from geoacs.tables.columns import as_text, find_column, folded, names_in, quoted, with_names
 from geoacs.tables.ids import guess_id, locate, table_by_id, unit_ids
 from geoacs.tables.joins import join_values
+from geoacs.tables.words import Words, columns_named, plain_word
 
 Values: TypeAlias = pd.DataFrame | Mapping[Any, Any]
 Visited: TypeAlias = pd.DataFrame | Sequence[Any]
@@ -45,14 +46,25 @@ class Batch:
     def empty(cls, missing: Missing = None) -> "Batch":
         return cls(NextSpecification(values_id=None, where=None, count=None, missing=missing))
 
-    def laid_over(self, population: Population, names: Sequence[str], typed: FloatArray) -> FloatArray:
-        """The values so far, a column for each name, with those of this batch in their place.
+    def laid_over(
+        self, population: Population, names: Sequence[str], typed: FloatArray, inaccessible: BoolArray
+    ) -> tuple[FloatArray, BoolArray]:
+        """The values so far, a column for each name, with those of this batch in their place; and so the units
+        that are inaccessible.
 
         A unit's points replace its value and are never added to it, so a batch can safely be given twice.
         """
         spec, table = self.spec, self.table
         refuse_unused(values_id=None if isinstance(table, pd.DataFrame) else spec.values_id)
         refuse_unused(count=spec.count if self.points is None else None)
+        closed, opened = np.zeros((2, len(typed)), dtype=bool)
+        if isinstance(table, Mapping | pd.Series):
+            words = [
+                id for id, cell in table.items() if isinstance(cell, str) and plain_word(cell) in INACCESSIBLE
+            ]
+            if words:
+                closed[population.named_units(words)] = True
+                table = {id: cell for id, cell in table.items() if id not in words} or None
         if table is not None and not isinstance(table, pd.DataFrame):
             table = entered(table_by_id(table, str(population.id), names), "values")
         listing = self.visited if isinstance(self.visited, pd.DataFrame) else None
@@ -61,9 +73,12 @@ class Batch:
         waiting = np.isnan(typed).sum(axis=1) > 0
         with Problems() as problems:
             with problems.caught():
-                given = given if table is None else self._of_table(population, names, table, of_table)
+                if table is not None:
+                    given, marked, opened = self._of_table(population, names, table, of_table)
+                    closed |= marked
             with problems.caught():
-                searched = self._searched(population, of_visited, waiting)
+                searched, marked = self._searched(population, of_visited, waiting)
+                closed |= marked
             if self.points is not None:
                 with problems.caught():
                     sieve = sifted_points(self.points, of_points, spec.missing, partial=True)
@@ -89,16 +104,23 @@ class Batch:
                 )
             values[taken] = sums[taken]
         if searched is not None:
-            empty = searched[:, None] & np.isnan(values)
+            empty = (searched & ~inaccessible & ~closed)[:, None] & np.isnan(values)
             if self.points is None and empty.any():
                 units = counted(int(empty.any(axis=1).sum()), "unit")
                 warn(f"There are no --points, so 0 is entered for {units} of --visited with an empty value.")
             values[empty] = 0.0
-        return values
+        opened |= ((np.nan_to_num(values) != 0) & (values != typed)).any(axis=1)
+        if (opened := opened & inaccessible & ~closed).any():
+            warn(
+                f"{counted(int(opened.sum()), 'unit')} with the status inaccessible now counts as searched, as this "
+                f"batch says: {listed(population.ids[opened])}. If that is wrong, set the status again."
+            )
+        return values, (inaccessible | closed) & ~opened
 
     def _of_table(
         self, population: Population, names: Sequence[str], table: pd.DataFrame, where: Where
-    ) -> FloatArray:
+    ) -> tuple[FloatArray, BoolArray, BoolArray]:
+        """A table's values, the units that it marks as inaccessible, and those that it marks as searched."""
         id = str(population.id)
         with Problems() as problems:
             with problems.caught():
@@ -106,6 +128,7 @@ class Batch:
             columns = _value_columns(table, names)
         sieve = sifted_values(table, list(columns.values()), where, self.spec.missing, partial=True)
         sieve.roles |= {key: "the id"} | dict.fromkeys(columns.values(), "--value")
+        closed, id_column = _units_of(population, table, key, sieve.inaccessible), key
         table, key = renamed_id(table[sieve.kept], key, id), id
         # Values that are named x and y are no coordinates.
         if getattr(table, "active_geometry_name", None) and not {"x", "y"} & {*map(folded, names)}:
@@ -131,13 +154,18 @@ class Batch:
         sieve.note()
         filled = int((~np.isnan(values)).any(axis=1).sum())
         note_rows(sieve.table, used=filled, left_out={"no value": len(table) - filled})
-        return values
+        marked = _units_of(population, sieve.table, id_column, sieve.marked_searched & sieve.kept)
+        return values, closed, marked & ~np.isnan(values).all(axis=1)
 
-    def _searched(self, population: Population, where: Where, waiting: BoolArray) -> BoolArray | None:
+    def _searched(
+        self, population: Population, where: Where, waiting: BoolArray
+    ) -> tuple[BoolArray | None, BoolArray]:
+        """The units that were searched, if there is a list of them, and those that it marks as inaccessible."""
+        none = np.zeros(len(waiting), dtype=bool)
         if (table := self.visited) is None:
-            return None
+            return None, none
         if not isinstance(table, pd.DataFrame):
-            return np.bincount(population.named_units(as_list(table)), minlength=len(population.frame)) > 0
+            return np.bincount(population.named_units(as_list(table)), minlength=len(none)) > 0, none
         key = _id_column(
             table, str(population.id), self.spec.values_id if self.spec.values_id in table else None
         )
@@ -148,7 +176,16 @@ class Batch:
         units[sieve.kept] = population.named_units(names_in(table, key)[sieve.kept].tolist())
         sieve.leave_unsearched(waiting=waiting[units] & sieve.kept)
         sieve.note()
-        return np.bincount(units[sieve.kept], minlength=len(population.frame)) > 0
+        searched = np.bincount(units[sieve.kept], minlength=len(none)) > 0
+        return searched, _units_of(population, table, key, sieve.inaccessible)
+
+
+def _units_of(population: Population, table: pd.DataFrame, key: str, rows: BoolArray) -> BoolArray:
+    """Whether these rows of a table name each unit."""
+    named = np.zeros(len(population.frame), dtype=bool)
+    if rows.any():
+        named[population.named_units(names_in(table, key)[rows].dropna().tolist())] = True
+    return named
 
 
 def _id_column(table: pd.DataFrame, id: str, given: str | None) -> str:
@@ -201,11 +238,19 @@ def joined_values(
             ids = names_in(table, find_column(table, id))[sieve.unsearched].unique()
             rows = locate(unit_ids(frame, id), list(ids), source=source)
             set_origin(joined, unsearched=tuple(frame.index[rows]))
+        if sieve.inaccessible.any():
+            ids = names_in(table, find_column(table, id))[sieve.inaccessible].unique()
+            status = next(iter(columns_named(joined, ["status"])), "status")
+            marks = (
+                joined[status].to_numpy(object, copy=True) if status in joined else np.full(len(frame), None)
+            )
+            marks[locate(unit_ids(frame, id), list(ids), source=source)] = "inaccessible"
+            joined[status] = marks
     return joined
 
 
 def _value_columns(table: pd.DataFrame, names: Sequence[str]) -> dict[str, str]:
-    """The table's column for each value that it has. It must have one."""
+    """The table's column for each value that it has. It must have one, unless it marks inaccessible units."""
     columns = {}
     for name in names:
         with suppress(GeoacsError):
@@ -214,6 +259,10 @@ def _value_columns(table: pd.DataFrame, names: Sequence[str]) -> dict[str, str]:
         warn(
             f"{source_of(table, 'the table')} has no column {quoted(absent)}, so those values stay as they are."
         )
+    if not columns and any(
+        Words.of(table, name).among(INACCESSIBLE).any() for name in columns_named(table, ["status"])
+    ):
+        return {}
     return columns or {names[0]: find_column(table, names[0])}
 
 

@@ -25,7 +25,7 @@ from geoacs.acs.variables import Variables
 from geoacs.core.arrays import FloatArray
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import Column, Seed, as_list, seed_or_fresh, whole
-from geoacs.core.errors import GeoacsError, listed, together, warn
+from geoacs.core.errors import GeoacsError, counted, listed, together, warn
 from geoacs.core.result import Result
 from geoacs.core.work import each
 from geoacs.options.acs import PLAN
@@ -258,14 +258,23 @@ def _scenarios(
 ) -> tuple[list[Scenario], list[Design]]:
     """Every combination to assess, and the designs among them."""
     aux = [population.intake.column(name, "--aux") for name in as_list(spec.inference.aux)]
-    values, *x = together(variables.complete, [spec.value, *aux])
+    values, *x = together(
+        lambda name: variables.complete(
+            name, variables.reachable(name, False) if name == spec.value else None
+        ),
+        [spec.value, *aux],
+    )
+    if count := int(variables.inaccessible.sum()):
+        warn(
+            f"{population.source}: the status is inaccessible for {counted(count, 'unit')}. They count as 0."
+        )
     texts = [] if variables.triggers else thresholds(values)
     triggers = variables.triggers or [Trigger.of(text, [spec.value], population.frame) for text in texts]
     unbiased_for = needing_no_bias(spec.until_found or None, spec.budget, limits.ceiling)
     scenarios: list[Scenario] = []
     designs: list[Design] = []
     for trigger in triggers:
-        tested = trigger.read(population.intake, variables.of)
+        tested = variables.tested(trigger)
         together(lambda cells: variables.complete(*cells), variables.cells(trigger, tested).items())
         compared = population.designs(spec.design, trigger, unbiased_for)
         if not trigger.rule(tested).any():

@@ -16,7 +16,7 @@ from geoacs.spatial.intake import Intake
 from geoacs.tables.account import note_column, note_rows
 from geoacs.tables.columns import cited, folded, quoted
 from geoacs.tables.conditions import Test, selected
-from geoacs.tables.words import Words, columns_named
+from geoacs.tables.words import Words, columns_named, plain_word
 
 SEARCHED = (
     *("searched", "visited", "surveyed", "done", "completed", "arandi", "tarandi", "gezildi"),
@@ -26,9 +26,12 @@ _YES = {"yes", "y", "true", "t", "1", "x", "✓", "✔", "ok"}
 _YES |= {"evet", "var", "oui", "si", "sí", "sim", "ja", "بله", "예"}
 _NO = {"no", "n", "false", "f", "0", "hayir", "yok", "non", "não", "nein", "خیر", "نه", "아니오", "아니요"}
 _DONE = {*SEARCHED, "complete", "finished", "unused"}
+INACCESSIBLE = {"inaccessible", "not accessible", "unaccessible", "no access", "unreachable"}
+INACCESSIBLE |= {*map(plain_word, ("ulaşılamaz", "erişilemez", "غیرقابل دسترس", "접근불가", "접근 불가"))}
 _NOT_DONE = {
-    *(f"{prefix}{word}" for word in (*_DONE, "reached", "accessible", "yet") for prefix in ("not ", "un")),
-    *("inaccessible", "no access", "skipped", "missed", "pending", "incomplete", "to do", "todo", "aranmadi"),
+    *(f"{prefix}{word}" for word in (*_DONE, "reached", "yet") for prefix in ("not ", "un")),
+    *INACCESSIBLE,
+    *("skipped", "missed", "pending", "incomplete", "to do", "todo", "aranmadi"),
 }
 NOT_SEARCHED = _NO | _NOT_DONE
 _PRESENT = {"present", "presence", "found", "detected", "seen", "observed"}
@@ -47,7 +50,7 @@ class Sieve:
     def __init__(self, intake: Intake, where: Where = None, *, partial: bool = False) -> None:
         self.intake, self.table, self.source = intake, intake.table, source_of(intake.table, "the table")
         self.kept = np.ones(len(self.table), dtype=bool)
-        self.unsearched = ~self.kept
+        self.unsearched, self.inaccessible, self.marked_searched = ~self.kept, ~self.kept, ~self.kept
         self.reasons: dict[str, int] = {}
         self.roles: dict[str, str] = {}
         self.tested = {name for text in as_list(where) for name in Test.parse(text, self.table).columns}
@@ -95,12 +98,13 @@ class Sieve:
                 )
 
     def leave_unsearched(self, values: Collection[str] = (), waiting: BoolArray | None = None) -> None:
-        """Leave out the rows of units that the table says were not searched.
+        """Leave out the rows of units that the table says were not searched, or are inaccessible.
 
         An exported sheet has ``to_visit`` in every new row. That means no only if the crew has changed it to
         ``visited`` for another of the units that are ``waiting``.
         """
         before = self.kept
+        self._leave_inaccessible(values)
         for column in self.columns((*SEARCHED, "status"), values):
             words, sure = Words.of(self.table, column), column in columns_named(self.table, SEARCHED)
             yes, no = words.among(_YES | _DONE), words.among(NOT_SEARCHED)
@@ -121,6 +125,7 @@ class Sieve:
                     f"{quoted(words.held(other))}. Say which rows were searched with --where."
                 )
             self.leave(no, "not searched")
+            self.marked_searched |= yes & self.kept
             # Beside a value, an empty mark is only a mark that was not made.
             if sure and not values and (blank := self.leave(blank, "not marked as searched")).any():
                 warn(
@@ -128,6 +133,26 @@ class Sieve:
                     f"searched: {cited(self.table, column, blank)}. Mark those that were searched."
                 )
         self.unsearched = before & ~self.kept
+
+    def _leave_inaccessible(self, values: Collection[str]) -> None:
+        """The word may stand for the status, or in place of a value."""
+        marks, held = (
+            self.columns((*SEARCHED, "status"), values),
+            [name for name in values if name in self.table],
+        )
+        for column in (*marks, *(name for name in held if self.table[name].dtype.kind not in "fiub")):
+            if (rows := self.leave(Words.of(self.table, column).among(INACCESSIBLE), "inaccessible")).any():
+                self.inaccessible |= rows
+                self.roles |= {column: "whether it was searched"} if column in marks else {}
+        for column in held if self.inaccessible.any() else ():
+            found = (
+                pd.to_numeric(self.table[column].astype(object), errors="coerce").fillna(0).to_numpy() != 0
+            )
+            if (found := found & self.inaccessible).any():
+                warn(
+                    f"{self.intake.has(column, found, 'value')} for a unit that is marked inaccessible: "
+                    f"{cited(self.table, column, found)}. They are not taken. Remove the mark if it was searched."
+                )
 
 
 def _dates(words: Words) -> bool:

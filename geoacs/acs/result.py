@@ -19,7 +19,7 @@ from geoacs.sampling.stopping import StoppingRule
 from geoacs.tables.columns import with_columns
 from geoacs.tables.groups import members_of
 
-ROLES = ("network", "edge", "initial", "interpolated", "unvisited", "known")
+ROLES = ("network", "edge", "initial", "interpolated", "unvisited", "known", "inaccessible")
 _MOST_PAIRED = 100  # networks whose joint inclusion probabilities go into the JSON
 
 
@@ -47,7 +47,9 @@ class Estimate(Result):
     estimates : DataFrame
         A row for each ``variable`` and ``estimator``: the ``mean`` per unit with its ``variance``, ``variance_rb``,
         ``lower`` and ``upper`` limits; the ``total`` with ``total_lower`` and ``total_upper``; the ``ratio``
-        of a ratio version; and ``quote``, which is true in each variable's row to report.
+        of a ratio version; and ``quote``, which is true in each variable's row to report. With ``per``, also
+        ``density``, ``density_lower`` and ``density_upper``. With inaccessible units, the mean and the density are
+        those of the ground that can be reached, and ``total_variance`` is the variance of the total.
     units : GeoDataFrame
         The frame with each unit's ``role``, its ``network``, and ``initial``, the times it was drawn.
     networks : GeoDataFrame
@@ -62,6 +64,12 @@ class Estimate(Result):
         The number of distinct units visited.
     p_missed : float
         The chance that the initial sample misses a lone unit. It is approximate after a stopping rule.
+    inaccessible : list
+        The ids of the units in the final sample that could not be reached.
+    reachable_share : float
+        The estimated share of all units that can be reached.
+    area : float or None
+        With ``per``, the area that the density is of, in that unit.
     """
 
     estimates: pd.DataFrame
@@ -71,6 +79,9 @@ class Estimate(Result):
     initial_size: int
     final_size: int
     p_missed: float
+    inaccessible: list[Any]
+    reachable_share: float
+    area: float | None
     workings: EstimateWorkings
 
     command = "acs estimate"
@@ -80,7 +91,8 @@ class Estimate(Result):
         """The total of each variable from its line to quote, with its standard error, limits and method."""
         rows = self.estimates.query("quote").rename(columns={"total": "estimate", "estimator": "method"})
         rows = rows.assign(statistic="total", lower=rows["total_lower"], upper=rows["total_upper"])
-        return answer_table(rows.assign(variance=rows["variance"] * float(self.population_size) ** 2))
+        variance = rows.get("total_variance", rows["variance"] * float(self.population_size) ** 2)
+        return answer_table(rows.assign(variance=variance))
 
     @property
     def joint_inclusion(self) -> pd.DataFrame:
@@ -100,6 +112,9 @@ class Estimate(Result):
             "final_size": self.final_size,
             "initial": self.workings.initial,
             "p_missed": self.p_missed,
+            "inaccessible": self.inaccessible,
+            "reachable_share": self.reachable_share,
+            "area": self.area,
             "networks": self.networks,
             "joint_inclusion": self.joint_inclusion.to_numpy() if is_few else None,
             "estimates": self.estimates,
@@ -117,13 +132,18 @@ def network_numbers(networks: Networks) -> IntArray:
 
 
 def units_layer(
-    frame: gpd.GeoDataFrame, networks: Networks, final: BoolArray, initial: IntArray
+    frame: gpd.GeoDataFrame, networks: Networks, final: BoolArray, initial: IntArray, inaccessible: BoolArray
 ) -> gpd.GeoDataFrame:
     """The frame with ``role``, ``network`` and ``initial``, the number of times that a unit was drawn."""
     skipped = np.bincount(networks.skips.over, minlength=len(final)) > 0
     known = np.bincount(networks.known, minlength=len(final)) > 0
-    roles = {"network": networks.meets, "known": known, "edge": networks.edge_units, "initial": final}
-    roles |= {"interpolated": skipped, "unvisited": ~final}
+    roles = {
+        "inaccessible": inaccessible,
+        "network": networks.meets,
+        "known": known,
+        "edge": networks.edge_units,
+    }
+    roles |= {"initial": final, "interpolated": skipped, "unvisited": ~final}
     role = np.select(list(roles.values()), [ROLES.index(name) for name in roles])
     number = network_numbers(networks)
     columns = {

@@ -66,6 +66,7 @@ class EstimateSpecification(DrawSpecification):
     initial: Sequence[Any] | None
     initial_column: str | None
     aux_mean: float | None
+    per: str | None
     selection: Selection
     inference: Inference
 

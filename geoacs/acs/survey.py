@@ -18,7 +18,8 @@ from geoacs.acs.result import Estimate
 from geoacs.acs.sequence import needed_draws
 from geoacs.acs.specification import DrawSpecification, Inference, NextSpecification, Where
 from geoacs.acs.trigger import Trigger
-from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.acs.variables import inaccessible_units, warn_of_lost_values
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import Column, as_list
 from geoacs.core.errors import GeoacsError, counted, listed, together, warn
 from geoacs.core.origin import set_origin, source_of
@@ -32,8 +33,9 @@ from geoacs.tables.account import entered, note_column
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.groups import group_codes
+from geoacs.tables.words import plain_word
 
-STATUSES = ("to_visit", "visited", "unused", "not_reached")
+STATUSES = ("to_visit", "visited", "unused", "not_reached", "inaccessible")
 LOG_TABLE, LINKS_TABLE, ORDER_TABLE = "geoacs_log", "geoacs_links", "geoacs_order"
 _AHEAD = 10  # draws that a crew is told of before the rule is sure to need them
 
@@ -60,7 +62,8 @@ class Queue:
 class SurveyWorkings:
     """What a survey's next step, its file and its reports need.
 
-    ``values`` are those taken in so far, with a column for each of the ``names``. ``drawn`` counts the draws so far.
+    ``values`` are those taken in so far, with a column for each of the ``names``. ``drawn`` counts the draws so far,
+    and ``reached`` the units that they lead to, inaccessible ones too.
     """
 
     spec: DrawSpecification
@@ -72,6 +75,7 @@ class SurveyWorkings:
     values: FloatArray
     initial: IntArray
     drawn: int
+    reached: int = 0
 
     @classmethod
     def of(
@@ -117,7 +121,8 @@ class Survey(Result):
     ----------
     units : GeoDataFrame
         The frame with the value columns; ``initial``, the times a unit was drawn; and ``status``:
-        ``to_visit``, ``visited``, ``not_reached``, or ``unused`` for a value that the design did not ask for.
+        ``to_visit``, ``visited``, ``not_reached``, ``inaccessible``, or ``unused`` for a value that the design
+        did not ask for.
     corrections : DataFrame
         The ``id``, ``old`` and ``new`` value of each unit whose value changed in the last step. With
         several values, also its ``variable``.
@@ -135,6 +140,11 @@ class Survey(Result):
         return self.workings.population.ids[self.units["status"] == "to_visit"].tolist()
 
     @property
+    def inaccessible(self) -> list[Any]:
+        """The ids of the units that cannot be reached."""
+        return self.workings.population.ids[self.units["status"] == "inaccessible"].tolist()
+
+    @property
     def complete(self) -> bool:
         """Whether no unit is left to visit."""
         return not self.to_visit
@@ -148,7 +158,7 @@ class Survey(Result):
         workings, status = self.workings, self.units["status"]
         if workings.queue is None or self.complete:
             return []
-        room = (workings.queue.rule.budget or len(status)) - status.isin(STATUSES[:2]).sum()
+        room = (workings.queue.rule.budget or len(status)) - workings.reached
         ahead = workings.queue.order[workings.drawn :][: np.clip(room, 0, _AHEAD)]
         return workings.population.initial_design.names[ahead].tolist()
 
@@ -170,7 +180,8 @@ class Survey(Result):
         ----------
         values : DataFrame or dict, optional
             A table with the id and value columns; or by id, a value or a list of one for each column. They
-            replace those in ``units``.
+            replace those in ``units``. The word ``"inaccessible"``, as a value or in a column ``status``, marks a
+            unit that cannot be reached. It counts as 0, and the sample does not grow from it.
         points : GeoDataFrame, optional
             Finds, such as GPS points. They are counted or summed in each unit, as in `geoacs.acs.estimate`. The
             result replaces the unit's value.
@@ -208,6 +219,7 @@ class Survey(Result):
         limits: str = "log",
         ceiling: float | Sequence[float] | None = None,
         level: float = 0.95,
+        per: str | None = None,
         missing: Missing = None,
     ) -> Estimate:
         """Estimate the mean and total from a complete survey.
@@ -227,6 +239,8 @@ class Survey(Result):
             The limits then allow for rich units that were not seen.
         level : float, default 0.95
             The confidence level.
+        per : {"ha", "km2", "m2", "acre"}, optional
+            Also give the density: the total over the area on the ground, in this unit.
         missing : float, str or sequence, optional
             Codes for no data, besides those that the survey was drawn with.
 
@@ -246,12 +260,12 @@ class Survey(Result):
         85, 1050–1059.
         """
         inference = Inference(aux=aux, estimators=estimators, limits=limits, ceiling=ceiling, level=level)
-        result = self._estimate(inference, aux_mean, missing)
+        result = self._estimate(inference, missing, aux_mean=aux_mean, per=per)
         warnings = tuple(dict.fromkeys((*self.warnings, *result.warnings)))
         return replace(result, seed=self.seed, warnings=warnings, inputs=self.inputs)
 
     @method(ESTIMATE)
-    def _estimate(self, inference: Inference, aux_mean: float | None, missing: Missing) -> Estimate:
+    def _estimate(self, inference: Inference, missing: Missing, **others: Any) -> Estimate:
         current = self.next(missing=missing)
         if not current.complete:
             raise GeoacsError(
@@ -262,15 +276,16 @@ class Survey(Result):
         effort = spec.effort if workings.queue else replace(spec.effort, n=None)
         sampling = replace(spec.sampling, missing=workings.codes(missing) or None)
         keywords = replace(spec, effort=effort, sampling=sampling).keywords() | inference.keywords()
-        units = current.units.drop(columns=["status", "initial"], errors="ignore")
+        marks = ["initial"] if current.inaccessible else ["status", "initial"]
+        units = current.units.drop(columns=marks, errors="ignore")
         ids = workings.population.ids[workings.initial].tolist()
-        return estimate(units, initial=ids, population_size=len(units), aux_mean=aux_mean, **keywords)
+        return estimate(units, initial=ids, population_size=len(units), **others, **keywords)
 
     @property
     def _format_version(self) -> int:
         workings, sampling = self.workings, self.workings.spec.sampling
         newer = sampling.known or sampling.draw.primary or workings.queue
-        if (plain := workings.trigger.plain) is None:
+        if (plain := workings.trigger.plain) is None or self.inaccessible:
             return 3
         named = plain.column is not None  # as it is with several values
         return 2 if newer or named or isinstance(workings.design, NotAdaptive) else 1
@@ -283,6 +298,7 @@ class Survey(Result):
             "next_draws": self.next_draws,
             "visited": counts["visited"],
             "unused": self.workings.population.ids[self.units["status"] == "unused"],
+            "inaccessible": self.inaccessible,
             "corrections": self.corrections,
         }
 
@@ -299,12 +315,16 @@ class Survey(Result):
         return layers
 
 
-def advance(survey: Survey, typed: FloatArray, batch: Batch) -> Survey:
-    """The survey with the values now in its own columns, and those of a batch laid over them."""
+def advance(survey: Survey, typed: FloatArray, batch: Batch, earlier: FloatArray | None = None) -> Survey:
+    """The survey with the values and the statuses now in its own columns, and those of a batch laid over them.
+
+    ``earlier`` are the values that its statuses were last set from, if they are not those of its workings.
+    """
     workings, options = survey.workings, survey.options
     population, names, queue = workings.population, workings.names, workings.queue
     spec = replace(batch.spec, missing=workings.codes(batch.spec.missing))
-    values = replace(batch, spec=spec).laid_over(population, names, typed)
+    marked = inaccessible_units(survey.units[["status"]])
+    values, inaccessible = replace(batch, spec=spec).laid_over(population, names, typed, marked)
     columns = dict(zip(names, values.T, strict=True))
     cells = pd.DataFrame({str(population.id): population.ids, **columns})
     set_origin(cells, joined=dict.fromkeys(names, (source_of(batch.table, population.source), population.id)))
@@ -312,7 +332,9 @@ def advance(survey: Survey, typed: FloatArray, batch: Batch) -> Survey:
         workings.intake(cells, batch.spec.missing).screen(name, columns[name])
     corrections = _corrections(population.ids, names, workings.values, values)
 
-    tested, initial, drawn = workings.tested(values), workings.initial, workings.drawn
+    warn_of_lost_values(population.ids, values, inaccessible)
+    tested = workings.trigger.failing(workings.tested(values), inaccessible)
+    initial, drawn = workings.initial, workings.drawn
     if queue:
         sample = needed_draws(queue.rule, queue.draws, workings.design, queue.order, tested, population.known)
         initial, drawn = queue.draws.units_of(sample), len(sample)
@@ -321,23 +343,49 @@ def advance(survey: Survey, typed: FloatArray, batch: Batch) -> Survey:
         options = SurveyOptions({**options}, {**options.settled, "initial": population.ids[initial].tolist()})
     final, _ = grow(workings.design, initial, tested, population.known)
     lacking, begun = np.isnan(values).any(axis=1), ~np.isnan(values).all(axis=1)
-    if (unused := begun & ~final).any():
+    if (unused := begun & ~final & ~inaccessible).any():
         warn(
             f"The design does not reach {counted(int(unused.sum()), 'unit')} with a value: "
             f"{listed(population.ids[unused])}. The values are kept, and left out of the estimate."
         )
-    waited = (survey.units["status"] == "to_visit").to_numpy() & final & ~begun
+    waited = (survey.units["status"] == "to_visit").to_numpy() & final & ~begun & ~inaccessible
     if batch.points is not None and batch.visited is None and waited.any():
         warn(
             f"There is no point in {counted(int(waited.sum()), 'unit')} to visit: {listed(population.ids[waited])}. "
             "They stay to be visited. If they were searched and hold nothing, list them with --visited."
         )
-    status = pd.Categorical.from_codes(np.select([final & lacking, final, begun], range(3), 3), STATUSES)
+    codes = np.select([inaccessible, final & lacking, final, begun], [4, 0, 1, 2], 3)
+    status = pd.Categorical.from_codes(codes, STATUSES)
+    _warn_of_reset_statuses(survey, status, ~marked, workings.values if earlier is None else earlier)
     units = survey.units.copy(deep=False)
     for name, column in {**columns, "status": status}.items():
         units[name] = column
-    workings = replace(workings, values=values, initial=initial, drawn=drawn)
+    workings = replace(workings, values=values, initial=initial, drawn=drawn, reached=int(final.sum()))
     return replace(survey, units=units, corrections=corrections, options=options, workings=workings)
+
+
+def _warn_of_reset_statuses(
+    survey: Survey, status: pd.Categorical, among: BoolArray, earlier: FloatArray
+) -> None:
+    """Name the statuses that geoacs cannot have written, and that now give way to another."""
+    workings, (codes, found) = survey.workings, pd.factorize(survey.units["status"])
+    words = [plain_word(word).replace(" ", "_") for word in found]
+    place = np.array(
+        [*(STATUSES.index(word) if word in STATUSES else -2 if word else -1 for word in words), -1]
+    )
+    place, waiting = place[codes], np.asarray(status == "to_visit")
+    typed = among & (place == -2)
+    typed |= (place == 1) & np.isnan(earlier).all(axis=1) & np.asarray(status != "visited")
+    if (denied := waiting & np.isin(place, [2, 3])).any():
+        tested = np.where(place == 1, workings.tested(earlier), np.nan)
+        typed |= denied & grow(workings.design, workings.initial, tested, workings.population.known)[0]
+    if typed.any():
+        changes = zip(workings.population.ids[typed], found[codes[typed]], status[typed], strict=True)
+        named = listed((f'{id} from "{was}" to {now}' for id, was, now in changes), most=20)
+        warn(
+            f"The status that was typed is set back for {counted(int(typed.sum()), 'unit')}: {named}. A unit is "
+            "visited once it has a value, such as 0. For one that cannot be reached, type inaccessible."
+        )
 
 
 def note_units(survey: Survey) -> Survey:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geoacs.core.arrays import FloatArray
+from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.errors import GeoacsError
 from geoacs.spatial.intake import Intake
 from geoacs.tables.account import note_column
@@ -76,6 +76,13 @@ class Trigger:
         verdicts = self.test.verdicts(numbers, intake.table, intake.declared)
         empty = np.any([np.isnan(self.cells(name, intake, numbers)) for name in self.columns], axis=0)
         return np.where((verdicts == UNKNOWN) & empty, np.nan, verdicts == PASSES)
+
+    def failing(self, tested: FloatArray, units: BoolArray) -> FloatArray:
+        """The numbers from `read`, with one that fails the condition for these units."""
+        if not units.any():
+            return tested
+        tries = self.rule.threshold + np.array([-1, 0, 1]) * (1 + abs(self.rule.threshold))
+        return np.where(units, tries[~self.rule(tries)][0], tested)
 
     def cells(self, column: str, intake: Intake, numbers: Callable[[str], FloatArray]) -> FloatArray:
         """The numbers of a column that it tests. A column of names has 0, and NaN where it is empty."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoacs.acs.finds import compound_names, sifted_points, sum_finds
 from geoacs.acs.population import Population
-from geoacs.acs.records import NOT_SEARCHED, SEARCHED, refuse_unused
+from geoacs.acs.records import INACCESSIBLE, NOT_SEARCHED, SEARCHED, refuse_unused
 from geoacs.acs.specification import Selection
 from geoacs.acs.trigger import Trigger, read_test
 from geoacs.core.arrays import BoolArray, FloatArray
@@ -17,7 +17,7 @@ from geoacs.core.errors import GeoacsError, counted, listed, together, warn
 from geoacs.tables.account import note_column
 from geoacs.tables.codes import graded_codes
 from geoacs.tables.columns import column_source, folded, quoted, with_columns
-from geoacs.tables.words import Words, columns_named
+from geoacs.tables.words import Words, columns_named, plain_word
 
 
 def value_names(value: str | Sequence[str], table: pd.DataFrame | None = None) -> list[str]:
@@ -38,10 +38,31 @@ def value_names(value: str | Sequence[str], table: pd.DataFrame | None = None) -
     return names
 
 
+def inaccessible_units(frame: pd.DataFrame) -> BoolArray:
+    """The units whose ``status`` says that they cannot be reached."""
+    marked = np.zeros(len(frame), dtype=bool)
+    for column in columns_named(frame, ["status"]):
+        words = [word for word in frame[column].unique() if plain_word(word) in INACCESSIBLE]
+        if words:
+            marked |= frame[column].isin(words).to_numpy()
+            note_column(frame, column, "whether it can be reached")
+    return marked
+
+
+def warn_of_lost_values(ids: pd.Index, values: FloatArray, inaccessible: BoolArray) -> None:
+    """Name the inaccessible units that have a value other than 0. ``values`` has a column for each variable."""
+    if (lost := inaccessible & (np.nan_to_num(values) != 0).any(axis=1)).any():
+        warn(
+            f"The status is inaccessible for {counted(int(lost.sum()), 'unit')} with a value: {listed(ids[lost])}. "
+            "They count as 0. If they were searched, clear their status."
+        )
+
+
 class Variables:
     """The values and the conditions of a call, read from a population's frame or summed from ``points``.
 
-    ``frame`` is the population's, with any sums as new columns.
+    ``frame`` is the population's, with any sums as new columns. An ``inaccessible`` unit holds 0, and never
+    meets a condition.
     """
 
     def __init__(
@@ -54,6 +75,7 @@ class Variables:
     ) -> None:
         self._population, self.frame = population, population.frame
         self._sums: dict[str, FloatArray] = {}
+        self.inaccessible = inaccessible_units(self.frame)
         if points is None:
             if selection.where is not None or selection.count is not None:
                 refuse_unused(where=selection.where, count=selection.count)
@@ -83,10 +105,22 @@ class Variables:
         """A column's numbers, with NaN where it is empty. `require` those that are used."""
         return self._sums[name] if name in self._sums else self._population.intake.unscreened(name)
 
+    def reachable(self, name: str, among: BoolArray | bool = True) -> FloatArray:
+        """The numbers of a value, with 0 in the inaccessible units. One ``among`` them that had another is named."""
+        values = self.of(name)
+        if not self.inaccessible.any():
+            return values
+        warn_of_lost_values(self._population.ids, values[:, None], self.inaccessible & among)
+        return np.where(self.inaccessible, 0.0, values)
+
+    def tested(self, trigger: Trigger) -> FloatArray:
+        """The numbers that a design tests."""
+        return trigger.failing(trigger.read(self._population.intake, self.of), self.inaccessible)
+
     def cells(self, trigger: Trigger, tested: FloatArray) -> dict[str, FloatArray]:
         """The columns of a condition, to `require`. An empty cell that cannot change the answer counts as 0."""
         if trigger.has_threshold:
-            return {trigger.columns[0]: tested}
+            return {trigger.columns[0]: np.where(self.inaccessible, 0.0, tested)}
         cells = {name: trigger.cells(name, self._population.intake, self.of) for name in trigger.columns}
         return {name: np.where(np.isnan(tested), each, np.nan_to_num(each)) for name, each in cells.items()}
 
@@ -147,7 +181,7 @@ class Variables:
         """Name the units of the final sample that have a value, although the map says that they were not searched."""
         frame, ids = self._population.frame, self._population.ids
         for column in (column for column in columns_named(frame, SEARCHED) if column not in besides):
-            if (denied := final & Words.of(frame, column).among(NOT_SEARCHED)).any():
+            if (denied := final & ~self.inaccessible & Words.of(frame, column).among(NOT_SEARCHED)).any():
                 warn(
                     f'{column_source(frame, column)}: "{column}" says that {counted(int(denied.sum()), "unit")} of the '
                     f"sample was not searched: {listed(ids[denied])}. Their values are used all the same. Search them, "

@@ -38,9 +38,11 @@ def listing(
     match command:
         case "acs draw":
             units = layer("units")
-            if not (chosen := units["status"].isin(["to_visit", *["visited"] * visited])).any():
+            if not (
+                chosen := units["status"].isin(["to_visit", *["visited", "inaccessible"] * visited])
+            ).any():
                 raise GeoacsError(f"{source} has no unit left to visit. For the whole sample, add --visited.")
-            done = (units["status"] == "visited") & ~chosen
+            done = units["status"].isin(["visited", "inaccessible"]) & ~chosen
             note_rows(units, left_out={"visited": done.sum(), "not in the sample": (~chosen & ~done).sum()})
             note_column(units, "status", "the progress of the survey")
             noun = "unit in the sample|units in the sample" if visited else "unit to visit|units to visit"

@@ -87,7 +87,8 @@ def update_survey(
         The GeoPackage of a survey from `geoacs.acs.draw`.
     values : DataFrame or dict, optional
         A table with the id and value columns; or by id, a value or a list of one for each column. They
-        replace those typed into the file.
+        replace those typed into the file. The word ``"inaccessible"``, as a value or in a column ``status``,
+        marks a unit that cannot be reached.
     points : GeoDataFrame, optional
         Finds, such as GPS points. They are counted or summed in each unit, as in `geoacs.acs.estimate`. The
         result replaces the unit's value.
@@ -134,7 +135,10 @@ def _advance(path: Path, batch: Batch, *, writing: bool) -> Survey:
         set_origin(cells, source=path.name, joined=dict.fromkeys(names, (path.name, id)))
         typed, logged = workings.typed(cells, batch.spec.missing), _last_logged(tables, ids, names)
         before = np.where(np.isnan(logged), typed, logged)
-        survey = advance(replace(stored, workings=replace(workings, values=before)), typed, batch)
+        units = stored.units.copy(deep=False)
+        units["status"] = cells["status"].to_numpy()
+        stored = replace(stored, units=units, workings=replace(workings, values=before))
+        survey = advance(stored, typed, batch, earlier=logged)
         note_units(survey)
         if writing:
             _write(tables, cells, survey, typed, logged)
@@ -239,6 +243,10 @@ def _write(
 ) -> None:
     ids, names, values = survey.workings.population.ids, survey.workings.names, survey.workings.values
     replaced = _differ(values, typed)
+    if survey.inaccessible:  # an earlier release would send the crew there again
+        version = tables.read("geoacs_run", ["format_version"])["format_version"]
+        older = version.index[version < survey._format_version]
+        tables.update("geoacs_run", "format_version", older, [survey._format_version] * len(older))
     for name, column, changed in zip(names, values.T, replaced.T, strict=True):
         tables.update("units", name, cells.index[changed], column[changed])
     for name in cells.columns.intersection(["status", "initial"]):

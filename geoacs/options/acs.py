@@ -166,6 +166,14 @@ ANALYSIS = (
         "Population mean of the auxiliary field",
     ),
     *(_ESTIMATORS, _LIMITS, _CEILING.but(several=True, metavar="X,…"), LEVEL),
+    Option(
+        "per",
+        "choice",
+        "Also give the density: the total over the area on the ground, in this unit.",
+        "Give the density per",
+        choices=("ha", "km2", "m2", "acre"),
+        place="form",
+    ),
 )
 """What can still be chosen when a survey is finished."""
 _SURVEY = Option("survey", "stored", "Survey's units layer.", argument=True, place="form")
@@ -327,8 +335,8 @@ TOOLS = (
         _GROUP,
         DRAW,
         "Draws the initial units, and writes a survey file in which their status is <b>to_visit</b>.\n"
-        "Type each one's value into the new field, with 0 where there is nothing. Save the edits, and run "
-        "<b>Find the next units</b>.\n"
+        "Type each one's value into the new field, with 0 where there is nothing. If a unit cannot be "
+        "reached, set its status to <b>inaccessible</b>. Save the edits, and run <b>Find the next units</b>.\n"
         "With a <b>budget</b>, the initial sample size is the least one, and more units follow one at a time.\n"
         "The survey must be saved to a new file: it will hold your field values.",
         layers=("units",),

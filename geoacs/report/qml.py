@@ -23,7 +23,7 @@ def as_qml(layer: Layer) -> str:
     if any(layer.labelled):
         _add_labels(style, layer)
     if layer.form:
-        _add_form(style, layer.form)
+        _add_form(style, layer.form, layer.expected)
         if isinstance(layer.colouring, Categories):
             _sort_table(style, layer.colouring)
     return legal_xml(tostring(style, encoding="unicode"))
@@ -167,7 +167,7 @@ def _add_part(symbol: Element, kind: str, /, **settings: str) -> Element:
     return part
 
 
-def _add_form(style: Element, form: Form) -> None:
+def _add_form(style: Element, form: Form, choices: Iterable[str]) -> None:
     """Only the form's columns, with a plain text box for the value: a spin box would round it."""
     widgets, editable = SubElement(style, "fieldConfiguration"), SubElement(style, "editable")
     SubElement(style, "editorlayout").text = "tablayout"
@@ -176,6 +176,15 @@ def _add_form(style: Element, form: Form) -> None:
         SubElement(SubElement(widgets, "field", name=column), "editWidget", type="TextEdit")
         SubElement(editable, "field", name=column, editable=str(int(column == form.typed)))
         SubElement(fields, "attributeEditorField", name=column, showLabel="1")
+    if form.chosen:
+        widget = SubElement(SubElement(widgets, "field", name=form.chosen), "editWidget", type="ValueMap")
+        settings = SubElement(SubElement(widget, "config"), "Option", type="Map")
+        listing = SubElement(settings, "Option", name="map", type="List")
+        for choice in choices:
+            SubElement(
+                SubElement(listing, "Option", type="Map"), "Option", name=choice, type="QString", value=choice
+            )
+        SubElement(fields, "attributeEditorField", name=form.chosen, showLabel="1")
     SubElement(style, "previewExpression").text = _quoted(form.locked[0])
 
 

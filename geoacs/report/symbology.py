@@ -86,10 +86,14 @@ class Scale:
 
 
 class Form(NamedTuple):
-    """A form for the field: the column to fill in, and those that are shown and cannot be changed."""
+    """A form for the field: the column to fill in, and those that are shown and cannot be changed.
+
+    The column of a layer's categories may be ``chosen`` from a list of them.
+    """
 
     typed: str
     locked: Sequence[str]
+    chosen: str | None = None
 
 
 @dataclass(frozen=True)

@@ -74,8 +74,9 @@ def test_predictions_run_from_purple_to_yellow(in_qgis, outputs):
 
 def test_the_form_takes_the_value_and_locks_the_rest(in_qgis):
     units = in_qgis["draw"]["units"]
-    assert units["form"] == [ID, "status", "initial", VALUE]
-    assert set(units["locked"]) == {ID, "status", "initial"}
+    assert units["form"] == [ID, "initial", VALUE, "status"]
+    assert set(units["locked"]) == {ID, "initial"}
+    assert units["widgets"]["status"] == "ValueMap"
     assert units["widgets"][VALUE] == "TextEdit"
     assert units["title"] == "u00"
     assert units["colours"].count(RED) == 6

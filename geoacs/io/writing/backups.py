@@ -125,6 +125,7 @@ def _has_entries(database: sqlite3.Connection, command: str, options: dict[str, 
     """Values in a survey, or a plan whose sample is no longer a plain extract of its units."""
     if command == _SURVEY:
         typed = f"SELECT 1 FROM units WHERE units.{quoted_name(options['value'])} IS NOT NULL"
+        typed += " OR lower(units.status) = 'inaccessible'"
         return _any(database, typed) or (
             "geoacs_log" in _tables(database) and _any(database, "SELECT 1 FROM geoacs_log")
         )

@@ -15,7 +15,14 @@ from geoacs.report import maps
 from geoacs.report.summary import Answer, Summary, Table
 from geoacs.report.symbology import Categories, Form, Layer, Shade
 from geoacs.report.view import Picture, View
-from geoacs.report.views.acs_estimate import UNIT_EDGE, as_cells, cite_design, describe, draw_sample
+from geoacs.report.views.acs_estimate import (
+    INACCESSIBLE,
+    UNIT_EDGE,
+    as_cells,
+    cite_design,
+    describe,
+    draw_sample,
+)
 from geoacs.tables.columns import quoted
 
 if TYPE_CHECKING:
@@ -25,6 +32,7 @@ STATUSES: dict[Any, Shade] = {
     "to_visit": Shade("To visit", "#d9572b"),
     "visited": Shade("Visited", "#8fbf9f"),
     "unused": Shade("Has a value, not used", "#b9a6cf"),
+    "inaccessible": INACCESSIBLE,
     "not_reached": Shade("Not reached", "#f4f4f2"),
 }
 _LISTED = 60
@@ -45,7 +53,8 @@ class SurveyView(View[Survey]):
         facts = {
             "Frame": counted(len(status), "unit"),
             **describe(description, options, workings.drawn, rule, survey.seed),
-            "Progress": f"{(status == 'visited').sum():,} visited, {len(waiting):,} to visit",
+            "Progress": f"{(status == 'visited').sum():,} visited, {len(waiting):,} to visit"
+            + (f", {len(survey.inaccessible):,} inaccessible" if survey.inaccessible else ""),
         }
         title = f"Adaptive survey of {listed(workings.names)}"
         answers = [Answer("To visit", counted(len(waiting), "unit") if waiting else "none")]
@@ -81,7 +90,10 @@ class SurveyView(View[Survey]):
             leading=(id, *names, "status", "initial"),
             sampled=(self.result.units["status"] != "not_reached").to_numpy(),
             # A form has one field to fill in, and hides the others.
-            form=Form(typed=names[0], locked=(str(id), "status", "initial")) if len(names) == 1 else None,
+            form=Form(names[0], (str(id), "initial"), chosen="status") if len(names) == 1 else None,
+            labelled=(id, *names),
+            quiet=("not_reached",),
+            expected=tuple(STATUSES),
         )
         return {"units": units}
 

@@ -25,15 +25,18 @@ from geoacs.sampling.stopping import RULES, StoppingRule
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+INACCESSIBLE = Shade("Inaccessible", "#4d4d4d")
 ROLES: dict[Any, Shade] = {
     "network": Shade("Network", "#d9572b"),
     "edge": Shade("Edge unit", "#f8d9a0"),
     "initial": Shade("Initial, condition not met", "#a9c7e0"),
     "known": Shade("Known, condition not met", "#b9a6cf"),
     "interpolated": Shade("Skipped, value guessed", "#e9a58c"),
+    "inaccessible": INACCESSIBLE,
     "unvisited": Shade("Not visited", "#f4f4f2"),
 }
 UNIT_EDGE, _NETWORK_EDGE = "#a6a6a6", "#6b2410"
+_AREAS = {"km2": "km²", "m2": "m²"}
 _WORKS = {
     "Thompson 1991": citations.STRATIFIED_ACS,
     "Thompson 1991b": citations.PRIMARY_UNITS,
@@ -88,7 +91,9 @@ class EstimateView(View[Estimate]):
             f"{roles['edge']:,} on their edges",
         }
         headings = {
-            name: name for name in result.estimates if not name.startswith(("quote", "total_", "variable"))
+            name: name
+            for name in result.estimates
+            if not name.startswith(("quote", "total_", "density_", "variable"))
         }
         caption = f"per unit, with {percent(options['level'])} limits."
         tables = [
@@ -100,17 +105,37 @@ class EstimateView(View[Estimate]):
             key += " variance_rb is a second, steadier estimate of the variance."
         tables[0] = replace(tables[0], caption=f"{tables[0].caption} {key}".strip())
         title = f"Adaptive cluster sample of {listed(names)}"
-        return Summary(title, facts, tables, spelled(self._verdict()), self.answers())
+        if result.area is not None:
+            reachable = " that can be reached" * bool(result.inaccessible)
+            facts["Area"] = f"{show(result.area)} {_AREAS.get(options['per'], options['per'])}{reachable}"
+        verdict = " ".join(filter(None, [self._verdict(), self._reach()]))
+        return Summary(title, facts, tables, spelled(verdict), self.answers())
+
+    def _reach(self) -> str:
+        result = self.result
+        if not result.inaccessible:
+            return ""
+        share = "none" if np.isnan(result.reachable_share) else how_often(result.reachable_share)
+        return (
+            f"{counted(len(result.inaccessible), 'unit')} of the sample could not be reached. So every figure is "
+            f"for the ground that can be reached, estimated as {share} of the units. The mean and the density "
+            "are ratios to that ground's estimated size."
+        )
 
     def answers(self) -> list[Answer]:
-        """Each variable's total; and with one variable, its mean."""
+        """Each variable's total; and its density or, with one variable, its mean."""
         result, level, answers = self.result, self.result.options["level"], list[Answer]()
         quoted = result.estimates.query("quote")
         for row in quoted.itertuples():
             name, total = row.variable, (row.total, row.total_lower, row.total_upper)
             seen = result.workings.seen[name]
             answers.append(_Counted(f"Total of {name}", *total, level, of=name, seen=seen))
-            if len(quoted) == 1:
+            if per := result.options["per"]:
+                density = (row.density, row.density_lower, row.density_upper)
+                answers.append(
+                    Answer(f"Density of {name} per {_AREAS.get(per, per)}", *density, level, of=name)
+                )
+            elif len(quoted) == 1:
                 mean, seen = (row.mean, row.lower, row.upper), seen / result.population_size
                 answers.append(_Counted("Mean per unit", *mean, level, of=name, seen=seen))
         if (quoted["estimator"] == "census").all():
@@ -180,6 +205,8 @@ class EstimateView(View[Estimate]):
                 dotted="initial",
                 leading=leading,
                 sampled=(result.units["role"] != "unvisited").to_numpy(),
+                labelled=(options["id"], *as_list(options["value"])),
+                quiet=("unvisited",),
             ),
             "networks": Layer("Networks", result.networks, Shade("Outline", None), _NETWORK_EDGE, width=1.5),
         }
