@@ -8,6 +8,7 @@ import shutil
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from urllib.request import getproxies
 
 from .process import follow
 from .pythons import WITH_WHEELS, Python, suitable_pythons
@@ -21,6 +22,8 @@ _GET_PYTHON = (
     "software manager."
 )
 _PROXY_PAGE = "under Settings > Options > Network"
+_NO_PROXY_THERE = f"The proxy did not answer. Check its host and port {_PROXY_PAGE}."
+_UNREACHED = re.compile(r"NewConnectionError|NameResolutionError|ConnectTimeout")
 # What pip says, and what it means. The first match counts. Another Python would fail in the same way.
 _OBSTACLES = {
     r"No space left|not enough space": "The disk is full. Free 1 GB on the disk of {folder}.",
@@ -32,10 +35,8 @@ _OBSTACLES = {
         "The proxy refused the download. Ask its administrator to allow the Python Package Index."
     ),
     r"dependencies for SOCKS": f"pip cannot use a SOCKS proxy. Choose an HTTP proxy {_PROXY_PAGE}.",
-    r"ProxyError|connect to proxy|proxy-connection-failed": (
-        f"The proxy did not answer. Check its host and port {_PROXY_PAGE}."
-    ),
-    r"Connection ?(Error|Timeout)|ConnectTimeout|connection-failed|timed out|from versions: none": (
+    r"ProxyError|connect to proxy": _NO_PROXY_THERE,
+    r"ConnectionError|ConnectTimeout|timed out|from versions: none": (
         f"The libraries could not be downloaded. Connect to the internet, or name your proxy {_PROXY_PAGE}."
     ),
 }
@@ -182,6 +183,9 @@ class Installer:
             return _Unfit(
                 f"Some libraries are not yet made for {python.path} ({python.version}). {_GET_PYTHON}"
             )
+        # The latest pip does not say that what it could not reach was the proxy.
+        if _UNREACHED.search(said) and (self._proxy.get("HTTPS_PROXY") or getproxies().get("https")):
+            return SetupError(_NO_PROXY_THERE)
         for sign, advice in _OBSTACLES.items():
             if re.search(sign, said):
                 return SetupError(advice.format(folder=folder.parent))

@@ -127,7 +127,7 @@ def test_a_fault_of_the_network_is_named_and_no_other_python_is_tried(install, t
         ports = {"open": gate.port, "closed": closed.getsockname()[1]}
         site = f"https://127.0.0.1:{ports['closed']}/"
         with pytest.raises(SetupError, match=advice):
-            install([sys.executable, pretend(tmp_path, "3.12")], site, https_proxy=address.format(**ports))
+            install([sys.executable, pretend(tmp_path, "3.12")], site, HTTPS_PROXY=address.format(**ports))
     assert sum(line.startswith("Trying") for line in install.log) == 1
     assert "secret" not in "".join(install.log)
 
