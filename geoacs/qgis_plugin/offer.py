@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gc
+from collections.abc import Callable
 from contextlib import suppress
 from threading import Event, Thread
 from typing import Any
@@ -23,6 +25,12 @@ _OFFER = (
     "This downloads about 250 MB of libraries with pip, and takes 1 GB in a private folder of your QGIS "
     "profile. It does not change QGIS's own packages.",
 )
+
+
+def _in_background(work: Callable[..., None], *arguments: object) -> Thread:
+    gc.collect()  # here, since Qt's objects must be freed on the main thread
+    (thread := Thread(target=work, args=arguments, daemon=True)).start()
+    return thread
 
 
 class Offer(QObject):
@@ -54,7 +62,7 @@ class Offer(QObject):
             self._show_progress()
         else:
             self._is_asked = is_asked
-            Thread(target=self._look, daemon=True).start()
+            _in_background(self._look)
 
     def close(self) -> None:
         self._is_closed = True
@@ -83,8 +91,7 @@ class Offer(QObject):
             self._step = (0.0, "Starting")
             self._show_progress()
             installer = Installer(self._advanced.emit, self._cancelled.is_set, proxy_variables())
-            self._worker = Thread(target=self._set_up, args=[installer], daemon=True)
-            self._worker.start()
+            self._worker = _in_background(self._set_up, installer)
 
     def _set_up(self, installer: Installer) -> None:
         failure = None

@@ -1,5 +1,6 @@
 """The plugin, and the provider that it adds to the Processing Toolbox."""
 
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,8 @@ class Plugin:
         # An old answer must not stand beside a new run that fails, or in another project.
         NEWS.started.connect(self._answers.clear, Qt.ConnectionType.QueuedConnection)
         QgsProject.instance().cleared.connect(self._answers.clear)
+        # Or the run's thread might be the one to free the fields of closed dialogs, which crashes QGIS.
+        NEWS.started.connect(lambda: gc.collect())
         NEWS.lacks_command.connect(self._offer.check)
         QgsApplication.instance().aboutToQuit.connect(self._offer.close)
         self._offer.greet()
