@@ -41,11 +41,14 @@ def read_drilling(
         options["density"] = density_column
     holes = read.frame(boreholes, values, options["id"])
     options["boundary"] = options["boundary"] and read.second(options["boundary"])
-    for name, own in (("intervals", "values_layer"), ("surveys", "values_layer"), ("panels", "other_layer")):
+    for name in ("intervals", "assays", "surveys", "panels", "surface"):
+        is_map = name in ("panels", "surface")
+        own = "other_layer" if is_map else "values_layer"
         reader = replace(read, **{own: options.pop(f"{name}_layer")})
-        opened = reader.second if name == "panels" else reader.table
+        opened = reader.second if is_map else reader.table
         try:
             options[name] = options[name] and opened(options[name])
         except GeoacsError as error:
             raise error.renamed(own, f"--{name}-layer") from error
-    return holes, options | {name: options[name] or None for name in ("where", "cutoff") if name in options}
+    repeated = {"where", "cutoff", "parting"} & set(options)
+    return holes, options | {name: options[name] or None for name in repeated}

@@ -51,6 +51,14 @@ INPUTS = (
     ),
     _layer_of("intervals"),
     Option(
+        "assays",
+        "table",
+        "A second table of intervals, with the assays, to cut against those.",
+        "Table of assays, if they are not among the intervals",
+        metavar="TABLE",
+    ),
+    _layer_of("assays"),
+    Option(
         "where",
         "text",
         'Select intervals or holes, as in "seam=A" or "ash<=40". Repeat it for more tests.',
@@ -59,6 +67,44 @@ INPUTS = (
         metavar="TEST",
         place="form",
     ),
+    Option(
+        "max_parting",
+        "number",
+        "Selected intervals no farther apart than this make one working section, with the parting.",
+        "Thickest parting in a working section",
+        metavar="P",
+    ),
+    Option(
+        "parting",
+        "text",
+        'The value of a parting that has no assay, as in "ash=85". Repeat it for more columns.',
+        "Values of a parting with no assay, such as ash=85",
+        repeated=True,
+        metavar="NAME=VALUE",
+    ),
+    Option(
+        "min_thickness",
+        "number",
+        "Leave out thinner sections. A hole with none left is barren.",
+        "Least thickness of a working section",
+        metavar="T",
+    ),
+    Option(
+        "section",
+        "choice",
+        "Which of a hole's working sections count; the thickest if not given.",
+        "The working sections that count in a hole",
+        choices=("thickest", "upper", "all"),
+    ),
+    Option(
+        "surface",
+        "map",
+        "The ground's elevation, for the cover: a raster, spot heights or contours. By default the collars give it.",
+        "Elevations of the ground",
+        raster=True,
+        metavar="RASTER",
+    ),
+    _layer_of("surface"),
     Option(
         "absent",
         "choice",
@@ -148,6 +194,10 @@ INPUTS = (
 )
 """What ``drill`` takes too."""
 
+CLASS_HOLES = Option(
+    "class_holes", "whole", "Holes that a class needs within its radius.", default=1, metavar="K"
+)
+
 VARIOGRAM = (
     Option(
         "model",
@@ -189,6 +239,7 @@ RESERVES = Command(
             metavar="R,R,R",
             place="form",
         ),
+        CLASS_HOLES,
         Option(
             "cutoff",
             "text",

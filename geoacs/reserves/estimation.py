@@ -23,7 +23,14 @@ from geoacs.reserves.holes.reading import Drilling, HolesOptions, SeamHoles
 from geoacs.reserves.holes.selection import passing
 from geoacs.reserves.methods import BLOCK, Evaluation, limits_by, method_to_quote, methods_to_run, table_of
 from geoacs.reserves.result import TABLES, Estimate, Workings
-from geoacs.reserves.statement import checked_radii, classes_of, cutoff_table, panels_of, part_tables
+from geoacs.reserves.statement import (
+    checked_class_holes,
+    checked_radii,
+    classes_of,
+    cutoff_table,
+    panels_of,
+    part_tables,
+)
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import with_columns
@@ -38,6 +45,7 @@ class EstimateOptions(Specification):
     bootstrap: BootstrapOptions
     methods: str | Sequence[str] | None
     classes: float | Sequence[float] | None
+    class_holes: int
     level: float
 
     def __post_init__(self) -> None:
@@ -59,6 +67,12 @@ def estimate(
     intervals: pd.DataFrame | None = None,
     where: str | Sequence[str] | None = None,
     by: Column | None = None,
+    assays: pd.DataFrame | None = None,
+    max_parting: float | None = None,
+    parting: str | Sequence[str] | None = None,
+    min_thickness: float | None = None,
+    section: str | None = None,
+    surface: gpd.GeoDataFrame | None = None,
     surveys: pd.DataFrame | None = None,
     dip_from: str | None = None,
     seam_dip: Sequence[float] | None = None,
@@ -68,6 +82,7 @@ def estimate(
     depths: Sequence[Column] | None = None,
     panels: gpd.GeoDataFrame | None = None,
     classes: float | Sequence[float] | None = None,
+    class_holes: int = 1,
     cutoff: str | Sequence[str] | None = None,
     decluster: bool = False,
     methods: str | Sequence[str] | None = None,
@@ -114,6 +129,20 @@ def estimate(
         several values of one column are alternatives.
     by : str, optional
         The column that names the seams, each of which is estimated apart.
+    assays : DataFrame, optional
+        A second table of intervals, with the assays. They are cut against ``intervals``, and ``where`` can test them.
+    max_parting : float, optional
+        Selected intervals that are no farther apart than this make one working section, with the parting.
+    parting : str or list of str, optional
+        The values of a parting that has no assay of its own, such as ``"ash=85"``.
+    min_thickness : float, optional
+        Thinner sections are left out. A hole with none left is barren.
+    section : {"thickest", "upper", "all"}, optional
+        Which of a hole's sections count; by default the thickest. With none of ``max_parting``, ``min_thickness``
+        and this, all the selected intervals are summed.
+    surface : GeoDataFrame, optional
+        The ground's elevation, for the cover: a raster as `read_frame` gives it, spot heights or contours.
+        By default the collars give it.
     surveys : DataFrame, optional
         The holes' directions: id, depth, azimuth and dip. A hole with no survey follows the dip and azimuth of
         its collar, or else is vertical.
@@ -136,9 +165,12 @@ def estimate(
         Leases or mining panels, each to be block-kriged from all the holes.
     classes : list of float, optional
         The distances from a hole in the seam within which ground is measured, indicated and inferred.
+    class_holes : int, default 1
+        The number of holes in the seam that a class needs within its radius.
     cutoff : str or list of str, optional
         Tests such as ``"thickness>=0.7"`` or ``"overburden/thickness<=10"``, each of which gives figures with
-        nothing at the holes that fail it.
+        nothing at the holes that fail it. With ``intervals``, they can test a composite's ``roof``, ``floor``,
+        ``cover`` and ``strip_ratio``, and a quality's assayed share, such as ``ash_assayed``.
     decluster : bool, default False
         Weight each hole by its cell's area in the bootstraps, as the other methods always do.
     methods : str or list of str, optional
@@ -234,6 +266,7 @@ def estimate(
         value=value, thickness=thickness, quality=quality, density=density, thickness_unit=thickness_unit,
         where=where, by=by, cutoff=cutoff, dip_from=dip_from, seam_dip=seam_dip, absent=absent,
         unfinished=unfinished, id=id, depths=depths, missing=missing, detection_limit=detection_limit,
+        max_parting=max_parting, parting=parting, min_thickness=min_thickness, section=section,
     )  # fmt: skip
     variogram = VariogramOptions(model=model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
     bootstrap = BootstrapOptions(
@@ -241,16 +274,18 @@ def estimate(
         limits=limits,
     )  # fmt: skip
     options = EstimateOptions(
-        holes=reading, variogram=variogram, bootstrap=bootstrap, methods=methods, classes=classes, level=level
-    )
-    drilling, radii = Drilling(holes, reading, boundary, intervals, surveys), checked_radii(as_list(classes))
+        holes=reading, variogram=variogram, bootstrap=bootstrap, methods=methods, classes=classes,
+        class_holes=class_holes, level=level,
+    )  # fmt: skip
+    drilling = Drilling(holes, reading, boundary, intervals, surveys, assays, surface)
+    least = checked_class_holes(class_holes, radii := checked_radii(as_list(classes)))
     level, seed = confidence(level), seed_or_fresh(seed)
 
     def of_seam(seam: SeamHoles) -> Estimate:
         reserve = Evaluation(
             deposit=seam.deposit, variograms=variogram, units=drilling.units, level=level,
             panels=panels_of(panels, seam.deposit, boundary is not None, drilling.accepted),
-            classes=classes_of(radii, seam.deposit), bootstrap=bootstrap, seed=seed, executor=executor,
+            classes=classes_of(radii, seam.deposit, least), bootstrap=bootstrap, seed=seed, executor=executor,
         )  # fmt: skip
         return _evaluated(reserve, seam, drilling, options)
 

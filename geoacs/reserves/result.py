@@ -77,8 +77,8 @@ class Estimate(Result):
     holes : GeoDataFrame
         The input with each hole's ``role`` and, for the first variable, its ``cell`` and its ``weight``.
         From intervals, it has the composites too: ``thickness``, the qualities, the number of ``intervals``,
-        ``depth_from``, ``depth_to``, and the share of the thickness in which each quality is known, such as
-        ``ash_assayed``.
+        ``depth_from``, ``depth_to``, ``roof``, ``floor``, ``cover``, ``strip_ratio``, and the share of the
+        thickness in which each quality is known, such as ``ash_assayed``.
     cells : GeoDataFrame
         The first variable's polygons of influence (Voronoi cells).
     deposit : GeoDataFrame

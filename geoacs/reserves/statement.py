@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray
-from geoacs.core.checks import check_map, positive
+from geoacs.core.checks import check_map, positive, whole
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.limits import Means
 from geoacs.core.origin import set_origin, source_of
@@ -28,6 +30,7 @@ from geoacs.tables.ids import guess_id
 CLASSES = ("measured", "indicated", "inferred")
 REST = "unclassified"
 MOST_PANELS = 5000
+_MOST_CLASS_HOLES = 12
 _NAMES = (
     r"(?:panel|lease|block|pano|saha|blok)?(?:name|ad|adi|isim)",
     r"(?:panel|lease|block|pano|saha|blok)(?:id|no)?",
@@ -120,19 +123,50 @@ def checked_radii(radii: Sequence[float]) -> list[float]:
     return checked
 
 
-def classes_of(radii: Sequence[float], deposit: Deposit) -> Parts:
-    """The lease by distance to a hole in the seam. A class may be empty."""
+def checked_class_holes(count: int, radii: Sequence[float]) -> int:
+    """The number of holes that a class needs."""
+    if whole("class_holes", count, most=_MOST_CLASS_HOLES) > 1 and not radii:
+        raise GeoacsError(
+            "--class-holes counts the holes within a class's radius. Give the radii with --classes."
+        )
+    return int(count)
+
+
+def classes_of(radii: Sequence[float], deposit: Deposit, least: int = 1) -> Parts:
+    """The lease by the distance within which there are ``least`` holes in the seam. A class may be empty."""
     if not radii:
         return Parts.none()
-    holes = shapely.points(deposit.xy[np.setdiff1d(deposit.drilled, deposit.barren)])
-    # A polygon with this radius has the area of the circle.
-    widened = 1 / np.sqrt(np.sinc(1 / (2 * _ARCS)))
     shapes, rest = [], deposit.lease
     for radius in radii:
-        near = shapely.union_all(shapely.buffer(holes, radius * widened, quad_segs=_ARCS))
+        near = rest if rest.is_empty else ground_near(deposit.xy[deposit.in_seam], radius, least)
         own, rest = polygonal_parts(np.array([rest & near, rest - near]))
         shapes.append(own)
     return Parts([*CLASSES[: len(radii)], REST], np.array([*shapes, rest]))
+
+
+def ground_near(xy: FloatArray, radius: float, least: int) -> shapely.Geometry:
+    """The ground that has ``least`` of these places within the radius.
+
+    Groups of neighbours are merged in pairs. Ground has k holes of two groups where it has j of one and k - j of
+    the other, for some j.
+
+    >>> round(ground_near(np.array([[0.0, 0], [1, 0]]), 1, 2).area, 2)  # a lens of 2π/3 - √3/2
+    1.23
+    """
+    # A polygon with this radius has the area of the circle.
+    circles = shapely.buffer(shapely.points(xy), radius / np.sqrt(np.sinc(1 / (2 * _ARCS))), quad_segs=_ARCS)
+    if least == 1:
+        return shapely.union_all(circles)
+    covers = np.full((len(xy), least), shapely.Polygon())
+    covers[:, 0] = circles[KDTree(xy, leafsize=1).indices]
+    while (count := len(covers)) > 1:
+        one, other = covers[0 : count - 1 : 2], covers[1::2]
+        merged = shapely.union(one, other)
+        for j, k in combinations(range(least), 2):
+            both = polygonal_parts(shapely.intersection(one[:, j], other[:, k - j - 1]))
+            merged[:, k] = shapely.union(merged[:, k], both)
+        covers = np.vstack([merged, covers[count - count % 2 :]])
+    return covers[0, -1]
 
 
 def part_tables(reserve: ReserveModel) -> dict[str, gpd.GeoDataFrame]:
@@ -150,8 +184,8 @@ def part_tables(reserve: ReserveModel) -> dict[str, gpd.GeoDataFrame]:
         means = {variable: _spread(each[blocks], some, np.nan) for variable, each in found.items()}
         if deposit.measured.density is not None:
             amounts = _spread(mass[blocks], some, 0).times(areas * reserve.tonnes)
-            whole = reserve.tonnage(reserve.seam, estimator) if name == "classes" else amounts
-            means[deposit.measured.tonnage] = _adding_up(amounts, whole.estimate.sum())
+            total = reserve.tonnage(reserve.seam, estimator) if name == "classes" else amounts
+            means[deposit.measured.tonnage] = _adding_up(amounts, total.estimate.sum())
         holes = np.bincount(tree.query(parts.shapes, "intersects")[0], minlength=len(parts))
         tables[name] = _table(reserve, parts, means, holes)
     return tables

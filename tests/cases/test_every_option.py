@@ -56,6 +56,8 @@ RUNS = [
     f"drill holes.gpkg --thickness area --quality cover --density-column cover --boundary outline.gpkg {DRILLING}",
     f"drill holes.gpkg --values table.csv --id id --value found --panels outline.gpkg {DRILLING}",
     f"drill holes.gpkg --intervals logs.csv --quality ash --density rho --surveys dips.csv {DRILLING}",
+    "reserves holes.gpkg --intervals logs.csv --assays cores.csv --quality gold --surface ground.gpkg --block 0",
+    f"drill holes.gpkg --intervals logs.csv --assays cores.csv --surface ground.gpkg {DRILLING}",
     "export survey.gpkg --value new -o out.csv",
     "reserves holes.gpkg --thickness area --quality cover --boundary outline.gpkg --methods polygonal",
     "reserves holes.gpkg --values table.csv --id id --value count,found --methods polygonal",
@@ -68,6 +70,7 @@ NUMBERS = {
     "table.csv": "found",
     "homes.csv": "found",
     "logs.csv": "from",
+    "cores.csv": "from",
     "dips.csv": "dip",
 }
 
@@ -122,6 +125,7 @@ def clean(tmp_path_factory):
     frame = gpd.GeoDataFrame(columns, geometry=shapely.box(east, north, east + 100, north + 100), crs=32636)
     frame.to_file(folder / "frame.gpkg")
     frame.set_geometry(frame.centroid).to_file(folder / "holes.gpkg")
+    frame[["area"]].set_geometry(frame.centroid).to_file(folder / "ground.gpkg")
     ring = shapely.segmentize(frame.union_all().envelope, 200)
     gpd.GeoDataFrame(geometry=[ring], crs=32636).to_file(folder / "outline.gpkg")
     tables = {
@@ -132,6 +136,7 @@ def clean(tmp_path_factory):
             "homes": frame["row"] + 9,
         },
         "logs": {"from": 5, "to": 5 + frame["area"], "ash": frame["cover"], "rho": 1 + frame["area"] / 4},
+        "cores": {"from": 4, "to": 9, "gold": frame["area"]},
         "dips": {"azimuth": 30, "dip": -80},
     }
     for name, table in tables.items():

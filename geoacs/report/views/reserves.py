@@ -20,7 +20,7 @@ from geoacs.report.views import reserves_maps as maps
 from geoacs.report.views.krige import draw_variogram
 from geoacs.reserves import Estimate
 from geoacs.reserves.bootstrap import FEW_WINDOWS
-from geoacs.reserves.holes.composites import ASSAYED
+from geoacs.reserves.holes.composites import ASSAYED, LEVELS
 from geoacs.reserves.kriged import MOST_HOLES
 
 _LIMITS = {"estimate": "estimate", "lower": "lower", "upper": "upper"}
@@ -197,6 +197,7 @@ class ReservesView(View[Estimate]):
                 if name in holes and (holes[name] < 1).any():
                     holes[name] = holes[name].map("{:.0%}".format, na_action="ignore")
                     names.append(name)
+            names += [name for name in LEVELS if name in holes and holes[name].notna().any()]
             caption = "Composites" + some * (len(holes) < len(result.holes))
             yield Table(caption, holes, headings | {name: name for name in (*names, "role")})
 
@@ -269,6 +270,12 @@ def drilling_facts(holes: pd.DataFrame, intervals: dict, units: dict[str, str]) 
         facts["Intervals"] = (
             f"{intervals['selected']:,} of {intervals['rows']:,} in {intervals['source']} are selected, in "
             f"{counted(intervals['holes'], 'hole')}: {show(round(intervals['length'], 6))} {units['thickness']} in all"
+        )
+    if "section" in intervals:
+        which = {"all": "all of them", "upper": "the upper one"}.get(intervals["section"], "the thickest")
+        facts["Working sections"] = (
+            f"{which} in each hole, with {show(round(intervals['partings'], 6))} {units['thickness']} of partings in "
+            f"all; {counted(intervals['too_thin'], 'hole has', 'holes have')} none that is thick enough"
         )
     return facts | survey_facts(intervals)
 

@@ -79,6 +79,12 @@ def drill(
     thickness_unit: str | None = None,
     intervals: pd.DataFrame | None = None,
     where: str | Sequence[str] | None = None,
+    assays: pd.DataFrame | None = None,
+    max_parting: float | None = None,
+    parting: str | Sequence[str] | None = None,
+    min_thickness: float | None = None,
+    section: str | None = None,
+    surface: gpd.GeoDataFrame | None = None,
     surveys: pd.DataFrame | None = None,
     dip_from: str | None = None,
     seam_dip: Sequence[float] | None = None,
@@ -115,6 +121,8 @@ def drill(
         What was measured and where, as in `estimate`. Qualities do not change the plan.
     intervals, where, surveys, dip_from, seam_dip, absent, unfinished, id, depths : optional
         The drilling tables, as in `estimate`.
+    assays, max_parting, parting, min_thickness, section, surface : optional
+        The working sections, as in `estimate`.
     panels : GeoDataFrame, optional
         Panels whose precision is to be forecast too. New holes are still placed for the whole deposit.
     model, psill, nugget, range, anisotropy : optional
@@ -155,12 +163,13 @@ def drill(
         value=value, thickness=thickness, quality=quality, density=density, thickness_unit=thickness_unit,
         where=where, by=None, cutoff=None, dip_from=dip_from, seam_dip=seam_dip, absent=absent,
         unfinished=unfinished, id=id, depths=depths, missing=missing, detection_limit=detection_limit,
+        max_parting=max_parting, parting=parting, min_thickness=min_thickness, section=section,
     )  # fmt: skip
     variogram = VariogramOptions(model=model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
     options = DrillOptions(
         boreholes=reading, variogram=variogram, holes=holes, precision=precision, spacing=spacing, level=level
     )
-    drilling = Drilling(boreholes, reading, boundary, intervals, surveys)
+    drilling = Drilling(boreholes, reading, boundary, intervals, surveys, assays, surface)
     with plain_algebra():
         return drilling.each_seam(partial(_planned, drilling, panels, options))[0][""]
 

@@ -189,12 +189,16 @@ def refuse_plies(table: pd.DataFrame, xy: FloatArray) -> None:
 
 @dataclass(frozen=True)
 class Assays:
-    """A table, with what its owner says that its codes mean. The columns that we ``made`` have no codes for limits."""
+    """A table, with what its owner says that its codes mean.
+
+    The columns that we ``made`` have no codes for limits, and those that we ``computed`` have no codes at all.
+    """
 
     table: pd.DataFrame
     missing: Missing = None
     detection_limit: str | None = None
     made: Sequence[str] = ()
+    computed: Sequence[str] = ()
 
     @cached_property
     def intake(self) -> Intake:
@@ -234,6 +238,8 @@ class Assays:
 
     def numbers(self, column: str) -> FloatArray:
         """A column in which a negative number is no detection limit, such as a thickness."""
+        if column in self.computed:
+            return self.table[column].to_numpy(dtype=float, copy=True)
         cells = number_cells(self.table, column)
         factor: FloatArray = np.ones(len(cells))
         if (declared := self.intake.declared(column)).any():

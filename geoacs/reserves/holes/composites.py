@@ -1,4 +1,4 @@
-"""From the selected intervals to one composite for each hole, with its vertical thickness in a dipping seam."""
+"""From the selected intervals to one composite for each hole, with its vertical thickness, its levels and its cover."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,21 +11,27 @@ import shapely
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray
-from geoacs.core.checks import finite
+from geoacs.core.checks import check_map, finite
 from geoacs.core.errors import GeoacsError, counted, together, warn
-from geoacs.core.origin import source_of
-from geoacs.reserves.holes.columns import ELEVATION, loose_numbers, usual_column
+from geoacs.core.origin import origin_of, source_of
+from geoacs.reserves.holes.columns import ELEVATION, Assays, loose_numbers, named_holes, usual_column
 from geoacs.reserves.holes.logs import Logs
-from geoacs.reserves.holes.measurements import Units, densities, unit_in
+from geoacs.reserves.holes.measurements import TooFewHolesError, Units, densities, unit_in
+from geoacs.reserves.holes.sections import ROUNDING, Plies, SectionRule
 from geoacs.reserves.holes.surveys import Paths
 from geoacs.spatial.planes.projection import coordinates
+from geoacs.spatial.strays import check_strays
+from geoacs.spatial.surface import Surface, surface_of, through
 from geoacs.tables.account import note_column
 from geoacs.tables.codes import graded_codes
-from geoacs.tables.columns import unused_name, with_columns
+from geoacs.tables.columns import quoted, unused_name, with_columns
 
 THICKNESS = "thickness"
 DEPTHS = ("depth_from", "depth_to")
+LEVELS = ("roof", "floor", "cover", "strip_ratio")
 ASSAYED = "_assayed"
+_MUCH_ROCK = 3  # times the seam's thickness
+_OFF_SURFACE = 10  # metres: a terrain model and a surveyed collar seldom differ by more
 _WELL_ASSAYED = 0.8  # of a hole's thickness
 _INCLINED = np.sin(np.radians(5))
 _GRAZING = np.sin(np.radians(2))
@@ -35,16 +41,100 @@ _USUAL_SLOPE = 0.3  # how far a slope may be expected to stray from the one that
 
 
 @dataclass(frozen=True)
+class Ground:
+    """The ground's elevation in the map's unit, from the user's map of the ``terrain`` or else from the collars."""
+
+    collars: gpd.GeoDataFrame
+    terrain: Assays | None
+    units: Units
+
+    def __call__(self, xy: FloatArray) -> FloatArray:
+        """The elevations at these points of the plane. NaN is unknown."""
+        found = np.full(len(xy), np.nan) if self._terrain is None else self._terrain(xy)
+        if (unknown := np.isnan(found)).any():
+            found[unknown] = self._through_collars(xy[unknown])
+        return found
+
+    def over(self, xy: FloatArray) -> FloatArray:
+        """The elevation at one point for each hole. If only the collars give it, it goes through the hole's own."""
+        own = self.at_collars
+        if self._terrain is not None:
+            return np.where(np.isnan(found := self._terrain(xy)), own, found)
+        if np.isfinite(own).sum() < FEWEST_FLOORS or np.array_equal(xy, self._xy):
+            return own
+        slopes = fitted_slopes(np.c_[self._xy, own][np.isfinite(own)], xy)
+        return own + ((xy - self._xy) * slopes).sum(axis=1)
+
+    @cached_property
+    def at_collars(self) -> FloatArray:
+        """The collars' elevations. One that has none stands on the terrain."""
+        own = elevations(self.collars, self.units)
+        if self.terrain is None or self._terrain is None:
+            return own
+        found, source = self._terrain(self._xy), source_of(self.terrain.table, "the surface")
+        if (missed := np.isnan(found)).all():
+            raise GeoacsError(
+                f"{source} has no elevation at any hole of {source_of(self.collars, 'the holes')}. Check that both "
+                "have the right CRS, and that --surface covers the deposit."
+            )
+        if missed.any():
+            warn(
+                f"{source} has no elevation at {counted(int(missed.sum()), 'hole')} "
+                f"({named_holes(self.collars, missed)}), so the collars give the ground there. Give a larger --surface."
+            )
+        if (off := np.abs(found - own) > _OFF_SURFACE * Units(self.units.crs, "m").depth_on_map).any():
+            warn(
+                f"{source} is up to {np.abs(found - own)[off].max():,.4g} {self.units.names()['length']} above or "
+                f"below {counted(int(off.sum()), 'collar')} ({named_holes(self.collars, off)}). The cover is measured "
+                "from the surface. Check that both have the same unit and datum."
+            )
+        return np.where(np.isnan(own), found, own)
+
+    @cached_property
+    def _xy(self) -> FloatArray:
+        return coordinates(self.collars, self.units.crs)
+
+    @cached_property
+    def _through_collars(self) -> Surface:
+        return through(self._xy, self.at_collars)
+
+    @cached_property
+    def _terrain(self) -> Surface | None:
+        if self.terrain is None:
+            return None
+        frame, intake = self.terrain.table, self.terrain.intake
+        check_map(frame, "units")
+        check_strays(frame, intake.codes.rest_is_real)
+        name, is_raster = usual_column(frame, ELEVATION), origin_of(frame).raster is not None
+        if name is None and not is_raster and np.nan_to_num(frame.get_coordinates(include_z=True)["z"]).any():
+            return surface_of(frame, None, self.units.crs)
+        numeric = [each for each in frame.select_dtypes("number") if each not in origin_of(frame).xy]
+        if name is None and len(numeric) != 1:
+            raise GeoacsError(
+                f"{source_of(frame, 'the surface')} has no obvious elevations{' among ' * bool(numeric)}"
+                f'{quoted(numeric)}. Give --surface a raster of one band, or a map with a column "z".'
+            )
+        heights = intake.numbers(name := name or numeric[0])
+        note_column(frame, name, "the elevation")
+        return surface_of(frame, heights * Units(self.units.crs, unit_in(name)).depth_on_map, self.units.crs)
+
+
+@dataclass(frozen=True)
 class Intercepts:
     """One seam in the logs: the ``chosen`` rows, and the ``untested`` ones that an empty cell kept out.
 
+    ``plies`` are their lengths, cut against any ``samples``. With a ``rule``, only its sections count.
     ``slope`` is the seam's, if the user gave it. ``absent`` and ``unfinished`` are the options of those names.
     """
 
     logs: Logs
     chosen: BoolArray
     untested: BoolArray
+    plies: Plies
+    samples: Logs | None
+    rule: SectionRule | None
     paths: Paths | None
+    ground: Ground
     units: Units
     slope: FloatArray | None
     absent: str | None
@@ -53,12 +143,11 @@ class Intercepts:
     def composites(self, qualities: Sequence[str], density: str | None) -> gpd.GeoDataFrame:
         """The collars, each with the sum of its lengths, its mean qualities and the share that each was assayed.
 
-        With lengths l and densities ρ, a quality is ``Σ l ρ z / Σ l ρ`` over the intervals that have it, and the
+        With lengths l and densities ρ, a quality is ``Σ l ρ z / Σ l ρ`` over the plies that have it, and the
         density is ``Σ l ρ / Σ l``. Along ``paths``, a length is vertical and the hole stands at its intercept.
         """
-        logs, hole, length = self.logs, self._hole, self._lengths
+        logs, mined, length = self.logs, self.mined, self._lengths
         logs.warn_of_depths(self.chosen)
-        assays = logs.assays.part([*qualities, *filter(None, [density])], np.flatnonzero(self.chosen))
 
         def mean(values: FloatArray, weights: FloatArray) -> FloatArray:
             known = ~np.isnan(values)
@@ -67,29 +156,98 @@ class Intercepts:
 
         columns, mass = {THICKNESS: np.where(self.unmeasured == "", self._thickness, np.nan)}, length
         if density is not None:
-            own = densities(assays, density, length > 0)
+            own = self._values(density, is_density=True)
             columns[density] = mean(own, length)
-            mass = length * np.nan_to_num(np.where(np.isnan(own), columns[density][hole], own), nan=1)
+            mass = length * np.nan_to_num(np.where(np.isnan(own), columns[density][mined.hole], own), nan=1)
         shares: dict[str, FloatArray] = {}
         names = [name for name in dict.fromkeys(qualities) if name != density]
-        for name, values in zip(names, together(assays.__getitem__, names), strict=True):
+        for name, values in zip(names, together(self._values, names), strict=True):
             columns[name] = mean(values, mass)
-            shares[unused_name(name + ASSAYED, qualities)] = share = mean(np.isfinite(values) * 1.0, length)
-            self._warn_of_assays(name, columns[name], np.where(self.unmeasured == "", share, np.nan))
-        count = np.bincount(hole, minlength=len(logs.collars))
-        columns |= {"intervals": count, **dict(self._depths.items()), **shares}
+            shares[unused_name(name + ASSAYED, qualities)] = mean(np.isfinite(values) * 1.0, length).round(9)
+            in_seam = mean(np.isfinite(values) * 1.0, length * mined.selected)
+            self._warn_of_assays(name, columns[name], np.where(self.unmeasured == "", in_seam, np.nan))
+        self._warn_of_rock()
+        count = np.bincount(logs.hole[np.unique(mined.row[mined.selected])], minlength=len(logs.collars))
+        columns |= {"intervals": count, **dict(zip(DEPTHS, self._depths, strict=True)), **shares}
         holes = with_columns(logs.collars, columns)
         if self.paths is not None:
             points = gpd.points_from_xy(*self._places.T, crs=self.units.crs)
             holes[holes.geometry.name] = points if self.units.crs == holes.crs else points.to_crs(holes.crs)
         return holes
 
+    def levels(self) -> pd.DataFrame:
+        """Each composite's `LEVELS`: the elevations of its roof and floor, its cover, and its strip ratio.
+
+        The ratio is ``(cover + rock between the sections) / thickness``: by volume, until a density divides it.
+        """
+        scale, collar, (top, bottom) = self.units.depth_on_map, self.ground.at_collars, self._ends
+        over = self.ground.over(self._places)
+        cover = top + np.nan_to_num(over - collar) / scale
+        if (bare := cover < -1e-6).any() and self.ground.terrain is not None:
+            warn(
+                f"{source_of(self.logs.collars)}: the roof is above --surface in {counted(int(bare.sum()), 'hole')} "
+                f"({self.logs.names(bare)}), so the cover there is taken as 0. Check the elevations."
+            )
+        cover, thickness = cover.clip(min=0), np.where(self._thickness > 0, self._thickness, np.nan)
+        waste = cover + (bottom - top - thickness).clip(min=0)
+        levels = np.c_[collar - top * scale, collar - bottom * scale, cover, waste / thickness].round(9)
+        return pd.DataFrame(np.where((self.unmeasured == "")[:, None], levels, np.nan), columns=list(LEVELS))
+
+    @cached_property
+    def mined(self) -> Plies:
+        """The plies that count."""
+        if self.rule is None:
+            return self.plies[self.plies.selected]
+        kept, thickest = self.rule.sections(self.plies, self._vertical(self.plies))
+        if thickest and not kept.any():
+            raise TooFewHolesError(
+                f"{source_of(self.logs.assays.table)}: no hole has a working section of {self.rule.min_thickness:g} or "
+                f"more: the thickest is {thickest:.4g}. Lower --min-thickness, or raise --max-parting."
+            )
+        return self.plies[kept]
+
+    def _values(self, name: str, is_density: bool = False) -> FloatArray:
+        """A column at each ply that counts. A parting that lacks it takes the rule's value."""
+        mined, logs, rows = self.mined, self.logs, self.mined.row
+        if self.samples is not None and name in self.samples.assays.table:
+            logs, rows = self.samples, mined.sample
+        read = np.unique(rows[rows >= 0])
+        assays, values = logs.assays.part([name], read), np.full(len(logs.hole) + 1, np.nan)
+        values[read] = densities(assays, name, (logs.bottom > logs.top)[read]) if is_density else assays[name]
+        values = values[rows]
+        lacking = np.isnan(values) & ~mined.selected
+        if self.rule and name in self.rule.parting:
+            if is_density and self.rule.parting[name] <= 0:
+                raise GeoacsError(f'--parting gives "{name}" a density of 0 or less. Give one such as 2.3.')
+            values[lacking] = self.rule.parting[name]
+        elif (holes := self._sums(lacking * self._lengths) > ROUNDING).any():
+            warn(
+                f'{source_of(logs.assays.table)}: partings have no "{name}" in {counted(int(holes.sum()), "hole")} '
+                f"({self.logs.names(holes)}), so they count as if they were like the seam. Give their value with "
+                f'--parting "{name}=VALUE".'
+            )
+        return values
+
+    def _warn_of_rock(self) -> None:
+        """Warn if thin bands that lie far apart are summed as one seam."""
+        span, thickness = self._ends[1] - self._ends[0], self._thickness
+        spread = (span - thickness > _MUCH_ROCK * thickness) & (self.unmeasured == "")
+        if self.rule is None and spread.any():
+            worst = np.argmax(np.where(spread, span - thickness, 0))
+            warn(
+                f"{source_of(self.logs.assays.table)}: the selected intervals have much more rock between them than "
+                f"seam in {counted(int(spread.sum()), 'hole')} ({self.logs.names(spread)}): {thickness[worst]:.3g} is "
+                f"spread over {span[worst]:,.3g}. They are summed as one seam. Say what can be mined with "
+                "--max-parting and --min-thickness, or confirm the sum with --section all."
+            )
+
     @cached_property
     def unmeasured(self) -> np.ndarray:
         """Why each hole says nothing of the seam's thickness; empty if it gives one, if only of 0."""
         logs, thickness, source = self.logs, self._thickness, source_of(self.logs.assays.table)
-        logged, drilled = logs.having(logs.hole >= 0), self._sums(self._drilled)
-        none = logged & (drilled == 0)
+        logged, drilled = logs.having(logs.hole >= 0), self._sums(self.mined.bottom - self.mined.top)
+        plies = self.plies
+        none = logged & ~logs.having(plies.row[plies.selected & (plies.bottom > plies.top)])
         if (grazing := thickness < _GRAZING * drilled).any():
             warn(
                 f"{source}: {counted(int(grazing.sum()), 'hole runs', 'holes run')} along the seam, not through it: "
@@ -139,9 +297,10 @@ class Intercepts:
         if not (partly := (shares > 0) & (shares < _WELL_ASSAYED)).any():
             return
         rest = shares >= _WELL_ASSAYED
+        logs = self.samples if self.samples and name in self.samples.assays.table else self.logs
         others = f", and the other holes {means[rest].mean():.3g}" if rest.any() else ""
         warn(
-            f'{source_of(self.logs.assays.table)}: "{name}" is known for only a part of the seam in '
+            f'{source_of(logs.assays.table)}: "{name}" is known for only a part of the seam in '
             f"{counted(int(partly.sum()), 'hole')}, as little as {shares[partly].min():.0%}: "
             f"{self.logs.names(partly)}. That part stands for the whole hole. These holes average "
             f"{means[partly].mean():.3g}{others}. "
@@ -153,16 +312,12 @@ class Intercepts:
         """How the holes were followed, and where the seam's dip came from."""
         return {} if self.paths is None else self.paths.notes | {"seam_dip": self._slopes[1]}
 
-    @cached_property
-    def _hole(self) -> np.ndarray:
-        return self.logs.hole[self.chosen]
-
     def _sums(self, values: FloatArray) -> FloatArray:
-        return np.bincount(self._hole, values, len(self.logs.collars)).astype(float)
+        return np.bincount(self.mined.hole, values, len(self.logs.collars)).astype(float)
 
     @cached_property
-    def _drilled(self) -> FloatArray:
-        return self.logs.bottom[self.chosen] - self.logs.top[self.chosen]
+    def _lengths(self) -> FloatArray:
+        return self._vertical(self.mined)
 
     @cached_property
     def _thickness(self) -> FloatArray:
@@ -170,49 +325,70 @@ class Intercepts:
         return self._sums(self._lengths).round(9)
 
     @cached_property
-    def _depths(self) -> pd.DataFrame:
-        ends = pd.DataFrame({DEPTHS[0]: self.logs.top[self.chosen], DEPTHS[1]: self.logs.bottom[self.chosen]})
-        depths = ends.groupby(self._hole).agg({DEPTHS[0]: "min", DEPTHS[1]: "max"})
-        return depths.reindex(range(len(self.logs.collars)))
+    def _depths(self) -> FloatArray:
+        return self._span(self.mined)
+
+    def _span(self, plies: Plies) -> FloatArray:
+        """The depths at which each hole's plies begin and end."""
+        depths = np.full((2, len(self.logs.collars)), np.nan)
+        np.fmin.at(depths[0], plies.hole, plies.top)
+        np.fmax.at(depths[1], plies.hole, plies.bottom)
+        return depths
+
+    @cached_property
+    def _ends(self) -> FloatArray:
+        """How far the roof and the floor are below the collar, where the composite stands."""
+        if self.paths is None:
+            return self._depths
+        points = np.array([self._below_collars(depths) for depths in self._depths])
+        down = points[..., 2] + ((self._places - points[..., :2]) * self._slopes[0]).sum(axis=-1)
+        return np.sort(down, axis=0) / self.units.depth_on_map
 
     @cached_property
     def _open_ended(self) -> tuple[BoolArray, BoolArray]:
-        sure, likely = self.logs.unfinished(self.chosen)
+        return self._ending_in(self.mined)
+
+    def _ending_in(self, plies: Plies) -> tuple[BoolArray, BoolArray]:
+        """`Logs.unfinished` for these plies. A hole that has none is judged by its sections that are too thin."""
+        floors = self._span(plies)[1]
+        floors = np.where(np.isnan(floors), self._span(self.plies[self.plies.selected])[1], floors)
+        sure, likely = self.logs.unfinished(self.chosen, floors)
         return sure & (self.unfinished != "whole"), likely & (self.unfinished != "whole")
 
-    @cached_property
-    def _steps(self) -> FloatArray:
-        """Each interval as a step east, north and down."""
+    def _steps(self, plies: Plies) -> FloatArray:
+        """Each ply as a step east, north and down."""
         assert self.paths is not None
-        top, bottom = self.logs.top[self.chosen], self.logs.bottom[self.chosen]
-        return self.paths.at(self._hole, bottom) - self.paths.at(self._hole, top)
+        return self.paths.at(plies.hole, plies.bottom) - self.paths.at(plies.hole, plies.top)
 
-    @cached_property
-    def _lengths(self) -> FloatArray:
-        """Each interval's vertical thickness: ``|s · n| / n_z`` for its step s and the seam's normal n."""
+    def _vertical(self, plies: Plies) -> FloatArray:
+        """Each ply's vertical thickness: ``|s · n| / n_z`` for its step s and the seam's normal n."""
         if self.paths is None:
-            return self._drilled
-        fall = (self._steps[:, :2] * self._slopes[0][self._hole]).sum(axis=1)
-        return np.abs(self._steps[:, 2] - fall)
+            return plies.bottom - plies.top
+        steps = self._steps(plies)
+        return np.abs(steps[:, 2] - (steps[:, :2] * self._slopes[0][plies.hole]).sum(axis=1))
 
     @cached_property
     def _slopes(self) -> tuple[FloatArray, str]:
-        """How far the seam falls for a step east and north at each hole, and what says so."""
-        collars, aside = self.logs.collars, np.hypot(*self._steps[:, :2].T)
+        """How far the seam falls for a step east and north at each hole, and what says so.
+
+        Vertical thicknesses need it, so it comes from the sections that the lengths along the holes give.
+        """
+        collars, plies = self.logs.collars, self.plies
         flat = np.zeros((len(collars), 2))
         if self.slope is not None:
             return flat + self.slope, "given"
-        if not (aside > 1e-9 * self._drilled).any():
+        kept = self.rule.sections(plies, plies.bottom - plies.top)[0] if self.rule else plies.selected
+        plies = plies[kept if kept.any() else plies.selected]
+        steps, drilled, depths = self._steps(plies), plies.bottom - plies.top, self._span(plies)
+        if not ((aside := np.hypot(*steps[:, :2].T)) > 1e-9 * drilled).any():
             return flat, "not needed"
-        floors = np.where(
-            (self._sums(self._steps[:, 2]) >= 0)[:, None],
-            *(self._below_collars(self._depths[name].to_numpy()) for name in DEPTHS[::-1]),
-        )
-        floors[:, 2] -= elevations(collars, self.units)
-        floors = floors[np.isfinite(floors[:, 2]) & ~self._open_ended[0]]
+        is_down = np.bincount(plies.hole, steps[:, 2], len(collars)) >= 0
+        floors = self._below_collars(np.where(is_down, depths[1], depths[0]))
+        floors[:, 2] -= self.ground.at_collars
+        floors = floors[np.isfinite(floors[:, 2]) & ~self._ending_in(plies)[0]]
         if len(floors) >= FEWEST_FLOORS:
-            return fitted_slopes(floors, self._places), "fitted"
-        if inclined := int(np.count_nonzero(self._sums(aside > _INCLINED * self._drilled))):
+            return fitted_slopes(floors, self._middles(depths)), "fitted"
+        if inclined := len(np.unique(plies.hole[aside > _INCLINED * drilled])):
             warn(
                 f"{source_of(collars)}: {counted(inclined, 'hole is', 'holes are')} inclined, and too few collars have "
                 "an elevation to show the seam's dip, so the seam is taken as flat. If it dips, their thicknesses "
@@ -222,12 +398,15 @@ class Intercepts:
 
     @cached_property
     def _places(self) -> FloatArray:
+        return self._middles(self._depths)
+
+    def _middles(self, span: FloatArray) -> FloatArray:
         """Each hole at the middle of its intercept. A barren one is at the others' usual depth, or at its end."""
         if self.paths is None:
             return coordinates(self.logs.collars, self.units.crs)
         if self.units.depth_on_map != 1:
             self.units.warn_of_no_crs(source_of(self.logs.collars, "the holes"))
-        middles = self._depths.mean(axis=1).to_numpy()
+        middles = span.mean(axis=0)
         depths = np.where(np.isnan(middles), np.minimum(np.nanmedian(middles), self.logs.ends), middles)
         return self._below_collars(depths)[:, :2]
 

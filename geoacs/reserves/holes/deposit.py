@@ -178,6 +178,11 @@ class Deposit:
         """A row for each place where anything was measured, barren or not."""
         return np.r_[np.unique(np.concatenate([each.holes for each in self.variables])), self.barren]
 
+    @cached_property
+    def in_seam(self) -> IntArray:
+        """Those that are not barren."""
+        return np.setdiff1d(self.drilled, self.barren)
+
     def groups(self) -> list[list[Variable]]:
         """The variables, with those that are known at the same holes together."""
         together: dict[bytes, list[Variable]] = {}

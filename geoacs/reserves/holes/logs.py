@@ -202,10 +202,9 @@ class Logs:
                 "the thickness is too low: add a row for each gap that says what it is."
             )
 
-    def unfinished(self, chosen: BoolArray) -> tuple[BoolArray, BoolArray]:
+    def unfinished(self, chosen: BoolArray, floors: FloatArray) -> tuple[BoolArray, BoolArray]:
         """The holes that end in the seam by their total depth; and those with none, whose full log ends in it."""
-        floors, total = np.full(len(self.collars), -1.0), self.total_depth[1]
-        np.maximum.at(floors, self.hole[chosen], self.bottom[chosen])
+        total = self.total_depth[1]
         likely = np.isnan(total) & (floors >= self.ends)
         return np.abs(floors - total) <= _SLACK, likely & self._described(chosen) if likely.any() else likely
 

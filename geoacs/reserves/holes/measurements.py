@@ -112,8 +112,14 @@ class Measurements:
                 f"{cited(table, thickness, negative)}. Correct them, or name a code for no data with --missing."
             )
         for name, values in columns.items():
-            assays.intake.screen_sample(name, values)
+            if name not in assays.computed:
+                assays.intake.screen_sample(name, values)
         return cls(columns, thickness)
+
+    def at_least(self, thickness: float) -> "Measurements":
+        """With the thinner holes barren."""
+        own = self.columns[name := str(self.thickness)]
+        return replace(self, columns=self.columns | {name: np.where(own < thickness, 0, own)})
 
     def with_density(self, assays: Assays, density: float | str | None) -> "Measurements":
         """With one density, or with a column of them. A hole that has none gets the mean of the others."""

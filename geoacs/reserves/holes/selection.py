@@ -93,6 +93,21 @@ def is_of_collars(text: str, intervals: pd.DataFrame, collars: pd.DataFrame, id:
     return not names & (set(map(folded, intervals.columns)) - {folded(id)})
 
 
+def is_of_assays(text: str, intervals: pd.DataFrame, assays: pd.DataFrame) -> bool:
+    """Whether a test is of the assays. If both tables have its columns, it is so only if it compares numbers."""
+    both = pd.concat([each.reset_index(drop=True) for each in (assays, intervals)], axis=1)
+    both = set_origin(both.loc[:, ~both.columns.map(folded).duplicated()], source=source_of(intervals))
+    with collect_warnings(quietly=True):
+        test = Test.parse(text, both)
+    here, there = (set(map(folded, test.columns)) <= set(map(folded, each)) for each in (assays, intervals))
+    if not (here or there):
+        raise GeoacsError(
+            f'--where "{text}" tests columns of both {source_of(intervals)} and {source_of(assays)}. '
+            "Give the test of each table with a --where of its own."
+        )
+    return here and not (there and any(isinstance(part.right, str) for part in comparisons(test.tree)))
+
+
 def parse_cutoff(text: str, tables: Sequence[pd.DataFrame], made: Sequence[str], subject: str | None) -> Test:
     """A test of a hole's numbers: the columns of the ``tables``, and those that are ``made`` from them."""
     columns = {name: table[name].iloc[:0].reset_index(drop=True) for table in tables[::-1] for name in table}
@@ -112,8 +127,7 @@ def passing(cutoff: Test, deposit: Deposit, assays: Assays) -> BoolArray:
 
     To leave such holes out, while every barren hole stays in, would make the tonnage too low.
     """
-    in_seam = np.setdiff1d(deposit.drilled, deposit.barren)
-    in_seam = in_seam[np.lexsort(deposit.xy[in_seam].T)]
+    in_seam = deposit.in_seam[np.lexsort(deposit.xy[deposit.in_seam].T)]
     passes = np.zeros(len(deposit.xy), dtype=bool)
     passes[in_seam] = cutoff.holds(partial(_filled, deposit, assays, in_seam))
     return passes
