@@ -29,6 +29,7 @@ nav:
       - Optimal strata: strata.md
       - Two stages: stages.md
       - Estimates from responses: responses.md
+      - Rounds and change: rounds.md
       - Reserve limits: reserves.md
       - Drilling tables and new holes: drilling.md
       - What to quote: quoting.md

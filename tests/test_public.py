@@ -25,6 +25,8 @@ RUNS = {
     "strata estimate": "strata estimate strata_build.gpkg --value aux",
     "reserves": "reserves frame.gpkg --value aux --block 2 --replicates 50",
     "two stages": "strata build frame.gpkg --pred aux --cluster row --take 3 --spare 0.3 --strata 2 --n 12",
+    "rotation": "strata build frame.gpkg --pred aux --cluster row --take 4 --rotation 2 --strata 2 --n 16",
+    "strata next": "strata next rotation.gpkg --frame frame.gpkg",
     "statement": "reserves frame.gpkg --value aux --methods kriged --classes 0.4 --cutoff >1 --panels panels.gpkg",
     "drill": "drill frame.gpkg --value aux --holes 2 --panels panels.gpkg",
     "drill grids": "drill frame.gpkg --value aux --spacing 2",

@@ -10,7 +10,7 @@ import click
 from geoacs.cli.declared import declared
 from geoacs.cli.reading import Reader
 from geoacs.cli.spreading import free_cores
-from geoacs.options.strata import BUILD, ESTIMATE
+from geoacs.options.strata import BUILD, ESTIMATE, NEXT
 
 if TYPE_CHECKING:
     from geoacs.core.result import Result
@@ -54,4 +54,18 @@ def estimate(file: Path, values: Path | None, read: Reader, **options: Any) -> R
     return strata.estimate(plan, values=table, **options)
 
 
-strata = click.Group("strata", [build, estimate], help="Optimal spatial strata (OSPATS) for a survey frame.")
+@declared(NEXT)
+def next_round(plan: Path, frame: Path | None, read: Reader, **options: Any) -> Result:
+    """Plan the next round: retire one rotation group, and draw its successor. PLAN is the latest round's file.
+
+    \b
+        geoacs strata next 2026.gpkg --frame dwellings_2027.shp -o 2027.gpkg
+    """
+    from geoacs import read_plan, strata
+
+    return strata.next_round(read_plan(plan), frame=frame and read.frame(frame), **options)
+
+
+strata = click.Group(
+    "strata", [build, estimate, next_round], help="Optimal spatial strata (OSPATS) for a survey frame."
+)

@@ -119,7 +119,7 @@ def write_list(
     to_map, rows = _MAPS.get(target.suffix.lower()), found.rows
     if (
         not (to_map or to_print)
-        and command == "strata build"
+        and command in ("strata build", "strata next")
         and options.get("size")
         and "interviews" in rows
     ):

@@ -53,7 +53,7 @@ def listing(
             note_rows(units, left_out={"not in the sample": outside.sum()})
             note_column(units, "role", "the role in the sample")
             rows, noun = units[~outside], "unit|units"
-        case "strata build":
+        case "strata build" | "strata next":
             rows, noun, values = layer("sample"), "unit to visit|units to visit", ["value"]
         case "strata estimate":
             rows, noun = layer("sample"), "weighted row|weighted rows"

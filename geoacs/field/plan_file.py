@@ -1,33 +1,54 @@
-"""Reading back the GeoPackage that ``strata build`` wrote."""
+"""Reading back the GeoPackage that ``strata build`` or ``strata next`` wrote."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import geopandas as gpd
 import pandas as pd
 
-from geoacs.io import read_frame, read_table, run_of
+from geoacs.io import read_frame, read_run, read_table, run_of
 from geoacs.io.writing.geopackage import select
 from geoacs.io.writing.target import FilePath
 from geoacs.sampling.design import DRAWS, POOLS, Design
 from geoacs.strata.analysis.plan import Plan
+from geoacs.strata.history import HISTORY, ROUNDS, History
 
 
 def read_plan(path: FilePath) -> Plan:
-    """Reopen a saved plan, for `strata.estimate` or `export`.
+    """Reopen a saved plan, for `strata.estimate`, `strata.next_round` or `export`.
 
     Parameters
     ----------
     path : str or path-like
-        The GeoPackage of `strata.build`, in one stage or two, from any release.
+        The GeoPackage of `strata.build` or `strata.next_round`, in one stage or two, from any release.
 
     Returns
     -------
     Plan
         Its ``sample`` and ``units`` as they are now, with any responses typed in, and its design as it was drawn.
     """
-    run, file = run_of(path, "strata build"), Path(path).expanduser()
-    sample, units = read_frame(path, layer="sample"), read_table(path, layer="units")
-    present = {row["name"] for row in select(file, "SELECT name FROM sqlite_master")} & {POOLS, DRAWS}
+    file = Path(path).expanduser()
+    is_later = (read_run(file) or {}).get("command") == "strata next"
+    run = run_of(path, "strata next" if is_later else "strata build")
+    sample, units, built = read_frame(path, layer="sample"), read_table(path, layer="units"), run["options"]
+    present = {row["name"] for row in select(file, "SELECT name FROM sqlite_master")}
     # Cells as they are stored, with none of the guesses that a user's table needs.
-    tables = {name: pd.DataFrame(map(dict, select(file, f"SELECT * FROM {name}"))) for name in present}
-    design = Design.from_tables(tables, file.name) if tables or run["format_version"] > 1 else None
-    return Plan.of(sample, units, design, run["options"])
+    tables = {
+        name: pd.DataFrame(map(dict, select(file, f"SELECT * FROM {name}")))
+        for name in present & {POOLS, DRAWS, *([ROUNDS, HISTORY] if is_later else [])}
+    }
+    if not tables and run["format_version"] == 1:
+        return Plan.of(sample, units, None, built)
+    resized = is_later and bool(built.get("cluster") or built.get("size"))
+    design, layer = Design.from_tables(tables, file.name, resized=resized), partial(_layer, file.absolute())
+    if is_later:
+        history = History.stored(tables, design, built, layer, file.name)
+    else:
+        history = History.begun(design, built, run["seed"], layer)
+    return replace(Plan.of(sample, units, design, built), history=history)
+
+
+def _layer(file: Path, name: str) -> gpd.GeoDataFrame:
+    """A layer with its shapes, which only the next round needs."""
+    return read_frame(file, layer=name)

@@ -106,4 +106,6 @@ def _sheet_option(file: Option, tool: Tool) -> str:
     """The option that names this file's sheet. Without one of its own, the plugin copies the sheet."""
     maps = [each for each in tool.command.options if each.kind == "map" and not each.argument]
     names = ["layer"] if file.argument else [f"{file.name}_layer", *["other_layer"] * (maps == [file])]
+    if maps == [file] and any(each.argument and each.kind == "stored" for each in tool.command.options):
+        names.append("layer")  # which a stored file has no use for
     return next((_key(tool.command[name]) for name in names if name in tool.command), "")

@@ -121,6 +121,13 @@ BUILD = Command(
         ),
         Option("spare", "number", "Share of replacements to draw, such as 0.2.", metavar="SHARE"),
         Option(
+            "rotation",
+            "whole",
+            "Number of rotation groups; `strata next` retires one in each round.",
+            "For a repeated survey: number of rotation groups",
+            metavar="G",
+        ),
+        Option(
             "method",
             "choice",
             "How to make the strata: OSPATS, or a baseline to compare with.",
@@ -213,8 +220,32 @@ ESTIMATE = Command(
         *(*READING_TABLES, *WRITING),
     ),
 )
+NEXT = Command(
+    "strata next",
+    "geoacs.strata.next_round",
+    (
+        Option("plan", "stored", "Sample layer of the latest round.", argument=True, place="form"),
+        Option(
+            "frame",
+            "map",
+            "The whole frame as it is now, if it has changed. Each unit keeps its id.",
+            "Updated frame, if it has changed",
+            raster=True,
+            metavar="FILE",
+            place="form",
+        ),
+        ID.but(
+            help="The updated frame's column of ids, if it has another name than in the plan.",
+            label="Its id field, if that has another name",
+            of="frame",
+        ),
+        *(MISSING, SEED, *READING_MAPS),
+        OUTPUT.but(label="Next round", role="sample"),
+        *REPORTING,
+    ),
+)
 
-COMMANDS = (BUILD, ESTIMATE)
+COMMANDS = (BUILD, ESTIMATE, NEXT)
 _GROUP = "Optimal strata"
 TOOLS = (
     Tool(
@@ -243,5 +274,17 @@ TOOLS = (
         "A sampled unit with no value did not respond, and the others in its stratum or cluster are reweighted.",
         layers=("estimates",),
         tags=("households", "weights", "nonresponse", "confidence interval"),
+    ),
+    Tool(
+        "strata_next",
+        "Plan the next round",
+        _GROUP,
+        NEXT,
+        "Retires one rotation group of a repeated survey, and draws its successor. The first round needs a number "
+        "of <b>rotation groups</b>. A sample of areas needs none: it keeps its areas.\n"
+        "With an <b>updated frame</b>, demolished units leave and new ones get their chance.\n"
+        "Save the results to a new file. It holds all the rounds so far, and the round after starts from it.",
+        layers=("sample", "clusters", "units"),
+        tags=("households", "rotation", "panel", "wave", "master sample", "permanent random numbers"),
     ),
 )

@@ -72,6 +72,10 @@ SPREAD_DRAW = (
     "Deville, J.-C. and Tillé, Y. (1998). Unequal probability sampling without replacement through a splitting "
     "method. Biometrika 85, 89–101.",
 )
+ROTATION = (
+    "Ohlsson, E. (1995). Coordination of samples using permanent random numbers. In Business Survey Methods, "
+    "153–169. Wiley.",
+)
 SHARES = (
     "Korn, E. L. and Graubard, B. I. (1998). Confidence intervals for proportions with small expected number of "
     "positive counts estimated from survey data. Survey Methodology 24, 193–201.",

@@ -49,13 +49,16 @@ class Design:
         return cls(_typed(pools, POOLS), _typed(draws, DRAWS))
 
     @classmethod
-    def from_tables(cls, tables: dict[str, pd.DataFrame], source: str) -> "Design":
-        """The design that the file ``source`` stores, if its two tables still agree with each other."""
+    def from_tables(cls, tables: dict[str, pd.DataFrame], source: str, *, resized: bool = False) -> "Design":
+        """The design that the file ``source`` stores, if its two tables still agree with each other.
+
+        In a later round, clusters are ``resized``: they have today's sizes, but their first probabilities.
+        """
         try:
             design = cls.of(tables[POOLS], tables[DRAWS])
         except (KeyError, TypeError, ValueError) as error:
             raise damaged(source) from error
-        if not design._is_sound():
+        if not design._is_sound(resized):
             raise damaged(source)
         return design
 
@@ -90,7 +93,7 @@ class Design:
             weights[here] *= pool["parent"][here].map(weights[above].set_axis(self.draws["unit"][above]))
         return weights.to_numpy()
 
-    def _is_sound(self) -> bool:
+    def _is_sound(self, resized: bool) -> bool:
         pools, draws = self.pools.set_index("pool"), self.draws
         if pools.empty or pools.index.has_duplicates or not draws["pool"].isin(pools.index).all():
             return False
@@ -98,7 +101,9 @@ class Design:
         certain = draws["probability"] == 1
         places_left = pool["sample_size"] - certain.groupby(draws["pool"]).transform("sum")
         measure_left = pool["measure"] - (draws["measure"] * certain).groupby(draws["pool"]).transform("sum")
-        by_size = (places_left * draws["measure"] / measure_left)[~certain]
+        by_size = places_left * draws["measure"] / measure_left
+        free = (pools["stage"] == 1) & resized
+        checked = ~certain & ~draws["pool"].map(free)
         first, inner = draws[pool["stage"] == 1], pools[pools["stage"] == 2]
         held = inner.groupby("parent")["size"].sum()
         return bool(
@@ -106,11 +111,11 @@ class Design:
             and pools["stage"].isin([1, 2]).all()
             and not pools.duplicated(["stage", "parent", "stratum"]).any()
             and not draws.assign(stage=pool["stage"]).duplicated(["stage", "unit"]).any()
-            and (counts.reindex(pools.index) == pools["sample_size"]).all()
+            and (counts.reindex(pools.index, fill_value=0) == pools["sample_size"]).all()
             and draws["probability"].between(0, 1, inclusive="right").all()
-            and (pools["sample_size"] <= pools["size"]).all()
+            and ((pools["sample_size"] <= pools["size"]) | free).all()
             and (inner["measure"] == inner["size"]).all()
-            and np.allclose(draws["probability"][~certain], by_size, 1e-7, 0)
+            and np.allclose(draws["probability"][checked], by_size[checked], 1e-7, 0)
             and (inner.empty or held.to_dict() == dict(zip(first["unit"], first["measure"], strict=True)))
         )
 

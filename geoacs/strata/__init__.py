@@ -3,5 +3,6 @@
 from geoacs.strata.building import build
 from geoacs.strata.estimation import Estimate, estimate
 from geoacs.strata.result import Strata
+from geoacs.strata.rounds import Round, next_round
 
-__all__ = ["Estimate", "Strata", "build", "estimate"]
+__all__ = ["Estimate", "Round", "Strata", "build", "estimate", "next_round"]

@@ -18,6 +18,7 @@ from geoacs.kriging.fitting import VariogramOptions
 from geoacs.kriging.prediction import KrigingOptions
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
+from geoacs.strata.history import with_rotation
 from geoacs.strata.ospats.search import EXACT_UP_TO
 from geoacs.strata.planning.forecast import Forecast
 from geoacs.strata.planning.population import Population, population_of
@@ -65,6 +66,7 @@ def build(
     cluster_strata: int | None = None,
     draw: str | None = None,
     spare: float | None = None,
+    rotation: int | None = None,
     method: str = "ospats",
     id: Column | None = None,
     missing: Missing = None,
@@ -137,6 +139,8 @@ def build(
         default with ``cluster`` or ``size``, and ``"random"`` is the default without.
     spare : float, optional
         Also draw this share, such as 0.2, of ranked replacements in each stratum or cluster.
+    rotation : int, optional
+        G, the number of rotation groups. `next_round` retires one of them in each round.
     method : {"ospats", "cumrootf", "kmeans"}, default "ospats"
         How to make the strata. The other two are baselines: the cumulative √f rule on the predictions, and
         k-means on prediction and position.
@@ -209,13 +213,19 @@ def build(
         covariance=covariance,
         sample_size=SampleSize(n=n, target_cv=target_cv, per_group=per_group, allocation=allocation),
         draw=Draw(
-            cluster=cluster, size=size, take=take, cluster_strata=cluster_strata, draw=draw, spare=spare
+            cluster=cluster,
+            size=size,
+            take=take,
+            cluster_strata=cluster_strata,
+            draw=draw,
+            spare=spare,
+            rotation=None if rotation is None else whole("rotation", rotation),
         ),
         id=id and id_column,
         missing=missing,
     )
     intake = Intake(with_names(frame, by, cluster), intake.codes)
-    return _plan(intake, samples, id_column, spec, seed_or_fresh(seed), executor)
+    return with_rotation(_plan(intake, samples, id_column, spec, seed_or_fresh(seed), executor))
 
 
 def _plan(

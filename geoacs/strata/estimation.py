@@ -21,6 +21,7 @@ from geoacs.strata.analysis.responses import Questions, responses_to
 from geoacs.strata.analysis.submissions import meant
 from geoacs.strata.analysis.tables import WEIGHT_COLUMNS, estimates_table, sample_table, strata_table, weighed
 from geoacs.strata.result import Strata
+from geoacs.strata.rounds import Round, plan_of
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import quoted
@@ -108,7 +109,7 @@ class Estimate(Result):
 
 @method(ESTIMATE)
 def estimate(
-    sample: Strata | Plan | pd.DataFrame,
+    sample: Strata | Round | Plan | pd.DataFrame,
     *,
     value: Columns,
     values: pd.DataFrame | Mapping[Any, Any] | None = None,
@@ -134,8 +135,8 @@ def estimate(
     Parameters
     ----------
     sample : Strata or DataFrame
-        The result of `build` or of `geoacs.read_plan`. For one stage its ``sample`` will do, with the columns
-        ``stratum``, ``weight`` and ``stratum_size``.
+        The result of `build`, `next_round` or `geoacs.read_plan`. For one stage its ``sample`` will do, with the
+        columns ``stratum``, ``weight`` and ``stratum_size``.
     value : str or sequence of str
         The column or columns of responses, in ``values``, the sample or ``units``. A column of 0 and 1, or of
         yes and no, gives a proportion. Any other column of words gives the share of each category.
@@ -214,8 +215,8 @@ def estimate(
        mean  total
     0   4.0  160.0
     """
-    if isinstance(sample, Strata):
-        sample = Plan.of(sample.sample, sample.units, sample.workings.design, sample.options)
+    if isinstance(sample, Strata | Round):
+        sample = plan_of(sample)
     plan = sample.entered() if isinstance(sample, Plan) else Plan(sample, units)
     tables = [each for each in (values, plan.sample, plan.units) if isinstance(each, pd.DataFrame)]
     questions = Questions(

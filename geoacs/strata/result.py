@@ -1,7 +1,7 @@
 """What `build` returns: a plan, and its tables of strata, groups, clusters and sampled units."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import geopandas as gpd
@@ -12,9 +12,11 @@ import shapely
 from geoacs.core.arrays import GeometryArray, IntArray
 from geoacs.core.result import Result
 from geoacs.kriging import Kriged
+from geoacs.options.declaration import Recorded
 from geoacs.sampling.design import Design
 from geoacs.sampling.draws import by_size
 from geoacs.spatial.areas import areas_of
+from geoacs.strata.history import FORMAT, History
 from geoacs.strata.planning.forecast import Forecast
 from geoacs.strata.planning.specification import BuildSpecification
 from geoacs.tables.columns import with_columns
@@ -129,8 +131,14 @@ class Strata(Result):
         return len(xy if self.workings.spec.draw.staged else np.unique(xy, axis=0))
 
     @property
+    def _history(self) -> History:
+        built = self.options.whole() if isinstance(self.options, Recorded) else self.options
+        return History.begun(self.workings.design, built, self.seed, partial(getattr, self))
+
+    @property
     def _format_version(self) -> int:
-        draw = self.workings.spec.draw
+        if (draw := self.workings.spec.draw).rotates:
+            return FORMAT
         return 2 if draw.staged or draw.spare or draw.method != "random" else 1
 
     def _figures(self) -> dict[str, Any]:
@@ -229,17 +237,18 @@ def _cluster_table(units: gpd.GeoDataFrame, workings: Workings) -> gpd.GeoDataFr
         "inclusion": probabilities,
         "drawn": np.isin(np.arange(len(labels)), workings.drawn).astype(int),
     }
-    outlines = shapes if are_areas else _hulls(shapes, population.owner)
+    outlines = shapes if are_areas else hulls(shapes, population.owner)
     return gpd.GeoDataFrame(table, geometry=outlines, crs=units.crs)
 
 
-def _hulls(dwellings: GeometryArray, owner: IntArray) -> GeometryArray:
+def hulls(dwellings: GeometryArray, owner: IntArray) -> GeometryArray:
+    """An outline around each cluster's dwellings."""
     xy, rows = shapely.get_coordinates(dwellings, return_index=True)
     owner = owner[rows]
     # A line needs two points, so each cluster has one of its points twice.
     twice = np.r_[np.arange(len(owner)), np.unique(owner, return_index=True)[1]]
     twice = twice[np.argsort(owner[twice], kind="stable")]
-    hulls = shapely.convex_hull(shapely.linestrings(xy[twice], indices=owner[twice]))
-    boxes = shapely.bounds(hulls)
+    outlines = shapely.convex_hull(shapely.linestrings(xy[twice], indices=owner[twice]))
+    boxes = shapely.bounds(outlines)
     margin = np.median(np.hypot(*(boxes[:, 2:] - boxes[:, :2]).T)) / 50 or np.ptp(xy, axis=0).max() / 1000
-    return shapely.buffer(hulls, margin or 1e-6, quad_segs=2)
+    return shapely.buffer(outlines, margin or 1e-6, quad_segs=2)

@@ -51,6 +51,7 @@ RUNS = [
     "strata build frame.gpkg --pred cover --size area --strata 2 --n 8",
     "strata estimate plan.gpkg --values table.csv --value found --by kind --aux cover --status visit",
     "strata estimate areas.gpkg --values homes.csv --value found --listed homes",
+    "strata next plan.gpkg --frame frame.gpkg --id id",
     "reserves holes.gpkg --thickness area --by block --density-column cover --panels outline.gpkg --methods polygonal",
     "reserves holes.gpkg --intervals logs.csv --id id --quality ash --density rho --surveys dips.csv --block 0",
     f"drill holes.gpkg --thickness area --quality cover --density-column cover --boundary outline.gpkg {DRILLING}",
@@ -101,7 +102,7 @@ def plantings():
         columns, files = naming(command)
         for run in (run for run in RUNS if run.startswith(f"{name} ")):
             paths = [path for each in files if (path := given(run, name, each))]
-            for path in paths:
+            for path in paths[name == "strata next" :]:  # which reads no response from its plan
                 yield pytest.param(run, paths, path, None, id=f"{name} {path}")
             for each in columns:
                 if (text := given(run, name, each)) and (name, each.opts[0]) not in NOT_READ:
@@ -145,7 +146,7 @@ def clean(tmp_path_factory):
     areas.to_file(folder / "areas.gpkg")
     pd.read_csv(folder / "table.csv").merge(areas.sample["id"]).to_csv(folder / "homes.csv", index=False)
     geoacs.acs.draw(frame, value="found", condition=">0", n=8, seed=1).to_file(folder / "survey.gpkg")
-    plan = geoacs.strata.build(frame, pred="cover", var="area", range=300, strata=2, n=64, seed=1)
+    plan = geoacs.strata.build(frame, pred="cover", var="area", range=300, strata=2, n=64, rotation=2, seed=1)
     plan.to_file(folder / "plan.gpkg")
     return folder
 

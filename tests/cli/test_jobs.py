@@ -25,6 +25,7 @@ JOBS = {
     "krige": "pilot.csv --xy x,y --value rent --crs EPSG:32639 --onto homes.gpkg --model spherical",
     "strata build": "homes.gpkg --pred guess --var doubt --range 900 --strata 3 --n 30 -o out.gpkg",
     "strata estimate": "stages.gpkg --values answers.csv --status status --value income,tenure",
+    "strata next": "round_2.gpkg -o out.gpkg",
     "reserves": f"{HOLES} --quality ash --methods block --block 0,600 --replicates 50 --report out.html",
     "drill": f"{HOLES} --holes 2 {MODEL}",
     "export": "stages.gpkg --value income,rent -o out.csv",
@@ -39,6 +40,7 @@ def moved(cli, tmp_path, monkeypatch):
     def save(command):
         for release in ("release_1", "release_2"):
             shutil.copytree(FILES / release, "then/data", dirs_exist_ok=True)
+        shutil.copyfile(FILES / "plan_format_4.gpkg", "then/data/round_2.gpkg")
         monkeypatch.chdir("then/data")
         printed = cli.json(*command.split(), *JOBS[command].split(), "--save-job", "../job.toml")
         monkeypatch.chdir(tmp_path)

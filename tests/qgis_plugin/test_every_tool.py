@@ -50,6 +50,10 @@ CASES = {
         "strata build homes.gpkg --pred guess --var doubt --range 900 --strata 5 --n 30 --seed 1",
     ),
     "strata_estimate": ({"SAMPLE": "plan.gpkg", "VALUE": "area"}, "strata estimate plan.gpkg --value area"),
+    "strata_next": (
+        {"PLAN": "first.gpkg", "FRAME": "homes.gpkg", "SEED": 1},
+        "strata next first.gpkg --frame homes.gpkg --seed 1",
+    ),
     "reserves": (
         {"BOREHOLES": "holes.csv", "THICKNESS": "thickness", "DENSITY": 1.3, "REPLICATES": 100, "SEED": 1},
         "reserves holes.csv --thickness thickness --density 1.3 --replicates 100 --seed 1",
@@ -74,6 +78,8 @@ def prepare(cli, tool):
     shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
     if tool.name == "run":
         cli.json(*CASES["acs_estimate"][1].split(), "--save-job", "job.toml")
+    if tool.name == "strata_next":
+        cli.json(*CASES["strata_build"][1].split(), "--rotation", 3, "-o", "first.gpkg")
     if tool.name == "acs_next":
         cli.json(*CASES["acs_draw"][1].split(), "-o", "shell.gpkg")
         shutil.copyfile("shell.gpkg", "plugin.gpkg")

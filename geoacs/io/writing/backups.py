@@ -29,9 +29,11 @@ _LAYERS = {
         "geoacs_draws",
     },
 }
+_LAYERS["strata next"] = _LAYERS[_PLAN] | {"rounds", "history"}
 _HOUSEKEEPING = re.compile(r"(gpkg|rtree|sqlite)_.*|geoacs_run|layer_styles|reading")
 _SAMPLE_DESIGN = re.compile(
-    r"(weight|stratum_size|population_size|cluster_probability|interviews|draw_order|spare)(_input.*)?",
+    r"(weight|stratum_size|population_size|cluster_probability|interviews|draw_order|spare"
+    r"|rotation_group|entered_round)(_input.*)?",
     re.IGNORECASE,
 )
 _SEAL = "change_counter"
@@ -152,6 +154,7 @@ def _is_frame_carried_over(database: sqlite3.Connection, command: str, options: 
         computed = {options["value"], "initial", "status"}
     else:
         computed = {"stratum"} if options.get("pred") else {"stratum", "pred", "var"}
+        computed |= {"turn"} if options.get("rotation") else set()
     own = [name for name in _fields(database, "units") if name not in computed]
     return {*own} <= {*_fields(database, "units", "successor")} and not _has_rows_not_in(
         database, "main.units", "successor.units", own

@@ -25,7 +25,7 @@ from geoacs.io.gdal_paths import writable
 from geoacs.io.writing.target import FilePath, all_or_nothing
 from geoacs.tables.columns import TEXT, unused_name, with_typed_copies
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The latest that can be read. A file gets the earliest version whose readers understand it."""
 RUN_TABLE = "geoacs_run"
 STYLE_TABLE = "layer_styles"
@@ -37,7 +37,7 @@ _WITHOUT_INDEX = (
     "SELECT 1 FROM gpkg_geometry_columns "
     "WHERE 'rtree_' || table_name || '_' || column_name NOT IN (SELECT name FROM sqlite_master)"
 )
-_READ_BACK = ("acs draw", "strata build")
+_READ_BACK = ("acs draw", "strata build", "strata next")
 
 
 def write_geopackage(

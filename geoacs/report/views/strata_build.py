@@ -175,6 +175,10 @@ class StrataView(View[Strata]):
             certain = int(np.sum(result.workings.design.first_draws()["probability"] == 1))
             remark = f"; {certain:,} so large that they are certain" * bool(certain)
             facts["First stage"] = f"in proportion to size{remark}"
+        if draw.rotates:
+            facts["Rotation"] = (
+                f"{counted(draw.rotation or 0, 'group')}; the stage that rotates is drawn at random"
+            )
         if draw.spare:
             facts["Spares"] = f"{np.sum(result.sample['weight'] == 0):,}, in the sample layer with weight 0"
         return facts
@@ -193,7 +197,9 @@ class StrataView(View[Strata]):
     def layers(self) -> dict[str, Layer]:
         units, *_, sample = self.map_layers()
         areas = Layer("Strata", self.result.areas, stratum_shades(self.result.strata), "#555555", opacity=0.5)
-        clusters = {} if self.result.clusters is None else {"clusters": _outlines(self.result.clusters)}
+        clusters = (
+            {} if self.result.clusters is None else {"clusters": cluster_outlines(self.result.clusters)}
+        )
         return {"strata": areas, "units": units, **clusters, "sample": sample}
 
     def map_layers(self) -> list[Layer]:
@@ -210,7 +216,7 @@ class StrataView(View[Strata]):
         )
         # A sampled polygon lets its stratum's colour through.
         sample = replace(sample, opacity=0.6) if sample.dimension == 2 else sample
-        return [units, sample] if self._hulls is None else [units, _outlines(self._hulls), sample]
+        return [units, sample] if self._hulls is None else [units, cluster_outlines(self._hulls), sample]
 
     @property
     def _hulls(self) -> gpd.GeoDataFrame | None:
@@ -249,7 +255,7 @@ def _named(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(group=id_texts(rows["group"])) if "group" in rows else rows
 
 
-def _outlines(clusters: gpd.GeoDataFrame) -> Layer:
+def cluster_outlines(clusters: gpd.GeoDataFrame) -> Layer:
     drawn = Categories("drawn", {1: Shade("Drawn cluster", "#000000"), 0: Shade("Other cluster", None)})
     chosen = clusters["drawn"].to_numpy() == 1
     return Layer("Clusters", clusters, drawn, "#333333", opacity=0.35, leading=("cluster",), sampled=chosen)

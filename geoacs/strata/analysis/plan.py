@@ -11,6 +11,7 @@ from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import paths_of, source_of
 from geoacs.sampling.design import Design, damaged, id_texts
 from geoacs.spatial.intake import Intake
+from geoacs.strata.history import History
 from geoacs.tables.account import entered_anew, note_column, note_rows
 from geoacs.tables.columns import find_column
 from geoacs.tables.ids import guess_id, unit_ids
@@ -23,7 +24,7 @@ class Plan:
     """What an estimate starts from. Rows of the ``sample`` may have been deleted, and responses added.
 
     A bare table and a plan of the first release have no ``design``. ``id`` is the column of the design's ids,
-    and the other fields are the options of `build` that have those names.
+    and the other fields are the options of `build` that have those names. The ``history`` has the rounds so far.
     """
 
     sample: pd.DataFrame
@@ -34,6 +35,7 @@ class Plan:
     cluster: str | None = None
     take: int | None = None
     pred: str | None = None
+    history: History | None = None
 
     @classmethod
     def of(
@@ -66,7 +68,7 @@ class Plan:
     def is_spread(self) -> bool:
         if self.design is None:
             return "draw_order" in self.sample
-        return bool((self.design.pools["method"] == "spread").all())
+        return bool((self.design.strata["method"] == "spread").all())
 
     def entered(self) -> "Plan":
         """With its tables in the account of the inputs. What `build` read to make them is no input here."""

@@ -197,7 +197,7 @@ def _clusters(dwellings: Stage, owner: IntArray, predictions: Predictions, draw:
     apart = np.maximum(var - shared, 0)
 
     taken = np.minimum(draw.take, sizes)
-    stretches = draw.cluster_strata or (draw.take if draw.method == "spread" else 1)
+    stretches = draw.cluster_strata or (draw.take if draw.method == "spread" and not draw.rotates else 1)
     scatter = _scatter(units.pred, owner, stretches)
     within = np.array([scatter, apart]) * (1 / taken - 1 / sizes)
     return Stage(replace(units, xy=centres, pred=pred, var=var, weight=sizes), shared, apart / sizes, within)

@@ -76,6 +76,7 @@ def select(
         rows, pool = order[members], {"stage": 1, "parent": None, "stratum": h + 1}
         chosen.append(record.draw(rows, stage.measures[rows], n, spare, population.names, **pool))
     if draw.cluster is not None:
+        record.method = "random" if draw.rotates else record.method
         _within_clusters(record, population, np.hstack(chosen), draw, executor)
     drawn = pd.DataFrame({name: np.hstack([each[name] for each in record.draws]) for name in record.draws[0]})
     return Design.of(pd.DataFrame(record.pools), drawn), drawn["row"].to_numpy()

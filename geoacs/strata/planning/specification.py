@@ -57,6 +57,7 @@ class Draw(Specification):
     cluster_strata: int | None
     draw: str | None
     spare: float | None
+    rotation: int | None = None
 
     def __post_init__(self) -> None:
         one_of("draw", self.method, BUILD["draw"].choices)
@@ -80,6 +81,23 @@ class Draw(Specification):
                 f"--cluster-strata is {self.cluster_strata}, but --take is {self.take}, and each of those strata "
                 "needs a dwelling. Choose fewer strata, or take more."
             )
+        if self.rotation is not None:
+            self._check_rotation(self.rotation)
+
+    def _check_rotation(self, groups: int) -> None:
+        if self.cluster and self.take and self.take % groups:
+            raise GeoacsError(
+                f"--take is {self.take}, which does not divide into the {groups} equal groups of --rotation. "
+                f"Choose a multiple of {groups}, such as {-(-self.take // groups) * groups}."
+            )
+        if self.cluster_strata or (self.draw == "spread" and not self.staged):
+            other = "--cluster-strata" if self.cluster_strata else "--draw spread"
+            raise GeoacsError(f"With --rotation, the last stage is a simple random draw. Leave out {other}.")
+
+    @property
+    def rotates(self) -> bool:
+        """Whether groups of the sample retire in turn. A sample of areas holds no households that could."""
+        return self.rotation is not None and self.size is None
 
     @property
     def method(self) -> str:
