@@ -338,7 +338,7 @@ def dotted_in_legend(name):
         for each in entries
     }
     return [
-        label for label, patch in patches.items() if patch.toImage().pixelColor(10, 10).name() == "#000000"
+        label for label, patch in patches.items() if patch.toImage().pixelColor(10, 10).rgba() == 0xFF000000
     ]
 
 
