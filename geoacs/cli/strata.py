@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import click
 from geoacs.cli.declared import declared
 from geoacs.cli.reading import Reader
 from geoacs.cli.spreading import free_cores
+from geoacs.core.errors import GeoacsError, listed
 from geoacs.options.strata import BUILD, ESTIMATE, NEXT
 
 if TYPE_CHECKING:
@@ -24,6 +26,8 @@ def build(
     samples: Path | None,
     values: Path | None,
     values_id: str | None,
+    sizes: Path | None,
+    log_only: tuple[str, ...] | None,
     read: Reader,
     **options: Any,
 ) -> Result:
@@ -34,11 +38,24 @@ def build(
     """
     from geoacs import strata
 
+    if log_only:
+        options["log"] = _logged(log_only, options["value"] or (), options["log"])
+    options["sizes"] = sizes and replace(read, values_layer=None).table(sizes)
     units, pilot = read.frame(frame, values, options["id"], values_id), samples and read.second(samples)
     # The search runs too much Python for threads to share many groups well.
     pays = bool(options["by"]) and len(units) >= _PROCESSES_FROM
     with free_cores(options.pop("executor"), pays=pays, module="geoacs.strata") as executor:
         return strata.build(units, samples=pilot, executor=executor, **options)
+
+
+def _logged(names: tuple[str, ...], values: tuple[str, ...], every: bool) -> list[bool]:
+    """For each of the ``values``, whether its logarithm is kriged."""
+    if every:
+        raise GeoacsError("Give --log for all the variables or --log-only for some, but not both.")
+    asked, known = ([name.casefold() for name in each] for each in (names, values))
+    if unknown := [name for name in names if name.casefold() not in known]:
+        raise GeoacsError(f"--log-only names {listed(unknown)}, but --value does not. Name only its columns.")
+    return [name in asked for name in known]
 
 
 @declared(ESTIMATE)

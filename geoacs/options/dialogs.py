@@ -87,6 +87,7 @@ def _widget(option: Option, tool: Tool, shown: Sequence[Option]) -> dict[str, An
                 "widget": "Field",
                 "of": _key(parent).upper().replace("-", "_"),
                 "typed": option.typed,
+                "rejoined": (option.name == "value" and option.typed) or tool.command.name == "strata build",
                 **listing,
             }
     if option.repeated:

@@ -32,15 +32,18 @@ BUILD = Command(
         Option(
             "target_cv",
             "number",
-            "Or the mean's coefficient of variation to reach, such as 0.02.",
+            "Or the mean's coefficient of variation to reach, such as 0.02; or one for each variable.",
             "Or the coefficient of variation to reach, such as 0.02",
+            several=True,
+            metavar="CV,…",
             place="form",
         ),
         Option(
             "pred",
             "column",
-            "Column of ready predictions.",
+            "Column of ready predictions, or one for each of several variables.",
             "Field of ready predictions",
+            several=True,
             typed=True,
         ),
         Option(
@@ -48,6 +51,7 @@ BUILD = Command(
             "column",
             "Column of their error variances; needs --range.",
             "Field of their error variances",
+            several=True,
             typed=True,
         ),
         Option(
@@ -57,8 +61,9 @@ BUILD = Command(
         Option(
             "value",
             "column",
-            "The pilot sample's column to krige.",
+            "The pilot sample's column to krige, or one for each of several variables.",
             "Its field to krige",
+            several=True,
             of="samples",
             place="form",
         ),
@@ -66,8 +71,24 @@ BUILD = Command(
             help='Use only these rows of the pilot sample, as in "year>=2020". Repeat it for more tests.',
             label="Rows of the pilot sample to use, such as year>=2020",
         ),
-        *KRIGING,
-        Option("r2", "number", "Squared correlation of predictions and true values.", default=1.0),
+        *(each.but(several=True, metavar="R,…") if each.name == "range" else each for each in KRIGING),
+        Option(
+            "log_only",
+            "text",
+            "Of several variables, krige the logarithm of just these.",
+            "Of several fields, krige the logarithm of just these",
+            several=True,
+            metavar="NAME,…",
+            keyword=False,
+        ),
+        Option(
+            "r2",
+            "number",
+            "Squared correlation of predictions and true values.",
+            default=1.0,
+            several=True,
+            metavar="R2,…",
+        ),
         Option(
             "covariance",
             "choice",
@@ -78,16 +99,17 @@ BUILD = Command(
         Option(
             "allocation",
             "choice",
-            "How the strata share the sample.",
+            "How the strata share the sample. With sqrt, the groups share it by the square roots of their sizes.",
             "Allocation",
             default="neyman",
-            choices=("neyman", "proportional", "size-weighted"),
+            choices=("neyman", "proportional", "size-weighted", "sqrt"),
         ),
         Option(
             "by",
             "column",
-            "Stratify each group of this column apart.",
+            "Stratify each group of this column apart. Several columns are crossed.",
             "Stratify each group of this field apart",
+            several=True,
         ),
         Option(
             "per_group",
@@ -95,6 +117,49 @@ BUILD = Command(
             "Reach --target-cv in every group of --by.",
             "Reach the precision in every group",
             default=False,
+        ),
+        Option(
+            "min_per_group",
+            "whole",
+            "Least sample in each group of --by.",
+            "Least sample in each group",
+            metavar="K",
+        ),
+        Option(
+            "sizes",
+            "table",
+            "Table of each group's own sample size: the columns of --by, and n.",
+            "Or a table of each group's sample size",
+            metavar="TABLE",
+        ),
+        Option(
+            "cost",
+            "column",
+            "Column of the cost of one interview.",
+            "Field of the cost of one interview",
+            typed=True,
+        ),
+        Option(
+            "cluster_cost",
+            "number",
+            "Cost of reaching a cluster or area, to find the best --take. Without --cost, an interview costs 1.",
+            "Cost of reaching a cluster",
+            metavar="C",
+        ),
+        Option(
+            "prevalence",
+            "number",
+            "Share to estimate, such as 0.2. It needs no pilot sample.",
+            "Share to estimate, such as 0.2",
+            metavar="P",
+        ),
+        Option("icc", "number", "That share's correlation within a cluster, such as 0.05.", metavar="R"),
+        Option(
+            "response_rate",
+            "number",
+            "Share that is expected to respond, such as 0.8. More are drawn, to lose the rest.",
+            "Share that is expected to respond, such as 0.8",
+            metavar="R",
         ),
         Option(
             "cluster",
@@ -258,11 +323,13 @@ TOOLS = (
         "Give a <b>pilot sample</b> of the variable or of a proxy for it. If the frame already has predictions, "
         "give instead their field, their variance and the practical range, among the advanced parameters. With "
         "neither, the strata are compact and of equal size.\n"
+        "For <b>several variables</b>, choose several fields, and give one coefficient of variation or one for "
+        "each, such as 0.02,0.05.\n"
         "For <b>two stages</b>, give the field of clusters and the dwellings to visit in each.\n"
         "The <b>sample</b> layer lists the units to visit. Save the results to a file, since the estimate needs it.",
         layers=("sample", "clusters", "units", "strata"),
         tags=("households", "dwellings", "OSPATS", "stratified", "Neyman", "two-stage", "PPS"),
-        needs=(("n", "target_cv"),),
+        needs=(("n", "target_cv", "sizes"),),
     ),
     Tool(
         "strata_estimate",

@@ -159,6 +159,8 @@ class Field(Option):
     repeated: bool = False
     typed: bool = False
     """Whether a name that no picker can list may be typed instead."""
+    rejoined: bool = False
+    """Whether the command puts a lone name with a comma in it together again."""
 
     def definitions(self) -> list[QgsProcessingParameterDefinition]:
         label = f"{self.label}, by name: a raster's band or a joined table's column"
@@ -178,8 +180,7 @@ class Field(Option):
         if not self.several:
             return super().values(job)
         names = job.read(QgsProcessingAlgorithm.parameterAsFields, self.name)
-        # An adaptive survey's command puts the name of a lone value together again.
-        for name in () if self.key == "value" and self.typed and len(names) == 1 else names:
+        for name in () if self.rejoined and len(names) == 1 else names:
             if "," in name:
                 raise QgsProcessingException(
                     f'{self.label}: the field "{name}" has a comma in its name, and geoacs would take it '

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoacs.core.arrays import IntArray
-from geoacs.core.checks import Column, Seed, seed_or_fresh, whole
+from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.checks import Column, Columns, Seed, as_list, seed_or_fresh, whole
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import source_of
 from geoacs.kriging import Variogram
@@ -21,16 +23,17 @@ from geoacs.spatial.intake import Intake
 from geoacs.strata.history import with_rotation
 from geoacs.strata.ospats.search import EXACT_UP_TO
 from geoacs.strata.planning.forecast import Forecast
-from geoacs.strata.planning.population import Population, population_of
-from geoacs.strata.planning.predictions import WAYS, kriged_predictions, ready_predictions
+from geoacs.strata.planning.population import Population, populations_of
+from geoacs.strata.planning.predictions import WAYS, Predictions, predictions_of
 from geoacs.strata.planning.selection import select
-from geoacs.strata.planning.specification import BuildSpecification, Draw, Predictor, SampleSize
+from geoacs.strata.planning.sizing import Sizing, check_floors, check_means, fixed_draws
+from geoacs.strata.planning.specification import BuildSpecification, Draw, Predictor, SampleSize, one_or_list
 from geoacs.strata.planning.stratification import stratify_groups
 from geoacs.strata.result import Strata, Workings, group_table, sample_table, strata_table
 from geoacs.tables.account import note_column
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
-from geoacs.tables.columns import find_column, with_columns, with_names
+from geoacs.tables.columns import find_column, folded, with_columns, with_names
 from geoacs.tables.groups import members_of
 from geoacs.tables.ids import with_ids
 
@@ -41,25 +44,32 @@ def build(
     *,
     strata: int,
     n: int | None = None,
-    target_cv: float | None = None,
-    pred: Column | None = None,
-    var: Column | None = None,
-    range: float | None = None,
+    target_cv: float | Sequence[float] | None = None,
+    sizes: pd.DataFrame | pd.Series | Mapping[Any, int] | None = None,
+    pred: Columns | None = None,
+    var: Columns | None = None,
+    range: float | Sequence[float] | None = None,
     samples: gpd.GeoDataFrame | None = None,
-    value: Column | None = None,
+    value: Columns | None = None,
     where: str | Sequence[str] | None = None,
-    log: bool = False,
+    log: bool | Sequence[bool] = False,
     trend: str | Sequence[str] | None = None,
     model: str | Variogram | None = None,
     psill: float | None = None,
     nugget: float | None = None,
     anisotropy: str | Sequence[float] | None = None,
     exact: bool = False,
-    r2: float = 1.0,
+    r2: float | Sequence[float] = 1.0,
     covariance: str = "geometric",
     allocation: str = "neyman",
-    by: Column | None = None,
+    by: Columns | None = None,
     per_group: bool = False,
+    min_per_group: int | None = None,
+    cost: Column | None = None,
+    cluster_cost: float | None = None,
+    prevalence: float | None = None,
+    icc: float | None = None,
+    response_rate: float | None = None,
     cluster: Column | None = None,
     size: Column | None = None,
     take: int | None = None,
@@ -85,22 +95,26 @@ def build(
     strata : int
         H, the number of strata; with ``by``, in each group.
     n : int, optional
-        The sample size, in rows of the frame: dwellings, or with ``size`` areas. Give this or ``target_cv``.
-    target_cv : float, optional
-        The coefficient of variation that the mean should reach, such as 0.02.
-    pred : str or Series, optional
-        The column of ready predictions, in place of ``samples``. Without ``var`` they have no error.
-    var : str or Series, optional
+        The sample size, in rows of the frame: dwellings, or with ``size`` areas. Give this, ``target_cv`` or
+        ``sizes``.
+    target_cv : float or sequence of float, optional
+        The coefficient of variation that the mean should reach, such as 0.02; or one for each variable.
+    sizes : DataFrame, Series or dict, optional
+        Each group's own sample size: a table with the columns of ``by`` and a column ``n``, or a size by group.
+    pred : str or Series, or a sequence of them, optional
+        The column of ready predictions, in place of ``samples``. Without ``var`` they have no error. With several
+        variables, ``var``, ``range``, ``r2`` and ``log`` take one value for all, or one for each.
+    var : str or Series, or a sequence of them, optional
         The column of their error variances. It needs ``range``.
-    range : float, optional
+    range : float or sequence of float, optional
         The practical range of the errors. With ``samples``, it is fitted if not given.
     samples : GeoDataFrame, optional
         A pilot sample to krige from. It needs ``value``.
-    value : str or Series, optional
-        The pilot sample's column to krige.
+    value : str or Series, or a sequence of them, optional
+        The pilot sample's columns to krige.
     where : str or sequence of str, optional
         Tests that choose the pilot sample's rows, such as ``"year>=2020"``.
-    log : bool, default False
+    log : bool or sequence of bool, default False
         Krige the logarithm, as in `geoacs.krige`.
     trend : str or sequence of str, optional
         Columns of both inputs in which the mean is linear, as in `geoacs.krige`.
@@ -114,16 +128,30 @@ def build(
         A ratio and an azimuth, or with ``samples`` ``"auto"``, as in `geoacs.krige`. ``d_ij`` follows it.
     exact : bool, default False
         Krige every unit from all the samples, without tiles.
-    r2 : float, default 1
+    r2 : float or sequence of float, default 1
         R², the squared correlation of predictions and true values.
     covariance : {"geometric", "mean"}, default "geometric"
         The form of the covariance ``c_ij`` of two errors; see the notes.
-    allocation : {"neyman", "proportional", "size-weighted"}, default "neyman"
-        Makes ``n_h`` proportional to ``O_h``, to ``N_h``, or to ``N_h O_h``.
-    by : str or Series, optional
-        A column of groups, such as provinces, to stratify apart.
+    allocation : {"neyman", "proportional", "size-weighted", "sqrt"}, default "neyman"
+        Makes ``n_h`` proportional to ``O_h``, to ``N_h``, or to ``N_h O_h``. ``"sqrt"`` makes each group's sample
+        proportional to the square root of its size, with Neyman's rule inside it.
+    by : str or Series, or a sequence of them, optional
+        A column of groups, such as provinces, to stratify apart. Several columns are crossed.
     per_group : bool, default False
         Make ``target_cv`` hold in every group of ``by``.
+    min_per_group : int, optional
+        The least sample in each group of ``by``, counted as ``n`` is.
+    cost : str or Series, optional
+        The column with the cost of one interview in each row. Neyman's rule then divides by ``√c_h``.
+    cluster_cost : float, optional
+        The cost of reaching a cluster or area. Without ``cost``, an interview costs 1. It adds ``takes``.
+    prevalence : float, optional
+        A share to estimate, such as 0.2. It needs no pilot, and is a variable after any others.
+    icc : float, optional
+        The correlation of that share between two households of a cluster, for two stages.
+    response_rate : float, optional
+        The share of households that is expected to respond. ``n``, ``sizes``, ``min_per_group`` and the forecast
+        then refer to the responses, and more units or clusters are drawn.
     cluster : str or Series, optional
         The column that names each dwelling's cluster, such as its census block. Clusters are then stratified
         and drawn in proportion to their size, and ``take`` dwellings are drawn in each.
@@ -179,8 +207,13 @@ def build(
     With ready predictions ``S_h = O_h / N_h``. After kriging, ``S_h² = var_h(p) + c · mean_h(v)``, where ``c``
     is ``Σ (e² / σ) / Σ σ`` for the pilot's leave-one-out errors ``e`` and their stated variances ``σ²``.
 
+    For several variables k, the strata minimise that objective with ``D² = Σ D²_k / (cv_k · mean_k)²``. The
+    allocation is the cheapest that meets every target (Bethel 1989). The first variable orders a spread draw.
+
     References
     ----------
+    Bethel, J. (1989). Sample allocation in multivariate surveys. Survey Methodology 15, 47–57.
+
     de Gruijter, J. J., Minasny, B. and McBratney, A. B. (2015). Optimizing stratification and allocation for
     design-based estimation of spatial means using predictions with error. Journal of Survey Statistics and
     Methodology 3, 19–42.
@@ -195,23 +228,49 @@ def build(
     intake = Intake.of_map(frame, "units", missing)
     frame, id_column = with_ids(intake.table, id)
     note_column(frame, id_column, "the id")
-    by, cluster, size = (
+    groups = [find_column(frame, name, option="--by") for name in _names(by, frame)]
+    cluster, size, cost = (
         name and find_column(frame, name, option=flag)
-        for name, flag in ((by, "--by"), (cluster, "--cluster"), (size, "--size"))
+        for name, flag in ((cluster, "--cluster"), (size, "--size"), (cost, "--cost"))
     )
-    n, take, cluster_strata = (
+    n, take, cluster_strata, min_per_group = (
         None if count is None else whole(name, count)
-        for name, count in (("n", n), ("take", take), ("cluster_strata", cluster_strata))
+        for name, count in (
+            ("n", n),
+            ("take", take),
+            ("cluster_strata", cluster_strata),
+            ("min_per_group", min_per_group),
+        )
     )
-    variogram = VariogramOptions(model=model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
-    kriging = KrigingOptions(log=log, trend=trend, variogram=variogram, exact=exact)
+    variogram = VariogramOptions(
+        model=model, psill=psill, nugget=nugget, range=one_or_list(range), anisotropy=anisotropy
+    )
+    kriging = KrigingOptions(log=one_or_list(log), trend=trend, variogram=variogram, exact=exact)
     spec = BuildSpecification(
-        predictor=Predictor(pred=pred, var=var, value=value, where=where, kriging=kriging, r2=r2),
+        predictor=Predictor(
+            pred=one_or_list(_names(pred, frame)),
+            var=one_or_list(_names(var, frame)),
+            value=one_or_list(_names(value, samples)),
+            where=where,
+            kriging=kriging,
+            r2=one_or_list(r2),
+        ),
         strata=whole("strata", strata),
-        by=by,
+        by=one_or_list(list(dict.fromkeys(groups))),
         method=method,
         covariance=covariance,
-        sample_size=SampleSize(n=n, target_cv=target_cv, per_group=per_group, allocation=allocation),
+        sample_size=SampleSize(
+            n=n,
+            target_cv=one_or_list(target_cv),
+            per_group=per_group,
+            allocation=allocation,
+            min_per_group=min_per_group,
+            cost=cost,
+            cluster_cost=cluster_cost,
+            prevalence=prevalence,
+            icc=icc,
+            response_rate=response_rate,
+        ),
         draw=Draw(
             cluster=cluster,
             size=size,
@@ -224,13 +283,27 @@ def build(
         id=id and id_column,
         missing=missing,
     )
-    intake = Intake(with_names(frame, by, cluster), intake.codes)
-    return with_rotation(_plan(intake, samples, id_column, spec, seed_or_fresh(seed), executor))
+    spec.sample_size.check_source(has_sizes=sizes is not None)
+    intake = Intake(with_names(frame, *groups, cluster), intake.codes)
+    return with_rotation(_plan(intake, samples, sizes, id_column, spec, seed_or_fresh(seed), executor))
+
+
+def _names(given: Any, table: pd.DataFrame | None) -> list[Any]:
+    """The columns that an option names. Commas part them, unless the table has a column with those commas."""
+    names = as_list(given)
+    if not all(isinstance(name, str) for name in names):
+        return names
+    parts = [part.strip() for name in names for part in name.split(",")]
+    for column in getattr(table, "columns", ()) if len(parts) > 1 else ():
+        if [folded(part.strip()) for part in str(column).split(",")] == [*map(folded, parts)]:
+            return [column]
+    return parts if isinstance(given, str) else names
 
 
 def _plan(
     intake: Intake,
     samples: gpd.GeoDataFrame | None,
+    sizes: Any,
     id: str,
     spec: BuildSpecification,
     seed: int,
@@ -239,42 +312,51 @@ def _plan(
     """Predictions, then strata in each group, then an allocation over all the groups, then the draw."""
     frame, source = intake.table, source_of(intake.table)
     _check_n(spec, source, spec.strata, len(frame))
-    if samples is not None:
-        predictions = kriged_predictions(frame, samples, spec.predictor, spec.missing, seed, executor)
-    else:
-        predictions = ready_predictions(intake, spec.predictor)
-    if not predictions.exist and spec.sample_size.target_cv is not None:
-        raise GeoacsError(f"--target-cv needs a forecast. {WAYS}, or give --n instead.")
-    if not predictions.exist and spec.method != "ospats":
+    targets, variables = spec.targets, predictions_of(intake, samples, spec, seed, executor)
+    predictions, mapped = variables[0], [each for each in variables if each.exist and each.icc is None]
+    if not predictions.exist and targets[0] is not None:
+        raise GeoacsError(f"--target-cv needs a forecast. {WAYS}, or give --prevalence, or give --n instead.")
+    if not mapped and spec.method != "ospats":
         raise GeoacsError(f"--method {spec.method} needs predictions. {WAYS}.")
 
-    population = population_of(intake, predictions, id, spec)
-    groups, units = _groups(population, spec, source), population.stage.units
+    populations = populations_of(intake, variables, id, spec)
+    population, shaping = populations[0], [each.stage.units for each in populations[: len(mapped) or 1]]
+    groups, units = _groups(population, spec, source), shaping[0]
     _check_n(spec, source, spec.strata * len(groups), len(population.rows), len(units))
-    if predictions.exist and not (np.ptp(units.pred) or units.var.any()):
+    check_floors(population, spec)
+    fixed = None if sizes is None else fixed_draws(sizes, population, spec)
+    if mapped and not any(np.ptp(each.pred) or each.var.any() for each in shaping):
         warn("The predictions are all equal and have no error, so any strata are as good as any others.")
-    method = spec.method if predictions.exist else "compact"
-    stratification = stratify_groups(units, groups, spec.strata, method, executor)
+    method, scales = spec.method if mapped else "compact", _scales(populations, mapped, spec)
+    stratification = stratify_groups(shaping, scales, groups, spec.strata, method, executor)
 
-    forecast = Forecast(population, stratification, predictions, spec)
-    allocation = forecast.allocation()
+    forecasts = [
+        Forecast(own, stratification.of_variable(place if place < len(mapped) else 0), each, spec)
+        for place, (own, each) in enumerate(zip(populations, variables, strict=True))
+    ]
+    sizing, forecast = Sizing(forecasts, spec, fixed), forecasts[0]
+    allocation = sizing.allocation()
     design, places = select(population, stratification.labels, allocation, spec.draw, seed, executor)
 
-    workings, stratum = Workings(spec, forecast, allocation, design, places), np.zeros(len(frame), dtype=int)
+    workings, stratum = Workings(spec, sizing, allocation, design, places), np.zeros(len(frame), dtype=int)
     stratum[population.rows] = stratification.labels[population.owner] + 1
     stratified = with_columns(predictions.frame, {"stratum": pd.arrays.IntegerArray(stratum, stratum == 0)})
     sample = sample_table(stratified, workings)
     strata, n = strata_table(workings, sample), int(allocation.sum()) * spec.draw.per_draw
     objective = float(stratification.objectives.sum() / units.weights.sum())
-    range_ = predictions.range if predictions.kriged else spec.predictor.kriging.variogram.range
+    range_ = spec.predictor.kriging.variogram.range
+    range_ = one_or_list([each.range for each in mapped]) if predictions.kriged else range_
     return Strata(
         units=stratified,
         strata=strata,
         sample=sample,
         gains=forecast.gains(allocation),
-        precision=forecast.precision(allocation),
+        precision=sizing.precision(allocation),
+        forecast=sizing.forecast(allocation),
+        takes=sizing.takes(allocation),
+        cost=float(sizing.costs @ allocation) if spec.sample_size.has_costs else None,
         groups=group_table(workings, strata),
-        objective=objective if predictions.exist else np.nan,
+        objective=objective if mapped else np.nan,
         exact=max(map(len, groups)) <= EXACT_UP_TO,
         predicted_variance=forecast.variance(allocation),
         efficiency=forecast.efficiency(allocation),
@@ -285,25 +367,42 @@ def _plan(
     )
 
 
+def _scales(populations: list[Population], mapped: list[Predictions], spec: BuildSpecification) -> FloatArray:
+    """``cv_k · mean_k`` as groups × variables, with the means of wherever the targets hold."""
+    groups = populations[0].groups
+    if len(mapped) < 2:
+        return np.ones((groups.max() + 1, 1))
+    domains = groups if spec.sample_size.per_group else np.zeros_like(groups)
+    means = np.column_stack(
+        [
+            own.stage.units.means(domains, own.stage.units.pred) * np.sqrt(each.r2)
+            for own, each in zip(populations, mapped, strict=False)
+        ]
+    )
+    check_means(means, [each.name for each in mapped], populations[0], spec)
+    scales = np.abs(means) * [cv or 1 for cv in spec.targets[: len(mapped)]]
+    return np.broadcast_to(scales, (groups.max() + 1, len(mapped)))
+
+
 def _check_n(spec: BuildSpecification, source: str, strata: int, rows: int, clusters: int = 0) -> None:
     if (n := spec.sample_size.n) is None:
         return
-    take, draws = spec.draw.per_draw, -(-n // spec.draw.per_draw)
-    asked = f"--n is {n:,}" + f", which is {counted(draws, 'cluster')} of {take}" * bool(spec.draw.cluster)
+    take, draws = spec.draw.per_draw, spec.draws(n)
+    rate, wanted = spec.sample_size.response_rate or 1, math.ceil(round(n * (1 + spec.sample_size.loss), 9))
+    stated = f"--n is {n:,}" + f", or {wanted:,} to draw at a --response-rate of {rate:g}" * (rate < 1)
+    asked = stated + f", which is {counted(draws, 'cluster')} of {take}" * bool(spec.draw.cluster)
     if draws < 2 * strata:
         raise GeoacsError(
             f"{asked}, but a variance needs two {spec.draw.noun}s from each of {counted(strata, 'stratum', 'strata')}. "
             f"Choose --n of at least {2 * strata * take}, or fewer strata{', or a smaller --take' * (take > 1)}."
         )
-    if n > rows:
-        raise GeoacsError(
-            f"{source}: --n is {n:,}, but only {rows:,} units can be drawn. Choose a smaller --n."
-        )
+    if wanted > rows:
+        raise GeoacsError(f"{source}: {stated}, but only {rows:,} units can be drawn. Choose a smaller --n.")
     if clusters and draws > clusters:
         raise GeoacsError(
             f"{source}: {asked}, but there are only {clusters:,} clusters. Choose a smaller --n, or a larger --take."
         )
-    if clusters and n % take:
+    if clusters and n % take and rate == 1:
         warn(
             f"--n {n:,} is no multiple of --take {take}, so {draws:,} clusters are drawn, "
             f"for {draws * take:,} dwellings."
@@ -313,7 +412,7 @@ def _check_n(spec: BuildSpecification, source: str, strata: int, rows: int, clus
 def _groups(population: Population, spec: BuildSpecification, source: str) -> list[IntArray]:
     sizes, names, strata = np.bincount(population.groups), population.group_names, spec.strata
     if (small := sizes < 2 * strata).any():
-        where = "the frame has" if names is None else f'"{spec.by}" {listed(names[small])} has'
+        where = "the frame has" if names is None else f'"{spec.by_name}" {listed(names[small])} has'
         what = f"{spec.draw.noun}s" if spec.draw.staged else "units with predictions"
         raise GeoacsError(
             f"{source}: {strata} strata need {2 * strata} {what}, but {where} only "

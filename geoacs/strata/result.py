@@ -18,6 +18,7 @@ from geoacs.sampling.draws import by_size
 from geoacs.spatial.areas import areas_of
 from geoacs.strata.history import FORMAT, History
 from geoacs.strata.planning.forecast import Forecast
+from geoacs.strata.planning.sizing import Sizing
 from geoacs.strata.planning.specification import BuildSpecification
 from geoacs.tables.columns import with_columns
 from geoacs.tables.groups import members_of
@@ -31,8 +32,8 @@ class Workings:
     ----------
     spec : BuildSpecification
         What was asked for.
-    forecast : Forecast
-        The predictions, the population, its strata and their anticipated variance.
+    sizing : Sizing
+        For each variable: the predictions, the population, its strata and their anticipated variance.
     allocation : ndarray
         The units that the first stage draws in each stratum.
     design : Design
@@ -42,10 +43,15 @@ class Workings:
     """
 
     spec: BuildSpecification
-    forecast: Forecast
+    sizing: Sizing
     allocation: IntArray
     design: Design
     places: IntArray
+
+    @property
+    def forecast(self) -> Forecast:
+        """That of the first variable."""
+        return self.sizing.forecasts[0]
 
     @property
     def drawn(self) -> IntArray:
@@ -58,6 +64,9 @@ class Workings:
 class Strata(Result):
     """Strata, and a sample drawn from them.
 
+    With several variables, ``forecast`` and ``precision`` cover them all, and ``objective`` is their joint one.
+    The other figures are those of the first.
+
     Attributes
     ----------
     units : GeoDataFrame
@@ -66,6 +75,7 @@ class Strata(Result):
         Each ``stratum`` with its ``size``, ``mean`` prediction, ``spread`` (``O_h / N_h``), predicted
         standard ``deviation``, ``sample_size`` and mean ``weight``, and its ``group`` if ``by`` was given.
         ``cluster`` adds ``clusters`` and ``sample_clusters``, and ``size`` adds ``households``.
+        Costs add the expected ``cost`` of the stratum's sample.
     sample : GeoDataFrame
         The units to visit, with their ``weight``, ``stratum_size`` and ``population_size``. Two stages
         add ``cluster_probability``. A replacement has weight 0 and its rank as ``spare``.
@@ -75,6 +85,15 @@ class Strata(Result):
         The predicted ``standard_error``, ``cv`` and ``efficiency``, and the ``n`` that ``target_cv`` needs,
         for each ``case``: the ``plan``; the ``low`` and ``high`` ends of what the pilot allows; ready
         predictions with ``independent errors``; and a ``spread draw`` in place of a random one.
+        Several variables add the ``variable``.
+    forecast : DataFrame
+        Each ``variable`` in the whole frame, whose ``group`` is empty, and in each group: its predicted ``mean``,
+        ``standard_error`` and ``cv``, and any ``target``.
+    takes : DataFrame
+        With ``cluster_cost``: the ``clusters``, ``interviews`` and ``cost`` with which each other ``take`` meets
+        the targets, or is as precise as the plan.
+    cost : float or None
+        The expected cost of the sample, if costs were given.
     groups : DataFrame
         Each ``group`` of ``by``, with its ``size``, its ``sample_size`` and the predicted ``cv`` of its mean.
     objective : float
@@ -98,6 +117,9 @@ class Strata(Result):
     sample: gpd.GeoDataFrame
     gains: pd.DataFrame
     precision: pd.DataFrame
+    forecast: pd.DataFrame
+    takes: pd.DataFrame
+    cost: float | None
     groups: pd.DataFrame
     objective: float
     exact: bool
@@ -142,7 +164,16 @@ class Strata(Result):
         return 2 if draw.staged or draw.spare or draw.method != "random" else 1
 
     def _figures(self) -> dict[str, Any]:
-        names = ("objective", "exact", "predicted_variance", "efficiency", "places")
+        names = (
+            "objective",
+            "exact",
+            "predicted_variance",
+            "efficiency",
+            "places",
+            "cost",
+            "forecast",
+            "takes",
+        )
         return {
             "population_size": int(self.strata["size"].sum()),
             "sample_size": int(self.strata["sample_size"].sum()),
@@ -155,6 +186,10 @@ class Strata(Result):
     def _layers(self) -> dict[str, pd.DataFrame]:
         layers = {"units": self.units, "strata": self.areas, "sample": self.sample, "gains": self.gains}
         more = {"clusters": self.clusters, "precision": self.precision, "groups": self.groups}
+        more |= {
+            "forecast": self.forecast if len(self.workings.sizing.forecasts) > 1 else None,
+            "takes": self.takes,
+        }
         layers |= {name: table for name, table in more.items() if table is not None and len(table)}
         return layers | self.workings.design.tables()
 
@@ -200,7 +235,7 @@ def strata_table(workings: Workings, sample: pd.DataFrame) -> pd.DataFrame:
         "spread": forecast.stratification.objectives
         * population.stage.least
         / anticipated.measures
-        * predicted,
+        * (predicted if forecast.predictions.icc is None else np.nan),
         "deviation": anticipated.deviations * predicted,
         "sample_size": drawn,
         "weight": sizes / drawn,
@@ -209,6 +244,8 @@ def strata_table(workings: Workings, sample: pd.DataFrame) -> pd.DataFrame:
         table |= {"clusters": anticipated.counts, "sample_clusters": workings.allocation}
     elif draw.size:
         table["households"] = anticipated.measures
+    if workings.spec.sample_size.has_costs:
+        table["cost"] = workings.sizing.costs * workings.allocation
     return pd.DataFrame(table)
 
 
@@ -227,7 +264,7 @@ def _cluster_table(units: gpd.GeoDataFrame, workings: Workings) -> gpd.GeoDataFr
     stage, probabilities = population.stage, np.empty(len(labels))
     for rows, n in zip(members_of(labels), workings.allocation, strict=True):
         probabilities[rows] = by_size(stage.measures[rows], n)
-    means = stage.units.pred * np.sqrt(spec.predictor.r2) if forecast.predictions.exist else np.nan
+    means = stage.units.pred * np.sqrt(forecast.predictions.r2) if forecast.predictions.exist else np.nan
     shapes, are_areas = units.geometry.to_numpy()[population.rows], spec.draw.cluster is None
     table = {
         "cluster": population.names.array,

@@ -49,6 +49,7 @@ RUNS = [
     "strata estimate plan.gpkg --values table.csv --value found --id id",
     "strata build frame.gpkg --pred cover --cluster row --take 2 --strata 2 --n 8",
     "strata build frame.gpkg --pred cover --size area --strata 2 --n 8",
+    "strata build frame.gpkg --pred cover,count --cost area --by block --strata 2 --sizes sizes.csv",
     "strata estimate plan.gpkg --values table.csv --value found --by kind --aux cover --status visit",
     "strata estimate areas.gpkg --values homes.csv --value found --listed homes",
     "strata next plan.gpkg --frame frame.gpkg --id id",
@@ -73,6 +74,7 @@ NUMBERS = {
     "logs.csv": "from",
     "cores.csv": "from",
     "dips.csv": "dip",
+    "sizes.csv": "n",
 }
 
 
@@ -142,6 +144,7 @@ def clean(tmp_path_factory):
     }
     for name, table in tables.items():
         pd.DataFrame({"id": frame["id"], **table}).to_csv(folder / f"{name}.csv", index=False)
+    pd.DataFrame({"block": [1, 2], "n": [6, 8]}).to_csv(folder / "sizes.csv", index=False)
     areas = geoacs.strata.build(frame, pred="cover", size="area", strata=2, n=58, seed=1)
     areas.to_file(folder / "areas.gpkg")
     pd.read_csv(folder / "table.csv").merge(areas.sample["id"]).to_csv(folder / "homes.csv", index=False)
@@ -165,7 +168,8 @@ def plant_code(path, column):
     if table[column].dtype.kind not in "if":
         table[column] = table[column].astype(object)
     # An id is only a label, so the code does harm where several units share it.
-    table.iloc[ROW : ROW + 1 + (column == "id"), table.columns.get_loc(column)] = -9999
+    row = min(ROW, len(table) - 1)
+    table.iloc[row : row + 1 + (column == "id"), table.columns.get_loc(column)] = -9999
     write(table, path)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.errors import counted
+from geoacs.core.errors import counted, listed
 from geoacs.core.origin import source_of
 from geoacs.core.spelling import spelled
 from geoacs.report import citations, maps, symbology
@@ -34,6 +34,7 @@ _HEADINGS = {
     "sample_clusters": "clusters drawn",
     "sample_size": "sample size",
     "weight": "weight",
+    "cost": "cost",
 }
 _SAMPLED, _SPARE = Shade("Sampled unit", "#000000"), "#9a9a9a"
 _METHODS = {"ospats": "optimal spatial", "cumrootf": "cumulative √f", "kmeans": "k-means"}
@@ -42,13 +43,20 @@ _METHODS = {"ospats": "optimal spatial", "cumrootf": "cumulative √f", "kmeans"
 class StrataView(View[Strata]):
     def summary(self) -> Summary:
         result, spec = self.result, self._spec
-        kind = _METHODS[spec.method] if self._predictions.exist else "compact"
-        tables = [Table("Strata", _named(result.strata), _HEADINGS, quote=spec.by is None)]
+        kind = _METHODS[spec.method] if self._mapped else "compact"
+        caption = "Strata" + f", with the figures of {self._predictions.name}" * self._several
+        tables = [Table(caption, _named(result.strata), _HEADINGS, quote=spec.by is None)]
         alone = " of the areas alone" * self._partial
-        if len(result.groups):
+        if self._several and len(result.groups):
+            tables.insert(0, self._every_variable(alone))
+        elif len(result.groups):
             groups = _named(result.groups).assign(cv=(100 * result.groups["cv"]).round(1))
             error = f"standard error{alone}, % of the mean"
             tables.insert(0, Table("Groups", groups, {**_HEADINGS, "cv": error}, quote=True))
+        if len(result.takes) > 1:
+            goal = "meet the targets" if spec.sample_size.target_cv else "be as precise"
+            takes = result.takes.assign(cost=result.takes["cost"].round())
+            tables.append(Table(f"Takes that would {goal}, roughly", takes, {name: name for name in takes}))
         if len(result.gains) > 1:
             caption = (
                 f"Efficiency{alone} (the gain over an unstratified random sample), roughly, for other numbers "
@@ -58,6 +66,19 @@ class StrataView(View[Strata]):
             tables.append(Table(caption, result.gains, headings))
         title = counted(len(result.strata), f"{kind} stratum", f"{kind} strata")
         return Summary(title, self._facts(), tables, spelled(self._verdict()), self._answers())
+
+    def _every_variable(self, alone: str) -> Table:
+        """A row for each group and for all, with a column for each variable."""
+        groups, names = _named(self.result.groups), self.result.forecast["variable"].unique()
+        rows = pd.concat([groups, pd.DataFrame([{**groups[["size", "sample_size"]].sum(), "group": "all"}])])
+        cvs = np.roll(self.result.forecast["cv"].to_numpy().reshape(len(names), -1), -1, axis=1)
+        rows = rows.assign(
+            **{f"cv {name}": (100 * own).round(1) for name, own in zip(names, cvs, strict=True)}
+        )
+        headings = {**_HEADINGS, **{f"cv {name}": name for name in names}}
+        return Table(
+            f"Groups, and each variable's standard error{alone}, % of the mean", rows, headings, quote=True
+        )
 
     def citations(self) -> Sequence[str]:
         is_spread = self._spec.draw.method == "spread"
@@ -70,6 +91,19 @@ class StrataView(View[Strata]):
     @property
     def _predictions(self) -> Predictions:
         return self.result.workings.forecast.predictions
+
+    @property
+    def _variables(self) -> list[Predictions]:
+        return [each.predictions for each in self.result.workings.sizing.forecasts]
+
+    @property
+    def _several(self) -> bool:
+        return len(self._variables) > 1
+
+    @property
+    def _mapped(self) -> list[Predictions]:
+        """The variables that shaped the strata."""
+        return [each for each in self._variables if each.exist and each.icc is None]
 
     @property
     def _partial(self) -> bool:
@@ -86,9 +120,15 @@ class StrataView(View[Strata]):
             visit += f" in {counted(result.places, 'cluster')}"
         elif not draw.size:
             visit += f" at {counted(result.places, 'place')}"
+        if (rate := self._spec.sample_size.response_rate or 1) < 1:
+            visit += f", of which {rate:.0%} should respond"
         answers = [Answer("Visit", visit)]
         if self._partial:
             answers.append(Answer("Predicted standard error", "not known"))
+        elif self._several:
+            whole = result.forecast[result.forecast["group"].isna()]
+            errors = ", ".join(f"{row.variable} {_share(row.cv)}" for row in whole.itertuples())
+            answers.append(Answer("Predicted standard errors, as shares of the means", errors))
         elif self._predictions.exist:
             plan = result.precision.iloc[0]
             error = show(float(f"{plan['standard_error']:.2g}"), 2)
@@ -97,6 +137,17 @@ class StrataView(View[Strata]):
             if draw.size and not draw.take:
                 error += ", if all households of the drawn areas answer"
             answers.append(Answer("Predicted standard error", error))
+        if result.cost is not None:
+            answers.append(Answer("Expected cost", show(result.cost)))
+        if len(result.takes) > 1 and result.cost:
+            best = result.takes.loc[result.takes["cost"].idxmin()]
+            saving = 1 - best["cost"] / result.cost
+            advice = (
+                f"{best['take']:.0f}, in {best['clusters']:,.0f} {draw.noun}s, for about {saving:.0%} less"
+            )
+            answers.append(
+                Answer("Best take", advice if saving >= 0.02 else f"about {draw.take}, as planned")
+            )
         return answers
 
     def _verdict(self) -> str:
@@ -105,7 +156,14 @@ class StrataView(View[Strata]):
             return (
                 "With no predictions, the precision cannot be forecast. A pilot sample would give a forecast."
             )
-        scenarios, said = result.precision.set_index("case"), []
+        if not self._mapped:
+            return (
+                f"The forecast takes the share to be {self._spec.sample_size.prevalence:g} in every stratum. "
+                "A rarer share needs a larger sample."
+            )
+        scenarios, said = result.precision.drop_duplicates("case").set_index("case"), []
+        if self._several:
+            said.append(f"The strata serve all the variables. What follows is for {self._predictions.name}.")
 
         def outcome(*names: str) -> str:
             rows = [scenarios.loc[name] for name in names]
@@ -158,17 +216,24 @@ class StrataView(View[Strata]):
             frame += f" with {show(strata['households'].sum())} households,"
         facts = {"Frame": f"{frame} in {source_of(result.units)}"}
         if kriged := result.kriged:
-            facts["Predictions"] = f"{predictor.value}, kriged with the {kriged.variogram.model} variogram"
-            scale = predictions.errors.scale
-            facts["Errors"] = f"{scale:.2f} times the kriging variance, as measured in the pilot"
+            facts["Predictions"] = "; ".join(
+                f"{each.name}, kriged with the {each.kriged.variogram.model} variogram"
+                for each in self._variables
+                if each.kriged
+            )
+            scales = listed((f"{each.errors.scale:.2f}" for each in self._mapped), len(self._mapped))
+            facts["Errors"] = f"{scales} times the kriging variance, as measured in the pilot"
         elif predictor.pred:
-            variances = f", with error variances {predictor.var}" if predictor.var else ""
-            facts["Predictions"] = predictor.pred + variances
-        if predictions.exist:
+            facts["Predictions"] = "; ".join(
+                f"{each.pred}" + f", with error variances {each.var}" * bool(each.var)
+                for each in predictor.each()
+            )
+        if self._mapped:
             digits, kind = (7, "exact") if result.exact else (4, "approximate")
             facts["Objective"] = f"{show(result.objective, digits)} ({kind})"
         if kriged or predictor.var:
-            facts["Objective"] += f", with range {show(predictions.range)} and {spec.covariance} covariance"
+            ranges = listed((show(each.range) for each in self._mapped), len(self._mapped))
+            facts["Objective"] += f", with range {ranges} and {spec.covariance} covariance"
         allocation = spec.sample_size.allocation if predictions.exist else "proportional"
         facts["Draw"] = f"{draw.method}, {allocation} allocation, seed {result.seed}"
         if draw.staged:
@@ -188,11 +253,46 @@ class StrataView(View[Strata]):
         pictures: dict[str, Picture] = {}
         if predictions.kriged:
             pictures |= view_of(predictions.kriged).pictures()
-        elif predictions.exist:
+        elif self._mapped:
             pictures["prediction"] = lambda ax: self._values(ax, predictions.pred, VIRIDIS, "Prediction")
             if predictions.var.any():
                 pictures["error"] = lambda ax: self._values(ax, predictions.var**0.5, OCHRE, "Standard error")
+        if self._several or len(self.result.takes) > 1:
+            own = {"forecast": self._forecast} if self._several else {}
+            pictures = own | ({"takes": self._takes} if len(self.result.takes) > 1 else {}) | pictures
         return pictures | {"strata": self._strata}
+
+    def _forecast(self, ax: Axes) -> None:
+        """Each variable's precision in every group, beside its target."""
+        from matplotlib.ticker import PercentFormatter
+
+        marks = {}
+        for place, (_, rows) in enumerate(self.result.forecast.groupby("variable", sort=False)):
+            whole, groups = rows.iloc[0], rows["cv"].iloc[1:]
+            if len(groups):
+                heights = place + np.linspace(-0.25, 0.25, len(groups))
+                marks["A group"] = ax.scatter(groups, heights, s=18, color="#3b7ea1", alpha=0.8, zorder=3)
+            marks["Whole frame"] = ax.scatter(whole["cv"], place, s=45, marker="D", color="black", zorder=4)
+            if pd.notna(target := rows["target"].max()):
+                marks["Target"] = ax.vlines(target, place - 0.4, place + 0.4, color="#c0392b")
+        names = [each.name or "" for each in self._variables]
+        ax.set_yticks(range(len(names)), names, parse_math=False)
+        ax.set(
+            ylim=(len(names) - 0.3, -0.7),
+            xlim=(0, None),
+            xlabel="Predicted standard error, as a share of the mean",
+        )
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.set_title("Every variable" + " in every group" * bool(self._spec.by))
+        ax.legend(marks.values(), marks.keys(), loc="best", fontsize="small")
+
+    def _takes(self, ax: Axes) -> None:
+        takes = self.result.takes
+        ax.plot(takes["take"], takes["cost"], marker="o", markersize=4, color="#3b7ea1")
+        ax.plot(self._spec.draw.take or 0, self.result.cost or 0, "D", color="black", label="This plan")
+        ax.set(xlabel=f"Households in each {self._spec.draw.noun}", ylabel="Expected cost", ylim=(0, None))
+        ax.set_title("The cost of the same precision")
+        ax.legend(fontsize="small")
 
     def layers(self) -> dict[str, Layer]:
         units, *_, sample = self.map_layers()
@@ -246,7 +346,7 @@ class StrataView(View[Strata]):
             legend.append(maps.swatch("Drawn cluster", "none", "black"))
         sample = result.sample.geometry.to_numpy()[result.sample["weight"] > 0]
         legend.append(maps.draw_dots(ax, sample, "Sample", size=9 if clusters is None else 4))
-        within = f" within each {spec.by}" if spec.by else ""
+        within = f" within each {spec.by_name}" if spec.by else ""
         maps.finish_map(ax, result.units.crs, f"Strata{within}, and the sample of {len(sample):,}", legend)
 
 

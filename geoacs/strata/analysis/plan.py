@@ -42,7 +42,11 @@ class Plan:
         cls, sample: pd.DataFrame, units: pd.DataFrame, design: Design | None, built: Mapping[str, Any]
     ) -> Self:
         """From the options that `build` recorded."""
-        return cls(sample, units, design, *map(built.get, ("id", "size", "cluster", "take", "pred")))
+        pred = (
+            None if isinstance(built.get("pred"), list) else built.get("pred")
+        )  # several go by their own names
+        id, size, cluster, take = map(built.get, ("id", "size", "cluster", "take"))
+        return cls(sample, units, design, id, size, cluster, take, pred)
 
     def __repr__(self) -> str:
         return f"<Plan: a sample of {len(self.sample):,} from {counted(len(self.frame), 'unit')}>"

@@ -2,15 +2,16 @@
 
 ``D²_ij = (p_i − p_j)² / R² + v_i + v_j − 2 c_ij`` is the expected squared difference of two units.
 ``S_h(t)`` is its sum from unit t to the units of stratum h, ``O_h² = Σ_{i<j in h} D²_ij``, and the objective is
-``Σ O_h``. `Units` has these formulas. `stratify` takes many `starts`, improves them by `batch_moves`, and ends with
-the published `single_transfers` where the frame allows. Strata are numbered from 0 here, and -1 is in none.
+``Σ O_h``. `Units` has these formulas, and `Joint` adds them up for several variables.
+`stratify` takes many `starts`, improves them by `batch_moves`, and ends with the published `single_transfers`
+where the frame allows. Strata are numbered from 0 here, and -1 is in none.
 """
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property, partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
@@ -21,7 +22,8 @@ from geoacs.core.work import plain_algebra, side_by_side
 from geoacs.kriging.variogram import exponential_correlation
 from geoacs.strata.ospats.sums import MeshSums, exact_sums, sorted_by
 
-Sums = Callable[[FloatArray], FloatArray]
+Sums = Any
+"""What `Units.exact` or `Units.mesh` gives: a function from weights to ``Σ_j ρ_ij w_j``, or one for each variable."""
 HELD = 6_000_000
 """Pairs of a unit and a stratum that are in memory at once."""
 EXACT_UP_TO = 30_000
@@ -74,11 +76,29 @@ class Units:
     def error(self) -> FloatArray:
         return np.sqrt(self.var)
 
+    @property
+    def variables(self) -> tuple["Units", ...]:
+        return (self,)
+
+    @property
+    def features(self) -> FloatArray:
+        """The predictions, with a column for each variable."""
+        return np.column_stack([each.pred for each in self.variables])
+
+    @property
+    def leading(self) -> FloatArray:
+        """One figure for each unit that orders the predictions best."""
+        return self.pred
+
     def exact(self) -> Sums:
         return partial(exact_sums, self.xy, self.range)
 
-    def mesh(self, tolerance: float) -> MeshSums:
+    def mesh(self, tolerance: float) -> Sums:
         return MeshSums(self.xy, self.range, tolerance)
+
+    def prediction_row(self, t: int) -> FloatArray:
+        """``(p_t - p_j)²`` for every unit j."""
+        return (self.pred - self.pred[t]) ** 2
 
     def error_row(self, t: int) -> FloatArray:
         """``v_t + v_j - 2 c_tj`` for every unit j."""
@@ -124,6 +144,60 @@ class Units:
     def objectives(self, labels: IntArray, correlate: Sums) -> FloatArray:
         """``O_h`` of each stratum."""
         return np.array([objective for _, _, objective in self.sums(labels, labels.max() + 1, correlate)])
+
+
+@dataclass(frozen=True)
+class Joint(Units):
+    """Several variables of the same units: ``D²_ij = Σ_k D²_ijk / s_k²``, for a scale ``s_k`` of each.
+
+    The ``parts`` are the variables, already scaled. ``pred`` is the first one's, which numbers the strata.
+    """
+
+    parts: tuple[Units, ...] = ()
+
+    @classmethod
+    def of(cls, variables: Sequence[Units], scales: Sequence[float]) -> Units:
+        if len(variables) == 1:
+            return variables[0]
+        scaled = zip(variables, scales, strict=True)
+        return cls._of([replace(each, pred=each.pred / s, var=each.var / s**2) for each, s in scaled])
+
+    @classmethod
+    def _of(cls, parts: list[Units]) -> "Joint":
+        first, var = parts[0], np.sum([each.var for each in parts], axis=0)
+        return cls(first.xy, first.pred, var, first.range, first.covariance, first.weight, tuple(parts))
+
+    def take(self, rows: IntArray) -> "Joint":
+        return self._of([each.take(rows) for each in self.parts])
+
+    @property
+    def variables(self) -> tuple[Units, ...]:
+        return self.parts
+
+    @property
+    def leading(self) -> FloatArray:
+        """The first principal component of the predictions."""
+        axis = np.linalg.eigh(np.cov(self.features.T))[1][:, -1].round(9)
+        return self.features @ (axis * np.sign(axis[np.abs(axis).argmax()]))
+
+    def exact(self) -> Sums:
+        return [each.exact() if each.var.any() else np.zeros_like for each in self.parts]
+
+    def mesh(self, tolerance: float) -> Sums:
+        return [each.mesh(tolerance) if each.var.any() else np.zeros_like for each in self.parts]
+
+    def prediction_row(self, t: int) -> FloatArray:
+        return reduce(np.add, (each.prediction_row(t) for each in self.parts))
+
+    def error_row(self, t: int) -> FloatArray:
+        return reduce(np.add, (each.error_row(t) for each in self.parts))
+
+    def error_sums(self, members: np.ndarray, correlate: Sums) -> FloatArray:
+        pairs = zip(self.parts, correlate, strict=True)
+        return reduce(np.add, (each.error_sums(members, own) for each, own in pairs))
+
+    def prediction_sums(self, members: np.ndarray) -> FloatArray:
+        return reduce(np.add, (each.prediction_sums(members) for each in self.parts))
 
 
 def objectives(sums: FloatArray, members: np.ndarray) -> FloatArray:
@@ -241,11 +315,11 @@ def _some(size: int, count: int, rng: np.random.Generator) -> IntArray:
 
 def starts(units: Units, strata: int, count: int, rng: np.random.Generator) -> Iterator[IntArray]:
     """Cumulative √f, then k-means on prediction, error and position, with ever more weight on position."""
-    yield cumulative_root_frequency(units.pred, strata)
+    yield cumulative_root_frequency(units.leading, strata)
     position = units.xy / (units.xy.std(axis=0).max() or 1)
-    scale = np.sqrt(units.pred.var() + units.var.mean()) or 1
+    scale = np.sqrt(sum(each.pred.var() for each in units.variables) + units.var.mean()) or 1
     for weight in np.geomspace(0.03, 2, count - 1):
-        yield k_means(np.c_[units.pred, units.error, position * weight * scale], strata, rng)
+        yield k_means(np.c_[units.features, units.error, position * weight * scale], strata, rng)
 
 
 def cumulative_root_frequency(values: FloatArray, strata: int) -> IntArray:
@@ -288,7 +362,7 @@ def reassign(units: Units, labels: IntArray, strata: int, correlate: Sums) -> tu
 
 
 def batch_moves(
-    units: Units, labels: IntArray, strata: int, correlate: MeshSums, *, rounds: int, settled: float = 1e-9
+    units: Units, labels: IntArray, strata: int, correlate: Sums, *, rounds: int, settled: float = 1e-9
 ) -> Partition:
     """Reassign all units until a round gains less than the share ``settled`` of the objective."""
     tally = _Tally(units, strata, correlate) if _TALLY_FROM <= len(units) <= HELD // strata else None
@@ -322,7 +396,7 @@ def refilled(units: Units, labels: IntArray, strata: int) -> IntArray:
         sizes = np.bincount(labels, minlength=strata)
     for h in np.flatnonzero(sizes < LEAST):  # take the unit most like the lone one
         t = int(np.argmax(labels == h))
-        unlike = (units.pred - units.pred[t]) ** 2 + units.error_row(t)
+        unlike = units.prediction_row(t) + units.error_row(t)
         labels[np.argmin(np.where(sizes[labels] > LEAST, unlike, np.inf))] = h
         sizes = np.bincount(labels, minlength=strata)
     return labels
@@ -350,7 +424,7 @@ def single_transfers(units: Units, labels: IntArray, error_sums: FloatArray) -> 
             old, new = labels[t], change.argmin()
             if change[new] < -noise and sizes[old] > LEAST:
                 errors = units.error_row(t)
-                row = errors + (units.pred - units.pred[t]) ** 2
+                row = errors + units.prediction_row(t)
                 for h, sign in ((old, -1), (new, 1)):
                     squares[h] = max(squares[h] + sign * weight[t] * sums[h, t], 0)
                     sums[h] += sign * weight[t] * row
@@ -370,28 +444,37 @@ def _changes(squares: FloatArray, sums: FloatArray, labels: IntArray, columns: I
 class _Tally:
     """Keeps each stratum's moments, and ``Σ 2 c_tj`` over its units j, from round to round, since few units move."""
 
-    def __init__(self, units: Units, strata: int, correlate: MeshSums) -> None:
-        self._correlate, self._rows = correlate, np.arange(len(units))
-        self._labels = np.full(len(units), -1)
+    def __init__(self, units: Units, strata: int, correlate: Sums) -> None:
+        self._rows, self._labels = np.arange(len(units)), np.full(len(units), -1)
         self._shared, self._costs = np.empty((2, strata, len(units)))
-        ones, pred = np.ones(len(units)), units.pred - np.median(units.pred[:: 1 + len(units) // 500])
-        self._powers, self._weights = np.array([ones, pred, pred**2 + units.var]), units.weights
+        ones, step = np.ones(len(units)), 1 + len(units) // 500
+        preds = np.array([each.pred - np.median(each.pred[::step]) for each in units.variables])
+        self._powers, self._weights = (
+            np.vstack([ones, preds, (preds**2).sum(axis=0) + units.var]),
+            units.weights,
+        )
         self._members, self._counts = np.zeros((strata, len(units))), np.zeros(strata, dtype=int)
         # 2 c_tj is ρ_tj times the sum of these products of a factor for t and a factor for j.
-        is_mean = units.covariance == "mean"
-        factors = [(units.var, ones), (ones, units.var)] if is_mean else [(2 * units.error, units.error)]
-        self._factors = [(own, units.weighted(other)) for own, other in factors]
+        is_mean, self._factors = units.covariance == "mean", []
+        for each, mesh in zip(
+            units.variables, correlate if isinstance(units, Joint) else [correlate], strict=True
+        ):
+            factors = [(each.var, ones), (ones, each.var)] if is_mean else [(2 * each.error, each.error)]
+            self._factors += [(own, units.weighted(other), mesh) for own, other in factors if each.var.any()]
 
     def reassign(self, labels: IntArray) -> tuple[Partition, IntArray] | None:
         """As `reassign`. None if a stratum is too small, or rounding could decide: strata tie, or one barely varies."""
         self._follow(labels)
-        sizes, sums, squares = self._powers @ self._members.T
-        squared = sizes * squares - sums**2 - np.einsum("ij,ij->i", self._members, self._shared) / 2
+        moments = self._powers @ self._members.T
+        sizes, sums, squares = moments[0], moments[1:-1], moments[-1]
+        squared = (
+            sizes * squares - (sums**2).sum(axis=0) - np.einsum("ij,ij->i", self._members, self._shared) / 2
+        )
         is_tied = len(set(squared)) < len(squared)
         if self._counts.min() < LEAST or is_tied or (squared <= _CANCELLED * sizes * squares).any():
             return None
         o, costs = np.sqrt(squared), self._costs
-        np.matmul(np.column_stack([squares, -2 * sums, sizes]), self._powers, out=costs)
+        np.matmul(np.column_stack([squares, -2 * sums.T, sizes]), self._powers, out=costs)
         costs -= self._shared
         costs *= 1 / o[:, None]
         own = costs.take(labels * len(labels) + self._rows)
@@ -408,14 +491,14 @@ class _Tally:
         self._counts -= np.bincount(left[left >= 0], minlength=len(strata))
         if len(moved) > _FEW * len(labels):
             members, self._shared[:] = labels[:, None] == strata, 0
-            for own, other in self._factors:
-                self._shared += own * self._correlate(members * other[:, None]).T
+            for own, other, mesh in self._factors:
+                self._shared += own * mesh(members * other[:, None]).T
         elif len(moved):
             old, new = left[:, None], joined[:, None]
             strata = np.union1d(old, new)
             signs = (new == strata).astype(float) - (old == strata)
-            for own, other in self._factors:
-                changes = self._correlate.of_few(moved, signs * other[moved, None])
+            for own, other, mesh in self._factors:
+                changes = mesh.of_few(moved, signs * other[moved, None])
                 changes *= own
                 for h, change in zip(strata, changes, strict=True):
                     self._shared[h] += change

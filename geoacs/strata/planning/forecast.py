@@ -1,5 +1,6 @@
-"""The anticipated variance of a stratified design, and the sample size and precision that follow from it."""
+"""The anticipated variance of a stratified design, and the precision that follows from it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.arrays import FloatArray, IntArray
-from geoacs.core.errors import GeoacsError, warn
-from geoacs.sampling.allocation import allocate_beside_certain, shares_of, smallest_allocation
+from geoacs.sampling.allocation import allocate_beside_certain, shares_of
 from geoacs.strata.planning.population import Population, Stage
 from geoacs.strata.planning.predictions import Errors, Predictions
 from geoacs.strata.planning.specification import BuildSpecification
@@ -55,6 +55,7 @@ class AnticipatedVariance:
 
     ``between`` and ``within`` have a row for the predictions and a row for the errors, which ``scale``
     multiplies. ``kept`` is the share of ``between`` that a spread draw leaves, for each size in `_DRAWS`.
+    In one stage, ``loss`` units do not respond for each that does, which adds ``loss · S_h² / n_h``.
     """
 
     counts: IntArray
@@ -64,9 +65,10 @@ class AnticipatedVariance:
     scale: float
     by_size: list[_SizeShares] | None = None
     kept: FloatArray | None = None
+    loss: float = 0.0
 
     @classmethod
-    def of(cls, stage: Stage, labels: IntArray, scale: float) -> "AnticipatedVariance":
+    def of(cls, stage: Stage, labels: IntArray, scale: float, loss: float = 0.0) -> "AnticipatedVariance":
         """For a random draw, with errors that are independent across a stratum."""
         units, counts = stage.units, np.bincount(labels)
         measures = np.bincount(labels, stage.measures).astype(float)
@@ -74,7 +76,7 @@ class AnticipatedVariance:
         scatter /= np.maximum(1 - np.bincount(labels, stage.measures**2) / measures**2, 1e-12)
         between = np.array([scatter, units.means(labels, stage.shared + stage.own)])
         if stage.within is None:
-            return cls(counts, measures, between, np.zeros_like(between), scale)
+            return cls(counts, measures, between, np.zeros_like(between), scale, loss=loss)
         within = np.array([units.means(labels, part) for part in stage.within])
         by_size = [_SizeShares.of(stage.measures[rows]) for rows in members_of(labels)]
         return cls(counts, measures, between, within, scale, by_size)
@@ -96,7 +98,9 @@ class AnticipatedVariance:
     def take(self, strata: slice) -> "AnticipatedVariance":
         totals = self.counts[strata], self.measures[strata], self.between[:, strata], self.within[:, strata]
         kept = None if self.kept is None else self.kept[:, strata]
-        return AnticipatedVariance(*totals, self.scale, self.by_size and self.by_size[strata], kept)
+        return AnticipatedVariance(
+            *totals, self.scale, self.by_size and self.by_size[strata], kept, self.loss
+        )
 
     @property
     def deviations(self) -> FloatArray:
@@ -113,6 +117,7 @@ class AnticipatedVariance:
         """What ``n_h`` should follow. One stage takes the published ``O_h``; two allow for the variance within."""
         if self.by_size is not None:
             objectives = self.measures * self.deviations
+        rule = "neyman" if rule == "sqrt" else rule  # which is Neyman's within a group
         return shares_of(rule if objectives.any() else "proportional", self.measures, objectives)
 
     def allocation(self, n: int, shares: FloatArray) -> IntArray:
@@ -120,10 +125,16 @@ class AnticipatedVariance:
 
     def variance(self, allocation: IntArray) -> float:
         """The variance of the mean."""
+        return float(self.measures**2 @ self.of_strata(allocation) / self.measures.sum() ** 2)
+
+    def of_strata(self, allocation: IntArray) -> FloatArray:
+        """The variance of each stratum's mean."""
         if self.by_size is None:
             factors, squares = 1 / allocation - 1 / self.counts, 1 / self.counts
         else:
-            factors = np.array([each.factor(n) for each, n in zip(self.by_size, allocation, strict=True)])
+            factors = np.array(
+                [each.factor(n) for each, n in zip(self.by_size, allocation.tolist(), strict=True)]
+            )
             squares = np.array([each.rest_squared[0] for each in self.by_size])
         between = self.between
         if self.kept is not None:
@@ -131,8 +142,8 @@ class AnticipatedVariance:
             below = np.minimum(place.astype(int), len(_DRAWS) - 2)
             low, high = self.kept[:, strata, below], self.kept[:, strata, below + 1]
             between = between * (low + (high - low) * (place - below))
-        parts = np.array([1, self.scale]) @ (between * factors + self.within * (factors + squares))
-        return float(self.measures**2 @ parts / self.measures.sum() ** 2)
+        lost = self.between * self.loss / allocation
+        return np.array([1, self.scale]) @ (between * factors + self.within * (factors + squares) + lost)
 
 
 def _kept(stage: Stage, order: IntArray, errors: Errors) -> FloatArray:
@@ -166,41 +177,35 @@ class Forecast:
     @property
     def anticipated_variance(self) -> AnticipatedVariance:
         """That of the design as it will be drawn."""
-        return self._spread if self.spec.draw.method == "spread" else self._random
+        is_spread = self.spec.draw.method == "spread" and self.predictions.icc is None
+        return self._spread if is_spread else self._random
 
     @cached_property
     def means(self) -> FloatArray:
         """Each stratum's mean prediction."""
         units = self.population.stage.units
-        return units.means(self.stratification.labels, units.pred) * np.sqrt(self.spec.predictor.r2)
+        return units.means(self.stratification.labels, units.pred) * np.sqrt(self.predictions.r2)
 
     @property
     def omits_households(self) -> bool:
         """Whether the crews draw only some households of an area, and nothing says how these differ."""
-        ready, take = self.predictions.exist and self.predictions.kriged is None, self.spec.draw.take
+        ready, take = self.predictions.are_ready, self.spec.draw.take
         return bool(self.spec.draw.size and ready and take and take < self.population.stage.measures.max())
 
-    def allocation(self) -> IntArray:
-        """``n_h``: the units that the first stage draws in each stratum, for the size or precision that was asked."""
-        size, draw = self.spec.sample_size, self.spec.draw
-        if size.n is not None:
-            return self.anticipated_variance.allocation(-(-size.n // draw.per_draw), self._shares)
-        if (allocation := self._reaching(self.anticipated_variance)) is None:
-            raise GeoacsError(
-                f"--target-cv {size.target_cv:g} cannot be reached{' in every group' * size.per_group}, even "
-                f"with {draw.take} dwellings from every {draw.noun}. Choose a larger --take or --target-cv."
-            )
-        if not self.predictions.var.any():
-            warn(
-                "The predictions have no error variance, so --target-cv holds only for the predictions themselves. "
-                "The survey variable will need a larger sample. Give --var, or a pilot sample with --samples."
-            )
-        elif self.omits_households:
-            warn(
-                "Ready predictions do not say how the households of one area differ, so --target-cv leaves that "
-                "out and the sample will be too small. Give a pilot sample of households with --samples."
-            )
-        return allocation
+    @property
+    def shares(self) -> FloatArray:
+        """What ``n_h`` follows under the rule of allocation, if this variable alone decides."""
+        return self._random.shares(self.stratification.objectives, self.spec.sample_size.allocation)
+
+    @cached_property
+    def mean(self) -> float:
+        """The mean prediction."""
+        return float(np.average(self.means, weights=self._random.measures))
+
+    @cached_property
+    def group_means(self) -> FloatArray:
+        means, measures = (each.reshape(-1, self.spec.strata) for each in (self.means, self._random.measures))
+        return np.average(means, axis=1, weights=measures)
 
     def variance(self, allocation: IntArray) -> float:
         return self.anticipated_variance.variance(allocation) if self.predictions.exist else np.nan
@@ -208,30 +213,46 @@ class Forecast:
     def efficiency(self, allocation: IntArray) -> float:
         return _ratio(self._unstratified.variance(self._compared(allocation)), self.variance(allocation))
 
-    def precision(self, allocation: IntArray) -> pd.DataFrame:
-        """The forecast, and what it would be under other assumptions."""
+    @cached_property
+    def scenarios(self) -> dict[str, tuple[AnticipatedVariance, AnticipatedVariance]]:
+        """The anticipated variance of the plan and of an unstratified sample, under each assumption."""
         plan, whole, predictions = self.anticipated_variance, self._unstratified, self.predictions
-        scenarios, rows = {"plan": (plan, whole)}, []
+        scenarios = {"plan": (plan, whole)}
         for name, scale in zip(("low", "high"), predictions.errors.scale_limits or (), strict=False):
             scenarios[name] = replace(plan, scale=scale), replace(whole, scale=scale)
-        if predictions.kriged is None and predictions.var.any():
+        if predictions.are_ready and predictions.var.any():
             scenarios["independent errors"] = self._independent(), self._one_stratum()
-        if self.spec.draw.method == "random":
+        if self.spec.draw.method == "random" and predictions.icc is None:
             scenarios["spread draw"] = self._spread, whole
-        for name, (anticipated, simple) in scenarios.items() if predictions.exist else ():
-            variance, needed = anticipated.variance(allocation), self._reaching(anticipated)
+        return scenarios if predictions.exist else {}
+
+    def precision(self, allocation: IntArray) -> Iterator[tuple[str, float, float, float]]:
+        """Each scenario with its standard error, coefficient of variation and efficiency."""
+        for name, (anticipated, simple) in self.scenarios.items():
+            variance = anticipated.variance(allocation)
             efficiency = _ratio(simple.variance(self._compared(allocation)), variance)
-            n = None if needed is None else needed.sum() * self.spec.draw.per_draw
-            rows.append((name, np.sqrt(variance), self._cv(variance, slice(None)), efficiency, n))
-        kinds = {"standard_error": float, "cv": float, "efficiency": float, "n": "Int64"}
-        return pd.DataFrame(rows, columns=["case", *kinds]).astype(kinds)
+            yield name, np.sqrt(variance), _ratio(np.sqrt(variance), abs(self.mean)), efficiency
+
+    def group_errors(self, allocation: IntArray) -> FloatArray:
+        """The predicted standard error of each group's mean."""
+        anticipated = self.anticipated_variance
+        measures = anticipated.measures.reshape(-1, self.spec.strata)
+        variances = anticipated.of_strata(allocation).reshape(measures.shape)
+        return np.sqrt(np.sum(measures**2 * variances, axis=1)) / measures.sum(axis=1)
 
     def group_cvs(self, allocation: IntArray) -> list[float]:
         """The predicted coefficient of variation of each group's mean."""
-        anticipated = self.anticipated_variance
-        return [
-            self._cv(anticipated.take(group).variance(allocation[group]), group) for group in self._groups
-        ]
+        return list(map(_ratio, self.group_errors(allocation), np.abs(self.group_means)))
+
+    def with_take(self, take: int) -> AnticipatedVariance:
+        """For another take. The order within a cluster is taken to gain what it gains at the plan's own."""
+        stage, labels = (
+            self.population.stage.with_take(take, self.spec.sample_size.loss),
+            self.stratification.labels,
+        )
+        assert stage.within is not None
+        within = np.array([stage.units.means(labels, part) for part in stage.within])
+        return replace(self.anticipated_variance, within=within)
 
     def gains(self, allocation: IntArray) -> pd.DataFrame:
         """The efficiency of neighbouring numbers of strata: ours, scaled by how the rough searches compare."""
@@ -246,11 +267,7 @@ class Forecast:
     @property
     def _is_published(self) -> bool:
         """Whether the forecast is the published one: ready predictions, in one stage."""
-        return self.predictions.kriged is None and not self.spec.draw.staged
-
-    @cached_property
-    def _shares(self) -> FloatArray:
-        return self._random.shares(self.stratification.objectives, self.spec.sample_size.allocation)
+        return self.predictions.kriged is None and self.predictions.icc is None and not self.spec.draw.staged
 
     @cached_property
     def _random(self) -> AnticipatedVariance:
@@ -269,7 +286,9 @@ class Forecast:
         return self._one_stratum().published(np.array([objective]))
 
     def _at_random(self, stage: Stage, labels: IntArray) -> AnticipatedVariance:
-        return AnticipatedVariance.of(stage, labels, self.predictions.errors.scale)
+        return AnticipatedVariance.of(
+            stage, labels, self.predictions.errors.scale, self.spec.sample_size.loss
+        )
 
     def _one_stratum(self) -> AnticipatedVariance:
         """A simple random sample of dwellings. A frame of areas has none, so there it is a draw by size."""
@@ -291,38 +310,11 @@ class Forecast:
         own, within = stage.units.var, stage.within
         if draw.cluster is not None and within is not None:
             fraction = 1 / np.minimum(stage.measures, draw.per_draw) - 1 / stage.measures
+            fraction += self.spec.sample_size.loss / np.minimum(stage.measures, draw.per_draw)
             own, within = own / stage.measures, np.array([within[0], own * fraction])
         stage = replace(stage, shared=np.zeros(len(stage)), own=own, within=within)
         random = self._at_random(stage, labels)
         return random.spread(stage, labels, self.predictions.errors) if draw.method == "spread" else random
-
-    @property
-    def _groups(self) -> list[slice]:
-        return [slice(h, h + self.spec.strata) for h in range(0, len(self.means), self.spec.strata)]
-
-    def _mean(self, strata: slice) -> float:
-        return float(np.average(self.means[strata], weights=self._random.measures[strata]))
-
-    def _cv(self, variance: float, strata: slice) -> float:
-        return _ratio(np.sqrt(variance), abs(self._mean(strata)))
-
-    def _reaching(self, anticipated: AnticipatedVariance) -> IntArray | None:
-        """The least allocation that reaches the target; None if there is no target, or nothing reaches it."""
-        size, names, allocations = self.spec.sample_size, self.population.group_names, []
-        if size.target_cv is None:
-            return None
-        for place, group in enumerate(self._groups if size.per_group else [slice(None)]):
-            if (mean := self._mean(group)) == 0:
-                where = f' in "{names[place]}"' if size.per_group and names is not None else ""
-                raise GeoacsError(
-                    f"The mean prediction{where} is 0, so it has no coefficient of variation. Give --n instead."
-                )
-            own, target = anticipated.take(group), (size.target_cv * mean) ** 2
-            least = smallest_allocation(target, own.variance, own.counts, self._shares[group], own.certain)
-            if least is None:
-                return None
-            allocations.append(least)
-        return np.hstack(allocations)
 
     def _rough_variance(self, rough: Rough, n: int) -> float:
         some = self._at_random(self.population.stage.take(rough.rows), rough.labels)

@@ -1,5 +1,6 @@
 """The units of the first stage: the frame's own rows, clusters of them, or areas with a size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,10 +10,12 @@ import shapely
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
+from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import source_of
 from geoacs.kriging.places import evenly
 from geoacs.kriging.variogram import stretched
+from geoacs.sampling.design import id_texts
 from geoacs.spatial.curve import along_curve
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.planes.projection import coordinates, planar_crs
@@ -35,6 +38,8 @@ class Stage:
     ``units`` has their places, their mean predictions and error variances, and as weights their sizes over
     ``least``. The error of a unit's mean has a spatially correlated variance ``shared`` and an independent one
     ``own``. ``within`` has two rows, the variances that predictions and errors give to the mean of its take.
+    They follow from ``inside``, the variances of one household: among those that stand next to it in the order of
+    the draw, and among all. The first variable's stage is the ``leader`` of the others, and orders the draw.
     """
 
     units: Units
@@ -42,13 +47,27 @@ class Stage:
     own: FloatArray
     within: FloatArray | None = None
     least: float = 1.0
+    inside: FloatArray | None = None
+    leader: "Stage | None" = None
 
     def __len__(self) -> int:
         return len(self.units)
 
     def take(self, rows: IntArray) -> "Stage":
         within = None if self.within is None else self.within[:, rows]
-        return Stage(self.units.take(rows), self.shared[rows], self.own[rows], within, self.least)
+        leader = None if self.leader is None else self.leader.take(rows)
+        return Stage(
+            self.units.take(rows), self.shared[rows], self.own[rows], within, self.least, None, leader
+        )
+
+    def with_take(self, take: int | None, loss: float) -> "Stage":
+        """If so many households are drawn in each unit, and ``loss`` of them do not respond for each that does."""
+        assert self.inside is not None
+        households = np.maximum(self.measures, 1)
+        taken = np.minimum(take or np.inf, households)
+        return replace(
+            self, within=self.inside[0] * (1 / taken - 1 / households) + self.inside[1] * loss / taken
+        )
 
     @cached_property
     def measures(self) -> FloatArray:
@@ -58,6 +77,8 @@ class Stage:
     @cached_property
     def curve(self) -> IntArray:
         """The units in their order along a Hilbert curve, and at one address by prediction."""
+        if self.leader is not None:
+            return self.leader.curve
         return sorted_by(along_curve(self.units.xy).astype(float), self.units.pred)
 
 
@@ -66,7 +87,7 @@ class Population:
     """The ``rows`` of the frame that can be drawn, each with its place in the ``stage`` as its ``owner``.
 
     ``groups`` numbers the group of each unit of the stage. ``ids`` are those of the rows, and ``names`` those
-    of the stage's units.
+    of the stage's units. ``costs`` has the mean cost of an interview in each of those.
     """
 
     rows: IntArray
@@ -77,11 +98,14 @@ class Population:
     names: pd.Series
     groups: IntArray
     group_names: pd.Index | None
+    costs: FloatArray | None = None
 
 
-def population_of(intake: Intake, predictions: Predictions, id: str, spec: BuildSpecification) -> Population:
-    """The first stage that the specification asks for."""
-    frame, draw, usable = intake.table, spec.draw, _usable(predictions, id)
+def populations_of(
+    intake: Intake, variables: Sequence[Predictions], id: str, spec: BuildSpecification
+) -> list[Population]:
+    """The first stage that the specification asks for, once for each variable. They differ only in their figures."""
+    frame, draw, usable = intake.table, spec.draw, _usable(variables, id)
     sizes = None if draw.size is None else _sizes(intake, draw.size, id)
     rows = np.flatnonzero(usable if sizes is None else usable & (sizes > 0))
     left_out = {"no prediction, variance or place": int(np.sum(~usable))}
@@ -92,44 +116,93 @@ def population_of(intake: Intake, predictions: Predictions, id: str, spec: Build
         raise GeoacsError(
             f"{source_of(frame)}: no area has both a size above 0 and a prediction. Check both."
         )
-    covered = intake if len(rows) == len(frame) else Intake(frame.iloc[rows], intake.codes)
+    is_whole = len(rows) == len(frame)
+    covered, kept = (intake, slice(None)) if is_whole else (Intake(frame.iloc[rows], intake.codes), rows)
     plane = planar_crs(frame)
-    xy = stretched(coordinates(covered.table.geometry, plane), *predictions.anisotropy)
-    pred, var = predictions.pred[rows] / np.sqrt(spec.predictor.r2), predictions.var[rows]
-    dwellings = Units(xy - xy.min(axis=0), pred, var, predictions.range, spec.covariance)
-    shared = (predictions.var * predictions.errors.shared)[rows]
-    ids = covered.table[id]
-    owner: IntArray = np.arange(len(rows))
-    groups, group_names = covered.groups(spec.by, "--by") if spec.by else (np.zeros(len(rows), int), None)
-    stage, names = Stage(dwellings, shared, var - shared), ids
+    places, ids = coordinates(covered.table, plane), covered.table[id]
+    groups, group_names = _crossed(covered, as_list(spec.by))
+    owner: IntArray = rows if is_whole else np.arange(len(rows))
+    names, areas = ids, np.empty(0)
     if draw.cluster is not None:
         owner, labels = covered.groups(draw.cluster, "--cluster")
         names = pd.Series(labels)
         groups = _groups_of_clusters(groups, owner, names, source_of(frame), spec)
-        stage = _clusters(stage, owner, predictions, draw)
-        if _are_scattered(dwellings.xy, owner, stage.units.xy):
-            warn(
-                f'{source_of(frame)}: the dwellings of a "{draw.cluster}" lie far apart, among those of many '
-                "others. The crews would travel to more places than the plan says. If each district numbers its "
-                "clusters from 1, give every cluster an id of its own."
-            )
     elif sizes is not None:
-        if predictions.kriged is None and predictions.exist and seems_a_count(pred, sizes[rows]):
-            warn(
-                f'{source_of(frame)}: the predictions grow with "{draw.size}", as a count for the whole area does. '
-                "But --pred is taken as a mean for each household. If it is a count, divide it by the size."
-            )
         shapes = covered.table.geometry
         areas = shapely.area((shapes if plane is None else shapes.to_crs(plane)).to_numpy())
-        stage = _areas(stage, sizes[rows], areas, predictions, draw.take)
-    return Population(rows, dwellings, ids, owner, stage, names, groups, group_names)
+    costs = None if spec.sample_size.cost is None else _costs(covered, spec.sample_size.cost, owner)
+
+    populations: list[Population] = []
+    for predictions in variables:
+        xy = stretched(places, *predictions.anisotropy)
+        pred, var = predictions.pred[kept], predictions.var[kept]
+        pred = pred if predictions.r2 == 1 else pred / np.sqrt(predictions.r2)
+        dwellings = Units(xy - xy.min(axis=0), pred, var, predictions.range, spec.covariance)
+        shared = (predictions.var * predictions.errors.shared)[kept]
+        stage, first = Stage(dwellings, shared, var - shared), next(iter(populations), None)
+        if draw.cluster is not None:
+            stage = _clusters(stage, owner, predictions, draw, first.dwellings.pred if first else pred)
+        elif sizes is not None:
+            if predictions.are_ready and seems_a_count(pred, sizes[rows]):
+                warn(
+                    f'{source_of(frame)}: the predictions grow with "{draw.size}", as a count for the whole area '
+                    "does. But --pred is taken as a mean for each household. If it is a count, divide it by the size."
+                )
+            stage = _areas(stage, sizes[rows], areas, predictions)
+        stage = stage.with_take(draw.take, spec.sample_size.loss) if draw.staged else stage
+        stage = replace(stage, leader=first.stage) if first else stage
+        populations.append(Population(rows, dwellings, ids, owner, stage, names, groups, group_names, costs))
+    if draw.cluster and _are_scattered(populations[0].dwellings.xy, owner, populations[0].stage.units.xy):
+        warn(
+            f'{source_of(frame)}: the dwellings of a "{draw.cluster}" lie far apart, among those of many '
+            "others. The crews would travel to more places than the plan says. If each district numbers its "
+            "clusters from 1, give every cluster an id of its own."
+        )
+    return populations
 
 
-def _usable(predictions: Predictions, id: str) -> BoolArray:
+def _crossed(intake: Intake, columns: list[str]) -> tuple[IntArray, pd.Index | None]:
+    """Each row's group, and the groups' names: the combinations of these columns that occur."""
+    if not columns:
+        return np.zeros(len(intake.table), dtype=int), None
+    groups, names = intake.groups(columns[0], "--by")
+    for column in columns[1:]:
+        inner, own = intake.groups(column, "--by")
+        groups, present = pd.factorize(groups * len(own) + inner, sort=True)
+        names = crossed_names([names[present // len(own)], own[present % len(own)]])
+    if names.has_duplicates:
+        raise GeoacsError(
+            f'{source_of(intake.table)}: two groups of --by would both be named "{names[names.duplicated()][0]}". '
+            'Take " / " out of the names.'
+        )
+    return groups, names
+
+
+def crossed_names(columns: Sequence[pd.Index]) -> pd.Index:
+    """What crossed groups are called.
+
+    >>> crossed_names([pd.Index(["Fars", "Fars"]), pd.Index([0.0, 1.0])]).tolist()
+    ['Fars / 0', 'Fars / 1']
+    """
+    return pd.Index([" / ".join(parts) for parts in zip(*map(id_texts, columns), strict=True)])
+
+
+def _costs(intake: Intake, column: str, owner: IntArray) -> FloatArray:
+    costs = intake.numbers(column, "--cost", required=True)
+    if (free := ~(costs > 0)).any():
+        raise GeoacsError(
+            f"{intake.has(column, free, 'cost')} of 0 or less: {cited(intake.table, column, free)}. "
+            "Give every row the cost of one interview."
+        )
+    return np.bincount(owner, costs) / np.bincount(owner)
+
+
+def _usable(variables: Sequence[Predictions], id: str) -> BoolArray:
+    predictions = variables[0]
     shapes = predictions.frame.geometry.to_numpy()
-    usable = ~(
-        np.isnan(predictions.pred + predictions.var) | shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    )
+    usable = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    for each in variables:
+        usable &= ~np.isnan(each.pred + each.var)
     if not usable.any():
         raise GeoacsError(
             f"{source_of(predictions.frame)}: no unit has both a prediction and a variance. Check both."
@@ -181,26 +254,30 @@ def _groups_of_clusters(
     if len(split := np.unique(owner[of_cluster[owner] != groups])):
         raise GeoacsError(
             f'{source}: "{spec.draw.cluster}" {listed(names.iloc[split])} lies in more than one group of '
-            f'"{spec.by}". Put each cluster in one group. If each group numbers its clusters from 1, give '
+            f'"{spec.by_name}". Put each cluster in one group. If each group numbers its clusters from 1, give '
             "every cluster an id of its own."
         )
     return of_cluster
 
 
-def _clusters(dwellings: Stage, owner: IntArray, predictions: Predictions, draw: Draw) -> Stage:
+def _clusters(
+    dwellings: Stage, owner: IntArray, predictions: Predictions, draw: Draw, key: FloatArray
+) -> Stage:
+    """``key`` orders the dwellings of a cluster for the draw."""
     assert draw.take is not None
     units, sizes = dwellings.units, np.bincount(owner).astype(float)
     centres = np.column_stack([units.means(owner, axis) for axis in units.xy.T])
     radii = np.sqrt(units.means(owner, np.sum((units.xy - centres[owner]) ** 2, axis=1)))
     pred, var = units.means(owner, units.pred), units.means(owner, units.var)
     shared = units.means(owner, dwellings.shared) * predictions.errors.correlation(_MEAN_DISTANCE * radii)
-    apart = np.maximum(var - shared, 0)
+    common = var * (predictions.icc or 0)
+    apart = np.maximum(var - shared - common, 0)
 
-    taken = np.minimum(draw.take, sizes)
     stretches = draw.cluster_strata or (draw.take if draw.method == "spread" and not draw.rotates else 1)
-    scatter = _scatter(units.pred, owner, stretches)
-    within = np.array([scatter, apart]) * (1 / taken - 1 / sizes)
-    return Stage(replace(units, xy=centres, pred=pred, var=var, weight=sizes), shared, apart / sizes, within)
+    whole = np.bincount(owner, (units.pred - pred[owner]) ** 2) / np.maximum(sizes - 1, 1)
+    inside = np.array([[_scatter(units.pred, key, owner, stretches), apart], [whole, apart]])
+    clusters = replace(units, xy=centres, pred=pred, var=var, weight=sizes)
+    return Stage(clusters, shared, common + apart / sizes, inside=inside)
 
 
 def _are_scattered(xy: FloatArray, owner: IntArray, centres: FloatArray) -> bool:
@@ -215,9 +292,9 @@ def _are_scattered(xy: FloatArray, owner: IntArray, centres: FloatArray) -> bool
     return bool(np.median(worth) > _SCATTERED)
 
 
-def _scatter(values: FloatArray, owner: IntArray, stretches: int) -> FloatArray:
-    """Each cluster's variance within equal stretches of its sorted values."""
-    order, sizes = np.lexsort((values, owner)), np.bincount(owner)
+def _scatter(values: FloatArray, key: FloatArray, owner: IntArray, stretches: int) -> FloatArray:
+    """Each cluster's variance within equal stretches of its values, in the order of the ``key``."""
+    order, sizes = np.lexsort((key, owner)), np.bincount(owner)
     values, owner = values[order], owner[order]
     parts = np.clip(sizes - 1, 1, stretches)
     rank = np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner]
@@ -226,14 +303,13 @@ def _scatter(values: FloatArray, owner: IntArray, stretches: int) -> FloatArray:
     return np.bincount(owner, (values - means[stretch]) ** 2) / np.maximum(sizes - parts, 1)
 
 
-def _areas(
-    stage: Stage, sizes: FloatArray, areas: FloatArray, predictions: Predictions, take: int | None
-) -> Stage:
+def _areas(stage: Stage, sizes: FloatArray, areas: FloatArray, predictions: Predictions) -> Stage:
     """A kriged variance is that of one household. A ready one is that of the area's mean."""
     least = 2.0 ** np.floor(np.log2(min(sizes.min(), 1)))  # a power of 2 loses no digit
     units, shared = replace(stage.units, weight=sizes / least), stage.shared
     if predictions.kriged is not None:
         shared = shared * predictions.errors.correlation(_MEAN_DISTANCE * np.sqrt(areas / (2 * np.pi)))
-    apart, households = np.maximum(units.var - shared, 0), np.maximum(sizes, 1)
-    errors = apart * (1 / np.minimum(take or np.inf, households) - 1 / households)
-    return Stage(units, shared, apart / households, np.array([np.zeros(len(sizes)), errors]), least)
+    common = units.var * (predictions.icc or 0)
+    apart = np.maximum(units.var - shared - common, 0)
+    inside = np.array([[np.zeros(len(sizes)), apart]] * 2)
+    return Stage(units, shared, common + apart / np.maximum(sizes, 1), least=least, inside=inside)

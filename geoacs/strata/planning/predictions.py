@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -9,16 +10,16 @@ import numpy as np
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import as_list, positive
-from geoacs.core.errors import GeoacsError, counted, listed
+from geoacs.core.errors import GeoacsError, counted, listed, together
 from geoacs.core.origin import source_of
 from geoacs.kriging import Kriged, krige
 from geoacs.kriging.anisotropy import Anisotropy, parsed
 from geoacs.kriging.variogram import exponential_correlation
 from geoacs.options.strata import BUILD
 from geoacs.spatial.intake import Intake
-from geoacs.strata.planning.specification import Predictor
+from geoacs.strata.planning.specification import BuildSpecification, Predictor
 from geoacs.tables.codes import Missing
-from geoacs.tables.columns import cited
+from geoacs.tables.columns import cited, find_column, with_columns
 
 WAYS = "Give either ready predictions (--pred, --var and --range) or a pilot sample (--samples and --value)"
 _ANY_RANGE = 1e12
@@ -58,6 +59,54 @@ class Predictions(NamedTuple):
     errors: Errors
     exist: bool = True
     """With no predictions, every unit has 0 for both."""
+    name: str | None = None
+    r2: float = 1.0
+    icc: float | None = None
+    """Only a prevalence has one: the correlation of two households of a cluster."""
+
+    @property
+    def are_ready(self) -> bool:
+        """Whether they came in the frame's own columns."""
+        return self.exist and self.kriged is None and self.icc is None
+
+
+def predictions_of(
+    intake: Intake,
+    samples: gpd.GeoDataFrame | None,
+    spec: BuildSpecification,
+    seed: int,
+    executor: Executor | None,
+) -> list[Predictions]:
+    """Those of each variable, with one ``frame``. A prevalence comes last, or stands in for having none."""
+    predictors, frame = spec.predictor.each(), intake.table
+    if samples is None:
+        variables = together(partial(ready_predictions, intake), predictors)
+    elif len(predictors) == 1:
+        variables = [kriged_predictions(frame, samples, predictors[0], spec.missing, seed, executor)]
+    else:
+        together(
+            lambda each: find_column(samples, each.value, option="--value") if each.value else "", predictors
+        )
+        kept = [name for name in frame.columns if name not in ("pred", "var") or spec.predictor.kriging.trend]
+        variables = [
+            kriged_predictions(frame[kept], samples, each, spec.missing, seed, executor)
+            for each in predictors
+        ]
+        columns = {
+            f"{kind}_{each.name}": getattr(each, kind) for each in variables for kind in ("pred", "var")
+        }
+        frame = with_columns(frame, columns)
+        variables = [each._replace(frame=frame) for each in variables]
+    if (share := spec.sample_size.prevalence) is None:
+        return variables
+    first, ones = variables[0], np.ones(len(frame))
+    prevalence = Predictions(
+        *(first.frame, share * ones, share * (1 - share) * ones, _ANY_RANGE, None, first.anisotropy),
+        errors=Errors(_ANY_RANGE, shared=0.0),
+        name="prevalence",
+        icc=spec.sample_size.icc or 0.0,
+    )
+    return [*variables, prevalence] if first.exist else [prevalence]
 
 
 def kriged_predictions(
@@ -75,7 +124,9 @@ def kriged_predictions(
     units, model, errors = kriged.units, kriged.variogram, _kriging_errors(kriged, predictor.kriging.log)
     anisotropy = Anisotropy(model.ratio, model.azimuth)
     moments = units["pred"].to_numpy(), units["var"].to_numpy()
-    return Predictions(units, *moments, float(model.range), kriged, anisotropy, errors)
+    return Predictions(
+        units, *moments, float(model.range), kriged, anisotropy, errors, True, predictor.value, predictor.r2
+    )
 
 
 def ready_predictions(intake: Intake, predictor: Predictor) -> Predictions:
@@ -104,7 +155,18 @@ def ready_predictions(intake: Intake, predictor: Predictor) -> Predictions:
         )
     range_ = _ANY_RANGE if range_ is None else positive("range", range_)
     values = np.zeros(len(frame)) if pred is None else intake.numbers(pred, "--pred")
-    return Predictions(frame, values, variances, range_, None, anisotropy, Errors(range_), pred is not None)
+    return Predictions(
+        frame,
+        values,
+        variances,
+        range_,
+        None,
+        anisotropy,
+        Errors(range_),
+        pred is not None,
+        pred,
+        predictor.r2,
+    )
 
 
 def _kriging_errors(kriged: Kriged, log: bool) -> Errors:

@@ -1,5 +1,6 @@
 """The strata of each group of a frame, by OSPATS or by a simpler rule, numbered on through the groups."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.caps import CAPS
 from geoacs.core.work import each
 from geoacs.strata.ospats import search
-from geoacs.strata.ospats.search import LEAST, Partition, Units, rough_strata, stratify, unstratified
+from geoacs.strata.ospats.search import LEAST, Joint, Partition, Units, rough_strata, stratify, unstratified
 from geoacs.tables.groups import members_of
 
 
@@ -30,6 +31,11 @@ class Stratification(NamedTuple):
     objectives: FloatArray
     whole: float | None
     rough: dict[int, Rough]
+    own: FloatArray | None = None
+    """With several variables, each one's own ``O_h``, as variables × strata."""
+
+    def of_variable(self, place: int) -> "Stratification":
+        return self if self.own is None else Stratification(self.labels, self.own[place], None, self.rough)
 
     def unstratified(self, units: Units) -> float:
         """``O`` of all the units as one stratum."""
@@ -37,15 +43,24 @@ class Stratification(NamedTuple):
 
 
 def stratify_groups(
-    units: Units, groups: list[IntArray], strata: int, method: str, executor: Executor | None
+    variables: Sequence[Units],
+    scales: FloatArray,
+    groups: list[IntArray],
+    strata: int,
+    method: str,
+    executor: Executor | None,
 ) -> Stratification:
+    """``scales`` weigh several variables against each other, as groups × variables."""
     most = min(strata + 2, min(map(len, groups)) // 2, CAPS["strata"])
     counts = list(range(min(strata, max(2, strata - 2)), most + 1)) if method == "ospats" else []
-    pieces = [units.take(rows) for rows in groups]
+    pieces = [
+        Joint.of([units.take(rows) for units in variables], own)
+        for rows, own in zip(groups, scales, strict=True)
+    ]
     done = each(partial(_stratify_group, strata, method, counts), pieces, "Stratifying", executor)
-    partitions, subsamples, roughs = zip(*done, strict=True)
+    partitions, parts, subsamples, roughs = zip(*done, strict=True)
 
-    labels = np.empty(len(units), dtype=int)
+    labels = np.empty(len(variables[0]), dtype=int)
     for place, (rows, partition) in enumerate(zip(groups, partitions, strict=True)):
         labels[rows] = partition.labels + place * strata
     some = [rows[chosen] for rows, chosen in zip(groups, subsamples, strict=True)]
@@ -59,15 +74,17 @@ def stratify_groups(
         for place, count in enumerate(counts)
     }
     whole = partitions[0].whole if len(groups) == 1 else None
-    return Stratification(labels, np.hstack([each.objectives for each in partitions]), whole, rough)
+    apart = np.hstack(parts) * scales.T.repeat(strata, axis=1) if len(variables) > 1 else None
+    return Stratification(labels, np.hstack([each.objectives for each in partitions]), whole, rough, apart)
 
 
 def _stratify_group(
     strata: int, method: str, counts: list[int], units: Units
-) -> tuple[Partition, IntArray, list[Partition]]:
-    if method != "ospats":
-        return _baseline(units, strata, method), np.empty(0, dtype=int), []
-    return stratify(units, strata), *rough_strata(units, counts)
+) -> tuple[Partition, FloatArray, IntArray, list[Partition]]:
+    best = stratify(units, strata) if method == "ospats" else _baseline(units, strata, method)
+    parts = units.parts if isinstance(units, Joint) else ()
+    own = np.array([[unstratified(part.take(rows)) for rows in members_of(best.labels)] for part in parts])
+    return best, own, *(rough_strata(units, counts) if counts else (np.empty(0, dtype=int), []))
 
 
 def _baseline(units: Units, strata: int, method: str) -> Partition:
@@ -77,10 +94,11 @@ def _baseline(units: Units, strata: int, method: str) -> Partition:
     order = np.lexsort((units.pred, *units.xy.T))
     ordered, labels = units.take(order), np.empty(len(units), dtype=int)
     if method == "cumrootf":
-        start = search.cumulative_root_frequency(ordered.pred, strata)
+        start = search.cumulative_root_frequency(ordered.leading, strata)
     else:
         places = ordered.xy - ordered.xy.mean(axis=0)
-        features = np.c_[ordered.pred / (ordered.pred.std() or 1), places / (places.std() or 1)]
+        spread = np.sqrt(sum(each.pred.var() for each in ordered.variables))
+        features = np.c_[ordered.features / (spread or 1), places / (places.std() or 1)]
         start = search.k_means(features, strata, np.random.default_rng(0))
     labels[order] = search.refilled(ordered, start, strata)
     labels = np.argsort(np.argsort(units.means(labels, units.pred), kind="stable"))[labels]
