@@ -15,6 +15,7 @@ from geoacs.core.errors import collect_warnings
 
 VARIABLES, TARGETS, LOG = ["price", "TLA", "lotsize"], [0.05, 0.03, 0.1], [True, True, True]
 PILOTS, PILOT, GROUPS, STRATA = 4, 600, 6, 4
+_LIMITS = {"time_limit": 30, "mip_rel_gap": 1e-3, "presolve": False}
 
 
 def houses(step=1):
@@ -25,7 +26,7 @@ def houses(step=1):
 
 
 def least_cost(plan):
-    """The cost of the best whole allocation to the plan's strata, by HiGHS, with a 0 or 1 for each possible ``n_h``."""
+    """What HiGHS proves that any whole allocation to the plan's strata costs. It has a 0 or 1 for each ``n_h``."""
     sizing, size, count = plan.workings.sizing, plan.workings.spec.sample_size, plan.workings.spec.strata
     planned = [each.anticipated_variance for each in sizing.forecasts]
     most, measures = planned[0].counts, planned[0].measures
@@ -47,7 +48,30 @@ def least_cost(plan):
         table = np.array([own.of_strata(np.minimum(n, most)) for n in steps]) * (measures / totals / cv) ** 2
         limits.append(optimize.LinearConstraint(summed(domains, table[step, stratum]), ub=1))
     costs = sizing.costs[stratum] * steps[step]
-    return optimize.milp(costs, constraints=limits, integrality=1, bounds=optimize.Bounds(0, 1)).fun
+    return optimize.milp(
+        costs, constraints=limits, integrality=1, bounds=optimize.Bounds(0, 1), options=_LIMITS
+    ).mip_dual_bound
+
+
+def real_optimum(plan):
+    """The least units for a random draw with targets in each group, if ``n_h`` need not be whole, by SLSQP."""
+    forecasts, count, total = plan.workings.sizing.forecasts, plan.workings.spec.strata, 0
+    for first in range(0, len(plan.strata), count):
+        own, sizes = slice(first, first + count), plan.strata["size"].to_numpy(float)[first : first + count]
+        a = np.array(
+            [
+                (sizes * each.anticipated_variance.deviations[own] / (cv * sizes @ each.means[own])) ** 2
+                for each, cv in zip(forecasts, plan.workings.spec.targets, strict=True)
+            ]
+        )
+        met = {"type": "ineq", "fun": lambda n, a=a, sizes=sizes: 1 - a @ (1 / np.exp(n) - 1 / sizes)}
+        bounds = optimize.Bounds(np.log(2), np.log(sizes))
+        best = optimize.minimize(
+            lambda n: np.log(np.exp(n).sum()), np.log(sizes / 2), bounds=bounds, constraints=met
+        )
+        assert best.success
+        total += np.exp(best.fun)
+    return total
 
 
 def true_variances(plan, values):
@@ -92,13 +116,20 @@ def main(pilots=PILOTS):
     for pilot in range(pilots):
         with collect_warnings(quietly=True):
             joint, alone = compared(frame, SEED + pilot)
-        sizes.append([len(joint.sample), round(least_cost(joint)), *(needed(each, joint) for each in alone)])
+        sizes.append(
+            [len(joint.sample), round(real_optimum(joint), 1), *(needed(each, joint) for each in alone)]
+        )
         for own, name, target in zip(alone, VARIABLES, TARGETS, strict=True):
             forecast = joint.forecast.dropna(subset="group").query("variable == @name")["cv"].to_numpy()
             true = true_cvs(joint, frame, name)
             cases = true / target, true / forecast, true_cvs(own, frame, name) / target
             ratios += [(name, *row) for row in zip(*cases, strict=True)]
-    headings = ["Pilot", "Joint strata", "The same by HiGHS", *(f"Strata of {name}" for name in VARIABLES)]
+    headings = [
+        "Pilot",
+        "Joint strata",
+        "By SLSQP, not rounded",
+        *(f"Strata of {name}" for name in VARIABLES),
+    ]
     print_table("Units for three targets", headings, ([at + 1, *row] for at, row in enumerate(sizes)))
     rows = (
         (name, *(f"{own[at].median():.2f} ({own[at].min():.2f} to {own[at].max():.2f})" for at in (1, 2, 3)))

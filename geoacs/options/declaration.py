@@ -48,6 +48,8 @@ class Option:
     """For a column, the input whose fields are offered: by default the main one. With None, the name is typed."""
     typed: bool = False
     """For a column, also offer to type its name, as for a raster's band or a joined table's column."""
+    each: bool = False
+    """For ``several`` numbers, ask for one, and offer to type one for each variable."""
     raster: bool = False
     """For a map, offer a raster too."""
     formats: tuple[str, ...] = ()

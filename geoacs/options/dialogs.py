@@ -90,6 +90,8 @@ def _widget(option: Option, tool: Tool, shown: Sequence[Option]) -> dict[str, An
                 "rejoined": (option.name == "value" and option.typed) or tool.command.name == "strata build",
                 **listing,
             }
+    if option.each:
+        return {"widget": "NumberOrEach"}
     if option.repeated:
         return {"widget": "Repeated"}
     return {"widget": "Text" if option.several else _WIDGETS.get(option.kind, "Text")}

@@ -35,6 +35,7 @@ BUILD = Command(
             "Or the mean's coefficient of variation to reach, such as 0.02; or one for each variable.",
             "Or the coefficient of variation to reach, such as 0.02",
             several=True,
+            each=True,
             metavar="CV,…",
             place="form",
         ),
@@ -71,7 +72,10 @@ BUILD = Command(
             help='Use only these rows of the pilot sample, as in "year>=2020". Repeat it for more tests.',
             label="Rows of the pilot sample to use, such as year>=2020",
         ),
-        *(each.but(several=True, metavar="R,…") if each.name == "range" else each for each in KRIGING),
+        *(
+            each.but(several=True, each=True, metavar="R,…") if each.name == "range" else each
+            for each in KRIGING
+        ),
         Option(
             "log_only",
             "text",
@@ -87,6 +91,7 @@ BUILD = Command(
             "Squared correlation of predictions and true values.",
             default=1.0,
             several=True,
+            each=True,
             metavar="R2,…",
         ),
         Option(
@@ -323,13 +328,13 @@ TOOLS = (
         "Give a <b>pilot sample</b> of the variable or of a proxy for it. If the frame already has predictions, "
         "give instead their field, their variance and the practical range, among the advanced parameters. With "
         "neither, the strata are compact and of equal size.\n"
-        "For <b>several variables</b>, choose several fields, and give one coefficient of variation or one for "
-        "each, such as 0.02,0.05.\n"
+        "For <b>several variables</b>, choose several fields. The advanced parameters take a coefficient of "
+        "variation for each, and costs and floors.\n"
         "For <b>two stages</b>, give the field of clusters and the dwellings to visit in each.\n"
         "The <b>sample</b> layer lists the units to visit. Save the results to a file, since the estimate needs it.",
         layers=("sample", "clusters", "units", "strata"),
         tags=("households", "dwellings", "OSPATS", "stratified", "Neyman", "two-stage", "PPS"),
-        needs=(("n", "target_cv", "sizes"),),
+        needs=(("n", "target_cv"),),
     ),
     Tool(
         "strata_estimate",

@@ -99,6 +99,19 @@ class Number(Option):
         return QgsProcessingParameterNumber(self.name, self.label, kind, self.default, self.optional)
 
 
+class NumberOrEach(Number):
+    """A number, or in its place a text with one for each variable."""
+
+    def definitions(self) -> list[QgsProcessingParameterDefinition]:
+        label = f"{self.label}: one for each variable, with commas between"
+        each = QgsProcessingParameterString(f"{self.name}_EACH", label, optional=True)
+        return [*super().definitions(), folded_away(each)]
+
+    def values(self, job: Job) -> list[Any]:
+        each = job.read(QgsProcessingAlgorithm.parameterAsString, f"{self.name}_EACH")
+        return [each] if each else super().values(job)
+
+
 class Whole(Option):
     def define(self) -> QgsProcessingParameterDefinition:
         kind = QgsProcessingParameterNumber.Type.Integer

@@ -1,6 +1,7 @@
 """Several variables, costs, floors and sizes. All data here are synthetic, apart from Lucas County's."""
 
 import itertools
+import os
 
 import numpy as np
 import pandas as pd
@@ -236,6 +237,17 @@ def test_areas_take_several_variables_and_a_prevalence(frame):
 def test_bad_input_is_refused(frame, options, message):
     with pytest.raises(GeoacsError, match=message):
         strata.build(frame, **TWO | options)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not os.environ.get("GEOACS_REFERENCE_DATA"), reason="needs the reference data")
+def test_joint_strata_of_real_houses_need_the_fewest_units():
+    houses = truth.houses(step=4)
+    joint, alone = truth.compared(houses, seed=1, pilot=300, count=3, model="exponential")
+    assert len(joint.sample) <= 1.02 * truth.real_optimum(joint)
+    assert len(joint.sample) < min(truth.needed(each, joint) for each in alone)
+    true = [truth.true_cvs(joint, houses, name) for name in truth.VARIABLES]
+    assert 0.8 < np.median(np.ravel(true) / joint.forecast.dropna(subset="group")["cv"]) < 1.25
 
 
 @pytest.mark.slow
