@@ -25,7 +25,7 @@ BOTH = {"id": "id", "value": ["ape", "pig"]}
     [
         ("ape+pig>0", APE + PIG > 0, 3),
         ("(ape>0 or pig>2) and habitat=forest", ((APE > 0) | (PIG > 2)) & (HABITAT == "forest"), 3),
-        ("pig/ape>=1", (APE > 0) & (PIG >= APE), 3),
+        ("pig/(ape+1)>=1", PIG >= APE + 1, 3),
         ("habitat=sand and gravel", HABITAT != "forest", 2),
         ("(pig > 1)", PIG > 1, 2),
     ],

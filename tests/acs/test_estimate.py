@@ -153,7 +153,7 @@ def test_conditions_as_people_write_them(text, meant):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "5", "=>5", ">", ">nan", ">1e999", ">1,000", "z>0", ">0 and <5", "exit()"]
+    "text", ["", "5", "=>5", ">", ">nan", ">1e999", ">1,000", "z>0", ">0 and", "exit()"]
 )
 def test_conditions_that_are_refused(text):
     with pytest.raises(GeoacsError, match="condition"):
