@@ -63,10 +63,14 @@ class Reader:
 
     def table(self, path: Path) -> pd.DataFrame:
         """A table of values."""
+        return self.sheet(path, self.values_layer, "--values-layer")
+
+    def sheet(self, path: Path, layer: str | None, flag: str) -> pd.DataFrame:
+        """Any table, whose ``layer`` the option ``flag`` chooses."""
         from geoacs.io import read_table
 
-        with _layer_option("--values-layer"):
-            return read_table(path, layer=self.values_layer, encoding=self.encoding, decimal=self.decimal)
+        with _layer_option(flag):
+            return read_table(path, layer=layer, encoding=self.encoding, decimal=self.decimal)
 
 
 @contextmanager

@@ -59,16 +59,38 @@ def _logged(names: tuple[str, ...], values: tuple[str, ...], every: bool) -> lis
 
 
 @declared(ESTIMATE)
-def estimate(file: Path, values: Path | None, read: Reader, **options: Any) -> Result:
-    """Estimate the mean and total after the fieldwork. STRATA is the file that `strata build` wrote.
+def estimate(
+    file: Path,
+    values: Path | None,
+    persons: Path | None,
+    persons_layer: str | None,
+    calibrate: Path | None,
+    calibrate_layer: str | None,
+    read: Reader,
+    **options: Any,
+) -> Result:
+    """Estimate means, totals, medians and poverty after the fieldwork.
+
+    STRATA is the file that `strata build` wrote or, with --weights, any table of a sample.
 
     \b
         geoacs strata estimate plan.gpkg --value income --values responses.xlsx
+        geoacs strata estimate dhs.dta --weights hv005 --strata hv022 --cluster hv021 --value hv206 -o tables.xlsx
     """
     from geoacs import read_plan, strata
 
-    plan, table = read_plan(file), None if values is None else read.table(values)
-    return strata.estimate(plan, values=table, **options)
+    if options["weights"] is None and file.suffix.lower() != ".gpkg" and file.expanduser().exists():
+        raise GeoacsError(
+            f"{file.name} was not written by geoacs. Give the GeoPackage that `geoacs strata build` wrote. For a "
+            "sample that was drawn elsewhere, name its column of weights with --weights."
+        )
+    return strata.estimate(
+        read_plan(file) if options["weights"] is None else read.sheet(file, read.layer, "--layer"),
+        values=None if values is None else read.table(values),
+        persons=None if persons is None else read.sheet(persons, persons_layer, "--persons-layer"),
+        calibrate=None if calibrate is None else read.sheet(calibrate, calibrate_layer, "--calibrate-layer"),
+        **options,
+    )
 
 
 @declared(NEXT)

@@ -1,5 +1,7 @@
 """The options of ``geoacs strata``."""
 
+from typing import Any
+
 from geoacs.options.declaration import Command, Option, Tool
 from geoacs.options.kriging import KRIGING
 from geoacs.options.shared import (
@@ -16,7 +18,7 @@ from geoacs.options.shared import (
     SPREADING,
     VALUES_ID,
     WHERE,
-    WRITING,
+    WORKBOOK,
     values_table,
 )
 
@@ -210,6 +212,116 @@ BUILD = Command(
         *(*REPORTING, *SPREADING),
     ),
 )
+POVERTY_LINE = Option(
+    "poverty_line",
+    "text",
+    "An amount, or a share of the median such as 60%, which is the default.",
+    "Poverty line: an amount, or 60% of the median",
+    metavar="X|P%",
+)
+MEMBERS = Option(
+    "members",
+    "column",
+    "Column of how many people a household counts for.",
+    "Name of the field that counts a household's people",
+    of=None,
+)
+_SHEET = OTHER_LAYER.but(help="Its sheet or layer, if it has several.")
+_STATISTICS = (
+    Option(
+        "statistic",
+        "text",
+        "More statistics: median, quantiles such as q10, gini, poverty.",
+        "Statistics, such as median,q10,gini,poverty",
+        several=True,
+        metavar="NAME,…",
+        place="form",
+    ),
+    POVERTY_LINE,
+    Option(
+        "ratio",
+        "text",
+        "Ratio of two columns' totals, such as food/spending. Repeat it for more.",
+        "Ratios, such as food/spending",
+        repeated=True,
+        metavar="A/B",
+    ),
+)
+_PEOPLE = (
+    Option(
+        "persons",
+        "table",
+        "Table with a row for each person, and the household's id.",
+        "Table of people",
+        metavar="TABLE",
+    ),
+    _SHEET.but(name="persons_layer"),
+    _COLUMNS.but(
+        name="persons_id",
+        help="Its columns that name the household, if that is not obvious.",
+        label="Its fields that name the household",
+    ),
+    MEMBERS,
+    Option(
+        "per",
+        "choice",
+        "Whom a household's variable is counted for. By default people, but with --persons its mean and total "
+        "are of households.",
+        "Count a household's variable for",
+        choices=("households", "people"),
+    ),
+)
+_WEIGHTING = (
+    Option(
+        "response_classes",
+        "column",
+        "Column of classes, in which respondents stand in for the others.",
+        "Name of a field of response classes",
+        of=None,
+    ),
+    Option(
+        "calibrate",
+        "table",
+        "Table of known totals: variable, category and total.",
+        "Table of known totals, to calibrate the weights",
+        metavar="TOTALS",
+    ),
+    _SHEET.but(name="calibrate_layer"),
+    Option(
+        "calibration",
+        "choice",
+        "How the weights reach the totals.",
+        default="raking",
+        choices=("raking", "linear"),
+    ),
+    Option(
+        "bounds",
+        "number",
+        "Least and greatest factor by which calibration multiplies a weight.",
+        "Bounds for calibration, such as 0.5,2",
+        several=True,
+        length=2,
+        metavar="LOW,HIGH",
+    ),
+    Option("replicates", "whole", "Bootstrap weights to add to the sample.", metavar="R"),
+)
+# In QGIS these are a tool of their own, whose input is any table.
+_FOREIGN = (
+    *(
+        Option(name, "column", help, label, place="nowhere")
+        for name, help, label in (
+            ("weights", "For a sample that geoacs did not draw: its column of weights.", "Field of weights"),
+            ("strata", "Its column of strata.", "Field of strata"),
+            ("cluster", "Its column of clusters, or first-stage units.", "Field of clusters"),
+            (
+                "fpc",
+                "Its column of each stratum's number of first-stage units in the population, or sampling rate.",
+                "Field of each stratum's population or sampling rate",
+            ),
+        )
+    ),
+    _SHEET.but(name="layer"),
+)
 ESTIMATE = Command(
     "strata estimate",
     "geoacs.strata.estimate",
@@ -239,8 +351,9 @@ ESTIMATE = Command(
         Option(
             "by",
             "column",
-            "Estimate each domain of this column apart.",
-            "Name of a field of domains, such as district",
+            "Estimate each domain of this column apart. Several columns are crossed.",
+            "Name of a field of domains, such as district or district,sex",
+            metavar="COL,…",
             of=None,
             place="form",
         ),
@@ -256,7 +369,7 @@ ESTIMATE = Command(
         Option(
             "status",
             "column",
-            "Column that says responded, refused or ineligible.",
+            "Column that says responded, refused, ineligible or unknown.",
             "Field that says responded, refused or ineligible",
             of=None,
         ),
@@ -286,8 +399,11 @@ ESTIMATE = Command(
             help="Columns in which one answer may hold several choices: estimate the share of each choice.",
             label="Fields in which one answer may hold several choices",
         ),
-        *(VALUES_ID, ID.but(of="sample"), LEVEL, MISSING),
-        *(*READING_TABLES, *WRITING),
+        *(*_STATISTICS, *_PEOPLE, *_WEIGHTING, *_FOREIGN),
+        *(VALUES_ID, ID.but(of="sample"), LEVEL, MISSING, SEED.but(help="Seed for --replicates.")),
+        *READING_TABLES,
+        OUTPUT.but(help="GeoPackage to write, or a .xlsx workbook of tables.", formats=(".gpkg", ".xlsx")),
+        *(WORKBOOK, *REPORTING),
     ),
 )
 NEXT = Command(
@@ -317,6 +433,11 @@ NEXT = Command(
 
 COMMANDS = (BUILD, ESTIMATE, NEXT)
 _GROUP = "Optimal strata"
+_AS_FOREIGN: dict[str, dict[str, Any]] = {
+    "file": {"kind": "table", "label": "Table of the sample"},
+    **{name: {"place": "form"} for name in ("weights", "strata", "cluster")},
+    **{name: {"place": "advanced"} for name in ("fpc", "values", "statistic")},
+}
 TOOLS = (
     Tool(
         "strata_build",
@@ -344,8 +465,24 @@ TOOLS = (
         "Estimates means, shares and totals after the fieldwork. Bring a table of ids and responses, or type the "
         "responses into a new field of the sample layer and save them.\n"
         "A sampled unit with no value did not respond, and the others in its stratum or cluster are reweighted.",
-        layers=("estimates",),
-        tags=("households", "weights", "nonresponse", "confidence interval"),
+        layers=("estimates", "statistics"),
+        tags=("households", "weights", "nonresponse", "confidence interval", "poverty", "calibration"),
+    ),
+    Tool(
+        "survey_tables",
+        "Estimate from any weighted sample",
+        _GROUP,
+        ESTIMATE,
+        "Estimates means, shares, medians, poverty and the Gini coefficient from a sample that geoacs did not "
+        "draw. It needs a field of weights. Give its strata and clusters too, or the limits will be wrong.",
+        layers=("estimates", "statistics"),
+        options=tuple(
+            option.but(**_AS_FOREIGN.get(option.name, {}))
+            for option in ESTIMATE.options
+            if option.name not in ("aux", "listed")
+        ),
+        tags=("DHS", "MICS", "survey", "weights", "poverty", "raking"),
+        needs=(("weights",),),
     ),
     Tool(
         "strata_next",

@@ -80,3 +80,13 @@ SHARES = (
     "Korn, E. L. and Graubard, B. I. (1998). Confidence intervals for proportions with small expected number of "
     "positive counts estimated from survey data. Survey Methodology 24, 193–201.",
 )
+CALIBRATION = (
+    "Deville, J.-C. and Särndal, C.-E. (1992). Calibration estimators in survey sampling. Journal of the American "
+    "Statistical Association 87, 376–382.",
+)
+DISTRIBUTIONS = (
+    "Woodruff, R. S. (1952). Confidence intervals for medians and other position measures. Journal of the American "
+    "Statistical Association 47, 635–646.",
+    "Deville, J.-C. (1999). Variance estimation for complex statistics and estimators: linearization and residual "
+    "techniques. Survey Methodology 25, 193–203.",
+)

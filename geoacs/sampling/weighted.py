@@ -1,13 +1,14 @@
 """The weighted sample, which turns the linearised scores of any statistic into its variance in every domain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
+from scipy.linalg import pinvh
+from scipy.sparse import csr_array, diags_array
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 
@@ -29,12 +30,20 @@ class Statistic(NamedTuple):
     """A ``value`` for each domain, and its linearised ``scores`` (Deville 1999).
 
     ``scores(rows, codes)`` is the derivative of those domains' values by those rows' weights, were the rows in
-    them. Its two arguments broadcast.
+    them. Its two arguments broadcast. If the values also rest on a figure of the whole sample, such as a poverty
+    line, ``shared`` has each domain's derivative by that figure, and the figure's score for every row.
     """
 
     domains: Domains
     value: FloatArray
     scores: Callable[[IntArray, IntArray], FloatArray]
+    shared: tuple[FloatArray, FloatArray] | None = None
+
+
+def generalised_inverse(products: FloatArray) -> FloatArray:
+    """Of a matrix ``Σ w x x'`` whose columns may follow from each other, and may differ in scale."""
+    scale = np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), 1))
+    return pinvh(products / np.outer(scale, scale), rtol=1e-12) / np.outer(scale, scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +56,7 @@ class WeightedSample:
 
     Each unit lies in one of the ``strata``, numbered from 0. Each stratum has one of the sampling ``rates``, where
     0 means with replacement, and is ``reduced`` if it has fewer units than were drawn. Calibration to the columns
-    of ``auxiliary`` multiplies the weights by ``factors``.
+    of ``auxiliary`` multiplies the weights by ``factors``. Its regression weights each row by ``base * scales``.
     """
 
     base: FloatArray
@@ -58,7 +67,8 @@ class WeightedSample:
     spread: bool = False
     reduced: BoolArray | bool = True
     factors: FloatArray | float = 1.0
-    auxiliary: FloatArray | None = None
+    auxiliary: FloatArray | csr_array | None = None
+    scales: FloatArray | float = 1.0
 
     @cached_property
     def weights(self) -> FloatArray:
@@ -87,34 +97,80 @@ class WeightedSample:
         """
         (rows, codes), shape = statistic.domains, (len(statistic.value), len(self.base))
         scores = csr_array((statistic.scores(rows, codes), (codes, rows)), shape)
-        blocks = np.array_split(np.arange(shape[0]), min(shape[0], 1 + shape[0] * shape[1] // _CELLS))
-        squares = np.vstack([self._squares(scores[block]) for block in blocks])
+        totals, coefficients = self._totals(scores)
+        squares = self._squares(totals, coefficients, statistic.shared)
         if self.lone.any():
-            squares = self._with_borrowed(squares, statistic, blocks)
+            squares = self._with_borrowed(squares, statistic)
         parts, freedom = (1 - self.rates) * self.counts * squares, np.maximum(self.counts - 1.0, 1)
         if self.spread:
             freedom = 2 * freedom**2 / (3 * freedom - 1)  # neighbouring differences share a unit
         variance = parts.sum(axis=1)
-        rounding = variance <= 1e-24 * (scores @ self._to_totals).power(2).sum(axis=1)
+        rounding = variance <= (1e-24 if coefficients is None else 1e-20) * totals.power(2).sum(axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
             freedom = 1 / np.sum((parts / variance[:, None]) ** 2 / freedom, axis=1)
         return np.where(rounding, 0, variance), np.where(rounding, np.inf, freedom)
 
-    def _squares(self, scores: csr_array) -> FloatArray:
-        """``s_h²`` by domain and stratum, from scores by domain and row. It is 0 in a stratum of one unit."""
-        totals, firsts = (scores @ self._to_totals).toarray(), np.cumsum(self.counts) - self.counts
-        if self.auxiliary is not None:
-            totals -= (scores @ self._regression[0]) @ self._regression[1]
-        if self.spread:
-            totals = np.diff(totals, prepend=0) / np.sqrt(2)
-            totals[:, firsts] = 0
-        else:
-            totals -= np.repeat(np.add.reduceat(totals, firsts, axis=1) / self.counts, self.counts, axis=1)
-        return np.add.reduceat(totals**2, firsts, axis=1) / np.maximum(self.counts - 1, 1)
+    def of_members(self, household: IntArray, number: FloatArray, answered: BoolArray) -> "Members":
+        """The sample of people. Each new row stands for a ``number`` of the members of a ``household``."""
+        return Members(
+            base=self.base[household] * number,
+            answered=answered & self.answered[household] & (number > 0),
+            units=np.where(number > 0, self.units[household], -1),
+            strata=self.strata,
+            rates=self.rates,
+            spread=self.spread,
+            reduced=self.reduced,
+            factors=np.broadcast_to(self.factors, len(self.base))[household],
+            households=self,
+            to_households=csr_array(
+                (number, household, np.arange(len(household) + 1)), (len(household), len(self.base))
+            ),
+        )
 
-    def _with_borrowed(
-        self, squares: FloatArray, statistic: Statistic, blocks: Sequence[IntArray]
+    @property
+    def is_calibrated(self) -> bool:
+        return self.auxiliary is not None
+
+    def unit_totals(self, scores: csr_array) -> FloatArray:
+        """By domain and first-stage unit, the weighted totals of the scores or of their residuals."""
+        return self._residuals(*self._totals(scores), slice(None))
+
+    def _totals(self, scores: csr_array) -> tuple[csr_array, FloatArray | None]:
+        """From scores by domain and row: their weighted totals by unit, and their regression's coefficients."""
+        if self.auxiliary is None:
+            return scores @ self._to_totals, None
+        weighted, inverse = self._regression
+        return scores @ self._to_totals, (scores @ weighted).toarray() @ inverse
+
+    def _residuals(self, totals: csr_array, coefficients: FloatArray | None, block: slice) -> FloatArray:
+        own = totals[block].toarray()
+        if coefficients is not None:
+            own -= (self._auxiliary_totals @ coefficients[block].T).T
+        return own
+
+    def _squares(
+        self,
+        totals: csr_array,
+        coefficients: FloatArray | None,
+        shared: tuple[FloatArray, FloatArray] | None = None,
     ) -> FloatArray:
+        """``s_h²`` by domain and stratum. It is 0 in a stratum of one unit."""
+        firsts, squares = np.cumsum(self.counts) - self.counts, []
+        if shared is not None:
+            common = self.unit_totals(csr_array(shared[1][None]))
+        for block in _blocks(*totals.shape):
+            z = self._residuals(totals, coefficients, block)
+            if shared is not None:
+                z += shared[0][block, None] * common
+            if self.spread:
+                z = np.diff(z, prepend=0) / np.sqrt(2)
+                z[:, firsts] = 0
+            else:
+                z -= np.repeat(np.add.reduceat(z, firsts, axis=1) / self.counts, self.counts, axis=1)
+            squares.append(np.add.reduceat(np.square(z, out=z), firsts, axis=1))
+        return np.vstack(squares) / np.maximum(self.counts - 1, 1)
+
+    def _with_borrowed(self, squares: FloatArray, statistic: Statistic) -> FloatArray:
         """A lone stratum takes the larger ``s_h²`` of its two neighbours, in proportion to its squared weight.
 
         Only strata that hold some of the domain lend or borrow, and with no lender the variance is NaN. But a
@@ -132,8 +188,10 @@ class WeightedSample:
         own = csr_array((self.base[rows], (codes, strata[rows])), squares.shape).toarray() / self.counts
         whole = np.bincount(strata, self.base)[None] / self.counts
         borrowed = lent(squares, whole * (own > 0)) * whole**2
-        everywhere = (statistic.scores(*np.broadcast_arrays(every, block[:, None])) for block in blocks)
-        shown = np.vstack([self._squares(csr_array(np.where(self.answered, each, 0))) for each in everywhere])
+        blocks = (np.arange(len(own))[block, None] for block in _blocks(len(own), len(every)))
+        everywhere = (statistic.scores(*np.broadcast_arrays(every, block)) for block in blocks)
+        answers = (csr_array(np.where(self.answered, each, 0)) for each in everywhere)
+        shown = np.vstack([self._squares(*self._totals(each)) for each in answers])
         borrowed = np.where(self.reduced, np.fmax(borrowed, lent(shown, whole) * own**2), borrowed)
         return np.where(self.lone & (own > 0), borrowed, squares)
 
@@ -144,8 +202,36 @@ class WeightedSample:
         return csr_array((self.weights[rows], (rows, self.units[rows])), (len(self.base), len(self.strata)))
 
     @cached_property
-    def _regression(self) -> tuple[FloatArray, FloatArray]:
-        """The matrices that take the rows' values to their coefficients, and those to the units' fitted totals."""
-        assert self.auxiliary is not None
-        root = np.sqrt(self.base)[:, None]
-        return np.linalg.pinv(self.auxiliary * root).T * root, self.auxiliary.T @ self._to_totals
+    def _regression(self) -> tuple[csr_array, FloatArray]:
+        """``w x`` for each row, and ``(Σ w x x')⁻¹``."""
+        known = csr_array(self.auxiliary)
+        weighted = diags_array(self.base * self.scales) @ known
+        return weighted, generalised_inverse((known.T @ weighted).toarray())
+
+    @cached_property
+    def _auxiliary_totals(self) -> csr_array:
+        """Each unit's weighted totals of the auxiliary columns."""
+        return csr_array(self._to_totals.T @ csr_array(self.auxiliary))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Members(WeightedSample):
+    """People, who have the weights of their ``households``. Their scores add up to those of the households."""
+
+    households: WeightedSample
+    to_households: csr_array
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.households.is_calibrated
+
+    def _totals(self, scores: csr_array) -> tuple[csr_array, FloatArray | None]:
+        return self.households._totals(scores @ self.to_households)
+
+    def _residuals(self, totals: csr_array, coefficients: FloatArray | None, block: slice) -> FloatArray:
+        return self.households._residuals(totals, coefficients, block)
+
+
+def _blocks(domains: int, width: int) -> list[slice]:
+    step = max(1, _CELLS // width)
+    return [slice(first, min(first + step, domains)) for first in range(0, domains, step)]

@@ -1,6 +1,8 @@
 """Weighting: from what became of each sampled unit to a weighted sample, by non-response and then calibration."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,12 @@ class Dispositions:
     they share. In two stages it also has a ``cluster``, which has a ``position`` in the order of its draw and may
     be ``certain``. ``pool`` and ``position`` are each row's own.
     If only some were asked, ``asked`` has those, and ``outside`` the rows that are known to be none of them.
+
+    A row is ``used`` unless it is a spare that was not needed. It may be ``interviewed``, ``refused`` or
+    ``ineligible``, or it is ``unknown`` whether it is eligible. Its response class is among the ``classes``, or −1.
+
+    In a sample that was drawn elsewhere, a row's weight is ``relative`` to its pool's mean, the strata have
+    ``names``, and a pool of two stages has its stratum's number of clusters as ``population``.
     """
 
     pools: pd.DataFrame
@@ -28,6 +36,13 @@ class Dispositions:
     ineligible: BoolArray
     outside: BoolArray
     asked: BoolArray | None
+    used: BoolArray
+    interviewed: BoolArray
+    refused: BoolArray
+    unknown: BoolArray
+    classes: pd.Categorical | None = None
+    relative: FloatArray | float = 1.0
+    names: pd.Index | None = None
 
     @property
     def staged(self) -> bool:
@@ -36,6 +51,45 @@ class Dispositions:
     def of_rows(self, column: str) -> np.ndarray:
         """A column of the pools, for each row."""
         return self.pools[column].to_numpy()[self.pool]
+
+    def named(self, strata: Iterable[int]) -> str:
+        """Some strata, as a message lists them."""
+        return listed(strata if self.names is None else (self.names[each - 1] for each in strata))
+
+    def design_weights(self, settled: BoolArray) -> tuple[FloatArray, FloatArray]:
+        """Each row's weight as it was drawn, and for each pool the weight of the units that have no row.
+
+        The ``settled`` rows are sure to be among those tried. A crew's list may have blank rows beyond them.
+        """
+        tried = self.pools["tried"].to_numpy()
+        each, blank = self.pools["weight"].to_numpy() / np.maximum(tried, 1), self.used & ~settled
+        left = np.maximum(tried - np.bincount(self.pool, settled, len(tried)), 0)
+        blanks = np.bincount(self.pool, blank, len(tried))
+        share = np.minimum(left / np.maximum(blanks, 1), 1)[self.pool]
+        return each[self.pool] * self.relative * (settled + blank * share), each * np.maximum(
+            left - blanks, 0
+        )
+
+    @cached_property
+    def pool_classes(self) -> IntArray:
+        """Each pool's response class if all its rows have the same, or else −1."""
+        assert self.classes is not None
+        own = pd.Series(self.classes.codes[self.used]).groupby(self.pool[self.used])
+        return own.min().where(own.min() == own.max()).reindex(self.pools.index).fillna(-1).to_numpy(int)
+
+
+def after_nonresponse(
+    outcome: Dispositions, design: FloatArray, absent: FloatArray, responded: BoolArray, name: str | None
+) -> tuple[FloatArray, FloatArray]:
+    """The rows' weights once the respondents stand in for the others, and the weight of each pool that none took.
+
+    The weight of units whose eligibility is unknown is first shared by all the others, eligible or not (Valliant,
+    Dever and Kreuter 2018, chapter 13). ``design`` and ``absent`` are the `design_weights`.
+    """
+    weights, lost = design.copy(), absent.copy()
+    if outcome.unknown.any():
+        lost += _stand_in(weights, outcome.unknown, 0 * lost, ~outcome.unknown, outcome, None)
+    return weights, _stand_in(weights, ~responded & ~outcome.ineligible, lost, responded, outcome, name)
 
 
 def weighted(outcome: Dispositions, answered: BoolArray, name: str) -> WeightedSample:
@@ -55,22 +109,24 @@ def weighted(outcome: Dispositions, answered: BoolArray, name: str) -> WeightedS
             f"{outcome.source}: stratum {listed(pools['stratum'][extra])} has more responses than units were drawn. "
             "Remove the rows that were added to the sample."
         )
-    each = pools["weight"].to_numpy() / np.maximum(tried, 1)
-    weights = each[pool] * rows
+    weights, absent = outcome.design_weights(rows)
     if missing := int(tried.sum() - counts.sum()):
-        _refuse_silence(outcome, _hand_on(weights, each * (tried - counts), responded, outcome, name), name)
+        weights, lost = after_nonresponse(outcome, weights, absent, responded, name)
+        _refuse_silence(outcome, lost > 0, name)
+        within = "clusters" if outcome.staged else "strata"
         warn(
             f"{missing:,} of {tried.sum():,} sampled units did not respond{name}. The others in their "
-            f"{'clusters' if outcome.staged else 'strata'} stand in for them, which is unbiased only if they are alike."
+            f"{within if outcome.classes is None else 'response classes'} stand in for them, which is unbiased "
+            "only if they are alike."
         )
     if not answered.any():
         why = "every sampled unit is ineligible" if asked is None else f"nobody in --among answered{name}"
         raise GeoacsError(f"{outcome.source}: {why}, so there is nothing to estimate.")
     if asked is not None and (blank := asked & rows & ~answered & ~empty).any():
-        lost, rows = np.bincount(pool, weights * blank, len(pools)).astype(float), rows & ~blank
-        far = pools["stratum"][_hand_on(weights, lost, answered, outcome, None)].unique()
+        lost, rows = _stand_in(weights, blank, np.zeros(len(pools)), answered, outcome, None), rows & ~blank
+        far = pools["stratum"][lost > 0].unique()
         weights[answered] *= 1 + lost.sum() / weights[answered].sum()
-        where = f"; for stratum {listed(far)}, those of other strata" if len(far) else ""
+        where = f"; for stratum {outcome.named(far)}, those of other strata" if len(far) else ""
         warn(
             f"{int(blank.sum()):,} of the {int(asked.sum()):,} units in --among did not answer{name}. Others "
             f"in --among stand in for them{where}."
@@ -99,12 +155,47 @@ def calibrated(sample: WeightedSample, known: FloatArray, totals: FloatArray, na
     return replace(sample, factors=factors, auxiliary=known)
 
 
+def _stand_in(
+    weights: FloatArray,
+    leaving: BoolArray,
+    absent: FloatArray,
+    taking: BoolArray,
+    outcome: Dispositions,
+    name: str | None,
+) -> FloatArray:
+    """Move the weight of the ``leaving`` rows, and that which is ``absent`` from each pool, to the ``taking`` rows.
+
+    It stays within a response class if it can. The result is the weight of each pool that nobody took.
+    """
+    moving, taking, absent = weights * leaving, taking & (weights > 0), absent.copy()
+    weights[leaving] = 0
+    if (classes := outcome.classes) is not None:
+        own, of_pool, count = (
+            classes.codes.astype(int) + 1,
+            outcome.pool_classes + 1,
+            len(classes.categories) + 1,
+        )
+        held, given = np.bincount(own, weights * taking, count), np.bincount(own, moving, count)
+        given += np.bincount(of_pool, absent, count)
+        held[0] = 0  # which is no class
+        weights[taking] *= 1 + np.divide(given, held, out=np.zeros(count), where=held > 0)[own[taking]]
+        moving[held[own] > 0], absent[held[of_pool] > 0] = 0, 0
+        if name is not None and (silent := ((held == 0) & (given > 0))[1:]).any():
+            warn(
+                f"There is no response{name} in the response class {listed(classes.categories[silent])}. Its "
+                "strata or clusters stand in. To choose who does, merge it with another class."
+            )
+    lost = absent + np.bincount(outcome.pool, moving, len(absent))
+    _hand_on(weights, lost, taking, outcome, name)
+    return lost
+
+
 def _hand_on(
     weights: FloatArray, lost: FloatArray, answered: BoolArray, outcome: Dispositions, name: str | None
-) -> BoolArray:
+) -> None:
     """Give each pool's ``lost`` weight to its respondents; if it has none, to those of its cluster or stratum.
 
-    It returns the pools whose weight nobody took. With no ``name`` it gives no warning.
+    What nobody took stays in ``lost``. With no ``name`` it gives no warning.
     """
     pools, levels = outcome.pools, [outcome.pools.index]
     if outcome.staged:
@@ -117,14 +208,13 @@ def _hand_on(
         if step == 1 and lost.any() and name is not None:
             silent = counted(pools["cluster"][lost > 0].nunique(), "whole cluster")
             warn(f"There is no response{name} from {silent}. The other clusters of the stratum stand in.")
-    return lost > 0
 
 
 def _refuse_silence(outcome: Dispositions, pools: BoolArray, name: str) -> None:
     if len(strata := outcome.pools["stratum"][pools].unique()):
         raise GeoacsError(
-            f"{outcome.source}: there is no response from stratum {listed(strata)}{name}, so nothing can stand for "
-            "it. Enter a value for at least one of its sampled units, or give a table with --values."
+            f"{outcome.source}: there is no response from stratum {outcome.named(strata)}{name}, so nothing can "
+            "stand for it. Enter a value for at least one of its sampled units, or give a table with --values."
         )
 
 
@@ -140,7 +230,11 @@ def _in_strata(
         own_size, tried = (np.bincount(pools["cluster"], pools[name])[cluster] for name in ("size", "tried"))
         others = pools[~pools["certain"] & (pools["tried"] > 0)].drop_duplicates("cluster")["stratum"]
         drawn = np.where(certain, tried, np.bincount(others, minlength=last + 1)[stratum])
-        stratum, size = np.where(certain, last + 1 + cluster, stratum), np.where(certain, own_size, np.inf)
+        population = outcome.of_rows("population")[rows] if "population" in pools else np.inf
+        stratum, size = (
+            np.where(certain, last + 1 + cluster, stratum),
+            np.where(certain, own_size, population),
+        )
         position = np.where(certain, position, outcome.of_rows("position")[rows])
     named, one, stratum = np.unique(stratum, return_index=True, return_inverse=True)
     order, units = stratum * (position.max() + 1) + position, np.full(len(rows), -1)
@@ -154,7 +248,7 @@ def _in_strata(
         raise GeoacsError(f"No stratum has two {what}s, so there is no variance. Collect more responses.")
     if len(lone := named[sample.lone & (named <= last)]):
         what += beside if named.max() > last else ""
-        warn(f"Stratum {listed(lone)} has one {what}, and borrows a neighbour's variance.")
+        warn(f"Stratum {outcome.named(lone)} has one {what}, and borrows a neighbour's variance.")
     if count := int(sample.lone.sum()) - len(lone):
         clusters = counted(count, "certain cluster")
         warn(f"{clusters} with one response: the variance there is borrowed from a stratum.")

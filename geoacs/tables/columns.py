@@ -290,10 +290,16 @@ def cited(table: pd.DataFrame, name: str, chosen: BoolArray, most: int = 6) -> s
     for position in positions[:most]:
         value, place = table[name].iloc[position], _place(table, name, int(position))
         empty = pd.isna(value) is True or not str(value).strip()
-        phrases.append(place if empty else f'"{str(value)[:40]}" {place}')
+        phrases.append(place if empty else f'"{_cited(value)}" {place}')
     if len(positions) > most:
         phrases.append(f"{len(positions) - most:,} more")
     return listed(phrases, most + 1)
+
+
+def _cited(value: object) -> str:
+    """A cell as a message shows it. A whole number has no decimal point, though its column is of floats."""
+    text = str(value)[:40]
+    return text.removesuffix(".0") if isinstance(value, float | np.floating) else text
 
 
 def _place(table: pd.DataFrame, name: str, position: int) -> str:

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from geoacs.core.checks import as_list
 from geoacs.core.errors import counted, listed
 from geoacs.report import citations
 from geoacs.report.summary import Answer, Summary, Table, percent
 from geoacs.report.symbology import Layer
 from geoacs.report.view import Picture, View
 from geoacs.report.views.strata_build import stratum_shades
+from geoacs.report.views.strata_tables import WEIGHTING, figures, sheets
 from geoacs.strata.estimation import Estimate
 from geoacs.tables.columns import numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from geoacs.report.workbook import Sheet
 
 _MOST_ANSWERS, _MOST_ROWS = 6, 40
 
@@ -29,7 +34,7 @@ class EstimateView(View[Estimate]):
         result, strata, options = self.result, self.result.strata, self.result.options
         level, rows = percent(options["level"]), result.estimates
         responses = f"{strata['responses'].sum():,} of {strata['sample_size'].sum():,} sampled"
-        for name in strata.columns.intersection(["ineligible", "not_asked"]):
+        for name in strata.columns.intersection(["ineligible", "unknown", "not_asked"]):
             responses += f"; {strata[name].sum():,} {name.replace('_', ' ')}"
         facts = {
             "Frame": f"{counted(round(strata['size'].sum()), 'unit')} in {counted(len(strata), 'stratum', 'strata')}",
@@ -41,6 +46,13 @@ class EstimateView(View[Estimate]):
             facts["Among"] = "; ".join(options["among"])
         if options["aux"]:
             facts["Regression on"] = listed(options["aux"])
+        if len(result.calibration):
+            known = result.calibration["variable"]
+            facts["Calibration"] = (
+                f"{options['calibration']}, to {counted(len(known), 'total')} of {listed(known.unique())}"
+            )
+        if options["replicates"]:
+            facts["Replicate weights"] = f"{options['replicates']:,}, with seed {result.seed}"
         shown, tables = rows.assign(deff=rows["deff"].round(2)), []
         shown["domain"] = rows["domain"].fillna("all") if options["by"] else None
         shown.loc[rows["share"], ["mean", "lower", "upper"]] *= 100
@@ -51,6 +63,7 @@ class EstimateView(View[Estimate]):
                 "variable",
                 "category",
                 "domain",
+                "unit",
                 "responses",
                 "mean",
                 "lower",
@@ -58,32 +71,85 @@ class EstimateView(View[Estimate]):
                 "total",
                 "deff",
             )
-            renamed = {"domain": options["by"], "mean": name, "total": total, "deff": "design effect"}
+            renamed = {
+                "domain": self._by,
+                "unit": "of",
+                "mean": name,
+                "total": total,
+                "deff": "design effect",
+            }
             headings = {column: renamed.get(column, column) for column in columns}
             tables.append(Table(f"{caption}, with {level} limits", part, headings, quote=quote))
-        first = " ".join(rows.iloc[0][["variable", "category"]].dropna())
+        tables += self._more_tables()
+        described = rows[rows["variable"] == self._described]
+        first = " ".join(described.iloc[0][["variable", "category"]].dropna()) if len(described) else "people"
         headings = {name: name.replace("_", " ").replace("spread", "standard deviation") for name in strata}
         tables.append(Table(f"By stratum, for {first}", strata, headings))
         title = f"Stratified estimate of {listed(rows['variable'].unique())}"
         return Summary(title, facts, tables, self._verdict(), self._answers())
+
+    @property
+    def _by(self) -> str:
+        return ", ".join(as_list(self.result.options["by"]))
+
+    @property
+    def _described(self) -> str:
+        """The variable that the table of strata describes."""
+        result = self.result
+        return result.workings.describes if result.workings else result.estimates["variable"].iloc[0]
+
+    def _more_tables(self) -> list[Table]:
+        """The statistics, and how the weights were made."""
+        result, tables = self.result, []
+        if len(rows := figures(result, means=False)):
+            rows.loc[rows["share"], ["estimate", "lower", "upper"]] *= 100
+            rows["label"] += np.where(rows["share"], ", %", "")
+            rows["domain"] = rows["domain"].fillna("all") if self._by else None
+            headings = {"label": "statistic", "domain": self._by}
+            headings |= {name: name for name in ("responses", "estimate", "lower", "upper")}
+            quote = bool(self._by) or len(rows) + len(result.estimates) > _MOST_ANSWERS
+            tables.append(
+                Table(
+                    f"Statistics, with {percent(result.options['level'])} limits", rows, headings, quote=quote
+                )
+            )
+        is_adjusted = bool(len(result.calibration) or result.options["response_classes"])
+        headings = {name: heading.lower() for name, heading in WEIGHTING.items()} | {
+            "kish": WEIGHTING["kish"]
+        }
+        tables.append(Table("The weights after each step", result.weighting, headings, quote=is_adjusted))
+        if len(known := result.calibration):
+            tables.append(Table("The known totals, and the sample's", known, {name: name for name in known}))
+        return tables
+
+    def sheets(self) -> list[Sheet]:
+        return sheets(self.result, self.summary())
 
     def _answers(self) -> list[Answer]:
         level, rows = self.result.options["level"], self.result.estimates
         whole, answers = rows[rows["domain"].isna()], []
         for row in whole.itertuples():
             mean, lower, upper = np.array([row.mean, row.lower, row.upper]) * (100 if row.share else 1)
+            among = "" if pd.isna(row.unit) else f", among {row.unit}"
             if row.share:
                 name = row.variable if pd.isna(row.category) else f"{row.variable} {row.category}"
-                answers.append(Answer(f"Share of {name}", mean, lower, upper, level, "%"))
+                answers.append(Answer(f"Share of {name}{among}", mean, lower, upper, level, "%"))
             else:
-                answers.append(Answer(f"Mean {row.variable}", mean, lower, upper, level, of=row.variable))
-        if len(whole) == 1:
+                answers.append(
+                    Answer(f"Mean {row.variable}{among}", mean, lower, upper, level, of=row.variable)
+                )
+        more = figures(self.result, means=False)
+        if len(whole) == 1 and more.empty:
             name, of = (
                 (f"Number with {row.variable}", None)
                 if row.share
                 else (f"Total {row.variable}", row.variable)
             )
             answers.append(Answer(name, row.total, row.total_lower, row.total_upper, level, of=of))
+        for row in more[more["domain"].isna()].itertuples():
+            value, lower, upper = np.array([row.estimate, row.lower, row.upper]) * (100 if row.share else 1)
+            amount = None if row.statistic in ("gini", "poverty", "ratio") else row.variable
+            answers.append(Answer(row.label, value, lower, upper, level, "%" * row.share, amount))
         return answers[:_MOST_ANSWERS]
 
     def _verdict(self) -> str:
@@ -101,28 +167,55 @@ class EstimateView(View[Estimate]):
 
     def layers(self) -> dict[str, Layer]:
         sample, options = self.result.sample, self.result.options
-        if getattr(sample, "active_geometry_name", None) is None:
+        if getattr(sample, "active_geometry_name", None) is None or options["weights"]:
             return {}
-        leading = (options["id"], *self.result.estimates["variable"].unique(), "stratum", "final_weight")
+        own = [name for name in self.result.estimates["variable"].unique() if name in sample]
+        leading = (options["id"], *own, "stratum", "final_weight")
         shades = stratum_shades(self.result.strata)
         return {"sample": Layer("Sample", sample, shades, "#333333", size=8, leading=leading, sampled=True)}
 
     def citations(self) -> Sequence[str]:
-        return [*citations.STRATA, *(citations.SHARES if self.result.estimates["share"].any() else ())]
+        result = self.result
+        return [
+            *citations.STRATA * (not result.options["weights"]),
+            *citations.SHARES * bool(result.estimates["share"].any() or result.statistics["share"].any()),
+            *citations.CALIBRATION * bool(len(result.calibration)),
+            *citations.DISTRIBUTIONS * bool(result.options["statistic"]),
+        ]
 
     def pictures(self) -> dict[str, Picture]:
-        rows, pictures = self.result.estimates, dict[str, Picture]()
-        if pd.isna(rows["category"].iloc[0]):
+        result, rows, pictures = self.result, self.result.estimates, dict[str, Picture]()
+        first = rows.iloc[0]
+        is_plain = first["variable"] == self._described and not result.options["weights"]
+        if (
+            pd.isna(first["category"])
+            and is_plain
+            and (pd.isna(first["unit"]) or first["unit"] == "households")
+        ):
             pictures["responses"] = self._responses
+        more = figures(result, means=False).rename(columns={"estimate": "mean"})
+        more = more[more["statistic"] != "poverty_line"].sort_values("share", ascending=False, kind="stable")
+        for (statistic, name), own in list(more.groupby(["statistic", "variable"], sort=False))[
+            : 3 * bool(self._by)
+        ]:
+            pictures[f"{statistic} of {name}"] = partial(
+                self._intervals, own, own["label"].iloc[0], "Estimate"
+            )
         for name, own in list(rows.groupby("variable", sort=False))[:3]:
             if len(own) > 1 or not pictures:
-                pictures[f"estimates of {name}"] = partial(self._intervals, own)
+                pictures[f"estimates of {name}"] = partial(self._intervals, own, name, "Mean")
+        if len(result.calibration):
+            pictures["calibration"] = self._calibration
         return pictures
 
-    def _intervals(self, rows: pd.DataFrame, ax: Axes) -> None:
+    def _intervals(self, rows: pd.DataFrame, name: str, axis: str, ax: Axes) -> None:
         options, first, shown = self.result.options, rows.iloc[0], rows[:_MOST_ROWS]
         domains = shown["domain"].fillna("All") if options["by"] else shown["domain"]
         names = [", ".join(filter(pd.notna, pair)) for pair in zip(domains, shown["category"], strict=True)]
+        names = [
+            each + " (no response)" * (count == 0)
+            for each, count in zip(names, shown["responses"], strict=True)
+        ]
         places, scale = np.arange(len(shown)), 100 if first["share"] else 1
         colours = np.where(shown["domain"].isna(), "#d9572b", "#2b6a9b")
         ax.hlines(places, scale * shown["lower"], scale * shown["upper"], colors=list(colours))
@@ -131,10 +224,21 @@ class EstimateView(View[Estimate]):
         ax.set_ylim(len(shown) - 0.5, -0.5)
         ax.locator_params("x", nbins=3)
         ax.xaxis.set_major_formatter("{x:,.10g}")
-        title = " by ".join(filter(None, (first["variable"], options["by"])))
+        title = " by ".join(filter(None, (name, self._by)))
         title += f", with {percent(options['level'])} limits"
         title += f" (first {_MOST_ROWS})" * (len(rows) > _MOST_ROWS)
-        ax.set(title=title, xlabel="Share, %" if first["share"] else "Mean")
+        ax.set(title=fill(title, 48), xlabel="Share, %" if first["share"] else axis)
+
+    def _calibration(self, ax: Axes) -> None:
+        """The totals that the sample missed most."""
+        rows = self.result.calibration.query("total != 0")
+        miss = 100 * (rows["before"] / rows["total"] - 1)
+        shown = rows.loc[miss.abs().nlargest(_MOST_ROWS // 2).index.sort_values()]
+        names = shown["variable"] + (" " + shown["category"]).fillna("")
+        ax.barh(np.arange(len(shown)), miss[shown.index], color="#7fa6c7", tick_label=list(names))
+        ax.axvline(0, color="#333333", linewidth=0.8)
+        ax.invert_yaxis()
+        ax.set(title="The sample before calibration", xlabel="Above or below the known total, %")
 
     def _responses(self, ax: Axes) -> None:
         result, row = self.result, self.result.estimates.iloc[0]

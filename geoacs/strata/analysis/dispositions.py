@@ -8,8 +8,10 @@ from geoacs.core.errors import GeoacsError, Problems, collect_warnings, counted,
 from geoacs.core.origin import source_of
 from geoacs.sampling.design import id_texts
 from geoacs.sampling.weighting import Dispositions
+from geoacs.spatial.intake import Intake
 from geoacs.strata.analysis import submissions
 from geoacs.strata.analysis.categories import Variable, bare
+from geoacs.strata.analysis.foreign import Foreign
 from geoacs.strata.analysis.plan import DESIGN_COLUMNS, Plan
 from geoacs.strata.analysis.responses import Households, Questions, Responses
 from geoacs.tables.account import note_column
@@ -22,14 +24,23 @@ _STATUSES = {
     "approvedbyheadquarters",
     "refused": "refused absent nonresponse refusal notathome noncontact postponed",
     "ineligible": "ineligible demolished empty vacant noteligible notadwelling dwellingvacant dwellingdestroyed",
+    "unknown": "unknown unknowneligibility notfound dwellingnotfound notlocated",
 }
 _Pools = tuple[pd.DataFrame, IntArray, FloatArray, BoolArray]  # with each row's pool, position and spare
 
 
 def fieldwork(
-    responses: Responses, questions: Questions
+    responses: Responses,
+    questions: Questions,
+    *,
+    foreign: Foreign | None = None,
+    classes: str | None = None,
+    with_people: BoolArray | bool = False,
 ) -> tuple[list[Variable], list[str], pd.Series | None, Dispositions]:
-    """The variables, the names that ask for them again, each row's domain, and what became of it."""
+    """The variables, the names that ask for them again, each row's domain, and what became of it.
+
+    ``classes`` is the column of response classes. A row ``with_people`` in a roster gave an interview.
+    """
     plan, kinds = responses.plan, questions.kinds()
     rows = responses.owners if responses.table is None else responses.table_rows
     with Problems() as problems:
@@ -42,30 +53,40 @@ def fieldwork(
     variables = list({each.name: each for each in read}.values())
     # Responses that are named like a column of the design get a name that the input does not have.
     names = {v.name: k if folded(k) in DESIGN_COLUMNS else v.name for k, v in zip(kinds, read, strict=True)}
-    touched = np.any([each.answered for each in variables], axis=0)
-    refused, ineligible, outside = np.zeros((3, len(rows)), dtype=bool)
+    refused, ineligible, unknown, outside, interviewed = np.zeros((5, len(rows)), dtype=bool)
+    interviewed |= with_people
+    touched = np.any([interviewed, *(each.answered for each in variables)], axis=0)
     said = _unused_status(responses, touched) if status is None else status
     if status is not None:
-        refused, ineligible = (said.isin([word]).to_numpy() for word in ("refused", "ineligible"))
+        refused, ineligible, unknown = (
+            said.isin([word]).to_numpy() for word in ("refused", "ineligible", "unknown")
+        )
         touched |= said.notna().to_numpy()
-        _empty(variables, refused, ineligible, str(status.name))
+        interviewed = said.isin(["responded"]).to_numpy() | interviewed
+        _empty(variables, refused | unknown, ineligible, str(status.name))
     if verdicts is None:
         _warn_of_gaps(responses, variables, said)
     elif is_answer:
         touched |= (known := np.isin(verdicts, (FAILS, PASSES)))
         has_row = touched if responses.table is None else rows >= 0
-        if count := int(np.sum(has_row & ~known & ~said.isin(["refused", "ineligible"]))):
+        if count := int(np.sum(has_row & ~known & ~said.isin(["refused", "ineligible", "unknown"]))):
             warn(
                 f"{responses.source}: in {counted(count, 'row')}, a cell that --among tests is empty. They count as "
                 "refusals. If they were not to be asked, also test the earlier question that they did answer."
             )
     if isinstance(responses, Households):
         _check_households(responses, [*(each.name for each in variables), *filter(None, [questions.listed])])
+    relative: FloatArray | float = 1.0
+    strata = None
     if plan.of_areas:
         pools, pool, position, spare = _areas(plan, responses, touched, questions.listed)
         used, pools = pools["weight"].notna().to_numpy()[pool], pools.fillna({"weight": 0})
     elif questions.listed is not None:
         raise GeoacsError("--listed is for a sample of areas, which `geoacs strata build` draws with --size.")
+    elif foreign and foreign.weights:
+        used = responses.kept if responses.table is None else np.ones(len(rows), dtype=bool)
+        pools, pool, relative, strata = foreign.pools(Intake(plan.sample, responses.codes), used)
+        position, spare = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
     else:
         pools, pool, position, spare = _clusters(plan) if plan.is_staged else _strata(plan)
         used = ~spare | touched
@@ -77,22 +98,58 @@ def fieldwork(
         )
     asked = None
     if verdicts is not None:
-        asked, outside = ((verdicts == verdict) & used & ~ineligible for verdict in (PASSES, FAILS))
-    answered = np.any([each.answered for each in variables], axis=0)
+        asked, outside = (
+            (verdicts == verdict) & used & ~ineligible & ~unknown for verdict in (PASSES, FAILS)
+        )
+    answered = np.any([interviewed & with_people, *(each.answered for each in variables)], axis=0)
+    answered &= ~(refused | ineligible | unknown)
+    interviewed = (interviewed | answered | outside) & used & ~(refused | ineligible | unknown)
     fates = {
         "used": answered,
         "spare not needed": ~used,
         "ineligible": ineligible,
         "outside --among": outside,
     }
-    responses.account(fates | {"refused": refused, "no answer": ~answered})
-    source = source_of(plan.sample, "the sample")
-    outcome = Dispositions(pools, pool, position, plan.is_spread, source, ineligible, outside, asked)
+    responses.account(fates | {"refused": refused, "eligibility unknown": unknown, "no answer": ~answered})
+    outcome = Dispositions(
+        pools=pools,
+        pool=pool,
+        position=position,
+        spread=strata is None and plan.is_spread,
+        source=source_of(plan.sample, "the sample"),
+        ineligible=ineligible,
+        outside=outside,
+        asked=asked,
+        used=used,
+        interviewed=interviewed,
+        refused=refused,
+        unknown=unknown,
+        classes=None if classes is None else _classes(responses, classes, used & ~ineligible, interviewed),
+        relative=relative,
+        names=strata,
+    )
     return variables, list(names.values()), by, outcome
 
 
+def _classes(responses: Responses, name: str, tried: BoolArray, interviewed: BoolArray) -> pd.Categorical:
+    """Each row's response class, which must be known without an interview."""
+    text = responses.labels(name, "--response-classes", of_frame=True)
+    blank = text.isna().to_numpy() & tried
+    if (silent := tried & ~interviewed).any() and blank[silent].all():
+        raise GeoacsError(
+            f'{responses.source}: column "{text.name}" (--response-classes) is empty for every unit that did not '
+            "respond. Choose a column that is known without an interview, such as one of the frame."
+        )
+    if blank.any():
+        warn(
+            f'"{text.name}" (--response-classes) is empty for {counted(int(blank.sum()), "unit")} '
+            f"({listed(responses.ids[blank])}). If they did not respond, their strata or clusters stand in."
+        )
+    return pd.Categorical(text)
+
+
 def _meanings(text: pd.Series) -> pd.Series:
-    """Each row's status as responded, refused or ineligible; missing where it is empty or unknown."""
+    """Each row's status as responded, refused, ineligible or unknown; missing where it is none of them."""
     known = {word: status for status, words in _STATUSES.items() for word in words.split()}
     return text.astype(object).map({word: known.get(bare(word)) for word in text.dropna().unique()})
 
@@ -103,7 +160,8 @@ def _statuses(responses: Responses, name: str) -> pd.Series:
     if len(unknown := text[text.notna() & status.isna()].unique()):
         raise GeoacsError(
             f'{responses.source}: column "{text.name}" (--status) has the unknown status {quoted(unknown)}. Write '
-            "responded, refused (a household gave no answer) or ineligible (no household there), or leave it empty."
+            "responded, refused (a household gave no answer), ineligible (no household there) or unknown (there "
+            "may be one), or leave it empty."
         )
     return status
 
@@ -119,7 +177,7 @@ def _unused_status(responses: Responses, answered: BoolArray) -> pd.Series:
             text = responses.labels(column, "--status", of_frame=False)
         note_column(table, column, "nothing: it may be meant for --status")
         said = said.fillna(meaning := _meanings(text))
-        matters = meaning.isin(["ineligible"]) | (meaning.isin(["refused"]) & answered)
+        matters = meaning.isin(["ineligible", "unknown"]) | (meaning.isin(["refused"]) & answered)
         if (matters := matters | (meaning.notna().any() & meaning.isna() & text.notna())).any():
             warn(
                 f'{responses.source}: column "{column}" says {quoted(text[matters].unique())} in '
@@ -131,11 +189,13 @@ def _unused_status(responses: Responses, answered: BoolArray) -> pd.Series:
 
 def _warn_of_gaps(responses: Responses, variables: list[Variable], said: pd.Series) -> None:
     """Many blanks in interviews that did take place suggest a question that only some were asked."""
-    took_place = np.any([each.answered for each in variables], axis=0) | said.isin(["responded"])
+    took_place = np.any([said.isin(["responded"]), *(each.answered for each in variables)], axis=0)
     if (table := responses.table) is not None:
         ours = {responses.table_id, *responses.plan.sample.columns, *submissions.status_columns(table)}
         others = table.drop(columns=[*ours, *(each.name for each in variables)], errors="ignore")
-        took_place |= np.append(others.notna().any(axis=1), False)[responses.table_rows] & said.isna()
+        took_place |= (
+            np.append(others.notna().any(axis=1), False)[responses.table_rows] & said.isna().to_numpy()
+        )
     gaps = {each.name: int(np.sum(took_place & np.isnan(each.values))) for each in variables}
     if many := {name: count for name, count in gaps.items() if count >= max(2, _MANY * took_place.sum())}:
         warn(

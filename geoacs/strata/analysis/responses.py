@@ -53,8 +53,6 @@ class Questions(Specification):
 
     def kinds(self) -> dict[str, str | None]:
         """Each variable, with the option that says how to read it."""
-        if not self.value:
-            raise GeoacsError("Name the column of responses with --value.")
         if both := [name for name in self.categories if folded(name) in map(folded, self.multiple)]:
             raise GeoacsError(f"Give {quoted(both)} to --categories or to --multiple, but not to both.")
         kinds: dict[str, str | None] = dict.fromkeys(self.value)
@@ -73,8 +71,10 @@ class Source(NamedTuple):
 
     def read(self, reader: Callable[[Intake, str], Any], codes: Codes) -> pd.Series:
         """What ``reader`` makes of the cells that the rows have. No other cell can stop the job."""
-        own = np.unique(self.places[self.places >= 0])
-        cells = reader(Intake(self.table.iloc[own], codes), self.column)
+        own = np.flatnonzero(np.bincount(self.places[self.places >= 0]))
+        cells = reader(
+            Intake(self.table if len(own) == len(self.table) else self.table.iloc[own], codes), self.column
+        )
         return pd.Series(cells).set_axis(own).reindex(self.places).reset_index(drop=True)
 
     def note(self, option: str) -> None:
@@ -131,6 +131,23 @@ class Responses:
     @property
     def source(self) -> str:
         return source_of(self.table, source_of(self.plan.sample))
+
+    @cached_property
+    def ids(self) -> np.ndarray:
+        """What a message calls each row: its id, or else its number."""
+        if (key := self.id or guess_id(self.plan.sample)) in self.plan.sample:
+            return self.plan.sample[key].to_numpy()[self.owners]
+        return np.char.add("row ", (self.owners + 1).astype(str))
+
+    def has(self, name: str) -> bool:
+        """Whether the responses, the sample or the frame have such a column."""
+        return any(has(each, name) for each in (self.table, self.plan.sample, self.plan.units))
+
+    def frame_labels(self, column: str) -> pd.Series | None:
+        """A column of the whole frame as text, if the frame has it."""
+        if (units := self.plan.units) is None or column not in units:
+            return None
+        return categories.labelled(labels(Intake(units, self.codes), column), value_labels(units, column))
 
     def variable(self, name: str, asked: BoolArray, kind: str | None = None) -> Variable:
         """The answers of the rows that were ``asked``: numbers, yes and no as 1 and 0, or categories.
@@ -206,23 +223,29 @@ class Responses:
     def labels(self, name: str, option: str, *, of_frame: bool) -> pd.Series:
         """A column as text, by name. Where the table has none, the frame's may stand in if it is ``of_frame``."""
         sample, units = self.plan.sample, self.plan.units
-        found = self._in_table(name, option, needed=not (_has(sample, name) or _has(units, name)))
-        if of_frame or not (found and _has(units, name)):
-            if _has(sample, name) or not (found or _has(units, name)):
+        found = self._in_table(name, option, needed=not (has(sample, name) or has(units, name)))
+        if of_frame or not (found and has(units, name)):
+            if has(sample, name) or not (found or has(units, name)):
                 rows = self.owners if of_frame else self._typed_rows
                 found.append(Source(sample, find_column(sample, name, option=option), rows))
-            if _has(units, name) and units is not None and (self.id or not _has(sample, name)):
+            if has(units, name) and units is not None and (self.id or not has(sample, name)):
                 found.append(Source(units, find_column(units, name), self._places[self.owners]))
         for each in found:
             each.note(option)
         table, column, _ = found[0]
         return categories.labelled(self._merged(found, _groups), value_labels(table, column)).rename(column)
 
-    def counts(self, name: str, option: str, asked: BoolArray | bool = True) -> pd.Series:
-        """A column of numbers, under its name, from the table or, if that lacks it, from the sample."""
-        sample = self.plan.sample
-        found = self._in_table(name, option, needed=not _has(sample, name))
-        table, column, places = found[0] if found else (sample, find_column(sample, name), self.owners)
+    def counts(
+        self, name: str, option: str, asked: BoolArray | bool = True, *, of_frame: bool = False
+    ) -> pd.Series:
+        """A column of numbers, under its name: the table's or the sample's, or the frame's if it is ``of_frame``."""
+        sample, units = self.plan.sample, self.plan.units if of_frame else None
+        found = self._in_table(name, option, needed=not (has(sample, name) or has(units, name)))
+        if not found and units is not None and not has(sample, name):
+            found = [Source(units, find_column(units, name, option=option), self._places[self.owners])]
+        table, column, places = (
+            found[0] if found else (sample, find_column(sample, name, option=option), self.owners)
+        )
         note_column(table, column, option)
         source = Source(table, column, np.where(asked, places, -1))
         self._screen(source, values := source.read(Intake.unscreened, self.codes).to_numpy(dtype=float))
@@ -280,11 +303,11 @@ class Responses:
     def among(self, tests: Sequence[str]) -> tuple[FloatArray, bool]:
         """Each row's verdict in tests of its answers and of the frame's columns, and whether an answer is tested."""
         sample, units = self.plan.sample, self.plan.units
-        known = sample if units is None or not self.id else _beside(sample, units, self._places)
+        known = sample if units is None or not self.id else beside(sample, units, self._places)
         table, places = known, self.owners
         if self.table is not None:
             own = np.flatnonzero(self.table_rows >= 0)
-            table = _beside(self.table.iloc[self.table_rows[own]], known, self.owners[own])
+            table = beside(self.table.iloc[self.table_rows[own]], known, self.owners[own])
             places = np.where(self.table_rows >= 0, np.cumsum(self.table_rows >= 0) - 1, -1)
         columns = {column for text in tests for column in Test.parse(text, table, "--among").columns}
         in_table = self.table is not None and bool(columns & set(self.table.columns))
@@ -298,7 +321,7 @@ class Responses:
         return np.append(verdicts, UNKNOWN)[places], is_answer
 
     def _in_table(self, name: str, option: str, *, needed: bool) -> list[Source]:
-        if self.table is None or not (needed or _has(self.table, name)):
+        if self.table is None or not (needed or has(self.table, name)):
             return []
         return [Source(self.table, find_column(self.table, name, option=option), self.table_rows)]
 
@@ -308,11 +331,11 @@ class Responses:
         found, typed = self._in_table(name, "--value", needed=True), []
         if found and found[0].column == self.table_id:
             raise GeoacsError(f'"{self.table_id}" is the column of ids. Name a column of responses.')
-        name = found[0].column if found and not (_has(sample, name) or _has(units, name)) else name
+        name = found[0].column if found and not (has(sample, name) or has(units, name)) else name
         if not (found and (units is None or self.plan.of_areas)):
-            if _has(sample, name) or not (found or _has(units, name)):
+            if has(sample, name) or not (found or has(units, name)):
                 typed.append(Source(sample, find_column(sample, name, option="--value"), self._typed_rows))
-            if units is not None and _has(units, name):
+            if units is not None and has(units, name):
                 rows = np.where(self._typed_rows >= 0, self._places, -1)
                 typed.append(Source(units, find_column(units, name), rows))
                 if doubt := self._came_with_frame(typed):
@@ -356,7 +379,7 @@ class Responses:
     def _screen(self, source: Source, values: FloatArray) -> None:
         """Look for codes among the values that count, which a message finds by their row or their id."""
         table, column, _ = source
-        if table is self.plan.sample and not _has(self.plan.units, column) and self.table is None:
+        if table is self.plan.sample and not has(self.plan.units, column) and self.table is None:
             answered = table[[column]].assign(**{column: values})
         else:
             key = self.id or guess_id(self.plan.sample)
@@ -455,8 +478,8 @@ def responses_to(plan: Plan, values: pd.DataFrame | Mapping[Any, Any] | None, as
 
 def _ratio(units: pd.DataFrame, name: str) -> list[str]:
     """The column that ``name`` means; or if it is none, the two that it divides."""
-    for cut in (at for at, letter in enumerate(name) if letter == "/" and not _has(units, name)):
-        if all(_has(units, part) for part in (name[:cut], name[cut + 1 :])):
+    for cut in (at for at, letter in enumerate(name) if letter == "/" and not has(units, name)):
+        if all(has(units, part) for part in (name[:cut], name[cut + 1 :])):
             return [find_column(units, part.strip()) for part in (name[:cut], name[cut + 1 :])]
     return [find_column(units, name, option="--aux")]
 
@@ -471,12 +494,13 @@ def _groups(intake: Intake, column: str) -> pd.Series:
     return text
 
 
-def _beside(table: pd.DataFrame, other: pd.DataFrame, places: IntArray) -> pd.DataFrame:
+def beside(table: pd.DataFrame, other: pd.DataFrame, places: IntArray) -> pd.DataFrame:
     """A table with the columns that only ``other`` has, from these places of it."""
     own, other = set(map(folded, table.columns)), other.iloc[places]
     more = [name for name, kind in other.dtypes.items() if folded(name) not in own and kind != "geometry"]
     return table.assign(**{str(name): names_in(other, name).array for name in more})
 
 
-def _has(table: pd.DataFrame | None, name: str) -> bool:
+def has(table: pd.DataFrame | None, name: str) -> bool:
+    """Whether a table has a column of this name, in any letter case or group."""
     return table is not None and (name in table.columns or bool(submissions.meant(table, [name])))

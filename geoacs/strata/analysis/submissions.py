@@ -47,6 +47,11 @@ def status_columns(table: pd.DataFrame) -> list[str]:
     return [name for name in named if _STATUS.fullmatch(bare(_own_name(name))) and table[name].notna().any()]
 
 
+def household_columns(table: pd.DataFrame) -> list[str]:
+    """The columns that seem to hold a household's number."""
+    return [name for name in table.columns if _HOUSEHOLD.fullmatch(bare(_own_name(name)))]
+
+
 def meant(table: pd.DataFrame, names: Collection[str]) -> list[str]:
     """The columns that have one of these names, in any letter case or group."""
     wanted = set(map(folded, names))
@@ -137,7 +142,7 @@ def check_households(
                 "up its rows, or choose one with --where."
             )
         return
-    numbered = [name for name in table if _HOUSEHOLD.fullmatch(bare(_own_name(name))) and name not in others]
+    numbered = [name for name in household_columns(table) if name not in others]
     for column in numbered[:1]:
         numbers = pd.DataFrame({"area": codes, "household": labels(Intake(table), column)})
         if (again := (numbers.duplicated() & numbers["household"].notna()).to_numpy()).any():
