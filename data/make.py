@@ -9,7 +9,7 @@ import shapely
 
 from geoacs.demos import iron
 from geoacs.simulate.deposits import drilling_tables, lignite
-from geoacs.simulate.households import town
+from geoacs.simulate.households import residents, town
 
 HERE = Path(__file__).parent
 
@@ -23,6 +23,8 @@ def write_town() -> None:
     dwellings, pilot, incomes = town()
     pilot.to_csv(HERE / "synthetic_pilot.csv", index=False, lineterminator="\n")
     incomes.to_csv(HERE / "synthetic_incomes.csv", index=False, lineterminator="\n")
+    for name, table in zip(("people", "census"), residents(dwellings, incomes), strict=True):
+        table.to_csv(HERE / f"synthetic_{name}.csv", index=False, lineterminator="\n")
     with (
         tempfile.TemporaryDirectory() as folder,
         zipfile.ZipFile(HERE / "synthetic_dwellings.zip", "w") as archive,

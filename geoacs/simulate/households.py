@@ -89,6 +89,25 @@ def town(
     return dwellings, table.loc[asked, ["id", "x", "y", "area", "rent"]], table[["id", "income"]]
 
 
+def residents(
+    dwellings: pd.DataFrame, incomes: pd.DataFrame, seed: int = 1
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The town's synthetic people, and its census totals. In richer households more adults are employed."""
+    rng = np.random.default_rng(seed)
+    home = np.repeat(np.arange(len(dwellings)), 1 + rng.poisson(dwellings["area"] / 45))
+    is_head = np.diff(home, prepend=-1) > 0
+    age = np.where(is_head, rng.integers(22, 80, len(home)), rng.triangular(0, 5, 85, len(home)).astype(int))
+    chance = 0.3 + 0.5 * incomes["income"].rank(pct=True).to_numpy()[home]
+    employed = (age >= 15) & (age < 65) & (rng.random(len(home)) < chance)
+    people = pd.DataFrame(
+        {"id": dwellings["id"].to_numpy()[home], "sex": rng.choice(["female", "male"], len(home))}
+    )
+    people = people.assign(age=age, employed=np.where(employed, "yes", "no"))
+    counts = {"district": dwellings["district"], "sex": people["sex"]}
+    rows = [(name, *each) for name, of in counts.items() for each in of.value_counts().sort_index().items()]
+    return people, pd.DataFrame(rows, columns=["variable", "category", "total"])
+
+
 def _households(eta: FloatArray, rng: np.random.Generator) -> dict[str, FloatArray]:
     log_area = rng.normal(_LOG_AREA, _AREA_SPREAD, len(eta))
     log_rent = _INTERCEPT + _SLOPE * log_area + np.sqrt(_SILL) * eta
