@@ -120,6 +120,35 @@ def count_points(side):
         return command("acs", "estimate", frame, "--points", points, *job)
 
 
+def write_habitat(side, path):
+    """Writes a raster over the frame, with a million pixels that do not line up with its cells."""
+    import rasterio
+    from scipy.ndimage import gaussian_filter
+
+    values = np.exp(20 * gaussian_filter(np.random.default_rng(2).normal(size=(side, side)), 5)).astype(
+        "float32"
+    )
+    place = {
+        "crs": "EPSG:32636",
+        "transform": rasterio.Affine(101, 0, 399_970, 0, -101, 4_300_030 + 100 * side),
+    }
+    with rasterio.open(path, "w", "GTiff", side, side, 1, dtype="float32", **place) as file:
+        file.write(values, 1)
+    return lambda: None
+
+
+def draw_with_prior(side):
+    """From a file of cells and a raster to a stored survey."""
+    with TemporaryDirectory() as folder:
+        frame, habitat, survey = (
+            str(Path(folder) / name) for name in ("cells.gpkg", "habitat.tif", "survey.gpkg")
+        )
+        once(write_frame, side, frame)
+        once(write_habitat, side, habitat)
+        job = ["--value", "nests", "--condition", ">0", "--n", 1000, "--seed", 1, "--json", "--overwrite"]
+        return command("acs", "draw", frame, "--prior", habitat, *job, "-o", survey)
+
+
 def exact_plan(side, designs=("simple", "jumped", "interpolated", "generalised")):
     """Designs at three sample sizes, where about a tenth of the units meet the condition."""
     from geoacs import acs, simulate
@@ -154,6 +183,7 @@ def rows():
         "2,000",
     )
     yield "`acs estimate --points`, a million points in a million cells", count_points(1000), "15 s, 2 GB"
+    yield "`acs draw --prior`, a million cells and a million pixels", draw_with_prior(1000), "15 s, 2 GB"
     yield (
         "Exact plan, 100,000 units, the simple design, three sizes",
         call(exact_plan, 317, ["simple"]),

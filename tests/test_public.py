@@ -20,6 +20,9 @@ RUNS = {
     "acs estimate": "acs estimate frame.gpkg --value count --condition >0 --n 40",
     "acs plan": "acs plan frame.gpkg --value count --condition >0 --n 10 --replicates 5",
     "acs draw": "acs draw frame.gpkg --value found --condition >0 --n 10",
+    "plan with a prior": "acs plan frame.gpkg --value count --condition >0 --n 10 --replicates 5 --prior aux",
+    "draw with a prior": "acs draw frame.gpkg --value found --condition >0 --n 10 --prior panels.gpkg",
+    "density": "acs estimate frame.gpkg --value count --condition >0 --n 40 --per ha",
     "krige": "krige frame.gpkg --value aux --trend count --onto frame.gpkg",
     "strata build": "strata build frame.gpkg --samples frame.gpkg --value aux --strata 2 --n 12 --by half",
     "strata estimate": "strata estimate strata_build.gpkg --value aux",
@@ -94,6 +97,9 @@ def outputs(cli):
             yield f"output {name} layer {layer}"
             yield from (f"output {name} layer {layer}.{column}" for column in set(columns) - inputs)
     yield from keys("output export json", cli.json("export", "acs_draw.gpkg", "-o", "list.csv"))
+    geoacs.update_survey("draw_with_a_prior.gpkg", values=dict.fromkeys(frame["id"], 0))
+    change = cli.json(*"acs estimate draw_with_a_prior.gpkg --since draw_with_a_prior.gpkg --per ha".split())
+    yield from keys("output change json changes", change["changes"])
     first = geoacs.read_survey("acs_draw.gpkg").to_visit[0]
     geoacs.update_survey("acs_draw.gpkg", values={first: 0})
     Path("corrected.csv").write_text(f"id,found\n{first},1\n", encoding="utf-8")

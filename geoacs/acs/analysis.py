@@ -34,7 +34,7 @@ class Samples(NamedTuple):
     seen: FloatArray
     """The total of the final sample, over N."""
     found: IntArray
-    """The networks hit that meet the condition, without the known ones."""
+    """The networks hit that meet the condition, without the known ones; after guided draws, any with a value."""
     hh_is_better: BoolArray
 
     @classmethod
@@ -84,7 +84,7 @@ class Analysis:
             n=taken.sum(axis=1),
             sizes=visited @ networks.sizes,
             seen=visited @ self._shares,
-            found=hit @ networks.finds.astype(int),
+            found=hit @ (networks.finds | (self.draws.guided & (self.of_y.totals != 0))).astype(int),
             hh_is_better=prefers_hh(self.of_y, hit, visited),
         )
 

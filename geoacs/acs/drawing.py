@@ -1,37 +1,43 @@
 """`draw`: a survey begins with its design checked and its initial units drawn."""
 
+import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geoacs.acs.change import as_before
 from geoacs.acs.designs import Growth
 from geoacs.acs.fieldwork import Batch
-from geoacs.acs.population import Population
+from geoacs.acs.population import Population, design_columns
+from geoacs.acs.prior import Prior, PriorSource
 from geoacs.acs.specification import DrawSpecification, Effort, Sampling
 from geoacs.acs.survey import Queue, Survey, SurveyOptions, SurveyWorkings, advance, fingerprint
 from geoacs.acs.trigger import Trigger, read_test
 from geoacs.acs.variables import inaccessible_units, value_names
 from geoacs.core.checks import Column, Seed, seed_or_fresh
-from geoacs.core.errors import GeoacsError, Problems, collect_warnings, together, warn
+from geoacs.core.errors import GeoacsError, Problems, collect_warnings, listed, together, warn
 from geoacs.options.acs import DRAW
-from geoacs.sampling.initial import Draw
+from geoacs.sampling.initial import ORDER_COLUMN, Draw, Spread
 from geoacs.spatial.intake import Intake
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import find_column, quoted, with_columns, with_names
 from geoacs.tables.ids import with_ids
 
+_COLUMNS = ("size", "strata", "within", "known", "primary")
+
 
 @method(DRAW)
 def draw(
     frame: gpd.GeoDataFrame,
     *,
-    value: str | Sequence[str],
-    condition: str,
-    n: int,
+    value: str | Sequence[str] | None = None,
+    condition: str | None = None,
+    n: int | None = None,
+    repeat: Survey | None = None,
     until_found: int | None = None,
     budget: int | None = None,
     id: Column | None = None,
@@ -44,6 +50,11 @@ def draw(
     within: Column | None = None,
     known: Column | None = None,
     primary: Column | None = None,
+    prior: PriorSource = None,
+    prior_column: str | None = None,
+    prior_distance: float | None = None,
+    prior_share: float | None = None,
+    draw: str | None = None,
     missing: Missing = None,
     seed: Seed = None,
 ) -> Survey:
@@ -60,6 +71,9 @@ def draw(
         ``"ape+pig>0"`` does. It may also test columns that the frame has for every unit.
     n : int
         The number of initial units to draw. With a stopping rule, the least number.
+    repeat : Survey, optional
+        An earlier survey of this frame. Its design and its initial units are copied, so that the change can be
+        estimated. Only then may ``value``, ``condition`` and ``n`` be left out.
     until_found : int, optional
         A stopping rule: initial units are drawn one at a time until they hit so many networks.
     budget : int, optional
@@ -85,6 +99,17 @@ def draw(
         A column that marks with 1 the units known beforehand to be rich. They are always visited, and grow as usual.
     primary : str, optional
         A column of primary units, such as transects. The initial sample is ``n`` whole ones.
+    prior : str or GeoDataFrame, optional
+        Where more is expected: a column, or a map from `geoacs.read_frame`. A raster is averaged over each unit.
+        Polygons give the share that they cover. The estimators stay unbiased, however wrong it is.
+    prior_column : str, optional
+        The band or column of that map which holds the prior, or weights its features.
+    prior_distance : float, optional
+        The standard deviation of the Gaussian kernel by which points, lines and polygons fade with distance.
+    prior_share : float, optional
+        The share of each draw's chance that follows the prior, below 1. By default 2/3.
+    draw : {"random", "spread"}, optional
+        A spread draw takes two units from each of ``n / 2`` zones. It is the default with a prior.
     missing : float, str or sequence, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
     seed : int or Generator, optional
@@ -115,53 +140,90 @@ def draw(
     >>> survey.next({"c": 5, "d": 0}).to_visit
     ['b']
     """
-    frame, id_column = with_ids(Intake.of_map(frame, "units", missing).table, id)
+    asked = DrawSpecification(
+        value=cast(str, value),
+        condition=cast(str, condition),
+        design=design,
+        effort=Effort(n=n, until_found=until_found, budget=budget),
+        sampling=Sampling(
+            id=id,
+            missing=missing,
+            known=known,
+            draw=Draw(
+                strata=strata,
+                size=size,
+                replace=replace,
+                primary=primary,
+                prior=None,
+                prior_share=prior_share,
+                draw=draw,
+            ),
+            growth=Growth(neighbours=neighbours, jump_above=jump_above, within=within),
+        ),
+    )
+    frame, guide = Intake.of_map(frame, "units", missing).table, Prior(prior, prior_column, prior_distance)
+    if repeat is not None:
+        frame, asked = as_before(frame, repeat, asked, guide, seed)
+        return _started(frame, asked, Prior(asked.sampling.draw.prior), repeat.seed, repeat)
+    if lacking := [DRAW[name].flag for name in ("value", "condition", "n") if asked.keywords()[name] is None]:
+        raise GeoacsError(f"A new survey needs {listed(lacking)}. To repeat an earlier one, give --repeat.")
+    return _started(frame, asked, guide, seed, None)
+
+
+def _started(
+    frame: gpd.GeoDataFrame, asked: DrawSpecification, prior: Prior, seed: Seed, last: Survey | None
+) -> Survey:
+    """The survey, with initial units that are drawn here or are those of the ``last`` one."""
+    id, effort = asked.sampling.id, asked.effort
+    frame, id_column = with_ids(frame, id)
     if pd.api.types.infer_dtype(frame[id_column].astype(object)) not in ("integer", "string", "floating"):
         raise GeoacsError(
             f'The ids in "{id_column}" are neither all numbers nor all text. Choose another --id.'
         )
-    columns = together(lambda name: name and find_column(frame, name), (size, strata, within, known, primary))
-    size, strata, within, known, primary = columns
-    names = value_names(value)
-    trigger = _trigger(condition, names, frame, missing)
+    keywords = asked.keywords()
+    found = together(lambda key: keywords[key] and find_column(frame, keywords[key]), _COLUMNS)
+    columns, names = dict(zip(_COLUMNS, found, strict=True)), value_names(asked.value)
+    trigger = _trigger(asked.condition, names, frame, asked.sampling.missing)
     mapped = [column for column in trigger.columns if column not in names]
-    _refuse_clashes(names, ["geometry", frame.geometry.name, id_column, *filter(None, columns), *mapped])
-    spec = DrawSpecification(
-        value=names if names[1:] else names[0],
-        condition=str(trigger),
-        design=design,
-        effort=Effort(n=n, until_found=until_found, budget=budget),
-        sampling=Sampling(
-            id=id_column,
-            missing=missing,
-            known=known,
-            draw=Draw(strata=strata, size=size, replace=replace, primary=primary),
-            growth=Growth(neighbours=neighbours, jump_above=jump_above, within=within),
-        ),
-    )
+    keywords |= {"value": names if names[1:] else names[0], "condition": str(trigger), "id": id_column}
+    spec = DrawSpecification.of(keywords | columns)
     population = Population(frame, spec.sampling)
-    rule, draws = population.stopping_rule(n, until_found, budget), population.initial_design.of_size(n)
+    prior.guide(population)
+    spec, initial = dataclasses.replace(spec, sampling=population.sampling), population.initial_design
+    if isinstance(initial, Spread) and initial.is_spread and ORDER_COLUMN not in frame:
+        population.add_column(ORDER_COLUMN, initial.places)
+    frame, used = population.frame, [*design_columns(spec.sampling).values(), *mapped, ORDER_COLUMN]
+    _refuse_clashes(names, ["geometry", frame.geometry.name, id_column, *used])
+    n = cast(int, effort.n)
+    rule, draws = population.stopping_rule(n, effort.until_found, effort.budget), initial.of_size(n)
     rng = np.random.default_rng(seed := seed_or_fresh(seed))
     queue = Queue(rule, draws, rng.permutation(draws.choices)) if rule else None
-    drawn = draws.units_of(queue.order[:n] if queue else draws.draw(rng, 1)[0])
+    if last is None:
+        drawn = draws.units_of(queue.order[:n] if queue else draws.draw(rng, 1)[0])
+    else:
+        drawn = population.named_units(last.workings.population.ids[last.workings.initial].tolist())
     if not draws.has_variance:
         warn("One initial unit gives no variance, and so no limits. Draw at least two.")
     workings = SurveyWorkings.of(spec, population, queue, drawn)
     settled = {"id": id_column, "initial": population.ids[drawn].tolist(), "population_size": len(frame)}
     # Ids that were made here are not in the caller's frame, so a repeat cannot name them.
-    options = DRAW.record(spec.keywords() | {"id": id and id_column}, **settled)
+    settled |= {"prior_stored": spec.sampling.draw.prior} if prior.is_given else {}
+    options = prior.recorded(DRAW, spec.keywords() | {"id": id and id_column}, **settled)
     ours: dict[str, Any] = {
         **dict.fromkeys(names, np.nan),
         "initial": np.bincount(drawn, minlength=len(frame)),
     }
-    named = with_names(frame, strata, within, primary, *({*mapped} - {*trigger.numeric}))
+    named = with_names(
+        frame, *(columns[key] for key in ("strata", "within", "primary")), *({*mapped} - {*trigger.numeric})
+    )
     survey = Survey(
         units=with_columns(
             named, {**ours, "status": np.where(inaccessible_units(frame), "inaccessible", "")}
         ),
-        options=SurveyOptions({**options}, {**settled, "fingerprint": fingerprint(workings)}),
+        options=SurveyOptions({**options}, {**options.settled, "fingerprint": fingerprint(workings)}),
         seed=seed,
         workings=workings,
+        inputs=last.inputs if last else (),
     )
     return advance(survey, workings.values, Batch.empty())
 

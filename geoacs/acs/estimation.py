@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.acs.analysis import CENSUS, Analysis, Samples
+from geoacs.acs.change import with_changes
 from geoacs.acs.designs import Design, Growth
 from geoacs.acs.estimators import added_estimators, choose
 from geoacs.acs.ground import Ground, over_ground
@@ -17,7 +18,8 @@ from geoacs.acs.limits import Limits, check_ceiling, limits_for, warn_of_weak_li
 from geoacs.acs.networks import grow
 from geoacs.acs.plugins import Sample, added_rows
 from geoacs.acs.population import Population, needing_no_bias
-from geoacs.acs.result import Estimate, EstimateWorkings, networks_layer, units_layer
+from geoacs.acs.prior import Prior, PriorSource
+from geoacs.acs.result import Drawn, Estimate, EstimateWorkings, networks_layer, units_layer
 from geoacs.acs.sequence import Progress, needed_draws
 from geoacs.acs.specification import Effort, EstimateSpecification, Inference, Sampling, Selection, Where
 from geoacs.acs.variables import Variables
@@ -25,6 +27,7 @@ from geoacs.acs.visited import check_plots
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.checks import Column, Columns, Seed, as_list, seed_or_fresh
 from geoacs.core.errors import GeoacsError, together, warn
+from geoacs.core.result import Result
 from geoacs.options.acs import ESTIMATE
 from geoacs.sampling.initial import Draw
 from geoacs.sampling.initial_draws import Draws
@@ -58,6 +61,11 @@ def estimate(
     within: Column | None = None,
     known: Column | None = None,
     primary: Column | None = None,
+    prior: PriorSource = None,
+    prior_column: str | None = None,
+    prior_distance: float | None = None,
+    prior_share: float | None = None,
+    draw: str | None = None,
     aux: Column | None = None,
     aux_mean: float | None = None,
     estimators: str | Sequence[str] | None = None,
@@ -65,6 +73,7 @@ def estimate(
     ceiling: float | Sequence[float] | None = None,
     level: float = 0.95,
     per: str | None = None,
+    since: Result | None = None,
     missing: Missing = None,
     seed: Seed = None,
 ) -> Estimate:
@@ -126,6 +135,17 @@ def estimate(
         A column that marks with 1 the units known beforehand to be rich. They are always visited, and grow as usual.
     primary : str, optional
         A column of primary units, such as transects. The initial sample is ``n`` whole ones.
+    prior : str or GeoDataFrame, optional
+        Where more is expected: a column, or a map from `geoacs.read_frame`. A raster is averaged over each unit.
+        Polygons give the share that they cover. The estimators stay unbiased, however wrong it is.
+    prior_column : str, optional
+        The band or column of that map which holds the prior, or weights its features.
+    prior_distance : float, optional
+        The standard deviation of the Gaussian kernel by which points, lines and polygons fade with distance.
+    prior_share : float, optional
+        The share of each draw's chance that follows the prior, below 1. By default 2/3.
+    draw : {"random", "spread"}, optional
+        A spread draw takes two units from each of ``n / 2`` zones. It is the default with a prior.
     aux : str, optional
         The column of an auxiliary variable, for the ratio estimators.
     aux_mean : float, optional
@@ -141,6 +161,8 @@ def estimate(
         The confidence level.
     per : {"ha", "km2", "m2", "acre"}, optional
         Also give the density: the total over the area on the ground, in this unit.
+    since : Survey or Estimate, optional
+        An earlier survey of the same initial sample. The result then has the ``changes`` since.
     missing : float, str or sequence, optional
         Codes that stand for no data, such as ``-9999``; or ``"none"`` if what looks like one is real.
     seed : int or Generator, optional
@@ -165,6 +187,9 @@ def estimate(
     (``-rb``, Salehi 1999), differ only in their edge units (``-edge``, Dryver and Thompson 2005) or hit
     the same networks (``-networks``, Salehi 2003). The ``-ratio`` version of an estimator T is
     ``T(y) / T(x)`` times the known mean of x (Chao and Lin 2014).
+
+    With a prior, a draw takes unit i with the chance ``p_i = (1 - s) / N + s · prior_i / Σ prior``. A spread draw
+    takes two from each zone h, so that ``α_k = 1 - Π_h (1 - p_h(k))²``, where ``p_h(k)`` is network k's share of it.
 
     After a stopping rule these are all biased, and only ``murthy`` is given (Salehi and Seber 2002).
 
@@ -218,19 +243,33 @@ def estimate(
             id=id,
             missing=missing,
             known=known,
-            draw=Draw(strata=strata, size=size, replace=replace, primary=primary),
+            draw=Draw(
+                strata=strata,
+                size=size,
+                replace=replace,
+                primary=primary,
+                prior=None,
+                prior_share=prior_share,
+                draw=draw,
+            ),
             growth=Growth(neighbours=neighbours, jump_above=jump_above, within=within),
         ),
         selection=Selection(where=where, count=count),
         inference=Inference(aux=aux, estimators=estimators, limits=limits, ceiling=ceiling, level=level),
     )
-    return _estimate(frame, points, spec, seed)
+    result = _estimate(frame, points, Prior(prior, prior_column, prior_distance), spec, seed)
+    return result if since is None else with_changes(result, since)
 
 
 def _estimate(
-    frame: gpd.GeoDataFrame, points: gpd.GeoDataFrame | None, spec: EstimateSpecification, seed: Seed
+    frame: gpd.GeoDataFrame,
+    points: gpd.GeoDataFrame | None,
+    prior: Prior,
+    spec: EstimateSpecification,
+    seed: Seed,
 ) -> Estimate:
     population = Population(frame, spec.sampling, spec.population_size)
+    prior.guide(population)
     effort, inference = spec.effort, spec.inference
     variables = Variables(population, spec.value, [spec.condition], points, spec.selection)
     (trigger,), names = variables.triggers, variables.names
@@ -270,19 +309,25 @@ def _estimate(
         spec, value=names if names[1:] else names[0], condition=str(trigger), initial=ids, initial_column=None
     )
     as_read = as_read if rule else replace(as_read, effort=replace(effort, n=None))
-    options = ESTIMATE.record(as_read.keywords(), n=effort.n, initial_column=spec.initial_column)
+    options = prior.recorded(ESTIMATE, as_read.keywords(), n=effort.n, initial_column=spec.initial_column)
 
     tables, rows, reachable, area = [], {}, float(population.size), None
+    drawn, finds = Drawn.of(population, draws, sample), []
     analyse = partial(Analysis, draws, networks, aux=x, aux_mean=x_mean, rule=rule)
     for name, numbers in values.items():
         check_ceiling(population, networks, name, numbers, limits[name])
         analysis = analyse(numbers)
+        drawn.scores[name] = analysis.of_y.hh_by_draw[sample] * population.size
+        drawn.certain[name] = analysis.of_y.certain * population.size
         if added:
             seen = units.loc[final, ["role", "network", "initial"]].assign(value=numbers[final])
             seen.index, sampling = population.ids[final], spec.sampling
             given = Sample(units=seen, population_size=population.size, options=options)
-            rows = added_rows(added, wanted, given, bool(rule or sampling.known or sampling.draw.primary))
+            rows = added_rows(
+                added, wanted, given, bool(rule or sampling.known or sampling.draw.primary or draws.guided)
+            )
         samples = analysis.outcomes(ours, sample[None])
+        finds.append(int(samples.found[0]))
         samples.rows.update({name: np.array(row)[:, None] for name, row in rows.items()})
         tables.append(table := _table(name, analysis, samples, [*ours, *rows], limits[name]))
         estimates = (analyse, numbers, sample, table.copy(), ours, limits[name])
@@ -293,7 +338,7 @@ def _estimate(
             means, reachable = over_ground(Ground.of(population, final, inaccessible, None), *estimates)
             table["total_variance"] = table["variance"] * float(population.size) ** 2
             table[means.columns] = means
-    table, found = pd.concat(tables, ignore_index=True), int(samples.found[0])
+    table, found = pd.concat(tables, ignore_index=True), min(finds)
     if may_be_partial := bool(final.all()) and spec.population_size is None and seed is None:
         warn(
             f"The sample reaches every row of {population.source}. Is that the whole population? If it holds only "
@@ -315,7 +360,9 @@ def _estimate(
         area=area,
         options=options,
         seed=seed,
-        workings=EstimateWorkings(description, polygons, analysis.of_y, rule, ids, may_be_partial, totals),
+        workings=EstimateWorkings(
+            description, polygons, analysis.of_y, rule, ids, may_be_partial, totals, drawn
+        ),
     )
 
 

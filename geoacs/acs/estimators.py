@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geoacs.acs.designs import Design
+from geoacs.acs.designs import Design, NotAdaptive
 from geoacs.acs.networks import Networks
 from geoacs.acs.rao_blackwell import SampleSet, SequenceSet
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError
-from geoacs.sampling.initial import InitialDesign
+from geoacs.sampling.initial import InitialDesign, Spread
 from geoacs.sampling.initial_draws import Draws, IndependentDraws
+from geoacs.sampling.spread import SpreadDraws
 from geoacs.sampling.stopping import murthy
 
 _PLAIN = ("srs", "ht", "ht-rb", "ht-edge", "hh", "hh-rb", "hh-edge", "hh-networks")
@@ -121,6 +122,11 @@ class Estimators:
         result = np.zeros(samples)
         if not len(network):
             return result
+        if isinstance(self.draws, SpreadDraws):
+            j, k, covariance = self.draws.dependent_pairs(self.network_sizes[network], sample)
+            scores, inclusion = self.ht_scores[network], self.inclusion[network]
+            terms = scores[j] * scores[k] * covariance / (covariance + inclusion[j] * inclusion[k])
+            return result + 2 * np.bincount(sample[j], terms, samples)
         distinct, which = np.unique(network, return_inverse=True)
         kinds, kind = self.draws.kinds(self.network_sizes[distinct])
         inclusion = np.empty(len(kinds))
@@ -257,8 +263,13 @@ def _obstacle(name: str, design: Design, initial: InitialDesign, aux: bool) -> s
         return "needs a stopping rule. Give --until-found or --budget."
     if name not in ESTIMATORS:
         return f"is unknown. Choose from: {', '.join(ESTIMATORS)}."
-    if design.estimators and name not in design.estimators:
-        return f"is not defined for the {design.name} design. Choose from: {', '.join(design.estimators)}."
+    defined = design.estimators
+    if isinstance(design, NotAdaptive) and isinstance(
+        initial, Spread
+    ):  # ht counts a unit once, however often drawn
+        defined = (*design.estimators, "ht", "hh", "ht-ratio", "hh-ratio")
+    if defined and name not in defined:
+        return f"is not defined for the {design.name} design. Choose from: {', '.join(defined)}."
     if name.removesuffix("-ratio") not in initial.estimators:
         return (
             f"is not defined for this initial design ({initial.description}). "

@@ -98,6 +98,7 @@ def warn_of_weak_limits(
         return listed(names[rows], most=len(table))
 
     besides = ", besides the known networks" if known else ""
+    wanted = "holds anything" if draws.guided else "meets the condition"
     if design.bias:
         warn(f"The {design.name} design {design.bias}, so its estimates are biased.")
     if (negative := (table["variance"] < 0) | (table["variance_rb"] < 0)).any():
@@ -113,7 +114,7 @@ def warn_of_weak_limits(
         warn("A variance needs two initial units, in every stratum if there are strata: there are no limits.")
     elif not found and not ceiling:
         warn(
-            f"No initial unit meets the condition{besides}, so this sample cannot bound the total: clusters of any "
+            f"No initial unit {wanted}{besides}, so this sample cannot bound the total: clusters of any "
             "richness may have been missed. There are no limits without --ceiling."
         )
     else:

@@ -16,6 +16,7 @@ from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import warn
 from geoacs.sampling.initial import UNIMPROVED
 from geoacs.sampling.initial_draws import Draws
+from geoacs.sampling.spread import SpreadDraws
 from geoacs.sampling.stopping import RULES, StoppingRule, lengthened
 
 SCENARIO = ("design", "condition", "n", *RULES)
@@ -24,6 +25,8 @@ COLUMNS = (
     *("design", "condition", "n", "estimator", "bias", "variance", "expected_size", "efficiency", "p_empty"),
     *("coverage", "size_median", "size_95", "exact", *RULES, "width", "efficiency_error", "quote"),
 )
+COSTED = ("prior", "cost", "expected_finds", "efficiency_if_wrong")
+"""The columns of a plan with a prior or a travel cost."""
 QUOTED = "quoted"
 """The name of the line to quote, where that is not the same estimator in every sample."""
 _DRAWS = 20_000  # in one batch of samples
@@ -43,10 +46,26 @@ class Error(NamedTuple):
         return self.variance + self.bias**2
 
 
-def expected_size(draws: Draws, networks: Networks) -> float:
-    """``Σ_i (1 - q(the units that lead to i))``, where q is 0 if a known unit leads to i."""
+def chances_seen(draws: Draws, networks: Networks) -> FloatArray:
+    """``1 - q(the units that lead to k)`` for each network k, where q is 0 if a known unit leads to it."""
     leading = (networks.reveals.T @ (networks.members @ draws.unit_sizes)).tocsr()
-    return float(networks.sizes @ np.where(networks.always_seen, 1.0, -np.expm1(draws.log_miss(leading))))
+    return np.where(networks.always_seen, 1.0, -np.expm1(draws.log_miss(leading)))
+
+
+def expected_size(draws: Draws, networks: Networks) -> float:
+    """The mean number of units visited."""
+    return float(networks.sizes @ chances_seen(draws, networks))
+
+
+def expected_cost(draws: Draws, networks: Networks, travel_cost: float) -> float:
+    """The expected final size, and ``travel_cost`` for each trip: to a known unit, or to a distinct one drawn."""
+    size, known = expected_size(draws, networks), networks.known
+    if not travel_cost:
+        return size
+    if draws.choices < draws.population_size:  # a transect is one trip
+        return size + travel_cost * (draws.n + len(known))
+    drawn = -np.expm1(draws.log_miss(draws.unit_sizes))
+    return size + travel_cost * float(np.delete(drawn, known).sum() + len(known))
 
 
 class Performance(Analysis):
@@ -88,6 +107,11 @@ class Performance(Analysis):
         bias, noise = float(mean + self.of_y.certain - self.truth), 1e-11 * np.abs(self.values).mean()
         return Error(bias if abs(bias) > noise else 0.0, max(variance, 0.0))
 
+    def exact_efficiency(self, name: str, travel_cost: float) -> float:
+        """The variance of a simple random sample of the same cost, over one of the `exact` errors."""
+        size = expected_cost(self.draws, self.networks, travel_cost) / (1 + travel_cost)
+        return self.simple_random_variance(size) / (self.exact(name).squared or np.nan)
+
     def usual_line(self, names: Sequence[str]) -> str:
         """The line to quote by the rule's sums over the whole population, which a sample only estimates."""
         hit = sparse.csr_array(self.of_y.inclusion[None])
@@ -101,7 +125,8 @@ class Performance(Analysis):
             counts = _batches(replicates, _DRAWS // usual)
             return Samples.join([self._stopped_samples(count, usual, rng) for count in counts])
         # Unequal draw probabilities give each network a size of its own, and a batch pairs them all.
-        draws = _DRAWS if len(np.unique(self._network_sizes.data)) < 500 else 500
+        is_quick = isinstance(self.draws, SpreadDraws) or len(np.unique(self._network_sizes.data)) < 500
+        draws = _DRAWS if is_quick else 500
         counts = _batches(replicates, draws // self.draws.n)
         return Samples.join([self.outcomes(names, self.draws.draw(rng, count)) for count in counts])
 
@@ -193,25 +218,42 @@ class Scenario(NamedTuple):
     values: FloatArray
     aux: FloatArray | None
     estimators: Sequence[str]
+    travel_cost: float = 0
+    misplaced: Sequence[Draws] = ()
+    """With a prior, the draws if it were wrong."""
 
 
 def assess(replicates: int, limits: Limits, seed: int, scenario: Scenario) -> pd.DataFrame:
     """The rows of one scenario."""
-    design, condition, draws, rule, networks, values, aux, names = scenario
+    design, condition, draws, rule, networks, values, aux, names, travel_cost, misplaced = scenario
     performance = Performance(draws, networks, values, aux, rule=rule)
-    shared: dict[str, Any] = {"design": design, "condition": condition, "n": draws.n}
+    shared: dict[str, Any] = {
+        "design": design,
+        "condition": condition,
+        "n": draws.n,
+        "prior": bool(misplaced),
+    }
     shared |= {"until_found": rule.until_found, "budget": rule.budget} if rule else {}
     if rule is None:
-        shared |= {"expected_size": expected_size(draws, networks), "p_empty": performance.p_empty}
+        seen, cost = chances_seen(draws, networks), expected_cost(draws, networks, travel_cost)
+        shared |= {"expected_size": float(networks.sizes @ seen), "p_empty": performance.p_empty}
+        shared |= {"cost": cost, "expected_finds": float(networks.members @ values @ seen)}
     if replicates:
         samples = performance.simulate(names, replicates, np.random.default_rng([seed, draws.n]))
         quoted = performance.with_quoted(samples, names, limits)
-        shared = {"expected_size": samples.sizes.mean(), "p_empty": np.mean(samples.found == 0)} | shared
+        size, trips = samples.sizes.mean(), samples.n.mean() + len(networks.known)
+        simulated = {
+            "expected_size": size,
+            "p_empty": np.mean(samples.found == 0),
+            "cost": size + travel_cost * trips,
+        }
+        shared = simulated | {"expected_finds": samples.seen.mean() * len(values)} | shared
         median, most = np.quantile(samples.sizes, [0.5, 0.95], method="inverted_cdf")
         shared |= {"size_median": median, "size_95": most}
     else:
         samples, quoted = None, performance.usual_line(names)
-    baseline, rows = performance.simple_random_variance(shared["expected_size"]), []
+    baseline, rows = performance.simple_random_variance(shared["cost"] / (1 + travel_cost)), []
+    misled = [Performance(wrong, networks, values) for wrong in misplaced]
     for name in [*names, QUOTED] if quoted == QUOTED else names:
         error = performance.error(samples, name)
         row = {**shared, "estimator": name, "bias": error.bias, "variance": error.variance}
@@ -219,6 +261,9 @@ def assess(replicates: int, limits: Limits, seed: int, scenario: Scenario) -> pd
         if error.squared > (1e-9 * performance.truth) ** 2:
             row["efficiency"] = baseline / error.squared
             row["efficiency_error"] = row["efficiency"] * error.simulation_error / error.squared
+        if misled and not name.endswith("-ratio"):
+            plain = (performance.usual_line(names) if name == QUOTED else name).partition("-")[0]
+            row["efficiency_if_wrong"] = min(wrong.exact_efficiency(plain, travel_cost) for wrong in misled)
         if samples is not None:
             row["coverage"] = performance.covered(samples, name, limits).mean()
             widths = -np.subtract(*performance.limits(samples, name, limits))
@@ -230,7 +275,7 @@ def assess(replicates: int, limits: Limits, seed: int, scenario: Scenario) -> pd
                     "take the plain estimate, and count as missing the truth."
                 )
         rows.append(row)
-    return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(RULES, "Int64"))
+    return pd.DataFrame(rows, columns=[*COLUMNS, *COSTED]).astype(dict.fromkeys(RULES, "Int64"))
 
 
 def _batches(replicates: int, size: int) -> IntArray:

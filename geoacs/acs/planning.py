@@ -17,19 +17,20 @@ from geoacs.acs.designs import Design, Growth, NotAdaptive
 from geoacs.acs.estimators import choose
 from geoacs.acs.limits import Limits, check_ceiling, limits_for
 from geoacs.acs.networks import Networks
-from geoacs.acs.performance import Scenario, assess, expected_size
+from geoacs.acs.performance import COSTED, Scenario, assess, expected_cost
 from geoacs.acs.population import Description, Population, needing_no_bias
+from geoacs.acs.prior import Prior, PriorSource
 from geoacs.acs.specification import Inference, PlanSpecification, Sampling, Selection, Where
 from geoacs.acs.trigger import Trigger
 from geoacs.acs.variables import Variables
 from geoacs.core.arrays import FloatArray
 from geoacs.core.caps import check_cap
-from geoacs.core.checks import Column, Seed, as_list, seed_or_fresh, whole
+from geoacs.core.checks import Column, Seed, as_list, finite, seed_or_fresh, whole
 from geoacs.core.errors import GeoacsError, counted, listed, together, warn
 from geoacs.core.result import Result
 from geoacs.core.work import each
 from geoacs.options.acs import PLAN
-from geoacs.sampling.initial import UNIMPROVED, Draw, InitialDesign
+from geoacs.sampling.initial import UNIMPROVED, Draw, Guided, InitialDesign, SimpleRandom, Spread
 from geoacs.sampling.stopping import StoppingRule
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
@@ -52,6 +53,9 @@ class Plan(Result):
         nothing. ``coverage``, the median ``width`` of the limits of the mean, and the final size's ``size_median``
         and ``size_95`` are simulated. ``quote`` marks each case's line that `estimate` would quote; where that
         differs between samples, it has a row of its own, named ``quoted``. ``best`` marks the one row to follow.
+        With a prior or a travel cost, there are also the expected ``cost``, counted in searches, at which the
+        efficiency is then taken; ``expected_finds``, the total that the final sample holds; whether the case uses
+        the ``prior``; and ``efficiency_if_wrong``, the least efficiency with that prior moved to three other places.
     adapt : bool
         Whether some adaptive case is clearly more precise than not adapting, for the same effort.
     population_size : int
@@ -84,6 +88,7 @@ def plan(
     condition: str | Sequence[str] | None = None,
     n: int | Sequence[int] | None = None,
     budget: int | None = None,
+    travel_cost: float | None = None,
     until_found: int | Sequence[int] | None = None,
     points: gpd.GeoDataFrame | None = None,
     where: Where = None,
@@ -98,6 +103,11 @@ def plan(
     within: Column | None = None,
     known: Column | None = None,
     primary: Column | None = None,
+    prior: PriorSource = None,
+    prior_column: str | None = None,
+    prior_distance: float | None = None,
+    prior_share: float | None = None,
+    draw: str | None = None,
     aux: Column | None = None,
     estimators: str | Sequence[str] | None = None,
     replicates: int = 1000,
@@ -125,7 +135,10 @@ def plan(
     n : int or sequence of int, optional
         The initial sample sizes to compare. With a stopping rule, the least ones.
     budget : int, optional
-        The number of units that can be visited.
+        The number of units that can be visited. With a prior or a ``travel_cost``, it chooses ``n``.
+    travel_cost : float, optional
+        The cost of reaching a drawn unit, over that of searching one. Designs are then compared at equal cost,
+        with and without any prior, and a ``budget`` is a cost, counted in searches.
     until_found : int or sequence of int, optional
         Stopping rules to compare: draw until so many networks are hit, or until any ``budget`` is spent.
     points : GeoDataFrame, optional
@@ -156,6 +169,17 @@ def plan(
         A column that marks with 1 the units known beforehand to be rich. They are always visited, and grow as usual.
     primary : str, optional
         A column of primary units, such as transects. The initial sample is ``n`` whole ones.
+    prior : str or GeoDataFrame, optional
+        Where more is expected: a column, or a map from `geoacs.read_frame`. A raster is averaged over each unit.
+        Polygons give the share that they cover. The estimators stay unbiased, however wrong it is.
+    prior_column : str, optional
+        The band or column of that map which holds the prior, or weights its features.
+    prior_distance : float, optional
+        The standard deviation of the Gaussian kernel by which points, lines and polygons fade with distance.
+    prior_share : float, optional
+        The share of each draw's chance that follows the prior, below 1. By default 2/3.
+    draw : {"random", "spread"}, optional
+        A spread draw takes two units from each of ``n / 2`` zones. It is the default with a prior.
     aux : str, optional
         The column of an auxiliary variable, for the ratio estimators.
     estimators : str or sequence of str, optional
@@ -190,7 +214,9 @@ def plan(
         p_empty       = q(the units that meet the condition)
         efficiency    = σ² (1 / expected_size - 1 / N) / (variance + bias²)
 
-    With ``known`` units, the simple random sample visits those too, and draws from the others.
+    With the travel cost C, ``cost = expected_size + C · (the distinct units drawn)``, and ``cost / (1 + C)`` takes
+    the place of the expected size. With ``known`` units, the simple random sample visits those too, and
+    draws from the others.
 
     References
     ----------
@@ -218,18 +244,32 @@ def plan(
         n=as_list(n),
         until_found=as_list(until_found),
         budget=budget,
+        travel_cost=travel_cost,
         replicates=replicates,
         sampling=Sampling(
             id=id,
             missing=missing,
             known=known,
-            draw=Draw(strata=strata, size=size, replace=replace, primary=primary),
+            draw=Draw(
+                strata=strata,
+                size=size,
+                replace=replace,
+                primary=primary,
+                prior=None,
+                prior_share=prior_share,
+                draw=draw,
+            ),
             growth=Growth(neighbours=neighbours, jump_above=jump_above, within=within),
         ),
         selection=Selection(where=where, count=count),
         inference=Inference(aux=aux, estimators=estimators, limits=limits, ceiling=ceiling, level=level),
     )
     population = Population(frame, spec.sampling)
+    (guide := Prior(prior, prior_column, prior_distance)).guide(population)
+    if travel_cost is not None and finite("travel_cost", travel_cost) < 0:
+        raise GeoacsError(
+            f"--travel-cost is {travel_cost:g}. Give 0 or more, such as 3 if a trip takes three searches."
+        )
     check_cap("replicates", whole("replicates", replicates, least=0), "--replicates", "Choose fewer.")
     (way,), seed = limits_for(1, spec.inference), seed_or_fresh(seed)
     if not spec.design or (budget is None and not (spec.condition and spec.n)):
@@ -239,15 +279,19 @@ def plan(
     variables = Variables(population, [spec.value], spec.condition, points, spec.selection)
     spec = dataclasses.replace(spec, value=variables.names[0])
     scenarios, designs = _scenarios(population, variables, spec, way)
+    if guide.is_given:
+        guide.warn_if_truth(population, scenarios[0].values, spec.value)
     tables = each(partial(assess, replicates, way, seed), scenarios, "Planning", executor)
     plans = pd.concat(tables, ignore_index=True)
+    if not guide.is_given and travel_cost is None:
+        plans = plans.drop(columns=list(COSTED))
     best, adapt = _decide(plans)
     return Plan(
         plans=plans.assign(best=plans.index == best),
         adapt=adapt,
         population_size=population.size,
         true_mean=float(scenarios[0].values.mean()),
-        options=PLAN.record(spec.keywords()),
+        options=guide.recorded(PLAN, spec.keywords()),
         workings=population.describe(designs),
         seed=seed if replicates else None,
     )
@@ -271,6 +315,12 @@ def _scenarios(
     texts = [] if variables.triggers else thresholds(values)
     triggers = variables.triggers or [Trigger.of(text, [spec.value], population.frame) for text in texts]
     unbiased_for = needing_no_bias(spec.until_found or None, spec.budget, limits.ceiling)
+    at_equal_cost, initials = (
+        spec.budget is not None or spec.travel_cost is not None,
+        [population.initial_design],
+    )
+    if at_equal_cost and isinstance(initials[0], Guided):
+        initials.append(SimpleRandom(population.intake, population.ids, initials[0].draw, population.size))
     scenarios: list[Scenario] = []
     designs: list[Design] = []
     for trigger in triggers:
@@ -279,17 +329,26 @@ def _scenarios(
         compared = population.designs(spec.design, trigger, unbiased_for)
         if not trigger.rule(tested).any():
             warn(f'No unit meets "{trigger}", so the sample would never grow.')
-        if spec.budget is not None and not designs and NotAdaptive.name not in spec.design:
+        if at_equal_cost and not designs and NotAdaptive.name not in spec.design:
             compared.insert(0, NotAdaptive(trigger.rule, population.neighbourhood, None, population.growth))
         designs += compared
         for design in compared:
             networks = Networks.of_population(design, tested, population.known)
             if design.name in spec.design:
                 check_ceiling(population, networks, spec.value, values, limits)
-            for n, rule in _efforts(population, design, networks, spec):
-                names = _estimators(design, population.initial_design, rule, spec)
-                scenario = (design.name, str(trigger), population.initial_design.of_size(n), rule)
-                scenarios.append(Scenario(*scenario, networks, values, x[0] if x else None, names))
+            for initial in initials:
+                for n, rule in _efforts(population, initial, design, networks, spec):
+                    names = _estimators(design, initial, rule, spec, _stops_at_budget(population, spec))
+                    scenario = (design.name, str(trigger), initial.of_size(n), rule, networks, values)
+                    misplaced = initial.misplaced(n) if isinstance(initial, Guided) else []
+                    scenarios.append(
+                        Scenario(*scenario, x[0] if x else None, names, spec.travel_cost or 0, misplaced)
+                    )
+    if not scenarios:
+        raise GeoacsError(
+            f"--budget is {spec.budget}, which does not pay for two initial units. Give a larger one."
+        )
+    scenarios.sort(key=lambda scenario: not scenario.misplaced)
     return scenarios, designs
 
 
@@ -311,24 +370,45 @@ def thresholds(values: FloatArray) -> list[str]:
     return [f">{threshold!r}".removesuffix(".0") for threshold in found.values() or [float(values.min())]]
 
 
-def affordable(initial: InitialDesign, networks: Networks, budget: int) -> int:
-    """The most draws whose expected final size is within the budget."""
-    sizes = range(1, min(budget, initial.choices) + 1)
-    return bisect_right(sizes, budget * (1 + 1e-9), key=lambda n: expected_size(initial.of_size(n), networks))
+def affordable(initial: InitialDesign, networks: Networks, budget: int, travel_cost: float = 0) -> int:
+    """The most draws whose expected cost is within the budget. A unit that is drawn again costs nothing."""
+    sizes = range(1, min(budget * (4 if initial.repeats else 1), initial.choices) + 1)
+    return bisect_right(
+        sizes, budget * (1 + 1e-9), key=lambda n: expected_cost(initial.of_size(n), networks, travel_cost)
+    )
+
+
+def _stops_at_budget(population: Population, spec: PlanSpecification) -> bool:
+    """Whether a budget is a stopping rule too. Such a rule counts units, and needs a simple random order."""
+    is_fixed = spec.travel_cost is not None or isinstance(population.initial_design, Spread)
+    return spec.budget is not None and not is_fixed
 
 
 def _efforts(
-    population: Population, design: Design, networks: Networks, spec: PlanSpecification
+    population: Population,
+    initial: InitialDesign,
+    design: Design,
+    networks: Networks,
+    spec: PlanSpecification,
 ) -> Iterator[tuple[int, StoppingRule | None]]:
     """Each number of draws to try, with its stopping rule if it has one."""
     budget, sizes = spec.budget, spec.n
     if budget is not None:
-        population.stopping_rule(min(sizes, default=2), budget=budget)
-        if (fixed := affordable(population.initial_design, networks, budget)) >= 2:
+        if stops := _stops_at_budget(population, spec):
+            population.stopping_rule(min(sizes, default=2), budget=budget)
+        elif sizes or spec.until_found:
+            raise GeoacsError(
+                "With a prior, a spread draw or --travel-cost, there is no stopping at a budget: --budget chooses "
+                f"the number of draws. Leave out {'--n' if sizes else '--until-found'}, or --budget."
+            )
+        if (fixed := affordable(initial, networks, whole("budget", budget), spec.travel_cost or 0)) >= 2:
             yield fixed, None
-        if isinstance(design, NotAdaptive):
+        if isinstance(design, NotAdaptive) or not stops:
             return
         sizes = sizes or [max(fixed // 2, 2)]
+    elif design.name not in spec.design:  # the sample to compare with has no stopping rule
+        yield from ((n, None) for n in sizes)
+        return
     for n, until_found in product(sizes, as_list(spec.until_found) or [None]):
         if rule := population.stopping_rule(n, until_found, budget):
             rule.require_networks(int(networks.finds.sum()), population.source)
@@ -336,14 +416,24 @@ def _efforts(
 
 
 def _estimators(
-    design: Design, initial: InitialDesign, rule: StoppingRule | None, spec: PlanSpecification
+    design: Design,
+    initial: InitialDesign,
+    rule: StoppingRule | None,
+    spec: PlanSpecification,
+    stops_at_budget: bool,
 ) -> list[str]:
     wanted, replicates = as_list(spec.inference.estimators), spec.replicates
     aux = spec.inference.aux is not None
-    if spec.budget is not None:
+    if stops_at_budget:
         # The rows to compare a budget with have estimators of their own.
         choose([] if wanted == ["all"] else wanted, design, initial, aux=aux, stops=True)
         wanted = wanted if wanted == ["all"] else []
+    elif (
+        isinstance(design, NotAdaptive)
+        and wanted != ["all"]
+        and (spec.budget or spec.travel_cost is not None)
+    ):
+        wanted = [name for name in wanted if name in choose([], design, initial, aux=aux)]
     if rule and not replicates:
         raise GeoacsError(f"The effect of {rule.flags} is found by simulation. Give --replicates above 0.")
     if wanted in ([], ["all"]):

@@ -37,8 +37,8 @@ def added_rows(
 ) -> dict[str, Row]:
     """The rows of the added estimators that are wanted; or, with none wanted, of all that apply.
 
-    A stopping rule, known units or primary units bias an estimator to which they are ``unforeseen``. With those, an
-    added one runs only if it is named.
+    A stopping rule, known units, primary units or a prior bias an estimator to which they are ``unforeseen``. With
+    those, an added one runs only if it is named.
     """
     names = [name for name in wanted or (() if unforeseen else added) if name in added]
     rows = {name: _run(added[name], sample, asked=bool(wanted)) for name in names}

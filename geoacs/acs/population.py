@@ -1,6 +1,7 @@
 """The population of an adaptive sample: a frame's units, and the ways in which they are drawn and added."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from geoacs.acs.designs import Design, choose_designs
 from geoacs.acs.specification import Sampling
 from geoacs.acs.trigger import Trigger
 from geoacs.acs.visited import as_plots
-from geoacs.core.arrays import IntArray
+from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.checks import whole
 from geoacs.core.errors import GeoacsError, counted, listed, together, warn
 from geoacs.core.origin import origin_of, source_of
@@ -45,7 +46,7 @@ def design_columns(sampling: Sampling) -> dict[str, str]:
     """The columns that the sampling relies on, by their flags."""
     draw = sampling.draw
     columns = {"--size": draw.size, "--strata": draw.strata, "--within": sampling.growth.within}
-    columns |= {"--known": sampling.known, "--primary": draw.primary}
+    columns |= {"--known": sampling.known, "--primary": draw.primary, "--prior": draw.prior}
     return {flag: column for flag, column in columns.items() if column}
 
 
@@ -70,11 +71,11 @@ class Population:
                 f"{self.source} has {counted(rows, 'row')}, but --population-size is {self.size:,}. Give the "
                 "number of all units in the study area, visited or not."
             )
-        if self.is_partial and (flags := [f for f in ("--strata", "--size", "--primary") if f in columns]):
-            raise GeoacsError(
-                f"There is no estimator for --population-size with {flags[0]}, which needs its column for "
-                "every unit. Give a map of all units, with empty values for those not visited."
-            )
+        for flag in ("--strata", "--size", "--primary"):
+            if flag in columns:
+                self.require_whole(flag)
+        if sampling.draw.draw == "spread":
+            self.require_whole("--draw spread")
         if not self.is_partial and raster and (absent := int(np.prod(raster.shape)) - rows):
             warn(
                 f"{self.source}: its {counted(absent, 'cell')} of nodata are not part of the population. If they "
@@ -85,6 +86,20 @@ class Population:
     def of(cls, frame: gpd.GeoDataFrame, **keywords: Any) -> "Population":
         """With the defaults of `geoacs.acs.draw`, but for these keywords."""
         return cls(frame, Sampling.of(DRAW.keywords | keywords))
+
+    def require_whole(self, flag: str) -> None:
+        """Refuse an option that needs every unit, if the frame holds only the plots visited."""
+        if self.is_partial:
+            raise GeoacsError(
+                f"There is no estimator for --population-size with {flag}, which needs its column for "
+                "every unit. Give a map of all units, with empty values for those not visited."
+            )
+
+    def add_column(self, name: str, values: FloatArray | IntArray) -> None:
+        """Add what the design needs to the frame. The caller's own table is not changed."""
+        self.frame = self.frame.copy(deep=False)
+        self.frame[name] = values
+        self.intake = replace(self.intake, table=self.frame)
 
     @cached_property
     def ids(self) -> pd.Index:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -15,12 +15,33 @@ from geoacs.acs.population import Description, Population
 from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray, IntArray
 from geoacs.core.limits import answer_table
 from geoacs.core.result import Result
+from geoacs.sampling.initial_draws import Draws
 from geoacs.sampling.stopping import StoppingRule
 from geoacs.tables.columns import with_columns
 from geoacs.tables.groups import members_of
 
 ROLES = ("network", "edge", "initial", "interpolated", "unvisited", "known", "inaccessible")
 _MOST_PAIRED = 100  # networks whose joint inclusion probabilities go into the JSON
+
+
+class Drawn(NamedTuple):
+    """What a change needs of a sample: each draw's name and chance, and its term in each variable's ``hh`` total."""
+
+    names: list[str]
+    chances: FloatArray
+    ids: pd.Index
+    known: set[str]
+    scores: dict[str, FloatArray]
+    certain: dict[str, float]
+    """The totals of the known networks."""
+
+    @classmethod
+    def of(cls, population: Population, draws: Draws, sample: IntArray) -> "Drawn":
+        """With no variable yet."""
+        names, ids = population.initial_design.names[sample], population.ids
+        return cls(
+            [*map(str, names)], draws.expected_hits[sample], ids, {*map(str, ids[population.known])}, {}, {}
+        )
 
 
 @dataclass(frozen=True)
@@ -36,6 +57,7 @@ class EstimateWorkings:
     """Whether the sample reaches every row of a table that may hold only the plots visited."""
     seen: Mapping[str, float]
     """Each variable's total over the final sample, or NaN if it has negative values."""
+    drawn: Drawn
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -70,6 +92,10 @@ class Estimate(Result):
         The estimated share of all units that can be reached.
     area : float or None
         With ``per``, the area that the density is of, in that unit.
+    changes : DataFrame or None
+        With ``since``, a row for each ``variable``: the ``change`` of its total, with its ``variance``, ``lower`` and
+        ``upper`` limits, and the ``hh`` totals ``before`` and ``after``. With ``per``, also ``density_change``,
+        ``density_lower`` and ``density_upper``.
     """
 
     estimates: pd.DataFrame
@@ -82,6 +108,7 @@ class Estimate(Result):
     inaccessible: list[Any]
     reachable_share: float
     area: float | None
+    changes: pd.DataFrame | None = None
     workings: EstimateWorkings
 
     command = "acs estimate"
@@ -118,10 +145,15 @@ class Estimate(Result):
             "networks": self.networks,
             "joint_inclusion": self.joint_inclusion.to_numpy() if is_few else None,
             "estimates": self.estimates,
+            **self._changes,
         }
 
     def _layers(self) -> dict[str, pd.DataFrame]:
-        return {"units": self.units, "networks": self.networks, "estimates": self.estimates}
+        return {"units": self.units, "networks": self.networks, "estimates": self.estimates, **self._changes}
+
+    @property
+    def _changes(self) -> dict[str, pd.DataFrame]:
+        return {} if self.changes is None else {"changes": self.changes}
 
 
 def network_numbers(networks: Networks) -> IntArray:

@@ -79,6 +79,7 @@ class PlanSpecification(Specification):
     n: list[int]
     until_found: list[int]
     budget: int | None
+    travel_cost: float | None
     replicates: int
     sampling: Sampling
     selection: Selection

@@ -26,6 +26,7 @@ from geoacs.core.origin import set_origin, source_of
 from geoacs.core.result import Result
 from geoacs.options.acs import ESTIMATE, NEXT
 from geoacs.options.declaration import Recorded
+from geoacs.sampling.initial import Spread
 from geoacs.sampling.initial_draws import Draws
 from geoacs.sampling.stopping import StoppingRule
 from geoacs.spatial.intake import Intake
@@ -120,7 +121,8 @@ class Survey(Result):
     Attributes
     ----------
     units : GeoDataFrame
-        The frame with the value columns; ``initial``, the times a unit was drawn; and ``status``:
+        The frame with any ``prior`` and ``spread_order`` that the draw made; the value columns;
+        ``initial``, the times a unit was drawn; and ``status``:
         ``to_visit``, ``visited``, ``not_reached``, ``inaccessible``, or ``unused`` for a value that the design
         did not ask for.
     corrections : DataFrame
@@ -220,6 +222,7 @@ class Survey(Result):
         ceiling: float | Sequence[float] | None = None,
         level: float = 0.95,
         per: str | None = None,
+        since: Result | None = None,
         missing: Missing = None,
     ) -> Estimate:
         """Estimate the mean and total from a complete survey.
@@ -241,6 +244,8 @@ class Survey(Result):
             The confidence level.
         per : {"ha", "km2", "m2", "acre"}, optional
             Also give the density: the total over the area on the ground, in this unit.
+        since : Survey or Estimate, optional
+            The survey that this one repeats. The result then has the ``changes`` since.
         missing : float, str or sequence, optional
             Codes for no data, besides those that the survey was drawn with.
 
@@ -260,9 +265,11 @@ class Survey(Result):
         85, 1050–1059.
         """
         inference = Inference(aux=aux, estimators=estimators, limits=limits, ceiling=ceiling, level=level)
-        result = self._estimate(inference, missing, aux_mean=aux_mean, per=per)
+        result = self._estimate(inference, missing, aux_mean=aux_mean, per=per, since=since)
         warnings = tuple(dict.fromkeys((*self.warnings, *result.warnings)))
-        return replace(result, seed=self.seed, warnings=warnings, inputs=self.inputs)
+        return replace(
+            result, seed=self.seed, warnings=warnings, inputs=(*self.inputs, *getattr(since, "inputs", ()))
+        )
 
     @method(ESTIMATE)
     def _estimate(self, inference: Inference, missing: Missing, **others: Any) -> Estimate:
@@ -284,8 +291,9 @@ class Survey(Result):
     @property
     def _format_version(self) -> int:
         workings, sampling = self.workings, self.workings.spec.sampling
+        guided = isinstance(workings.population.initial_design, Spread)
         newer = sampling.known or sampling.draw.primary or workings.queue
-        if (plain := workings.trigger.plain) is None or self.inaccessible:
+        if (plain := workings.trigger.plain) is None or self.inaccessible or guided:
             return 3
         named = plain.column is not None  # as it is with several values
         return 2 if newer or named or isinstance(workings.design, NotAdaptive) else 1
@@ -438,6 +446,9 @@ def fingerprint(workings: SurveyWorkings) -> str:
     columns += (
         [np.bincount(population.known, minlength=len(population.frame))] if len(population.known) else []
     )
+    if isinstance(initial := population.initial_design, Spread):
+        columns += [Intake(population.frame).unscreened(draw.prior)] if draw.prior else []
+        columns += [initial.places] if initial.is_spread else []
     trigger, intake = workings.trigger, population.intake
     if workings.mapped == trigger.columns:
         columns.append(trigger.read(intake))

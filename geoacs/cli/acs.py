@@ -31,10 +31,12 @@ def estimate(frame: Path, values: Path | None, points: Path | None, read: Reader
         geoacs acs estimate sheets.gpkg --value reserve_mt --condition ">=0.1" --n 30 -o iron.gpkg
         geoacs acs estimate plots.csv --value nests --condition ">0" --initial-column first --population-size 400
         geoacs acs estimate survey.gpkg --ceiling 20
+        geoacs acs estimate next-year.gpkg --since survey.gpkg --per ha
     """
     from geoacs import acs
     from geoacs.field.survey_file import is_survey, read_survey
 
+    options["since"] = options["since"] and read_survey(options["since"], missing=options["missing"])
     if is_survey(frame):
         analysis = {option.name: options.pop(option.name) for option in (*ANALYSIS, ESTIMATE["missing"])}
         survey = read_survey(frame, missing=analysis["missing"])
@@ -77,7 +79,30 @@ def _joined(
         units = joined_values(units, table, options["id"], as_list(options["value"]), spec)
     else:
         refuse_unused(values_id=values_id)
-    return units, options | {"points": finds, "where": of_points or None}
+    return units, _with_prior(read, units, options) | {"points": finds, "where": of_points or None}
+
+
+def _with_prior(read: Reader, units: gpd.GeoDataFrame, options: dict[str, Any]) -> dict[str, Any]:
+    """The options with ``--prior`` as a map, or as the name of a column."""
+    from geoacs.tables.columns import folded, suggestion
+
+    layer, path = options.pop("prior_layer"), options["prior"]
+    if path is None:
+        return options
+    columns = {folded(name): name for name in units.columns}
+    if folded(path.as_posix()) in columns or not path.expanduser().exists():
+        # A saved job gives its inputs a folder.
+        if column := columns.get(folded(path.as_posix()), columns.get(folded(path.name))):
+            return options | {"prior": column}
+        if not path.suffix:
+            raise GeoacsError(
+                f'--prior "{path}" is neither a file nor a column of {source_of(units)}.'
+                f"{suggestion(path.name, map(str, units.columns))}"
+            )
+    try:
+        return options | {"prior": replace(read, other_layer=layer, placeless=True).second(path)}
+    except GeoacsError as error:
+        raise error.renamed("other_layer", "--prior-layer") from error
 
 
 def _placed_table(read: Reader, path: Path, value: Any = None) -> pd.DataFrame:
@@ -165,6 +190,7 @@ def plan(frame: Path, values: Path | None, points: Path | None, read: Reader, **
 
     \b
         geoacs acs plan pilot.gpkg --value nests --budget 100
+        geoacs acs plan pilot.gpkg --value nests --budget 400 --travel-cost 3 --prior habitat.tif
         geoacs acs plan pilot.gpkg --value nests --condition ">0" --condition ">2" --n 20,50 --design simple,jumped
     """
     from geoacs import acs
@@ -174,16 +200,26 @@ def plan(frame: Path, values: Path | None, points: Path | None, read: Reader, **
 
 
 @declared(DRAW)
-def draw(frame: Path, read: Reader, **options: Any) -> Result:
+def draw(frame: Path | None, repeat: Path | None, read: Reader, **options: Any) -> Result:
     """Start a survey: draw the initial units, and write a file that marks them.
 
     \b
         geoacs acs draw plots.gpkg --value nests --condition ">0" --n 40 -o survey.gpkg
         geoacs acs draw plots.gpkg --value ape,pig --condition "ape>0" --n 20 --budget 100 -o survey.gpkg
+        geoacs acs draw plots.gpkg --value nests --condition ">2" --n 80 --prior habitat.tif -o survey.gpkg
+        geoacs acs draw --repeat survey.gpkg -o next-year.gpkg
     """
     from geoacs import acs
+    from geoacs.field.survey_file import is_survey, read_survey
 
-    return acs.draw(read.frame(frame), **options)
+    last = read_survey(repeat, missing=options["missing"]) if repeat else None
+    if last is not None and (frame is None or is_survey(frame)):
+        units = (last if frame is None else read_survey(frame)).units
+    elif frame is None:
+        raise GeoacsError("Give FRAME, the map of all units; or --repeat and an earlier survey.")
+    else:
+        units = read.frame(frame)
+    return acs.draw(units, repeat=last, **_with_prior(read, units, options))
 
 
 @declared(NEXT)

@@ -152,7 +152,7 @@ def _stored(path: Path) -> Survey:
     if not _ESSENTIAL.issubset(run["options"]):
         raise GeoacsError(f"{path.name}: the design in its table geoacs_run is damaged. Go back to a copy.")
     options = SurveyOptions({**stored, "value": stored.get("values", stored["value"])}, stored.settled)
-    spec, drawn = DrawSpecification.of(options), stored.settled
+    spec, drawn = DrawSpecification.of({**options, "prior": stored.get("prior_stored")}), stored.settled
     effort, sampling, names = spec.effort, spec.sampling, as_list(spec.value)
     needed = [sampling.id, *design_columns(sampling).values(), *names, "status"]
     with collect_warnings(quietly=True):

@@ -134,6 +134,43 @@ _SAMPLING = (
         "Column of transects or other primary units, of which --n whole ones are drawn.",
         "Draw whole transects or strips, named in",
     ),
+    Option(
+        "prior",
+        "map",
+        "Where more is expected: a column, a raster, or a map of points, lines or polygons. It adds no bias.",
+        "Prior: a map of where more is expected",
+        metavar="FILE|COLUMN",
+        or_column=True,
+        raster=True,
+        place="form",
+    ),
+    OTHER_LAYER.but(name="prior_layer"),
+    Option(
+        "prior_column",
+        "column",
+        "The band or column of that file which holds the prior. Without --prior, a column of the frame.",
+        "Field that holds the prior",
+        typed=True,
+    ),
+    Option(
+        "prior_distance",
+        "number",
+        "How far the prior's points, lines or polygons reach: the standard deviation of a Gaussian kernel.",
+        "Distance over which the prior's features fade",
+    ),
+    Option(
+        "prior_share",
+        "number",
+        "Share of each draw's chance that follows the prior; 2/3 if not given.",
+        "Share of the chance that follows the prior, if not 2/3",
+    ),
+    Option(
+        "draw",
+        "choice",
+        "A spread draw takes two units from each of n/2 zones. It is the default with --prior.",
+        "Draw: spread if there is a prior, and else random",
+        choices=("random", "spread"),
+    ),
     MISSING,
 )
 """What estimating, planning and drawing share, and a survey stores."""
@@ -172,6 +209,14 @@ ANALYSIS = (
         "Also give the density: the total over the area on the ground, in this unit.",
         "Give the density per",
         choices=("ha", "km2", "m2", "acre"),
+        place="form",
+    ),
+    Option(
+        "since",
+        "stored",
+        "The survey that this one repeats. The change since then is given too.",
+        "Earlier survey's units layer, for the change since then",
+        metavar="LAST",
         place="form",
     ),
 )
@@ -215,7 +260,12 @@ ESTIMATE = Command(
             place="form",
         ),
         *(_UNTIL_FOUND, _BUDGET.but(place="advanced"), _DESIGN, *_SAMPLING),
-        *(*ANALYSIS, SEED, *READING_MAPS, *WRITING),
+        *(
+            *(option.but(place="advanced") if option.name == "since" else option for option in ANALYSIS),
+            SEED,
+            *READING_MAPS,
+            *WRITING,
+        ),
     ),
 )
 PLAN = Command(
@@ -244,6 +294,15 @@ PLAN = Command(
             place="form",
             suggested="20,50",
         ),
+        Option(
+            "travel_cost",
+            "number",
+            "Cost of reaching a drawn unit, over that of searching one. Designs are then compared at equal cost, "
+            "and --budget is a cost, counted in searches.",
+            "Cost of reaching a drawn unit, counted in searches",
+            metavar="C",
+            place="form",
+        ),
         _UNTIL_FOUND.but(several=True, metavar="K,K,…"),
         _DESIGN.but(help="Designs to compare.", label="Designs", several=True, metavar="D,D,…"),
         *(*_SAMPLING, _AUX, _ESTIMATORS.but(help="Estimators to compare, or all.")),
@@ -251,24 +310,32 @@ PLAN = Command(
         *(_LIMITS, _CEILING, LEVEL, SEED, *READING_MAPS, *WRITING, *SPREADING),
     ),
 )
+_REPEAT = Option(
+    "repeat",
+    "stored",
+    "An earlier survey, whose design and initial units are copied. Nothing else is then needed.",
+    "Earlier survey's units layer",
+    metavar="LAST",
+    place="nowhere",
+)
 DRAW = Command(
     "acs draw",
     "geoacs.acs.draw",
     (
-        FRAME,
+        FRAME.but(default=""),
         Option(
             "value",
             "column",
             "Names of the empty columns for the crew's values.",
             "Name of the new field for the crew's values",
-            required=True,
             several=True,
             of=None,
             place="form",
             suggested="found",
         ),
-        _CONDITION.but(required=True),
-        Option("n", "whole", "Initial sample size.", required=True, place="form", suggested=30),
+        _CONDITION,
+        Option("n", "whole", "Initial sample size.", place="form", suggested=30),
+        _REPEAT,
         *(_UNTIL_FOUND, _BUDGET, _DESIGN, *_SAMPLING, SEED, *READING_MAPS),
         OUTPUT.but(label="Survey", required=True, role="survey"),
         *REPORTING,
@@ -338,9 +405,23 @@ TOOLS = (
         "Type each one's value into the new field, with 0 where there is nothing. If a unit cannot be "
         "reached, set its status to <b>inaccessible</b>. Save the edits, and run <b>Find the next units</b>.\n"
         "With a <b>budget</b>, the initial sample size is the least one, and more units follow one at a time.\n"
+        "A <b>prior</b>, such as a habitat map or last year's finds, sends more draws to where more is expected. "
+        "For points or lines, give the distance over which they fade. It cannot go with a budget.\n"
         "The survey must be saved to a new file: it will hold your field values.",
         layers=("units",),
-        tags=("adaptive", "draw", "fieldwork", "crew"),
+        tags=("adaptive", "draw", "fieldwork", "crew", "prior", "habitat"),
+        needs=(("value",), ("condition",), ("n",)),
+    ),
+    Tool(
+        "acs_repeat",
+        "Repeat a survey",
+        _GROUP,
+        DRAW,
+        "Starts a new survey with the design and the initial units of an earlier one, and no values.\n"
+        "When it is complete, give both to <b>Estimate from a survey</b> for the change between them.",
+        layers=("units",),
+        options=(_REPEAT.but(required=True, place="form"), DRAW["output"], REPORT, TITLE),
+        tags=("adaptive", "monitoring", "change", "trend"),
     ),
     Tool(
         "acs_next",

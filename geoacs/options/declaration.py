@@ -37,7 +37,7 @@ class Option:
     spelled: str | None = None
     """Its flag, if that does not follow from its name."""
     argument: bool = False
-    """It is the command's main input, which has no flag."""
+    """It is the command's main input, which has no flag. With any ``default``, it may be left out."""
     keyword: bool = True
     """The Python function takes it too. If not, the command line carries it out."""
     # The rest concerns only the dialog in QGIS.
@@ -117,8 +117,8 @@ class Command:
     @property
     def keywords(self) -> dict[str, Any]:
         """The options that a result records, with their defaults. The data and the seed are kept apart."""
-        kept = (each for each in self.options if each.keyword and not each.is_file and each.name != "seed")
-        return {option.name: option.default for option in kept}
+        kept = (each for each in self.options if each.keyword and each.name != "seed")
+        return {option.name: option.default for option in kept if not option.is_file or option.or_column}
 
     def record(self, given: Mapping[str, Any], **settled: Any) -> Recorded:
         """A result's options, from its specification's keywords.

@@ -108,6 +108,7 @@ def _parent(column: Option, shown: Sequence[Option]) -> Option | None:
 def _sheet_option(file: Option, tool: Tool) -> str:
     """The option that names this file's sheet. Without one of its own, the plugin copies the sheet."""
     maps = [each for each in tool.command.options if each.kind == "map" and not each.argument]
+    maps = [each for each in maps if f"{each.name}_layer" not in tool.command]
     names = ["layer"] if file.argument else [f"{file.name}_layer", *["other_layer"] * (maps == [file])]
     if maps == [file] and any(each.argument and each.kind == "stored" for each in tool.command.options):
         names.append("layer")  # which a stored file has no use for

@@ -19,6 +19,14 @@ GRID = Command(
         Option(
             "hexagons", "switch", "Hexagons instead of squares.", default=False, spelled="--hex", place="form"
         ),
+        Option(
+            "min_share",
+            "number",
+            "A piece with less than this share of a cell, such as 0.25, joins a neighbour.",
+            "Join pieces below this share of a cell, such as 0.25, to a neighbour",
+            default=0.0,
+            place="form",
+        ),
         MISSING,
         *READING_MAPS,
         *(OUTPUT.but(label="Grid", required=True), SAVE_JOB, OVERWRITE, JSON),

@@ -9,20 +9,26 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from geoacs.core.arrays import FloatArray, IntArray
 from geoacs.core.caps import check_cap
-from geoacs.core.checks import whole
+from geoacs.core.checks import finite, one_of, whole
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import source_of
 from geoacs.core.specification import Specification
 from geoacs.core.spelling import flag_of
 from geoacs.sampling.allocation import allocate
 from geoacs.sampling.initial_draws import Draws, IndependentDraws, PrimaryDraws, StratifiedDraws
+from geoacs.sampling.spread import SpreadDraws
+from geoacs.spatial.curve import along_curve
 from geoacs.spatial.intake import Intake
 from geoacs.tables.ids import locate
 
 UNIMPROVED = ("srs", "ht", "hh")
+PRIOR_SHARE = 2 / 3
+ORDER_COLUMN = "spread_order"
+"""A survey stores each unit's place along the curve here, so that its zones outlast an edit of the map."""
 _RAO_BLACKWELL = ("ht-rb", "ht-edge", "hh-rb", "hh-edge", "hh-networks")
 _WITH_REPLACEMENT = (*UNIMPROVED, "ht-rb", "hh-rb")
 _INITIAL_DESIGNS: list[type["InitialDesign"]] = []
@@ -36,6 +42,10 @@ class Draw(Specification):
     size: str | None
     replace: bool
     primary: str | None
+    prior: str | None
+    """The column that has a prior for every unit."""
+    prior_share: float | None
+    draw: str | None
 
 
 class InitialDesign(ABC):
@@ -258,13 +268,112 @@ class Primary(InitialDesign):
         return self._of_size(len(sample)), sample
 
 
+class Spread(InitialDesign):
+    """Two draws from each of ``n / 2`` zones along a Hilbert curve, with equal probabilities."""
+
+    parameters: ClassVar[tuple[str, ...]] = ("draw",)
+    implies: ClassVar[tuple[str, ...]] = ("replace",)
+    repeats = True
+    sources = ("Thompson 1991",)
+    wording = "spread over the map"
+
+    @property
+    def is_spread(self) -> bool:
+        return self.draw.draw != "random"
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        return UNIMPROVED if self.is_spread else _WITH_REPLACEMENT
+
+    @cached_property
+    def probabilities(self) -> FloatArray:
+        """Each unit's chance at a draw."""
+        return np.full(len(self.ids), 1 / len(self.ids))
+
+    @cached_property
+    def order(self) -> IntArray:
+        """The units along the curve, whatever the order of their rows."""
+        table = self.intake.table
+        if ORDER_COLUMN in table:
+            return np.argsort(Intake(table).unscreened(ORDER_COLUMN, required=True), kind="stable")
+        boxes = shapely.bounds(table.geometry.to_numpy())
+        along = along_curve(middles := (boxes[:, :2] + boxes[:, 2:]) / 2)
+        order = np.argsort(along)
+        return order if np.diff(along[order]).all() else np.lexsort((*middles.T, along))
+
+    @cached_property
+    def places(self) -> IntArray:
+        """Each unit's place in that order, from 1."""
+        places = np.empty_like(self.order)
+        places[self.order] = np.arange(1, len(places) + 1)
+        return places
+
+    def misplaced(self, n: int) -> list[Draws]:
+        """The draws if the probabilities lay a quarter, a half and three quarters of the curve from where they do."""
+        along, size = self.probabilities[self.order], len(self.order)
+        return [self._draws(np.roll(along, size * part // 4)[self.places - 1], n) for part in (1, 2, 3)]
+
+    def _draws(self, probabilities: FloatArray, n: int) -> Draws:
+        if self.is_spread:
+            return SpreadDraws(probabilities, self.order, n)
+        return IndependentDraws(probabilities, n, guided=True)
+
+    def _of_size(self, n: int) -> Draws:
+        return self._draws(self.probabilities, n)
+
+    def _of_sample(self, units: IntArray) -> tuple[Draws, IntArray]:
+        if not isinstance(draws := self._of_size(len(units)), SpreadDraws):
+            return draws, units
+        units = units[np.argsort(self.places[units], kind="stable")]
+        if (astray := draws.unit_sizes[units, draws.zone_of_draw] == 0).any():
+            raise GeoacsError(
+                f"{self.source}: a spread draw cannot have given this initial sample. It takes two units from each "
+                f"zone, and {listed(self.ids[units[astray]])} do not fit. List a unit twice if it was drawn twice, "
+                "and give the prior that it was drawn with. If the draws were independent, give --draw random."
+            )
+        return draws, units
+
+
+class Guided(Spread):
+    """Draws with the chance ``p = (1 - s) / N + s · prior / Σ prior``, spread unless they are asked to be random."""
+
+    parameters = ("prior",)
+    implies = ("prior_share", "draw", "replace")
+
+    @property
+    def description(self) -> str:
+        way = self.wording if self.is_spread else "with replacement"
+        return f"{way}, with {self.share:.0%} of the chance from the prior"
+
+    @cached_property
+    def share(self) -> float:
+        share = PRIOR_SHARE if self.draw.prior_share is None else finite("prior_share", self.draw.prior_share)
+        if not 0 <= share < 1:
+            raise GeoacsError(
+                f"--prior-share is {share:g}. It must be 0 or more and below 1, so that every unit keeps a chance."
+            )
+        return share
+
+    @cached_property
+    def probabilities(self) -> FloatArray:
+        prior = Intake(self.intake.table).unscreened(column := str(self.draw.prior), required=True)
+        if prior.min() < 0 or not prior.any():
+            raise GeoacsError(
+                f'{self.source}: the prior in "{column}" is negative, or 0 everywhere. Undo the edit.'
+            )
+        prior = prior / prior.max()
+        return (1 - self.share) / len(prior) + self.share * prior / prior.sum()
+
+
 def choose_initial_design(intake: Intake, ids: pd.Index, draw: Draw, population_size: int) -> InitialDesign:
     """The initial design that the options ask for. A mixture of two is refused."""
     given = [name for name, option in draw.keywords().items() if option not in (None, False)]
+    if draw.draw is not None and one_of("draw", draw.draw, ("random", "spread")) == "random":
+        given.remove("draw")
     for kind in _INITIAL_DESIGNS:
         if {*kind.parameters} <= {*given} <= {*kind.parameters, *kind.implies}:
             return kind(intake, ids, draw, population_size)
-    first, *others = map(flag_of, given)
+    first, *others = (flag_of(name) for name in given if name != "prior_share")
     raise GeoacsError(
         f"There is no estimator for {first} with {listed(others)}: they are different ways to draw the "
         "initial sample. Choose one of them."

@@ -37,6 +37,8 @@ class Draws(ABC):
     """Whether every two units can be drawn together, without which no variance estimate is unbiased."""
     repeats = False
     """Whether a unit can be drawn more than once."""
+    guided = False
+    """Whether they follow a prior or are spread. Such a sample has limits even if it hits no network."""
     largest_draw = 1
     """The most units that one draw can hold."""
 
@@ -81,7 +83,7 @@ class Draws(ABC):
         kinds, kind = np.unique(network_sizes.toarray(), axis=0, return_inverse=True)
         return kinds, kind.ravel()
 
-    @cached_property
+    @property
     def least_inclusion(self) -> float:
         """π, the chance of drawing the unit that is least likely to be drawn."""
         return float(-np.expm1(self.log_miss(self.unit_sizes[[int(self.expected_hits.argmin())]])[0]))
@@ -175,8 +177,10 @@ class IndependentDraws(Draws):
 
     repeats = True
 
-    def __init__(self, probabilities: FloatArray, n: int, population_size: int | None = None) -> None:
-        self.probabilities, self.n = probabilities, n
+    def __init__(
+        self, probabilities: FloatArray, n: int, population_size: int | None = None, *, guided: bool = False
+    ) -> None:
+        self.probabilities, self.n, self.guided = probabilities, n, guided
         self.population_size = self.choices = population_size or len(probabilities)
         self.expected_hits = n * probabilities
         self.unit_sizes = sparse.csr_array(probabilities[:, None])
@@ -187,10 +191,10 @@ class IndependentDraws(Draws):
         return rng.choice(len(self.probabilities), (samples, self.n), p=self.probabilities)
 
     def log_miss(self, network_sizes: sparse.csr_array) -> FloatArray:
-        return self.n * _log_complement(network_sizes.toarray()[:, 0], 1.0)
+        return self.n * log_complement(network_sizes.toarray()[:, 0], 1.0)
 
     def log_dependence(self, one: FloatArray, other: FloatArray) -> FloatArray:
-        return self.n * _log_complement(one @ other.T, (1 - one) @ (1 - other).T)
+        return self.n * log_complement(one @ other.T, (1 - one) @ (1 - other).T)
 
     def variance_of_sum(self, scores: FloatArray) -> float:
         return float(self.expected_hits @ (scores - self.probabilities @ scores) ** 2)
@@ -280,7 +284,7 @@ def _spread(scores: FloatArray) -> FloatArray:
     return scores.var(axis=1, ddof=int(scores.shape[1] > 1))
 
 
-def _log_complement(part: FloatArray | float, whole: FloatArray | IntArray | float) -> FloatArray:
+def log_complement(part: FloatArray | float, whole: FloatArray | IntArray | float) -> FloatArray:
     """``log(1 - part / whole)``; minus infinity where the part is the whole or more."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(part < whole, np.log1p(-np.divide(part, whole)), -np.inf)
@@ -288,4 +292,4 @@ def _log_complement(part: FloatArray | float, whole: FloatArray | IntArray | flo
 
 def _log_products(part: float, wholes: FloatArray | IntArray) -> FloatArray:
     """``log Π_{i<m} (1 - part / wholes_i)`` for m = 0, 1, 2, …"""
-    return np.concatenate([[0.0], np.cumsum(_log_complement(part, wholes))])
+    return np.concatenate([[0.0], np.cumsum(log_complement(part, wholes))])

@@ -1,6 +1,7 @@
 """A boundary cut into square or hexagonal units."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import geopandas as gpd
@@ -11,7 +12,7 @@ from pyproj import CRS
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.core.caps import check_cap
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError
+from geoacs.core.errors import GeoacsError, counted, warn
 from geoacs.core.memory import require_memory
 from geoacs.core.origin import source_of
 from geoacs.spatial.clipping import clipped
@@ -42,6 +43,7 @@ def make_grid(
     *,
     cell: float,
     hexagons: bool = False,
+    min_share: float = 0.0,
     missing: float | str | Sequence[float | str] | None = None,
 ) -> gpd.GeoDataFrame:
     """Cut a boundary into squares or hexagons.
@@ -55,6 +57,9 @@ def make_grid(
         metres for longitude and latitude.
     hexagons : bool, default False
         Make hexagons instead of squares.
+    min_share : float, default 0
+        A piece with less than this share of a whole cell, such as 0.25, joins the neighbour with which it has
+        the longest border, and takes its ``row`` and ``col``.
     missing : str, optional
         ``"none"`` accepts a part of the boundary that is so far from the rest that it looks like a wrong
         coordinate.
@@ -74,6 +79,10 @@ def make_grid(
     """
     if not 0 < cell < math.inf:
         raise GeoacsError(f"The cell size is {cell}. It must be a number above zero.")
+    if not 0 <= min_share < 1:
+        raise GeoacsError(
+            f"--min-share is {min_share:g}. Give a share of a cell from 0 to below 1, such as 0.25."
+        )
     boundary = without_points(boundary)
     points = int(boundary.geometry.isna().sum())
     note_rows(boundary, used=len(boundary) - points, left_out={"a point, which encloses no ground": points})
@@ -96,12 +105,55 @@ def make_grid(
     area = shapely.area(cells)
     kept = area > _SLIVER * min(cell * cell, outline.area)
     row, col, area, cells = row[kept], col[kept], area[kept], cells[kept]
+    if min_share:
+        kept, cells = _without_slivers(
+            cells, min_share * cell**2 * (math.sqrt(3) / 2 if hexagons else 1), cell
+        )
+        row, col, area = row[kept], col[kept], shapely.area(cells)
     if crs is not None and is_geographic(boundary):
         cells = _unprojected(cells, crs, boundary)
     elif crs is not None and distortion(crs, boundary.total_bounds):
         area = ground_areas(cells, crs)
     columns = {"id": np.arange(len(cells)) + 1, "row": row - row.min() + 1, "col": col - col.min() + 1}
     return gpd.GeoDataFrame({**columns, "area": area}, geometry=cells, crs=boundary.crs)
+
+
+def _without_slivers(cells: GeometryArray, least: float, width: float) -> tuple[IntArray, GeometryArray]:
+    """The cells that remain when each one below the ``least`` area, the smallest first, has joined a neighbour."""
+    area, owner = shapely.area(cells), np.arange(len(cells))
+    least *= 1 - 1e-9
+    slivers = sorted(np.flatnonzero(area < least).tolist(), key=area.__getitem__)
+    # Two cells need not be cut at exactly the same point, so a border is what lies within a hair of both.
+    hair = 1e-7 * width
+    rims = shapely.buffer(cells[slivers], hair, join_style="mitre")
+    rim, other = shapely.STRtree(cells).query(rims, "intersects")
+    lengths = shapely.length(shapely.intersection(rims[rim], shapely.boundary(cells[other])))
+    borders: dict[int, Counter[int]] = {unit: Counter() for unit in slivers}
+    for place, neighbour, length in zip(rim, other.tolist(), lengths, strict=True):
+        if length > 100 * hair:
+            borders[slivers[place]][neighbour] = round(length / hair / 100)
+
+    def joined_to(unit: int) -> int:
+        while owner[unit] != unit:
+            unit = owner[unit]
+        return unit
+
+    for unit in slivers:
+        around: Counter[int] = Counter()
+        for neighbour, length in borders[unit].items():
+            around[joined_to(neighbour)] += length
+        del around[unit]
+        if area[unit] < least and around:
+            owner[unit] = target = max(around, key=lambda each: (around[each], area[each]))
+            area[target] += area[unit]
+            borders.get(target, Counter()).update(borders[unit])
+    for unit in slivers:
+        if (target := joined_to(unit)) != unit:
+            cells[target] = shapely.union(cells[target], cells[unit])
+    kept = np.flatnonzero(owner == np.arange(len(cells)))
+    if alone := int((area[kept] < least).sum()):
+        warn(f"{counted(alone, 'piece')} below --min-share had no neighbour to join. Each stays a unit.")
+    return kept, cells[kept]
 
 
 def _in_plane(ground: shapely.Geometry, boundary: gpd.GeoDataFrame, crs: CRS | None) -> shapely.Geometry:

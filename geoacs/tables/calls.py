@@ -36,7 +36,7 @@ def method(command: Command) -> Callable[[Callable[P, R]], Callable[P, R]]:
             given = call.arguments
             with collect_warnings() as warnings, accounting() as account:
                 for option in (each for each in command.options if each.name in given):
-                    if not option.is_file:
+                    if not option.is_file or option.or_column:
                         given[option.name] = _named(given[option.name], option, given)
                 given.update({name: entered(value, name) for name, value in given.items()})
                 result = function(*call.args, **call.kwargs)

@@ -39,6 +39,11 @@ RUNS = [
     f"acs estimate frame.gpkg --points holes.gpkg --value count {ACS} --n 8",
     f"acs plan frame.gpkg --points holes.gpkg --value count {ACS} --n 2 --replicates 0 --known first --primary block",
     f"acs draw frame.gpkg --value new {ACS} --n 2 --known first --primary block -o out.gpkg",
+    f"acs estimate frame.gpkg --value count {ACS} --n 8 --prior holes.gpkg --prior-column area",
+    f"acs plan frame.gpkg --value count {ACS} --n 8 --replicates 0 --prior holes.gpkg --prior-column area",
+    f"acs draw frame.gpkg --value new {ACS} --n 8 --prior holes.gpkg --prior-column area -o out.gpkg",
+    "acs draw frame.gpkg --repeat last.gpkg -o out.gpkg",
+    "acs estimate last.gpkg --since last.gpkg",
     "acs next survey.gpkg --values table.csv",
     "acs next survey.gpkg --points holes.gpkg --visited holes.gpkg",
     f"krige holes.gpkg --value count --trend cover --onto frame.gpkg {KRIGING}",
@@ -66,7 +71,7 @@ RUNS = [
 ]
 ROW = 10  # the unit with id 11, which every sample here reaches
 NOT_READ = {("acs draw", "--value"), ("export", "--value")}  # name empty columns that the command adds
-STORED = {"survey.gpkg": "units", "plan.gpkg": "sample", "areas.gpkg": "sample"}
+STORED = {"survey.gpkg": "units", "last.gpkg": "units", "plan.gpkg": "sample", "areas.gpkg": "sample"}
 # A column that each table must have.
 NUMBERS = {
     "table.csv": "found",
@@ -149,6 +154,8 @@ def clean(tmp_path_factory):
     areas.to_file(folder / "areas.gpkg")
     pd.read_csv(folder / "table.csv").merge(areas.sample["id"]).to_csv(folder / "homes.csv", index=False)
     geoacs.acs.draw(frame, value="found", condition=">0", n=8, seed=1).to_file(folder / "survey.gpkg")
+    last = geoacs.acs.draw(frame, value="found", condition=">0", n=8, seed=1)
+    last.next(dict(zip(frame["id"], frame["count"], strict=True))).to_file(folder / "last.gpkg")
     plan = geoacs.strata.build(frame, pred="cover", var="area", range=300, strata=2, n=64, rotation=2, seed=1)
     plan.to_file(folder / "plan.gpkg")
     return folder
@@ -231,7 +238,9 @@ def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
         assert re.search(rf"{paths[0]}.*-9999", cli(*run.split()).stderr)
         return
     holders = [path] if path else [each for each in paths if each not in STORED and column in read(each)]
-    if f"--trend {column}" not in run:  # which alone is read from two maps
+    if f"--prior-column {column}" in run:
+        holders = holders[-1:]
+    elif f"--trend {column}" not in run:  # which alone is read from two maps
         holders = holders[-1:] if re.search(rf"--\w+ holes.gpkg --value {column}", run) else holders[:1]
     for holder in holders:
         shutil.copytree(clean, ".", dirs_exist_ok=True)

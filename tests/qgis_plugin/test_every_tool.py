@@ -29,9 +29,10 @@ CASES = {
         "acs plan plots.gpkg --value count --condition >0 --condition >2 --n 20,50 --replicates 10 --seed 1",
     ),
     "acs_draw": (
-        {"FRAME": "plots.gpkg", "SEED": 1},
-        "acs draw plots.gpkg --value found --condition >0 --n 30 --seed 1",
+        {"FRAME": "plots.gpkg", "SEED": 1, "PRIOR": "outline.gpkg"},
+        "acs draw plots.gpkg --value found --condition >0 --n 30 --seed 1 --prior outline.gpkg",
     ),
+    "acs_repeat": ({"REPEAT": "survey.gpkg"}, "acs draw --repeat survey.gpkg"),
     "acs_next": ({"SURVEY": "plugin.gpkg", "VALUES": "day.csv"}, "acs next shell.gpkg --values day.csv"),
     "acs_estimate_survey": ({"SURVEY": "survey.gpkg", "LEVEL": 0.9}, "acs estimate survey.gpkg --level 0.9"),
     "krige": (

@@ -66,3 +66,24 @@ def test_longitude_and_latitude_are_cut_in_metres(west):
 def test_bad_cell_size(cell, message):
     with pytest.raises(GeoacsError, match=message):
         make_grid(frame_of([box(0, 0, 1000, 1000)]), cell=cell)
+
+
+def test_a_sliver_joins_the_neighbour_with_the_longest_border():
+    grid = make_grid(frame_of([box(0, 0, 20.2, 20)]), cell=10, min_share=0.25)
+    assert grid["area"].tolist() == pytest.approx([100, 102, 100, 102])
+    assert grid.geometry[1].equals(box(10, 10, 20.2, 20))
+
+
+@pytest.mark.parametrize("hexagons", [False, True])
+def test_no_sliver_is_left_and_no_ground_is_lost(hexagons):
+    outline = shapely.Point(500, 500).buffer(47).union(box(540, 500, 600, 501))
+    grid = make_grid(frame_of([outline]), cell=10, hexagons=hexagons, min_share=0.4)
+    assert grid["area"].min() >= 0.4 * grid["area"].median()
+    assert [grid["area"].sum(), grid.union_all().area] == pytest.approx([outline.area] * 2)
+    assert grid["id"].tolist() == list(range(1, len(grid) + 1))
+
+
+def test_an_islet_stays_a_unit():
+    with pytest.warns(UserWarning, match="1 piece below"):
+        grid = make_grid(frame_of([box(0, 0, 10, 10), box(24, 4, 25, 5)]), cell=10, min_share=0.25)
+    assert grid["area"].tolist() == [100, 1]

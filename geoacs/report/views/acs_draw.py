@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,8 +22,10 @@ from geoacs.report.views.acs_estimate import (
     as_cells,
     cite_design,
     describe,
+    draw_chances,
     draw_sample,
 )
+from geoacs.sampling.initial import Guided
 from geoacs.tables.columns import quoted
 
 if TYPE_CHECKING:
@@ -104,7 +107,13 @@ class SurveyView(View[Survey]):
         return cite_design(self._description, self.result.options)
 
     def pictures(self) -> dict[str, Picture]:
-        return {"map": self._map}
+        population = self.result.workings.population
+        if not isinstance(initial := population.initial_design, Guided):
+            return {"map": self._map}
+        chances = partial(
+            draw_chances, self.result.units, population.neighbourhood.polygons, initial.probabilities
+        )
+        return {"map": self._map, "prior": chances}
 
     def _map(self, ax: Axes) -> None:
         survey, workings = self.result, self.result.workings

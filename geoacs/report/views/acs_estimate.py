@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,11 +19,12 @@ from geoacs.core.spelling import spelled
 from geoacs.report import citations, maps
 from geoacs.report.rounding import with_limits
 from geoacs.report.summary import Answer, Summary, Table, percent, show
-from geoacs.report.symbology import Categories, Layer, Shade
+from geoacs.report.symbology import OCHRE, Categories, Layer, Shade
 from geoacs.report.view import Picture, View
 from geoacs.sampling.stopping import RULES, StoppingRule
 
 if TYPE_CHECKING:
+    import geopandas as gpd
     from matplotlib.axes import Axes
 
 INACCESSIBLE = Shade("Inaccessible", "#4d4d4d")
@@ -104,12 +106,35 @@ class EstimateView(View[Estimate]):
         if result.estimates["variance_rb"].notna().any():
             key += " variance_rb is a second, steadier estimate of the variance."
         tables[0] = replace(tables[0], caption=f"{tables[0].caption} {key}".strip())
+        if result.changes is not None:
+            columns = {
+                name: name for name in ("variable", "before", "after", "change", "variance", "lower", "upper")
+            }
+            tables.append(
+                Table("Change of the total, from the hh total of each survey.", result.changes, columns)
+            )
         title = f"Adaptive cluster sample of {listed(names)}"
         if result.area is not None:
             reachable = " that can be reached" * bool(result.inaccessible)
             facts["Area"] = f"{show(result.area)} {_AREAS.get(options['per'], options['per'])}{reachable}"
-        verdict = " ".join(filter(None, [self._verdict(), self._reach()]))
-        return Summary(title, facts, tables, spelled(verdict), self.answers())
+        verdict = " ".join(filter(None, [self._verdict(), self._reach(), self._change()]))
+        return Summary(title, facts, tables, spelled(verdict), [*self.answers(), *self._changes()])
+
+    def _changes(self) -> Iterator[Answer]:
+        level, per = self.result.options["level"], self.result.options["per"]
+        for row in () if self.result.changes is None else self.result.changes.itertuples():
+            name = row.variable
+            yield Answer(f"Change in the total of {name}", row.change, row.lower, row.upper, level, of=name)
+            if per:
+                density = (row.density_change, row.density_lower, row.density_upper)
+                yield Answer(f"Change in its density per {_AREAS.get(per, per)}", *density, level, of=name)
+
+    def _change(self) -> str:
+        if (changes := self.result.changes) is None:
+            return ""
+        unclear = changes["variable"][~((changes["lower"] > 0) | (changes["upper"] < 0))]
+        doubt = f" These surveys do not show whether {listed(unclear)} rose or fell." * bool(len(unclear))
+        return f"The change is summed draw by draw, so it need not equal that of the quoted totals.{doubt}"
 
     def _reach(self) -> str:
         result = self.result
@@ -219,7 +244,27 @@ class EstimateView(View[Estimate]):
         return cite_design(self.result.workings.description, self.result.options)
 
     def pictures(self) -> dict[str, Picture]:
-        return {"map": self._map}
+        pictures: dict[str, Picture] = {"map": self._map}
+        if self.result.options["prior"] or self.result.options["prior_column"]:
+            chances = self.result.workings.estimators.draws.expected_hits
+            pictures["prior"] = partial(
+                draw_chances, self.result.units, self.result.workings.polygons, chances
+            )
+        return pictures | ({} if self.result.changes is None else {"change": self._change_picture})
+
+    def _change_picture(self, ax: Axes) -> None:
+        changes, level = self.result.changes, percent(self.result.options["level"])
+        assert changes is not None
+        places = np.arange(len(changes))
+        ax.hlines(places, changes["lower"], changes["upper"], color=_NETWORK_EDGE)
+        ax.scatter(changes["change"], places, color=ROLES["network"].colour, zorder=3)
+        ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
+        labels = [
+            f"{row.variable}\n{show(row.before, 3)} → {show(row.after, 3)}" for row in changes.itertuples()
+        ]
+        ax.set_yticks(places, labels)
+        ax.set(title="Change since the last survey", xlabel=f"Change in the total, with {level} limits")
+        ax.set_ylim(len(changes), -1)
 
     def _map(self, ax: Axes) -> None:
         result = self.result
@@ -234,6 +279,13 @@ class EstimateView(View[Estimate]):
         condition = f"{options['value']} {condition}" if condition[0] in "<>=!" else condition
         title = f"{condition}: {drawn} grow to {result.final_size:,} of {result.population_size:,}"
         maps.finish_map(ax, result.units.crs, title + " units" * bool(options["primary"]), legend)
+
+
+def draw_chances(units: gpd.GeoDataFrame, polygons: np.ndarray, chances: np.ndarray, ax: Axes) -> None:
+    """Where a prior sends the draws, and where they fell."""
+    maps.draw_values(ax, polygons, chances / chances.mean(), OCHRE, "Chance of a draw, over the mean chance")
+    dots = maps.draw_dots(ax, polygons[units["initial"].to_numpy() > 0], "Initial unit")
+    maps.finish_map(ax, units.crs, "Where the prior sends the draws", [dots])
 
 
 def as_cells(layer: Layer, polygons: np.ndarray) -> Layer:
@@ -284,7 +336,15 @@ def describe(
     stopping = f", at least {rule.minimum:,} and {rule}" if rule else ""
     initial = f"{counted(n, description.noun)}, {description.initial}{stopping}"
     design = f"{options['design']}, condition {options['condition']}, {description.growth}"
-    return {"Design": design, "Initial sample": initial + ("" if seed is None else f", seed {seed}")}
+    initial += "" if seed is None else f", seed {seed}"
+    return {"Design": design, "Initial sample": initial, **describe_prior(options)}
+
+
+def describe_prior(options: Mapping[str, Any]) -> dict[str, str]:
+    """The prior as a fact, if there is one."""
+    fading = options["prior_distance"] and f"fading over a distance of {show(options['prior_distance'])}"
+    parts = [str(part) for part in (options["prior"], options["prior_column"], fading) if part]
+    return {"Prior": ", ".join(parts)} if parts else {}
 
 
 def _parts(name: str) -> list[str]:

@@ -1,0 +1,82 @@
+"""Adaptive surveys with a prior, on real maps. Run ``python -m benchmarks.truth.priors``."""
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import print_table
+from benchmarks.truth import reference
+from geoacs import acs, make_grid, read_frame, read_table
+from geoacs.core.errors import collect_warnings
+
+SAMPLES, PLOTS, SEED = 4000, 200, 20_261_224
+
+
+def _counted(cells, points):
+    units = acs.estimate(cells, points=points[["geometry"]], value="found", condition=">0", n=2).units
+    return units[["found", "geometry"]]
+
+
+def gorillas():
+    """The nests of 2008 and later in cells of 100 m, and the earlier nests as the prior."""
+    outline, nests = (
+        read_frame(reference(f"gorilla_{name}.csv"), crs=32632) for name in ("boundary", "nests")
+    )
+    later = (pd.to_datetime(read_table(reference("gorilla_dates.csv"))["date"]).dt.year >= 2008).to_numpy()
+    return _counted(make_grid(outline, cell=100), nests[later]), {
+        "prior": nests[~later],
+        "prior_distance": 200,
+    }
+
+
+def houses():
+    """The houses built in 1990 or later in cells of 500 m, and those of the 1980s as the prior."""
+    sales = read_frame(reference("lucas_house.csv"))
+    cells = make_grid(sales.dissolve().convex_hull.buffer(1).to_frame("geometry"), cell=500)
+    prior = sales[sales["yrbuilt"].between(1980, 1989)]
+    return _counted(cells, sales[sales["yrbuilt"] >= 1990]), {"prior": prior, "prior_distance": 500}
+
+
+def walker_lake():
+    """U above 1,000 ppm in blocks of 5 by 5 nodes, and the 470 samples of V above 700 ppm as the prior."""
+    nodes, samples = (read_frame(reference(f"{name}.csv")) for name in ("walker_exhaustive", "walker"))
+    outline = (
+        nodes[["geometry"]]
+        .iloc[[0]]
+        .set_geometry([nodes.union_all().envelope.buffer(0.5, join_style="mitre")])
+    )
+    prior = {"prior": samples[samples["V"] > 700], "prior_distance": 10}
+    return _counted(make_grid(outline, cell=5), nodes[nodes["U"] > 1000]), prior
+
+
+def measured(frame, prior, condition, samples=SAMPLES):
+    """For `PLOTS` expected plots: the efficiency of ``ht``, and the coverage of the quoted line."""
+    options = {"value": "found", "condition": condition, "budget": PLOTS, "replicates": samples, "seed": SEED}
+    plans = acs.plan(frame, **options, **prior).plans.query("prior")
+    return plans.query("estimator == 'ht'").assign(coverage=plans.query("quote")["coverage"].to_numpy())
+
+
+def rows():
+    nests, prior = gorillas()
+    east = prior["prior"].translate(np.ptp(nests.total_bounds[::2]) / 3)
+    for name, (frame, guide), condition in (
+        ("Gorilla nests; earlier nests", (nests, prior), ">=3"),
+        ("The same; adapting at 6", (nests, prior), ">=6"),
+        ("The same; the prior moved east", (nests, prior | {"prior": east.to_frame("geometry")}), ">=3"),
+        ("New houses; those of the 1980s", houses(), ">=10"),
+        ("Walker Lake, rich nodes; rich samples", walker_lake(), ">=20"),
+    ):
+        cases = measured(frame, guide, condition)
+        cells = (f"{row.efficiency:.2f}, {row.coverage:.1%}" for row in cases.itertuples())
+        yield name, *cells, condition, f"{cases['p_empty'].iloc[-1]:.0%}"
+
+
+def main():
+    with collect_warnings(quietly=True):
+        title = f"Efficiency of ht and coverage of the quoted limits, with {PLOTS} plots expected"
+        print_table(
+            title, ["Population; prior", "Not adapting", "Adapting", "Condition", "No network"], rows()
+        )
+
+
+if __name__ == "__main__":
+    main()
