@@ -26,7 +26,7 @@ from geoacs.core.origin import set_origin, source_of
 from geoacs.core.result import Result
 from geoacs.options.acs import ESTIMATE, NEXT
 from geoacs.options.declaration import Recorded
-from geoacs.sampling.initial import Spread
+from geoacs.sampling.initial import Guided, Spread
 from geoacs.sampling.initial_draws import Draws
 from geoacs.sampling.stopping import StoppingRule
 from geoacs.spatial.intake import Intake
@@ -447,7 +447,7 @@ def fingerprint(workings: SurveyWorkings) -> str:
         [np.bincount(population.known, minlength=len(population.frame))] if len(population.known) else []
     )
     if isinstance(initial := population.initial_design, Spread):
-        columns += [Intake(population.frame).unscreened(draw.prior)] if draw.prior else []
+        columns += [initial.prior] if isinstance(initial, Guided) else []
         columns += [initial.places] if initial.is_spread else []
     trigger, intake = workings.trigger, population.intake
     if workings.mapped == trigger.columns:

@@ -23,6 +23,7 @@ from geoacs.sampling.initial_draws import Draws, IndependentDraws, PrimaryDraws,
 from geoacs.sampling.spread import SpreadDraws
 from geoacs.spatial.curve import along_curve
 from geoacs.spatial.intake import Intake
+from geoacs.tables.columns import numbers
 from geoacs.tables.ids import locate
 
 UNIMPROVED = ("srs", "ht", "hh")
@@ -295,7 +296,7 @@ class Spread(InitialDesign):
         """The units along the curve, whatever the order of their rows."""
         table = self.intake.table
         if ORDER_COLUMN in table:
-            return np.argsort(Intake(table).unscreened(ORDER_COLUMN, required=True), kind="stable")
+            return np.argsort(numbers(table, ORDER_COLUMN, required=True), kind="stable")
         boxes = shapely.bounds(table.geometry.to_numpy())
         along = along_curve(middles := (boxes[:, :2] + boxes[:, 2:]) / 2)
         order = np.argsort(along)
@@ -355,13 +356,17 @@ class Guided(Spread):
         return share
 
     @cached_property
-    def probabilities(self) -> FloatArray:
-        prior = Intake(self.intake.table).unscreened(column := str(self.draw.prior), required=True)
+    def prior(self) -> FloatArray:
+        prior = numbers(self.intake.table, column := str(self.draw.prior), required=True)
         if prior.min() < 0 or not prior.any():
             raise GeoacsError(
                 f'{self.source}: the prior in "{column}" is negative, or 0 everywhere. Undo the edit.'
             )
-        prior = prior / prior.max()
+        return prior
+
+    @cached_property
+    def probabilities(self) -> FloatArray:
+        prior = self.prior / self.prior.max()
         return (1 - self.share) / len(prior) + self.share * prior / prior.sum()
 
 

@@ -344,6 +344,7 @@ def describe_prior(options: Mapping[str, Any]) -> dict[str, str]:
     """The prior as a fact, if there is one."""
     fading = options["prior_distance"] and f"fading over a distance of {show(options['prior_distance'])}"
     parts = [str(part) for part in (options["prior"], options["prior_column"], fading) if part]
+    parts = ["as stored in its column"] if parts == ["prior"] else parts
     return {"Prior": ", ".join(parts)} if parts else {}
 
 
