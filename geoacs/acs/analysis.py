@@ -19,6 +19,8 @@ from geoacs.sampling.stopping import StoppingRule
 CENSUS = "census"
 RATIO_NETWORKS = 20
 """With fewer networks found, the limits of a ratio version miss too often for it to be quoted."""
+UNSEEN_SHARE = 0.25
+"""Of the final sample's variance over its mean: the value that a guided sample's upper limit takes to be unseen."""
 _HT = ("ht-rb", "ht-edge", "ht")
 _HH = ("hh-rb", "hh-networks", "hh-edge", "hh")
 _RATIOS = ("ht-rb-ratio", "ht-ratio")
@@ -36,6 +38,8 @@ class Samples(NamedTuple):
     found: IntArray
     """The networks hit that meet the condition, without the known ones; after guided draws, any with a value."""
     hh_is_better: BoolArray
+    dispersion: FloatArray
+    """After guided draws, the variance over the mean of the final sample's values, outside the known networks."""
 
     @classmethod
     def join(cls, parts: Sequence["Samples"]) -> "Samples":
@@ -86,6 +90,7 @@ class Analysis:
             seen=visited @ self._shares,
             found=hit @ (networks.finds | (self.draws.guided & (self.of_y.totals != 0))).astype(int),
             hh_is_better=prefers_hh(self.of_y, hit, visited),
+            dispersion=self._dispersion(visited) if self.draws.guided else np.zeros(len(initial)),
         )
 
     def quoted(self, samples: Samples, names: Sequence[str], limits: Limits) -> np.ndarray:
@@ -108,23 +113,37 @@ class Analysis:
 
         Without a ceiling, a sample that found no network has none. With a ceiling X, a unit that was missed would
         add ``X (1 - π) / π`` to the total.
+
+        A prior leaves few draws where it expects little, and a sample that finds nothing there shows none of that
+        variance. So on the log scale, the upper limit is at least that for X = `UNSEEN_SHARE` of the dispersion.
         """
         mean, variance, _, unimproved, _ = samples.rows[name]
         certain = self.of_y.certain  # the known networks are taken out first, and added back
         seen = samples.seen - certain if self.values.min() >= 0 else None
+
+        def allowing_for(unseen: FloatArray | float) -> tuple[FloatArray, FloatArray]:
+            pi = self.least_inclusion(samples)
+            weight = self.draws.largest_draw * (1 - pi) / pi / self.draws.population_size
+            return gamma_limits(mean - certain, unimproved, unseen * weight, limits.level)
+
         if limits.ceiling is None or seen is None:
             # A Rao-Blackwell variance estimate can be negative, and then the unimproved one stands in.
             variance = np.where(samples.found > 0, np.where(variance > 0, variance, unimproved), np.nan)
             freedom = samples.n - 1 if self.progress else self.draws.degrees_of_freedom
             bounds = np.array(confidence_limits(mean - certain, variance, limits, freedom, seen))
+            if self.draws.guided and limits.scale == "log" and seen is not None:
+                bounds[1] = np.maximum(bounds[1], allowing_for(UNSEEN_SHARE * samples.dispersion)[1])
         else:
-            pi = self.least_inclusion(samples)
-            weight = self.draws.largest_draw * (1 - pi) / pi / self.draws.population_size
-            bounds = np.maximum(
-                gamma_limits(mean - certain, unimproved, limits.ceiling * weight, limits.level), seen
-            )
+            bounds = np.maximum(allowing_for(limits.ceiling), seen)
         lower, upper = np.where(self.is_census(samples), self.values.mean(), bounds + certain)
         return lower, upper
+
+    def _dispersion(self, visited: sparse.csr_array) -> FloatArray:
+        networks = self.networks
+        size, total, squares = (
+            visited @ (networks.members @ self.values**k * ~networks.certain) for k in range(3)
+        )
+        return (squares / np.where(total > 0, total, np.inf) - total / np.maximum(size, 1)).clip(min=0)
 
     def _fixed(
         self, names: Sequence[str], initial: IntArray, visited: sparse.csr_array

@@ -300,9 +300,23 @@ def test_a_plan_spends_its_budget_with_and_without_the_prior(plots):
 
 
 @pytest.mark.slow
+def test_limits_allow_for_the_ground_that_the_prior_neglects():
+    habitat = geoacs.read_frame(geoacs.data_file("synthetic_habitat.geojson"))
+    frame = geoacs.make_grid(habitat, cell=100, min_share=0.25)
+    frame["y"] = geoacs.read_table(geoacs.data_file("synthetic_nests.csv"))["y2025"].to_numpy()
+    options = {"prior": habitat, "prior_column": "suitability", "n": 120, "estimators": "ht", "seed": 1}
+    held, plain = (
+        acs.plan(frame, value="y", condition=">=5", limits=scale, **options).plans.iloc[0]
+        for scale in ("log", "t")
+    )
+    assert plain["coverage"] < 0.92 < held["coverage"]
+    assert held["width"] < 1.6 * plain["width"]
+
+
+@pytest.mark.slow
 def test_earlier_nests_find_the_later_ones(reference):
     frame, prior = priors.gorillas()
     rows = priors.measured(frame, prior, ">=3", samples=1000).query("prior")
     assert len(rows) == 2 and (rows["efficiency"] >= 3.3).all()
-    assert rows["coverage"].between(0.92, 0.98).all()
+    assert rows["coverage"].between(0.94, 0.985).all()
     assert pd.Series(rows["expected_size"]).between(198, 200).all()
