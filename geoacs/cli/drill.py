@@ -20,6 +20,7 @@ def drill(**options: Any) -> Result:
 
     \b
         geoacs drill holes.csv --thickness seam --holes 20 -o next.gpkg
+        geoacs drill holes.csv --thickness seam --holes 20 --classes 400,1200 --upgrade measured
         geoacs drill holes.csv --thickness seam --spacing 100,200,400 --panels panels.gpkg --level 0.9
     """
     from geoacs import reserves

@@ -6,7 +6,7 @@ Gauss points on each edge are enough, whatever the polygon's shape. The nugget i
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,14 +14,21 @@ import numpy as np
 import shapely
 from scipy import fft
 from scipy.integrate import cumulative_trapezoid
+from scipy.spatial import KDTree
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
+from geoacs.kriging.places import blocks as compact_groups
 from geoacs.kriging.places import diagonal
-from geoacs.kriging.system import between
+from geoacs.kriging.system import System, between, restricted
 from geoacs.kriging.variogram import Variogram
+from geoacs.spatial.repair import polygonal_parts
 
+MOST_DENSE = 3000
+"""The most samples that are kriged in one system."""
+_IN_TILE, _ROUND_TILE = 400, (100, 1200)  # the most samples of its own, and the fewest and most in its system
+_RING, _MARGIN = 1 / 6, 1 / 4  # of a tile's side: the ground that shares its errors, and that of its samples
 _MOST_RIM_POINTS = 900
-_CELLS, _FINER = 12_000, 4
+_CELLS, _CELLS_IN_TILE, _FINER = 12_000, 2500, 4
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 _STEPS = 4096
 _PAIRS = 250_000  # held at once
@@ -95,8 +102,8 @@ class Averager:
                 points, normals = rim.points[nodes], rim.normals[nodes, None].view(float)
                 for rows in _slices(count, nodes.size):
                     r = np.abs(points[:, rows, None] - points[:, None, :])
-                    field = (self._at(self._potential, r) * r * r) @ normals
-                    sums[alike[some]] -= np.einsum("kij,kij->k", field, normals[:, rows])
+                    pull = (self._at(self._potential, r) * r * r) @ normals
+                    sums[alike[some]] -= np.einsum("kij,kij->k", pull, normals[:, rows])
         return sums / rim.areas**2
 
     def _flux(self, offsets: np.ndarray, normals: np.ndarray) -> FloatArray:
@@ -119,6 +126,15 @@ class Blocks:
 
     shapes: Sequence[shapely.Geometry]
     spacing: float
+    cells: int = field(default=_CELLS, kw_only=True)
+    """The size of the grid for a very ragged piece."""
+
+    def kriged(
+        self, model: Variogram, xy: FloatArray, values: FloatArray
+    ) -> tuple[FloatArray, FloatArray, float]:
+        """The samples' weights in a column for each block, the kriging variances, and the model's `sill_of`."""
+        system = System.of(model, xy)
+        return *system.solve(*self.covariances(model, xy)), system.sill(values)
 
     def covariances(self, variogram: Variogram, xy: FloatArray) -> tuple[FloatArray, FloatArray]:
         """``C̄(sample, block)`` with a column for each block, and ``C̄(block, block)``. The nugget averages out."""
@@ -143,16 +159,110 @@ class Blocks:
         )
         rims = (Rim.of(shapes[[at]], steps[[at]]) for at in range(len(shapes)))
         return [
-            rim if len(rim.points) <= _MOST_RIM_POINTS else _Gridded(shapes[at])
+            rim if len(rim.points) <= _MOST_RIM_POINTS else _Gridded(shapes[at], self.cells)
             for at, rim in enumerate(rims)
         ]
+
+
+class Tile(NamedTuple):
+    """A box of ground, among samples that are about ``spacing`` apart. None of its ground is over ``gap`` from one."""
+
+    box: shapely.Polygon
+    spacing: float
+    gap: float
+
+    @property
+    def with_ring(self) -> shapely.Polygon:
+        """The box with the ground round it, whose kriging errors are correlated with its own."""
+        return shapely.buffer(self.box, max(_RING * self.box.area**0.5, 2 * self.gap), join_style="mitre")
+
+    def samples(self, xy: FloatArray) -> IntArray:
+        """Those in and round the box."""
+        low, high = np.reshape(self.box.bounds, (2, 2))
+        apart = np.maximum(low - xy, xy - high).max(axis=1)
+        count = np.clip(np.sum(apart <= _MARGIN * self.box.area**0.5), *_ROUND_TILE)
+        return np.argsort(apart, kind="stable")[:count]
+
+    def blocks(self, shapes: Sequence[shapely.Geometry]) -> Blocks:
+        return Blocks(shapes, self.spacing, cells=_CELLS_IN_TILE)
+
+
+@dataclass(frozen=True)
+class TiledBlocks(Blocks):
+    """Blocks among too many ``places`` for one system, so that time and memory grow only with their number.
+
+    Each tile kriges its own piece A of a block from the samples nearby, and the pieces add up. The block's variance
+    is the sum of ``cov(e(A), e(A + R)) = (var e(A + R) + var e(A) - var e(R)) / 2``, where e is the error in a
+    total and R is the block's ground in a ring round the tile.
+    """
+
+    places: FloatArray
+
+    def kriged(
+        self, model: Variogram, xy: FloatArray, values: FloatArray
+    ) -> tuple[FloatArray, FloatArray, float]:
+        if len(xy) <= MOST_DENSE:
+            return super().kriged(model, xy, values)
+        weights, variances = np.zeros((len(xy), len(self.shapes))), np.zeros(len(self.shapes))
+        for tile, owners, shares, pieces in self._pieces:
+            rows, some = tile.samples(xy), shares > 0
+            own, errors = System.of(model, xy[rows]).solve(*pieces.covariances(model, xy[rows]))
+            terms = np.zeros(shares.shape)
+            terms[some] = errors * shares[some] ** 2
+            weights[rows[:, None], owners] += own[:, : len(owners)] * shares[0]
+            variances[owners] += np.where(some[1], (terms[2] + terms[0] - terms[1]) / 2, terms[0])
+        return weights / weights.sum(axis=0), variances.clip(min=0), sill_of(model, xy, values)
+
+    @cached_property
+    def tiles(self) -> list[Tile]:
+        """Boxes that cover all the blocks, made by halving the places."""
+
+        def halved(xy: FloatArray, bounds: FloatArray) -> list[Tile]:
+            if len(xy) <= _IN_TILE:
+                if not (box := shapely.box(*bounds)).area:
+                    return []
+                nodes = lattice_in(box, 400)
+                apart = tree.query(nodes[shapely.contains_xy(self.shapes[0], *nodes.T)])[0]
+                return [Tile(box, (box.area / len(xy)) ** 0.5, apart.max(initial=0))]
+            axis = np.ptp(xy, axis=0).argmax()
+            lower, upper = np.array_split(xy[np.argsort(xy[:, axis], kind="stable")], 2)
+            first, second = bounds.copy(), bounds.copy()
+            first[2 + axis] = second[axis] = (lower[-1, axis] + upper[0, axis]) / 2
+            return halved(lower, first) + halved(upper, second)
+
+        tree = KDTree(self.places)
+        return halved(self.places, shapely.total_bounds([*self.shapes, shapely.multipoints(self.places)]))
+
+    @cached_property
+    def _pieces(self) -> list[tuple[Tile, IntArray, FloatArray, Blocks]]:
+        """For each tile: the blocks in it, their shares in A, R and both, and those pieces that have any ground."""
+        shapes, found = np.array(self.shapes), []
+        for tile in self.tiles:
+            owners = np.flatnonzero(shapely.intersects(shapely.envelope(shapes), tile.box))
+            both = polygonal_parts(shapely.intersection(shapes[owners], tile.with_ring))
+            own, ring = (
+                polygonal_parts(cut(both, tile.box)) for cut in (shapely.intersection, shapely.difference)
+            )
+            pieces = np.array([own, ring, both])
+            shares = shapely.area(pieces) / shapely.area(shapes[owners])
+            shares[1:, shares[1] < 1e-6] = 0
+            if (inside := shares[0] > 1e-9).any():
+                pieces, shares = pieces[:, inside], shares[:, inside]
+                found.append((tile, owners[inside], shares, tile.blocks(list(pieces[shares > 0]))))
+        return found
+
+
+def sill_of(model: Variogram, xy: FloatArray, values: FloatArray) -> float:
+    """The restricted estimate of the factor for a model's sill. Many samples are taken in independent groups."""
+    groups = compact_groups(xy, len(xy) if len(xy) <= MOST_DENSE else _IN_TILE)
+    return restricted((System.of(model, xy[rows]), values[rows] - values[0]) for rows in groups).sill
 
 
 class _Gridded:
     """Sums over a fine grid."""
 
-    def __init__(self, shape: shapely.Geometry) -> None:
-        x, y = _axes(shape, _CELLS, _FINER)
+    def __init__(self, shape: shapely.Geometry, cells: int) -> None:
+        x, y = _axes(shape, cells, _FINER)
         inside = shapely.contains_xy(shape, x[:, None], y)
         shares = inside.reshape(-1, _FINER, len(y) // _FINER, _FINER).sum(axis=(1, 3)).astype(float)
         centres = x.reshape(-1, _FINER).mean(axis=1)[:, None] + 1j * y.reshape(-1, _FINER).mean(axis=1)

@@ -30,6 +30,7 @@ from geoacs.reserves.statement import (
     cutoff_table,
     panels_of,
     part_tables,
+    with_known_shares,
 )
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
@@ -241,6 +242,9 @@ def estimate(
     For the tonnage, the last three estimate the thickness with its zeros over all the drilled ground. Their
     limits so carry the error of the deposit's outline.
 
+    The variance of a panel or a class is scaled by how well its own holes are predicted from their neighbours, so
+    its limits are wider where the ground varies more. A variogram that you give is taken to hold everywhere.
+
     References
     ----------
     Tercan, A. E. Construction of confidence limits for global reserve estimates by means of block bootstrap.
@@ -304,6 +308,8 @@ def _evaluated(
     limits, quoted = limits_by(methods, reserve), method_to_quote(methods, reserve)
     large = [size for size in sizes if bootstrap.window_of(size).area * FEW_WINDOWS > deposit.area]
     table, statement = table_of(limits, quoted.name, large), part_tables(reserve)
+    radii = checked_radii(as_list(options.classes))
+    statement["classes"] = with_known_shares(statement["classes"], reserve, radii, options.class_holes)
     if isinstance(bootstrap.block, DefaultSizes) or not sized:
         large = sorted(set(table.query("few_windows and quote")["block"]))
     replicates = {at: row["replicates"] for at, row in enumerate(limits) if "replicates" in row}

@@ -155,7 +155,7 @@ def lines(reserve: Evaluation) -> Iterator[Limits]:
 
 
 def _on_lines(reserve: Evaluation) -> Estimator:
-    return reserve.trusted(reserve.kriged if reserve.can_krige else reserve.area_weighted)
+    return reserve.trusted(reserve.kriged if reserve.kriges_cutoffs else reserve.area_weighted)
 
 
 def _over_lease(reserve: Evaluation, method: str, estimator: Estimator) -> Iterator[Limits]:
@@ -165,7 +165,7 @@ def _over_lease(reserve: Evaluation, method: str, estimator: Estimator) -> Itera
 
 
 def _too_many(method: str, most: int, count: int) -> str:
-    problem = f"The {method} method holds a dense matrix, for at most {most:,} holes, not {count:,}"
+    problem = f"The {method} method takes at most {most:,} holes, not {count:,}"
     return problem if count > most else ""
 
 

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError
 from geoacs.core.limits import Means
+from geoacs.core.memory import require_memory
 from geoacs.core.origin import source_of
 from geoacs.kriging import Variogram
 from geoacs.kriging.anisotropy import Anisotropy
-from geoacs.kriging.blocks import Blocks, lattice_in
+from geoacs.kriging.blocks import MOST_DENSE, Blocks, TiledBlocks, lattice_in
 from geoacs.kriging.fitting import Fit, VariogramOptions
-from geoacs.kriging.posterior import Posterior, posterior
+from geoacs.kriging.posterior import Posterior
 from geoacs.reserves.holes.deposit import Deposit, Parts
 from geoacs.reserves.holes.measurements import Units, Variable
-from geoacs.reserves.kriged import MOST_HOLES, kriged_means
+from geoacs.reserves.kriged import MOST_HOLES, kriged_means, posterior_of
 from geoacs.reserves.lines import Lines, find_lines
 from geoacs.reserves.polygonal import estimation_variance, freedom_of
 
@@ -74,19 +76,33 @@ class ReserveModel:
     def can_krige(self) -> bool:
         return len(self.deposit.drilled) <= MOST_HOLES
 
+    @property
+    def kriges_cutoffs(self) -> bool:
+        """Past one system of holes, cut-offs and lines are kriged only beside panels or classes, which need it."""
+        return len(self.deposit.drilled) <= MOST_DENSE or bool(len(self.panels) + len(self.classes))
+
     @cached_property
     def kriged(self) -> Kriged:
         """Block kriging of the lease, then the panels, then the classes that have any ground."""
         deposit = self.deposit
         if not self.can_krige:
             raise GeoacsError(
-                f"{source_of(deposit.holes)}: panels, classes and new holes need block kriging, which holds a dense "
-                f"matrix for at most {MOST_HOLES:,} holes, not {len(deposit.drilled):,}. Take a part with --boundary."
+                f"{source_of(deposit.holes)}: panels, classes and new holes need block kriging, which takes "
+                f"at most {MOST_HOLES:,} holes, not {len(deposit.drilled):,}. Take a part with --boundary."
             )
         shapes = [
             each for each in (deposit.lease, *self.panels.shapes, *self.classes.shapes) if not each.is_empty
         ]
-        blocks = Blocks(shapes, np.sqrt(deposit.lease.area / len(deposit.drilled)))
+        count, spacing = len(deposit.drilled), np.sqrt(deposit.lease.area / len(deposit.drilled))
+        require_memory(
+            8 * count * len(shapes) * (5 + len(deposit.variables)),
+            f"Kriging {len(shapes):,} pieces of ground from {count:,} holes",
+            "Merge some panels, or estimate them in several runs.",
+        )
+        is_dense = count <= MOST_DENSE
+        blocks = (
+            Blocks(shapes, spacing) if is_dense else TiledBlocks(shapes, spacing, deposit.xy[deposit.drilled])
+        )
         given = self.variogram(deposit.variables[0]) if self.variograms.held else None
         if given is not None and not given.sill:
             given = None
@@ -186,7 +202,8 @@ class Seam:
         """Each block's mean of a variable z with the support s: ``m + r̄ / s̄``.
 
         m is the polygonal mean, ``r = s (z - m)``, and a bar is the block's estimate. The variance is that of
-        ``r̄``, over ``s̄²``. The size of r follows that of s, so it is scaled by the block's mean of ``s²``.
+        ``r̄``, over ``s̄²``. The size of r follows that of s. A part's local variance shows that, but under a given
+        variogram it is scaled by the block's mean of ``s²``.
         """
         given = self.is_whole and variable is self.variables[0]
         if not np.ptp(variable.support) and variable.support.any():
@@ -204,7 +221,8 @@ class Seam:
         residuals, _ = estimator(variable.holes, variable.linearised(own), given)
         found = variable.values[variable.support > 0]
         estimate = np.clip(variable.mean(own) + residuals.estimate / amount, found.min(), found.max())
-        variance = residuals.variance * np.maximum(squares, amount) / amount**2
+        size = np.maximum(squares, amount)
+        variance = residuals.variance * np.where(np.isinf(residuals.freedom), size, size[0]) / amount**2
         # A given variogram is that of the thickness where there is a seam, and r is divided by that share.
         variance /= np.where(np.isinf(residuals.freedom), support @ shares, 1)
         return replace(residuals, estimate=estimate, variance=variance)
@@ -236,12 +254,15 @@ class Kriged:
         if is_first and self.given is not None:
             return Posterior.one(self.given)
         if (key := self._key(holes, values, is_first)) not in self._posteriors:
-            self._posteriors[key] = posterior(self.deposit.xy[holes], values, self.anisotropy)
+            self._posteriors[key] = posterior_of(self.deposit.xy[holes], values, self.anisotropy)
         return self._posteriors[key]
 
+    def of(self, shapes: Sequence[shapely.Geometry]) -> Kriged:
+        """The same for other ground: the lease, and then any parts."""
+        return replace(self, blocks=replace(self.blocks, shapes=shapes), _results={})
+
     def of_lease(self) -> Kriged:
-        """The same for the lease alone."""
-        return replace(self, blocks=replace(self.blocks, shapes=self.blocks.shapes[:1]), _results={})
+        return self.of(self.blocks.shapes[:1])
 
     def _key(self, holes: IntArray, values: FloatArray, is_first: bool) -> bytes:
         return holes.tobytes() + values.tobytes() + bytes([is_first and self.given is not None])

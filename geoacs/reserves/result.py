@@ -91,6 +91,7 @@ class Estimate(Result):
     panels, classes, cutoffs : GeoDataFrame
         A row for each ``name`` and ``variable``: the ``estimate`` with its ``lower`` and ``upper`` limits and
         ``variance``, and the ground with its ``area`` and ``holes``. They are empty unless they were asked for.
+        Classes also have ``known``: the share that is within the class's radius of holes that have the variable.
     undrilled : float
         The share of the deposit that is beyond the variogram's range from every hole; or beyond its longest
         lag, if it shows no range.

@@ -15,6 +15,7 @@ from geoacs.core.checks import check_map, positive, whole
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.limits import Means
 from geoacs.core.origin import set_origin, source_of
+from geoacs.kriging.blocks import lattice_in
 from geoacs.kriging.fitting import FEWEST_PLACES
 from geoacs.reserves.holes.columns import usual_columns
 from geoacs.reserves.holes.deposit import Deposit, Parts
@@ -40,6 +41,7 @@ _OVERHANG = 0.05  # of a panel: more than this beyond the drilled ground is name
 _ARCS = 16  # to a quarter of a circle
 COLUMNS = ("name", "variable", "estimate", "lower", "upper", "variance", "area", "holes")
 _FEW_PASSING = 5
+_WELL_KNOWN = 2 / 3  # of a class
 
 
 def panels_of(panels: gpd.GeoDataFrame | None, deposit: Deposit, bounded: bool, accepted: bool) -> Parts:
@@ -191,12 +193,40 @@ def part_tables(reserve: ReserveModel) -> dict[str, gpd.GeoDataFrame]:
     return tables
 
 
+def with_known_shares(
+    classes: gpd.GeoDataFrame, reserve: ReserveModel, radii: Sequence[float], least: int
+) -> gpd.GeoDataFrame:
+    """The classes with ``known``: the share of each that would have its class from the variable's own holes."""
+    deposit, known = reserve.deposit, np.full(len(classes), np.nan)
+    partial = [each for each in deposit.reported if len(each.holes) < len(deposit.in_seam)]
+    for name, shape, radius in zip(reserve.classes.names, reserve.classes.shapes, radii, strict=False):
+        if shape.is_empty:
+            continue
+        rows = (classes["name"] == name).to_numpy()
+        known[rows] = 1
+        places = lattice_in(shape, 4000) if partial else np.empty((0, 2))
+        for variable in partial:
+            share = np.mean(KDTree(deposit.xy[variable.holes]).query(places, k=[least])[0] <= radius * 1.002)
+            known[rows & (classes["variable"] == variable.name).to_numpy()] = share
+    classes = classes.assign(known=known)[[*COLUMNS, "known", "geometry"]]
+    for variable, rows in classes[known < _WELL_KNOWN].groupby("variable", sort=False):
+        shares = listed(f"{row.known:.0%} of the {row.name}" for row in rows.itertuples())
+        warn(
+            f'{source_of(deposit.holes, "the holes")}: "{variable}" is known within the class\'s radius in only '
+            f"{shares} ground. The rest has its class from holes with no such value. Assay them, or report "
+            f'"{variable}" in a lower class.'
+        )
+    return classes
+
+
 def cutoff_table(reserve: ReserveModel, cutoffs: Mapping[str, BoolArray]) -> gpd.GeoDataFrame:
     """For each cut-off, the lease's figures with nothing at the holes that fail it."""
     if not cutoffs:
         return _table(reserve, Parts.none(), {}, [])
     deposit, tables = reserve.deposit, []
-    estimator = reserve.trusted(reserve.kriged.of_lease() if reserve.can_krige else reserve.area_weighted)
+    estimator = reserve.trusted(
+        reserve.kriged.of_lease() if reserve.kriges_cutoffs else reserve.area_weighted
+    )
     for text, passes in cutoffs.items():
         seam = reserve.seam.where(passes)
         cells, passing = deposit.cells(seam.mass.holes, in_lease=True), seam.mass.values > 0
@@ -270,6 +300,8 @@ def as_layer(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     for variable, rows in table.set_axis(part).groupby("variable", sort=False):
         name = unused_name(str(variable), [*layer.columns, "precision"])
         layer[[name, f"{name}_lower", f"{name}_upper"]] = rows[["estimate", "lower", "upper"]]
+        if "known" in rows and (rows["known"] < 1).any():
+            layer[f"{name}_known"] = rows["known"]
         precisions[variable] = (rows["upper"] - rows["lower"]) / 2 / rows["estimate"].abs().replace(0, np.nan)
     names = list(precisions)
     return layer.assign(precision=precisions[names[-1 if str(names[-1]).startswith("tonnage") else 0]])

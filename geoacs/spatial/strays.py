@@ -1,5 +1,7 @@
 """Places that cannot be right: 0, 0 for "not located", a code, swapped x and y, a slipped digit."""
 
+from collections.abc import Callable
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -17,10 +19,17 @@ _FEW_PLACES = 5
 _ACCEPT = "If they are right, give --missing=none."
 
 
-def check_strays(frame: gpd.GeoDataFrame, accepted: bool = False, *, lenient: bool = False) -> None:
+def check_strays(
+    frame: gpd.GeoDataFrame,
+    accepted: bool = False,
+    *,
+    lenient: bool = False,
+    named: Callable[[BoolArray], str] = named_rows,
+) -> None:
     """Refuse rows whose place is surely wrong, and warn of those that lie far from all the others.
 
     ``accepted`` says that the user vouches for every place. ``lenient`` turns a refusal into a warning.
+    ``named`` says which rows are meant, for a frame that is only a part of the user's table.
     """
     if accepted or origin_of(frame).raster:
         return None
@@ -34,7 +43,7 @@ def check_strays(frame: gpd.GeoDataFrame, accepted: bool = False, *, lenient: bo
         rows[owners[chosen]] = True
         (x, y), middle = xy[chosen][0], np.median(xy[~chosen], axis=0)
         message = (
-            f"{source_of(frame)}: the coordinates in {named_rows(rows)} {fault}: x = {x:,.8g}, y = {y:,.8g}, "
+            f"{source_of(frame)}: the coordinates in {named(rows)} {fault}: x = {x:,.8g}, y = {y:,.8g}, "
             f"where the others lie around x = {middle[0]:,.8g}, y = {middle[1]:,.8g}. {cure} {_ACCEPT}"
         )
         if sure and not lenient:

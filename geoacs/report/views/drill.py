@@ -11,7 +11,7 @@ import pandas as pd
 from geoacs.core.errors import counted
 from geoacs.report import citations, maps
 from geoacs.report.summary import Answer, Summary, Table, percent, show
-from geoacs.report.symbology import Layer, Shade
+from geoacs.report.symbology import Categories, Layer, Shade
 from geoacs.report.view import Picture, View
 from geoacs.report.views.reserves import drilling_facts
 from geoacs.report.views.reserves_maps import (
@@ -27,10 +27,12 @@ from geoacs.report.views.reserves_maps import (
 from geoacs.reserves import Campaign
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 _MOST_ROWS, _MOST_RANKED, _MOST_GRIDS = 50, 30, 6
 _LEADING = ("rank", "precision")
+_GROUND = {"now": Shade("In the class now", "#a8d38d"), "upgraded": Shade("Upgraded", "#fdbf8f")}
 
 
 class DrillView(View[Campaign]):
@@ -52,6 +54,14 @@ class DrillView(View[Campaign]):
                 for spacing, _, holes, precision in self._whole[:_MOST_GRIDS].itertuples(index=False)
             ]
             return [*grids, now]
+        if len(result.upgrade):
+            name, unit = result.options["upgrade"], result.workings.amount_unit
+            held, raised = (f"{show(each, 3)} {unit}" for each in result.upgrade["amount"])
+            return [
+                Answer(f"Made {name} by {counted(len(result.holes), 'new hole')}", raised),
+                Answer(f"{name.capitalize()} or better now", held),
+                now,
+            ]
         if not len(result.holes):
             return [Answer(f"New holes for {plus_minus(result.options['precision'])}", "none"), now]
         count, reached = (
@@ -67,6 +77,8 @@ class DrillView(View[Campaign]):
             sentences.append("Each grid is judged alone, without the holes that there are.")
         elif len(result.holes):
             sentences.append("Drill the holes in order.")
+        if len(result.upgrade):
+            sentences.append("A new hole raises its ground only if it meets the seam.")
         sentences.append("The forecast assumes that new holes vary as the old ones do.")
         if lines := result.workings.lines:
             sentences.append(
@@ -101,11 +113,14 @@ class DrillView(View[Campaign]):
         result = self.result
         deposit, proposed = Shade("Deposit", "#fff7bc"), Shade("Proposed", QUOTE_COLOUR)
         holes = Layer(
-            "Proposed holes", result.holes, proposed, "#ffffff", size=10, leading=_LEADING, sampled=True
-        )
+            "Proposed holes", result.holes, proposed, "#ffffff", size=10, leading=_LEADING, sampled=True,
+            labelled=["rank"],
+        )  # fmt: skip
+        ground = result.upgrade[result.upgrade["area"] > 0]
         layers = {
             "deposit": Layer("Deposit", result.deposit, deposit, EDGE, width=1.5, opacity=0.7),
-            "panels": Layer("Panels", result.panels, OUTLINE, BLOCK_COLOUR, 1),
+            "upgrade": Layer("Class", ground, Categories("ground", _GROUND), EDGE, opacity=0.8),
+            "panels": Layer("Panels", result.panels, OUTLINE, BLOCK_COLOUR, 1, labelled=["name"]),
             "drilled": holes_layer("Drilled holes", result.drilled, []),
             "holes": holes,
         }
@@ -115,15 +130,30 @@ class DrillView(View[Campaign]):
         return citations.KRIGED_RESERVES
 
     def pictures(self) -> dict[str, Picture]:
-        return {"map": self._map, "precision": self._grids if len(self.result.spacings) else self._gains}
+        result, raised = self.result, {"upgrade": self._raised} if len(self.result.upgrade) else {}
+        return {"map": self._map, **raised, "precision": self._grids if len(result.spacings) else self._gains}
+
+    def _raised(self, ax: Axes) -> None:
+        result, name = self.result, self.result.options["upgrade"]
+        amounts = result.upgrade["amount"].iloc[0] + np.r_[0, result.holes["upgraded"]]
+        ax.plot(amounts, "o-" if len(amounts) <= 60 else "-", color=BLOCK_COLOUR, ms=3)
+        ax.locator_params(axis="x", integer=True)
+        ax.yaxis.set_major_formatter("{x:,.12g}")
+        ylabel = f"{name.capitalize()} or better ({result.workings.amount_unit})"
+        ax.set(title=f"What the holes make {name}", xlabel="New holes", ylabel=ylabel)
 
     def _map(self, ax: Axes) -> None:
         result = self.result
         outline = result.deposit.geometry.to_numpy()
         maps.draw_polygons(ax, outline, facecolor="#fff7bc", edgecolor=EDGE, linewidth=0.8)
+        legend: list[Artist] = []
+        for row in result.upgrade[result.upgrade["area"] > 0].itertuples():
+            colour, label = _GROUND[row.ground].colour, _GROUND[row.ground].label
+            maps.draw_polygons(ax, np.array([row.geometry]), facecolor=colour, edgecolor="none")
+            legend.append(maps.swatch(label, colour))
         if len(result.panels):
             draw_outlines(ax, result.panels, BLOCK_COLOUR, 0.6)
-        legend = draw_holes(ax, result.drilled)
+        legend += draw_holes(ax, result.drilled)
         if len(holes := result.holes):
             shapes = holes.geometry.to_numpy()
             legend.append(maps.draw_dots(ax, shapes, "Proposed", size=30, color=QUOTE_COLOUR, marker="D"))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geoacs.core.errors import counted
 from geoacs.core.origin import source_of
+from geoacs.kriging.blocks import MOST_DENSE
 from geoacs.kriging.fitting import VariogramOptions
 from geoacs.report import citations
 from geoacs.report.summary import Answer, Summary, Table, percent, show
@@ -21,7 +22,6 @@ from geoacs.report.views.krige import draw_variogram
 from geoacs.reserves import Estimate
 from geoacs.reserves.bootstrap import FEW_WINDOWS
 from geoacs.reserves.holes.composites import ASSAYED, LEVELS
-from geoacs.reserves.kriged import MOST_HOLES
 
 _LIMITS = {"estimate": "estimate", "lower": "lower", "upper": "upper"}
 _WINDOWS = {"holes_per_window": "holes/window", "windows_per_replicate": "windows"}
@@ -65,10 +65,7 @@ class ReservesView(View[Estimate]):
 
     @property
     def _thickness_unit(self) -> str:
-        """Without a tonnage, nothing says that the thickness is in the CRS's unit."""
-        result = self.result
-        known = result.options["thickness_unit"] or (result.workings.amount and result.holes.crs)
-        return result.units["thickness"] if known else ""
+        return maps.unit_of(self.result, str(self.result.workings.thickness))
 
     def _verdict(self) -> str:
         result, seams = self.result, self.result.seams.dropna(subset="method")
@@ -131,7 +128,7 @@ class ReservesView(View[Estimate]):
         workings = self.result.workings
         caption = f"{name}, {self._level} limits from {counted(rows['holes'].iloc[0], 'hole')}"
         held = VariogramOptions.of(self.result.options).held
-        averaged = rows["method"].isin(["kriged", "lines"]) & (rows["holes"] <= MOST_HOLES)
+        averaged = rows["method"].isin(["kriged", "lines"]) & (rows["holes"] <= MOST_DENSE)
         averaged &= not (held and name == next(iter(workings.fits)))
         if name in workings.fits and not averaged.all() and (best := workings.fits[name].best).psill:
             caption += f"; {best.model} range {show(best.range, 3)}, nugget {best.nugget / best.sill:.0%}"
@@ -160,12 +157,13 @@ class ReservesView(View[Estimate]):
     def _statement(self) -> Iterator[Table]:
         result = self.result
         radii = ", ".join(f"{radius:,g}" for radius in np.atleast_1d(result.options["classes"] or ()))
+        holes = "a hole" if result.options["class_holes"] == 1 else f"{result.options['class_holes']} holes"
         for name, rows, note in (
             ("panel", result.panels, "Each is block-kriged from all the holes, those outside it too."),
             (
                 "class",
                 result.classes,
-                f"They lie within {radii} {result.units['length']} of a hole in the seam, and their areas include any "
+                f"They lie within {radii} {result.units['length']} of {holes} in the seam, and their areas include any "
                 "barren ground. The radii are yours: geoacs does not certify compliance with any reporting code.",
             ),
             (
@@ -179,12 +177,13 @@ class ReservesView(View[Estimate]):
             keys = [key for key in ("seam", "name") if key in rows]
             more = f" The first {_MOST_ROWS} of {len(rows):,} rows are shown." * (len(rows) > _MOST_ROWS)
             headings = {"seam": "seam", "name": name} | {key: key for key in ("area", "holes", "variable")}
-            yield Table(
-                f"By {name}, with {self._level} limits. {note}{more}",
-                _as_shown(pd.DataFrame(rows[:_MOST_ROWS]), keys, [*keys, "area", "holes"]),
-                headings | _LIMITS | {"precision": "half-width"},
-                quote=True,
-            )
+            headings |= _LIMITS | {"precision": "half-width"}
+            shown = _as_shown(pd.DataFrame(rows[:_MOST_ROWS]), keys, [*keys, "area", "holes"])
+            if "known" in shown and (partly := shown["known"] < 0.995).any():
+                shown["known"] = shown["known"].map("{:.0%}".format).where(partly, "")
+                headings["known"] = "known"
+                more += " Known is the share that has the variable within the radius, where that is not all."
+            yield Table(f"By {name}, with {self._level} limits. {note}{more}", shown, headings, quote=True)
 
     def _composites(self) -> Iterator[Table]:
         result = self.result
@@ -234,10 +233,12 @@ class ReservesView(View[Estimate]):
             title, unit = f"Variogram of {name}", result.units["length"]
             pictures[f"variogram of {name}"] = partial(draw_variogram, fit=fit, title=title, unit=unit)
             if (rows["method"] == "block").any():
-                pictures[f"replicates of {name}"] = partial(charts.draw_replicates, result=result, rows=rows)
                 pictures[f"limits of {name}"] = partial(charts.draw_limits, result=result, rows=rows)
+                last[f"replicates of {name}"] = partial(charts.draw_replicates, result=result, rows=rows)
                 distributions = partial(charts.draw_distributions, result=result, rows=rows)
                 last[f"distributions of {name}"] = distributions
+        if len(result.windows):
+            last["windows"] = partial(maps.draw_windows, result=result)
         return pictures | last
 
 

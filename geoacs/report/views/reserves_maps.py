@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
@@ -11,6 +12,7 @@ from geoacs.report import maps
 from geoacs.report.summary import percent, show
 from geoacs.report.symbology import OCHRE, Categories, Layer, Scale, Shade, spread
 from geoacs.reserves import Estimate
+from geoacs.reserves.holes.columns import hole_names
 from geoacs.reserves.statement import CLASSES, REST, as_layer
 
 if TYPE_CHECKING:
@@ -34,12 +36,26 @@ _MOST_LABELS = 30
 
 
 def holes_layer(title: str, holes: gpd.GeoDataFrame, names: list[str]) -> Layer:
-    return Layer(title, holes, _ROLES, _HOLE, size=5, leading=(*names, "role", "weight"), sampled=True)
+    """In QGIS, each hole is labelled with its name and the first of the variables ``names``."""
+    leading, labelled = (hole_names(holes), *names, "role", "weight"), [hole_names(holes), *names[:1]]
+    return Layer(title, holes, _ROLES, _HOLE, size=5, leading=leading, sampled=True, labelled=labelled)
+
+
+def unit_of(result: Estimate, variable: str) -> str:
+    """The unit of the thickness, if anything says what it is: without a tonnage, it need not be the CRS's."""
+    known = result.options["thickness_unit"] or (result.workings.amount and result.holes.crs)
+    return result.units["thickness"] if known and variable == result.workings.thickness else ""
+
+
+def _with_unit(result: Estimate, variable: str) -> str:
+    return f"{variable} ({unit})" if (unit := unit_of(result, variable)) else variable
 
 
 def layers_of(result: Estimate) -> dict[str, Layer]:
-    """Every styled layer that the result has, from the bottom up."""
-    names, values = list(result.workings.fits), Scale.of(result.cells, "value", OCHRE)
+    """Every styled layer that the result has, from the bottom up. A report opens with only one that has a fill."""
+    names = list(result.workings.fits)
+    shown = "classes" if len(result.classes) else "panels" if len(result.panels) else "cells"
+    values = Scale.of(result.cells, "value", OCHRE, names[0], unit := unit_of(result, names[0]))
     layers = {"cells": Layer(f"Cells, by {names[0]}", result.cells, values, "#ffffff")}
     if len(result.cutoffs):
         tests = result.cutoffs["name"].unique()
@@ -53,11 +69,15 @@ def layers_of(result: Estimate) -> dict[str, Layer]:
     if len(result.panels):
         panels = as_layer(result.panels)
         first = panels.columns[panels.columns.get_loc("geometry") + 1]
-        scale = Scale.of(panels, first, OCHRE)
-        layers["panels"] = Layer(f"Panels, by {names[0]}", panels, scale, EDGE, width=1.5, opacity=0.8)
-    return layers | {
+        scale = Scale.of(panels, first, OCHRE, names[0], unit)
+        layers["panels"] = Layer(
+            f"Panels, by {names[0]}", panels, scale, EDGE, width=1.5, opacity=0.8, labelled=["name"]
+        )
+    return {name: replace(layer, shown=name == shown) for name, layer in layers.items()} | {
         "deposit": Layer("Deposit", result.deposit, OUTLINE, EDGE, width=1.5),
-        "windows": Layer("One replicate's windows", result.windows, OUTLINE, BLOCK_COLOUR, width=1),
+        "windows": Layer(
+            "One replicate's windows", result.windows, OUTLINE, BLOCK_COLOUR, width=1, shown=False
+        ),
         "holes": holes_layer("Holes", result.holes, names),
     }
 
@@ -80,15 +100,19 @@ def draw_outlines(ax: Axes, table: gpd.GeoDataFrame, colour: str = EDGE, width: 
 
 
 def draw_cells(ax: Axes, result: Estimate, title: str = "Holes and their polygons of influence") -> None:
-    name, cells, windows = next(iter(result.workings.fits)), result.cells, result.windows
-    maps.draw_values(ax, cells.geometry.to_numpy(), cells["value"].to_numpy(), OCHRE, name)
+    name, cells = next(iter(result.workings.fits)), result.cells
+    maps.draw_values(
+        ax, cells.geometry.to_numpy(), cells["value"].to_numpy(), OCHRE, _with_unit(result, name)
+    )
     draw_outlines(ax, result.deposit)
-    legend = draw_holes(ax, result.holes)
-    if 0 < len(windows) <= maps.MANY:
-        draw_outlines(ax, windows, BLOCK_COLOUR, 0.7)
-        label = f"One replicate's windows of {windows['block'].iloc[0]:g}"
-        legend.append(maps.swatch(label, "none", BLOCK_COLOUR))
-    maps.finish_map(ax, result.holes.crs, title, legend)
+    maps.finish_map(ax, result.holes.crs, title, draw_holes(ax, result.holes))
+
+
+def draw_windows(ax: Axes, result: Estimate, title: str = "One replicate's windows") -> None:
+    draw_outlines(ax, result.deposit)
+    draw_outlines(ax, result.windows[: maps.MANY], BLOCK_COLOUR, 0.7)
+    size = f"{result.windows['block'].iloc[0]:g} {result.units['length']}"
+    maps.finish_map(ax, result.holes.crs, f"{title} of {size}", draw_holes(ax, result.holes))
 
 
 def draw_classes(ax: Axes, result: Estimate, title: str = "Classes") -> None:
@@ -99,14 +123,17 @@ def draw_classes(ax: Axes, result: Estimate, title: str = "Classes") -> None:
         legend.append(maps.swatch(name.capitalize(), colour))
     draw_outlines(ax, result.deposit)
     draw_holes(ax, result.holes, 4)
-    maps.finish_map(ax, result.holes.crs, f"{title}, by distance to a hole in the seam", legend)
+    holes = "a hole" if (least := result.options["class_holes"]) == 1 else f"{least} holes"
+    maps.finish_map(ax, result.holes.crs, f"{title}, by distance to {holes} in the seam", legend)
 
 
 def draw_panels(ax: Axes, result: Estimate, title: str = "Panels") -> None:
     """Coloured by the first variable. A few are labelled with the precision of the tonnage, or else of that."""
     name, layer = result.panels["variable"].iloc[0], as_layer(result.panels)
     first = result.panels[result.panels["variable"] == name]
-    maps.draw_values(ax, first.geometry.to_numpy(), first["estimate"].to_numpy(), OCHRE[:7], name)
+    maps.draw_values(
+        ax, first.geometry.to_numpy(), first["estimate"].to_numpy(), OCHRE[:7], _with_unit(result, name)
+    )
     draw_outlines(ax, first)
     draw_outlines(ax, result.deposit, "#888888", 0.5)
     if len(layer) > _MOST_LABELS:

@@ -11,15 +11,16 @@ from scipy.spatial import KDTree
 from geoacs.core.arrays import FloatArray
 from geoacs.core.limits import Means
 from geoacs.kriging import Variogram
-from geoacs.kriging.blocks import lattice_in
-from geoacs.kriging.system import System
+from geoacs.kriging.blocks import MOST_DENSE, TiledBlocks, lattice_in, sill_of
 from geoacs.reserves.drilling.grids import grid_variances
-from geoacs.reserves.drilling.siting import Errors, best_sites
+from geoacs.reserves.drilling.siting import Errors, TiledErrors, best_sites, in_order
 from geoacs.reserves.holes.measurements import Variable
+from geoacs.reserves.kriged import local_variances
 from geoacs.reserves.model import ReserveModel
 
 MOST_NEW_HOLES = 1000
 _SITES = (2500, 5000)  # the fewest and the most candidates; between these, six for each hole
+_MOST_TILED_SITES = 30_000  # below this, three for each hole
 _BARREN_APPEAL = 0.25
 
 
@@ -45,14 +46,20 @@ class Forecast:
         estimate, lower, upper = np.maximum([means.estimate, *means.limits(self.reserve.level)], floor)
         return (upper - lower) / 2 / np.where(estimate == 0, np.nan, np.abs(estimate))
 
-    def new_holes(self, most: int) -> Iterator[tuple[FloatArray, float]]:
-        """Each next hole's place, and the lease's precision once it is drilled."""
-        (models, scales), sites = self._models, self._sites
+    def new_holes(self, most: int, given: FloatArray | None = None) -> Iterator[tuple[FloatArray, float]]:
+        """Each next hole's place, and the lease's precision once it is drilled. The places may be ``given``."""
+        (models, scales), sites = self._models, self._sites if given is None else given
         lease = self.reserve.kriged.of_lease().blocks
-        errors = [Errors(model, self._places, sites, lease, most) for model in models]
+        errors = [
+            TiledErrors(model, self._places, sites, lease, most)
+            if isinstance(lease, TiledBlocks) and len(self._places) > MOST_DENSE
+            else Errors(model, self._places, sites, lease, most)
+            for model in models
+        ]
+        chosen = best_sites(errors, scales, self._appeal) if given is None else in_order(errors, scales, most)
         start = left = sum(scale * each.of_lease for scale, each in zip(scales, errors, strict=True))
         taken = []
-        for _, (site, gain) in zip(range(most), best_sites(errors, scales, self._appeal), strict=False):
+        for _, (site, gain) in zip(range(most), chosen, strict=False):
             taken.append(site)
             left = max(left - gain, 0)
             yield sites[site], self.precision(self._after(sites[taken], np.array([left / start])))[0]
@@ -65,7 +72,7 @@ class Forecast:
     def on_grid(self, spacing: float) -> FloatArray:
         """The precisions from a square grid alone."""
         (models, scales), now = self._models, self._kriged
-        variances = scales @ grid_variances(models, self.reserve.kriged.blocks, spacing)
+        variances = scales @ grid_variances(models, self.reserve.kriged.blocks, spacing) * self._local
         return self.precision(
             self._with_more(replace(now, variance=variances), self.reserve.deposit.lease.area / spacing**2)
         )
@@ -87,9 +94,14 @@ class Forecast:
 
     def _variances(self, places: FloatArray) -> FloatArray:
         (models, scales), blocks = self._models, self.reserve.kriged.blocks
-        return scales @ np.array(
-            [System.of(each, places).solve(*blocks.covariances(each, places))[1] for each in models]
-        )
+        return scales @ np.array([blocks.kriged(each, places, places[:, 0])[1] for each in models])
+
+    @cached_property
+    def _local(self) -> FloatArray:
+        """How many times as much each block's ground varies as the lease's."""
+        kriged, holes, values = self.reserve.kriged, self.variable.holes, self.variable.values
+        weights = kriged(holes, values, True)[1]
+        return local_variances(self._places, values, kriged.posterior(holes, values, True), weights)[0]
 
     @cached_property
     def _kriged(self) -> Means:
@@ -104,10 +116,7 @@ class Forecast:
         """The models, and for each its weight times its sill."""
         values = self.variable.values
         posterior = self.reserve.kriged.posterior(self.variable.holes, values, True)
-        sills = [
-            1 if posterior.known else System.of(model, self._places).sill(values)
-            for model in posterior.models
-        ]
+        sills = [1 if posterior.known else sill_of(model, self._places, values) for model in posterior.models]
         return list(posterior.models), posterior.weights * sills
 
     @cached_property
@@ -115,6 +124,8 @@ class Forecast:
         """The candidates: a fine grid in the lease, less the nodes that have a hole already."""
         lease = self.reserve.deposit.lease
         count = int(np.clip(6 * len(self._places), *_SITES))
+        if len(self._places) > MOST_DENSE:
+            count = min(3 * len(self._places), _MOST_TILED_SITES)
         # A thin lease fills little of its box, and gets too few nodes at first.
         while len(xy := lattice_in(lease, count)) < _SITES[0] / 2 and count < 16 * _SITES[1]:
             count *= 2

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from geoacs.core.arrays import FloatArray
-from geoacs.core.checks import Column, Columns, Seed, as_list, confidence, positive, whole
+from geoacs.core.checks import Column, Columns, Seed, as_list, confidence, one_of, positive, whole
 from geoacs.core.errors import GeoacsError, counted, warn
 from geoacs.core.origin import source_of
 from geoacs.core.specification import Specification
@@ -20,16 +20,18 @@ from geoacs.kriging.fitting import VariogramOptions
 from geoacs.options.drill import DRILL
 from geoacs.reserves.diagnostics import warn_of_undrilled_ground, warn_of_unused_model
 from geoacs.reserves.drilling.forecast import MOST_NEW_HOLES, Forecast
-from geoacs.reserves.drilling.result import Campaign, Workings
+from geoacs.reserves.drilling.result import UPGRADE, Campaign, Workings
+from geoacs.reserves.drilling.upgrading import Upgrade
 from geoacs.reserves.holes.deposit import Parts
 from geoacs.reserves.holes.reading import Drilling, HolesOptions, SeamHoles
 from geoacs.reserves.model import ReserveModel
-from geoacs.reserves.statement import panels_of
+from geoacs.reserves.statement import CLASSES, checked_class_holes, checked_radii, panels_of
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import with_columns
 
 _FEWEST_ON_GRID, _MOST_ON_GRID = 4, 10**9
+_ALL_BUT_SLIVERS = 0.99  # of the seam
 _FAR_AHEAD = 3  # times the holes that there are
 
 
@@ -42,20 +44,40 @@ class DrillOptions(Specification):
     holes: int | None
     precision: float | None
     spacing: float | Sequence[float] | None
+    upgrade: str | None
+    classes: float | Sequence[float] | None
+    class_holes: int
     level: float
 
     def __post_init__(self) -> None:
         self.variogram.require_sill()
-        if (self.holes is not None) + (self.precision is not None) + bool(self.spacings) != 1:
+        self._check_upgrade()
+        places = self.holes is not None or self.upgrade is not None
+        if places + (self.precision is not None) + bool(self.spacings) != 1:
             raise GeoacsError(
                 "Give one of these: the number of new holes (--holes), the precision to reach (--precision), or grid "
-                "spacings to compare (--spacing)."
+                "spacings to compare (--spacing). A class to raise (--upgrade) stands alone, or with --holes."
             )
         if self.holes is not None:
             whole("holes", self.holes, most=MOST_NEW_HOLES)
         if self.precision is not None and positive("precision", self.precision) >= 1:
             raise GeoacsError(
                 f"--precision is {self.precision:g}. Give a share between 0 and 1, such as 0.05 for ±5%."
+            )
+
+    def _check_upgrade(self) -> None:
+        checked_class_holes(self.class_holes, radii := checked_radii(as_list(self.classes)))
+        if self.upgrade is None:
+            if radii:
+                raise GeoacsError(
+                    "--classes gives the radii for --upgrade. Add that, with the class to raise."
+                )
+            return
+        one_of("upgrade", self.upgrade, CLASSES)
+        if len(radii) <= CLASSES.index(self.upgrade):
+            raise GeoacsError(
+                f"--upgrade {self.upgrade} needs the radius of that class. Give --classes the radii of measured, "
+                "indicated and inferred ground, such as 400,1200,4800."
             )
 
     @property
@@ -71,6 +93,9 @@ def drill(
     holes: int | None = None,
     precision: float | None = None,
     spacing: float | Sequence[float] | None = None,
+    upgrade: str | None = None,
+    classes: float | Sequence[float] | None = None,
+    class_holes: int = 1,
     value: Columns | None = None,
     thickness: Column | None = None,
     quality: Columns | None = None,
@@ -105,7 +130,8 @@ def drill(
 ) -> Campaign:
     """Propose the next boreholes, or compare regular grids, by the precision that they would give the tonnage.
 
-    Give one of ``holes``, ``precision`` and ``spacing``. With ``value``, the aim is the mean of its first column.
+    Give one of ``holes``, ``precision`` and ``spacing``, or a class to ``upgrade``. With ``value``, the aim is the
+    mean of its first column.
 
     Parameters
     ----------
@@ -117,6 +143,11 @@ def drill(
         Place holes until half the width of the limits is this share of the estimate, such as 0.05.
     spacing : float or list of float, optional
         The spacings of square grids. Each is judged alone, without the holes that there are.
+    upgrade : {"measured", "indicated", "inferred"}, optional
+        Place each hole where it raises the most tonnage into this class, if it meets the seam. Without ``holes``,
+        they are placed until 99% of the seam is in that class or a better one.
+    classes, class_holes : optional
+        The classes' radii and the holes that each needs, as in `estimate`.
     value, thickness, quality, boundary, density, thickness_unit : optional
         What was measured and where, as in `estimate`. Qualities do not change the plan.
     intervals, where, surveys, dip_from, seam_dip, absent, unfinished, id, depths : optional
@@ -167,8 +198,9 @@ def drill(
     )  # fmt: skip
     variogram = VariogramOptions(model=model, psill=psill, nugget=nugget, range=range, anisotropy=anisotropy)
     options = DrillOptions(
-        boreholes=reading, variogram=variogram, holes=holes, precision=precision, spacing=spacing, level=level
-    )
+        boreholes=reading, variogram=variogram, holes=holes, precision=precision, spacing=spacing, upgrade=upgrade,
+        classes=classes, class_holes=class_holes, level=level,
+    )  # fmt: skip
     drilling = Drilling(boreholes, reading, boundary, intervals, surveys, assays, surface)
     with plain_algebra():
         return drilling.each_seam(partial(_planned, drilling, panels, options))[0][""]
@@ -184,7 +216,11 @@ def _planned(
     )  # fmt: skip
     forecast = Forecast(reserve)
     now, grids = _precision_now(forecast), _grids(forecast, options.spacings)
-    new = [] if options.spacings else _new_holes(forecast, options.holes, options.precision, now[0])
+    upgrade, raised = deposit.layer(dict.fromkeys(UPGRADE, ()), np.empty(0, dtype=object)), {}
+    if options.upgrade is not None:
+        new, upgrade, raised["upgraded"] = _upgrading(forecast, options.upgrade, options)
+    else:
+        new = [] if options.spacings else _new_holes(forecast, options.holes, options.precision, now[0])
     places = np.array([place for place, _ in new]).reshape(-1, 2)
     precisions = np.array([each for _, each in new])
     proposed = deposit.layer({"rank": np.arange(len(new)) + 1}, shapely.points(places))
@@ -195,14 +231,15 @@ def _planned(
     subject = "the tonnage" if deposit.measured.thickness else f"the mean {forecast.variable.name}"
     return Campaign(
         precision_now=float(now[0]),
-        holes=proposed.assign(x=proposed.geometry.x, y=proposed.geometry.y, precision=precisions),
+        holes=proposed.assign(x=proposed.geometry.x, y=proposed.geometry.y, precision=precisions, **raised),
+        upgrade=upgrade,
         spacings=grids,
         panels=deposit.layer(of_panels, reserve.panels.shapes),
         drilled=with_columns(deposit.holes, {"role": deposit.roles}),
         deposit=deposit.layer({"area": [deposit.area]}, np.array([deposit.outline])),
         units=reserve.units.names(),
         options=DRILL.record(options.keywords(), boundary=bounded),
-        workings=Workings(subject, reserve.lines, seam.notes),
+        workings=Workings(subject, reserve.lines, seam.notes, _amount_unit(reserve)),
     )
 
 
@@ -241,6 +278,39 @@ def _new_holes(
             "distances. Drill the first few, and then plan again."
         )
     return new
+
+
+def _upgrading(
+    forecast: Forecast, name: str, options: DrillOptions
+) -> tuple[list[tuple[FloatArray, float]], gpd.GeoDataFrame, FloatArray]:
+    """The new holes with their precisions, the class's ground, and the amount that is raised after each hole."""
+    radius = checked_radii(as_list(options.classes))[CLASSES.index(name)]
+    upgrade = Upgrade(forecast.reserve, radius, options.class_holes)
+    found, shares, enough = [], [upgrade.share_now], np.inf if options.holes else _ALL_BUT_SLIVERS
+    for place, share in upgrade.new_holes():
+        if len(found) == (options.holes or MOST_NEW_HOLES) or shares[-1] >= enough:
+            break
+        found.append(place)
+        shares.append(share)
+    if found and len(found) < (options.holes or 0):
+        warn(f"No more can be made {name} after {counted(len(found), 'new hole')}, so no more are placed.")
+    elif found and options.holes is None and shares[-1] < enough:
+        warn(
+            f"{counted(len(found), 'new hole makes', 'new holes make')} only {shares[-1]:.0%} of the seam {name} or "
+            "better, and no more are placed. Check that --classes is in the unit of the map."
+        )
+    places, gained = np.reshape(found, (-1, 2)), np.subtract(shares[1:], shares[0])
+    table = upgrade.table(name, places)
+    raised = gained * table["amount"].iloc[1] / gained[-1] if gained.any() else gained
+    return list(forecast.new_holes(len(places), places)) if found else [], table, raised
+
+
+def _amount_unit(reserve: ReserveModel) -> str:
+    """A class holds a tonnage; or a volume if there is no density; or an area if there is no thickness."""
+    measured, units = reserve.deposit.measured, reserve.units.names()
+    if measured.density is not None:
+        return units["tonnage"]
+    return units["density"].split(" per ")[1] if measured.thickness else units["area"]
 
 
 def _grids(forecast: Forecast, spacings: Sequence[float]) -> pd.DataFrame:

@@ -9,7 +9,8 @@ import pandas as pd
 from geoacs.core.result import Result
 from geoacs.reserves.lines import Lines
 
-_TABLES = ("holes", "spacings", "panels")
+UPGRADE = ("class", "ground", "area", "amount")
+_TABLES = ("holes", "spacings", "panels", "upgrade")
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,14 @@ class Workings:
         The lines that the drilled holes lie on.
     intervals : dict
         How the intervals were read.
+    amount_unit : str
+        The unit of what a class holds.
     """
 
     subject: str
     lines: Lines | None
     intervals: dict[str, Any]
+    amount_unit: str
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -43,7 +47,11 @@ class Campaign(Result):
         The precision of the line that `estimate` quotes, from the holes that there are.
     holes : GeoDataFrame
         The proposed holes by ``rank``, at ``x`` and ``y`` in the boreholes' CRS. Each has the ``precision`` once
-        it and those before it are drilled.
+        it and those before it are drilled. With ``upgrade``, ``upgraded`` is the amount that they raise.
+    upgrade : GeoDataFrame
+        With ``upgrade``, the ``ground`` that is in the ``class`` or a better one ``now``, and that which is
+        ``upgraded``, each with its ``area`` and ``amount``. That is the tonnage; without a density the volume;
+        and without a thickness the area.
     spacings : DataFrame
         For each ``spacing``, a row for the deposit and one for each ``panel``: the number of ``holes`` that the
         grid puts in it, and its ``precision``. In the deposit's row, ``panel`` is empty.
@@ -59,6 +67,7 @@ class Campaign(Result):
 
     precision_now: float
     holes: gpd.GeoDataFrame
+    upgrade: gpd.GeoDataFrame
     spacings: pd.DataFrame
     panels: gpd.GeoDataFrame
     drilled: gpd.GeoDataFrame

@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import shapely
 
 from geoacs.core.arrays import FloatArray
 from geoacs.kriging import Variogram
-from geoacs.kriging.blocks import Blocks
+from geoacs.kriging.blocks import Blocks, TiledBlocks
 from geoacs.kriging.system import System, between
+from geoacs.spatial.repair import polygonal_parts
 
 _KNOWN = 1e-7  # of the sill: a place with less variance than this has a hole in it already
 
@@ -52,8 +54,42 @@ class Errors:
         self.at_sites -= shared**2
 
 
+class TiledErrors:
+    """The same among many holes. A site's gain comes from its own tile, and a new hole enters each tile near it."""
+
+    def __init__(
+        self, model: Variogram, places: FloatArray, sites: FloatArray, lease: TiledBlocks, most: int
+    ) -> None:
+        self.of_lease = float(lease.kriged(model, places, places[:, 0])[1][0])
+        self.gains, self._tiles = np.zeros(len(sites)), []
+        for tile in lease.tiles:
+            near = np.flatnonzero(shapely.intersects_xy(tile.with_ring, *sites.T))
+            if not (own := shapely.intersects_xy(tile.box, *sites[near].T)).any():
+                continue
+            ground = polygonal_parts(np.array([lease.shapes[0] & tile.with_ring]))[0]
+            errors = Errors(model, places[tile.samples(places)], sites[near], tile.blocks([ground]), most)
+            self._tiles.append((near, own, errors, (ground.area / lease.shapes[0].area) ** 2))
+            self.gains[near[own]] = errors.gains[own] * self._tiles[-1][-1]
+
+    def drill(self, site: int) -> None:
+        for near, own, errors, scale in self._tiles:
+            for at in np.flatnonzero(near == site):
+                errors.drill(int(at))
+                self.gains[near[own]] = errors.gains[own] * scale
+
+
+def in_order(
+    errors: Sequence[Errors | TiledErrors], scales: FloatArray, count: int
+) -> Iterator[tuple[int, float]]:
+    """As `best_sites`, for sites that are drilled in their own order."""
+    for site in range(count):
+        yield site, float(scales @ [each.gains[site] for each in errors])
+        for each in errors:
+            each.drill(site)
+
+
 def best_sites(
-    errors: Sequence[Errors], scales: FloatArray, appeal: FloatArray
+    errors: Sequence[Errors | TiledErrors], scales: FloatArray, appeal: FloatArray
 ) -> Iterator[tuple[int, float]]:
     """Each next site, and the variance that it removes, summed over the models with these ``scales``.
 

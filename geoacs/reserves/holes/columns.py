@@ -14,7 +14,7 @@ import pandas as pd
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, counted, warn
-from geoacs.core.origin import set_origin, source_of
+from geoacs.core.origin import origin_of, set_origin, source_of
 from geoacs.options.reserves import RESERVES
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.repair import named_rows
@@ -50,7 +50,7 @@ TOTAL_DEPTH = (
 )
 MAYBE_TOTAL_DEPTH = r"(?:depth|length|derinlik|profundidade?)" + _LENGTH
 STATUS = r"(?:hole|sample|samp|qaqc|qc)?(?:status|type|category|durum|durumu|tipo)|qaqc|qc"
-_MOST_NAMED = 50
+_MOST_NAMED, _MOST_ROWS = 50, 10**7
 _SHARE_OF_LIMIT = {"half": 0.5, "zero": 0.0, "limit": 1.0, "missing": np.nan}
 _MOST_LIMITS = 6
 _MAYBE_THOUSANDS = r"\D*[1-9]\d{0,2}[.,]\d{3}"
@@ -161,10 +161,20 @@ def _unknown(ids: pd.Index, names: pd.Index) -> IntArray:
     return np.array(unknown, dtype=np.intp)
 
 
+def hole_names(holes: pd.DataFrame) -> str | None:
+    """The column that names the holes, if one clearly does."""
+    return usual_column(holes, HOLE) or next(filter(is_id_name, holes), None)
+
+
 def named_holes(holes: pd.DataFrame, chosen: BoolArray) -> str:
-    """Some holes by their ids, since ``--where`` and ``--by`` renumber the rows; or else by their rows."""
+    """Some holes by their ids; or else by their rows in the user's table, which ``--where`` and ``--by`` thin."""
     name = usual_column(holes, HOLE)
-    return named_rows(chosen) if name is None else quoted(as_typed(holes, name)[chosen].drop_duplicates())
+    if name is not None:
+        return quoted(as_typed(holes, name)[chosen].drop_duplicates())
+    rows = holes.index.to_numpy()
+    if origin_of(holes).path is None or rows.dtype.kind != "i" or rows.min() < 0 or rows.max() > _MOST_ROWS:
+        return named_rows(chosen)
+    return named_rows(np.bincount(rows, chosen) > 0)
 
 
 def refuse_plies(table: pd.DataFrame, xy: FloatArray) -> None:

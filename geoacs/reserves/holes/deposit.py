@@ -1,7 +1,7 @@
 """The deposit in the plane: its outline, its holes, and each hole's polygon of influence."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import geopandas as gpd
 import numpy as np
@@ -20,7 +20,7 @@ from geoacs.reserves.holes.measurements import Measurements, TooFewHolesError, V
 from geoacs.spatial.outlines import enclosed_by, without_points
 from geoacs.spatial.planes.projection import coordinates, planar_crs, to_planar
 from geoacs.spatial.planes.scale import distortion, true_to_scale
-from geoacs.spatial.repair import named_rows, polygonal_parts
+from geoacs.spatial.repair import polygonal_parts
 from geoacs.spatial.strays import check_strays
 from geoacs.spatial.voronoi import voronoi_cells
 from geoacs.tables.account import note_rows
@@ -119,7 +119,7 @@ class Deposit:
         # A stray hole does no harm if it has no value, or if a boundary leaves it out.
         counting = gpd.GeoDataFrame(geometry=np.where(measured.measured, holes.geometry, None), crs=holes.crs)
         set_origin(counting, source=source_of(holes, "the holes"))
-        check_strays(counting, accepted, lenient=boundary is not None)
+        check_strays(counting, accepted, lenient=boundary is not None, named=partial(_which, holes))
         source, xy = source_of(holes, "the holes"), coordinates(holes, crs)
         refuse_plies(holes, xy)
         outline = None if boundary is None else _outline(boundary, crs, accepted)
@@ -141,10 +141,10 @@ class Deposit:
         # A fixed order, so that the order of the rows cannot change the result for a seed.
         order = np.lexsort((*measured.columns.values(), *xy.T))
         used = order[roles[order] == "used"]
-        place = _places(xy, used, source)
+        place = _places(xy, used, holes)
         variables = [variable.one_to_a_place(place[variable.holes]) for variable in measured.variables(used)]
         for variable in variables:
-            _check_spread(xy, variable, source, accepted)
+            _check_spread(xy, variable, holes, accepted)
         bounding = order[np.isin(roles[order], ["used", "barren"])]
         whole = near_hull(xy[bounding]) if outline is None else outline
         deposit = without_barren(whole, xy[bounding], roles[bounding] == "barren")
@@ -255,7 +255,13 @@ def _outline(boundary: gpd.GeoDataFrame, crs: CRS | None, accepted: bool) -> sha
     return enclosed_by(to_planar(boundary, crs).to_numpy(), source_of(boundary))
 
 
-def _places(xy: FloatArray, used: IntArray, source: str) -> IntArray:
+def _which(holes: gpd.GeoDataFrame, chosen: BoolArray) -> str:
+    """Such as 'hole "A7"', or 'row 7' if they have no names."""
+    names = named_holes(holes, chosen)
+    return f"{'hole' if chosen.sum() == 1 else 'holes'} {names}" if names.startswith('"') else names
+
+
+def _places(xy: FloatArray, used: IntArray, holes: gpd.GeoDataFrame) -> IntArray:
     """A label for each used row, shared by the rows at one place."""
     place = np.full(len(xy), -1)
     if len(used):
@@ -264,8 +270,8 @@ def _places(xy: FloatArray, used: IntArray, source: str) -> IntArray:
         if len(shared):
             twins = np.isin(place, shared)
             warn(
-                f"{source}: {int(twins.sum()):,} rows lie at {counted(len(shared), 'place')} ({named_rows(twins)}). "
-                "The rows at one place count as one hole, with their mean. If they are layers of one hole, "
+                f"{source_of(holes, 'the holes')}: {int(twins.sum()):,} rows lie at {counted(len(shared), 'place')} "
+                f"({named_holes(holes, twins)}). The rows at one place count as one hole, with their mean. If they are layers of one hole, "
                 "add them up first."
             )
     return place
@@ -284,8 +290,10 @@ def _outside(xy: FloatArray, outline: shapely.Geometry) -> np.ndarray:
     return ~shapely.intersects_xy(shapely.buffer(outline, 1e-7 * np.sqrt(outline.area)), *xy.T)
 
 
-def _check_spread(everywhere: FloatArray, variable: Variable, source: str, accepted: bool) -> None:
-    xy, name = everywhere[variable.holes], variable.name
+def _check_spread(
+    everywhere: FloatArray, variable: Variable, holes: gpd.GeoDataFrame, accepted: bool
+) -> None:
+    xy, name, source = everywhere[variable.holes], variable.name, source_of(holes, "the holes")
     if (places := len(xy)) < FEWEST_PLACES:
         raise TooFewHolesError(
             f'{source}: "{name}" is known at only {counted(places, "place")} in the deposit, too few holes for '
@@ -294,7 +302,7 @@ def _check_spread(everywhere: FloatArray, variable: Variable, source: str, accep
     # A far group may be another town in a survey, but here the hull would take in all the ground between.
     distances = np.hypot(*(xy - np.median(xy, axis=0)).T)
     if not accepted and (stray := distances > 200 * np.quantile(distances, 0.9)).any():
-        rows = named_rows(np.isin(np.arange(len(everywhere)), variable.holes[stray]))
+        rows = _which(holes, np.isin(np.arange(len(everywhere)), variable.holes[stray]))
         raise GeoacsError(
             f"{source}: the coordinates in {rows} are far from all the other holes. Correct them. "
             "If they are right, give --missing=none."
