@@ -1,4 +1,4 @@
-"""Drilling campaigns on real surfaces. Run ``python -m benchmarks.truth.reserves``, or add ``limits`` or ``drill``.
+"""Drilling campaigns on real surfaces. Run ``python -m benchmarks.truth.reserves``, or name some `main` parts.
 
 The rules were chosen on Walker Lake with other seeds. The terrain had no part in choosing them.
 """
@@ -13,7 +13,7 @@ from benchmarks.harness import print_table
 from benchmarks.truth import reference
 from geoacs import reserves
 from geoacs.core.errors import collect_warnings
-from geoacs.simulate.campaigns import LAYOUTS, Seam, campaign
+from geoacs.simulate.campaigns import LAYOUTS, Seam, campaign, parts_campaign
 
 CAMPAIGNS, SEED = 200, 20_261_223
 _WITH_PANELS = 4  # every so many campaigns
@@ -69,6 +69,33 @@ def limit_rows():
             )
 
 
+def skewed_terrain():
+    """The terrain's heights above 230 m, cubed: its ridges vary far more than its valleys."""
+    seam = terrain()
+    return Seam((seam.thickness - 230) ** 3 / 1e6, seam.quality)
+
+
+def part_rows():
+    cases = (
+        ("Terrain, cubed", skewed_terrain(), 121, 50),
+        ("Terrain", terrain(), 63, 50),
+        ("Walker U", walker("U", "V"), 63, 30),
+        ("Walker V", walker(), 121, 20),
+    )
+    for case, (name, seam, holes, count) in enumerate(cases):
+        quality = name == "Walker V"
+        runs = pd.concat(
+            parts_campaign(seam, holes, [SEED, 77, case, run], quality=quality) for run in range(count)
+        )
+        runs["held"] = runs["truth"].between(runs["lower"], runs["upper"])
+        runs["width"] = runs["upper"] - runs["lower"]
+        for variable in ("tonnage", *["quality"] * quality):
+            parts = runs[runs["variable"] == variable].groupby("part")[["held", "width"]].mean()
+            shares = parts["held"][["richer", "poorer", "measured", "indicated", "unclassified"]]
+            wider = parts["width"]["richer"] / parts["width"]["poorer"]
+            yield f"{name}, {variable}", holes, count, *(f"{each:.0%}" for each in shares), f"{wider:.1f}"
+
+
 def next_holes(seam, layout, seed, count=20):
     """The relative errors before and after more holes, and the precision that `drill` predicts for its own."""
     rng = np.random.default_rng(seed)
@@ -96,16 +123,19 @@ def drill_rows():
         )
 
 
-def main(parts=("limits", "drill")):
+def main(parts=("limits", "parts", "drill")):
     if "limits" in parts:
         covered = ("Tonnage", "Thickness", "Panels", "`estimation` tonnage")
         print_table(
             "Coverage", ["Surface", "Holes", "Quoted", *covered, "Width", "Over the need"], limit_rows()
         )
+    if "parts" in parts:
+        covered = ("Richer panels", "Poorer panels", "Measured", "Indicated", "The rest")
+        print_table("Parts", ["Surface", "Holes", "Campaigns", *covered, "Richer over poorer"], part_rows())
     if "drill" in parts:
         errors = ("Error before", "After `drill`", "After random holes")
         print_table("Twenty more holes", ["Holes", *errors, "Predicted precision", "True"], drill_rows())
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ("limits", "drill"))
+    main(sys.argv[1:] or ("limits", "parts", "drill"))

@@ -18,15 +18,16 @@ from scipy.spatial import KDTree
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.kriging.places import blocks as compact_groups
-from geoacs.kriging.places import diagonal
+from geoacs.kriging.places import diagonal, evenly
 from geoacs.kriging.system import System, between, restricted
 from geoacs.kriging.variogram import Variogram
 from geoacs.spatial.repair import polygonal_parts
 
 MOST_DENSE = 3000
 """The most samples that are kriged in one system."""
-_IN_TILE, _ROUND_TILE = 400, (100, 1200)  # the most samples of its own, and the fewest and most in its system
-_RING, _MARGIN = 1 / 6, 1 / 4  # of a tile's side: the ground that shares its errors, and that of its samples
+_IN_TILE, _FEWEST_ROUND, _NEAREST_ROUND, _FARTHER_ROUND = 400, 100, 900, 400  # samples
+_RING = 1 / 6  # of a tile's side
+_MARGIN = 1.5  # rings
 _MOST_RIM_POINTS = 900
 _CELLS, _CELLS_IN_TILE, _FINER = 12_000, 2500, 4
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -174,14 +175,19 @@ class Tile(NamedTuple):
     @property
     def with_ring(self) -> shapely.Polygon:
         """The box with the ground round it, whose kriging errors are correlated with its own."""
-        return shapely.buffer(self.box, max(_RING * self.box.area**0.5, 2 * self.gap), join_style="mitre")
+        return shapely.buffer(self.box, self._ring, join_style="mitre")
+
+    @property
+    def _ring(self) -> float:
+        return max(_RING * self.box.area**0.5, self.gap)
 
     def samples(self, xy: FloatArray) -> IntArray:
-        """Those in and round the box."""
+        """Those in and round the box. Of a ring that has too many, the nearest and an even sample of the rest."""
         low, high = np.reshape(self.box.bounds, (2, 2))
         apart = np.maximum(low - xy, xy - high).max(axis=1)
-        count = np.clip(np.sum(apart <= _MARGIN * self.box.area**0.5), *_ROUND_TILE)
-        return np.argsort(apart, kind="stable")[:count]
+        near = np.argsort(apart, kind="stable")[: max(np.sum(apart <= _MARGIN * self._ring), _FEWEST_ROUND)]
+        rest = near[_NEAREST_ROUND:]
+        return np.r_[near[:_NEAREST_ROUND], rest[evenly(len(rest), _FARTHER_ROUND)]]
 
     def blocks(self, shapes: Sequence[shapely.Geometry]) -> Blocks:
         return Blocks(shapes, self.spacing, cells=_CELLS_IN_TILE)

@@ -187,7 +187,8 @@ def part_tables(reserve: ReserveModel) -> dict[str, gpd.GeoDataFrame]:
         if deposit.measured.density is not None:
             amounts = _spread(mass[blocks], some, 0).times(areas * reserve.tonnes)
             total = reserve.tonnage(reserve.seam, estimator) if name == "classes" else amounts
-            means[deposit.measured.tonnage] = _adding_up(amounts, total.estimate.sum())
+            shared = adding_up(amounts.estimate, total.estimate.sum())
+            means[deposit.measured.tonnage] = replace(amounts, estimate=shared)
         holes = np.bincount(tree.query(parts.shapes, "intersects")[0], minlength=len(parts))
         tables[name] = _table(reserve, parts, means, holes)
     return tables
@@ -263,10 +264,10 @@ def _spread(means: Means, some: np.ndarray, absent: float) -> Means:
     return Means(*every)
 
 
-def _adding_up(amounts: Means, total: float) -> Means:
+def adding_up(amounts: FloatArray, total: float) -> FloatArray:
     """Kriging can put a little less than nothing in barren ground. That is raised to 0, at the others' expense."""
-    kept = amounts.estimate.clip(min=0)
-    return replace(amounts, estimate=kept * max(total, 0) / kept.sum() if kept.any() else kept)
+    kept = amounts.clip(min=0)
+    return kept * max(total, 0) / kept.sum() if kept.any() else kept
 
 
 def _table(

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 from geoacs import reserves
 from geoacs.core.arrays import FloatArray, IntArray
@@ -140,3 +141,34 @@ def campaign(seam: Seam, layout: str, seed: int | Sequence[int], panels: int = 0
         ]
         rows = pd.concat([rows, parts.assign(method="panel", quote=False, truth=truths)])
     return rows[["variable", "method", "quote", "estimate", "lower", "upper", "truth"]]
+
+
+def parts_campaign(
+    seam: Seam, holes: int, seed: int | Sequence[int], *, classes: bool = True, quality: bool = False
+) -> pd.DataFrame:
+    """Drill a grid, and give the limits of 4 by 4 panels and of the classes, each with its ``truth``.
+
+    A panel's ``part`` is ``richer`` or ``poorer``, by its true tonnage. The classes' radii are 0.35 and 0.6 spacings.
+    """
+    rng, radii = np.random.default_rng(seed), np.sqrt(seam.thickness.size / holes) * np.array([0.35, 0.6])
+    drilled, panels = seam.drilled(seam.grid(holes, rng.uniform(0, 180), rng)), seam.panels(4)
+    with collect_warnings(quietly=True):
+        result = reserves.estimate(
+            drilled, thickness="thickness", quality="quality" if quality else None, boundary=seam.lease, density=1,
+            panels=panels, classes=list(radii) if classes else None, methods="kriged", missing="none", seed=0,
+        )  # fmt: skip
+    truths = pd.DataFrame(map(seam.truth_in, panels.geometry), index=result.panels["name"].unique())
+    truths["part"] = np.where(truths["tonnage"] > truths["tonnage"].median(), "richer", "poorer")
+    if classes:
+        nodes = np.indices(seam.thickness.shape).reshape(2, -1).T + 0.5
+        apart = KDTree(drilled.query("thickness > 0").get_coordinates()).query(nodes)[0]
+        own = np.digitize(apart, radii, right=True).reshape(seam.thickness.shape)
+        for at, (name, area) in enumerate(result.classes.groupby("name", sort=False)["area"].first().items()):
+            # Whole squares only come near to a class's area, so their mean is spread over the class's own.
+            truth = Seam(seam.thickness * (own == at), seam.quality).truth
+            truth["tonnage"] *= area / max(np.sum(own == at), 1)
+            truths.loc[name] = {**truth, "part": name}
+    rows = pd.concat([result.panels, result.classes] if classes else [result.panels], ignore_index=True)
+    rows["truth"] = [truths.at[name, variable] for name, variable in rows[["name", "variable"]].to_numpy()]
+    rows["part"] = rows["name"].map(truths["part"])
+    return rows[["part", "variable", "estimate", "lower", "upper", "variance", "truth"]].dropna()

@@ -56,7 +56,7 @@ class DrillView(View[Campaign]):
             return [*grids, now]
         if len(result.upgrade):
             name, unit = result.options["upgrade"], result.workings.amount_unit
-            held, raised = (f"{show(each, 3)} {unit}" for each in result.upgrade["amount"])
+            held, raised = (f"{show(float(f'{each:.3g}'))} {unit}" for each in result.upgrade["amount"])
             return [
                 Answer(f"Made {name} by {counted(len(result.holes), 'new hole')}", raised),
                 Answer(f"{name.capitalize()} or better now", held),

@@ -284,8 +284,7 @@ def _upgrading(
     forecast: Forecast, name: str, options: DrillOptions
 ) -> tuple[list[tuple[FloatArray, float]], gpd.GeoDataFrame, FloatArray]:
     """The new holes with their precisions, the class's ground, and the amount that is raised after each hole."""
-    radius = checked_radii(as_list(options.classes))[CLASSES.index(name)]
-    upgrade = Upgrade(forecast.reserve, radius, options.class_holes)
+    upgrade = Upgrade(forecast.reserve, name, checked_radii(as_list(options.classes)), options.class_holes)
     found, shares, enough = [], [upgrade.share_now], np.inf if options.holes else _ALL_BUT_SLIVERS
     for place, share in upgrade.new_holes():
         if len(found) == (options.holes or MOST_NEW_HOLES) or shares[-1] >= enough:
@@ -300,7 +299,7 @@ def _upgrading(
             "better, and no more are placed. Check that --classes is in the unit of the map."
         )
     places, gained = np.reshape(found, (-1, 2)), np.subtract(shares[1:], shares[0])
-    table = upgrade.table(name, places)
+    table = upgrade.table(places)
     raised = gained * table["amount"].iloc[1] / gained[-1] if gained.any() else gained
     return list(forecast.new_holes(len(places), places)) if found else [], table, raised
 

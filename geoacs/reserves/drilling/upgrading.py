@@ -11,8 +11,9 @@ from scipy import fft
 from scipy.spatial import KDTree
 
 from geoacs.core.arrays import FloatArray
+from geoacs.reserves.drilling.result import UPGRADE
 from geoacs.reserves.model import ReserveModel
-from geoacs.reserves.statement import ground_near
+from geoacs.reserves.statement import CLASSES, adding_up, classes_of, ground_near
 from geoacs.spatial.repair import polygonal_parts
 
 _NODES = (10_000, 250_000)  # the fewest and the most; between these, eight to a radius
@@ -21,11 +22,16 @@ _NEAREST = 6
 
 @dataclass(frozen=True)
 class Upgrade:
-    """The class whose ground has ``least`` holes in the seam within its ``radius``."""
+    """The class of this ``name``, among those that have ``least`` holes in the seam within their ``radii``."""
 
     reserve: ReserveModel
-    radius: float
+    name: str
+    radii: list[float]
     least: int
+
+    @property
+    def radius(self) -> float:
+        return self.radii[CLASSES.index(self.name)]
 
     def new_holes(self) -> Iterator[tuple[FloatArray, float]]:
         """Each next hole's place, and the share of the seam that is in the class once it has met the seam.
@@ -55,22 +61,20 @@ class Upgrade:
         """The share of the seam that is in the class already."""
         return float(self._mass[self._lacking <= 0].sum() / self._mass.sum())
 
-    def table(self, name: str, new: FloatArray) -> gpd.GeoDataFrame:
-        """The ground that is in the class or a better one now, and that which the ``new`` holes add, block-kriged."""
-        reserve, deposit = self.reserve, self.reserve.deposit
-        before, after = (
-            deposit.lease & ground_near(xy, self.radius, self.least)
-            for xy in (self._drilled, np.r_[self._drilled, new])
-        )
-        shapes = polygonal_parts(np.array([before, after - before if len(new) else shapely.Polygon()]))
-        areas, amounts = shapely.area(shapes), np.zeros(2)
-        if (some := areas > 0).any():
-            means = reserve.seam.mass_in(reserve.kriged.of([deposit.lease, *shapes[some]]))
-            unit = reserve.tonnes if deposit.measured.thickness else 1
-            amounts[some] = means.estimate[1:].clip(min=0) * areas[some] * unit
-        return deposit.layer(
-            {"class": name, "ground": ["now", "upgraded"], "area": areas, "amount": amounts}, shapes
-        )
+    def table(self, new: FloatArray) -> gpd.GeoDataFrame:
+        """The ground that is in the class or a better one, as `estimate` has it, and that which ``new`` holes add."""
+        reserve, deposit, count = self.reserve, self.reserve.deposit, CLASSES.index(self.name) + 1
+        classes = classes_of(self.radii, deposit, self.least).shapes
+        before, added = shapely.union_all(classes[:count]), shapely.Polygon()
+        if len(new):
+            added = (deposit.lease & ground_near(np.r_[self._drilled, new], self.radius, self.least)) - before
+        shapes = np.r_[deposit.lease, classes, polygonal_parts(np.array([added]))]
+        amounts = shapely.area(shapes) * (reserve.tonnes if deposit.measured.thickness else 1)
+        some = amounts > 0
+        amounts[some] *= reserve.seam.mass_in(reserve.kriged.of(list(shapes[some]))).estimate
+        now, grounds = adding_up(amounts[1:-1], amounts[0])[:count].sum(), np.array([before, shapes[-1]])
+        columns = ([self.name] * 2, ["now", "upgraded"], shapely.area(grounds), [now, max(amounts[-1], 0)])
+        return deposit.layer(dict(zip(UPGRADE, columns, strict=True)), grounds)
 
     @cached_property
     def _drilled(self) -> FloatArray:

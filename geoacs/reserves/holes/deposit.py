@@ -271,8 +271,8 @@ def _places(xy: FloatArray, used: IntArray, holes: gpd.GeoDataFrame) -> IntArray
             twins = np.isin(place, shared)
             warn(
                 f"{source_of(holes, 'the holes')}: {int(twins.sum()):,} rows lie at {counted(len(shared), 'place')} "
-                f"({named_holes(holes, twins)}). The rows at one place count as one hole, with their mean. If they are layers of one hole, "
-                "add them up first."
+                f"({named_holes(holes, twins)}). The rows at one place count as one hole, with their mean. "
+                "If they are layers of one hole, add them up first."
             )
     return place
 
