@@ -179,7 +179,7 @@ class Tile(NamedTuple):
 
     @property
     def _ring(self) -> float:
-        return max(_RING * self.box.area**0.5, self.gap)
+        return max(_RING * self.box.area**0.5, 2 * self.gap)
 
     def samples(self, xy: FloatArray) -> IntArray:
         """Those in and round the box. Of a ring that has too many, the nearest and an even sample of the rest."""

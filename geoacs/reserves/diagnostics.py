@@ -25,6 +25,7 @@ def diagnose(reserve: ReserveModel, quoted: str, unweighted: bool, large_blocks:
     _warn_of_layout(reserve, quoted)
     if quoted in ("kriged", "lines") and reserve.can_krige:
         warn_of_unused_model(reserve, f"the {quoted} line")
+    moves = []
     for variable in reserve.deposit.reported:
         even = np.ones(len(variable.holes))
         plain, weighted = variable.mean(even), variable.mean(reserve.area_weights(variable))
@@ -32,11 +33,15 @@ def diagnose(reserve: ReserveModel, quoted: str, unweighted: bool, large_blocks:
         if not np.ptp(variable.values):
             warn(f'"{variable.name}" is the same in every hole, so its limits have no width.')
         elif unweighted and abs(weighted - plain) > error:
-            warn(
-                f'The holes are unevenly spread: weighting them by area moves the mean of "{variable.name}" from '
-                f"{plain:.5g} to {weighted:.5g}, by {abs(weighted - plain) / error:.1f} standard errors. The "
-                "bootstrap limits ignore that: add --decluster."
+            errors = abs(weighted - plain) / error
+            moves.append(
+                f'"{variable.name}" from {plain:.5g} to {weighted:.5g}, by {errors:.1f} standard errors'
             )
+    if moves:
+        warn(
+            f"The holes are unevenly spread: weighting them by area moves the mean of {'; and of '.join(moves)}. The "
+            "bootstrap limits ignore that: add --decluster."
+        )
     if large_blocks:
         warn(
             f"Fewer than {FEW_WINDOWS} windows of size {listed(f'{size:g}' for size in large_blocks)} fit in the "

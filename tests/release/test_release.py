@@ -30,6 +30,10 @@ CORRECTED = {
     r"reserves: \.limits\[tonnage,estimation,None\]\.(lower|upper|variance|holes)": (
         "the limits left out the error of the outline, which the barren holes show"
     ),
+    r"reserves statement: \.(panels|classes)\[\w+\]\.(lower|upper|variance)": (
+        "a part's limits were as wide in poor ground as in rich, and held too seldom in the rich"
+    ),
+    r"drill (holes|grids): \.panels\[\]\.precision(_now)?": "they are those limits",
 }
 # Corrected too, but within bounds: `kriged`'s draws of variograms now turn with the map. Before, turning the map moved
 # these figures by at least as much. Each function gives the largest movement from the released row.
@@ -38,12 +42,11 @@ _PARTS = r"reserves statement: \.(panels|classes)\[\w+\]"
 _LINES = r"reserves lines: \.limits\[t,lines,None\]"
 CORRECTED_WITHIN = {
     rf"{_LEASE}\.(estimate|lower|upper)": lambda old, row: 0.18 * row["variance"] ** 0.5,
-    rf"{_PARTS}\.(estimate|lower|upper)": lambda old, row: 0.6 * row["variance"] ** 0.5,
+    rf"{_PARTS}\.estimate": lambda old, row: 0.6 * row["variance"] ** 0.5,
     rf"{_LINES}\.(estimate|lower|upper)": lambda old, row: 0.04 * row["variance"] ** 0.5,
     rf"{_LEASE}\.variance": lambda old, row: 0.07 * old,
-    rf"{_PARTS}\.variance": lambda old, row: 0.25 * old,
     r"drill (holes|grids): (\.holes\[\])?\.precision(_now)?": lambda old, row: 0.04 * old,
-    r"drill (holes|grids): \.(panels|spacings)\[\]\.precision(_now)?": lambda old, row: 0.1 * old,
+    r"drill (holes|grids): \.spacings\[\]\.precision": lambda old, row: 0.1 * old,
     r"drill holes: \.holes\[\]\.[xy]": lambda old, row: 200,
 }
 # Later releases may add rows to a table. These columns tell its rows apart.

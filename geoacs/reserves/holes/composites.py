@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from geoacs.core.arrays import BoolArray, FloatArray
 from geoacs.core.checks import check_map, finite
-from geoacs.core.errors import GeoacsError, counted, together, warn
+from geoacs.core.errors import GeoacsError, counted, listed, together, warn
 from geoacs.core.origin import origin_of, source_of
 from geoacs.reserves.holes.columns import ELEVATION, Assays, loose_numbers, named_holes, usual_column
 from geoacs.reserves.holes.logs import Logs
@@ -159,13 +159,14 @@ class Intercepts:
             own = self._values(density, is_density=True)
             columns[density] = mean(own, length)
             mass = length * np.nan_to_num(np.where(np.isnan(own), columns[density][mined.hole], own), nan=1)
-        shares: dict[str, FloatArray] = {}
+        shares, of_seam = dict[str, FloatArray](), dict[str, FloatArray]()
         names = [name for name in dict.fromkeys(qualities) if name != density]
         for name, values in zip(names, together(self._values, names), strict=True):
             columns[name] = mean(values, mass)
             shares[unused_name(name + ASSAYED, qualities)] = mean(np.isfinite(values) * 1.0, length).round(9)
             in_seam = mean(np.isfinite(values) * 1.0, length * mined.selected)
-            self._warn_of_assays(name, columns[name], np.where(self.unmeasured == "", in_seam, np.nan))
+            of_seam[name] = np.where(self.unmeasured == "", in_seam, np.nan)
+        self._warn_of_assays(columns, of_seam)
         self._warn_of_rock()
         count = np.bincount(logs.hole[np.unique(mined.row[mined.selected])], minlength=len(logs.collars))
         columns |= {"intervals": count, **dict(zip(DEPTHS, self._depths, strict=True)), **shares}
@@ -237,7 +238,7 @@ class Intercepts:
             warn(
                 f"{source_of(self.logs.assays.table)}: the selected intervals have much more rock between them than "
                 f"seam in {counted(int(spread.sum()), 'hole')} ({self.logs.names(spread)}): {thickness[worst]:.3g} is "
-                f"spread over {span[worst]:,.3g}. They are summed as one seam. Say what can be mined with "
+                f"spread over {span[worst]:,.5g}. They are summed as one seam. Say what can be mined with "
                 "--max-parting and --min-thickness, or confirm the sum with --section all."
             )
 
@@ -293,9 +294,17 @@ class Intercepts:
         )
         return unknown
 
-    def _warn_of_assays(self, name: str, means: FloatArray, shares: FloatArray) -> None:
-        if not (partly := (shares > 0) & (shares < _WELL_ASSAYED)).any():
+    def _warn_of_assays(self, columns: dict[str, FloatArray], assayed: dict[str, FloatArray]) -> None:
+        """Describe the quality that most holes have only in part, and count the holes for the others."""
+        parts = {name: (each > 0) & (each < _WELL_ASSAYED) for name, each in assayed.items()}
+        if not (
+            names := sorted(
+                (name for name in parts if parts[name].any()), key=lambda name: -parts[name].sum()
+            )
+        ):
             return
+        name, means, shares, partly = names[0], columns[names[0]], assayed[names[0]], parts[names[0]]
+        more = listed(f'"{each}" in {counted(int(parts[each].sum()), "hole")}' for each in names[1:])
         rest = shares >= _WELL_ASSAYED
         logs = self.samples if self.samples and name in self.samples.assays.table else self.logs
         others = f", and the other holes {means[rest].mean():.3g}" if rest.any() else ""
@@ -305,6 +314,8 @@ class Intercepts:
             f"{self.logs.names(partly)}. That part stands for the whole hole. These holes average "
             f"{means[partly].mean():.3g}{others}. "
             f'Column "{name}{ASSAYED}" has each share. Fill in the missing values, or empty those that mislead.'
+            + f" The same holds for {more}."
+            * bool(names[1:])
         )
 
     @property

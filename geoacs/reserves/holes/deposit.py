@@ -191,20 +191,24 @@ class Deposit:
         return list(together.values())
 
     def warn_of_undrilled_ground(self) -> None:
+        """Warn if a few holes stand for much of the deposit. Variables that fare alike share one warning."""
+        found: dict[int, tuple[list[str], str]] = {}
         for group in self.groups():
             holes = group[0].holes
             weights = self.cells(holes).weights
             spacing = self.spacing if group[0] is self.variables[0] else spacing_of(self.xy[holes])
             vast = (weights * self.outline.area > 5 * spacing**2) | (weights > max(0.12, 8 / len(holes)))
-            if weights[vast].sum() > 0.12:
+            if (share := weights[vast].sum()) > 0.12:
                 rows = np.isin(np.arange(len(self.xy)), holes[vast])
-                names = quoted(each.name for each in group if each.name in self.measured.columns)
-                warn(
-                    f"For {names}, {weights[vast].sum():.0%} of the deposit "
-                    f"rests on {counted(int(vast.sum()), 'hole')} "
-                    f"({named_holes(self.holes, rows)}). Check for a wrong coordinate, "
-                    "missing values, or a boundary that takes in undrilled ground: the estimate depends on it."
-                )
+                rests = f"{share:.0%} of the deposit rests on {counted(int(vast.sum()), 'hole')}"
+                alike = next((each for each in found if abs(each - 100 * share) <= 5), round(100 * share))
+                names, _ = found.setdefault(alike, ([], f"{rests} ({named_holes(self.holes, rows)})"))
+                names += [each.name for each in group if each.name in self.measured.columns]
+        for names, rests in found.values():
+            warn(
+                f"For {quoted(names)}, {rests}. Check for a wrong coordinate, missing values, or a boundary that "
+                "takes in undrilled ground: the estimate depends on it."
+            )
 
     @cached_property
     def area(self) -> float:
