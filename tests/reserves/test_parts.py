@@ -112,7 +112,7 @@ def test_an_upgrade_begins_in_the_thicker_of_two_equal_gaps():
     xy = np.indices((10, 10)).reshape(2, -1).T * 100 + 50
     xy = xy[~((np.abs(xy[:, 1] - 500) < 100) & (np.abs(np.abs(xy[:, 0] - 500) - 300) < 100))]
     holes = maps.points(xy + logs.CORNER, 32636, thickness=1 + xy[:, 0] / 500)
-    plan = reserves.drill(holes, upgrade="measured", classes=110, **JOB, **FIXED)
+    plan = reserves.drill(holes, holes=2, upgrade="measured", classes=110, **JOB, **FIXED)
     assert (plan.holes[["x", "y"]] - logs.CORNER).round(-2).to_numpy().tolist() == [[800, 500], [200, 500]]
     assert "0 new holes" in str(reserves.drill(holes, upgrade="measured", classes=400, **JOB, **FIXED))
 
@@ -130,7 +130,7 @@ def test_an_upgrade_needs_its_radius_and_no_other_aim(options, message):
         reserves.drill(logs.holes(), **JOB, **options)
 
 
-@pytest.mark.parametrize(("names", "twins"), [(["hole"], '"H20", "H30"'), ([], "rows 21 and 31")])
+@pytest.mark.parametrize(("names", "twins"), [(["hole"], '"H20" and "H30"'), ([], "rows 21 and 31")])
 def test_twins_are_named_as_in_the_file_whatever_is_left_out(tmp_path, names, twins):
     holes = logs.holes()
     holes.loc[30, "geometry"] = holes.geometry[20]
