@@ -11,6 +11,7 @@ from benchmarks.truth.reserves import skewed_terrain
 from geoacs import GeoacsError, reserves
 from geoacs.kriging import Variogram, blocks
 from geoacs.reserves.drilling.siting import Errors, TiledErrors
+from geoacs.reserves.kriged import kriged_means, posterior_of
 from geoacs.simulate.campaigns import parts_campaign
 from tests import maps
 from tests.reserves import logs
@@ -28,12 +29,14 @@ def test_each_half_has_the_variance_of_its_own_ground():
     rng = np.random.default_rng(5)
     xy = squares(16, rng)
     spread = np.where(xy[:, 0] < 500, 0.5, 1.5)
-    holes = maps.points(xy + logs.CORNER, 32636, thickness=(values := 8 + spread * rng.standard_normal(256)))
-    halves = [shapely.box(*(np.tile(logs.CORNER, 2) + np.array([x, 0, x + 500, 1000]))) for x in (0, 500)]
-    panels = gpd.GeoDataFrame(geometry=halves, crs=32636)
-    west, east = reserves.estimate(holes, panels=panels, methods="kriged", **JOB).panels["variance"][::2]
-    # Each half's holes are independent, so their variances are known. The west borrows a little from the east.
-    assert 3 < east / west < values[128:].var() / values[:128].var()
+    values, halves = 8 + spread * rng.standard_normal(256), [(0, 0, 500, 1000), (500, 0, 1000, 1000)]
+    ground = blocks.Blocks(list(shapely.box(*np.transpose([(0, 0, 1000, 1000), *halves]))), 62)
+    means, weights = kriged_means(xy, values, posterior_of(xy, values, None), ground)
+    # The holes are independent, so the variance of a weighted sum of them is known.
+    assert means.variance[1:] == pytest.approx(spread**2 @ weights[:, 1:] ** 2, rel=0.3)
+
+    holes = maps.points(xy + logs.CORNER, 32636, thickness=values)
+    panels = gpd.GeoDataFrame(geometry=shapely.box(*(halves + np.tile(logs.CORNER, 2)).T), crs=32636)
     given = reserves.estimate(holes, panels=panels, methods="kriged", **JOB, **FIXED).panels["variance"]
     assert given[0] == pytest.approx(given[2], rel=0.05)
 
