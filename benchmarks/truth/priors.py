@@ -6,7 +6,11 @@ import pandas as pd
 from benchmarks.harness import print_table
 from benchmarks.truth import reference
 from geoacs import acs, make_grid, read_frame, read_table
+from geoacs.acs.estimators import Estimators
+from geoacs.acs.networks import Networks
+from geoacs.acs.population import Population
 from geoacs.core.errors import collect_warnings
+from geoacs.core.limits import t_limits
 
 SAMPLES, PLOTS, SEED = 4000, 200, 20_261_224
 
@@ -55,6 +59,21 @@ def measured(frame, prior, condition, samples=SAMPLES):
     return plans.query("estimator == 'ht'").assign(coverage=plans.query("quote")["coverage"].to_numpy())
 
 
+def change_coverage(condition, samples=SAMPLES):
+    """How often the limits hold the change from the earlier nests to the later ones, with a spread draw of `PLOTS`."""
+    frame, prior = gorillas()
+    population = Population.of(frame, draw="spread")
+    draws, (design,) = population.initial_design.of_size(PLOTS), population.designs(["simple"], condition)
+    before, after = (
+        each["found"].to_numpy() for each in (_counted(frame[["geometry"]], prior["prior"]), frame)
+    )
+    then, now = (Estimators(draws, Networks.of_population(design, y), y).hh_by_draw for y in (before, after))
+    differences = (now - then)[draws.draw(np.random.default_rng(SEED), samples)]
+    variance, truth = draws.estimated_variance_of_sum(differences), (after - before).mean()
+    lower, upper = t_limits(differences.sum(axis=1), variance, draws.degrees_of_freedom, 0.95)
+    return np.mean((lower <= truth) & (truth <= upper))
+
+
 def rows():
     nests, prior = gorillas()
     east = prior["prior"].translate(np.ptp(nests.total_bounds[::2]) / 3)
@@ -76,6 +95,7 @@ def main():
         print_table(
             title, ["Population; prior", "Not adapting", "Adapting", "Condition", "No network"], rows()
         )
+        print(f"\nThe limits of the change in gorilla nests cover {change_coverage('>=3'):.1%}.")
 
 
 if __name__ == "__main__":

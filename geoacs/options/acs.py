@@ -377,7 +377,7 @@ TOOLS = (
         "type a name for their count as the value. With a <b>ceiling</b>, the limits allow for rich units that "
         "were not seen.\n"
         "The log marks the estimator to quote. The interpolated design is biased; the others are not.",
-        layers=("estimates", "networks", "units"),
+        layers=("estimates", "changes", "networks", "units"),
         tags=("adaptive", "rare", "cluster", "Horvitz", "Thompson", "total"),
         needs=(("value",), ("n", "initial", "initial_column")),
     ),
@@ -444,7 +444,7 @@ TOOLS = (
         ESTIMATE,
         "Estimates the mean and total from a finished survey. The design is read from its file.\n"
         "An unfinished survey is refused, with the units still to visit. The log marks the estimator to quote.",
-        layers=("estimates", "networks", "units"),
+        layers=("estimates", "changes", "networks", "units"),
         options=(_SURVEY, *ANALYSIS, MISSING, OUTPUT, REPORT, TITLE, UNITS),
         tags=("adaptive", "total", "confidence interval"),
     ),

@@ -5,7 +5,6 @@ from itertools import product
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pytest
 import rasterio
 import shapely
@@ -319,4 +318,5 @@ def test_earlier_nests_find_the_later_ones(reference):
     rows = priors.measured(frame, prior, ">=3", samples=1000).query("prior")
     assert len(rows) == 2 and (rows["efficiency"] >= 3.3).all()
     assert rows["coverage"].between(0.94, 0.985).all()
-    assert pd.Series(rows["expected_size"]).between(198, 200).all()
+    assert rows["expected_size"].between(198, 200).all()
+    assert 0.93 < priors.change_coverage(">=3") < 0.975
