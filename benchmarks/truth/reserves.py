@@ -75,14 +75,14 @@ def skewed_terrain():
     return Seam((seam.thickness - 230) ** 3 / 1e6, seam.quality)
 
 
-def part_rows():
+def part_rows(chosen=slice(None)):
     cases = (
         ("Terrain, cubed", skewed_terrain(), 121, 50),
-        ("Terrain", terrain(), 63, 50),
+        ("Terrain", terrain(), 63, 30),
         ("Walker U", walker("U", "V"), 63, 30),
-        ("Walker V", walker(), 121, 20),
+        ("Walker V", walker(), 63, 20),
     )
-    for case, (name, seam, holes, count) in enumerate(cases):
+    for case, (name, seam, holes, count) in list(enumerate(cases))[chosen]:
         quality = name == "Walker V"
         runs = pd.concat(
             parts_campaign(seam, holes, [SEED, 77, case, run], quality=quality) for run in range(count)
