@@ -3,10 +3,10 @@
 import os
 import platform
 
-from benchmarks import acs, frames, households, kriging, peers, reserves, strata
+from benchmarks import acs, country, frames, households, kriging, peers, reserves, strata
 
 print(
     f"{os.cpu_count()} cores, {platform.system()} on {platform.machine()}, Python {platform.python_version()}"
 )
-for benchmark in (households, peers, acs, kriging, strata, reserves, frames):
+for benchmark in (households, country, peers, acs, kriging, strata, reserves, frames):
     benchmark.main()

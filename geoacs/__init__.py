@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from geoacs.field.plan_file import read_plan
     from geoacs.field.survey_file import read_survey, update_survey
     from geoacs.frames import Areas, make_areas
-    from geoacs.io import read_frame, read_table
+    from geoacs.io import read_frame, read_points, read_table
     from geoacs.kriging import Kriged, Variogram, krige
     from geoacs.spatial.contact.neighbours import neighbour_graph
     from geoacs.spatial.grid import make_grid
@@ -43,6 +43,7 @@ __all__ = [
     "neighbour_graph",
     "read_frame",
     "read_plan",
+    "read_points",
     "read_survey",
     "read_table",
     "reserves",
@@ -66,6 +67,7 @@ _HOMES = {
     "make_grid": "spatial.grid",
     "neighbour_graph": "spatial.contact.neighbours",
     "read_frame": "io",
+    "read_points": "io",
     "read_plan": "field.plan_file",
     "read_survey": "field.survey_file",
     "update_survey": "field.survey_file",

@@ -27,6 +27,7 @@ RUNS = {
     "strata build": "strata build frame.gpkg --samples frame.gpkg --value aux --strata 2 --n 12 --by half",
     "strata estimate": "strata estimate strata_build.gpkg --value aux",
     "reserves": "reserves frame.gpkg --value aux --block 2 --replicates 50",
+    "targets": "strata build frame.gpkg --pred aux,count --cluster row --take 3 --cluster-cost 5 --strata 2 --n 12",
     "two stages": "strata build frame.gpkg --pred aux --cluster row --take 3 --spare 0.3 --strata 2 --n 12",
     "rotation": "strata build frame.gpkg --pred aux --cluster row --take 4 --rotation 2 --strata 2 --n 16",
     "strata next": "strata next rotation.gpkg --frame frame.gpkg",

@@ -36,12 +36,20 @@ def build(
     \b
         geoacs strata build dwellings.shp --samples pilot.csv --value rent --log --strata 5 --n 400 -o plan.gpkg
     """
-    from geoacs import strata
+    from geoacs import read_points, strata
+    from geoacs.io.readers.points import point_layer
 
     if log_only:
         options["log"] = _logged(log_only, options["value"] or (), options["log"])
     options["sizes"] = sizes and replace(read, values_layer=None).table(sizes)
-    units, pilot = read.frame(frame, values, options["id"], values_id), samples and read.second(samples)
+    layer = point_layer(frame.expanduser(), read.layer) if options["by"] and not values else None
+    if layer and layer.rows >= _PROCESSES_FROM:
+        units = read_points(
+            frame, layer=read.layer, crs=read.crs, encoding=read.encoding, decimal=read.decimal
+        )
+    else:
+        units = read.frame(frame, values, options["id"], values_id)
+    pilot = samples and read.second(samples)
     # The search runs too much Python for threads to share many groups well.
     pays = bool(options["by"]) and len(units) >= _PROCESSES_FROM
     with free_cores(options.pop("executor"), pays=pays, module="geoacs.strata") as executor:

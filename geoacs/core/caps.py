@@ -4,6 +4,7 @@ from geoacs.core.errors import GeoacsError
 
 CAPS = {
     "units": 20_000_000,
+    "rows": 30_000_000,  # without a geometry for each
     "samples": 1_000_000,
     "holes": 1_000_000,
     "replicates": 10_000_000,

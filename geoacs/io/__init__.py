@@ -2,7 +2,7 @@
 
 from geoacs.io.formats import has_layers
 from geoacs.io.placing import DegreesError, XyColumnError
-from geoacs.io.reader import read_frame, read_table, run_of
+from geoacs.io.reader import read_frame, read_points, read_table, run_of
 from geoacs.io.readers.raster import write_geotiff
 from geoacs.io.writing.geopackage import read_run, write_geopackage
 from geoacs.io.writing.target import all_or_nothing, check_target
@@ -14,6 +14,7 @@ __all__ = [
     "check_target",
     "has_layers",
     "read_frame",
+    "read_points",
     "read_run",
     "read_table",
     "run_of",

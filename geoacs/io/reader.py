@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyproj
 
@@ -15,9 +16,10 @@ from geoacs.io.formats import ARCHIVES, WORKBOOKS, is_dataset, is_raster, is_tex
 from geoacs.io.placing import parse_crs, place
 from geoacs.io.readers.archive import unpacked
 from geoacs.io.readers.gdal import is_mosaic
+from geoacs.io.readers.points import point_layer, read_places
 from geoacs.io.readers.raster import NotARasterError, read_raster
 from geoacs.io.readers.statistical import PROGRAMS, read_statistical
-from geoacs.io.readers.vector import NoVectorLayerError, read_parquet, read_vector
+from geoacs.io.readers.vector import NO_CRS, NoVectorLayerError, read_parquet, read_vector
 from geoacs.io.readers.workbook import is_workbook, workbook_cells
 from geoacs.io.text.cells import Merged, check_for_totals, table_of
 from geoacs.io.text.codepages import checked_encoding, decode
@@ -27,6 +29,7 @@ from geoacs.io.text.numerals import parse_numbers, without_typed_copies
 from geoacs.io.writing.database import recover
 from geoacs.io.writing.geopackage import read_run
 from geoacs.io.writing.target import FilePath
+from geoacs.spatial.point_table import PointTable, as_map
 from geoacs.tables.columns import as_text, suggestion
 from geoacs.tables.originals import amend_original
 
@@ -95,6 +98,56 @@ def read_frame(
     if not origin_of(frame).raster:
         frame = with_easting_first(frame, stated=stated, chosen=xy is not None)
     return set_origin(frame, path=origin_of(table).path)
+
+
+def read_points(
+    path: FilePath,
+    *,
+    layer: str | None = None,
+    crs: object = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Read up to 30 million points for `strata.build`, without holding a geometry for each.
+
+    Parameters
+    ----------
+    path : str or path
+        A GeoPackage, FlatGeobuf or shapefile of points without heights.
+    layer : str, optional
+        The layer, when there are several.
+    crs : str, int or pyproj.CRS, optional
+        What the coordinates are in, if the file does not say.
+    encoding : str, optional
+        The code page of a shapefile, such as ``"cp1254"``.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers that are stored as text.
+
+    Returns
+    -------
+    DataFrame
+        Its column ``geometry`` holds ``x + iy``. It has a ``crs``, and ``.mapped()`` makes any of its rows a
+        GeoDataFrame. A plan made from it is that of `read_frame`, with ``units`` of this kind.
+    """
+    file, stated_crs = _local_file(path), None if crs is None else parse_crs(crs)
+    if (found := point_layer(file, layer)) is None or not found.rows:
+        raise GeoacsError(
+            f"{file.name} is not one layer of points without heights, in a GeoPackage, FlatGeobuf or shapefile. "
+            "Name its layer with --layer, or save it as one."
+        )
+    table = _read(file, found.name, encoding, decimal, geometry=False)
+    own = None if found.crs is None else pyproj.CRS(found.crs)
+    own = None if own is None or own.name.lower() in NO_CRS else own
+    places = read_places(file, found.name)
+    points = PointTable.of(table if len(table.columns) else table.reindex(range(len(places))), places, own)
+    # The checks of a map need only some of its points.
+    some = as_map(points, 10_000)
+    stated, before = own is not None and not _has_impossible_degrees(some), some.total_bounds
+    some = with_easting_first(_with_crs(some, stated_crs), stated=stated, chosen=False)
+    if not np.array_equal(some.total_bounds, before, equal_nan=True):
+        points["geometry"] = places.imag + 1j * places.real
+    points.crs = some.crs
+    return points
 
 
 def read_table(

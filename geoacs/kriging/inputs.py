@@ -13,7 +13,7 @@ from geoacs.core.errors import GeoacsError, Problems, counted, together, warn
 from geoacs.core.origin import set_origin, source_of
 from geoacs.kriging.places import diagonal, one_to_a_place
 from geoacs.spatial.intake import Intake
-from geoacs.spatial.planes.projection import align, coordinates, planar_crs
+from geoacs.spatial.planes.projection import align, are_placed, coordinates, planar_crs
 from geoacs.spatial.repair import named_rows
 from geoacs.tables.account import note_rows
 from geoacs.tables.codes import Missing
@@ -59,7 +59,7 @@ def prepare(
             raise GeoacsError(f"{name}: there are no rows. Check the layer, and any filter applied to it.")
     samples = set_origin(samples.copy(deep=False), source=source)
     samples = Intake.of(samples, missing).where(where).table
-    known, wanted = Intake.of_map(samples, "samples", missing), Intake.of_map(onto, "units", missing)
+    known, wanted = Intake.of_map(samples, "samples", missing), Intake.of_frame(onto, missing)
     samples, onto = known.table, wanted.table
     with Problems() as problems:
         with problems.caught():
@@ -123,8 +123,7 @@ def _logarithms(samples: gpd.GeoDataFrame, column: str, values: FloatArray) -> F
 
 def _positions(table: gpd.GeoDataFrame, crs: CRS | None, source: str) -> FloatArray:
     """Each row's x and y, or NaN if it has no geometry."""
-    shapes = table.geometry.to_numpy()
-    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    present = are_placed(table)
     if not present.any():
         raise GeoacsError(
             f"{source} has no rows with a geometry. Check the layer, and any filter applied to it."

@@ -202,10 +202,10 @@ BUILD = Command(
         Option(
             "method",
             "choice",
-            "How to make the strata: OSPATS, or a baseline to compare with.",
+            "How to make the strata: OSPATS, a baseline to compare with, or OSPATS with a quick search.",
             "Method of making the strata",
             default="ospats",
-            choices=("ospats", "cumrootf", "kmeans"),
+            choices=("ospats", "cumrootf", "kmeans", "quick"),
         ),
         *(*values_table(), VALUES_ID.but(keyword=False), ID, MISSING, SEED, *READING_MAPS),
         OUTPUT.but(label="Strata and sample", role="sample"),

@@ -9,6 +9,7 @@ import shapely
 
 from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.spatial.lattice import Lattice, find_lattice, nearest_offsets
+from geoacs.spatial.point_table import PointTable
 from geoacs.spatial.repair import are_points, polygonal_parts, repaired
 from geoacs.spatial.voronoi import voronoi_cells
 from geoacs.tables.groups import members_of
@@ -22,12 +23,15 @@ def areas_of(frame: gpd.GeoDataFrame, labels: IntArray) -> GeometryArray:
     Polygons are dissolved, and so are the cells of a regular grid of points. Other points stand for the
     ground near them. An address, or in a large frame a small block, goes to its commonest label.
     """
-    shapes, count = frame.geometry.to_numpy(), labels.max() + 1
-    if np.all(shapely.get_dimensions(shapes) == 2):
+    count = labels.max() + 1
+    if isinstance(frame, PointTable):
+        xy = frame.xy
+    elif np.all(shapely.get_dimensions(shapes := frame.geometry.to_numpy()) == 2):
         invalid = ~shapely.is_valid(shapes := shapely.force_2d(shapes))
         shapes[invalid] = repaired(shapes[invalid])
         return _dissolved(shapes, labels, count)
-    xy = shapely.get_coordinates(shapes if are_points(shapes).all() else shapely.centroid(shapes))
+    else:
+        xy = shapely.get_coordinates(shapes if are_points(shapes).all() else shapely.centroid(shapes))
     xy, labels = _commonest(xy, labels, xy @ [1, 1j])
     if len(xy) == 1:
         return np.full(count, shapely.Polygon())

@@ -11,6 +11,7 @@ from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import check_map
 from geoacs.core.errors import GeoacsError, counted, together, warn
 from geoacs.core.origin import origin_of
+from geoacs.spatial.point_table import PointTable
 from geoacs.spatial.strays import check_strays, without_coded_places
 from geoacs.tables.account import note_column, note_rows
 from geoacs.tables.codes import (
@@ -64,6 +65,16 @@ class Intake:
             check_map(frame, kind)
         check_strays(frame, codes.rest_is_real, lenient=lenient)
         return cls(frame, codes, lenient)
+
+    @classmethod
+    def of_frame(cls, frame: Any, missing: Missing) -> "Intake":
+        """`of_map` for units, which may also be a `PointTable`."""
+        if not isinstance(frame, PointTable):
+            return cls.of_map(frame, "units", missing)
+        codes = Codes.parse(missing)
+        frame = without_coded_places(frame, codes.numbers) if codes.numbers else frame
+        check_strays(frame, codes.rest_is_real)
+        return cls(frame, codes)
 
     def where(self, tests: str | Sequence[str] | None) -> "Intake":
         """The door for the rows that pass ``--where``. The others enter the account."""

@@ -9,6 +9,7 @@ import shapely
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, warn
 from geoacs.core.origin import origin_of, source_of
+from geoacs.spatial.point_table import PointTable
 from geoacs.spatial.repair import named_rows
 from geoacs.tables.codes import among, usual_codes
 
@@ -79,6 +80,10 @@ def without_coded_places(frame: gpd.GeoDataFrame, codes: tuple[float, ...]) -> g
         return frame
     low, high = xy[~declared].min(axis=0), xy[~declared].max(axis=0)
     rows = owners[declared & (_outside(xy, low, high) > np.hypot(*(high - low)))]
+    if isinstance(frame, PointTable):
+        return frame.assign(
+            geometry=frame["geometry"].mask(np.isin(np.arange(len(frame)), rows), np.nan * 1j)
+        )
     rows = rows[frame.geom_type.to_numpy()[rows] == "Point"]
     shapes = frame.geometry.array.copy()
     shapes[rows] = None
@@ -87,8 +92,9 @@ def without_coded_places(frame: gpd.GeoDataFrame, codes: tuple[float, ...]) -> g
 
 def _places(frame: gpd.GeoDataFrame) -> tuple[FloatArray, IntArray]:
     """Points with the row of each: the vertices of a few shapes, or two corners of each of many."""
-    shapes = frame.geometry.to_numpy()
-    if len(shapes) <= _MOST_ROWS_BY_VERTEX:
+    if isinstance(frame, PointTable):
+        xy, owners = frame.xy, np.arange(len(frame))
+    elif len(shapes := frame.geometry.to_numpy()) <= _MOST_ROWS_BY_VERTEX:
         xy, owners = shapely.get_coordinates(shapes, return_index=True)
     else:
         boxes, owners = shapely.bounds(shapes), np.arange(len(shapes))

@@ -91,7 +91,7 @@ def build(
     Parameters
     ----------
     frame : GeoDataFrame
-        One row for each unit: points, polygons or raster cells.
+        One row for each unit: points, polygons or raster cells. For a country, give what `geoacs.read_points` gives.
     strata : int
         H, the number of strata; with ``by``, in each group.
     n : int, optional
@@ -169,9 +169,9 @@ def build(
         Also draw this share, such as 0.2, of ranked replacements in each stratum or cluster.
     rotation : int, optional
         G, the number of rotation groups. `next_round` retires one of them in each round.
-    method : {"ospats", "cumrootf", "kmeans"}, default "ospats"
-        How to make the strata. The other two are baselines: the cumulative √f rule on the predictions, and
-        k-means on prediction and position.
+    method : {"ospats", "cumrootf", "kmeans", "quick"}, default "ospats"
+        How to make the strata. ``"quick"`` is OSPATS with a shorter search, and no ``gains``. The others are
+        baselines: the cumulative √f rule on the predictions, and k-means on prediction and position.
     id : str or Series, optional
         The column of ids that responses will carry. If none is obvious, ``unit_id`` numbers the rows.
     missing : number, str or sequence of them, optional
@@ -225,7 +225,7 @@ def build(
     >>> build(street, strata=2, n=4, pred="rent", var="v", range=2).units["stratum"].tolist()
     [1, 2, 1, 2, 1, 2]
     """
-    intake = Intake.of_map(frame, "units", missing)
+    intake = Intake.of_frame(frame, missing)
     frame, id_column = with_ids(intake.table, id)
     note_column(frame, id_column, "the id")
     groups = [find_column(frame, name, option="--by") for name in _names(by, frame)]
@@ -357,7 +357,7 @@ def _plan(
         cost=float(sizing.costs @ allocation) if spec.sample_size.has_costs else None,
         groups=group_table(workings, strata),
         objective=objective if mapped else np.nan,
-        exact=max(map(len, groups)) <= EXACT_UP_TO,
+        exact=max(map(len, groups)) <= EXACT_UP_TO and method != "quick",
         predicted_variance=forecast.variance(allocation),
         efficiency=forecast.efficiency(allocation),
         kriged=predictions.kriged,

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoacs.core.arrays import GeometryArray, IntArray
+from geoacs.core.arrays import FloatArray, GeometryArray, IntArray
 from geoacs.core.result import Result
 from geoacs.kriging import Kriged
 from geoacs.options.declaration import Recorded
 from geoacs.sampling.design import Design
 from geoacs.sampling.draws import by_size
 from geoacs.spatial.areas import areas_of
+from geoacs.spatial.point_table import PointTable, as_map
 from geoacs.strata.history import FORMAT, History
 from geoacs.strata.planning.forecast import Forecast
 from geoacs.strata.planning.sizing import Sizing
@@ -134,7 +135,7 @@ class Strata(Result):
     def areas(self) -> gpd.GeoDataFrame:
         """The ``strata`` table with the ground that each stratum covers."""
         labels = self.units["stratum"].fillna(0).to_numpy(dtype=int) - 1
-        shapes = areas_of(self.units[labels >= 0], labels[labels >= 0])
+        shapes = areas_of(self.units if labels.min() >= 0 else self.units[labels >= 0], labels[labels >= 0])
         return gpd.GeoDataFrame(self.strata, geometry=shapes, crs=self.units.crs)
 
     @cached_property
@@ -217,7 +218,7 @@ def sample_table(units: gpd.GeoDataFrame, workings: Workings) -> gpd.GeoDataFram
         columns["draw_order"] = drawn["position"].to_numpy()
     if draw.spare:
         columns["spare"] = drawn["spare"].to_numpy()
-    return with_columns(units.iloc[population.rows[places[last]]], columns)
+    return with_columns(as_map(units.iloc[population.rows[places[last]]]), columns)
 
 
 def strata_table(workings: Workings, sample: pd.DataFrame) -> pd.DataFrame:
@@ -265,7 +266,7 @@ def _cluster_table(units: gpd.GeoDataFrame, workings: Workings) -> gpd.GeoDataFr
     for rows, n in zip(members_of(labels), workings.allocation, strict=True):
         probabilities[rows] = by_size(stage.measures[rows], n)
     means = stage.units.pred * np.sqrt(forecast.predictions.r2) if forecast.predictions.exist else np.nan
-    shapes, are_areas = units.geometry.to_numpy()[population.rows], spec.draw.cluster is None
+    covered, are_areas = units[[units.active_geometry_name]].iloc[population.rows], spec.draw.cluster is None
     table = {
         "cluster": population.names.array,
         "stratum": labels + 1,
@@ -274,14 +275,22 @@ def _cluster_table(units: gpd.GeoDataFrame, workings: Workings) -> gpd.GeoDataFr
         "inclusion": probabilities,
         "drawn": np.isin(np.arange(len(labels)), workings.drawn).astype(int),
     }
-    outlines = shapes if are_areas else hulls(shapes, population.owner)
+    if are_areas:
+        outlines = covered.geometry.to_numpy()
+    elif isinstance(covered, PointTable):
+        outlines = _around(covered.xy, population.owner)
+    else:
+        outlines = hulls(covered.geometry.to_numpy(), population.owner)
     return gpd.GeoDataFrame(table, geometry=outlines, crs=units.crs)
 
 
 def hulls(dwellings: GeometryArray, owner: IntArray) -> GeometryArray:
     """An outline around each cluster's dwellings."""
     xy, rows = shapely.get_coordinates(dwellings, return_index=True)
-    owner = owner[rows]
+    return _around(xy, owner[rows])
+
+
+def _around(xy: FloatArray, owner: IntArray) -> GeometryArray:
     # A line needs two points, so each cluster has one of its points twice.
     twice = np.r_[np.arange(len(owner)), np.unique(owner, return_index=True)[1]]
     twice = twice[np.argsort(owner[twice], kind="stable")]

@@ -286,7 +286,7 @@ def _searched(
         return chosen
     old_xy, old_pred, labels = old_xy[sound], old_pred[sound], labels[sound]
     variables = len(as_list(built["pred"] or built["value"]))
-    if variables > 1 or built["method"] != "ospats":
+    if variables > 1 or built["method"] not in ("ospats", "quick"):
         scales = old_pred[:, :variables].std(axis=0)
         scaled = (each[:, :variables] / np.where(scales, scales, 1) for each in (old_pred, pred[known]))
         chosen[known] = labels[_nearest(*scaled)[1]]

@@ -199,6 +199,9 @@ def _described(name: str, column: _Column) -> dict[str, Any]:
         crs = cells.crs.name if cells.crs else "no CRS"
         kinds = cells.iloc[:: len(cells) // 1000 + 1].geom_type.dropna().unique()
         facts = {"values": [f"{kind} in {crs}" for kind in sorted(kinds)], "blanks": cells.isna().sum()}
+    elif cells.dtype.kind == "c":  # points without geometries
+        crs = getattr(column.table, "crs", None)
+        facts = {"values": [f"Point in {crs.name if crs else 'no CRS'}"], "blanks": cells.isna().sum()}
     elif column.numbers is not None:
         facts = _spread(pd.Series(column.numbers[rows], copy=False))
     elif cells.dtype.kind in "iuf" and len(pd.unique(cells.iloc[:10_000])) > 1000:  # too many to spell

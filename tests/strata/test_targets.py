@@ -243,7 +243,7 @@ def test_bad_input_is_refused(frame, options, message):
 @pytest.mark.skipif(not os.environ.get("GEOACS_REFERENCE_DATA"), reason="needs the reference data")
 def test_joint_strata_of_real_houses_need_the_fewest_units():
     houses = truth.houses(step=4)
-    joint, alone = truth.compared(houses, seed=1, pilot=300, count=3, model="exponential")
+    joint, alone = truth.compared(houses, seed=1, pilot=300, count=3, model="exponential", method="quick")
     assert len(joint.sample) <= 1.02 * truth.real_optimum(joint)
     assert len(joint.sample) < min(truth.needed(each, joint) for each in alone)
     true = [truth.true_cvs(joint, houses, name) for name in truth.VARIABLES]

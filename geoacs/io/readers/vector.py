@@ -23,7 +23,7 @@ from geoacs.io.writing.geopackage import DATE, RUN_TABLE, STYLE_TABLE, read_run,
 from geoacs.tables.columns import quoted, unused_name
 from geoacs.tables.ids import with_feature_ids
 
-_NO_CRS = ("undefined geographic srs", "undefined cartesian srs")  # how GDAL before 3.9 stores none
+NO_CRS = ("undefined geographic srs", "undefined cartesian srs")  # how GDAL before 3.9 stores none
 # M values, a GPS maker's nested extensions, and a field of numbers and words that stays text.
 _HARMLESS = r"Measured \(M\) geometry|Value '\s*<|Could not parse column .* as JSON"
 _MAIN_LAYERS = ("units", "holes")
@@ -48,9 +48,9 @@ def read_vector(
         with readable(path) as file, _gdal_remarks(source):
             layer = _layer_name(file, source, layer, geometry)
             info = pyogrio.read_info(file, layer=layer, encoding=encoding)
-            check_cap("units", info["features"], source)
+            check_cap(kind := "units" if geometry else "rows", info["features"], source)
             table = _read_layer(file, source, info, encoding, geometry)
-            check_cap("units", len(table), source)  # Some formats cannot be counted beforehand.
+            check_cap(kind, len(table), source)  # Some formats cannot be counted beforehand.
             _restore_types(table, file, info, encoding)
         if encoding == shapefile.BYTES_AS_THEY_ARE:
             table = shapefile.recoded(table, source, code_page)
@@ -145,7 +145,7 @@ def _read_layer(path: Path, source: str, info: dict, encoding: str | None, geome
     key, fields = info["fid_column"], list(info["fields"])
     has_own_key = bool(key) and key not in fields and not re.fullmatch(r"fid_\d+", key)
     table = read(read_geometry=geometry, fid_as_index=has_own_key, on_invalid="fix")
-    if isinstance(table, gpd.GeoDataFrame) and table.crs and table.crs.name.lower() in _NO_CRS:
+    if isinstance(table, gpd.GeoDataFrame) and table.crs and table.crs.name.lower() in NO_CRS:
         table = table.set_crs(None, allow_override=True)
     if has_own_key and key == "fid":
         table = with_feature_ids(table)

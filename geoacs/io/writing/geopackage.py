@@ -5,7 +5,7 @@ import os
 import re
 import sqlite3
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -21,8 +21,10 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 import geoacs
 from geoacs.core.errors import GeoacsError, listed, warn
+from geoacs.core.origin import set_origin
 from geoacs.io.gdal_paths import writable
 from geoacs.io.writing.target import FilePath, all_or_nothing
+from geoacs.spatial.point_table import PointTable
 from geoacs.tables.columns import TEXT, unused_name, with_typed_copies
 
 FORMAT_VERSION = 4
@@ -31,6 +33,8 @@ RUN_TABLE = "geoacs_run"
 STYLE_TABLE = "layer_styles"
 # pandas has no type for a date. Times are read in milliseconds or finer, so whole seconds mark one.
 DATE = "datetime64[s]"
+WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("place", "<c16")])
+_BATCH = 250_000  # points
 _MOST_FIELDS = 1998  # SQLite's 2,000 columns, less the row key and the geometry
 _DISK = re.compile("disk I/O error|disk is full")
 _WITHOUT_INDEX = (
@@ -105,6 +109,9 @@ def _write_layer(path: Path, name: str, table: pd.DataFrame) -> str:
     geometry = getattr(table, "active_geometry_name", None)
     fields = [column for column in table.columns if column != geometry]
     options = {"FID": unused_name("fid", fields), "GEOMETRY_NAME": unused_name("geom", fields)}
+    if isinstance(table, PointTable):
+        _write_points(path, name, table, options)
+        return options["GEOMETRY_NAME"]
     pyogrio.write_dataframe(
         table,
         path,
@@ -119,6 +126,35 @@ def _write_layer(path: Path, name: str, table: pd.DataFrame) -> str:
     return options["GEOMETRY_NAME"]
 
 
+def _write_points(path: Path, name: str, table: PointTable, options: dict[str, str]) -> None:
+    """Add a layer of points, whose geometries are encoded a batch at a time."""
+    fields = pa.Table.from_pandas(pd.DataFrame(table).drop(columns="geometry"), preserve_index=False)
+    places, column = table["geometry"].to_numpy(), options["GEOMETRY_NAME"]
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for start in range(0, len(table), _BATCH):
+            points = np.ones(len(some := places[start : start + _BATCH]), WKB_POINT)
+            points["place"], present = some, np.packbits(~np.isnan(some), bitorder="little")
+            ends = np.arange(len(some) + 1, dtype=np.int32) * WKB_POINT.itemsize
+            buffers = [pa.py_buffer(each) for each in (present, ends, points.tobytes())]
+            wkb = pa.Array.from_buffers(pa.binary(), len(some), buffers)
+            yield from fields.slice(start, _BATCH).append_column(column, wkb).combine_chunks().to_batches()
+
+    stream = pa.RecordBatchReader.from_batches(fields.schema.append(pa.field(column, pa.binary())), batches())
+    code = table.crs and table.crs.to_epsg()
+    pyogrio.write_arrow(
+        stream,
+        path,
+        layer=name,
+        driver="GPKG",
+        geometry_name=column,
+        geometry_type="Point",
+        crs=table.crs and (f"EPSG:{code}" if code else table.crs.to_wkt()),
+        dataset_options={"VERSION": "1.3"},
+        layer_options=options,
+    )
+
+
 def _mixes_single_and_multi(geometry: gpd.GeoSeries) -> bool:
     """QGIS splits a layer of mixed types, and then loses its style."""
     kinds = set(np.unique(shapely.get_type_id(geometry.to_numpy())).tolist()) - {-1}
@@ -127,6 +163,9 @@ def _mixes_single_and_multi(geometry: gpd.GeoSeries) -> bool:
 
 def _storable(table: pd.DataFrame, layer: str) -> pd.DataFrame:
     """The table with a meaningful index as columns, and with names and types that a GeoPackage holds."""
+    if isinstance(table, PointTable):
+        fields = set_origin(pd.DataFrame(table).drop(columns="geometry"), like=table)
+        return PointTable.of(_storable(fields, layer), table["geometry"].to_numpy(), table.crs)
     table = with_typed_copies(table)
     geometry = getattr(table, "active_geometry_name", None)
     levels = [(name, level) for level, name in enumerate(table.index.names) if name is not None]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ from geoacs.report.summary import Answer, Summary, Table, show
 from geoacs.report.symbology import MISSING, OCHRE, VIRIDIS, Categories, Layer, Palette, Shade
 from geoacs.report.view import Picture, View, view_of
 from geoacs.sampling.design import id_texts
+from geoacs.spatial.point_table import as_map
 from geoacs.strata.result import Strata
 
 if TYPE_CHECKING:
@@ -37,7 +39,13 @@ _HEADINGS = {
     "cost": "cost",
 }
 _SAMPLED, _SPARE = Shade("Sampled unit", "#000000"), "#9a9a9a"
-_METHODS = {"ospats": "optimal spatial", "cumrootf": "cumulative √f", "kmeans": "k-means"}
+_METHODS = {
+    "ospats": "optimal spatial",
+    "cumrootf": "cumulative √f",
+    "kmeans": "k-means",
+    "quick": "optimal spatial",
+}
+_MOST_DRAWN = 200_000  # of the points that have no geometry
 
 
 class StrataView(View[Strata]):
@@ -252,7 +260,9 @@ class StrataView(View[Strata]):
         predictions = self._predictions
         pictures: dict[str, Picture] = {}
         if predictions.kriged:
-            pictures |= view_of(predictions.kriged).pictures()
+            pictures |= view_of(
+                replace(predictions.kriged, units=as_map(predictions.kriged.units, _MOST_DRAWN))
+            ).pictures()
         elif self._mapped:
             pictures["prediction"] = lambda ax: self._values(ax, predictions.pred, VIRIDIS, "Prediction")
             if predictions.var.any():
@@ -309,7 +319,7 @@ class StrataView(View[Strata]):
             ranks = range(1, int(result.sample["spare"].max()) + 1)
             dot = Categories("spare", {0: _SAMPLED, **{k: Shade(f"Spare {k}", _SPARE) for k in ranks}})
         shades = stratum_shades(result.strata, unstratified=result.units["stratum"].hasnans)
-        units = Layer("Units, by stratum", result.units, shades, size=5, leading=("stratum",))
+        units = Layer("Units, by stratum", self._units, shades, size=5, leading=("stratum",))
         leading = ("stratum", "weight")
         sample = Layer(
             "Sample", result.sample, dot, "#ffffff", width=1, size=7, leading=leading, sampled=True
@@ -318,13 +328,19 @@ class StrataView(View[Strata]):
         sample = replace(sample, opacity=0.6) if sample.dimension == 2 else sample
         return [units, sample] if self._hulls is None else [units, cluster_outlines(self._hulls), sample]
 
+    @cached_property
+    def _units(self) -> gpd.GeoDataFrame:
+        """The units to draw."""
+        return as_map(self.result.units, _MOST_DRAWN)
+
     @property
     def _hulls(self) -> gpd.GeoDataFrame | None:
         """The clusters of dwellings. Areas are on the map already, as its units."""
         return self.result.clusters if self._spec.draw.cluster else None
 
     def _values(self, ax: Axes, values: FloatArray, palette: Palette, title: str) -> None:
-        maps.draw_values(ax, self.result.units.geometry.to_numpy(), values, palette, "")
+        values = values[:: 1 if self._units is self.result.units else -(-len(values) // _MOST_DRAWN)]
+        maps.draw_values(ax, self._units.geometry.to_numpy(), values, palette, "")
         maps.finish_map(ax, self.result.units.crs, title)
 
     def _strata(self, ax: Axes) -> None:
@@ -332,8 +348,8 @@ class StrataView(View[Strata]):
 
         result, spec = self.result, self._spec
         colours = to_rgba_array([MISSING, *_colours(result.strata)])
-        stratum = result.units["stratum"].fillna(0).to_numpy(dtype=int)
-        maps.draw_units(ax, result.units.geometry.to_numpy(), colours[stratum])
+        stratum = self._units["stratum"].fillna(0).to_numpy(dtype=int)
+        maps.draw_units(ax, self._units.geometry.to_numpy(), colours[stratum])
         shown = np.unique(np.linspace(1, spec.strata, 10).round().astype(int))
         legend = [maps.swatch(str(h), colours[h]) for h in shown]
         if not stratum.all():

@@ -10,12 +10,13 @@ from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 from pyproj.exceptions import ProjError
 
-from geoacs.core.arrays import FloatArray, GeometryArray
+from geoacs.core.arrays import BoolArray, FloatArray, GeometryArray
 from geoacs.core.errors import GeoacsError, warn
 from geoacs.core.origin import source_of
 from geoacs.spatial.planes.antimeridian import turned, unbroken
 from geoacs.spatial.planes.datums import is_ballpark
 from geoacs.spatial.planes.scale import degrees_per_unit, distortion
+from geoacs.spatial.point_table import PointTable
 from geoacs.spatial.repair import geometries, named_rows
 
 Map: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries
@@ -87,17 +88,30 @@ def align(other: gpd.GeoDataFrame, frame: Map) -> gpd.GeoDataFrame:
 
 def coordinates(frame: Map, crs: CRS | None) -> FloatArray:
     """The x and y in ``crs`` of each point, or of each polygon's centroid."""
-    geometries(frame)
-    shapes = np.array(_brought_to(frame.geometry, crs, source_of(frame)).array, dtype=np.object_)
-    extended = shapely.get_type_id(shapes) != shapely.GeometryType.POINT
-    shapes[extended] = shapely.centroid(unbroken(shapes[extended], crs and CRS(crs)))
-    xy = shapely.bounds(shapes)[:, :2]
-    if (unknown := ~np.isfinite(xy).all(axis=1)).any():
+    if isinstance(frame, PointTable):
+        xy = frame.xy
+        if crs and frame.crs and crs != frame.crs:
+            xy = np.column_stack(Transformer.from_crs(frame.crs, crs, always_xy=True).transform(*xy.T))
+    else:
+        geometries(frame)
+        shapes = np.array(_brought_to(frame.geometry, crs, source_of(frame)).array, dtype=np.object_)
+        extended = shapely.get_type_id(shapes) != shapely.GeometryType.POINT
+        shapes[extended] = shapely.centroid(unbroken(shapes[extended], crs and CRS(crs)))
+        xy = shapely.bounds(shapes)[:, :2]
+    if (unknown := ~np.isfinite(xy[:, 0] + xy[:, 1])).any():
         raise GeoacsError(
             f"{source_of(frame)}: a coordinate is not a finite number in {named_rows(unknown)}. "
             "Correct or delete those rows."
         )
     return np.ascontiguousarray(xy)
+
+
+def are_placed(frame: Map) -> BoolArray:
+    """The rows that have a geometry."""
+    if isinstance(frame, PointTable):
+        return ~np.isnan(frame.xy[:, 0])
+    shapes = frame.geometry.to_numpy()
+    return ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
 
 
 def to_geographic(shapes: GeometryArray, planar: CRS, crs: CRS, *, near: FloatArray) -> GeometryArray:
@@ -174,7 +188,7 @@ def _middle(frame: Map) -> tuple[float, float, float]:
     Found among directions in space, where the antimeridian and the poles are ordinary places.
     """
     _require_degrees(frame, source_of(frame))
-    xy = shapely.get_coordinates(frame.geometry.array)
+    xy = frame.xy if isinstance(frame, PointTable) else shapely.get_coordinates(frame.geometry.array)
     xy = xy[np.isfinite(xy).all(axis=1)]
     if len(xy) == 0:
         raise GeoacsError(f"{source_of(frame)} has no coordinates. Check the layer and its geometry.")

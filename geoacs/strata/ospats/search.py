@@ -29,6 +29,7 @@ HELD = 6_000_000
 EXACT_UP_TO = 30_000
 """Frames up to this size get the single-transfer finish and an exact objective."""
 STARTS = 16
+_QUICK_STARTS, _QUICK_SUBSAMPLE = 5, 3000
 _ROUGH, _FINE = 3e-4, 2e-5
 _SUBSAMPLE = 20_000
 _THREADS_FROM = 5_000  # units; with fewer, the threads mostly wait for each other
@@ -231,7 +232,30 @@ def stratify(units: Units, strata: int, tries: int = STARTS) -> Partition:
         best = _finish(units, _race(units, strata, tries, rng), strata)
     else:
         best = _coarse_to_fine(units, strata, tries, rng)
+    return _numbered(units, best, order)
 
+
+@plain_algebra()
+def stratify_quickly(units: Units, strata: int) -> Partition:
+    """As `stratify`, from fewer starts on a subsample and then a few rounds on a coarse mesh."""
+    if strata == 1 or len(units) <= 500:
+        return stratify(units, strata, _QUICK_STARTS)
+    order = _canonical_order(units)
+    units, rng = units.take(order), np.random.default_rng(0)
+    rows, labels = _some(len(units), max(_QUICK_SUBSAMPLE, 50 * strata), rng), np.full(len(units), -1)
+    some = units.take(rows)
+    improve = partial(batch_moves, strata=strata, rounds=25, settled=1e-4)
+    correlate = some.mesh(10 * _ROUGH)
+    field = (improve(some, start, correlate=correlate) for start in starts(some, strata, _QUICK_STARTS, rng))
+    labels[rows] = min(field, key=lambda each: each.total).labels
+    correlate = units.mesh(_ROUGH)
+    return _numbered(
+        units, improve(units, reassign(units, labels, strata, correlate)[1], correlate=correlate), order
+    )
+
+
+def _numbered(units: Units, best: Partition, order: IntArray) -> Partition:
+    """The partition by rising mean prediction, with the units back in the rows that ``order`` took them from."""
     rank = np.argsort(units.means(best.labels, units.pred), kind="stable")
     labels = np.empty_like(best.labels)
     labels[order] = np.argsort(rank)[best.labels]

@@ -18,7 +18,7 @@ from geoacs.kriging.variogram import stretched
 from geoacs.sampling.design import id_texts
 from geoacs.spatial.curve import along_curve
 from geoacs.spatial.intake import Intake
-from geoacs.spatial.planes.projection import coordinates, planar_crs
+from geoacs.spatial.planes.projection import are_placed, coordinates, planar_crs
 from geoacs.strata.ospats.search import Units
 from geoacs.strata.ospats.sums import sorted_by
 from geoacs.strata.planning.predictions import Predictions
@@ -199,8 +199,7 @@ def _costs(intake: Intake, column: str, owner: IntArray) -> FloatArray:
 
 def _usable(variables: Sequence[Predictions], id: str) -> BoolArray:
     predictions = variables[0]
-    shapes = predictions.frame.geometry.to_numpy()
-    usable = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    usable = are_placed(predictions.frame)
     for each in variables:
         usable &= ~np.isnan(each.pred + each.var)
     if not usable.any():

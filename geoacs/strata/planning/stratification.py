@@ -1,6 +1,6 @@
 """The strata of each group of a frame, by OSPATS or by a simpler rule, numbered on through the groups."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -81,7 +81,11 @@ def stratify_groups(
 def _stratify_group(
     strata: int, method: str, counts: list[int], units: Units
 ) -> tuple[Partition, FloatArray, IntArray, list[Partition]]:
-    best = stratify(units, strata) if method == "ospats" else _baseline(units, strata, method)
+    searches: dict[str, Callable[[Units, int], Partition]] = {
+        "ospats": stratify,
+        "quick": search.stratify_quickly,
+    }
+    best = searches[method](units, strata) if method in searches else _baseline(units, strata, method)
     parts = units.parts if isinstance(units, Joint) else ()
     own = np.array([[unstratified(part.take(rows)) for rows in members_of(best.labels)] for part in parts])
     return best, own, *(rough_strata(units, counts) if counts else (np.empty(0, dtype=int), []))
