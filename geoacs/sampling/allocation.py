@@ -163,7 +163,7 @@ def cheapest_allocation(
     floors = np.zeros(len(costs), dtype=int) if floors is None else floors
     costs, lowest = costs / costs.mean(), least
     n = np.clip(most // 20, least, most)
-    multipliers = np.ones(loads(n).shape[:2])
+    multipliers: FloatArray = np.ones(loads(n).shape[:2])
     for _ in range(3 + 2 * bool(floors.any())):
         near = np.maximum(np.minimum(n, most - 1), 1)
         here = loads(near)
@@ -204,10 +204,13 @@ def _chromy(
 def _rounded(loads: Loads, shares: FloatArray, least: IntArray, most: IntArray) -> IntArray:
     """The least multiple of the shares that meets the targets, when rounded as `allocate` rounds."""
     shares = shares * np.linspace(1, 1.001, shares.shape[1])  # so that equal strata do not step together
-    best, low, high = most, np.full(len(most), -4.0), np.full(len(most), 28.0)
+    best: IntArray = most
+    low, high = np.full(len(most), -4.0), np.full(len(most), 28.0)  # powers of 2
     for _ in range(22):
         middle = (low + high) / 2
-        n = np.clip(np.ceil(np.hypot(shares * 2 ** middle[:, None], 0.5) - 0.5), least, most).astype(int)
+        n: IntArray = np.clip(
+            np.ceil(np.hypot(shares * 2 ** middle[:, None], 0.5) - 0.5), least, most
+        ).astype(int)
         met = loads(n).sum(axis=2).max(axis=1) <= 1
         best, low, high = (
             np.where(met[:, None], n, best),

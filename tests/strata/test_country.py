@@ -1,5 +1,8 @@
 """A frame of points without geometries gives the plan that the whole map gives. The town is synthetic."""
 
+from importlib import import_module
+from unittest.mock import Mock
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -30,14 +33,12 @@ def test_the_shell_writes_the_same_plan_either_way(cli, monkeypatch, name, crs, 
         f"strata build {name} {design} --by side --strata 2 --n 36 --method kmeans --seed 1 --jobs 1".split()
     )
     whole = cli.json(*job, "-o", "whole.gpkg")
-    monkeypatch.setattr("geoacs.cli.strata._PROCESSES_FROM", 100)
+    monkeypatch.setattr(import_module("geoacs.cli.strata"), "_PROCESSES_FROM", 100)
     monkeypatch.setattr("geoacs.io.writing.geopackage._BATCH", 300)
     monkeypatch.setattr("geoacs.report.views.strata_build._MOST_DRAWN", 200)
-    monkeypatch.setattr(
-        "geoacs.cli.reading.Reader.frame", lambda _, path: read_frame(path)
-    )  # only the pilot's
+    monkeypatch.setattr("geoacs.read_points", spy := Mock(wraps=read_points))
     light = cli.json(*job, "-o", "light.gpkg", "--report", "light.html")
-    assert light | {"written": []} == whole | {"written": []}
+    assert spy.called and light | {"written": []} == whole | {"written": []}
     for layer in {*pyogrio.list_layers("whole.gpkg")[:, 0]} - {"layer_styles"}:
         ours, theirs = (gpd.read_file(file, layer=layer) for file in ("light.gpkg", "whole.gpkg"))
         pd.testing.assert_frame_equal(ours, theirs)

@@ -10,7 +10,7 @@ import numpy as np
 
 from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import as_list, positive
-from geoacs.core.errors import GeoacsError, counted, listed, together
+from geoacs.core.errors import GeoacsError, collect_warnings, counted, listed, together, warn
 from geoacs.core.origin import source_of
 from geoacs.kriging import Kriged, krige
 from geoacs.kriging.anisotropy import Anisotropy, parsed
@@ -88,10 +88,18 @@ def predictions_of(
             lambda each: find_column(samples, each.value, option="--value") if each.value else "", predictors
         )
         kept = [name for name in frame.columns if name not in ("pred", "var") or spec.predictor.kriging.trend]
-        variables = [
-            kriged_predictions(frame[kept], samples, each, spec.missing, seed, executor)
-            for each in predictors
-        ]
+        variables, heard = [], []
+        for predictor in predictors:
+            with collect_warnings(quietly=True) as messages:
+                variables.append(
+                    kriged_predictions(frame[kept], samples, predictor, spec.missing, seed, executor)
+                )
+            heard.append(messages)
+        for predictor, messages in zip(predictors, heard, strict=True):
+            for message in messages:
+                warn(
+                    message if all(message in own for own in heard) else f'For "{predictor.value}": {message}'
+                )
         columns = {
             f"{kind}_{each.name}": getattr(each, kind) for each in variables for kind in ("pred", "var")
         }

@@ -88,7 +88,8 @@ def _stratify_group(
     best = searches[method](units, strata) if method in searches else _baseline(units, strata, method)
     parts = units.parts if isinstance(units, Joint) else ()
     own = np.array([[unstratified(part.take(rows)) for rows in members_of(best.labels)] for part in parts])
-    return best, own, *(rough_strata(units, counts) if counts else (np.empty(0, dtype=int), []))
+    rows, roughs = rough_strata(units, counts) if counts else (np.empty(0, dtype=int), [])
+    return best, own, rows, roughs
 
 
 def _baseline(units: Units, strata: int, method: str) -> Partition:
