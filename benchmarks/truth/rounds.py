@@ -52,6 +52,7 @@ def change(town, allocation, rng, take=None, spread=False):
         sizes, chances = np.bincount(town.clusters, stands[0]), np.zeros(town.clusters.max() + 1)
         labels, chosen = np.zeros(len(sizes), dtype=int), []
         labels[town.clusters] = town.strata
+        sizes = np.where(sizes > 0, sizes, np.bincount(town.clusters, stands[1]))
         for h, n in enumerate(allocation):
             own = np.flatnonzero(labels == h)
             chances[own] = draws.by_size(sizes[own], n)
@@ -67,6 +68,7 @@ def change(town, allocation, rng, take=None, spread=False):
         scores = weights * (values[own] - means[-1]) / weights.sum()
         if take:
             units = np.bincount(pools[own], scores, len(chosen)), labels[chosen], np.array(chosen), 0 * allocation
+            units = [each[np.unique(pools[own])] for each in units] if not parts else units
         else:
             units = scores, town.strata[own], own, 1 / weights
         parts.append(UnitTotals(units[0][None], np.zeros(1), *units[1:]))
@@ -92,34 +94,47 @@ def houses():
     return frame.assign(block=kmeans2(xy, centres, 1, minit="matrix")[1])
 
 
+def with_estates(frame):
+    """As `strata.next_round` advises: the new houses of a cluster that grew by a quarter are a new cluster."""
+    grown = frame.groupby("block")["old"].transform("mean") < 1 / 1.25
+    return frame.assign(block=frame["block"] + CLUSTERS * (grown & ~frame["old"]))
+
+
 def change_rows(frame):
-    values = np.array([frame["avalue"].where(frame["old"]), frame["price"].where(frame["now"])], dtype=float)
-    for name, design in (
-        ("One stage, 400 houses", {}),
-        ("50 clusters of 8, random", {"cluster": "block", "take": 8, "draw": "random"}),
-        ("50 clusters of 8, spread", {"cluster": "block", "take": 8}),
+    two = {"cluster": "block", "take": 8}
+    for name, own, design in (
+        ("One stage, 400 houses", frame, {}),
+        ("50 clusters of 8, unchanged frame", frame.assign(old=True, now=True), two),
+        ("The same, with new houses in old clusters", frame, two),
+        ("The same, with estates as new clusters", with_estates(frame), two),
+        ("The same, drawn at random", with_estates(frame), two | {"draw": "random"}),
     ):
-        plan = strata.build(frame[frame["old"]], pred="TLA", strata=5, n=400, rotation=GROUPS, seed=1, **design)
-        labels = strata.next_round(plan, frame=frame, seed=1).units["stratum"].to_numpy(int) - 1
-        town, options = Town(values, labels), {}
+        values = np.array([own["avalue"].where(own["old"]), own["price"].where(own["now"])], dtype=float)
+        plan = strata.build(own[own["old"]], pred="TLA", strata=5, n=400, rotation=GROUPS, seed=1, **design)
+        second = strata.next_round(plan, frame=own, seed=1)
+        town, options = Town(values, second.units["stratum"].to_numpy(int) - 1), {}
         if design:
-            curve = plan.clusters["cluster"].iloc[plan.workings.forecast.population.stage.curve]
-            town = town._replace(clusters=pd.Index(curve).get_indexer(frame["block"]))
+            names = second.clusters["cluster"].iloc[np.argsort(second.clusters.hilbert_distance())]
+            town = town._replace(clusters=pd.Index(names).get_indexer(own["block"]))
             options = {"take": 8, "spread": "draw" not in design}
-        halves, ratio, bias, error = judged(town, plan.workings.allocation, **options)
+        allocation = second.workings.design.strata["sample_size"].to_numpy()
+        halves, ratio, bias, error = judged(town, allocation, **options)
         coverage = f"{halves.mean():.1%} ({halves[0]:.1%}, {halves[1]:.1%})"
         yield name, coverage, f"{ratio:.2f}", f"{bias:+.2%} ± {error:.2%}"
 
 
-def chances_of_the_new(old=20, new=2, take=8, pools=200_000, seed=SEED):
+def chances_of_the_new(round_, old=20, new=2, take=8, pools=50_000, seed=SEED):
     """A new unit's probability over the stated one: starting right after the last retired unit, and in geoacs."""
-    rng, step = np.random.default_rng(seed), take // GROUPS
+    rng, takes = np.random.default_rng(seed), np.full(pools, take)
     numbers = rng.random((pools, old + new))
-    start = np.sort(numbers[:, :old], axis=1)[:, [step - 1]]
+    start = np.sort(numbers[:, :old], axis=1)[:, [((round_ - 1) * take // GROUPS - 1) % old]]
     plain = np.where(numbers > start, numbers, numbers + 1).argsort(axis=1).argsort(axis=1)[:, old:] < take
-    stands = np.tile([np.arange(old + new) < old, np.ones(old + new, dtype=bool)], pools)
-    _, (rows, _) = two_samples(np.arange(pools).repeat(old + new), stands, np.full(pools, take), rng)
-    return np.array([plain.mean(), np.sum(~stands[0, rows]) / pools / new]) * (old + new) / take
+    owners, turns = np.arange(pools).repeat(old), numbers[:, :old].argsort(axis=1).ravel()
+    for number in range(1, round_):
+        turns, staying = rotation.retired(owners, turns, takes, GROUPS, number)
+    born = np.arange(pools).repeat(new)
+    turns = rotation.requeued(np.r_[owners, born], np.r_[turns, 0 * born - 1], np.r_[staying, born < 0], takes, rng)
+    return np.array([plain.mean(), np.mean(turns[len(owners) :] < take)]) * (old + new) / take
 
 
 def weighted_counts(old, new, kinds, seeds, **design):
@@ -151,8 +166,9 @@ def main():
         print(f"{(~frame['old']).mean():.1%} of the houses are new, and {(~frame['now']).mean():.1%} demolished.\n")
         headings = ["Design", "Coverage (halves)", "Estimated variance over true", "Bias of round 2's total"]
         print_table("The change in the mean", headings, change_rows(frame))
-        rules = zip(("After the last retired unit", "geoacs"), map("{:.3f}".format, chances_of_the_new()), strict=True)
-        print_table("2 new units among 20, with 8 drawn", ["Start", "Probability over the stated one"], rules)
+        rows = [(number, *map("{:.3f}".format, chances_of_the_new(number))) for number in (2, 9)]
+        headings = ["Round", "Starting after the last retired unit", "geoacs"]
+        print_table("Probability of 2 new units among 20, with 8 drawn, over the stated one", headings, rows)
         print_table("Round 3 of an updated frame", ["Units", "Weights over their number"], inclusion_rows(frame))
 
 

@@ -59,8 +59,8 @@ def requeued(
     """The turns in an updated frame, whose new units have turn −1 and whose demolished ones are gone.
 
     A new unit takes any place in the queue with equal chance. A random number of its own would not do, if the
-    round began right after the last retired unit: that unit is then last for certain, so each of ``k`` new units
-    has probability ``m / (N + k − 1)``, and not ``m / (N + k)``.
+    round began right after the last retired unit. The gap in which the first round began is twice as wide as the
+    others, so once a sample of ``m`` reaches round to it, new units are favoured by about ``1 / m``.
 
     If new units leave too few places for those that are ``staying``, the longest-serving of them retire early, so
     that nobody leaves and then returns. That depends on places alone, and so keeps the order random.

@@ -33,6 +33,8 @@ from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import find_column, folded, with_columns
 
+_GROWN, _MUCH = 1.25, 0.01  # a cluster's size over the one that fits its probability; a share of the frame
+
 
 @dataclass(frozen=True, eq=False)
 class Workings:
@@ -180,6 +182,8 @@ def next_round(
         following = _strata_now(design, new, kin, history)
     else:
         clusters = _clusters_now(clusters, new, built)
+        if frame is not None:
+            _warn_of_growth(clusters, source_of(new.table), "cluster" if built["cluster"] else "area")
         following, clusters = _first_stage_now(design, clusters, kin, built, rng)
     units = (
         new.table
@@ -334,6 +338,20 @@ def _clusters_now(clusters: gpd.GeoDataFrame, new: Frame, built: Mapping[str, An
     return gpd.GeoDataFrame(table, geometry=outlines, crs=new.table.crs)
 
 
+def _warn_of_growth(clusters: pd.DataFrame, source: str, noun: str) -> None:
+    """A few clusters that have outgrown their probabilities are mostly missed, and then the limits are too narrow."""
+    own = clusters[clusters["inclusion"].between(0, 1, inclusive="neither") & (clusters["size"] > 0)]
+    fitting = (own["size"] / own["inclusion"]).groupby(own["stratum"]).transform("median") * own["inclusion"]
+    excess = (own["size"] - fitting)[own["size"] > _GROWN * fitting].sort_values(ascending=False)
+    if excess.sum() > _MUCH * clusters["size"].sum():
+        warn(
+            f"{source}: {counted(len(excess), noun)} ({listed(id_texts(own['cluster'][excess.index]))}) grew over "
+            f"{_GROWN - 1:.0%} more than the others since the draw, by {excess.sum():,.0f} households. Estimates "
+            f"stay unbiased, but their limits can be too narrow. Make the new housing there into new {noun}s, "
+            "with ids of their own."
+        )
+
+
 def _first_stage_now(
     design: Design,
     clusters: gpd.GeoDataFrame,
@@ -371,8 +389,9 @@ def _first_stage_now(
     first["size"] = first["stratum"].map(by_stratum.agg(np.count_nonzero))
     first["measure"] = first["stratum"].map(by_stratum.sum())
     chosen_ones["pool"] = chosen_ones["stratum"].map(first.set_index("stratum")["pool"])
-    chosen_ones["measure"] = now = sizes[pd.Index(names).get_indexer(chosen_ones["unit"].astype(object))]
-    if (gone := (now == 0) & (chosen_ones["spare"] == 0)).any():
+    chosen_ones["measure"] = sizes[pd.Index(names).get_indexer(chosen_ones["unit"].astype(object))]
+    chosen_ones = chosen_ones[(chosen_ones["measure"] > 0) | (chosen_ones["spare"] == 0)]
+    if (gone := (now := chosen_ones["measure"]) == 0).any():
         warn(
             f"{counted(int(gone.sum()), 'drawn cluster' if built['cluster'] else 'drawn area')} "
             f"({listed(chosen_ones['unit'][gone])}) with nothing left in the frame: each adds 0 to every total."

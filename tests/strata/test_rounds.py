@@ -142,6 +142,14 @@ def test_an_updated_frame_has_weights_by_its_own_sizes(design):
     assert found.estimates["total"][0] == pytest.approx(new["guess"].sum())
 
 
+def test_clusters_that_outgrow_their_probabilities_are_named():
+    frame, _ = town([10] * 60)
+    first, estate = build(frame, **TWO), frame[frame["block"] == "B07"].assign(id=range(1001, 1011))
+    grown = strata.next_round(first, frame=pd.concat([frame, estate]), seed=1)
+    assert "1 cluster (B07) grew over 25% more than the others since the draw, by 10 " in grown.warnings[0]
+    assert not strata.next_round(first, frame=pd.concat([frame, estate.assign(block="E")]), seed=1).warnings
+
+
 def test_many_new_clusters_are_drawn_at_the_old_rate():
     frame, _ = town([10] * 60)
     second = strata.next_round(build(frame, **TWO), frame=changed(frame, blocks=30), seed=1)
