@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from geoacs.core.result import Result
     from geoacs.demos import data_file
     from geoacs.field.exporting import export
-    from geoacs.field.plan_file import read_plan
+    from geoacs.field.plan_file import read_estimate, read_plan
     from geoacs.field.survey_file import read_survey, update_survey
     from geoacs.frames import Areas, make_areas
     from geoacs.io import read_frame, read_points, read_table
@@ -41,6 +41,7 @@ __all__ = [
     "make_areas",
     "make_grid",
     "neighbour_graph",
+    "read_estimate",
     "read_frame",
     "read_plan",
     "read_points",
@@ -66,6 +67,7 @@ _HOMES = {
     "make_areas": "frames",
     "make_grid": "spatial.grid",
     "neighbour_graph": "spatial.contact.neighbours",
+    "read_estimate": "field.plan_file",
     "read_frame": "io",
     "read_points": "io",
     "read_plan": "field.plan_file",

@@ -31,6 +31,8 @@ RUNS = {
     "two stages": "strata build frame.gpkg --pred aux --cluster row --take 3 --spare 0.3 --strata 2 --n 12",
     "rotation": "strata build frame.gpkg --pred aux --cluster row --take 4 --rotation 2 --strata 2 --n 16",
     "strata next": "strata next rotation.gpkg --frame frame.gpkg",
+    "first round": "strata estimate rotation.gpkg --value aux",
+    "change": "strata estimate strata_next.gpkg --value aux --since first_round.gpkg",
     "statement": "reserves frame.gpkg --value aux --methods kriged --classes 0.4 --cutoff >1 --panels panels.gpkg",
     "drill": "drill frame.gpkg --value aux --holes 2 --panels panels.gpkg",
     "drill grids": "drill frame.gpkg --value aux --spacing 2",

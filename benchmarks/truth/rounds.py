@@ -67,7 +67,12 @@ def change(town, allocation, rng, take=None, spread=False):
         means.append(weights @ values[own] / weights.sum())
         scores = weights * (values[own] - means[-1]) / weights.sum()
         if take:
-            units = np.bincount(pools[own], scores, len(chosen)), labels[chosen], np.array(chosen), 0 * allocation
+            units = (
+                np.bincount(pools[own], scores, len(chosen)),
+                labels[chosen],
+                np.array(chosen),
+                0 * allocation,
+            )
             units = [each[np.unique(pools[own])] for each in units] if not parts else units
         else:
             units = scores, town.strata[own], own, 1 / weights
@@ -79,7 +84,9 @@ def change(town, allocation, rng, take=None, spread=False):
 def judged(town, allocation, samples=SAMPLES, seed=SEED, **design):
     """Coverage in each half of the samples, estimated variance over true, and the total's bias with its error."""
     rng, truth = np.random.default_rng(seed), np.diff(np.nanmean(town.values, axis=1))[0]
-    found, variance, freedom, totals = np.array([change(town, allocation, rng, **design) for _ in range(samples)]).T
+    found, variance, freedom, totals = np.array(
+        [change(town, allocation, rng, **design) for _ in range(samples)]
+    ).T
     lower, upper = t_limits(found, variance, freedom, 0.95)
     bias = totals / np.nansum(town.values[1]) - 1
     halves = ((lower <= truth) & (truth <= upper)).reshape(2, -1).mean(axis=1)
@@ -133,7 +140,9 @@ def chances_of_the_new(round_, old=20, new=2, take=8, pools=50_000, seed=SEED):
     for number in range(1, round_):
         turns, staying = rotation.retired(owners, turns, takes, GROUPS, number)
     born = np.arange(pools).repeat(new)
-    turns = rotation.requeued(np.r_[owners, born], np.r_[turns, 0 * born - 1], np.r_[staying, born < 0], takes, rng)
+    turns = rotation.requeued(
+        np.r_[owners, born], np.r_[turns, 0 * born - 1], np.r_[staying, born < 0], takes, rng
+    )
     return np.array([plain.mean(), np.mean(turns[len(owners) :] < take)]) * (old + new) / take
 
 
@@ -153,7 +162,9 @@ def inclusion_rows(frame, seeds=150):
     """In the 60 clusters where most was built. Every tenth of them is taken as new."""
     frame = frame[frame["block"].isin(frame.groupby("block")["old"].mean().nsmallest(60).index)]
     estate = frame["block"].rank(method="dense") % 10 == 0
-    kinds = pd.Series(np.select([estate, ~frame["old"]], ["new clusters", "new houses"], "old houses"), frame.index)
+    kinds = pd.Series(
+        np.select([estate, ~frame["old"]], ["new clusters", "new houses"], "old houses"), frame.index
+    )
     old, new = frame[kinds == "old houses"], frame[frame["now"]]
     design = {"pred": "TLA", "strata": 2, "n": 160, "rotation": GROUPS, "cluster": "block", "take": 8}
     means, errors = weighted_counts(old, new, kinds[new.index], seeds, **design)
@@ -163,13 +174,17 @@ def inclusion_rows(frame, seeds=150):
 def main():
     with collect_warnings(quietly=True):
         frame = houses()
-        print(f"{(~frame['old']).mean():.1%} of the houses are new, and {(~frame['now']).mean():.1%} demolished.\n")
+        print(
+            f"{(~frame['old']).mean():.1%} of the houses are new, and {(~frame['now']).mean():.1%} demolished.\n"
+        )
         headings = ["Design", "Coverage (halves)", "Estimated variance over true", "Bias of round 2's total"]
         print_table("The change in the mean", headings, change_rows(frame))
         rows = [(number, *map("{:.3f}".format, chances_of_the_new(number))) for number in (2, 9)]
         headings = ["Round", "Starting after the last retired unit", "geoacs"]
         print_table("Probability of 2 new units among 20, with 8 drawn, over the stated one", headings, rows)
-        print_table("Round 3 of an updated frame", ["Units", "Weights over their number"], inclusion_rows(frame))
+        print_table(
+            "Round 3 of an updated frame", ["Units", "Weights over their number"], inclusion_rows(frame)
+        )
 
 
 if __name__ == "__main__":

@@ -74,6 +74,7 @@ def estimate(
     persons_layer: str | None,
     calibrate: Path | None,
     calibrate_layer: str | None,
+    since: Path | None,
     read: Reader,
     **options: Any,
 ) -> Result:
@@ -85,7 +86,7 @@ def estimate(
         geoacs strata estimate plan.gpkg --value income --values responses.xlsx
         geoacs strata estimate dhs.dta --weights hv005 --strata hv022 --cluster hv021 --value hv206 -o tables.xlsx
     """
-    from geoacs import read_plan, strata
+    from geoacs import read_estimate, read_plan, strata
 
     if options["weights"] is None and file.suffix.lower() != ".gpkg" and file.expanduser().exists():
         raise GeoacsError(
@@ -97,6 +98,7 @@ def estimate(
         values=None if values is None else read.table(values),
         persons=None if persons is None else read.sheet(persons, persons_layer, "--persons-layer"),
         calibrate=None if calibrate is None else read.sheet(calibrate, calibrate_layer, "--calibrate-layer"),
+        since=None if since is None else read_estimate(since),
         **options,
     )
 

@@ -1,4 +1,4 @@
-"""Reading back the GeoPackage that ``strata build`` or ``strata next`` wrote."""
+"""Reading back the GeoPackage of a plan, a later round or an estimate."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ from geoacs.io.writing.geopackage import select
 from geoacs.io.writing.target import FilePath
 from geoacs.sampling.design import DRAWS, POOLS, Design
 from geoacs.strata.analysis.plan import Plan
+from geoacs.strata.changes import SCORES, Scores
 from geoacs.strata.history import HISTORY, ROUNDS, History
 
 
@@ -47,6 +48,24 @@ def read_plan(path: FilePath) -> Plan:
     else:
         history = History.begun(design, built, run["seed"], layer)
     return replace(Plan.of(sample, units, design, built), history=history)
+
+
+def read_estimate(path: FilePath) -> Scores:
+    """Reopen a saved estimate, to give it as ``since`` in a later round's `strata.estimate`.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The GeoPackage of `strata.estimate`.
+
+    Returns
+    -------
+    Scores
+        Its ``estimates`` and ``options``, and what the variance of a change needs of its sample.
+    """
+    run, file = run_of(path, "strata estimate"), Path(path).expanduser()
+    rows = [dict(row) for row in select(file, f"SELECT * FROM {SCORES}")]
+    return Scores.stored(rows, read_table(path, layer="estimates"), run["options"], file.name)
 
 
 def _layer(file: Path, name: str) -> gpd.GeoDataFrame:

@@ -374,6 +374,13 @@ ESTIMATE = Command(
             of=None,
         ),
         Option(
+            "since",
+            "stored",
+            "An earlier round's estimate, to add the change since then.",
+            "For the change: estimates layer of an earlier round",
+            metavar="RESULT",
+        ),
+        Option(
             "listed",
             "column",
             "For a sample of areas, the column of households found in each.",
@@ -465,7 +472,7 @@ TOOLS = (
         "Estimates means, shares and totals after the fieldwork. Bring a table of ids and responses, or type the "
         "responses into a new field of the sample layer and save them.\n"
         "A sampled unit with no value did not respond, and the others in its stratum or cluster are reweighted.",
-        layers=("estimates", "statistics"),
+        layers=("changes", "estimates", "statistics"),
         tags=("households", "weights", "nonresponse", "confidence interval", "poverty", "calibration"),
     ),
     Tool(
@@ -475,7 +482,7 @@ TOOLS = (
         ESTIMATE,
         "Estimates means, shares, medians, poverty and the Gini coefficient from a sample that geoacs did not "
         "draw. It needs a field of weights. Give its strata and clusters too, or the limits will be wrong.",
-        layers=("estimates", "statistics"),
+        layers=("changes", "estimates", "statistics"),
         options=tuple(
             option.but(**_AS_FOREIGN.get(option.name, {}))
             for option in ESTIMATE.options

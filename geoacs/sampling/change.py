@@ -63,7 +63,10 @@ def change_variance(before: UnitTotals, after: UnitTotals, *, spread: bool) -> t
     ]
     counts = np.array([np.bincount(own, minlength=count) for _, own, _ in members])
     parts = np.array(
-        [n * np.where(n > 1, squares(z, own), whole) for n, (z, own, whole) in zip(counts, members, strict=True)]
+        [
+            n * np.where(n > 1, squares(z, own), whole)
+            for n, (z, own, whole) in zip(counts, members, strict=True)
+        ]
     )
     roots = np.sqrt(rates * sizes)[:, shared]
     parts[_STAYED] -= squares(roots[1] * second - roots[0] * first, shared)

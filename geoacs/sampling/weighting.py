@@ -218,6 +218,15 @@ def _refuse_silence(outcome: Dispositions, pools: BoolArray, name: str) -> None:
         )
 
 
+def vanished(outcome: Dispositions) -> IntArray:
+    """The pools of drawn clusters that an updated frame has left empty, by stratum and then in the order drawn."""
+    if not outcome.staged:
+        return np.empty(0, dtype=int)
+    pools = outcome.pools.reset_index(drop=True)
+    gone = pools[(pools["size"] == 0) & ~pools["certain"] & ~pools.index.isin(outcome.pool)]
+    return gone.sort_values(["stratum", "position"]).index.to_numpy()
+
+
 def _in_strata(
     outcome: Dispositions, rows: BoolArray, weights: FloatArray, answered: BoolArray
 ) -> WeightedSample:
@@ -236,9 +245,13 @@ def _in_strata(
             np.where(certain, own_size, population),
         )
         position = np.where(certain, position, outcome.of_rows("position")[rows])
+        if len(gone := pools.iloc[vanished(outcome)]):  # each is a unit whose totals are 0
+            stratum, position = np.r_[stratum, gone["stratum"]], np.r_[position, gone["position"]]
+            size, drawn = np.r_[size, [np.inf] * len(gone)], np.r_[drawn, [0] * len(gone)]
     named, one, stratum = np.unique(stratum, return_index=True, return_inverse=True)
     order, units = stratum * (position.max() + 1) + position, np.full(len(rows), -1)
-    _, first, units[rows] = np.unique(order, return_index=True, return_inverse=True)
+    _, first, numbers = np.unique(order, return_index=True, return_inverse=True)
+    units[rows] = numbers[: rows.sum()]
     counts = np.bincount(strata := stratum[first])
     rates = counts / np.maximum(size[one], counts)
     sample = WeightedSample(weights, answered, units, strata, rates, outcome.spread, counts < drawn[one])

@@ -60,14 +60,18 @@ class Scored(NamedTuple):
         """Its arrays, in NumPy's npz format."""
         labels = {name: getattr(self, name).astype(str) for name in ("domains", "strata", "units")}
         matrix = {name: getattr(self.scores, name) for name in ("data", "indices", "indptr")}
-        np.savez_compressed(stream := io.BytesIO(), figures=self.figures, rates=self.rates, **labels, **matrix)
+        np.savez_compressed(
+            stream := io.BytesIO(), figures=self.figures, rates=self.rates, **labels, **matrix
+        )
         return stream.getvalue()
 
     @classmethod
     def unpacked(cls, variable: str, category: str | None, packed: bytes) -> Scored:
         with np.load(io.BytesIO(packed), allow_pickle=False) as held:
             domains, strata, units = (held[name].astype(object) for name in ("domains", "strata", "units"))
-            scores = csr_array((held["data"], held["indices"], held["indptr"]), (2 * len(domains), len(units)))
+            scores = csr_array(
+                (held["data"], held["indices"], held["indptr"]), (2 * len(domains), len(units))
+            )
             return cls(variable, category, domains, held["figures"], scores, strata, units, held["rates"])
 
     def as_zero(self, category: str | None) -> Scored:
@@ -115,7 +119,7 @@ class Scores:
 
     @classmethod
     def stored(
-        cls, rows: list[Mapping[str, Any]], estimates: pd.DataFrame, options: Mapping[str, Any], source: str
+        cls, rows: list[dict[str, Any]], estimates: pd.DataFrame, options: Mapping[str, Any], source: str
     ) -> Scores:
         """From the rows of a file's table of scores."""
         again = "Estimate that round again, with all its variables or with fewer, and give the new result."
@@ -187,7 +191,11 @@ def _labels(survey: Survey, cluster: str | None) -> tuple[np.ndarray, np.ndarray
     units = np.full(len(own), "", dtype=object)
     if not plan.of_areas:
         key = cluster or responses.id or guess_id(plan.sample)
-        ids = names_in(plan.sample, find_column(plan.sample, key)) if key else "row " + plan.sample.index.map(str)
+        ids = (
+            names_in(plan.sample, find_column(plan.sample, key))
+            if key
+            else "row " + plan.sample.index.map(str)
+        )
         units[:count] = texts(pd.Series(ids))[responses.owners]
     if outcome.staged and plan.design is not None:
         clusters = plan.design.first_draws()["unit"].to_numpy(dtype=object)[pools["cluster"].to_numpy()[own]]
@@ -237,7 +245,9 @@ def changes_since(earlier: Scores, now: Scores, survey: Survey) -> pd.DataFrame:
     note_rows(table, used=int(used.sum()), left_out={"not estimated in this round": int((~used).sum())})
     here = now.estimates["domain"][now.estimates["responses"] > 0].dropna()
     if len(lacking := here[~here.isin(rows["domain"])].unique()):
-        warn(f"{source} has no estimate for {quoted(lacking)}, so there is no change there. Use the same --by.")
+        warn(
+            f"{source} has no estimate for {quoted(lacking)}, so there is no change there. Use the same --by."
+        )
     if len(flat := rows["variable"][(rows["variance"] == 0) & rows["domain"].isna()].unique()):
         warn(f"The change in {quoted(flat)} does not vary between the units, so its limits have no width.")
     return rows[list(COLUMNS)]
@@ -260,7 +270,9 @@ def _paired(old: list[str], new: list[str], source: str) -> list[tuple[str, str]
             f"{source} estimates {quoted(old)}, and this round {quoted(new)}. Give a variable the same name in both."
         )
     if not pairs:
-        warn(f"{source} names no variable of this round, so {quoted(new)} is compared with its {quoted(old)}.")
+        warn(
+            f"{source} names no variable of this round, so {quoted(new)} is compared with its {quoted(old)}."
+        )
     elif lacking := [name for name in new if folded(name) not in known]:
         warn(f"{source} has no estimate of {quoted(lacking)}, so that has no change.")
     return pairs or list(zip(old, new, strict=True))

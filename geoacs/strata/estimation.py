@@ -12,6 +12,7 @@ import pandas as pd
 from geoacs.core.checks import Column, Columns, Seed, as_list, confidence, one_of, seed_or_fresh, whole
 from geoacs.core.errors import GeoacsError, together, warn
 from geoacs.core.limits import answer_table
+from geoacs.core.origin import paths_of
 from geoacs.core.result import Result
 from geoacs.core.specification import Specification
 from geoacs.options.strata import ESTIMATE
@@ -29,6 +30,7 @@ from geoacs.strata.analysis.survey import STATISTICS, Question, Survey
 from geoacs.strata.analysis.tables import WEIGHT_COLUMNS, persons_table, sample_table, strata_table
 from geoacs.strata.analysis.totals import Distance, calibration_to
 from geoacs.strata.analysis.weights import MOST_REPLICATES, Weights
+from geoacs.strata.changes import COLUMNS, Scores, changes_since, earlier_scores
 from geoacs.strata.result import Strata
 from geoacs.strata.rounds import Round, plan_of
 from geoacs.tables.calls import method
@@ -57,10 +59,14 @@ class Estimation(Specification):
 
 @dataclass(frozen=True)
 class Workings:
-    """The ``parts`` of each domain's name, and the variable that the table of strata ``describes``."""
+    """The ``parts`` of each domain's name, and the variable that the table of strata ``describes``.
+
+    The ``scores`` are for the change in a later round.
+    """
 
     parts: pd.DataFrame
     describes: str
+    scores: Scores
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -84,6 +90,10 @@ class Estimate(Result):
         the design effect of unequal weights.
     calibration : DataFrame
         Each known ``total`` by ``variable`` and ``category``, and the sample's ``before`` and ``after``.
+    changes : DataFrame
+        With ``since``, a row for each ``variable``, ``category`` and ``domain`` of both rounds: the mean ``before``
+        and ``after``, and the ``change`` with its ``variance``, ``lower`` and ``upper``. The ``total_change`` has
+        its own three.
     persons : DataFrame or None
         The roster, with each one's ``sample_row`` and the four columns of that household's weight.
     strata : DataFrame
@@ -103,6 +113,7 @@ class Estimate(Result):
     statistics: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(STATISTICS)))
     weighting: pd.DataFrame = field(default_factory=pd.DataFrame)
     calibration: pd.DataFrame = field(default_factory=pd.DataFrame)
+    changes: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(COLUMNS)))
     persons: pd.DataFrame | None = None
     workings: Workings | None = None
 
@@ -129,11 +140,16 @@ class Estimate(Result):
             "statistics": self.statistics,
             "weighting": self.weighting,
             "calibration": self.calibration,
+            "changes": self.changes,
         }
 
     def _layers(self) -> dict[str, pd.DataFrame]:
         layers = {"estimates": self.estimates, "strata": self.strata, "sample": self.sample}
-        more = {name: getattr(self, name) for name in ("statistics", "weighting", "calibration", "persons")}
+        more = {
+            name: getattr(self, name)
+            for name in ("statistics", "weighting", "calibration", "changes", "persons")
+        }
+        layers |= self.workings.scores.tables() if self.workings else {}
         layers |= {name: table for name, table in more.items() if table is not None and len(table)}
         return layers if self.sample.shape[1] <= _MOST_COLUMNS else layers | self._narrowed()
 
@@ -188,6 +204,7 @@ def estimate(
     calibration: str = "raking",
     bounds: Sequence[float] | None = None,
     replicates: int | None = None,
+    since: Estimate | Scores | None = None,
     weights: Column | None = None,
     strata: Column | None = None,
     cluster: Column | None = None,
@@ -261,6 +278,9 @@ def estimate(
         The least and greatest factor by which calibration may multiply a weight.
     replicates : int, optional
         The number of bootstrap weights to add to the sample, up to 1,000.
+    since : Estimate, optional
+        The estimate of an earlier round of the same survey, or `geoacs.read_estimate` of its file. The result then
+        has the ``changes``, whose limits allow for the households and clusters that the rounds share.
     weights : str, optional
         For a sample that geoacs did not draw, its column of weights.
     strata : str, optional
@@ -385,7 +405,12 @@ def estimate(
     survey = Survey(responses, outcome, people, weighting, crossing, spec.per, spec.level)
     by_name = list(map(str, crossing.parts.columns))
     recorded = {"value": names if names[1:] else names[0], "by": by_name if by_name[1:] else questions.by}
-    return _tabulated(survey, asked, spec, recorded, seed)
+    result = _tabulated(survey, asked, spec, recorded, seed)
+    if since is None:
+        return result
+    earlier = earlier_scores(since)
+    changes = changes_since(earlier, earlier_scores(result), survey)
+    return replace(result, changes=changes, inputs=(*result.inputs, *paths_of(earlier.estimates)))
 
 
 def _check(spec: Estimation, *, has_persons: bool, has_totals: bool) -> None:
@@ -482,6 +507,7 @@ def _tabulated(
         plan.account()
     elif main.weights[main.units >= 0].mean() < 1.1:  # scaled weights do not say how large the population is
         estimates["deff"] = np.nan
+    options = ESTIMATE.record(spec.keywords() | recorded, design=design)
     return Estimate(
         estimates=estimates,
         statistics=statistics,
@@ -490,8 +516,8 @@ def _tabulated(
         strata=strata_table(plan, outcome, *samples[0]),
         sample=sample_table(survey.responses.rows, samples, survey.crossing.columns, more),
         persons=persons_table(people, main) if people and people.roster else None,
-        workings=Workings(survey.crossing.parts, own[0].name),
-        options=ESTIMATE.record(spec.keywords() | recorded, design=design),
+        workings=Workings(survey.crossing.parts, own[0].name, Scores.of(survey, asked, estimates, options)),
+        options=options,
         seed=drawn,
         inputs=plan.inputs,
     )

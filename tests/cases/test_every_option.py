@@ -57,6 +57,7 @@ RUNS = [
     "strata build frame.gpkg --pred cover,count --cost area --by block --strata 2 --sizes sizes.csv",
     "strata estimate plan.gpkg --values table.csv --value found --by kind --aux cover --status visit",
     "strata estimate areas.gpkg --values homes.csv --value found --listed homes",
+    "strata estimate plan.gpkg --values table.csv --value found --since earlier.gpkg",
     "strata next plan.gpkg --frame frame.gpkg --id id",
     "reserves holes.gpkg --thickness area --by block --density-column cover --panels outline.gpkg --methods polygonal",
     "reserves holes.gpkg --intervals logs.csv --id id --quality ash --density rho --surveys dips.csv --block 0",
@@ -72,6 +73,7 @@ RUNS = [
 ROW = 10  # the unit with id 11, which every sample here reaches
 NOT_READ = {("acs draw", "--value"), ("export", "--value")}  # name empty columns that the command adds
 STORED = {"survey.gpkg": "units", "last.gpkg": "units", "plan.gpkg": "sample", "areas.gpkg": "sample"}
+EARLIER = "earlier.gpkg"  # a result, in which a user types nothing
 # A column that each table must have.
 NUMBERS = {
     "table.csv": "found",
@@ -108,7 +110,7 @@ def plantings():
     for name, command in commands():
         columns, files = naming(command)
         for run in (run for run in RUNS if run.startswith(f"{name} ")):
-            paths = [path for each in files if (path := given(run, name, each))]
+            paths = [path for each in files if (path := given(run, name, each)) not in (None, EARLIER)]
             for path in paths[name == "strata next" :]:  # which reads no response from its plan
                 yield pytest.param(run, paths, path, None, id=f"{name} {path}")
             for each in columns:
@@ -158,6 +160,8 @@ def clean(tmp_path_factory):
     last.next(dict(zip(frame["id"], frame["count"], strict=True))).to_file(folder / "last.gpkg")
     plan = geoacs.strata.build(frame, pred="cover", var="area", range=300, strata=2, n=64, rotation=2, seed=1)
     plan.to_file(folder / "plan.gpkg")
+    answers = pd.read_csv(folder / "table.csv")
+    geoacs.strata.estimate(plan, value="found", values=answers).to_file(folder / EARLIER)
     return folder
 
 

@@ -51,7 +51,9 @@ def test_the_variance_is_unbiased_over_every_rotation_of_a_small_stratum(size, n
         for left in itertools.combinations({*range(size)} - {*stayed}, step):
             for entered in itertools.combinations({*range(size)} - {*stayed, *left}, step):
                 rounds = [
-                    UnitTotals(own[None, rows], np.zeros(1), np.zeros(n), np.array(rows), np.full(n, n / size))
+                    UnitTotals(
+                        own[None, rows], np.zeros(1), np.zeros(n), np.array(rows), np.full(n, n / size)
+                    )
                     for own, rows in zip(y, ([*left, *stayed], [*stayed, *entered]), strict=True)
                 ]
                 variance = change_variance(*rounds, spread=False)[0][0]
@@ -69,11 +71,17 @@ def from_r(tmp_path_factory):
     folder, frame, ours = tmp_path_factory.mktemp("r"), town([20] * 60)[0], {}
     for name, design in {"one": {"n": 80}, "two": TWO, "updated": TWO}.items():
         first = build(frame, **design, draw="random")
-        second = strata.next_round(first, frame=changed(frame, blocks=9) if name == "updated" else None, seed=1)
+        second = strata.next_round(
+            first, frame=changed(frame, blocks=9) if name == "updated" else None, seed=1
+        )
         before = estimate(first, 0, by="side")
         ours[name] = after = estimate(second, 1, by="side", since=before)
         stack = pd.concat([before.sample.assign(round=1), after.sample.assign(round=2)], ignore_index=True)
-        stack["unit"], stack["part"], stack["rate"] = stack[design.get("cluster", "id")], stack["stratum"], 0.0
+        stack["unit"], stack["part"], stack["rate"] = (
+            stack[design.get("cluster", "id")],
+            stack["stratum"],
+            0.0,
+        )
         if name == "one":
             fate = stack.groupby("id")["round"].transform("sum")
             stack["part"] += 10 * fate
@@ -134,7 +142,9 @@ def test_in_a_full_panel_the_change_is_the_estimate_of_the_difference(design, op
     growth = answers(plan, 1).assign(income=lambda rows: rows["income"] - answers(plan, 0)["income"])
     direct = estimate(plan, 0, values=growth, **options).estimates
     columns = ["variance", "total_variance"]
-    np.testing.assert_allclose(found[["change", "total_change", *columns]], direct[["mean", "total", *columns]])
+    np.testing.assert_allclose(
+        found[["change", "total_change", *columns]], direct[["mean", "total", *columns]]
+    )
     assert found["lower"][0] == pytest.approx(direct["lower"][0])
 
 
@@ -172,7 +182,9 @@ def test_a_category_of_one_round_only_is_zero_in_the_other():
     second = strata.next_round(first)
     fuels = [np.resize(words, 60) for words in (["wood", "gas"], ["gas", "solar", "gas"])]
     before = estimate(first, 0, value="fuel", values=answers(first, 0, fuel=fuels[0]))
-    after = estimate(second, 1, value=["fuel", "income"], values=answers(second, 1, fuel=fuels[1]), since=before)
+    after = estimate(
+        second, 1, value=["fuel", "income"], values=answers(second, 1, fuel=fuels[1]), since=before
+    )
     found, now = (rows.set_index("category") for rows in (after.changes, after.estimates))
     assert (found["after"]["wood"], found["before"]["solar"]) == (0, 0)
     assert found["change"].sum() == pytest.approx(0)
@@ -205,7 +217,9 @@ def test_a_saved_result_gives_the_same_change_from_the_shell(cli):
     expected = estimate(second, 1, by="side", aux="guess", since=before).changes
     for found in (pd.DataFrame(printed["changes"]), geoacs.read_table("after.gpkg", layer="changes")):
         np.testing.assert_allclose(found[["change", "lower"]], expected[["change", "lower"]])
-    assert [(row["rows"], row["used"]) for row in printed["reading"] if row["file"] == "before.gpkg"] == [(3, 3)]
+    assert [(row["rows"], row["used"]) for row in printed["reading"] if row["file"] == "before.gpkg"] == [
+        (3, 3)
+    ]
     assert "Changes" in openpyxl.load_workbook("t.xlsx").sheetnames
     assert "was written by `geoacs strata next`" in " ".join(cli(*words, "2.gpkg").stderr.split())
     assert cli(*words, "before.gpkg", "-o", "before.gpkg", "--overwrite").exit_code == 2

@@ -183,6 +183,16 @@ def test_a_kriged_plan_hands_on_its_predictions_and_takes_its_own_units_back_in_
 
 
 @pytest.mark.slow
+def test_new_units_get_strata_in_a_plan_of_several_variables_and_crossed_groups():
+    frame, _ = town()
+    frame = frame.assign(floors=frame["id"] % 7, kind=np.where(frame["id"] % 3, "flat", "house"))
+    first = build(frame, pred=["guess", "floors"], by=["side", "kind"], n=64)
+    second = strata.next_round(first, frame=changed(frame), seed=1)
+    assert second.units.groupby("stratum")[["side", "kind"]].nunique().eq(1).all(axis=None)
+    assert second.strata["group"].tolist() == first.strata["group"].tolist()
+
+
+@pytest.mark.slow
 def test_a_sample_of_areas_keeps_its_areas_and_follows_their_sizes(tmp_path):
     blocks = areas(town()[0])
     first = build(blocks, size="homes", take=5, n=12, spare=0.2)

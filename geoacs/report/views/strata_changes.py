@@ -48,7 +48,9 @@ def change_sheet(changes: pd.DataFrame, by: str, level: float) -> Sheet:
     headings |= {"before": "Earlier round", "after": "This round", "change": "Change"}
     headings |= {"lower": f"Lower {percent(level)} limit", "upper": f"Upper {percent(level)} limit"}
     steps = dict.fromkeys(_FIGURES, supported_step(rows["lower"], rows["upper"]))
-    notes = [f"A share changes by {_POINTS}. The limits allow for the households and clusters of both rounds."]
+    notes = [
+        f"A share changes by {_POINTS}. The limits allow for the households and clusters of both rounds."
+    ]
     return Sheet("Changes", "The change since the earlier round", rows, headings, steps, notes=notes)
 
 
@@ -57,7 +59,8 @@ def draw_changes(changes: pd.DataFrame, level: float, ax: Axes) -> None:
     rows = _shown(changes[changes["variable"] == changes["variable"].iloc[0]])[:_MOST_ROWS]
     first, places = rows.iloc[0], np.arange(len(rows))
     names = [
-        ", ".join(filter(pd.notna, pair)) for pair in zip(rows["domain"].fillna("All"), rows["category"], strict=True)
+        ", ".join(filter(pd.notna, pair))
+        for pair in zip(rows["domain"].fillna("All"), rows["category"], strict=True)
     ]
     colours = list(np.where(rows["domain"].isna(), "#d9572b", "#2b6a9b"))
     ax.axvline(0, color="#777777", linewidth=0.8)

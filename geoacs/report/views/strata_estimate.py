@@ -17,6 +17,7 @@ from geoacs.report.summary import Answer, Summary, Table, percent
 from geoacs.report.symbology import Layer
 from geoacs.report.view import Picture, View
 from geoacs.report.views.strata_build import stratum_shades
+from geoacs.report.views.strata_changes import change_answers, change_sheet, change_table, draw_changes
 from geoacs.report.views.strata_tables import WEIGHTING, figures, sheets
 from geoacs.strata.estimation import Estimate
 from geoacs.tables.columns import numbers
@@ -86,7 +87,11 @@ class EstimateView(View[Estimate]):
         headings = {name: name.replace("_", " ").replace("spread", "standard deviation") for name in strata}
         tables.append(Table(f"By stratum, for {first}", strata, headings))
         title = f"Stratified estimate of {listed(rows['variable'].unique())}"
-        return Summary(title, facts, tables, self._verdict(), self._answers())
+        answers = self._answers()
+        if len(result.changes):
+            answers += change_answers(result.changes, options["level"])
+            tables.insert(0, change_table(result.changes, self._by, options["level"]))
+        return Summary(title, facts, tables, self._verdict(), answers)
 
     @property
     def _by(self) -> str:
@@ -123,7 +128,10 @@ class EstimateView(View[Estimate]):
         return tables
 
     def sheets(self) -> list[Sheet]:
-        return sheets(self.result, self.summary())
+        result, tables = self.result, sheets(self.result, self.summary())
+        if len(result.changes):
+            tables.insert(1, change_sheet(result.changes, self._by, result.options["level"]))
+        return tables
 
     def _answers(self) -> list[Answer]:
         level, rows = self.result.options["level"], self.result.estimates
@@ -185,6 +193,8 @@ class EstimateView(View[Estimate]):
 
     def pictures(self) -> dict[str, Picture]:
         result, rows, pictures = self.result, self.result.estimates, dict[str, Picture]()
+        if len(result.changes):
+            pictures["changes"] = partial(draw_changes, result.changes, result.options["level"])
         first = rows.iloc[0]
         is_plain = first["variable"] == self._described and not result.options["weights"]
         if (

@@ -69,9 +69,7 @@ class Survey:
         """A row for each variable, each domain after the whole, and each category."""
         tables, answered = [], np.zeros(len(self.crossing.codes), dtype=bool)
         for question in questions:
-            variable, base = self._counted(
-                question, by_default=self.people is not None and not self.people.roster
-            )
+            variable, base = self.counted(question)
             parts, sample = variable.parts(), base.sample
             share = bool(np.isin(parts[0][1][sample.answered], (0, 1)).all())
             each = (
@@ -115,6 +113,10 @@ class Survey:
         rows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=list(STATISTICS))
         kinds = dict.fromkeys(STATISTICS[3:7], float) | dict.fromkeys(("domain", "unit"), "string")
         return rows[list(STATISTICS)].astype(kinds | {"responses": int, "share": bool})
+
+    def counted(self, question: Question) -> tuple[Variable, _Base]:
+        """A variable as its means and totals count it, and those whom they are about."""
+        return self._counted(question, by_default=self.people is not None and not self.people.roster)
 
     def households(self, question: Question, *, as_people: bool = False) -> BoolArray:
         """The households whose weights a variable has."""
