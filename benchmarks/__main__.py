@@ -3,10 +3,10 @@
 import os
 import platform
 
-from benchmarks import acs, country, frames, households, kriging, peers, reserves, strata
+from benchmarks import acs, country, frames, households, kriging, peers, reserves, strata, tables
 
 print(
     f"{os.cpu_count()} cores, {platform.system()} on {platform.machine()}, Python {platform.python_version()}"
 )
-for benchmark in (households, country, peers, acs, kriging, strata, reserves, frames):
+for benchmark in (households, country, peers, acs, kriging, strata, reserves, frames, tables):
     benchmark.main()

@@ -28,6 +28,7 @@ RUNS = {
     "strata estimate": "strata estimate strata_build.gpkg --value aux",
     "reserves": "reserves frame.gpkg --value aux --block 2 --replicates 50",
     "targets": "strata build frame.gpkg --pred aux,count --cluster row --take 3 --cluster-cost 5 --strata 2 --n 12",
+    "survey tables": "strata estimate strata_build.gpkg --value aux --statistic median --replicates 2",
     "two stages": "strata build frame.gpkg --pred aux --cluster row --take 3 --spare 0.3 --strata 2 --n 12",
     "rotation": "strata build frame.gpkg --pred aux --cluster row --take 4 --rotation 2 --strata 2 --n 16",
     "strata next": "strata next rotation.gpkg --frame frame.gpkg",

@@ -136,9 +136,9 @@ class Distribution:
         """Each domain's density of ``log y``, but for a common factor: a normal kernel of Silverman's width."""
         whole, is_positive = slice(self._ends[0]), self._sorted > 0
         logs = np.log(np.where(is_positive, self._sorted, at) / at)
-        spread = np.std(logs[whole][is_positive[whole]])
+        spread = float(np.std(logs[whole][is_positive[whole]]))
         if 0 < (first := self.quantile(0.25)[0]) < (third := self.quantile(0.75)[0]):
-            spread = min(spread, np.log(third / first) / 1.34)
+            spread = min(spread, float(np.log(third / first)) / 1.34)
         width = 0.9 * max(spread, 1e-9) * self.support.effective[0] ** -0.2
         kernel = np.exp(-0.5 * (logs / width) ** 2) * is_positive
         return np.bincount(self._codes, self._weights * kernel) / self.sizes

@@ -56,6 +56,9 @@ RUNS = [
     "strata build frame.gpkg --pred cover --size area --strata 2 --n 8",
     "strata build frame.gpkg --pred cover,count --cost area --by block --strata 2 --sizes sizes.csv",
     "strata estimate plan.gpkg --values table.csv --value found --by kind --aux cover --status visit",
+    "strata estimate table.csv --value found --weights homes --strata kind --cluster homes --fpc many --members kind",
+    "strata estimate plan.gpkg --values table.csv --value found --response-classes kind --calibrate totals.csv",
+    "strata estimate table.csv --weights homes --value years --persons people.csv --persons-id home",
     "strata estimate areas.gpkg --values homes.csv --value found --listed homes",
     "strata estimate plan.gpkg --values table.csv --value found --since earlier.gpkg",
     "strata next plan.gpkg --frame frame.gpkg --id id",
@@ -81,6 +84,8 @@ NUMBERS = {
     "logs.csv": "from",
     "cores.csv": "from",
     "dips.csv": "dip",
+    "totals.csv": "total",
+    "people.csv": "years",
     "sizes.csv": "n",
 }
 
@@ -143,6 +148,7 @@ def clean(tmp_path_factory):
             "found": rng.integers(1, 9, 64),
             "kind": frame["block"],
             "visit": "responded",
+            "many": 50,
             "homes": frame["row"] + 9,
         },
         "logs": {"from": 5, "to": 5 + frame["area"], "ash": frame["cover"], "rho": 1 + frame["area"] / 4},
@@ -152,6 +158,10 @@ def clean(tmp_path_factory):
     for name, table in tables.items():
         pd.DataFrame({"id": frame["id"], **table}).to_csv(folder / f"{name}.csv", index=False)
     pd.DataFrame({"block": [1, 2], "n": [6, 8]}).to_csv(folder / "sizes.csv", index=False)
+    people = pd.DataFrame({"home": frame["id"].repeat(2), "years": np.arange(128) % 70})
+    people.to_csv(folder / "people.csv", index=False)
+    known = {"variable": "id", "category": frame["id"], "total": 2}
+    pd.DataFrame(known).to_csv(folder / "totals.csv", index=False)
     areas = geoacs.strata.build(frame, pred="cover", size="area", strata=2, n=58, seed=1)
     areas.to_file(folder / "areas.gpkg")
     pd.read_csv(folder / "table.csv").merge(areas.sample["id"]).to_csv(folder / "homes.csv", index=False)
@@ -212,7 +222,7 @@ def type_code(path, run):
             database.execute("alter table sample add column found real default 4")
         database.execute(f"update {layer} set found = -9999 where id = {ROW + 1}")
     return (
-        re.sub(r" --(values|by|status|listed) \S+", "", run)
+        re.sub(r" --(values|by|status|listed|response-classes|calibrate) \S+", "", run)
         if layer == "sample"
         else run.replace(" --values table.csv", "").replace(" --points holes.gpkg", "")
     )
@@ -247,6 +257,8 @@ def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
     elif f"--trend {column}" not in run:  # which alone is read from two maps
         holders = holders[-1:] if re.search(rf"--\w+ holes.gpkg --value {column}", run) else holders[:1]
     for holder in holders:
+        if holder == "table.csv" and not column and "found" not in run:
+            column = "homes"
         shutil.copytree(clean, ".", dirs_exist_ok=True)
         words, sign = run, "-9999"
         if holder in STORED:

@@ -51,6 +51,10 @@ CASES = {
         "strata build homes.gpkg --pred guess --var doubt --range 900 --strata 5 --n 30 --seed 1",
     ),
     "strata_estimate": ({"SAMPLE": "plan.gpkg", "VALUE": "area"}, "strata estimate plan.gpkg --value area"),
+    "survey_tables": (
+        {"SAMPLE": "holes.csv", "VALUE": "thickness", "WEIGHTS": "thickness", "STATISTIC": "median,gini"},
+        "strata estimate holes.csv --value thickness --weights thickness --statistic median,gini",
+    ),
     "strata_next": (
         {"PLAN": "first.gpkg", "FRAME": "homes.gpkg", "SEED": 1},
         "strata next first.gpkg --frame homes.gpkg --seed 1",

@@ -35,3 +35,19 @@ def areas(frame):
     blocks = frame.dissolve("block", {"guess": "mean", "id": "count", "side": "first"}).reset_index()
     blocks = blocks.rename(columns={"id": "homes", "block": "id"})
     return blocks.set_geometry(blocks.convex_hull.buffer(10))
+
+
+def roster(frame, seed=0):
+    """One to five people for each dwelling."""
+    rng = np.random.default_rng(seed)
+    ids = np.repeat(frame["id"].to_numpy(), rng.integers(1, 6, len(frame)))
+    return pd.DataFrame(
+        {"id": ids, "sex": rng.choice(["f", "m"], len(ids)), "age": rng.integers(0, 80, len(ids))}
+    )
+
+
+def census(frame, people):
+    """The people by sex, and the households by side."""
+    counts = {"sex": people["sex"], "side": frame["side"]}
+    rows = [(name, *each) for name, of in counts.items() for each in of.value_counts().sort_index().items()]
+    return pd.DataFrame(rows, columns=["variable", "category", "total"])
