@@ -29,6 +29,7 @@ nav:
       - Optimal strata: strata.md
       - Two stages: stages.md
       - Estimates from responses: responses.md
+      - Tables to publish: tables.md
       - Rounds and change: rounds.md
       - Reserve limits: reserves.md
       - Drilling tables and new holes: drilling.md

@@ -1,4 +1,4 @@
-"""A synthetic town: from a shapefile of dwellings and a pilot sample of rents to estimates of income."""
+"""A synthetic town: from a shapefile of dwellings and a pilot sample of rents to tables of income and poverty."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,8 +13,15 @@ from geoacs.io import read_frame, read_table
 from geoacs.report.summary import Answer, Summary, Table
 from geoacs.report.view import view_of
 
-INPUTS = ("synthetic_dwellings.zip", "synthetic_pilot.csv", "synthetic_incomes.csv")
+INPUTS = (
+    "synthetic_dwellings.zip",
+    "synthetic_pilot.csv",
+    "synthetic_incomes.csv",
+    "synthetic_people.csv",
+    "synthetic_census.csv",
+)
 STEPS = ("households", "households_estimates")
+WORKBOOKS = ("households_estimates",)
 
 
 def run() -> Iterator[tuple[Result, Summary]]:
@@ -33,26 +40,30 @@ def run() -> Iterator[tuple[Result, Summary]]:
     title = "A two-stage sample of a synthetic town, from a pilot sample of rents"
     yield _told(plan, title, "Two stages trade precision for travel. The forecasts are for rent", designs)
 
-    incomes = read_table(data_file(INPUTS[2]))
-    responses = incomes[incomes["id"].isin(plan.sample["id"])]
-    survey = strata.estimate(plan, value="income", values=responses, by="district")
-    town, rows = dwellings.merge(incomes), survey.estimates
-    truth = rows["domain"].map(town.groupby("district")["income"].mean()).fillna(town["income"].mean())
-    beside = pd.DataFrame(
-        {
-            "district": rows["domain"].fillna("the town"),
-            "estimate": rows["mean"],
-            "truth": truth,
-            "within the limits": truth.between(rows["lower"], rows["upper"]).map({True: "yes", False: "no"}),
-        }
+    incomes, people, census = (read_table(data_file(name)) for name in INPUTS[2:])
+    responses, roster = (table[table["id"].isin(plan.sample["id"])] for table in (incomes, people))
+    survey = strata.estimate(
+        plan,
+        value=["income", "employed"],
+        values=responses,
+        persons=roster,
+        calibrate=census,
+        by="district",
+        statistic=["median", "gini", "poverty"],
     )
-    true_mean = Answer("True mean income, known because the town is synthetic", town["income"].mean())
-    yield _told(survey, "Income by district in a synthetic town", "Beside the true means", beside, true_mean)
+    summary = view_of(survey).summary()
+    mean, employed, _, _, poverty, _ = summary.answers
+    truth = Answer("True mean income, known because the town is synthetic", incomes["income"].mean())
+    title = "Income, poverty and employment in a synthetic town, calibrated to its synthetic census"
+    tables = [replace(table, quote=False) for table in summary.tables]
+    yield (
+        survey,
+        replace(summary, title=title, tables=tables, answers=[mean, truth, poverty, employed], verdict=""),
+    )
 
 
-def _told(
-    result: Result, title: str, caption: str, rows: pd.DataFrame, *more: Answer
-) -> tuple[Result, Summary]:
+def _told(result: Result, title: str, caption: str, rows: pd.DataFrame) -> tuple[Result, Summary]:
     summary, own = view_of(result).summary(), Table(caption, rows, {name: name for name in rows})
-    tables = [*(replace(table, quote=False) for table in summary.tables), own]
-    return result, replace(summary, title=title, tables=tables, answers=[*summary.answers, *more])
+    return result, replace(
+        summary, title=title, tables=[*(replace(t, quote=False) for t in summary.tables), own]
+    )

@@ -8,7 +8,7 @@ import pyogrio
 import pytest
 
 import geoacs
-from geoacs.simulate.households import town
+from geoacs.simulate.households import residents, town
 from tests import maps
 
 READY = ("--pred", "y", "--var", "v", "--range", 200)
@@ -97,13 +97,18 @@ def test_bad_input(cli, frame, arguments, words):
 def test_the_demo_says_that_it_is_synthetic_and_its_files_come_from_the_seed(cli):
     printed = cli("demo", "households")
     assert "synthetic" in printed.stdout.splitlines()[0]
-    assert len(printed.stdout.splitlines()) <= 30 and "Warning" not in printed.output
+    assert len(printed.stdout.splitlines()) <= 32 and "Warning" not in printed.output
     assert gpd.read_file("geoacs-demo/households.gpkg", layer="sample")["block"].nunique() == 50
-    assert len(gpd.read_file("geoacs-demo/households_estimates.gpkg", layer="estimates")) == 1 + 4
+    assert len(gpd.read_file("geoacs-demo/households_estimates.gpkg", layer="estimates")) == 2 * (1 + 4)
+    book = pd.read_excel("geoacs-demo/households_estimates.xlsx", sheet_name=None)
+    assert {"income mean", "income poverty", "employed share"} < {*book} and "synthetic" in book[
+        "Overview"
+    ].iat[0, 0]
     dwellings, pilot, incomes = town()
     assert gpd.read_file("geoacs-demo/synthetic_dwellings.zip").geom_equals(dwellings).all()
     assert pd.read_csv("geoacs-demo/synthetic_pilot.csv")["rent"].tolist() == pilot["rent"].tolist()
     assert pd.read_csv("geoacs-demo/synthetic_incomes.csv").equals(incomes)
+    assert pd.read_csv("geoacs-demo/synthetic_people.csv").equals(residents(dwellings, incomes)[0])
 
 
 def test_the_study_stands_beside_the_papers_table(cli):
