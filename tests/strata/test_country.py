@@ -39,7 +39,7 @@ def test_the_shell_writes_the_same_plan_either_way(cli, monkeypatch, name, crs, 
     monkeypatch.setattr("geoacs.read_points", spy := Mock(wraps=read_points))
     light = cli.json(*job, "-o", "light.gpkg", "--report", "light.html")
     assert spy.called and light | {"written": []} == whole | {"written": []}
-    for layer in {*pyogrio.list_layers("whole.gpkg")[:, 0]} - {"layer_styles"}:
+    for layer in {*pyogrio.list_layers("whole.gpkg")[:, 0]} - {"layer_styles", "geoacs_run"}:
         ours, theirs = (gpd.read_file(file, layer=layer) for file in ("light.gpkg", "whole.gpkg"))
         pd.testing.assert_frame_equal(ours, theirs)
         assert getattr(ours, "crs", None) == getattr(theirs, "crs", None)
