@@ -1,6 +1,7 @@
 """`draw`: a survey begins with its design checked and its initial units drawn."""
 
 import dataclasses
+import uuid
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -208,6 +209,8 @@ def _started(
     settled = {"id": id_column, "initial": population.ids[drawn].tolist(), "population_size": len(frame)}
     # Ids that were made here are not in the caller's frame, so a repeat cannot name them.
     settled |= {"prior_stored": spec.sampling.draw.prior} if prior.is_given else {}
+    # Its design and seed are those of the last survey, so only this tells their field files apart.
+    settled |= {"repeat": uuid.uuid4().hex} if last else {}
     options = prior.recorded(DRAW, spec.keywords() | {"id": id and id_column}, **settled)
     ours: dict[str, Any] = {
         **dict.fromkeys(names, np.nan),

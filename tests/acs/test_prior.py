@@ -274,6 +274,7 @@ def test_a_change_names_the_plots_reached_once_and_needs_the_same_draws(plots):
     counts = plots.set_index("id")["count"]
     last = finished(drawn(plots), counts)
     again = acs.draw(last.units, repeat=last)
+    assert again.options["repeat"] != acs.draw(last.units, repeat=last).options["repeat"]
     result = finished(again.next({(cliff := again.to_visit[0]): "inaccessible"}), counts).estimate(since=last)
     assert any(f"inaccessible in the other: {cliff}." in warning for warning in result.warnings)
     with pytest.raises(GeoacsError, match="other initial units"):
