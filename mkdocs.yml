@@ -30,6 +30,7 @@ nav:
       - Two stages: stages.md
       - Estimates from responses: responses.md
       - Tables to publish: tables.md
+      - Small areas and poverty maps: small-areas.md
       - Rounds and change: rounds.md
       - Reserve limits: reserves.md
       - Drilling tables and new holes: drilling.md

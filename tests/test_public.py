@@ -26,6 +26,7 @@ RUNS = {
     "krige": "krige frame.gpkg --value aux --trend count --onto frame.gpkg",
     "strata build": "strata build frame.gpkg --samples frame.gpkg --value aux --strata 2 --n 12 --by half",
     "strata estimate": "strata estimate strata_build.gpkg --value aux",
+    "strata small-areas": "strata small-areas strata_build.gpkg --value aux --by half",
     "reserves": "reserves frame.gpkg --value aux --block 2 --replicates 50",
     "targets": "strata build frame.gpkg --pred aux,count --cluster row --take 3 --cluster-cost 5 --strata 2 --n 12",
     "survey tables": "strata estimate strata_build.gpkg --value aux --statistic median --replicates 2",

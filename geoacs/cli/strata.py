@@ -12,6 +12,7 @@ from geoacs.cli.declared import declared
 from geoacs.cli.reading import Reader
 from geoacs.cli.spreading import free_cores
 from geoacs.core.errors import GeoacsError, listed
+from geoacs.options.small_areas import SMALL_AREAS
 from geoacs.options.strata import BUILD, ESTIMATE, NEXT
 
 if TYPE_CHECKING:
@@ -115,6 +116,23 @@ def next_round(plan: Path, frame: Path | None, read: Reader, **options: Any) -> 
     return strata.next_round(read_plan(plan), frame=frame and read.frame(frame), **options)
 
 
+@declared(SMALL_AREAS)
+def small_areas(
+    file: Path, values: Path | None, outlines: Path | None, read: Reader, **options: Any
+) -> Result:
+    """Estimate and map every district of the frame, sampled or not. PLAN is the file that `strata build` wrote.
+
+    \b
+        geoacs strata small-areas plan.gpkg --values responses.xlsx --value income --by district --log -o map.gpkg
+    """
+    from geoacs import read_plan, strata
+
+    plan, table = read_plan(file), None if values is None else read.table(values)
+    return strata.small_areas(plan, values=table, outlines=outlines and read.second(outlines), **options)
+
+
 strata = click.Group(
-    "strata", [build, estimate, next_round], help="Optimal spatial strata (OSPATS) for a survey frame."
+    "strata",
+    [build, estimate, small_areas, next_round],
+    help="Optimal spatial strata (OSPATS) for a survey frame.",
 )

@@ -17,7 +17,7 @@ from geoacs.strata.history import HISTORY, ROUNDS, History
 
 
 def read_plan(path: FilePath) -> Plan:
-    """Reopen a saved plan, for `strata.estimate`, `strata.next_round` or `export`.
+    """Reopen a saved plan, for `strata.estimate`, `strata.small_areas`, `strata.next_round` or `export`.
 
     Parameters
     ----------
@@ -39,15 +39,16 @@ def read_plan(path: FilePath) -> Plan:
         name: pd.DataFrame(map(dict, select(file, f"SELECT * FROM {name}")))
         for name in present & {POOLS, DRAWS, *([ROUNDS, HISTORY] if is_later else [])}
     }
+    layer = partial(_layer, file.absolute())
     if not tables and run["format_version"] == 1:
-        return Plan.of(sample, units, None, built)
+        return replace(Plan.of(sample, units, None, built), layer=layer)
     resized = is_later and bool(built.get("cluster") or built.get("size"))
-    design, layer = Design.from_tables(tables, file.name, resized=resized), partial(_layer, file.absolute())
+    design = Design.from_tables(tables, file.name, resized=resized)
     if is_later:
         history = History.stored(tables, design, built, layer, file.name)
     else:
         history = History.begun(design, built, run["seed"], layer)
-    return replace(Plan.of(sample, units, design, built), history=history)
+    return replace(Plan.of(sample, units, design, built), history=history, layer=layer)
 
 
 def read_estimate(path: FilePath) -> Scores:
@@ -69,5 +70,5 @@ def read_estimate(path: FilePath) -> Scores:
 
 
 def _layer(file: Path, name: str) -> gpd.GeoDataFrame:
-    """A layer with its shapes, which only the next round needs."""
+    """A layer with its shapes, which only the next round and small areas need."""
     return read_frame(file, layer=name)

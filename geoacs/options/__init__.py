@@ -3,10 +3,23 @@
 The package is plain data and imports nothing else, so that every layer can use it and ``--help`` stays quick.
 """
 
-from geoacs.options import acs, demo, drill, export, frame, grid, kriging, reserves, run, strata, study
+from geoacs.options import (
+    acs,
+    demo,
+    drill,
+    export,
+    frame,
+    grid,
+    kriging,
+    reserves,
+    run,
+    small_areas,
+    strata,
+    study,
+)
 from geoacs.options.declaration import Command, Option, Tool
 
-_MODULES = (grid, frame, acs, kriging, strata, reserves, drill, export, run, study, demo)
+_MODULES = (grid, frame, acs, kriging, strata, small_areas, reserves, drill, export, run, study, demo)
 COMMANDS = tuple(each for module in _MODULES for each in module.COMMANDS)
 TOOLS = tuple(each for module in _MODULES for each in module.TOOLS)
 

@@ -62,4 +62,6 @@ class View(Generic[R]):
 
 def view_of(result: Result) -> View[Any]:
     """The view of a result, found by the name of its command."""
-    return import_module(f"geoacs.report.views.{result.command.replace(' ', '_')}").VIEW(result)
+    return import_module(f"geoacs.report.views.{result.command.replace(' ', '_').replace('-', '_')}").VIEW(
+        result
+    )

@@ -47,6 +47,10 @@ JOBS = {
     ],
     "strata build by": [f"strata build frame.csv {CRS} --pred cover --by group --strata 1 --n 16 --seed 1"],
     "strata estimate": [PLAN, "strata estimate plan.gpkg --values answers.csv --value income --by group"],
+    "strata small-areas": [
+        PLAN,
+        "strata small-areas plan.gpkg --values answers.csv --value income --by group --seed 1",
+    ],
     "strata next": [f"{PLAN} --rotation 2", f"strata next plan.gpkg --frame frame.csv {CRS} --seed 1"],
     "reserves": [
         f"reserves {LOGS} --where rock=coal --surveys dips.csv --boundary outline.gpkg --methods polygonal"

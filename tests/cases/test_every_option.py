@@ -61,6 +61,10 @@ RUNS = [
     "strata estimate table.csv --weights homes --value years --persons people.csv --persons-id home",
     "strata estimate areas.gpkg --values homes.csv --value found --listed homes",
     "strata estimate plan.gpkg --values table.csv --value found --since earlier.gpkg",
+    "strata small-areas plan.gpkg --values table.csv --value found --by block --outlines frame.gpkg "
+    "--id id --aux area --status visit",
+    "strata small-areas areas.gpkg --values homes.csv --value found --by block --outlines frame.gpkg "
+    "--listed homes --members homes",
     "strata next plan.gpkg --frame frame.gpkg --id id",
     "reserves holes.gpkg --thickness area --by block --density-column cover --panels outline.gpkg --methods polygonal",
     "reserves holes.gpkg --intervals logs.csv --id id --quality ash --density rho --surveys dips.csv --block 0",
@@ -222,7 +226,7 @@ def type_code(path, run):
             database.execute("alter table sample add column found real default 4")
         database.execute(f"update {layer} set found = -9999 where id = {ROW + 1}")
     return (
-        re.sub(r" --(values|by|status|listed|response-classes|calibrate) \S+", "", run)
+        re.sub(r" --(values|by(?! block)|status|listed|response-classes|calibrate) \S+", "", run)
         if layer == "sample"
         else run.replace(" --values table.csv", "").replace(" --points holes.gpkg", "")
     )

@@ -25,6 +25,7 @@ JOBS = {
     "krige": "pilot.csv --xy x,y --value rent --crs EPSG:32639 --onto homes.gpkg --model spherical",
     "strata build": "homes.gpkg --pred guess --var doubt --range 900 --strata 3 --n 30 -o out.gpkg",
     "strata estimate": "stages.gpkg --values answers.csv --status status --value income,tenure",
+    "strata small-areas": "stages.gpkg --values answers.csv --status status --value income --by side -o out.xlsx",
     "strata next": "round_2.gpkg -o out.gpkg",
     "reserves": f"{HOLES} --quality ash --methods block --block 0,600 --replicates 50 --report out.html",
     "drill": f"{HOLES} --holes 2 {MODEL}",

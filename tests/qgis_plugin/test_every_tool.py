@@ -55,6 +55,10 @@ CASES = {
         {"SAMPLE": "holes.csv", "VALUE": "thickness", "WEIGHTS": "thickness", "STATISTIC": "median,gini"},
         "strata estimate holes.csv --value thickness --weights thickness --statistic median,gini",
     ),
+    "strata_small_areas": (
+        {"SAMPLE": "plan.gpkg", "VALUE": "area", "BY": "district", "POVERTY_LINE": "80%", "SEED": 1},
+        "strata small-areas plan.gpkg --value area --by district --poverty-line 80% --seed 1",
+    ),
     "strata_next": (
         {"PLAN": "first.gpkg", "FRAME": "homes.gpkg", "SEED": 1},
         "strata next first.gpkg --frame homes.gpkg --seed 1",

@@ -1,6 +1,6 @@
 """A plan after the fieldwork, and the check that its sample is still the one that was drawn."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -25,6 +25,7 @@ class Plan:
 
     A bare table and a plan of the first release have no ``design``. ``id`` is the column of the design's ids,
     and the other fields are the options of `build` that have those names. The ``history`` has the rounds so far.
+    A stored plan's ``units`` lack their shapes, which ``layer`` reads when they are needed.
     """
 
     sample: pd.DataFrame
@@ -36,6 +37,7 @@ class Plan:
     take: int | None = None
     pred: str | None = None
     history: History | None = None
+    layer: Callable[[str], pd.DataFrame] | None = None
 
     @classmethod
     def of(

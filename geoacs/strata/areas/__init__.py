@@ -1,0 +1,1 @@
+"""Small-area estimation: a figure with limits for every district of the frame, sampled or not."""
