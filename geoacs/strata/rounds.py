@@ -208,8 +208,7 @@ def next_round(
     built["id"] = new.id
     later = replace(history, built=built).then(following, seed, born, gone)
     sample = _sample_table(units, new, following, later)
-    if history.round > 1 or frame is not None or groups:
-        _warn_of_returns(later, new.id)
+    _warn_of_returns(later, new.id)
     left = _rows_of(old, history.latest.index.difference(later.latest.index))
     return Round(
         units=units,
