@@ -34,6 +34,7 @@ nav:
       - Rounds and change: rounds.md
       - Reserve limits: reserves.md
       - Drilling tables and new holes: drilling.md
+      - Block models and statements: blocks.md
       - What to quote: quoting.md
   - Working with geoacs:
       - Checks of your data: checks.md

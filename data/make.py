@@ -10,7 +10,7 @@ import shapely
 
 from geoacs import make_grid, read_frame
 from geoacs.demos import iron
-from geoacs.simulate.deposits import drilling_tables, lignite
+from geoacs.simulate.deposits import drilling_tables, lignite, two_seams
 from geoacs.simulate.households import residents, town
 
 HERE = Path(__file__).parent
@@ -74,6 +74,8 @@ def write_deposit() -> None:
         ("boreholes", "collars", "intervals"), (holes, *drilling_tables(holes)), strict=True
     ):
         table.to_csv(HERE / f"synthetic_{name}.csv", index=False, lineterminator="\n")
+    for name, table in zip(("collars", "logs"), two_seams(), strict=True):
+        table.to_csv(HERE / f"synthetic_seams_{name}.csv", index=False, lineterminator="\n")
     corners = {
         "A": (351_500, 4_327_900),
         "B": (352_900, 4_327_900),

@@ -12,7 +12,7 @@ _FUNCTIONS = {
     "geoacs": ("acs", "strata", "reserves", "krige", "make_areas", "make_grid", "neighbour_graph"),
     "geoacs.acs": ("estimate", "plan", "draw"),
     "geoacs.strata": ("build", "estimate"),
-    "geoacs.reserves": ("estimate", "drill"),
+    "geoacs.reserves": ("estimate", "drill", "blocks"),
 }
 
 

@@ -36,6 +36,8 @@ RUNS = {
     "first round": "strata estimate rotation.gpkg --value aux",
     "change": "strata estimate strata_next.gpkg --value aux --since first_round.gpkg",
     "statement": "reserves frame.gpkg --value aux --methods kriged --classes 0.4 --cutoff >1 --panels panels.gpkg",
+    "blocks": "blocks frame.gpkg --value aux --block-size 4 --nodes 2 --realisations 4 --range 5 --classes 0.4 "
+    "--cutoff >1 --panels panels.gpkg --top-cut aux=9",
     "drill": "drill frame.gpkg --value aux --holes 2 --panels panels.gpkg",
     "drill grids": "drill frame.gpkg --value aux --spacing 2",
 }

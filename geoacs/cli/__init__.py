@@ -12,6 +12,7 @@ import click
 
 from geoacs import __version__
 from geoacs.cli.acs import acs
+from geoacs.cli.blocks import blocks
 from geoacs.cli.demo import demo
 from geoacs.cli.drill import drill
 from geoacs.cli.export import export
@@ -114,7 +115,21 @@ def _is_out_of_memory(error: BaseException | None) -> bool:
 @click.group(
     "geoacs",
     cls=_Geoacs,
-    commands=[demo, grid, frame, acs, krige, strata, reserves, drill, export, run, study, qgis_plugin],
+    commands=[
+        demo,
+        grid,
+        frame,
+        acs,
+        krige,
+        strata,
+        reserves,
+        blocks,
+        drill,
+        export,
+        run,
+        study,
+        qgis_plugin,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(__version__)

@@ -80,7 +80,7 @@ def write_files(
     note: str = "",
     details: bool = False,
 ) -> None:
-    """Write whichever of ``output``, ``workbook``, ``plot`` and ``report`` are wanted. All appear, or none does.
+    """Write the wanted ones of ``output``, ``workbook``, ``raster``, ``plot`` and ``report``. All appear, or none does.
 
     The report shows the ``command``, and a ``summary`` in place of the result's own. Pictures carry the ``note``.
     """
@@ -99,7 +99,7 @@ def write_files(
 
             with draft_of(targets["report"]) as draft:
                 write_page(result, draft, summary=summary, command=command, note=note, in_qgis=_is_in_qgis())
-        for path in (targets[name] for name in ("output", "workbook") if name in targets):
+        for path in (targets[name] for name in ("output", "workbook", "raster") if name in targets):
             if path.suffix.lower() == ".xlsx":
                 from geoacs.report.workbook import write_sheets
 

@@ -19,8 +19,11 @@ INPUTS = (
     "synthetic_intervals.csv",
     "synthetic_panels.geojson",
     "synthetic_boreholes.csv",
+    "synthetic_seams_collars.csv",
+    "synthetic_seams_logs.csv",
 )
-STEPS = ("boreholes", "boreholes_next")
+STEPS = ("boreholes", "boreholes_next", "boreholes_statement")
+WORKBOOKS = STEPS[2:]
 _VARIABLES = ("thickness", "calorific", "ash")
 _PRINTED = {
     0: ("6.50–7.69", "1,255–1,354", "20.05–22.26"),
@@ -31,7 +34,7 @@ _PRINTED = {
 
 
 def run() -> Iterator[tuple[Result, Summary]]:
-    """From collars and intervals to classes and panels, and then to the next holes."""
+    """From collars and intervals to classes and panels, and to the next holes. Then the statement of two seams."""
     collars = read_frame(data_file(INPUTS[0]), crs="EPSG:32637")
     drilling: dict[str, Any] = {
         "intervals": read_table(data_file(INPUTS[1])),
@@ -55,6 +58,26 @@ def run() -> Iterator[tuple[Result, Summary]]:
     campaign = reserves.drill(collars, **drilling, holes=20)
     title = "The next holes in the synthetic lignite deposit"
     yield campaign, _short(view_of(campaign).summary(), title)
+
+    model = reserves.blocks(
+        read_frame(data_file(INPUTS[4]), crs="EPSG:32637"),
+        intervals=read_table(data_file(INPUTS[5])),
+        by="seam",
+        absent="barren",
+        max_parting=0.3,
+        quality="ash",
+        grade_unit="ash=%",
+        density=1.3,
+        boundary=drilling["panels"].union_all(),
+        panels=drilling["panels"],
+        classes=(150, 300, 600),
+        cutoff="thickness>=2 and ash<=30",
+        block_size=100,
+        realisations=100,
+        seed=1,
+    )
+    title = "The resource statement of a synthetic deposit with two seams"
+    yield model, _short(view_of(model).summary(), title)
 
 
 def _short(summary: Summary, title: str, *more: Table) -> Summary:

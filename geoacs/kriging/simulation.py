@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 from scipy.special import expit
 
 from geoacs.core.arrays import FloatArray, IntArray
-from geoacs.core.errors import warn
 from geoacs.kriging.system import System
 from geoacs.kriging.variogram import Variogram
 
@@ -21,7 +20,7 @@ _NEGLIGIBLE = 1e-3  # of the semivariance of neighbouring nodes: what negative e
 _PILOTS = 12  # along each side of the mesh
 _PILOT_NOISE = 1e-6  # of the sill: it keeps their weights tame under a Gaussian model
 _MOST_PADDED = 4_000_000  # nodes of a torus that is more than twice the mesh
-_MILD_DISTORTION, _MOST_DISTORTION = 0.1, 0.25
+_MILD_DISTORTION = 0.1
 _LEAST_NUGGET = 1e-8  # of the sill
 _CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 _CHUNK = 60_000  # covariances that are computed at once: they stay in the processor's cache
@@ -64,11 +63,14 @@ class Embedding:
     ``covariance`` is the model's at each lag, without its nugget, and ``eigenvalues`` are those that fields are drawn
     with. A long range does not fade before it wraps round, which gives negative eigenvalues. The embedding is then
     ``cut_off``: it keeps the variogram at short lags only, and `ConditionalField` puts the long ones right.
+    What still is negative is set to 0, and ``distortion`` is the share by which that changes the variance of a node
+    between pilot points. The torus grows until it is mild, if it can.
     """
 
     covariance: FloatArray
     eigenvalues: FloatArray
     cut_off: bool
+    distortion: float = 0.0
 
     @classmethod
     def of(cls, model: Variogram, mesh: Mesh) -> "Embedding":
@@ -89,12 +91,7 @@ class Embedding:
                 if distortion <= _MILD_DISTORTION or not 0 < (times * shape).prod() <= _MOST_PADDED:
                     break
             covariance = _on_torus(model, mesh.step, times * shape)
-        if distortion > _MOST_DISTORTION:
-            warn(
-                "A variogram is so smooth, with so long a range, that its fields cannot be drawn exactly. They vary too "
-                "much between the holes, so the limits are on the wide side. To avoid that, give --model exponential."
-            )
-        return cls(covariance, eigenvalues, cut_off=True)
+        return cls(covariance, eigenvalues, cut_off=True, distortion=distortion)
 
 
 def _fading(model: Variogram) -> FloatArray:
@@ -127,7 +124,10 @@ def _tapered(covariance: FloatArray) -> FloatArray:
     window = np.outer(*(expit(1 / share - 1 / (1 - share)) for share in shares))
     some = tuple(slice(None, None, max(size // 40, 1)) for size in covariance.shape)
     east, north = (each.ravel() for each in np.meshgrid(x[some[0]], y[some[1]], indexing="ij"))
-    terms, weights = np.c_[east**0, east**2, east * north, north**2], np.sqrt(window[some] * (1 - window[some])).ravel()
+    terms, weights = (
+        np.c_[east**0, east**2, east * north, north**2],
+        np.sqrt(window[some] * (1 - window[some])).ravel(),
+    )
     level, xx, xy, yy = np.linalg.lstsq(terms * weights[:, None], covariance[some].ravel() * weights)[0]
     return (covariance - (level + xx * x[:, None] ** 2 + (xy * x[:, None] + yy * y) * y)) * window
 
@@ -135,7 +135,10 @@ def _tapered(covariance: FloatArray) -> FloatArray:
 def _distortion(model: Variogram, mesh: Mesh, true: FloatArray, drawn: FloatArray) -> float:
     """How far the variance of the error of kriging from the pilot points is off, as a share of the true one."""
     pilots = mesh.pilots()
-    probes = (pilots[:-1] + pilots[1:])[:: _PILOTS + 1] / 2 + [mesh.step * (mesh.shape[0] // (2 * _PILOTS)), 0]
+    probes = (pilots[:-1] + pilots[1:])[:: _PILOTS + 1] / 2 + [
+        mesh.step * (mesh.shape[0] // (2 * _PILOTS)),
+        0,
+    ]
     nodes, count = np.rint((np.vstack([pilots, probes]) - mesh.origin) / mesh.step).astype(int), len(pilots)
     lags = tuple(np.moveaxis(nodes[:, None] - nodes, 2, 0))
     system = System(true[lags][:count, :count] + _PILOT_NOISE * model.sill * np.eye(count))
@@ -158,6 +161,7 @@ class ConditionalField:
     def __init__(self, model: Variogram, mesh: Mesh, xy: FloatArray) -> None:
         embedding = Embedding.of(model, mesh)
         self.model, self.mesh, self.samples = model, mesh, len(xy)
+        self.distortion = embedding.distortion
         if embedding.cut_off:
             pilots, gaps = mesh.pilots(), np.multiply(mesh.shape, mesh.step) / _PILOTS
             xy = np.vstack([xy, pilots[KDTree(xy / gaps).query(pilots / gaps, p=np.inf)[0] > 0.5]])
@@ -187,7 +191,9 @@ class ConditionalField:
         fields = field.view(np.float32).reshape(*self.mesh.shape, 2)
 
         errors = np.sqrt(self.noise)[:, None] * rng.standard_normal((len(self.noise), 2)) * scales
-        misfit = self._with_pilots(values, scales, rng) - interpolated(fields, self.nodes, self.weights) - errors
+        misfit = (
+            self._with_pilots(values, scales, rng) - interpolated(fields, self.nodes, self.weights) - errors
+        )
         mean = self.system.mean(misfit)
         field += self._convolved(self.system.dual(misfit - mean) @ [1, 1j]) + complex(*mean)
         return fields
@@ -241,7 +247,9 @@ def _among(covariance: FloatArray, mesh: Mesh, xy: FloatArray) -> FloatArray:
     The 16 pairs of two points' corners have only 9 different lags, and their weights are products along x and y.
     """
     (rows, columns), (nodes, beyond) = mesh.shape, mesh.cells(xy)
-    lags = covariance.take(range(-rows, rows + 1), 0, mode="wrap").take(range(-columns, columns + 1), 1, mode="wrap")
+    lags = covariance.take(range(-rows, rows + 1), 0, mode="wrap").take(
+        range(-columns, columns + 1), 1, mode="wrap"
+    )
     width, table = lags.shape[1], lags.ravel()
     flat, matrix, start = nodes @ [width, 1], np.zeros((len(xy), len(xy))), 0
     while start < len(xy):

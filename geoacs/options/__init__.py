@@ -5,6 +5,7 @@ The package is plain data and imports nothing else, so that every layer can use 
 
 from geoacs.options import (
     acs,
+    blocks,
     demo,
     drill,
     export,
@@ -19,7 +20,7 @@ from geoacs.options import (
 )
 from geoacs.options.declaration import Command, Option, Tool
 
-_MODULES = (grid, frame, acs, kriging, strata, small_areas, reserves, drill, export, run, study, demo)
+_MODULES = (grid, frame, acs, kriging, strata, small_areas, reserves, blocks, drill, export, run, study, demo)
 COMMANDS = tuple(each for module in _MODULES for each in module.COMMANDS)
 TOOLS = tuple(each for module in _MODULES for each in module.TOOLS)
 

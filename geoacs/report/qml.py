@@ -84,9 +84,10 @@ def _add_labels(style: Element, layer: Layer) -> None:
     )
     SubElement(font, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor="255,255,255,255")
     SubElement(settings, "text-format", multilineAlign="1")
-    # Inside a polygon and only where it fits; or around a point.
+    # Inside a polygon and only where it fits; on a line; or around a point.
     inside = {"placement": "4", "fitInPolygonOnly": "1"}
-    SubElement(settings, "placement", inside if layer.dimension == 2 else {"placement": "0", "dist": "1"})
+    along = {"placement": "2", "placementFlags": "1"}
+    SubElement(settings, "placement", ({"placement": "0", "dist": "1"}, along, inside)[layer.dimension])
     SubElement(settings, "rendering", drawLabels="1", obstacle="0")
 
 
@@ -134,7 +135,12 @@ def _symbol(name: str, colour: str | None, layer: Layer, dimension: int) -> Elem
     if dimension == 0:
         _add_part(symbol, "SimpleMarker", name="circle", size=_mm(layer.size), **paint)
     elif dimension == 1:
-        _add_part(symbol, "SimpleLine", line_color=_rgba(colour or layer.edge), line_width=_mm(2))
+        _add_part(
+            symbol,
+            "SimpleLine",
+            line_color=_rgba(colour or layer.edge),
+            line_width=_mm(layer.width if layer.labelled else 2),
+        )
     else:
         _add_part(symbol, "SimpleFill", style="solid" if colour else "no", joinstyle="round", **paint)
     return symbol

@@ -55,7 +55,7 @@ def panels_of(panels: gpd.GeoDataFrame | None, deposit: Deposit, bounded: bool, 
             f"{source} has {len(panels):,} panels, and the limit is {MOST_PANELS:,}. Merge some."
         )
     check_strays(panels, accepted)
-    names, planar = np.array(_names(panels)), to_planar(panels, deposit.crs, source=source)
+    names, planar = np.array(part_names(panels)), to_planar(panels, deposit.crs, source=source)
     set_origin(planar, source=source)
     shapes = geometries(planar)
     for row in np.flatnonzero(shapely.get_dimensions(shapes) == 1):
@@ -89,14 +89,14 @@ def panels_of(panels: gpd.GeoDataFrame | None, deposit: Deposit, bounded: bool, 
     return Parts(names[share > 0].tolist(), inside[share > 0])
 
 
-def _names(panels: gpd.GeoDataFrame) -> list[str]:
+def part_names(panels: gpd.GeoDataFrame, taken_for: str = "the panel's name") -> list[str]:
     """From the column that obviously names the panels; else their numbers from 1."""
     table = panels.drop(columns=panels.active_geometry_name)
     usual = [name for pattern in _NAMES for name in usual_columns(table, pattern)]
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     for name in filter(None, [*usual, guess_id(table), *texts]):
         if (text := as_typed(panels, name)).is_unique and text.notna().all():
-            note_column(panels, name, "the panel's name")
+            note_column(panels, name, taken_for)
             return text.tolist()
     return [str(number + 1) for number in range(len(panels))]
 

@@ -172,3 +172,42 @@ def parts_campaign(
     rows["truth"] = [truths.at[name, variable] for name, variable in rows[["name", "variable"]].to_numpy()]
     rows["part"] = rows["name"].map(truths["part"])
     return rows[["part", "variable", "estimate", "lower", "upper", "variance", "truth"]].dropna()
+
+
+def block_campaign(
+    seam: Seam, xy: FloatArray, size: int, on: str, rng: np.random.Generator, realisations: int = 96
+) -> pd.DataFrame:
+    """The tonnages that `reserves.blocks` gives from holes at ``xy``, each with its ``truth``.
+
+    Each ``part`` is ``all``; the blocks above a quantile of the true blocks' variable ``on``; a class; or one of 16
+    panels, which are ``richer`` or ``poorer`` than their median.
+    """
+    columns, rows = (side // size for side in seam.thickness.shape)
+    tonnes, metal = (
+        each.reshape(columns, size, rows, size).sum(axis=(1, 3))
+        for each in (seam.thickness, seam.thickness * seam.quality)
+    )
+    true = tonnes / size**2 if on == "thickness" else metal / np.where(tonnes > 0, tonnes, np.inf)
+    levels = {str(share): float(np.quantile(true, share)) for share in (0.25, 0.5, 0.75, 0.9)}
+    x, y = (np.linspace(0, count, 5).round() * size for count in (columns, rows))
+    panels = gpd.GeoDataFrame(geometry=shapely.box(x[:-1, None], y[:-1], x[1:, None], y[1:]).ravel())
+    holes = seam.drilled(xy)
+    with collect_warnings(quietly=True):
+        model = reserves.blocks(
+            holes, thickness="thickness", quality=None if on == "thickness" else on, density=1, boundary=seam.lease,
+            block_size=size, cutoff=[f"{on}>={level!r}" for level in levels.values()], panels=panels,
+            classes=np.sqrt(seam.lease.area / len(holes)) * np.array([0.35, 0.55, 3]), realisations=realisations,
+            missing="none", seed=rng,
+        )  # fmt: skip
+    blocks = tonnes[*(shapely.get_coordinates(model.blocks.centroid) // size).astype(int).T]
+    by_panel, by_class = (pd.Series(blocks).groupby(model.blocks[name]).sum() for name in ("panel", "class"))
+    truths: dict[tuple[str, str, str], tuple[str, float]] = {("", "", ""): ("all", tonnes.sum())}
+    for name, level in levels.items():
+        truths["", "", f"{on}>={level!r}"] = name, tonnes[true >= level].sum()
+    for name, total in by_panel.items():
+        truths[str(name), "", ""] = "richer" if total > by_panel.median() else "poorer", total
+    truths |= {("", str(name), ""): (str(name), total) for name, total in by_class.items()}
+    keys = ["panel", "class", "cutoff"]
+    found = model.statement.query("variable == 'tonnage'").fillna(dict.fromkeys(keys, "")).set_index(keys)
+    figures = found.loc[list(truths), ["estimate", "lower", "upper"]].reset_index(drop=True)
+    return pd.DataFrame(list(truths.values()), columns=["part", "truth"]).join(figures)

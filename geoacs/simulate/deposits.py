@@ -136,6 +136,38 @@ def drilling_tables(holes: pd.DataFrame, seed: int = 1) -> tuple[pd.DataFrame, p
     return holes[["hole", "x", "y"]], intervals
 
 
+def two_seams(seed: int = 1) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Synthetic collars and logs of two seams that dip to the east. The lower one dies out, and has a parting.
+
+    The holes are closer in the west. The ash is higher where a seam is thin.
+    """
+    rng, side = np.random.default_rng(seed), round(3000 / _STEP)
+    xy = _jittered(14, 0.3, rng) * [200, 170]
+    xy = xy[(xy[:, 0] < 1400) | (rng.random(len(xy)) < 0.4)]
+    nodes = tuple((xy // _STEP).astype(int).T)
+    hills, fold, upper, lower, ash, dirt = (
+        _with_nugget(side, nugget, rng)[nodes] for nugget in (0, 0, 0.1, 0.1, 0.3, 0.3)
+    )
+    ground, roof = 1480 + 4 * hills, 1440 - xy[:, 0] / 40 + 2 * fold
+    thick = 3.2 * np.exp(0.35 * upper), np.maximum(2.4 + 0.9 * lower - (xy[:, 1] / 1500) ** 2, 0)
+    ashes = 19 * np.exp(0.15 * ash - 0.1 * upper), 25 * np.exp(0.15 * dirt - 0.1 * lower)
+    names, logs = [f"SYN-{number:03}" for number in range(301, 301 + len(xy))], []
+    for at, name in enumerate(names):
+        layers = [
+            ("marl", None, ground[at] - roof[at], np.nan),
+            ("lignite", "Upper", thick[0][at], ashes[0][at]),
+        ]
+        layers.append(("clay", None, 14 + fold[at], np.nan))
+        if thick[1][at] > 0.2:
+            ply = ("lignite", "Lower", thick[1][at] / 2, ashes[1][at])
+            layers += [ply, ("clay", None, 0.06 * thick[1][at], 80.0), ply]
+        log = pd.DataFrame([*layers, ("limestone", None, 5.0, np.nan)], columns=["rock", "seam", "to", "ash"])
+        depths = log.pop("to").cumsum().round(2)
+        logs.append(pd.DataFrame({"hole": name, "from": depths.shift(fill_value=0), "to": depths, **log}))
+    collars = pd.DataFrame({"hole": names, "x": xy[:, 0] + 351_500, "y": xy[:, 1] + 4_326_700, "z": ground})
+    return collars.round(1), pd.concat(logs).round({"ash": 1})
+
+
 def _with_nugget(side: int, nugget: float, rng: np.random.Generator) -> FloatArray:
     structure = gaussian_field(side, Variogram("spherical", 1, 0, RANGE / _STEP), rng)
     return np.sqrt(1 - nugget) * structure + np.sqrt(nugget) * rng.standard_normal((side, side))

@@ -9,12 +9,18 @@ import shapely
 from scipy import fft
 
 from geoacs.core.arrays import FloatArray
+from geoacs.core.errors import warn
 from geoacs.core.origin import set_origin
 from geoacs.kriging.variogram import Variogram
 
+_MOST_ERROR = 0.01
+
 
 def gaussian_field(side: int, variogram: Variogram, rng: np.random.Generator) -> FloatArray:
-    """A square field of mean 0, with distances in cells and x along the first axis, by circulant embedding."""
+    """A square field of mean 0, with distances in cells and x along the first axis, by circulant embedding.
+
+    Negative eigenvalues are set to 0, with a warning if that changes any covariance by over 1% of the sill.
+    """
     size = fft.next_fast_len(2 * side)
     while (
         variogram.gamma(size / 2) < 0.998 * variogram.sill
@@ -22,7 +28,14 @@ def gaussian_field(side: int, variogram: Variogram, rng: np.random.Generator) ->
         size = fft.next_fast_len(size * 3 // 2)
     lag = fft.fftfreq(size, 1 / size)
     steps = variogram.isotropic(np.stack(np.meshgrid(lag, lag, indexing="ij"), axis=-1))
-    spectrum = np.maximum(fft.rfft2(variogram.sill - variogram.gamma(np.hypot(*steps.T).T)).real, 0)
+    covariance = variogram.sill - variogram.gamma(np.hypot(*steps.T).T)
+    spectrum = np.maximum(fft.rfft2(covariance).real, 0)
+    if (
+        error := np.abs(fft.irfft2(spectrum, (size, size)) - covariance).max() / variogram.sill
+    ) > _MOST_ERROR:
+        warn(
+            f"This field's covariance is off by up to {error:.1%} of its sill: its embedding has negative eigenvalues."
+        )
     noise = fft.rfft2(rng.standard_normal((size, size)))
     return fft.irfft2(noise * np.sqrt(spectrum), (size, size))[:side, :side]
 

@@ -56,6 +56,9 @@ JOBS = {
         f"reserves {LOGS} --where rock=coal --surveys dips.csv --boundary outline.gpkg --methods polygonal"
     ],
     "reserves by": [f"reserves {LOGS} --by seam --methods polygonal"],
+    "blocks": [
+        f"blocks {LOGS} --where rock=coal --block-size 200 --realisations 2 --model spherical --seed 1"
+    ],
     "drill": [f"drill {LOGS} --where rock=coal --holes 1 {MODEL} --seed 1"],
     "export": [PLAN, "export plan.gpkg -o list.csv"],
 }

@@ -22,6 +22,7 @@ from geoacs.cli.parameters import INPUT
 
 KRIGING = "--model exponential --psill 4 --nugget 1 --range 300"
 DRILLING = f"--holes 1 {KRIGING}"
+BLOCKS = "--block-size 200 --nodes 2 --realisations 2 --model exponential"
 ACS = "--condition >0 --id id"
 RUNS = [
     "frame frame.gpkg --size area --min-size 8 --max-size 20 --within outline.gpkg",
@@ -68,6 +69,10 @@ RUNS = [
     "strata next plan.gpkg --frame frame.gpkg --id id",
     "reserves holes.gpkg --thickness area --by block --density-column cover --panels outline.gpkg --methods polygonal",
     "reserves holes.gpkg --intervals logs.csv --id id --quality ash --density rho --surveys dips.csv --block 0",
+    f"blocks holes.gpkg --thickness area --quality cover --density-column cover --boundary outline.gpkg {BLOCKS}",
+    f"blocks holes.gpkg --values table.csv --id id --value found --by block --panels outline.gpkg {BLOCKS}",
+    f"blocks holes.gpkg --intervals logs.csv --surveys dips.csv --assays cores.csv --surface ground.gpkg {BLOCKS}",
+    f"blocks holes.gpkg --value cover --exclude corner.gpkg {BLOCKS}",
     f"drill holes.gpkg --thickness area --quality cover --density-column cover --boundary outline.gpkg {DRILLING}",
     f"drill holes.gpkg --values table.csv --id id --value found --panels outline.gpkg {DRILLING}",
     f"drill holes.gpkg --intervals logs.csv --quality ash --density rho --surveys dips.csv {DRILLING}",
@@ -147,6 +152,8 @@ def clean(tmp_path_factory):
     frame[["area"]].set_geometry(frame.centroid).to_file(folder / "ground.gpkg")
     ring = shapely.segmentize(frame.union_all().envelope, 200)
     gpd.GeoDataFrame(geometry=[ring], crs=32636).to_file(folder / "outline.gpkg")
+    corner = shapely.segmentize(frame.geometry[:16].union_all().envelope, 200)
+    gpd.GeoDataFrame(geometry=[corner], crs=32636).to_file(folder / "corner.gpkg")
     tables = {
         "table": {
             "found": rng.integers(1, 9, 64),

@@ -28,6 +28,7 @@ JOBS = {
     "strata small-areas": "stages.gpkg --values answers.csv --status status --value income --by side -o out.xlsx",
     "strata next": "round_2.gpkg -o out.gpkg",
     "reserves": f"{HOLES} --quality ash --methods block --block 0,600 --replicates 50 --report out.html",
+    "blocks": f"{HOLES} --block-size 500 --realisations 4 --transform none {MODEL} --cutoff thickness>=5",
     "drill": f"{HOLES} --holes 2 {MODEL}",
     "export": "stages.gpkg --value income,rent -o out.csv",
     "study": "acs --replicates 2",

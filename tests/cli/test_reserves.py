@@ -32,7 +32,7 @@ def test_the_demo(cli):
     outcome = cli("demo", "boreholes")
     printed = outcome.stdout
     assert "warning" not in outcome.output.lower()
-    assert len(printed.splitlines()) <= 25
+    assert len(printed.splitlines()) <= 33
     assert "synthetic" in printed.splitlines()[0]
     assert "Quote the kriged line" in printed
     report = Path("geoacs-demo/boreholes.html").read_text(encoding="utf-8")
@@ -40,6 +40,8 @@ def test_the_demo(cli):
     layers = set(pyogrio.list_layers("geoacs-demo/boreholes.gpkg")[:, 0])
     assert {"holes", "cells", "deposit", "windows", "limits", "panels", "classes"} <= layers
     assert len(pyogrio.read_dataframe("geoacs-demo/boreholes_next.gpkg", layer="holes")) == 20
+    statement = pd.read_excel("geoacs-demo/boreholes_statement.xlsx", header=2)
+    assert {"Upper", "Lower", "all"} <= set(statement["Seam"])
     limits = pyogrio.read_dataframe("geoacs-demo/boreholes.gpkg", layer="limits").query("block == 0")
     assert limits["estimate"][:3].tolist() == pytest.approx([7.05, 1306, 21.12], rel=1e-3)
 

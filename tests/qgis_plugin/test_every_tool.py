@@ -67,6 +67,16 @@ CASES = {
         {"BOREHOLES": "holes.csv", "THICKNESS": "thickness", "DENSITY": 1.3, "REPLICATES": 100, "SEED": 1},
         "reserves holes.csv --thickness thickness --density 1.3 --replicates 100 --seed 1",
     ),
+    "blocks": (
+        {
+            "BOREHOLES": "holes.csv",
+            "THICKNESS": "thickness",
+            "BLOCK_SIZE": 400,
+            "REALISATIONS": 40,
+            "SEED": 1,
+        },
+        "blocks holes.csv --thickness thickness --block-size 400 --realisations 40 --seed 1",
+    ),
     "drill": (
         {"BOREHOLES": "holes.csv", "THICKNESS": "thickness", "HOLES": 3},
         "drill holes.csv --thickness thickness --holes 3",

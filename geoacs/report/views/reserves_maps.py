@@ -31,7 +31,7 @@ _ROLES = Categories(
         "unmeasured": Shade("Not measured", _LEFT_OUT),
     },
 )
-_CLASS_COLOURS = dict(zip((*CLASSES, REST), ("#4a9d63", "#a8d38d", "#f3efb5", "#e3e3e3"), strict=True))
+CLASS_COLOURS = dict(zip((*CLASSES, REST), ("#4a9d63", "#a8d38d", "#f3efb5", "#e3e3e3"), strict=True))
 _MOST_LABELS = 30
 
 
@@ -63,7 +63,7 @@ def layers_of(result: Estimate) -> dict[str, Layer]:
         colouring = Categories("name", dict(zip(tests, shades, strict=True)))
         layers["cutoffs"] = Layer("Cells that pass each cut-off", as_layer(result.cutoffs), colouring, EDGE)
     if len(result.classes):
-        found = {name: Shade(name.capitalize(), _CLASS_COLOURS[name]) for name in result.classes["name"]}
+        found = {name: Shade(name.capitalize(), CLASS_COLOURS[name]) for name in result.classes["name"]}
         colouring = Categories("name", found)
         layers["classes"] = Layer("Classes", as_layer(result.classes), colouring, EDGE, opacity=0.8)
     if len(result.panels):
@@ -117,7 +117,7 @@ def draw_windows(ax: Axes, result: Estimate, title: str = "One replicate's windo
 
 def draw_classes(ax: Axes, result: Estimate, title: str = "Classes") -> None:
     classes, legend = result.classes.drop_duplicates("name").query("area > 0"), []
-    colours = classes["name"].map(_CLASS_COLOURS).tolist()
+    colours = classes["name"].map(CLASS_COLOURS).tolist()
     maps.draw_polygons(ax, classes.geometry.to_numpy(), facecolor=colours, edgecolor="none")
     for name, colour in zip(classes["name"], colours, strict=True):
         legend.append(maps.swatch(name.capitalize(), colour))

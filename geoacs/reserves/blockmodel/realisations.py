@@ -19,10 +19,11 @@ from geoacs.kriging.fitting import VariogramOptions
 from geoacs.kriging.posterior import Posterior, posterior
 from geoacs.kriging.simulation import ConditionalField, Mesh, interpolated
 from geoacs.kriging.variogram import Variogram
-from geoacs.reserves.blockmodel.scores import Transform, neighbours_mean
+from geoacs.reserves.blockmodel.scores import NormalScores, Transform, neighbours_mean
 
 Role = Literal["thickness", "density", "quality", "plain"]
 _MANY_HOLES = 1000  # past this, each variogram costs so much that fewer stand for the posterior
+_SIGNIFICANT = 2.5  # a t statistic
 _SPARE_BYTES = 2e9  # what the pieces that run side by side may take
 
 
@@ -43,10 +44,14 @@ class Attribute:
 
 @dataclass(frozen=True)
 class Factor:
-    """What is left of an attribute's scores after its ``slopes`` on the earlier factors: its ``values``."""
+    """An attribute's scores, as ``values``, less ``Σ slope_j f_j + bend |f_1|`` of the earlier factors.
+
+    The bend lets a quality follow the thickness more closely where the seam is thin than where it is thick.
+    """
 
     attribute: Attribute
     slopes: FloatArray
+    bend: float
     values: FloatArray
     models: Posterior
 
@@ -59,41 +64,68 @@ class Factor:
         return models[order[np.searchsorted(weights[order].cumsum(), 0.5)]]
 
 
-def factors_of(xy: FloatArray, attributes: Sequence[Attribute], variogram: VariogramOptions, source: str) -> list[Factor]:
-    """The attributes' joint model. The figures that the user holds fixed are those of the first.
-
-    The slopes come from each hole's difference from its neighbours. That is the scale at which the holes leave
-    the field open, and two unrelated trends cannot pass for a correlation there.
-    """
+def factors_of(
+    xy: FloatArray, attributes: Sequence[Attribute], variogram: VariogramOptions, source: str
+) -> list[Factor]:
+    """The attributes' joint model. The figures that the user holds fixed are those of the first."""
     factors, everywhere = list[Factor](), np.empty((len(xy), 0))
     for attribute in attributes:
         own, scores = xy[attribute.rows], attribute.transform.scores
         earlier = everywhere[attribute.rows]
-        slopes = _slopes(own, scores, earlier) if np.ptp(attribute.values) else np.zeros(len(factors))
-        values = scores - earlier @ slopes
+        slopes, bend = _regression(own, attribute, earlier)
+        values = scores - _explained(list(earlier.T), slopes, bend)
+        if np.ptp(values) <= 1e-9 * np.ptp(scores):  # all is explained, but for rounding
+            values = np.full(len(values), values.mean())
         options = variogram.for_other_variables() if factors else variogram
         if np.ptp(values) and (options.held or (options.family and not variogram.held)):
             options = VariogramOptions.of(options.keywords() | {"model": options.model or "spherical"})
             models = Posterior.one(options.fit(own, values, source).best)
         else:
             models = posterior(own, values, options.given_anisotropy, _pieces(len(xy)))
-        factors.append(Factor(attribute, slopes, values, models))
+        factors.append(Factor(attribute, slopes, bend, values, models))
         filled = neighbours_mean(own, values, 4, at=xy)
         filled[attribute.rows] = values
         everywhere = np.c_[everywhere, filled]
     return factors
 
 
-def _slopes(xy: FloatArray, scores: FloatArray, earlier: FloatArray) -> FloatArray:
-    """Least squares on local differences, with each slope shrunk by ``1 − 1/t²`` for its t statistic."""
-    if not earlier.size:
-        return np.zeros(0)
-    *columns, local = (each - neighbours_mean(xy, each, 6) for each in (*earlier.T, scores))
-    sizes = np.linalg.norm(columns, axis=1) + 1e-9 * np.linalg.norm(local) + np.finfo(float).tiny
-    inverse = np.linalg.pinv(np.transpose(columns) / sizes, rtol=1e-4) / sizes[:, None]
-    slopes = inverse @ local
-    variances = np.sum((local - slopes @ columns) ** 2) / max(len(local) - len(slopes), 1) * (inverse**2).sum(axis=1)
-    return np.where(slopes**2 > variances, slopes - variances / np.where(slopes == 0, 1, slopes), 0)
+def _explained(earlier: Sequence[FloatArray], slopes: FloatArray, bend: float) -> FloatArray | float:
+    terms = [slope * factor for slope, factor in zip(slopes.tolist(), earlier, strict=True) if slope]
+    return sum(terms, bend * np.abs(earlier[0]) if bend else 0.0)
+
+
+def _regression(xy: FloatArray, attribute: Attribute, earlier: FloatArray) -> tuple[FloatArray, float]:
+    """The slopes on the earlier factors, and the bend on the first.
+
+    They are fitted to each hole's difference from its neighbours. That is the scale at which the holes leave the
+    field open, and two unrelated trends cannot pass for a correlation there. A factor counts only if its slope is
+    clear, and the bend is shrunk by ``1 − 1/t²``.
+    """
+    slopes, bend = np.zeros(earlier.shape[1]), 0.0
+    if not (earlier.size and np.ptp(attribute.values)):
+        return slopes, bend
+    terms = (*earlier.T, np.abs(earlier[:, 0]), attribute.transform.scores)
+    *columns, bent, local = (each - neighbours_mean(xy, each, 6) for each in terms)
+    related = np.abs(_least_squares(np.transpose(columns), local)[1]) > _SIGNIFICANT
+    if not related.any():
+        return slopes, bend
+    chosen = np.transpose(columns)[:, related]
+    if related[0] and isinstance(attribute.transform, NormalScores):
+        own, t = _least_squares(np.c_[chosen, bent], local)
+        bend = float(own[-1] * (1 - 1 / max(t[-1] ** 2, 1)))
+    slopes[related] = _least_squares(chosen, local - bend * bent)[0]
+    return slopes, bend
+
+
+def _least_squares(columns: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The slopes beside a constant, and their t statistics. A column that does not vary gets 0 for both."""
+    columns, values = columns - columns.mean(axis=0), values - values.mean()
+    sizes = np.linalg.norm(columns, axis=0)
+    sizes = np.where(sizes > 1e-9 * np.linalg.norm(values), sizes, np.inf)
+    inverse = np.linalg.pinv(columns / sizes, rtol=1e-4) / sizes[:, None]
+    slopes = inverse @ values
+    spread = np.linalg.norm(values - columns @ slopes) / np.sqrt(max(len(values) - len(slopes) - 1, 1))
+    return slopes, slopes / (spread * np.linalg.norm(inverse, axis=1) + 1e-100)
 
 
 def _pieces(holes: int) -> int:
@@ -113,7 +145,9 @@ class Grid:
     def mesh(self) -> Mesh:
         """The blocks' nodes, with one more all round for the holes at the edge."""
         step, (west, south), (columns, rows) = self.size / self.nodes, self.corner, self.shape
-        return Mesh((west - step / 2, south - step / 2), step, (columns * self.nodes + 2, rows * self.nodes + 2))
+        return Mesh(
+            (west - step / 2, south - step / 2), step, (columns * self.nodes + 2, rows * self.nodes + 2)
+        )
 
     def centres(self, blocks: IntArray) -> FloatArray:
         """The middles of blocks, which are numbered northwards in each column."""
@@ -138,6 +172,16 @@ class _Piece(NamedTuple):
     seed: np.random.SeedSequence
 
 
+class Realisations(NamedTuple):
+    """For each attribute: its ``values`` by block and realisation, and the mean `Embedding.distortion` of its fields.
+
+    A quality or a density is NaN in a block that has no seam.
+    """
+
+    values: dict[str, FloatArray]
+    distortions: dict[str, float]
+
+
 def realisations(
     xy: FloatArray,
     factors: Sequence[Factor],
@@ -146,11 +190,8 @@ def realisations(
     count: int,
     seed: Sequence[int],
     executor: Executor | None = None,
-) -> dict[str, FloatArray]:
-    """For each attribute, a row for each of the ``blocks`` and a column for each realisation.
-
-    A quality or a density is NaN in a block that has no seam.
-    """
+) -> Realisations:
+    """``count`` realisations of these ``blocks``. They depend on the seed, and not on the executor."""
     rng, pairs = np.random.default_rng(seed), (count + 1) // 2
     shares = min(pairs, 4 if all(each.models.known for each in factors) else _pieces(len(xy)))
     middles = (np.arange(shares) + 0.5) / shares
@@ -166,38 +207,50 @@ def realisations(
     ]
     room = min(_SPARE_BYTES, free_memory() / 2) // grid.working_bytes(len(xy), len(factors))
     threads = int(np.clip(room, 1, cores()))
-    parts = each(partial(_simulated, xy, factors, grid, blocks), pieces, "Simulating", executor, threads=threads)
+    parts = each(
+        partial(_simulated, xy, factors, grid, blocks), pieces, "Simulating", executor, threads=threads
+    )
     # Shuffled, so that any run of columns is a fair sample of the models.
     order = rng.permutation(2 * pairs)[:count]
-    return {
-        factor.attribute.name: np.ascontiguousarray(np.concatenate([part[at] for part in parts])[order].T)
-        for at, factor in enumerate(factors)
-    }
+    names, (means, distortions) = [each.attribute.name for each in factors], zip(*parts, strict=True)
+    values = (np.ascontiguousarray(np.concatenate(own)[order].T) for own in zip(*means, strict=True))
+    return Realisations(
+        dict(zip(names, values, strict=True)), dict(zip(names, np.mean(distortions, axis=0), strict=True))
+    )
 
 
-def _simulated(xy: FloatArray, factors: Sequence[Factor], grid: Grid, blocks: IntArray, piece: _Piece) -> FloatArray:
-    """The blocks of a piece, by attribute and realisation."""
+def _simulated(
+    xy: FloatArray, factors: Sequence[Factor], grid: Grid, blocks: IntArray, piece: _Piece
+) -> tuple[FloatArray, list[float]]:
+    """The blocks of a piece, by attribute and realisation; and each field's distortion."""
     rng, mesh = np.random.Generator(np.random.SFC64(piece.seed)), grid.mesh
     fields = [
         ConditionalField(model, mesh, xy[each.attribute.rows]) if np.ptp(each.values) else None
         for each, model in zip(factors, piece.models, strict=True)
     ]
-    x, y = (start + mesh.step * np.arange(1, count - 1) for start, count in zip(mesh.origin, mesh.shape, strict=True))
+    x, y = (
+        start + mesh.step * np.arange(1, count - 1)
+        for start, count in zip(mesh.origin, mesh.shape, strict=True)
+    )
     corners, means = mesh.corners(xy), np.empty((len(factors), piece.pairs, 2, len(blocks)), dtype=np.float32)
     for pair in range(piece.pairs):
-        at_nodes, at_holes, supports = list[FloatArray](), np.empty((len(xy), 2, 0)), dict[str, FloatArray]()
+        # A hole has one random weight in all its histograms, which keeps them in step.
+        weights = rng.exponential(size=(2, len(xy))).clip(min=1e-3)
+        at_nodes, at_holes, supports = list[FloatArray](), list[FloatArray](), dict[str, FloatArray]()
         for at, (factor, field) in enumerate(zip(factors, fields, strict=True)):
             attribute = factor.attribute
-            transforms = [attribute.transform.drawn(rng) for _ in range(2)]
-            known = np.transpose([each.scores for each in transforms]) - at_holes[attribute.rows] @ factor.slopes
+            transforms = [attribute.transform.drawn(each[attribute.rows], rng) for each in weights]
+            explained = _explained([each[attribute.rows] for each in at_holes], factor.slopes, factor.bend)
+            known = np.transpose([each.scores for each in transforms]) - explained
             nodes, holes = _factor_pair(factor, field, known, corners, mesh, rng)
+            scores = (
+                nodes + _explained(at_nodes, factor.slopes, factor.bend) if factor.slopes.any() else nodes
+            )
             at_nodes.append(nodes)
-            at_holes = np.dstack([at_holes, holes])
-            for slope, earlier in zip(factor.slopes.tolist(), at_nodes, strict=False):
-                nodes = nodes + slope * earlier if slope else nodes
-            values = [each.back(own, x[:, None], y) for each, own in zip(transforms, nodes, strict=True)]
+            at_holes.append(holes)
+            values = [each.back(own, x[:, None], y) for each, own in zip(transforms, scores, strict=True)]
             means[at, pair] = _averaged(values, attribute.role, supports, grid)[:, blocks]
-    return means.reshape(len(factors), -1, len(blocks))
+    return means.reshape(len(factors), -1, len(blocks)), [each.distortion if each else 0.0 for each in fields]
 
 
 def _factor_pair(
@@ -222,7 +275,9 @@ def _factor_pair(
     return nodes, holes
 
 
-def _averaged(values: Sequence[FloatArray], role: Role, supports: dict[str, FloatArray], grid: Grid) -> FloatArray:
+def _averaged(
+    values: Sequence[FloatArray], role: Role, supports: dict[str, FloatArray], grid: Grid
+) -> FloatArray:
     """The blocks' means in a pair of realisations. A thickness or a density becomes part of the ``supports``."""
     if role in ("density", "quality"):
         amounts = supports["nodes"] * values

@@ -9,10 +9,11 @@ from scipy.special import ndtri
 
 from geoacs.core.arrays import FloatArray
 
-_SCORES = np.linspace(-6, 6, 4001)  # at which the way back is tabulated: a look-up is ten times as fast as a search
+_SCORES = np.linspace(
+    -6, 6, 4001
+)  # at which the way back is tabulated: a look-up is ten times as fast as a search
 _TAIL = 0.1  # the share of the holes that gives a tail its slope
 _TAIL_DOUBT = 0.5  # the standard deviation of the logarithm of that slope
-_WEIGHT_SHAPE = 2.0
 
 
 class Transform(Protocol):
@@ -23,8 +24,8 @@ class Transform(Protocol):
 
     def back(self, scores: FloatArray, x: FloatArray, y: FloatArray) -> FloatArray: ...
 
-    def drawn(self, rng: np.random.Generator) -> "Transform":
-        """Another that the holes allow."""
+    def drawn(self, weights: FloatArray, rng: np.random.Generator) -> "Transform":
+        """Another that the holes allow, if their weights are multiplied by these."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ class NormalScores:
     stretch: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
-    def of(cls, xy: FloatArray, values: FloatArray, weights: FloatArray, cap: float = np.inf) -> "NormalScores":
+    def of(
+        cls, xy: FloatArray, values: FloatArray, weights: FloatArray, cap: float = np.inf
+    ) -> "NormalScores":
         """Tied values are ordered by their neighbours. Without a negative value, none is ever simulated."""
         order = np.lexsort((_pull(xy, values), neighbours_mean(xy, values, 8), values))
         ranked, shared = values[order], max(3, len(values) // 20)
@@ -65,9 +68,9 @@ class NormalScores:
     def _rising(self) -> FloatArray:
         return ndtri((self.weights.cumsum() - self.weights / 2) / self.weights.sum())
 
-    def drawn(self, rng: np.random.Generator) -> "NormalScores":
+    def drawn(self, weights: FloatArray, rng: np.random.Generator) -> "NormalScores":
         """The histogram is itself uncertain: it gets random weights, as in the Bayesian bootstrap, and random tails."""
-        weights = self.weights * rng.gamma(_WEIGHT_SHAPE, size=len(self.weights))
+        weights = self.weights * weights[np.argsort(self.ranks)]
         low, high = rng.lognormal(-(_TAIL_DOUBT**2) / 2, _TAIL_DOUBT, 2)
         return NormalScores(self.values, weights, self.ranks, self.bounds, (low, high))
 
@@ -98,7 +101,7 @@ class Residuals:
         slopes = np.linalg.lstsq(xy - centre, values - mean)[0] if sloping else np.zeros(2)
         return cls(values - mean - (xy - centre) @ slopes, centre, np.r_[mean, slopes])
 
-    def drawn(self, rng: np.random.Generator) -> "Residuals":
+    def drawn(self, weights: FloatArray, rng: np.random.Generator) -> "Residuals":
         return self
 
     def back(self, scores: FloatArray, x: FloatArray, y: FloatArray) -> FloatArray:
@@ -107,7 +110,9 @@ class Residuals:
         return scores + along_x.astype(scores.dtype) + along_y.astype(scores.dtype)
 
 
-def neighbours_mean(xy: FloatArray, values: FloatArray, count: int, at: FloatArray | None = None) -> FloatArray:
+def neighbours_mean(
+    xy: FloatArray, values: FloatArray, count: int, at: FloatArray | None = None
+) -> FloatArray:
     """The mean of the nearest holes, by inverse distance: ``at`` some places, or at each hole from the others."""
     ranks = np.arange(min(count, len(xy) - 1)) + (2 if at is None else 1)
     distances, nearest = KDTree(xy).query(xy if at is None else at, k=ranks)
