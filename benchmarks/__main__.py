@@ -3,10 +3,34 @@
 import os
 import platform
 
-from benchmarks import acs, blocks, country, frames, households, kriging, peers, reserves, small_areas, strata, tables
+from benchmarks import (
+    acs,
+    blocks,
+    country,
+    frames,
+    households,
+    kriging,
+    peers,
+    reserves,
+    small_areas,
+    strata,
+    tables,
+)
 
 print(
     f"{os.cpu_count()} cores, {platform.system()} on {platform.machine()}, Python {platform.python_version()}"
 )
-for benchmark in (households, country, peers, acs, kriging, strata, reserves, blocks, frames, tables, small_areas):
+for benchmark in (
+    households,
+    country,
+    peers,
+    acs,
+    kriging,
+    strata,
+    reserves,
+    blocks,
+    frames,
+    tables,
+    small_areas,
+):
     benchmark.main()
