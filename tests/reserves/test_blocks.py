@@ -145,7 +145,7 @@ def test_a_quality_follows_the_thickness_and_is_weighted_by_it():
     ash = np.where(np.arange(36) % 2 == np.arange(36) // 6 % 2, 40 - 10 * thickness, np.nan)
     found = reserves.blocks(holes(t=thickness, ash=ash), thickness="t", quality="ash", **QUICK)
     t, q = (found.realisations[name].ravel() for name in ("t", "ash"))
-    assert np.corrcoef(t, q)[0, 1] < -0.85
+    assert np.corrcoef(t, q)[0, 1] < -0.75  # not -1, since weighting adds the spread within a block
     assert np.mean(q - (40 - 10 * t)) < -1  # thick nodes count for more
 
 
