@@ -15,6 +15,7 @@ from geoacs.options import (
     reserves,
     run,
     small_areas,
+    steps,
     strata,
     study,
 )
@@ -22,6 +23,8 @@ from geoacs.options.declaration import Command, Option, Tool
 
 _MODULES = (grid, frame, acs, kriging, strata, small_areas, reserves, blocks, drill, export, run, study, demo)
 COMMANDS = tuple(each for module in _MODULES for each in module.COMMANDS)
-TOOLS = tuple(each for module in _MODULES for each in module.TOOLS)
+TOOLS = tuple(each for module in (*_MODULES, steps) for each in module.TOOLS)
+TITLES = {tool.command.name: tool.title for tool in TOOLS if tool.name.startswith(tool.command.slug)}
+"""What a message in QGIS calls each command. Of two tools that bear its name, it means the later step."""
 
-__all__ = ["COMMANDS", "TOOLS", "Command", "Option", "Tool"]
+__all__ = ["COMMANDS", "TITLES", "TOOLS", "Command", "Option", "Tool"]

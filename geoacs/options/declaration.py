@@ -115,6 +115,10 @@ class Command:
         return any(option.name == name for option in self.options)
 
     @property
+    def slug(self) -> str:
+        return self.name.replace(" ", "_").replace("-", "_")
+
+    @property
     def keywords(self) -> dict[str, Any]:
         """The options that a result records, with their defaults. The data and the seed are kept apart."""
         kept = (each for each in self.options if each.keyword and each.name != "seed")

@@ -21,6 +21,7 @@ from .answer import NEWS, Answer, Listener
 from .catalogue import GROUP_IDS, TITLES, Tool
 from .command import NoCommand, find_command, run
 from .job import Job
+from .options import folded_away
 from .outputs import layer_sources, load_on_completion
 
 _DIALOGS: WeakSet[Any] = WeakSet()  # from QGIS 4.2 they are not among the windows
@@ -67,7 +68,9 @@ class Algorithm(QgsProcessingAlgorithm):
             for definition in option.definitions():
                 self.addParameter(definition)
         if self.tool.layers:
-            self.addParameter(QgsProcessingParameterBoolean("LOAD", "Add the results to the project", True))
+            self.addParameter(
+                folded_away(QgsProcessingParameterBoolean("LOAD", "Add the results to the project", True))
+            )
         for layer in filter(str.isidentifier, self.tool.layers):
             self.addOutput(QgsProcessingOutputVectorLayer(layer.upper(), layer.capitalize()))
 

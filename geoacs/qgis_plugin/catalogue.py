@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,11 @@ def _tool(described: dict[str, Any]) -> Tool:
 
 
 TOOLS = tuple(map(_tool, json.loads(Path(__file__).with_name("catalogue.json").read_text(encoding="utf-8"))))
-GROUP_IDS = {tool.group: tool.command.split()[0] for tool in reversed(TOOLS)}
-TITLES = {tool.command: tool.title for tool in TOOLS}
-"""What a message calls each command. Of two tools for one command, it means the later step."""
+GROUP_IDS = {
+    tool.group: "jobs_" * tool.group.startswith("Common jobs") + tool.command.split()[0]
+    for tool in reversed(TOOLS)
+}
+TITLES = {
+    tool.command: tool.title for tool in TOOLS if tool.name.startswith(re.sub("[ -]", "_", tool.command))
+}
+"""What a message calls each command. Of two tools that bear its name, it means the later step."""

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from geoacs import __version__
 from geoacs.core.result import plain
 from geoacs.core.spelling import spelled
-from geoacs.options import TOOLS
+from geoacs.options import TITLES
 from geoacs.report.figures import as_svg
 from geoacs.report.html import TEMPLATES
 from geoacs.report.reading import reading_tables
@@ -72,7 +72,7 @@ def write_page(
 
 
 def _for_qgis(text: str) -> str:
-    titles = {tool.command.name: f"“{tool.title}”" for tool in TOOLS}
+    titles = {command: f"“{title}”" for command, title in TITLES.items()}
     return re.sub(
         r"`geoacs ([a-z -]+?)(?: -[^`]*)?`", lambda found: titles.get(found[1], found[0]), spelled(text)
     )

@@ -38,6 +38,16 @@ def test_a_form_fits_a_small_screen_and_marks_nothing_needed_as_optional(qgis, t
     assert not [label for label in form["labels"] if "--" in label]
 
 
+def test_a_short_tool_has_at_most_eight_fields_before_the_advanced_ones():
+    short = [tool for tool in catalogue() if tool["group"].startswith("Common jobs")]
+    assert len(short) == 9
+    for tool in short:
+        # QGIS puts the outputs, which have formats, after the advanced fields.
+        assert sum(not (field["advanced"] or "formats" in field) for field in tool["options"]) <= 8, tool[
+            "name"
+        ]
+
+
 def test_a_required_field_starts_empty_and_a_raster_can_replace_a_required_layer(qgis):
     qgis.add("plots", RELEASE / "plots.gpkg")
     values = qgis.dialog_values("acs_estimate")

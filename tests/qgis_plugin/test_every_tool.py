@@ -85,6 +85,53 @@ CASES = {
     "study": ({"NAME": 0, "REPLICATES": 2, "SEED": 1}, "study acs --replicates 2 --seed 1"),
     "demo": ({"NAME": 0}, "demo iron"),
     "run": ({"JOB": "job.toml"}, "run job.toml"),
+    # The short tools.
+    "first_plots": (
+        {"FRAME": "plots.gpkg", "SEED": 1},
+        "acs draw plots.gpkg --value found --condition >0 --n 30 --seed 1",
+    ),
+    "plan_for_budget": (
+        {"FRAME": "plots.gpkg", "VALUE": "count", "BUDGET": 40, "REPLICATES": 5, "SEED": 1},
+        "acs plan plots.gpkg --value count --budget 40 --replicates 5 --seed 1",
+    ),
+    "sample_dwellings": (
+        {"FRAME": "homes.gpkg", "N": 30, "SEED": 1},
+        "strata build homes.gpkg --strata 5 --n 30 --seed 1",
+    ),
+    "sample_clusters": (
+        {"FRAME": "homes.gpkg", "CLUSTER": "district", "STRATA": 1, "N": 12, "TAKE": 6, "SEED": 1},
+        "strata build homes.gpkg --cluster district --strata 1 --n 12 --take 6 --seed 1",
+    ),
+    "sample_areas": (
+        {"FRAME": "homes.gpkg", "SIZE": "area", "N": 20, "TAKE": 4, "SEED": 1},
+        "strata build homes.gpkg --size area --strata 5 --n 20 --take 4 --seed 1",
+    ),
+    "publish_tables": (
+        {"SAMPLE": "plan.gpkg", "VALUES": "rents.csv", "VALUE": "paid", "STATISTIC": "median"},
+        "strata estimate plan.gpkg --values rents.csv --value paid --statistic median",
+    ),
+    "tonnage": (
+        {"BOREHOLES": "holes.csv", "THICKNESS": "thickness", "DENSITY": 1.3, "SEED": 1},
+        "reserves holes.csv --thickness thickness --density 1.3 --seed 1",
+    ),
+    "statement": (
+        {
+            **{
+                "BOREHOLES": "collars.csv",
+                "INTERVALS": "logs.csv",
+                "BY": "seam",
+                "QUALITY": "ash",
+                "DENSITY": 1.3,
+            },
+            **{"BLOCK_SIZE": 400, "CUTOFF": "thickness>=1.2", "REALISATIONS": 40, "SEED": 1},
+        },
+        "blocks collars.csv --intervals logs.csv --by seam --quality ash --density 1.3 --block-size 400 "
+        "--cutoff thickness>=1.2 --realisations 40 --seed 1",
+    ),
+    "new_holes": (
+        {"BOREHOLES": "holes.csv", "THICKNESS": "thickness", "HOLES": 2},
+        "drill holes.csv --thickness thickness --holes 2",
+    ),
 }
 
 
@@ -95,6 +142,12 @@ def layers(file):
 
 def prepare(cli, tool):
     shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
+    if tool.name == "publish_tables":
+        sample = pyogrio.read_dataframe("plan.gpkg", layer="sample")
+        sample[["id"]].assign(paid=7 * sample["area"]).to_csv("rents.csv", index=False)
+    if tool.name == "statement":
+        for name in ("collars", "logs"):
+            shutil.copyfile(geoacs.data_file(f"synthetic_seams_{name}.csv"), f"{name}.csv")
     if tool.name == "run":
         cli.json(*CASES["acs_estimate"][1].split(), "--save-job", "job.toml")
     if tool.name == "strata_next":
