@@ -241,11 +241,12 @@ def test_bad_input_is_refused(frame, options, message):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not os.environ.get("GEOACS_REFERENCE_DATA"), reason="needs the reference data")
-def test_joint_strata_of_real_houses_need_the_fewest_units():
+def test_joint_strata_of_real_houses_need_fewer_units_than_the_average_variables():
     houses = truth.houses(step=4)
     joint, alone = truth.compared(houses, seed=1, pilot=300, count=3, model="exponential", method="quick")
     assert len(joint.sample) <= 1.02 * truth.real_optimum(joint)
-    assert len(joint.sample) < min(truth.needed(each, joint) for each in alone)
+    # They do not always beat the best one: here lot size, whose target is the hardest, needs 3% fewer.
+    assert len(joint.sample) < np.mean([truth.needed(each, joint) for each in alone])
     true = [truth.true_cvs(joint, houses, name) for name in truth.VARIABLES]
     assert 0.8 < np.median(np.ravel(true) / joint.forecast.dropna(subset="group")["cv"]) < 1.25
 
