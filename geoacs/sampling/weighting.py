@@ -113,6 +113,15 @@ def weighted(outcome: Dispositions, answered: BoolArray, name: str) -> WeightedS
     if missing := int(tried.sum() - counts.sum()):
         weights, lost = after_nonresponse(outcome, weights, absent, responded, name)
         _refuse_silence(outcome, lost > 0, name)
+        if outcome.classes is not None and not outcome.staged:
+            strata = pd.Series(outcome.of_rows("stratum")[responded]).groupby(
+                outcome.classes.codes[responded]
+            )
+            if (strata.nunique() > 1).any():
+                warn(
+                    "The response classes cut across the strata. The limits take their adjustment as fixed, so "
+                    "they may be too narrow. The weights of --replicates allow for it."
+                )
         within = "clusters" if outcome.staged else "strata"
         warn(
             f"{missing:,} of {tried.sum():,} sampled units did not respond{name}. The others in their "

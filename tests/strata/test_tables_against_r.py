@@ -21,12 +21,15 @@ say <- function(name, ...) cat(name, format(c(...), digits = 15), "\\n")
 for (name in commandArgs(TRUE)) {
   s <- read.csv(paste0(name, ".csv")); known <- read.csv(paste0(name, "_totals.csv"))$total
   # Non-response within classes, from the design's weights alone
-  s$base <- s$weight * ave(s$weight, s$side, FUN = sum) / ave(s$weight * !is.na(s$income), s$side, FUN = sum)
+  class <- if (name == "one") s$stratum else s$side
+  s$base <- s$weight * ave(s$weight, class, FUN = sum) / ave(s$weight * !is.na(s$income), class, FUN = sum)
   s <- subset(s, !is.na(income))
   p <- merge(read.csv("people.csv"), s, by = "id"); p <- p[order(p$id), ]; p$size <- ave(p$id, p$id, FUN = length)
   p$head <- !duplicated(p$id); p$north <- (p$side == "north") / p$size; p$south <- (p$side == "south") / p$size
+  # Lemaitre and Dufour: each person has the household's means
+  p$f <- ave(1 * (p$sex == "f"), p$id); p$m <- 1 - p$f
   d <- svydesign(~variance_unit, strata = ~variance_stratum, fpc = ~sampling_rate, weights = ~base, data = p)
-  d <- calibrate(d, ~0 + sex + north + south, known, aggregate.index = ~id, epsilon = 1e-12, maxit = 200,
+  d <- calibrate(d, ~0 + f + m + north + south, known, epsilon = 1e-12, maxit = 200,
     calfun = if (name == "linear") "linear" else "raking",
     bounds = if (name == "bounded") c(.88, 1.12) else c(-Inf, Inf))
   homes <- subset(d, head); w <- weights(d)
@@ -42,7 +45,7 @@ for (name in commandArgs(TRUE)) {
 """
 TWO = {"cluster": "block", "take": 5, "n": 250}
 CASES = {
-    "one": ({"n": 500}, {}),
+    "one": ({"n": 500}, {"response_classes": None}),
     "two": (TWO, {}),
     "linear": (TWO, {"calibration": "linear"}),
     "bounded": (TWO, {"bounds": (0.88, 1.12)}),
@@ -112,7 +115,11 @@ def test_the_bounds_bind(judged):
     assert not np.allclose(free, bound)
 
 
-@pytest.mark.parametrize("name", CASES)
+def test_replicates_that_the_bounds_hold_back_are_named(judged):
+    assert any("cannot meet all the totals" in each for each in judged[1]["bounded"][0].warnings)
+
+
+@pytest.mark.parametrize("name", ["one", "two", "linear"])
 def test_r_gets_our_errors_from_the_replicates(judged, name):
     theirs = pd.read_csv(judged[0] / f"{name}_se.csv")["x"].to_numpy()
     assert theirs == pytest.approx(errors(judged[1][name][0]), rel=3.5 / np.sqrt(2 * 300))
