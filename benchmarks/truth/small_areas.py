@@ -94,7 +94,7 @@ def judged(rows, *, relative=True):
         rows[["direct", "estimate"]].sub(rows["truth"], axis=0).div(rows["truth"] if relative else 1, axis=0)
     )
     direct, model = np.sqrt((errors[sampled] ** 2).mean())
-    low = rows["truth"] < rows["truth"].median()
+    low = rows["truth"] <= rows["truth"].median()
     return direct, model, model / direct, *(held[part].mean() for part in (sampled, ~sampled, low, ~low))
 
 

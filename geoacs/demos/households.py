@@ -1,15 +1,17 @@
-"""A synthetic town: from a shapefile of dwellings and a pilot sample of rents to tables of income and poverty."""
+"""A synthetic town: from a shapefile of dwellings and a pilot sample of rents to tables and a map of poverty."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from geoacs import strata
 from geoacs.core.result import Result
 from geoacs.demos import data_file
 from geoacs.io import read_frame, read_table
+from geoacs.kriging.places import blocks
 from geoacs.report.summary import Answer, Summary, Table
 from geoacs.report.view import view_of
 
@@ -20,12 +22,13 @@ INPUTS = (
     "synthetic_people.csv",
     "synthetic_census.csv",
 )
-STEPS = ("households", "households_estimates")
+STEPS = ("households", "households_estimates", "households_poverty")
 WORKBOOKS = ("households_estimates",)
+_WARD = 100  # dwellings at most: the town's four districts are too few for a map
 
 
 def run() -> Iterator[tuple[Result, Summary]]:
-    """A two-stage plan beside the one-stage ones, and then its estimates beside the truth."""
+    """A two-stage plan beside the one-stage ones, then its estimates beside the truth, and a poverty map."""
     dwellings = read_frame(data_file(INPUTS[0]))
     pilot = read_frame(data_file(INPUTS[1]), crs=dwellings.crs)
     build = partial(strata.build, dwellings, samples=pilot, value="rent", log=True, trend="area", strata=5)
@@ -60,6 +63,17 @@ def run() -> Iterator[tuple[Result, Summary]]:
         survey,
         replace(summary, title=title, tables=tables, answers=[mean, truth, poverty, employed], verdict=""),
     )
+
+    wards = np.empty(len(dwellings), dtype=int)
+    for number, rows in enumerate(blocks(dwellings.get_coordinates().to_numpy(), _WARD), 1):
+        wards[rows] = number
+    plan = replace(plan, units=plan.units.assign(ward=wards))
+    poverty_map = strata.small_areas(
+        plan, values=responses, value="income", by="ward", log=True, poverty_line="60%", aux="area", seed=1
+    )
+    summary = view_of(poverty_map).summary()
+    title = f"A poverty map of the households in the synthetic town's {wards.max()} wards, from a model"
+    yield poverty_map, replace(summary, title=title, answers=summary.answers[1:3], verdict="")
 
 
 def _told(result: Result, title: str, caption: str, rows: pd.DataFrame) -> tuple[Result, Summary]:

@@ -31,7 +31,7 @@ TOOLS = (
         DEMO,
         "Runs a whole job on data that comes with geoacs, and loads its results.\n"
         "<b>iron</b>: an adaptive cluster sample of Türkiye's iron reserves, on reconstructed map sheets.\n"
-        "<b>households</b>: a two-stage survey of a synthetic town, from a pilot sample to estimates.\n"
+        "<b>households</b>: a two-stage survey of a synthetic town, from a pilot sample to a poverty map.\n"
         "<b>boreholes</b>: a resource statement for a synthetic lignite deposit, and the next holes.\n"
         "<b>ratio</b>: a worked example of ratio estimators, on 20 units in a row.\n"
         "The folder also gets the example's input files. Add them to the project to try the other tools.",

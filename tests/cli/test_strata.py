@@ -100,6 +100,7 @@ def test_the_demo_says_that_it_is_synthetic_and_its_files_come_from_the_seed(cli
     assert len(printed.stdout.splitlines()) <= 32 and "Warning" not in printed.output
     assert gpd.read_file("geoacs-demo/households.gpkg", layer="sample")["block"].nunique() == 50
     assert len(gpd.read_file("geoacs-demo/households_estimates.gpkg", layer="estimates")) == 2 * (1 + 4)
+    assert gpd.read_file("geoacs-demo/households_poverty.gpkg", layer="areas")["estimate"].count() == 64
     book = pd.read_excel("geoacs-demo/households_estimates.xlsx", sheet_name=None)
     assert {"income mean", "income poverty", "employed share"} < {*book} and "synthetic" in book[
         "Overview"
