@@ -134,19 +134,19 @@ class SmallAreasView(View[SmallAreas]):
         )
         step = supported_step(rows["lower"], rows["upper"])
         step = np.full(len(rows), 0.001) if self._is_share else step
-        total = "Number poor" if self._is_share else "Total"
+        total = "Poor" if self._is_share else "Total"
         headings = {
             "area": result.options["by"],
             "size": self._counted.capitalize(),
             "responses": "Responses",
         }
         headings |= {
-            "estimate": self._name,
+            "estimate": "Rate" if self._is_share else "Mean",
             "mark": "",
-            "lower": f"Lower {level} limit",
-            "upper": f"Upper {level} limit",
+            "lower": "Lower",
+            "upper": "Upper",
         }
-        headings |= {"cv": "CV", "total": total, "direct": "Direct estimate"}
+        headings |= {"cv": "CV", "total": total, "direct": "Direct"}
         figures = ("estimate", "lower", "upper", "direct")
         totals = np.fmax(
             supported_step(rows["lower"] * rows["size"], rows["upper"] * rows["size"]), self._is_share
@@ -154,6 +154,7 @@ class SmallAreasView(View[SmallAreas]):
         notes = [
             "The districts' figures rest on a model, and are scaled to add up to the direct total. A direct estimate "
             "uses only the district's own responses.",
+            f"Lower and Upper are the {level} limits.",
             f"* The coefficient of variation (CV) is above {_WEAK:.0%}: quote the limits, not the figure.",
         ]
         if result.poverty_line is not None:
