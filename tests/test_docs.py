@@ -11,7 +11,7 @@ import pytest
 from geoacs.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^( *)```([^\n]*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 # In backticks, a command is only named, as in the advice of a warning.
 COMMAND = re.compile(rf"(?<!`)\bgeoacs(\.exe)? +(-|({'|'.join(main.commands)})\b)")

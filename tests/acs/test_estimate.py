@@ -152,9 +152,7 @@ def test_conditions_as_people_write_them(text, meant):
     assert acs.estimate(maps.grid([[0, 3]]), value="y", condition=text, n=1).options["condition"] == meant
 
 
-@pytest.mark.parametrize(
-    "text", ["", "5", "=>5", ">", ">nan", ">1e999", ">1,000", "z>0", ">0 and", "exit()"]
-)
+@pytest.mark.parametrize("text", ["", "5", "=>5", ">", ">nan", ">1e999", ">1,000", "z>0", ">0 and", "exit()"])
 def test_conditions_that_are_refused(text):
     with pytest.raises(GeoacsError, match="condition"):
         acs.estimate(maps.grid([[0, 3]]), value="y", condition=text, n=1)
