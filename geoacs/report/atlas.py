@@ -117,7 +117,9 @@ def write_atlas(path: Path, atlas: Atlas, base: Image | gpd.GeoSeries | None, ba
             )
             ax.add_patch(_box(window, "black", 0.5))
             size = 7 if len(pages) < 80 else 4
-            ax.text(*window[[0, 3]], number, size=size, ha="right", va="bottom", bbox=_TAG, zorder=7)
+            ax.text(
+                window[0], window[3], str(number), size=size, ha="right", va="bottom", bbox=_TAG, zorder=7
+            )
         _finish(ax, whole, atlas)
         figure.text(0.08, 0.2, "Each box holds the places of one page, and has its number.", size=9)
         pdf.savefig(figure)
@@ -202,7 +204,15 @@ def _draw_places(ax: Axes, atlas: Atlas, rows: IntArray) -> None:
             maps.draw_polygons(
                 ax, shapes[chosen], facecolor=(colour, 0.12), edgecolor=colour, linewidth=1.8, zorder=4
             )
-    ax.scatter(*xy[~are_areas].T, s=34, c=colours[~are_areas], edgecolors="white", linewidths=0.8, zorder=5)
+    ax.scatter(
+        xy[~are_areas, 0],
+        xy[~are_areas, 1],
+        s=34,
+        c=colours[~are_areas],
+        edgecolors="white",
+        linewidths=0.8,
+        zorder=5,
+    )
     # Flats share a point, and so a label.
     names = atlas.places.iloc[rows, 0].astype(str).groupby([*xy.T]).agg("\n".join)
     spots = np.array(names.index.tolist())

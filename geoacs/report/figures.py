@@ -94,7 +94,8 @@ def save(view: View[Any], path: Path, note: str = "", *, details: bool = False) 
 
 def _poster(pictures: list[Picture]) -> Figure:
     figure = Figure(figsize=(4.2 * len(pictures[1:]), 11.5), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=(2, 1))
+    rows = figure.add_gridspec(2, height_ratios=(2, 1))
+    top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     for picture, ax in zip(pictures, [top.subplots(), *bottom.subplots(1, len(pictures) - 1)], strict=True):
         picture(ax)
     return figure

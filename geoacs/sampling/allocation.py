@@ -181,7 +181,8 @@ def with_floors(least: IntArray, most: IntArray, shares: FloatArray, floors: Int
     >>> with_floors(np.full(4, 2), np.full(4, 50), np.array([1.0, 4, 1, 1]), np.array([15, 0]))
     array([ 3, 12,  2,  2])
     """
-    raised, sizes, shares = (each.reshape(len(floors), -1) for each in (least.copy(), most, shares))
+    runs = (len(floors), -1)
+    raised, sizes, shares = least.copy().reshape(runs), most.reshape(runs), shares.reshape(runs)
     for run in np.flatnonzero(raised.sum(axis=1) < floors):
         raised[run] = allocate(floors[run], sizes[run], shares[run], raised[run])
     return raised.reshape(least.shape)

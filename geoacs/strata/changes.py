@@ -165,7 +165,8 @@ def _scored(
                 names[base.places],
                 figures[place :: len(parts)][base.places].T,
                 csr_array(vstack(scores)),
-                *(each[owners] for each in labels),
+                labels[0][owners],
+                labels[1][owners],
                 sample.rates[sample.strata],
             )
 

@@ -471,10 +471,10 @@ def _answers(
     )
     asked = [Question(each, False) for each in variables]
     if people:
-        people = people.of_respondents(outcome).among(tests)
+        people = members = people.of_respondents(outcome).among(tests)
         inside = outcome.interviewed if outcome.asked is None else outcome.asked
         for name, variable in zip(
-            theirs, together(lambda n: people.variable(n, kinds[n], inside), theirs), strict=True
+            theirs, together(lambda n: members.variable(n, kinds[n], inside), theirs), strict=True
         ):
             if variable.name not in names:
                 asked.insert(place := list(kinds).index(name), Question(variable, True))

@@ -45,6 +45,9 @@ RUNS = [
     f"acs draw frame.gpkg --value new {ACS} --n 8 --prior holes.gpkg --prior-column area -o out.gpkg",
     "acs draw frame.gpkg --repeat last.gpkg -o out.gpkg",
     "acs estimate last.gpkg --since last.gpkg",
+    f"acs estimate frame.gpkg --points holes.gpkg --count count --value count {ACS} --n 8",
+    f"acs plan frame.gpkg --points holes.gpkg --count count --value count {ACS} --n 8 --replicates 0",
+    "acs next survey.gpkg --points holes.gpkg --count count",
     "acs next survey.gpkg --values table.csv",
     "acs next survey.gpkg --points holes.gpkg --visited holes.gpkg",
     f"krige holes.gpkg --value count --trend cover --onto frame.gpkg {KRIGING}",
@@ -72,6 +75,7 @@ RUNS = [
     f"blocks holes.gpkg --thickness area --quality cover --density-column cover --boundary outline.gpkg {BLOCKS}",
     f"blocks holes.gpkg --values table.csv --id id --value found --by block --panels outline.gpkg {BLOCKS}",
     f"blocks holes.gpkg --intervals logs.csv --surveys dips.csv --assays cores.csv --surface ground.gpkg {BLOCKS}",
+    f"blocks holes.gpkg --intervals logs.csv --density rho {BLOCKS}",
     f"blocks holes.gpkg --value cover --exclude corner.gpkg {BLOCKS}",
     f"drill holes.gpkg --thickness area --quality cover --density-column cover --boundary outline.gpkg {DRILLING}",
     f"drill holes.gpkg --values table.csv --id id --value found --panels outline.gpkg {DRILLING}",
@@ -84,6 +88,8 @@ RUNS = [
 ]
 ROW = 10  # the unit with id 11, which every sample here reaches
 NOT_READ = {("acs draw", "--value"), ("export", "--value")}  # name empty columns that the command adds
+# These name codes, ids, categories, a picture and a saved job, in which there is no number to check.
+NO_NUMBERS = {"missing", "values_id", "categories", "multiple", "basemap", "job"}
 STORED = {"survey.gpkg": "units", "last.gpkg": "units", "plan.gpkg": "sample", "areas.gpkg": "sample"}
 EARLIER = "earlier.gpkg"  # a result, in which a user types nothing
 # A column that each table must have.
@@ -109,8 +115,9 @@ def commands(group=main, words=()):
 
 def naming(command):
     """The command's parameters that name columns, and those that name files to read."""
-    columns = [each for each in command.params if re.search(r"\bCOL\b", each.metavar or "")]
-    return columns, [each for each in command.params if each.type is INPUT]
+    parameters = [each for each in command.params if each.name not in NO_NUMBERS]
+    columns = [each for each in parameters if re.search(r"\bCOL\b", each.metavar or "")]
+    return columns, [each for each in parameters if each.type is INPUT]
 
 
 def given(run, name, parameter):
@@ -263,7 +270,7 @@ def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
         assert re.search(rf"{paths[0]}.*-9999", cli(*run.split()).stderr)
         return
     holders = [path] if path else [each for each in paths if each not in STORED and column in read(each)]
-    if f"--prior-column {column}" in run:
+    if f"--prior-column {column}" in run or f"--count {column}" in run:
         holders = holders[-1:]
     elif f"--trend {column}" not in run:  # which alone is read from two maps
         holders = holders[-1:] if re.search(rf"--\w+ holes.gpkg --value {column}", run) else holders[:1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,10 @@ if TYPE_CHECKING:
 
 _MOST_ROWS, _MOST_RANKED, _MOST_GRIDS = 50, 30, 6
 _LEADING = ("rank", "precision")
-_GROUND = {"now": Shade("In the class now", "#a8d38d"), "upgraded": Shade("Upgraded", "#fdbf8f")}
+_GROUND: dict[Any, Shade] = {
+    "now": Shade("In the class now", "#a8d38d"),
+    "upgraded": Shade("Upgraded", "#fdbf8f"),
+}
 
 
 class DrillView(View[Campaign]):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -276,7 +276,7 @@ class StrataView(View[Strata]):
         """Each variable's precision in every group, beside its target."""
         from matplotlib.ticker import PercentFormatter
 
-        marks = {}
+        marks: dict[str, Any] = {}
         for place, (_, rows) in enumerate(self.result.forecast.groupby("variable", sort=False)):
             whole, groups = rows.iloc[0], rows["cv"].iloc[1:]
             if len(groups):

@@ -28,12 +28,13 @@ def _shown(changes: pd.DataFrame) -> pd.DataFrame:
 def change_answers(changes: pd.DataFrame, level: float) -> list[Answer]:
     """The first few changes over the whole frame."""
     whole = _shown(changes[changes["domain"].isna()])[:_MOST_ANSWERS]
-    return [
-        Answer(f"Change in the share of {row['name']}", *row[_FIGURES[2:]], level, _POINTS)
-        if row["share"]
-        else Answer(f"Change in mean {row['name']}", *row[_FIGURES[2:]], level, of=row["variable"])
-        for _, row in whole.iterrows()
-    ]
+    answers = []
+    for _, row in whole.iterrows():
+        change, lower, upper = row[_FIGURES[2:]]
+        name = f"Change in {'the share of' if row['share'] else 'mean'} {row['name']}"
+        unit, of = (_POINTS, None) if row["share"] else ("", row["variable"])
+        answers.append(Answer(name, change, lower, upper, level, unit, of))
+    return answers
 
 
 def change_table(changes: pd.DataFrame, by: str, level: float) -> Table:

@@ -28,7 +28,13 @@ def figures(result: Estimate, *, means: bool = True) -> pd.DataFrame:
     kinds = (
         rows[["statistic", "variable", "unit"]].astype(object).fillna("").itertuples(index=False, name=None)
     )
-    return rows.assign(label=pd.Series([_label(*kind, result) for kind in kinds], rows.index, dtype=object))
+    return rows.assign(
+        label=pd.Series(
+            [_label(statistic, name, unit, result) for statistic, name, unit in kinds],
+            rows.index,
+            dtype=object,
+        )
+    )
 
 
 def _label(statistic: str, variable: str, unit: str, result: Estimate) -> str:

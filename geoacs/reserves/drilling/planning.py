@@ -285,7 +285,8 @@ def _upgrading(
 ) -> tuple[list[tuple[FloatArray, float]], gpd.GeoDataFrame, FloatArray]:
     """The new holes with their precisions, the class's ground, and the amount that is raised after each hole."""
     upgrade = Upgrade(forecast.reserve, name, checked_radii(as_list(options.classes)), options.class_holes)
-    found, shares, enough = [], [upgrade.share_now], np.inf if options.holes else _ALL_BUT_SLIVERS
+    found: list[FloatArray] = []
+    shares, enough = [upgrade.share_now], np.inf if options.holes else _ALL_BUT_SLIVERS
     for place, share in upgrade.new_holes():
         if len(found) == (options.holes or MOST_NEW_HOLES) or shares[-1] >= enough:
             break

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,8 @@ class Crossing:
         ]
         if len({each.name for each in read}) < len(read):
             raise GeoacsError(f"--by names a column twice: {quoted(names)}. Give each once.")
-        levels, in_sample, in_frame = {}, {}, {}
+        levels, in_sample = {}, {}
+        in_frame: dict[str, Any] = {}
         for labels, is_theirs in zip(read, theirs, strict=True):
             known = None if is_theirs else responses.frame_labels(str(labels.name))
             known = known if known is not None and labels.dropna().isin(known).all() else None

@@ -67,7 +67,7 @@ class People:
 
     def sum(self, values: FloatArray | float) -> FloatArray:
         """Each household's total of its members' values."""
-        return np.bincount(self.household, self.number * values, len(self.responses.owners))
+        return np.bincount(self.household, self.number * values, len(self.responses.owners)).astype(float)
 
     def owns(self, name: str, option: str) -> bool:
         """Whether a column is the roster's. One that the households have too is theirs."""
@@ -91,7 +91,7 @@ class People:
         known, kept = self.number > 0, outcome.interviewed[self.household]
         gone = {
             "household left out": int(np.sum(~known)),
-            "household gave no interview": np.sum(known & ~kept),
+            "household gave no interview": int(np.sum(known & ~kept)),
         }
         note_rows(self.roster.plan.sample, used=int(np.sum(known & kept)), left_out=gone)
         if count := int(np.sum(known & ~kept)):

@@ -160,7 +160,9 @@ class Survey:
             )
             for each in pair
         )
-        rows = ratios(base.sample, *np.nan_to_num([above.values, below.values]), base.domains, self.level)
+        rows = ratios(
+            base.sample, np.nan_to_num(above.values), np.nan_to_num(below.values), base.domains, self.level
+        )
         labels = {"variable": name, "statistic": "ratio", "share": rows["share"][0], "unit": base.unit}
         return self.crossing.completed(rows, base.places).assign(**labels)
 

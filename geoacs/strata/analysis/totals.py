@@ -169,7 +169,8 @@ class _Reader:
         return self.responses.has(name) or bool(roster and roster.has(name))
 
     def _amount(self, totals: pd.DataFrame, columns: list[str], in_roster: bool, of_people: bool) -> _Margin:
-        people, values = self.people, np.ones(len(self.counted))
+        people = self.people
+        values: FloatArray = np.ones(len(self.counted))
         if people and people.roster and in_roster:
             own = people.roster.counts(columns[0], "--calibrate", people.number > 0).to_numpy()
             values = people.sum(np.where(people.number > 0, own, 0))
@@ -198,7 +199,8 @@ class _Reader:
         self, totals: pd.DataFrame, codes: IntArray, labels: list[str], in_roster: bool, of_people: bool
     ) -> _Margin:
         people, name, count = self.people, totals["variable"].iloc[0], len(self.counted)
-        household, number = np.arange(count), people.sizes if people and of_people else np.ones(count)
+        household: IntArray = np.arange(count)
+        number = people.sizes if people and of_people else np.ones(count)
         if people and in_roster:
             household, number = people.household, people.number
         number = number * self.counted[household]

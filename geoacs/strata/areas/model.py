@@ -127,7 +127,7 @@ class Sample:
     @cached_property
     def within(self) -> FloatArray:
         """The triangle of the rows less their sites' means. No effect touches those differences."""
-        return np.linalg.qr(self.columns - self.means[self.at], mode="r")
+        return np.asarray(np.linalg.qr(self.columns - self.means[self.at], mode="r"))
 
     def system(self, effects: Effects, rows: IntArray) -> System:
         """That of these sites' means."""
@@ -280,7 +280,7 @@ def fitted(
         return len(at) * np.log(squares) + (0 if shift is None else 2 * _z(answers.values, shift).sum())
 
     def cost(point: FloatArray) -> float:
-        return (sample.fit(parts_at(point)).likelihood.deviance + point @ point) / 2
+        return float(sample.fit(parts_at(point)).likelihood.deviance + point @ point) / 2
 
     shifts: list[float | None] = [*_shifts(answers.values)] if log else [None]
     terms, shift = [next(iter(each.forms)) for each in covariates], shifts[0]
@@ -450,7 +450,7 @@ class Census:
             field[rows] += effects.between(sites, rows, own) @ weights
         site, x, to_means, to_variances = self._groups
         centres = x @ beta + field[site]
-        kriged = (centres[:, :pairs] + centres[:, pairs:]) / 2
+        kriged: FloatArray = (centres[:, :pairs] + centres[:, pairs:]) / 2
         kriged, ratios = (
             np.tile(each, 2)
             for each in (kriged, self.model.scatter.drawn(kriged, sites.districts[site], rng))

@@ -90,7 +90,8 @@ class Sizing:
 
     def forecast(self, allocation: IntArray) -> pd.DataFrame:
         """Every variable in the whole frame, and in every group."""
-        names, per_group, rows = self._population.group_names, self.spec.sample_size.per_group, []
+        names, per_group = self._population.group_names, self.spec.sample_size.per_group
+        rows: list[tuple[object, ...]] = []
         for each, target in zip(self.forecasts, self.spec.targets, strict=True):
             if not each.predictions.exist:
                 continue
@@ -118,7 +119,7 @@ class Sizing:
                 n = allocation if take == own else self._reaching(variances, targets, costs, take)
                 if n is not None:
                     interviews = n @ stage.units.means(labels, np.minimum(take, stage.measures))
-                    rows.append((take, int(n.sum()), round(interviews), float(n @ costs)))
+                    rows.append((take, int(n.sum()), round(float(interviews)), float(n @ costs)))
         return pd.DataFrame(rows, columns=["take", "clusters", "interviews", "cost"])
 
     @property
@@ -256,9 +257,10 @@ class Sizing:
         target, others = self.spec.targets[place] or 0, int(np.sum(ratios > 1)) - 1
         where = f' in "{names[domain]}"' if size.per_group and names is not None else ""
         every = f"{draw.take} dwellings from every {draw.noun}" if draw.take else f"every {draw.noun}"
+        name = self.forecasts[int(place)].predictions.name
         more = f"{counted(others, 'other target')} cannot be reached either. " * bool(others)
         return GeoacsError(
-            f'--target-cv {target:g} cannot be reached for "{self.forecasts[place].predictions.name}"{where}, even '
+            f'--target-cv {target:g} cannot be reached for "{name}"{where}, even '
             f"with {every}{', as some do not respond' * bool(size.loss)}. That gives "
             f"{target * np.sqrt(ratios.max()):.3g}. {more}"
             f"Choose a larger {'--take or ' * bool(draw.take)}--target-cv."
