@@ -30,7 +30,9 @@ from geoacs.tables.words import Words, columns_named, plain_word
 Values: TypeAlias = pd.DataFrame | Mapping[Any, Any]
 Visited: TypeAlias = pd.DataFrame | Sequence[Any]
 
-_NOT_FIELDWORK = re.compile(r"status|initial|(map_|wgs84_)?(x|y|lon(gitude)?|lat(itude)?|easting|northing)")
+_NOT_FIELDWORK = re.compile(
+    r"status|initial|next_draw.*|(map_|wgs84_)?(x|y|lon(gitude)?|lat(itude)?|easting|northing)"
+)
 
 
 @dataclass(frozen=True)

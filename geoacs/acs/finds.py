@@ -46,7 +46,7 @@ _NO_SPECIES = {
 }
 _DESCRIPTIONS = ("desc", "description", "descriptio", "cmt", "comment", "notes")
 _NAMES = ("name", "title", "ident", "waypoint")
-_MARK = r"(?i)status: to_visit|initial: \d+; status: visited|role: \w+;.* initial: \d"
+_MARK = r"(?i)status: (?:to_visit|next_draw)|initial: \d+; status: visited|role: \w+;.* initial: \d"
 _ROUNDING = 1.5  # metres: a GPS may keep only five decimals of a degree
 _MOST_PLACED = 20_000  # more points than a GPS holds are no waypoints of ours
 _OURS = "waypoints that geoacs exported"
@@ -321,7 +321,7 @@ def _marked(points: gpd.GeoDataFrame) -> BoolArray:
     drawn = points[columns_named(points, ["initial"])].notna().any(axis=1).to_numpy()
     for column in columns_named(points, ["status", "role"]):
         words = as_text(points[column])
-        found |= (words == "to_visit").to_numpy()
+        found |= words.isin(["to_visit", "next_draw"]).to_numpy()
         found |= words.isin(["visited", "network", "edge", "initial", "known"]).to_numpy() & drawn
     return found
 

@@ -111,6 +111,8 @@ class Sieve:
             blank, ours = words.among({""}) | self.intake.declared(column), words.among({"to visit"})
             if waiting is not None and (yes & waiting).any():
                 no |= ours
+            if not values:  # a draw that may come next was searched only if the crew says so
+                no |= words.among({"next draw"})
             if (yes | no).any() or sure:
                 self.roles[column] = "whether it was searched"
             other = self.kept & ~(yes | no | blank | ours)

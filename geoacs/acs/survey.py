@@ -38,7 +38,7 @@ from geoacs.tables.words import plain_word
 
 STATUSES = ("to_visit", "visited", "unused", "not_reached", "inaccessible")
 LOG_TABLE, LINKS_TABLE, ORDER_TABLE = "geoacs_log", "geoacs_links", "geoacs_order"
-_AHEAD = 10  # draws that a crew is told of before the rule is sure to need them
+AHEAD = 10  # draws that a crew is told of before the rule is sure to need them
 
 
 class SurveyOptions(Recorded):
@@ -161,7 +161,7 @@ class Survey(Result):
         if workings.queue is None or self.complete:
             return []
         room = (workings.queue.rule.budget or len(status)) - workings.reached
-        ahead = workings.queue.order[workings.drawn :][: np.clip(room, 0, _AHEAD)]
+        ahead = workings.queue.order[workings.drawn :][: np.clip(room, 0, AHEAD)]
         return workings.population.initial_design.names[ahead].tolist()
 
     @method(NEXT)

@@ -110,8 +110,13 @@ def _placed_table(read: Reader, path: Path, value: Any = None) -> pd.DataFrame:
     import geopandas as gpd
 
     from geoacs.core.checks import as_list
+    from geoacs.field.crews import is_field_file
     from geoacs.tables.columns import folded, unused_name
 
+    if is_field_file(path):
+        raise GeoacsError(
+            f"{path.name} is a field file. Take it into its survey with `geoacs acs next` first."
+        )
     table = read.table(path)
     if {"x", "y"} & {folded(name) for name in as_list(value)}:  # a value, and so no coordinate
         return table
@@ -225,7 +230,7 @@ def draw(frame: Path | None, repeat: Path | None, read: Reader, **options: Any) 
 @declared(NEXT)
 def next_units(
     survey: Path,
-    values: Path | None,
+    values: tuple[Path, ...],
     points: Path | None,
     visited: Path | None,
     visited_layer: str | None,
@@ -236,16 +241,24 @@ def next_units(
 
     \b
         geoacs acs next survey.gpkg --values day1.csv
+        geoacs acs next survey.gpkg --values north/field.gpkg --values south/field.gpkg
         geoacs acs next survey.gpkg --points finds.gpx --visited searched.csv
     """
+    from geoacs.field.crews import is_field_file
     from geoacs.field.survey_file import update_survey
 
     try:
         searched = visited and replace(read, values_layer=visited_layer).table(visited)
     except GeoacsError as error:
         raise error.renamed("values_layer", "--visited-layer") from error
-    table, finds = values and _placed_table(read, values), points and _points(read, points)
-    return update_survey(survey, values=table, points=finds, visited=searched, **options)
+    sources = [
+        path if path.suffix == ".qgz" or is_field_file(path) else _placed_table(read, path)
+        for path in values or ()
+    ]
+    finds = points and _points(read, points)
+    return update_survey(
+        survey, values=sources[0] if len(sources) == 1 else sources, points=finds, visited=searched, **options
+    )
 
 
 acs = click.Group(

@@ -35,7 +35,8 @@ def with_outputs(function: Callable[..., Result], command: Command) -> Callable[
         from geoacs.report.view import view_of
 
         targets = {output.name: path for output in outputs if (path := options.pop(output.name))}
-        inputs = [path for path in options.values() if isinstance(path, Path)]
+        given = (each if isinstance(each, tuple) else (each,) for each in options.values())
+        inputs = [path for paths in given for path in paths if isinstance(path, Path)]
         _refuse_shared_paths(targets)
         for name, path in targets.items():
             check_target(path, overwrite=overwrite, inputs=inputs, suffixes=command[name].formats)

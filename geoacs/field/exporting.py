@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geoacs.acs.survey import Survey
 from geoacs.core.arrays import GeometryArray
 from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import set_origin
 from geoacs.core.result import Result
-from geoacs.field.lists import Listing, for_each_interview, listing
+from geoacs.field.lists import NEXT_DRAW, Listing, for_each_interview, listing, with_next_draws
 from geoacs.field.old_lists import says_more
-from geoacs.field.survey_file import read_survey
+from geoacs.field.survey_file import is_survey, read_survey
 from geoacs.io import all_or_nothing, check_target, read_frame, read_run, read_table
 from geoacs.io.placing import parse_crs
 from geoacs.io.writing import sheets, waypoints
@@ -56,6 +57,8 @@ def export(
         GeoPackage of one.
     output : str or path-like
         The file to write: ``.gpx``, ``.kml``, ``.geojson``, ``.csv`` or ``.xlsx``; or ``.pdf`` for maps to print.
+        For an adaptive survey, ``.qgz`` writes a project for QField, and a field file beside it: ``field.qgz`` and
+        ``field.gpkg``. Saving a value there marks the next units.
     value : str or sequence of str, optional
         The names of empty columns to add. A survey has its own already, and a plan gets ``value`` by default.
     visited : bool, default False
@@ -65,14 +68,15 @@ def export(
     crs : str or pyproj.CRS, optional
         The CRS of a source that has none. Without any, a sheet has the map's own ``x`` and ``y``.
     basemap : str, path-like or GeoDataFrame, optional
-        An image or a layer of roads to print under the maps of a PDF.
+        An image or a layer of roads to show under the maps of a PDF or a project.
     overwrite : bool, default False
         Replace the file if it exists. A list that may have been filled in is kept beside the new one.
 
     Returns
     -------
     DataFrame
-        The list, with the id, ``longitude`` and ``latitude`` first and the columns to fill in last.
+        The list, with the id, ``longitude`` and ``latitude`` first and the columns to fill in last. For a project,
+        the id and status of the units to visit first.
 
     Examples
     --------
@@ -87,11 +91,12 @@ def export(
 
 
 class Written(NamedTuple):
-    """A list as it was written, what it lists, and its empty columns."""
+    """A list as it was written, what it lists, its empty columns, and the files."""
 
     table: pd.DataFrame
     noun: str
     to_fill: list[str]
+    files: list[Path]
 
 
 def write_list(
@@ -107,6 +112,20 @@ def write_list(
     """The work of `export`."""
     inputs = (source,) if isinstance(source, str | PathLike) else getattr(source, "inputs", ())
     target = check_target(output, overwrite=overwrite, inputs=inputs, suffixes=EXPORT["output"].formats)
+    if target.suffix.lower() == ".qgz":
+        if given := [
+            flag
+            for flag, option in (
+                ("--value", as_list(value)),
+                ("--outlines", outlines),
+                ("--visited", visited),
+            )
+            if option
+        ]:
+            raise GeoacsError(
+                f"A project has every unit's outline and the survey's own values. Leave out {listed(given)}."
+            )
+        return _write_project(source, target, crs, basemap, overwrite, inputs)
     to_print = target.suffix.lower() == ".pdf"
     if basemap is not None and not to_print:
         raise GeoacsError(f"{target.name} cannot show a base map. Write a .pdf file, or leave out --basemap.")
@@ -155,13 +174,42 @@ def write_list(
             sheets.write_csv(draft, placed)
         else:
             sheets.write_workbook(draft, placed, to_fill)
+    ahead = int((found.rows["status"] == NEXT_DRAW).sum()) if command == "acs draw" else 0
+    noun = counted(len(found.rows) - ahead, *found.noun.split("|"))
+    noun += f", and {ahead:,} that may be drawn next" * bool(ahead)
+    return Written(placed, noun, [] if to_map or to_print else to_fill, [Path(output)])
+
+
+def _write_project(
+    source: Any, target: Path, crs: Any, basemap: Any, overwrite: bool, inputs: Any
+) -> Written:
+    from geoacs.field.project import write_project
+
+    if isinstance(source, Survey):
+        survey, name = source.next(), "The survey"  # values may have been typed into its units
+    elif isinstance(source, str | PathLike) and is_survey(path := Path(source).expanduser()):
+        survey, name = read_survey(path), path.name
+    else:
+        command, _, _, name = _opened(source)
+        raise GeoacsError(
+            f"{name} is from `geoacs {command}`, and only a survey from `geoacs acs draw` makes a field project. "
+            "Write a .xlsx or .gpx list instead."
+        )
+    if crs is not None and survey.units.crs not in (None, crs := parse_crs(crs)):
+        raise GeoacsError(f"{name} is in {survey.units.crs.name} already. Leave out --crs.")
+    files = write_project(
+        survey, target, name=name, crs=crs, basemap=basemap, overwrite=overwrite, inputs=inputs
+    )
+    waiting = pd.DataFrame({str(survey.workings.population.id): survey.to_visit, "status": "to_visit"})
     return Written(
-        placed, counted(len(found.rows), *found.noun.split("|")), [] if to_map or to_print else to_fill
+        waiting, counted(len(waiting), "unit to visit", "units to visit"), survey.workings.names, files
     )
 
 
 def _opened(source: Any) -> tuple[str, Callable[[str], Any], Mapping[str, Any], str]:
     """A result's command, a way to get its layers, its options and its name."""
+    if isinstance(source, Survey):
+        return source.command, lambda _: with_next_draws(source), source.options, "The result"
     if isinstance(source, Result):
         return source.command, lambda layer: getattr(source, layer), source.options, "The result"
     if not isinstance(source, str | PathLike):
@@ -230,16 +278,16 @@ def _single_polygons(shapes: GeometryArray, ids: pd.Series, name: str) -> Geomet
     return largest
 
 
-def _table(found: Listing, asked: list[str], is_survey: bool, name: str) -> tuple[pd.DataFrame, list[str]]:
+def _table(found: Listing, asked: list[str], of_survey: bool, name: str) -> tuple[pd.DataFrame, list[str]]:
     """The columns with the id first, and the names of the last ones, which are to be filled in."""
     rows = pd.DataFrame(found.rows).reset_index(drop=True)
     rows = rows.drop(columns=[column for column in rows if rows[column].dtype == "geometry"])
     id = found.id if found.id in rows else unused_name("row", rows.columns)
     if id not in rows:
         rows[id] = rows.index + 1
-    own = found.values if is_survey else []
+    own = found.values if of_survey else []
     new = [each.strip() for each in asked if each not in own] or [
-        unused_name(each, rows.columns) for each in found.values if not is_survey
+        unused_name(each, rows.columns) for each in found.values if not of_survey
     ]
     taken = {folded(each) for each in (*rows.columns, "longitude", "latitude", "")}
     if len({*map(folded, new)} - taken) < len(new):

@@ -14,7 +14,7 @@ from geoacs.io import read_table
 from geoacs.io.gdal_paths import readable
 from geoacs.tables.columns import as_typed
 
-_STATUSES = ("to_visit", "visited")  # which we write, and which change from day to day
+_STATUSES = ("to_visit", "visited", "next_draw")  # which we write, and which change from day to day
 
 
 def says_more(old: Path, new: Path, to_fill: Sequence[str]) -> bool:
@@ -60,7 +60,7 @@ def _cells(path: Path) -> pd.DataFrame:
 
 def _differs(old: pd.DataFrame, new: pd.DataFrame, to_fill: Sequence[str]) -> bool:
     is_listed = old.index.isin(new.index)
-    for name, cells in old.items():
+    for name, cells in old.drop(columns="next_draw", errors="ignore").items():
         entered = cells.notna() & ~(cells.isin(_STATUSES) & (name == "status"))
         if name in new:
             now = new[name].reindex(old.index)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geoacs.core.errors import GeoacsError
+from geoacs.field.lists import NEXT_DRAW
 from geoacs.io.placing import parse_crs
 from geoacs.io.readers.basemap import base_map
 from geoacs.report.atlas import Atlas, write_atlas
@@ -60,6 +61,14 @@ def _remarks(rows: pd.DataFrame) -> tuple[np.ndarray, str, list[str]]:
         return ranks > 0, "Spare", words
     if {"role", "network"} <= {*rows}:
         return np.ones(len(rows), dtype=bool), "Visited", rows["role"].tolist()
+    if {"status", "initial"} <= {*rows} and (rows["status"] == NEXT_DRAW).any():
+        ranks = rows[[column for column in rows if str(column).startswith(NEXT_DRAW)][-1]]
+        later = (rows["status"] != "to_visit").to_numpy()
+        words = [
+            f"next {rank}" if status == NEXT_DRAW else status * (status != "to_visit")
+            for status, rank in zip(rows["status"], ranks, strict=True)
+        ]
+        return later, "Next draw" if ranks[later].notna().all() else "Done, or next draw", words
     done = (
         (rows["status"] != "to_visit").to_numpy()
         if {"status", "initial"} <= {*rows}

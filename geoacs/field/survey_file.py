@@ -32,8 +32,10 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.checks import Column, as_list
 from geoacs.core.errors import GeoacsError, collect_warnings, listed, warn
 from geoacs.core.origin import paths_of, set_origin
+from geoacs.field.crews import Crews
 from geoacs.io import read_frame, read_run, read_table, run_of
 from geoacs.io.writing.database import Tables, transaction
+from geoacs.io.writing.target import FilePath
 from geoacs.options.acs import DRAW, NEXT
 from geoacs.tables.account import entered
 from geoacs.tables.calls import method
@@ -68,7 +70,7 @@ def read_survey(path: str | PathLike[str], *, missing: Missing = None) -> Survey
 def update_survey(
     path: str | PathLike[str],
     *,
-    values: Values | None = None,
+    values: Values | FilePath | Sequence[Values | FilePath] | None = None,
     points: gpd.GeoDataFrame | None = None,
     visited: Visited | None = None,
     values_id: str | None = None,
@@ -85,10 +87,11 @@ def update_survey(
     ----------
     path : str or path-like
         The GeoPackage of a survey from `geoacs.acs.draw`.
-    values : DataFrame or dict, optional
+    values : DataFrame, dict, path-like or list, optional
         A table with the id and value columns; or by id, a value or a list of one for each column. They
         replace those typed into the file. The word ``"inaccessible"``, as a value or in a column ``status``,
-        marks a unit that cannot be reached.
+        marks a unit that cannot be reached. Or the path of a table, or of a field file from `geoacs.export`; or a
+        list with one for each crew. Values in conflict are named and logged, and none of them is taken.
     points : GeoDataFrame, optional
         Finds, such as GPS points. They are counted or summed in each unit, as in `geoacs.acs.estimate`. The
         result replaces the unit's value.
@@ -113,6 +116,9 @@ def update_survey(
         The survey as it is now stored. Its ``to_visit`` lists the next units.
     """
     spec = NextSpecification(values_id=values_id, where=where, count=count, missing=missing)
+    if isinstance(values, str | PathLike | Sequence):
+        sources = [values] if isinstance(values, str | PathLike) else values
+        return _advance(Path(path).expanduser(), Batch(spec, None, points, visited), sources, writing=True)
     return _advance(Path(path).expanduser(), Batch(spec, values, points, visited), writing=True)
 
 
@@ -122,8 +128,9 @@ def is_survey(path: Path) -> bool:
     return run is not None and run["command"] == Survey.command
 
 
-def _advance(path: Path, batch: Batch, *, writing: bool) -> Survey:
+def _advance(path: Path, batch: Batch, sources: Sequence[Any] = (), *, writing: bool) -> Survey:
     stored = _stored(path)
+    crews = Crews(sources, stored, batch.spec.missing) if sources else None
     workings, id = stored.workings, str(stored.workings.population.id)
     ids, names = workings.population.ids, workings.names
     marks = ["status", "initial"] if workings.queue else ["status"]
@@ -136,12 +143,17 @@ def _advance(path: Path, batch: Batch, *, writing: bool) -> Survey:
         typed, logged = workings.typed(cells, batch.spec.missing), _last_logged(tables, ids, names)
         before = np.where(np.isnan(logged), typed, logged)
         units = stored.units.copy(deep=False)
-        units["status"] = cells["status"].to_numpy()
+        given, status = typed, cells["status"].to_numpy()
+        if crews:
+            given, status, batch = crews.joined(tables, typed, status, batch)
+        units["status"] = status
         stored = replace(stored, units=units, workings=replace(workings, values=before))
-        survey = advance(stored, typed, batch, earlier=logged)
+        survey = advance(stored, given, batch, earlier=logged)
         note_units(survey)
         if writing:
             _write(tables, cells, survey, typed, logged)
+            if crews:
+                crews.record(tables, survey)
     return survey
 
 

@@ -346,7 +346,13 @@ NEXT = Command(
     "geoacs.update_survey",
     (
         _SURVEY,
-        *values_table("Table of values by id, besides those typed into SURVEY.", keyword=True, place="form"),
+        *values_table(
+            "Table of values by id, or a crew's field.gpkg. Repeat it for several crews.",
+            label="Table of values by id, or the units of a crew's field file",
+            keyword=True,
+            repeated=True,
+            place="form",
+        ),
         *(VALUES_ID, _POINTS[0].but(place="form"), *_POINTS[1:]),
         Option(
             "visited",

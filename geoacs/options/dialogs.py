@@ -11,6 +11,7 @@ _FORMATS = {
     ".html": "HTML files",
     ".xlsx": "Excel workbook",
     ".geojson": "GeoJSON",
+    ".qgz": "Project for QField",
     ".*": "All files",
 }
 _OTHER_SPELLINGS = (".htm", ".tiff")

@@ -31,16 +31,16 @@ EXPORT = Command(
         Option(
             "basemap",
             "map",
-            "An image, or a layer of roads, to print under the maps of a PDF.",
-            "Base map for a PDF",
+            "An image, or a layer of roads, to show under the maps of a PDF or a project.",
+            "Base map for a PDF or a project",
             raster=True,
         ),
         OUTPUT.but(
-            help="File to write: .xlsx, .csv, .gpx, .kml or .geojson; or .pdf for maps to print.",
+            help="File to write: .xlsx, .csv, .gpx, .kml or .geojson; .pdf for maps to print; or .qgz for QField.",
             label="List or maps",
             required=True,
             keyword=True,
-            formats=(".xlsx", ".csv", ".gpx", ".kml", ".geojson", ".pdf"),
+            formats=(".xlsx", ".csv", ".gpx", ".kml", ".geojson", ".pdf", ".qgz"),
         ),
         *(SAVE_JOB, OVERWRITE.but(keyword=True, default=False), JSON),
     ),
@@ -57,8 +57,23 @@ TOOLS = (
         "decides the format.\n"
         "<b>GPX</b> and <b>KML</b> are for a GPS or a phone, and <b>GeoJSON</b> is for a map question in ODK.\n"
         "<b>PDF</b> prints an overview, and a map for each cluster or group of plots.\n"
+        "<b>QGZ</b> is a project for QField, in which saving a count of an adaptive survey shows where to go next. "
+        "Its GeoPackage goes back as the table of values in <b>Find the next units</b>.\n"
         "<b>Excel</b> and <b>CSV</b> have empty fields for the values. Once they are filled in, give the file as "
         "the table of values in <b>Find the next units</b> or <b>Estimate from a stratified sample</b>.",
-        tags=("GPS", "GPX", "KML", "ODK", "Excel", "waypoints", "crew", "Stata", "print", "atlas", "PDF"),
+        tags=(
+            "GPS",
+            "GPX",
+            "KML",
+            "ODK",
+            "Excel",
+            "waypoints",
+            "crew",
+            "Stata",
+            "print",
+            "atlas",
+            "PDF",
+            "QField",
+        ),
     ),
 )

@@ -15,7 +15,7 @@ from geoacs.tables.columns import as_floats, as_text, as_typed, ascii_digits, fo
 from geoacs.tables.grammar import Column, Comparison, Term
 
 Numbers = Callable[[str], FloatArray]
-_ROUNDING, _SINGLE_ROUNDING = 2.0**-52, 2.0**-24
+ROUNDING, _SINGLE_ROUNDING = 2.0**-52, 2.0**-24
 _COMPARE = {">=": ge, "<=": le, "==": eq, "!=": ne, ">": gt, "<": lt}
 
 
@@ -86,21 +86,24 @@ def compared(part: Comparison, numbers: Numbers) -> tuple[BoolArray, BoolArray]:
         values = numbers(str(part.left.name))
         return ~np.isnan(values), meets(values, part.sign, part.right)
     with np.errstate(all="ignore"):
-        (left, left_error), (right, right_error) = _value(part.left, numbers), _value(part.right, numbers)
+        (left, left_error), (right, right_error) = (
+            with_error(part.left, numbers),
+            with_error(part.right, numbers),
+        )
         gap = left - right
         passes = _COMPARE[part.sign](np.where(np.abs(gap) <= left_error + right_error, 0, gap), 0)
     return np.isfinite(gap), passes
 
 
-def _value(term: Term, numbers: Numbers) -> tuple[Any, Any]:
+def with_error(term: Term, numbers: Numbers) -> tuple[Any, Any]:
     """A term's values, and a bound on their rounding errors: 100.7 - 100 is not 0.7 in binary."""
     if isinstance(term, float):
-        return np.float64(term), _ROUNDING * abs(term)
+        return np.float64(term), ROUNDING * abs(term)
     if isinstance(term, Column):
         values = numbers(str(term.name))
         single = (values == values.astype(np.float32)) & (values * 256 % 1 != 0)
-        return values, np.where(single, _SINGLE_ROUNDING, _ROUNDING) * np.abs(values)
-    (a, a_error), (b, b_error) = _value(term.left, numbers), _value(term.right, numbers)
+        return values, np.where(single, _SINGLE_ROUNDING, ROUNDING) * np.abs(values)
+    (a, a_error), (b, b_error) = with_error(term.left, numbers), with_error(term.right, numbers)
     if term.sign == "*":
         values, error = a * b, np.abs(a) * b_error + np.abs(b) * a_error + a_error * b_error
     elif term.sign == "/":
@@ -108,4 +111,4 @@ def _value(term: Term, numbers: Numbers) -> tuple[Any, Any]:
         error = (a_error + np.abs(values) * b_error) / np.abs(b)
     else:
         values, error = a + b if term.sign == "+" else a - b, a_error + b_error
-    return np.where(np.isfinite(values), values, np.nan), error + _ROUNDING * np.abs(values)
+    return np.where(np.isfinite(values), values, np.nan), error + ROUNDING * np.abs(values)

@@ -14,7 +14,7 @@ from geoacs.io.writing.database import quoted_name
 
 JOURNALS = ("-wal", "-journal")
 
-_SURVEY, _PLAN = "acs draw", "strata build"
+_SURVEY, _PLAN, _FIELD = "acs draw", "strata build", "export"
 _LAYERS = {
     _SURVEY: {"units", "geoacs_log", "geoacs_links", "geoacs_order"},
     _PLAN: {
@@ -37,6 +37,10 @@ _SAMPLE_DESIGN = re.compile(
     re.IGNORECASE,
 )
 _SEAL = "change_counter"
+_STAMPED = (
+    "SELECT 1 FROM gpkg_contents WHERE table_name != 'layer_styles' AND last_change > "
+    "(SELECT last_change FROM gpkg_contents WHERE table_name = 'geoacs_run')"
+)
 
 
 def seal(draft: Path) -> None:
@@ -53,7 +57,7 @@ def seal(draft: Path) -> None:
 
 
 def may_hold_fieldwork(file: Path, successor: Path) -> bool:
-    """Whether this is a survey or a stratified plan with anything in it that people entered."""
+    """Whether this is a survey, a field file or a stratified plan with anything in it that people entered."""
     try:
         if (count := _change_counter(file)) is None:
             return False
@@ -61,6 +65,8 @@ def may_hold_fieldwork(file: Path, successor: Path) -> bool:
             run = _run(database)
             if not run:
                 return _has_design_columns(database)
+            if run["command"] == _FIELD:
+                return _has_journal(file) or _was_used_in_the_field(database)
             if run["command"] not in _LAYERS:
                 return False
             options = json.loads(run["options"])
@@ -138,14 +144,19 @@ def _has_entries(database: sqlite3.Connection, command: str, options: dict[str, 
     return {*sample} != {*units} or _has_rows_not_in(database, "sample", "units", units)
 
 
+def _was_used_in_the_field(database: sqlite3.Connection) -> bool:
+    """A field file's trigger records each save. An edit of any other kind leaves a later stamp on a layer."""
+    return (
+        not _any(database, "SELECT 1 FROM sqlite_master WHERE type = 'trigger' AND name = 'geoacs_next'")
+        or _any(database, "SELECT 1 FROM geoacs_saves WHERE token != ''")
+        or _any(database, _STAMPED)
+    )
+
+
 def _was_edited(database: sqlite3.Connection, command: str) -> bool:
     """Layers were added, or GDAL has stamped one since the record of the run, which is written last."""
     layers = {name for name in _tables(database) if not _HOUSEKEEPING.fullmatch(name)}
-    return bool(layers - _LAYERS[command]) or _any(
-        database,
-        "SELECT 1 FROM gpkg_contents WHERE table_name != 'layer_styles' AND last_change > "
-        "(SELECT last_change FROM gpkg_contents WHERE table_name = 'geoacs_run')",
-    )
+    return bool(layers - _LAYERS[command]) or _any(database, _STAMPED)
 
 
 def _is_frame_carried_over(database: sqlite3.Connection, command: str, options: dict[str, str]) -> bool:

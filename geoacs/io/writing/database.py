@@ -50,6 +50,18 @@ class Tables:
         cells = rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
         self._write(table, f"INSERT INTO {quoted_name(table)} ({names}) VALUES ({marks})", cells)
 
+    def extend(self, table: str, rows: pd.DataFrame) -> None:
+        """Append rows, after adding the table, or the columns that it lacks, as text."""
+        if not self.columns(table):
+            self._database.execute(f"CREATE TABLE {quoted_name(table)} (fid INTEGER PRIMARY KEY NOT NULL)")
+            self._database.execute(
+                "REPLACE INTO gpkg_contents (table_name, data_type, identifier) VALUES (?1, 'attributes', ?1)",
+                [table],
+            )
+        for name in rows.columns.difference(self.columns(table), sort=False):
+            self._database.execute(f"ALTER TABLE {quoted_name(table)} ADD COLUMN {quoted_name(name)} TEXT")
+        self.append(table, rows)
+
     def _write(self, table: str, statement: str, rows: Sequence[Sequence[Any]]) -> None:
         if rows:
             self._database.executemany(statement, rows)

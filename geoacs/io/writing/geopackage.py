@@ -5,7 +5,7 @@ import os
 import re
 import sqlite3
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,7 @@ _WITHOUT_INDEX = (
     "SELECT 1 FROM gpkg_geometry_columns "
     "WHERE 'rtree_' || table_name || '_' || column_name NOT IN (SELECT name FROM sqlite_master)"
 )
-_READ_BACK = ("acs draw", "strata build", "strata next")
+_READ_BACK = ("acs draw", "strata build", "strata next", "export")
 
 
 def write_geopackage(
@@ -52,8 +52,12 @@ def write_geopackage(
     styles: Mapping[str, str] | None = None,
     overwrite: bool = False,
     inputs: Iterable[FilePath] = (),
+    finish: Callable[[Path], None] | None = None,
 ) -> None:
-    """Write layers, their default QGIS styles (QML) and the run's command, seed and options."""
+    """Write layers, their default QGIS styles (QML) and the run's command, seed and options.
+
+    ``finish`` may add to the file before it takes its name.
+    """
     layers = {name: _storable(table, name) for name, table in layers.items()}
     for name in list(layers):
         layers |= _within_limit(path, name, layers[name], is_read_back=run.get("command") in _READ_BACK)
@@ -77,6 +81,8 @@ def write_geopackage(
         # GDAL builds a layer's spatial index as it closes the file, and does not report a failure there.
         if select(draft, _WITHOUT_INDEX):
             raise OSError("the disk is full, or failed")
+        if finish:
+            finish(draft)
 
 
 def _within_limit(
