@@ -41,6 +41,7 @@ nav:
       - Conditions: conditions.md
       - Units and neighbours: neighbours.md
       - Lists for a crew: export.md
+      - A survey without a laptop: field.md
       - Reports and pictures: reports.md
       - QGIS: qgis.md
       - Cores and clusters: clusters.md

@@ -55,12 +55,8 @@ def listing(
             noun = "unit in the sample|units in the sample" if visited else "unit to visit|units to visit"
             rows, values = units[chosen], as_list(options.get("values") or options["value"])
             if ahead.any():  # the ranks are in the last column
-                rows = units.iloc[
-                    np.r_[
-                        np.flatnonzero(chosen),
-                        np.argsort(units.iloc[:, -1].fillna(len(units)))[: ahead.sum()],
-                    ]
-                ]
+                by_rank = np.argsort(units.iloc[:, -1].to_numpy(float, na_value=np.inf), kind="stable")
+                rows = units.iloc[np.r_[np.flatnonzero(chosen), by_rank[: ahead.sum()]]]
         case "acs estimate":
             units = layer("units")
             outside = units["role"].isin(["unvisited", "interpolated"])

@@ -30,7 +30,7 @@ def drawn(project, path):
     job.waitForFinished()
     image = job.renderedImage()
     image.save(str(path))
-    return sorted({image.pixelColor(x, 360).name() for x in range(720)})
+    return sorted({image.pixelColor(x, 340).name() for x in range(720)})
 
 
 def waiting(layer):

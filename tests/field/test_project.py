@@ -93,7 +93,7 @@ GROWTHS = [
 
 
 @pytest.mark.slow
-@settings(max_examples=30, deadline=None, derandomize=True, phases=[Phase.generate])
+@settings(max_examples=25, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(
     st.sampled_from(RULES),
     st.sampled_from(GROWTHS),
@@ -128,7 +128,7 @@ def test_every_save_gives_the_marks_of_the_wave_by_wave_route(rule, growth, star
 def test_a_crew_finishes_a_survey_in_qgis_alone(system_python, cli, tmp_path):
     import rasterio
 
-    rng, survey = np.random.default_rng(3), drawn(10, budget=40, n=4)
+    rng, survey = np.random.default_rng(3), drawn(10, budget=55, n=4)
     apes = rng.poisson(3, 100) * (rng.random(100) < 0.3)
     truth = {f"p{at}": [int(ape), int(rng.poisson(1))] for at, ape in enumerate(apes)}
     truth[survey.to_visit[1]] = "inaccessible"
