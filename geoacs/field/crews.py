@@ -186,7 +186,7 @@ class Crews:
             agreed[filled] = offer.cells[filled]
         merged = np.where(self._conflicts, present, np.where(np.isnan(agreed), merged, agreed))
         self._name_conflicts(offers, present)
-        now_closed = np.isinf(merged).all(axis=1)
+        now_closed = np.isinf(merged).sum(axis=1) == len(self.names)
         values = np.where((closed & now_closed)[:, None], typed, np.where(np.isinf(merged), np.nan, merged))
         status = np.where(now_closed, "inaccessible", np.where(closed, "to_visit", status))
         rest = replace(batch.spec, where=[*dict.fromkeys([*of_points, *of_visited])], values_id=None)

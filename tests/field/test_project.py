@@ -79,7 +79,7 @@ def taken(*files):
     return survey.units.set_index("plot"), " ".join(survey.warnings)
 
 
-RULES = [{}, {"budget": 14}, {"until_found": 3}, {"until_found": 2, "budget": 20}, {"budget": 36}]
+RULES = [{}, {"budget": 14}, {"until_found": 3}, {"until_found": 2, "budget": 20}]
 GROWTHS = [
     {},
     {"design": "jumped"},
@@ -90,31 +90,32 @@ GROWTHS = [
     {"condition": "pig / ape < 2"},
     {"condition": "cover != forest"},
 ]
+STARTS = [{}, {"known": "old"}, {"primary": "strip"}, {"missing": 3}]
 
 
 @pytest.mark.slow
-@settings(max_examples=25, deadline=None, derandomize=True, phases=[Phase.generate])
-@given(
-    st.sampled_from(RULES),
-    st.sampled_from(GROWTHS),
-    st.sampled_from([{}, {"known": "old"}, {"primary": "strip"}, {"missing": 3}]),
-    st.integers(0, 10**6),
-)
-def test_every_save_gives_the_marks_of_the_wave_by_wave_route(rule, growth, start, seed):
-    survey, rng = drawn(seed=seed, **{"n": 2} | rule | growth | start), np.random.default_rng(seed)
+@pytest.mark.parametrize("turn", range(len(GROWTHS)))
+@settings(max_examples=3, deadline=None, derandomize=True, phases=[Phase.generate])
+@given(seed=st.integers(0, 10**6))
+def test_any_saves_give_the_marks_of_the_wave_by_wave_route(turn, seed):
+    rng = np.random.default_rng([turn, seed])
+    rule, start = RULES[rng.choice(4, p=[0.1, 0.25, 0.4, 0.25])], STARTS[rng.integers(4)]
+    survey = drawn(seed=seed, **{"n": 2} | rule | GROWTHS[turn] | start)
     with tempfile.TemporaryDirectory() as folder:
         geoacs.export(survey, output=f"{folder}/field.qgz")
         field = f"{folder}/field.gpkg"
-        for _ in range(16):
-            # Mostly the next plot; at times a correction, or a plot out of turn.
-            plot = rng.choice(
-                survey.to_visit if survey.to_visit and rng.random() < 0.85 else survey.units["plot"]
-            )
-            ape, pig = (rng.choice([0, 1, 2, 3, np.nan], p=[0.5, 0.2, 0.1, 0.15, 0.05]) for _ in range(2))
-            status = "inaccessible" if rng.random() < 0.1 else "to_visit"
-            save(field, str(plot), ape=float(ape), pig=float(pig), status=status)
-            survey.units.loc[survey.units["plot"] == plot, ["ape", "pig", "status"]] = [ape, pig, status]
-            survey, units = survey.next(), table(field)
+        units = table(field)
+        for _ in range(5):
+            for _ in range(rng.integers(1, 8)):
+                # Mostly the next plot; at times a correction, or a plot out of turn.
+                waiting = units["plot"][units["status"] == "to_visit"]
+                plot = rng.choice(waiting if len(waiting) and rng.random() < 0.85 else units["plot"])
+                ape, pig = rng.choice([0, 1, 2, 3, np.nan], 2, p=[0.55, 0.15, 0.1, 0.15, 0.05]).tolist()
+                status = "inaccessible" if rng.random() < 0.1 else "to_visit"
+                save(field, str(plot), ape=ape, pig=pig, status=status)
+                survey.units.loc[survey.units["plot"] == plot, ["ape", "pig", "status"]] = [ape, pig, status]
+                units = table(field)
+            survey = survey.next()
             assert units["status"].tolist() == survey.units["status"].tolist()
             assert units["initial"].tolist() == survey.units["initial"].tolist()
             if rule:

@@ -95,6 +95,10 @@ def results(name, run_json):
     if name.startswith("export"):
         tables["list"] = pd.read_csv("list.csv")
         Path("list.csv").unlink()
+        if "next_draw" in found["columns"]:  # added since: the next draws follow the released rows
+            found["rows"] -= int(tables["list"]["next_draw"].count())
+            found["columns"].remove("next_draw")
+            tables["list"] = tables["list"][: found["rows"]]
     for layer, table in tables.items():
         found[f"layer {layer}"] = table.astype(object).where(table.notna(), None).to_dict("list")
     return found
