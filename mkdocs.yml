@@ -1,5 +1,5 @@
 site_name: geoacs
-site_description: Adaptive cluster sampling, optimal spatial strata and reserve confidence limits on real maps
+site_description: Adaptive cluster sampling, household surveys and reserves on real maps, with confidence intervals
 strict: true
 use_directory_urls: false
 
@@ -19,11 +19,16 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
+hooks:
+  - mkdocs_hooks.py
+
 nav:
   - Start: index.md
-  - Jobs:
+  - Gallery: gallery.md
+  - Rare and clustered:
       - Adaptive cluster sampling: acs.md
       - Running an adaptive survey: survey.md
+  - Households:
       - Frames of areas: frames.md
       - Kriging: kriging.md
       - Optimal strata: strata.md
@@ -32,11 +37,12 @@ nav:
       - Tables to publish: tables.md
       - Small areas and poverty maps: small-areas.md
       - Rounds and change: rounds.md
-      - Reserve limits: reserves.md
+  - Boreholes:
+      - Limits for a reserve: reserves.md
       - Drilling tables and new holes: drilling.md
       - Block models and statements: blocks.md
-      - What to quote: quoting.md
   - Working with geoacs:
+      - What to quote: quoting.md
       - Checks of your data: checks.md
       - Conditions: conditions.md
       - Units and neighbours: neighbours.md
@@ -45,9 +51,14 @@ nav:
       - Reports and pictures: reports.md
       - QGIS: qgis.md
       - Cores and clusters: clusters.md
+  - Notebooks:
+      - The iron inventory: notebooks/iron_inventory.md
+      - An adaptive survey: notebooks/adaptive_survey.md
+      - Households, in rounds: notebooks/household_frame.md
+      - A reserve: notebooks/reserve_limits.md
   - Reference:
-      - Files and limits: files.md
-      - Outputs: outputs.md
+      - Files: files.md
+      - Replacing files: outputs.md
       - Commands: commands.md
       - Python API: api.md
       - Sources: papers.md

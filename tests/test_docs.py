@@ -1,6 +1,7 @@
 """Every example in the README and the manual runs, in the order in which a reader meets it."""
 
 import re
+import runpy
 import shlex
 import shutil
 import textwrap
@@ -55,3 +56,15 @@ def test_no_example_escapes_being_run(page):
         # The cluster's commands need a scheduler, and are run by the test that starts one.
         if language in NOT_RUN and page.name != "clusters.md":
             assert not COMMAND.search(code), f"{page.name}:{line}: put geoacs commands in a sh block"
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_reaches_the_site_with_its_code_and_pictures(path):
+    pytest.importorskip("mkdocs")
+    files = runpy.run_path(str(ROOT / "mkdocs_hooks.py"))["notebook_files"](path)
+    page, saved = files[f"{path.stem}.md"].decode(), path.read_text(encoding="utf-8")
+    pictures = re.findall(r"!\[.*\]\((.*)\)", page)
+    assert len(set(pictures)) == saved.count('"image/png": "') > 0
+    assert all(files[name].startswith(b"\x89PNG") for name in pictures)
+    assert page.count("```python\n") == saved.count('"cell_type": "code"')
+    assert "../docs/" not in page

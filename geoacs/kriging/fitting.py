@@ -1,4 +1,9 @@
-"""The empirical variogram, and models fitted to its lags by weighted least squares, and ranked."""
+"""The empirical variogram, and models fitted to its lags by weighted least squares, and ranked.
+
+Pairs are put in 15 classes of distance. The first two are cut finer, so that a short range shows even in towns far
+apart, and thin classes are joined. Past about 1,400 samples, a fixed million pairs are used, spread over all scales.
+The range is sought between the first class's distance and three times the last one's.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace

@@ -84,7 +84,8 @@ class Kriged(Result):
     variogram : Variogram
         The model that was used.
     variograms : DataFrame
-        Every model that was fitted, best first.
+        Every ``model`` that was fitted, best first: its ``psill``, ``nugget``, ``range``, ``shape``, ``ratio`` and
+        ``azimuth``, its ``misfit`` to the lags, its ``score``, and whether it was ``chosen``.
     trend : DataFrame
         For each ``term`` of the trend, its ``slope`` and ``standard_error``.
     moran : Moran or None

@@ -3,6 +3,10 @@
 Small tiles stand in for a large neighbourhood, each as small as its error at probes allows.
 The samples that a tile leaves out add only a smooth surface to its predictions. So the values of those that it keeps
 are adjusted, by least squares, until they give that surface too. Other probes then measure what error is left.
+
+A tile holds at most 32 samples, and is kriged from 56 to 640: a large nugget or a long range needs more. Its error is
+measured against kriging from all the samples or, past 2,000, from the 1,000 around its region. Under a model with a
+sill, all regions share one overall mean.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""The ``block`` and ``decorrelated`` methods: Tercan's spatial bootstraps, and their limits (Efron 1987)."""
+"""The ``block`` and ``decorrelated`` methods: Tercan's spatial bootstraps, and their limits (Efron 1987).
+
+Windows come from randomly shifted grids, each of which covers every hole once; circles leave gaps. A replicate uses
+only some holes of its first window and of its last. If only the last were cut short, holes at the edge of the deposit
+would be drawn too often.
+"""
 
 from __future__ import annotations
 

@@ -73,7 +73,8 @@ class Estimate(Result):
     replicates : dict
         The bootstrap replicates behind each row of ``limits`` that has any, by the row's index.
     variograms : DataFrame
-        The variogram of each variable.
+        The ``model`` of each ``variable``, with its ``psill``, ``nugget``, ``range``, ``shape``, ``ratio``
+        and ``azimuth``.
     holes : GeoDataFrame
         The input with each hole's ``role`` and, for the first variable, its ``cell`` and its ``weight``.
         From intervals, it has the composites too: ``thickness``, the qualities, the number of ``intervals``,
@@ -84,7 +85,7 @@ class Estimate(Result):
     deposit : GeoDataFrame
         The deposit's outline.
     windows : GeoDataFrame
-        The windows of one replicate of the block bootstrap.
+        The windows of one replicate of the block bootstrap, with the ``holes`` in each and the number ``used``.
     area : float
         The deposit's area. If the CRS's scale is off by over 2%, it is the area on the ground.
         With ``by``, it is the sum over the seams.

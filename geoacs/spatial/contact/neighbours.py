@@ -1,4 +1,10 @@
-"""Which units are neighbours."""
+"""Which units are neighbours.
+
+For rook and queen, a spatial index finds the polygons that are near each other, and libpysal's fuzzy contiguity finds
+which of those touch. Polygons of more than 10,000 vertices are tested without it. Pairs that only a hairline gap
+separates are then added, and for rook each shared border is measured. A distance is a k-d tree search, the same as
+libpysal's distance band.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
