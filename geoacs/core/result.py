@@ -107,8 +107,8 @@ class Result:
             with all_or_nothing(path, overwrite=overwrite, inputs=self.inputs) as draft:
                 write_sheets(draft, sheets)
             return
-        if self._bands and str(path).lower().endswith((".tif", ".tiff")):
-            write_geotiff(path, self._layers()["units"], self._bands, overwrite=overwrite, inputs=self.inputs)
+        if str(path).lower().endswith((".tif", ".tiff")) and (raster := self._raster()):
+            write_geotiff(path, *raster, overwrite=overwrite, inputs=self.inputs)
             return
         check_target(path, overwrite=overwrite, inputs=self.inputs, suffixes=(".gpkg",))
         stored = self.options.whole() if isinstance(self.options, Recorded) else self.options
@@ -186,6 +186,10 @@ class Result:
     def _format_version(self) -> int:
         """Above 1 only if a reader of the earlier version would misread the file."""
         return 1
+
+    def _raster(self) -> tuple[Any, Sequence[str]] | None:
+        """The cells and the bands of its GeoTIFF, if it can have one."""
+        return (self._layers()["units"], self._bands) if self._bands else None
 
     def _figures(self) -> dict[str, Any]:
         raise NotImplementedError

@@ -1,7 +1,6 @@
 """The result of `blocks`."""
 
 from dataclasses import dataclass
-from os import PathLike
 from typing import Any
 
 import geopandas as gpd
@@ -12,6 +11,7 @@ from geoacs.core.arrays import FloatArray
 from geoacs.core.origin import RasterGrid, set_origin
 from geoacs.core.result import Result
 from geoacs.reserves.blockmodel.statement import Quantity
+from geoacs.reserves.statement import CLASSES, REST
 
 _TABLES = ("statement", "curves", "exclusions", "top_cuts", "checks", "swaths", "variograms", "seams")
 
@@ -53,6 +53,8 @@ class BlockModel(Result):
     """A simulated block model and its resource statement, as `blocks` returns them.
 
     With ``by``, every table has a column ``seam``. ``p10``, ``p50`` and ``p90`` are percentiles, from low to high.
+    `to_file` also writes a workbook, or a GeoTIFF with a band for each seam and column of the blocks. There the classes
+    are numbered from 1, for measured.
 
     Attributes
     ----------
@@ -132,31 +134,8 @@ class BlockModel(Result):
         figures = ["variable", "statistic", "estimate", "standard_error", "lower", "upper", "method"]
         return rows[keys + figures].reset_index(drop=True)
 
-    def to_file(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a GeoPackage, a workbook or a GeoTIFF, all or nothing. An input file is never overwritten.
-
-        Parameters
-        ----------
-        path : str or path
-            A ``.gpkg`` file for every layer and table, ``.xlsx`` for the tables of a report, or ``.tif`` for the
-            blocks, with a band for each seam and column. There the classes are numbered from 1, for measured.
-        overwrite : bool
-            Replace the file if it exists.
-        """
-        if not str(path).lower().endswith((".tif", ".tiff")):
-            super().to_file(path, overwrite=overwrite)
-            return
-        from geoacs.io import write_geotiff
-
-        cells = self._cells()
-        write_geotiff(
-            path, cells, list(cells.columns.drop("geometry")), overwrite=overwrite, inputs=self.inputs
-        )
-
-    def _cells(self) -> gpd.GeoDataFrame:
+    def _raster(self) -> tuple[gpd.GeoDataFrame, list[str]]:
         """The blocks as the cells of a raster, with the seams side by side."""
-        from geoacs.reserves.statement import CLASSES, REST
-
         size, centres, names = self.options["block_size"], self.workings.centres, self.workings.columns
         west, north = centres[:, 0].min(), centres[:, 1].max()
         column, row = np.rint(np.abs(centres - [west, north]) / size).astype(int).T
@@ -173,7 +152,7 @@ class BlockModel(Result):
             (row.max() + 1, column.max() + 1), (size, 0, west - size / 2, 0, -size, north + size / 2)
         )
         cells = gpd.GeoDataFrame(table, geometry=[None] * len(table), crs=self.workings.crs)
-        return set_origin(cells, raster=grid)
+        return set_origin(cells, raster=grid), list(table.columns)
 
     def _figures(self) -> dict[str, Any]:
         figures = {

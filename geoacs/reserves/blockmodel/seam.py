@@ -77,7 +77,7 @@ class SeamModel:
     def passes(self) -> dict[str | None, BoolArray]:
         """The blocks that pass each cut-off in each realisation. With no cut-off, all of the seam does."""
 
-        def numbers(name: str) -> FloatArray:
+        def rounded(name: str) -> FloatArray:
             # Single precision must not decide a cut-off that a whole block meets exactly.
             values = self.values[self.attributes.tested[name]].astype(float).ravel()
             usual = np.abs(values[np.isfinite(values)][:: values.size // 10_000 + 1])
@@ -87,7 +87,7 @@ class SeamModel:
 
         tests = self.attributes.drilling.cutoffs
         passing: dict[str | None, BoolArray] = {
-            each.text: each.holds(numbers).reshape(self.in_seam.shape) & self.in_seam for each in tests
+            each.text: each.holds(rounded).reshape(self.in_seam.shape) & self.in_seam for each in tests
         }
         return {None: self.in_seam, **passing}
 
