@@ -40,7 +40,7 @@ def test_the_demo(cli):
     layers = set(pyogrio.list_layers("geoacs-demo/boreholes.gpkg")[:, 0])
     assert {"holes", "cells", "deposit", "windows", "limits", "panels", "classes"} <= layers
     assert len(pyogrio.read_dataframe("geoacs-demo/boreholes_next.gpkg", layer="holes")) == 20
-    statement = pd.read_excel("geoacs-demo/boreholes_statement.xlsx", header=2)
+    statement = pd.read_excel("geoacs-demo/boreholes_statement.xlsx", header=2, engine="openpyxl")
     assert {"Upper", "Lower", "all"} <= set(statement["Seam"])
     limits = pyogrio.read_dataframe("geoacs-demo/boreholes.gpkg", layer="limits").query("block == 0")
     assert limits["estimate"][:3].tolist() == pytest.approx([7.05, 1306, 21.12], rel=1e-3)

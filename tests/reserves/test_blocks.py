@@ -247,7 +247,7 @@ def test_the_files(model, tmp_path):
         band = raster.descriptions.index("B: thickness") + 1
         cells = [cell[0] for cell in raster.sample(shapely.get_coordinates(own.centroid), band)]
     assert cells == pytest.approx(own["thickness"].tolist())
-    sheets = pd.read_excel(tmp_path / "model.xlsx", sheet_name=None, header=2)
+    sheets = pd.read_excel(tmp_path / "model.xlsx", sheet_name=None, header=2, engine="openpyxl")
     assert {"Statement", "Grade-tonnage", "Exclusions", "Validation", "Assumptions"} <= sheets.keys()
     rows = sheets["Statement"].set_index(["Cut-off", "Seam", "Panel", "Class"])["Tonnage (t)"]
     assert rows["none", "all", "all", "all"] == pytest.approx(figure(model.statement, "tonnage"), rel=0.01)
