@@ -38,6 +38,7 @@ nav:
       - Small areas and poverty maps: small-areas.md
       - Rounds and change: rounds.md
   - Boreholes:
+      - "Tutorial: from logs to a statement": tutorials/boreholes.md
       - Limits for a reserve: reserves.md
       - Drilling tables and new holes: drilling.md
       - Block models and statements: blocks.md
