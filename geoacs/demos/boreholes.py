@@ -57,7 +57,7 @@ def run() -> Iterator[tuple[Result, Summary]]:
 
     campaign = reserves.drill(collars, **drilling, holes=20)
     title = "The next holes in the synthetic lignite deposit"
-    yield campaign, _short(view_of(campaign).summary(), title)
+    yield campaign, replace(_short(view_of(campaign).summary(), title), verdict="")
 
     model = reserves.blocks(
         read_frame(data_file(INPUTS[4]), crs="EPSG:32637"),

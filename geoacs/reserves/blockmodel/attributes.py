@@ -38,6 +38,8 @@ class CappedDrilling(Drilling):
 
     caps: Mapping[str, float]
 
+    drops_barren = False  # the seam's edge is simulated
+
     def _assays(self, table: pd.DataFrame) -> Assays:
         return _CappedAssays(table, self.options.missing, self.options.detection_limit, caps=self.caps)
 

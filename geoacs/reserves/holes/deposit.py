@@ -114,8 +114,12 @@ class Deposit:
         crs: CRS | None,
         boundary: gpd.GeoDataFrame | None,
         accepted: bool,
+        drops_barren: bool = True,
     ) -> "Deposit":
-        """``crs`` is the plane to measure in. ``accepted`` says that the user vouches for every coordinate."""
+        """``crs`` is the plane to measure in. ``accepted`` says that the user vouches for every coordinate.
+
+        A job that ``drops_barren`` ground from its figures says so.
+        """
         # A stray hole does no harm if it has no value, or if a boundary leaves it out.
         counting = gpd.GeoDataFrame(geometry=np.where(measured.measured, holes.geometry, None), crs=holes.crs)
         set_origin(counting, source=source_of(holes, "the holes"))
@@ -148,7 +152,7 @@ class Deposit:
         bounding = order[np.isin(roles[order], ["used", "barren"])]
         whole = near_hull(xy[bounding]) if outline is None else outline
         deposit = without_barren(whole, xy[bounding], roles[bounding] == "barren")
-        if outline is not None and (barren := int(np.sum(roles == "barren"))):
+        if drops_barren and outline is not None and (barren := int(np.sum(roles == "barren"))):
             warn(
                 f"{source}: the ground nearest to {counted(barren, 'barren hole')} inside the boundary, "
                 f"{1 - deposit.area / whole.area:.1%} of it, is not counted as deposit."

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -126,6 +126,8 @@ class Drilling:
     surveys: pd.DataFrame | None
     assays: pd.DataFrame | None
     surface: gpd.GeoDataFrame | None
+
+    drops_barren: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         options = self.options
@@ -257,7 +259,9 @@ class Drilling:
         if options.min_thickness and not self._is_logged:
             measured = measured.at_least(options.min_thickness)
         measured = measured.with_density(assays, options.density)
-        deposit = Deposit.of(holes, measured, self.units.crs, self._boundary, self.accepted)
+        deposit = Deposit.of(
+            holes, measured, self.units.crs, self._boundary, self.accepted, self.drops_barren
+        )
         if measured.thickness and options.density is not None:
             self.units.warn_of_heading(measured.thickness, source_of(holes, "the holes"))
         if measured.thickness and not self._is_logged:
