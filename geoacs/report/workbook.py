@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -124,6 +125,11 @@ def _fill(page: Any, sheet: Sheet, note: str) -> None:
             put(4 + at, column, value, **look)
         widths.append(min(max(longest, 8) + 2.5, _WIDEST))
         page.column_dimensions[get_column_letter(column)].width = widths[-1]
+    # LibreOffice does not grow a row of headings that wrap. Bold letters are wider than a column's unit.
+    wraps = (
+        textwrap.wrap(sheet.headings[name], int(width) - 2) for name, width in zip(names, widths, strict=True)
+    )
+    page.row_dimensions[3].height = 15 * max([1, *map(len, wraps)])
     for row, remark in enumerate(sheet.notes, count + 5):
         put(row, 1, remark, font=Font(size=9), alignment=wrapped)
         page.merge_cells(start_row=row, end_row=row, start_column=1, end_column=max(len(names), 1))
