@@ -150,6 +150,7 @@ _SAMPLING = (
         "column",
         "The band or column of that file which holds the prior. Without --prior, a column of the frame.",
         "Field that holds the prior",
+        of="prior",
         typed=True,
     ),
     Option(

@@ -52,9 +52,11 @@ TOOLS = (
             "condition": "Search the neighbours when the count is",
             "n": "Number of plots to start with",
             "prior": _PRIOR,
+            "prior_column": "Its field, such as a habitat's suitability",
+            "prior_distance": "For points or lines, the distance over which they fade",
         },
         needed="value condition n",
-        more="prior_column prior_distance budget neighbours",
+        more="budget neighbours",
     ),
     _short(
         "plan_for_budget",
@@ -87,7 +89,7 @@ TOOLS = (
             "by": "Field of regions to plan apart",
         },
         needed="n",
-        more="strata spare response_rate rotation trend",
+        more="strata spare response_rate rotation trend draw",
     ),
     _short(
         "sample_clusters",
@@ -104,7 +106,7 @@ TOOLS = (
             "log": "The values are skewed, as incomes are",
         },
         needed="cluster n take",
-        more="strata by spare response_rate rotation trend",
+        more="strata by spare response_rate rotation trend draw",
     ),
     _short(
         "sample_areas",
@@ -121,7 +123,7 @@ TOOLS = (
             "by": "Field of regions to plan apart",
         },
         needed="size n take",
-        more="strata pred min_per_group",
+        more="strata pred min_per_group draw",
     ),
     _short(
         "publish_tables",

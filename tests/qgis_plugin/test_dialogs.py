@@ -38,6 +38,12 @@ def test_a_form_fits_a_small_screen_and_marks_nothing_needed_as_optional(qgis, t
     assert not [label for label in form["labels"] if "--" in label]
 
 
+def test_the_field_of_a_prior_is_picked_from_the_prior():
+    fields = [field for tool in catalogue() for field in tool["options"]]
+    pickers = [field for field in fields if "prior-column" in field.values()]
+    assert pickers and {field["of"] for field in pickers} == {"PRIOR"}
+
+
 def test_a_short_tool_has_at_most_eight_fields_before_the_advanced_ones():
     short = [tool for tool in catalogue() if tool["group"].startswith("Common jobs")]
     assert len(short) == 9
