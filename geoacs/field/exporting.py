@@ -165,8 +165,9 @@ def write_list(
             from geoacs.field.printing import print_maps
 
             frame = layer({"drill": "drilled", "strata estimate": "sample"}.get(command, "units"))
+            survey = options if command == "acs draw" else None
             placed = print_maps(
-                draft, rows[~lost], placed[~lost], frame, options.get("cluster"), name, crs, basemap
+                draft, rows[~lost], placed[~lost], frame, options.get("cluster"), name, crs, basemap, survey
             )
         elif to_map:
             to_map(draft, table[~lost], shapes[~lost])

@@ -1,6 +1,8 @@
 """A crew's list as maps to print."""
 
+from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError
 from geoacs.field.lists import NEXT_DRAW
 from geoacs.io.placing import parse_crs
@@ -27,8 +30,12 @@ def print_maps(
     source: str,
     crs: Any,
     basemap: Any,
+    survey: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """Write the PDF, and return the list with each row's ``page``. The list begins with the id and coordinates."""
+    """Write the PDF, and return the list with each row's ``page``. The list begins with the id and coordinates.
+
+    ``survey`` holds the options of an adaptive survey, whose pages have its rule and room for its values.
+    """
     if not len(rows):
         raise GeoacsError(f"{source} has no places to draw. Write a .xlsx or .csv file instead.")
     if crs is not None:
@@ -43,10 +50,27 @@ def print_maps(
     places = listed.iloc[:, :3].assign(**{" ": remarks})
     clusters = as_typed(rows, find_column(rows, cluster)) if cluster else None
     atlas = Atlas(f"From {source}", places, planar(rows), secondary, name, clusters, planar(frame), plane)
+    if survey is not None:
+        places[" "] = [remark or "________" for remark in remarks]
+        ids = frame.get(listed.columns[0])
+        atlas = replace(atlas, places=places, rule=_rule(survey), frame_ids=ids)
     with nullcontext() if basemap is None else base_map(basemap, plane) as base:
         base_name = "The map" if isinstance(basemap, gpd.GeoDataFrame) else Path(basemap or "").name
         pages = write_atlas(path, atlas, base, base_name)
     return listed.assign(**{unused_name("page", listed.columns): pages})
+
+
+def _rule(survey: Mapping[str, Any]) -> str:
+    """What to record, and where to go after a find."""
+    record = f"Write {' / '.join(as_list(survey['value']))} on each line: 0 for nothing, or inaccessible."
+    if survey["design"] == "none":
+        return record
+    shared = {"rook": "a side", "queen": "a side or a corner"}.get(survey["neighbours"])
+    if survey["design"] == "simple" and shared and not survey.get("within"):
+        then = f"search each unit that shares {shared} with it too, and so on"
+    else:
+        then = "more units follow. geoacs lists them when it gets the values"
+    return f"{record} If a unit has {survey['condition']}, {then}."
 
 
 def _remarks(rows: pd.DataFrame) -> tuple[np.ndarray, str, list[str]]:

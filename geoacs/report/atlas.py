@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +41,7 @@ class Atlas:
 
     ``places`` has a row for each of the ``shapes``: its id, its two coordinates and a remark. Those that are
     ``secondary``, such as spares and visited plots, are blue. ``frame`` holds all the units, sampled or not.
+    An adaptive survey has a ``rule`` for the crew, and ``frame_ids`` by which to name the neighbours.
     """
 
     title: str
@@ -50,6 +52,8 @@ class Atlas:
     clusters: pd.Series | None
     frame: GeometryArray
     crs: CRS | None
+    rule: str = ""
+    frame_ids: pd.Series | None = None
 
     def pages(self) -> list[tuple[str, IntArray]]:
         """Each page's cluster, if it has one, and its rows."""
@@ -129,6 +133,8 @@ def write_atlas(path: Path, atlas: Atlas, base: Image | gpd.GeoSeries | None, ba
             figure, ax = _page(heading, atlas.title)
             _draw_ground(ax, window, base, frame)
             _draw_places(ax, atlas, rows)
+            _name_neighbours(ax, atlas, rows, frame, margin)
+            figure.text(0.08, 0.918, textwrap.fill(atlas.rule, 95), size=8.5, va="top")
             _finish(ax, window, atlas)
             _draw_locator(figure, whole, windows, window)
             _list_places(figure, atlas.places.iloc[rows])
@@ -225,6 +231,18 @@ def _draw_places(ax: Axes, atlas: Atlas, rows: IntArray) -> None:
         ax.annotate(name, spot, size=7.5, bbox=_TAG, zorder=7, **offset, **sides)  # type: ignore[arg-type]
 
 
+def _name_neighbours(ax: Axes, atlas: Atlas, rows: IntArray, frame: gpd.GeoSeries, gap: float) -> None:
+    """The ids of the units round those to visit, so that a crew can go on from a find, and record it."""
+    if atlas.frame_ids is None:
+        return
+    near = np.unique(frame.sindex.query(atlas.shapes[rows], "dwithin", distance=gap / 2)[1])
+    names = atlas.frame_ids.iloc[near].astype(str)
+    others = ~names.isin(atlas.places.iloc[rows, 0].astype(str)).to_numpy()
+    spots = shapely.get_coordinates(shapely.point_on_surface(atlas.frame[near[others]]))
+    for (x, y), name in zip(spots, names[others], strict=True):
+        ax.text(x, y, name, size=5.5, color="#555555", ha="center", va="center", bbox=_TAG, clip_on=True)
+
+
 def _finish(ax: Axes, window: FloatArray, atlas: Atlas) -> None:
     ax.set(xlim=window[[0, 2]], ylim=window[[1, 3]])
     legend = [maps.swatch("Other units", "white", _FRAME)]
@@ -236,7 +254,7 @@ def _finish(ax: Axes, window: FloatArray, atlas: Atlas) -> None:
     ax.tick_params(axis="y", labelrotation=90)
     ax.text(0.975, 0.975, "▲\nN", transform=ax.transAxes, ha="center", va="top", bbox=_TAG, zorder=8)
     if atlas.crs is not None:
-        ax.set_title(f"Grid: {atlas.crs.name}", size=7, color="#555555")
+        ax.figure.text(0.79, 0.973, f"Grid: {atlas.crs.name}", size=7, color="#555555", ha="right")
 
 
 def _draw_locator(figure: Figure, whole: FloatArray, windows: list[FloatArray], window: FloatArray) -> None:

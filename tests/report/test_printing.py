@@ -68,8 +68,27 @@ def test_each_plot_is_labelled_and_listed_on_the_page_that_the_list_gives(tmp_pa
     assert sorted(listed["plot"]) == sorted(drawn.to_visit)
     for number, text in enumerate(others, 1):
         own = listed[listed["page"] == number]
-        assert sorted(re.findall(r"P\d+", text)) == sorted([*own["plot"]] * 2)
+        places = [divmod(int(plot[1:]), 30) for plot in own["plot"]]
+        near = {
+            f"P{other}"
+            for other in range(900)
+            if any(max(abs(other // 30 - row), abs(other % 30 - column)) <= 1 for row, column in places)
+        }
+        assert sorted(re.findall(r"P\d+", text)) == sorted([*own["plot"], *near])
+        assert text.count("________") == len(own)
+        assert "If a unit has >0, search each unit that shares a side" in " ".join(text.split())
         assert all(f"{latitude:.5f}" in text for latitude in own["latitude"])
+
+
+@pytest.mark.parametrize(
+    ("design", "said"), [("jumped", "has >0, more units follow"), ("none", "or inaccessible.")]
+)
+def test_a_page_sends_a_crew_to_the_neighbours_only_if_the_design_does(tmp_path, design, said):
+    plots = survey().units[["plot", "geometry"]]
+    drawn = geoacs.acs.draw(plots[:60], id="plot", value="nests", condition=">0", design=design, n=2, seed=1)
+    geoacs.export(drawn, output=tmp_path / "maps.pdf")
+    text = " ".join(pages(tmp_path / "maps.pdf")[1].split())
+    assert said in text and "shares a side" not in text
 
 
 @pytest.mark.slow
