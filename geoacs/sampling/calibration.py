@@ -110,6 +110,10 @@ class Calibration:
             miss = wanted - self.known.T @ (base * g) - ridge * lam
             if (np.abs(miss) <= _MET * size).all():
                 break
+            if not penalty and np.isfinite(self.bounds).all():
+                reach = self.known @ lam  # no factors within the bounds give a greater Σ d g x'λ than this
+                if base @ np.maximum(low * reach, high * reach) < lam @ wanted - 1e-7 * np.abs(lam) @ size:
+                    break
             step = generalised_inverse(self._products(base * q * slope) + np.diag(ridge)) @ miss
             if not step @ miss > 1e-24 * base.sum():  # what is left, no weight can reach
                 break

@@ -1,5 +1,7 @@
 """Bootstrap weights, from which other software can find the variance of any estimate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
@@ -24,7 +26,8 @@ def replicate_weights(
         1 + √(1 − f_h) (m n_h / (n_h − 1) − 1)
 
     Those that did not respond are drawn too. The weights are then adjusted for non-response, and calibrated to
-    any ``totals``.
+    any ``totals``. A sample that misses the totals is refused, so their error is no part of its variance. Hence a
+    replicate that cannot meet them within the bounds gets wider ones.
     """
     rng, (design, absent) = np.random.default_rng(seed), outcome.design_weights(sample.units >= 0)
     unit, strata, whole = _first_stage(outcome)
@@ -42,7 +45,8 @@ def replicate_weights(
         )
 
     drawn_in = np.repeat(np.arange(len(sizes)), sizes - 1)
-    firsts, missed = (np.cumsum(sizes) - sizes)[drawn_in], 0
+    firsts, widened, missed = (np.cumsum(sizes) - sizes)[drawn_in], 0, 0
+    attempts = [] if totals is None else _ever_wider(totals)
     weights = np.empty((len(design), count), order="F")
     for column in weights.T:
         times = np.bincount(firsts + rng.integers(sizes[drawn_in]), minlength=len(strata))
@@ -54,15 +58,32 @@ def replicate_weights(
             own[sample.answered] *= 1 + lost.sum() / own[sample.answered].sum()
         column[:] = own
         if totals is not None:
-            factors, is_met = totals.solve(own)
+            for each in attempts:
+                factors, is_met = each.solve(own)
+                if is_met:
+                    break
             column *= factors if is_met else totals.nearest(own)
-            missed += not is_met
+            widened, missed = widened + (is_met and each is not totals), missed + (not is_met)
+    if widened:
+        warn(
+            f"{widened:,} of {counted(count, 'replicate')} cannot meet the totals within --bounds, and go beyond "
+            "them. If they are many, widen the bounds: standard errors are less sure when these are tight."
+        )
     if missed:
         warn(
             f"{missed:,} of {counted(count, 'replicate')} cannot meet all the totals, and come as near as they can. "
-            "Merge small categories, or widen any --bounds."
+            "Merge small categories."
         )
     return weights
+
+
+def _ever_wider(totals: Calibration) -> list[Calibration]:
+    """The calibration, and then the same with wider bounds. A lower bound that keeps weights positive still does."""
+    low, high = totals.bounds
+    if np.isinf(totals.bounds).all():
+        return [totals]
+    wider = [(min(low, abs(low) ** power), high**power) for power in (2, 4)] + [(min(low, 0), np.inf)]
+    return [totals, *(replace(totals, bounds=bounds) for bounds in wider)]
 
 
 def _first_stage(outcome: Dispositions) -> tuple[IntArray, IntArray, IntArray]:

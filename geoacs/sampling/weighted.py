@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.linalg import pinvh
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 
@@ -40,6 +40,25 @@ class Statistic(NamedTuple):
     shared: tuple[FloatArray, FloatArray] | None = None
 
 
+class Adjustment(NamedTuple):
+    """Weight that was moved within response classes, as matrices with a row for each class and a column for each row.
+
+    ``takers`` marks the rows that took it. ``shares`` has each row's loss of weight, which is negative for those,
+    over the weight that the class ends with. If the takers' weighted scores sum to ``T``, the derivative of a
+    statistic by the logarithm of a row's earlier weight is its own weighted score plus ``T`` times its share.
+    """
+
+    takers: csr_array
+    shares: csr_array
+
+    def after(self, earlier: "Adjustment") -> "Adjustment":
+        """The two as one, by the chain rule."""
+        passed_on = earlier.takers + earlier.takers @ self.shares.T @ self.takers
+        return Adjustment(
+            csr_array(vstack([self.takers, passed_on])), csr_array(vstack([self.shares, earlier.shares]))
+        )
+
+
 def generalised_inverse(products: FloatArray) -> FloatArray:
     """Of a matrix ``Σ w x x'`` whose columns may follow from each other, and may differ in scale."""
     scale = np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), 1))
@@ -57,6 +76,9 @@ class WeightedSample:
     Each unit lies in one of the ``strata``, numbered from 0. Each stratum has one of the sampling ``rates``, where
     0 means with replacement, and is ``reduced`` if it has fewer units than were drawn. Calibration to the columns
     of ``auxiliary`` multiplies the weights by ``factors``. Its regression weights each row by ``base * scales``.
+
+    An ``adjustment`` within response classes rests on the non-respondents too. Then ``drawn`` has their units
+    beside those of the other rows, and ``silent`` marks the units that hold nothing else.
     """
 
     base: FloatArray
@@ -69,6 +91,9 @@ class WeightedSample:
     factors: FloatArray | float = 1.0
     auxiliary: FloatArray | csr_array | None = None
     scales: FloatArray | float = 1.0
+    adjustment: Adjustment | None = None
+    drawn: IntArray | None = None
+    silent: BoolArray | None = None
 
     @cached_property
     def weights(self) -> FloatArray:
@@ -76,8 +101,13 @@ class WeightedSample:
 
     @cached_property
     def counts(self) -> IntArray:
-        """The number of units in each stratum."""
-        return np.bincount(self.strata)
+        """The number of units in each stratum that its variance rests on."""
+        sizes = np.bincount(self.strata)
+        if self.silent is None:
+            return sizes
+        # Where the classes stand in for a whole stratum, its drawn units still vary, and it borrows nothing.
+        responding = np.bincount(self.strata[~self.silent], minlength=len(sizes))
+        return np.where(responding > 0, responding, np.maximum(sizes, 2))
 
     @property
     def lone(self) -> BoolArray:
@@ -89,6 +119,12 @@ class WeightedSample:
 
         ``s_h²`` is the variance of the units' weighted totals ``z`` of the scores or, after calibration, of their
         residuals. After a spread draw it is ``Σ (z_{i+1} − z_i)² / 2 (n_h − 1)`` (Wolter 2007, chapters 2 and 8).
+
+        In a response class whose weights ``d`` were multiplied by ``a``, and whose respondents' mean score is ``ē``,
+        a respondent adds ``d (ē + a (e − ē))`` to ``z``, and a non-respondent ``d ē`` (Deville 1999). The squares are
+        then summed over all the drawn units, while ``n_h`` still counts those that responded. The part
+        of them that lies between the respondents and the others is not reduced by ``1 − f_h``: it is the chance of
+        response, which a census has too (Shao and Steel 1999).
 
         >>> two = np.arange(2)
         >>> sample = WeightedSample(np.ones(2), two >= 0, two, 0 * two, np.zeros(1))
@@ -120,6 +156,7 @@ class WeightedSample:
             rates=self.rates,
             spread=self.spread,
             reduced=self.reduced,
+            silent=self.silent,
             factors=np.broadcast_to(self.factors, len(self.base))[household],
             households=self,
             to_households=csr_array(
@@ -136,16 +173,22 @@ class WeightedSample:
         return self._residuals(*self._totals(scores), slice(None))
 
     def _totals(self, scores: csr_array) -> tuple[csr_array, FloatArray | None]:
-        """From scores by domain and row: their weighted totals by unit, and their regression's coefficients."""
-        if self.auxiliary is None:
-            return scores @ self._to_totals, None
-        weighted, inverse = self._regression
-        return scores @ self._to_totals, (scores @ weighted).toarray() @ inverse
+        """From scores by domain and row: their weighted totals by unit, and the coefficients of `_explained`."""
+        coefficients = None
+        if self.auxiliary is not None:
+            weighted, inverse = self._regression
+            coefficients = (scores @ weighted).toarray() @ inverse
+        if self.adjustment is not None:
+            sums = (scores @ self._to_classes).toarray()
+            if coefficients is not None:  # the classes' sums of the residuals
+                sums = np.hstack([coefficients, sums - (self._auxiliary_sums @ coefficients.T).T])
+            coefficients = sums
+        return scores @ self._to_totals, coefficients
 
     def _residuals(self, totals: csr_array, coefficients: FloatArray | None, block: slice) -> FloatArray:
         own = totals[block].toarray()
         if coefficients is not None:
-            own -= (self._auxiliary_totals @ coefficients[block].T).T
+            own -= (self._explained @ coefficients[block].T).T
         return own
 
     def _squares(
@@ -155,20 +198,31 @@ class WeightedSample:
         shared: tuple[FloatArray, FloatArray] | None = None,
     ) -> FloatArray:
         """``s_h²`` by domain and stratum. It is 0 in a stratum of one unit."""
-        firsts, squares = np.cumsum(self.counts) - self.counts, []
+        sizes = np.bincount(self.strata)
+        firsts, squares = np.cumsum(sizes) - sizes, []
         if shared is not None:
             common = self.unit_totals(csr_array(shared[1][None]))
         for block in _blocks(*totals.shape):
             z = self._residuals(totals, coefficients, block)
             if shared is not None:
                 z += shared[0][block, None] * common
+            of_response = self._of_response(z, firsts, sizes)
             if self.spread:
                 z = np.diff(z, prepend=0) / np.sqrt(2)
                 z[:, firsts] = 0
             else:
-                z -= np.repeat(np.add.reduceat(z, firsts, axis=1) / self.counts, self.counts, axis=1)
-            squares.append(np.add.reduceat(np.square(z, out=z), firsts, axis=1))
+                z -= np.repeat(np.add.reduceat(z, firsts, axis=1) / sizes, sizes, axis=1)
+            squares.append(np.add.reduceat(np.square(z, out=z), firsts, axis=1) + of_response)
         return np.vstack(squares) / np.maximum(self.counts - 1, 1)
+
+    def _of_response(self, z: FloatArray, firsts: IntArray, sizes: IntArray) -> FloatArray | float:
+        """What ``1 − f_h`` would take from the sum of squares between a stratum's silent units and its others."""
+        if self.silent is None:
+            return 0.0
+        contrast = self.silent - (np.bincount(self.strata, self.silent) / sizes)[self.strata]
+        divisors = np.bincount(self.strata, contrast**2) * (1 - self.rates)
+        sums = np.add.reduceat(z * contrast, firsts, axis=1)
+        return sums**2 * self.rates / np.where(divisors > 0, divisors, np.inf)
 
     def _with_borrowed(self, squares: FloatArray, statistic: Statistic) -> FloatArray:
         """A lone stratum takes the larger ``s_h²`` of its two neighbours, in proportion to its squared weight.
@@ -186,7 +240,7 @@ class WeightedSample:
 
         (rows, codes), strata, every = statistic.domains, self.strata[self.units], np.arange(len(self.base))
         own = csr_array((self.base[rows], (codes, strata[rows])), squares.shape).toarray() / self.counts
-        whole = np.bincount(strata, self.base)[None] / self.counts
+        whole = np.bincount(strata, self.base, len(self.counts))[None] / self.counts
         borrowed = lent(squares, whole * (own > 0)) * whole**2
         blocks = (np.arange(len(own))[block, None] for block in _blocks(len(own), len(every)))
         everywhere = (statistic.scores(*np.broadcast_arrays(every, block)) for block in blocks)
@@ -209,9 +263,25 @@ class WeightedSample:
         return weighted, generalised_inverse((known.T @ weighted).toarray())
 
     @cached_property
-    def _auxiliary_totals(self) -> csr_array:
-        """Each unit's weighted totals of the auxiliary columns."""
-        return csr_array(self._to_totals.T @ csr_array(self.auxiliary))
+    def _to_classes(self) -> csr_array:
+        """The matrix that takes the rows' values to the response classes' weighted totals."""
+        assert self.adjustment is not None
+        return csr_array(diags_array(self.weights) @ self.adjustment.takers.T)
+
+    @cached_property
+    def _auxiliary_sums(self) -> csr_array:
+        """Each response class's weighted totals of the auxiliary columns."""
+        return csr_array(self._to_classes.T @ csr_array(self.auxiliary))
+
+    @cached_property
+    def _explained(self) -> csr_array:
+        """For each unit, its weighted totals of the auxiliary columns, and then the weight it took in each class."""
+        columns = [] if self.auxiliary is None else [self._to_totals.T @ csr_array(self.auxiliary)]
+        if self.adjustment is not None and self.drawn is not None:
+            rows = np.flatnonzero(self.drawn >= 0)
+            to_units = csr_array((np.ones(len(rows)), (self.drawn[rows], rows)), self._to_totals.T.shape)
+            columns.append(-to_units @ self.adjustment.shares.T)
+        return csr_array(hstack(columns))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

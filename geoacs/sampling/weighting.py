@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, counted, listed, warn
-from geoacs.sampling.weighted import WeightedSample
+from geoacs.sampling.weighted import Adjustment, WeightedSample
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,17 +80,24 @@ class Dispositions:
 
 
 def after_nonresponse(
-    outcome: Dispositions, design: FloatArray, absent: FloatArray, responded: BoolArray, name: str | None
+    outcome: Dispositions,
+    design: FloatArray,
+    absent: FloatArray,
+    responded: BoolArray,
+    name: str | None,
+    moves: list[Adjustment] | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """The rows' weights once the respondents stand in for the others, and the weight of each pool that none took.
 
     The weight of units whose eligibility is unknown is first shared by all the others, eligible or not (Valliant,
-    Dever and Kreuter 2018, chapter 13). ``design`` and ``absent`` are the `design_weights`.
+    Dever and Kreuter 2018, chapter 13). ``design`` and ``absent`` are the `design_weights`. Each move within
+    response classes is added to ``moves``.
     """
     weights, lost = design.copy(), absent.copy()
     if outcome.unknown.any():
-        lost += _stand_in(weights, outcome.unknown, 0 * lost, ~outcome.unknown, outcome, None)
-    return weights, _stand_in(weights, ~responded & ~outcome.ineligible, lost, responded, outcome, name)
+        lost += _stand_in(weights, outcome.unknown, 0 * lost, ~outcome.unknown, outcome, None, moves)
+    leaving = ~responded & ~outcome.ineligible
+    return weights, _stand_in(weights, leaving, lost, responded, outcome, name, moves)
 
 
 def weighted(outcome: Dispositions, answered: BoolArray, name: str) -> WeightedSample:
@@ -109,19 +117,10 @@ def weighted(outcome: Dispositions, answered: BoolArray, name: str) -> WeightedS
             f"{outcome.source}: stratum {listed(pools['stratum'][extra])} has more responses than units were drawn. "
             "Remove the rows that were added to the sample."
         )
-    weights, absent = outcome.design_weights(rows)
+    (weights, absent), moves = outcome.design_weights(rows), list[Adjustment]()
     if missing := int(tried.sum() - counts.sum()):
-        weights, lost = after_nonresponse(outcome, weights, absent, responded, name)
+        weights, lost = after_nonresponse(outcome, weights, absent, responded, name, moves)
         _refuse_silence(outcome, lost > 0, name)
-        if outcome.classes is not None and not outcome.staged:
-            strata = pd.Series(outcome.of_rows("stratum")[responded]).groupby(
-                outcome.classes.codes[responded]
-            )
-            if (strata.nunique() > 1).any():
-                warn(
-                    "The response classes cut across the strata. The limits take their adjustment as fixed, so "
-                    "they may be too narrow. The weights of --replicates allow for it."
-                )
         within = "clusters" if outcome.staged else "strata"
         warn(
             f"{missing:,} of {tried.sum():,} sampled units did not respond{name}. The others in their "
@@ -132,7 +131,8 @@ def weighted(outcome: Dispositions, answered: BoolArray, name: str) -> WeightedS
         why = "every sampled unit is ineligible" if asked is None else f"nobody in --among answered{name}"
         raise GeoacsError(f"{outcome.source}: {why}, so there is nothing to estimate.")
     if asked is not None and (blank := asked & rows & ~answered & ~empty).any():
-        lost, rows = _stand_in(weights, blank, np.zeros(len(pools)), answered, outcome, None), rows & ~blank
+        lost = _stand_in(weights, blank, np.zeros(len(pools)), answered, outcome, None, moves)
+        rows = rows & ~blank
         far = pools["stratum"][lost > 0].unique()
         weights[answered] *= 1 + lost.sum() / weights[answered].sum()
         where = f"; for stratum {outcome.named(far)}, those of other strata" if len(far) else ""
@@ -140,7 +140,8 @@ def weighted(outcome: Dispositions, answered: BoolArray, name: str) -> WeightedS
             f"{int(blank.sum()):,} of the {int(asked.sum()):,} units in --among did not answer{name}. Others "
             f"in --among stand in for them{where}."
         )
-    return _in_strata(outcome, rows, weights * rows, answered)
+    adjustment = reduce(lambda earlier, later: later.after(earlier), moves) if moves else None
+    return _in_strata(outcome, rows, weights * rows, answered, adjustment)
 
 
 def calibrated(sample: WeightedSample, known: FloatArray, totals: FloatArray, names: str) -> WeightedSample:
@@ -171,10 +172,12 @@ def _stand_in(
     taking: BoolArray,
     outcome: Dispositions,
     name: str | None,
+    moves: list[Adjustment] | None,
 ) -> FloatArray:
     """Move the weight of the ``leaving`` rows, and that which is ``absent`` from each pool, to the ``taking`` rows.
 
-    It stays within a response class if it can. The result is the weight of each pool that nobody took.
+    It stays within a response class if it can, and that move is added to ``moves``. The result is the weight of
+    each pool that nobody took.
     """
     moving, taking, absent = weights * leaving, taking & (weights > 0), absent.copy()
     weights[leaving] = 0
@@ -187,7 +190,15 @@ def _stand_in(
         held, given = np.bincount(own, weights * taking, count), np.bincount(own, moving, count)
         given += np.bincount(of_pool, absent, count)
         held[0] = 0  # which is no class
-        weights[taking] *= 1 + np.divide(given, held, out=np.zeros(count), where=held > 0)[own[taking]]
+        gains = np.divide(given, held, out=np.zeros(count), where=held > 0)[own] * taking
+        if moves is not None and gains.any():
+            # The units that have no row are counted with the rows of their pool.
+            there = (weights > 0) | (moving > 0)
+            each = absent * (held[of_pool] > 0) / np.maximum(np.bincount(outcome.pool, there, len(absent)), 1)
+            losses = moving + each[outcome.pool] * there - weights * gains
+            shares = losses / np.where(held > 0, held + given, np.inf)[own]
+            moves.append(Adjustment(*(_by_class(part, own, count) for part in (1.0 * taking, shares))))
+        weights *= 1 + gains
         moving[held[own] > 0], absent[held[of_pool] > 0] = 0, 0
         if name is not None and (silent := ((held == 0) & (given > 0))[1:]).any():
             warn(
@@ -197,6 +208,11 @@ def _stand_in(
     lost = absent + np.bincount(outcome.pool, moving, len(absent))
     _hand_on(weights, lost, taking, outcome, name)
     return lost
+
+
+def _by_class(values: FloatArray, classes: IntArray, count: int) -> csr_array:
+    rows = np.flatnonzero(values)
+    return csr_array((values[rows], (classes[rows], rows)), (count, len(values)))
 
 
 def _hand_on(
@@ -237,9 +253,17 @@ def vanished(outcome: Dispositions) -> IntArray:
 
 
 def _in_strata(
-    outcome: Dispositions, rows: BoolArray, weights: FloatArray, answered: BoolArray
+    outcome: Dispositions,
+    settled: BoolArray,
+    weights: FloatArray,
+    answered: BoolArray,
+    adjustment: Adjustment | None,
 ) -> WeightedSample:
-    """Clusters are taken as drawn with replacement. A certain cluster is a stratum of its own dwellings."""
+    """Clusters are taken as drawn with replacement. A certain cluster is a stratum of its own dwellings.
+
+    The units are those of the ``settled`` rows, and of the rows whose weight the ``adjustment`` moved.
+    """
+    rows = settled if adjustment is None else settled | (abs(adjustment.shares).sum(axis=0) > 0)
     pools, last = outcome.pools, outcome.pools["stratum"].max()
     stratum, size, drawn = (outcome.of_rows(name)[rows] for name in ("stratum", "size", "tried"))
     position = np.argsort(np.lexsort((outcome.position[rows], outcome.pool[rows])))
@@ -261,9 +285,14 @@ def _in_strata(
     order, units = stratum * (position.max() + 1) + position, np.full(len(rows), -1)
     _, first, numbers = np.unique(order, return_index=True, return_inverse=True)
     units[rows] = numbers[: rows.sum()]
-    counts = np.bincount(strata := stratum[first])
-    rates = counts / np.maximum(size[one], counts)
+    strata, is_silent = stratum[first], np.zeros(len(first), dtype=bool)
+    is_silent[units[rows]], is_silent[units[settled]] = True, False
+    counts = np.bincount(strata[~is_silent], minlength=len(named))
+    rates = counts / np.maximum(size[one], np.maximum(counts, 1))
     sample = WeightedSample(weights, answered, units, strata, rates, outcome.spread, counts < drawn[one])
+    if adjustment is not None:
+        own = np.where(settled, units, -1)
+        sample = replace(sample, units=own, adjustment=adjustment, drawn=units, silent=is_silent)
 
     what, beside = "responding cluster" if outcome.staged else "response", " beside its certain ones"
     if sample.lone.any() and counts.max() == 1:

@@ -151,7 +151,8 @@ def _scored(
     for question in asked:
         variable, base = survey.counted(question)
         sample, parts = base.sample, variable.parts()
-        rows = np.flatnonzero((units := getattr(sample, "households", sample).units) >= 0)
+        homes = getattr(sample, "households", sample)
+        rows = np.flatnonzero((units := homes.units if homes.drawn is None else homes.drawn) >= 0)
         # The labels past the sample's rows are those of vanished clusters, which are units without a row.
         owners = np.full(len(sample.strata), -1)
         owners[units[rows]] = rows

@@ -94,6 +94,87 @@ def test_unknown_eligibility_is_shared_and_refusals_stay_in_their_class():
     assert found.weighting["sum"].tolist() == pytest.approx([120, 95])
 
 
+@pytest.mark.parametrize("cluster", [None, "block"])
+@pytest.mark.parametrize("known", [None, totals(("tenure", "own", 150), ("tenure", "rent", 130))])
+def test_the_variance_with_response_classes_is_that_of_the_numerical_derivatives(cluster, known):
+    rng, rows = np.random.default_rng(2), np.arange(32)
+    homes = pd.DataFrame({"region": rows // 16, "block": rows // 2, "w": rng.uniform(5, 15, 32)})
+    homes = homes.assign(side=rng.choice([*"ns"], 32), tenure=rng.choice(["own", "rent"], 32))
+    visit = np.full(32, "responded", dtype=object)
+    visit[[0, 1, 7, 18, 25]], visit[[4, 21]], visit[[10, 29]] = "refused", "unknown", "ineligible"
+    income, answered = rng.normal(50 + 30 * homes["region"], 5), visit == "responded"
+
+    def total(w):
+        for side in (homes["side"].to_numpy() == each for each in "ns"):
+            for leaving, taking in (
+                (visit == "unknown", visit != "unknown"),
+                (visit == "refused", answered),
+            ):
+                w = w * np.where(side & taking, 1 + w @ (side & leaving) / (w @ (side & taking)), 1)
+                w = w * ~(side & leaving)
+        w = w * answered
+        for _, tenure, wanted in [] if known is None else known.to_numpy():
+            own = homes["tenure"].to_numpy() == tenure
+            w = w * np.where(own, wanted / (w @ own), 1)
+        return w @ income
+
+    w = homes["w"].to_numpy()
+    homes["z"] = [(total(w * (1 + step)) - total(w * (1 - step))) / 2e-6 for step in 1e-6 * np.eye(32)]
+    homes["settled"] = answered | (visit == "ineligible")
+    units = homes.groupby(["region", homes[cluster] if cluster else rows]).agg({"z": "sum", "settled": "any"})
+    n = units["settled"].groupby("region").sum()
+    squares = units["z"].groupby("region").agg(lambda z: len(z) * z.var(ddof=0))
+    found = estimate(
+        homes.assign(visit=visit, income=np.where(answered, income, np.nan)),
+        strata="region",
+        cluster=cluster,
+        status="visit",
+        response_classes="side",
+        calibrate=known,
+    ).estimates.iloc[0]
+    assert [found["total"], found["total_variance"]] == pytest.approx([total(w), n / (n - 1) @ squares])
+
+
+@pytest.mark.parametrize("silent", [[1, 6], [0, 1, 2]])
+def test_classes_that_are_the_strata_change_nothing(silent):
+    homes = HOMES.assign(region=HOMES["w"], N=HOMES["w"] * 4, income=HOMES["income"].drop(silent))
+    plain, classed = (
+        estimate(homes, strata="region", fpc="N", response_classes=classes).estimates.iloc[0]
+        for classes in (None, "region")
+    )
+    figures = ["mean", "variance", "lower", "total_variance"]
+    assert classed[figures].tolist() == pytest.approx(plain[figures].tolist())
+
+
+def test_a_census_with_classes_across_its_strata_has_the_variance_of_repeated_responses():
+    rng, rows = np.random.default_rng(3), np.arange(600)
+    homes = pd.DataFrame({"w": 1.0, "N": 200, "region": rows // 200, "side": rows % 2})
+    income, sides = rng.normal(35 + 15 * homes["region"], 6), np.eye(2)[rows % 2]
+    responded = rng.random((4000, 600)) < 0.8
+    means = ((responded * income) @ sides / (responded @ sides)).mean(axis=1)
+    found = [
+        estimate(
+            homes.assign(income=np.where(each, income, np.nan)),
+            strata="region",
+            fpc="N",
+            response_classes="side",
+        )
+        for each in responded[:3]
+    ]
+    assert np.mean([each.estimates["variance"][0] for each in found]) == pytest.approx(means.var(), rel=0.15)
+
+
+def test_classes_stand_in_for_a_silent_stratum_and_a_change_can_be_taken():
+    frame, answers = town()
+    plan = strata.build(frame, pred="guess", strata=3, n=60, draw="random", seed=1)
+    values = answers.loc[plan.sample.index[plan.sample["stratum"] < 3]]
+    found = strata.estimate(plan, value="income", values=values, response_classes="side")
+    again = strata.estimate(plan, value="income", values=values, response_classes="side", since=found)
+    assert found.estimates["variance"][0] > 0 and again.changes["change"].tolist() == pytest.approx(
+        [0] * len(again.changes)
+    )
+
+
 def test_a_variable_with_blanks_and_every_replicate_meet_the_totals():
     frame, answers = town()
     people, plan = roster(frame), strata.build(frame, pred="guess", strata=2, n=120, seed=1)

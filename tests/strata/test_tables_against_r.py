@@ -21,7 +21,7 @@ say <- function(name, ...) cat(name, format(c(...), digits = 15), "\\n")
 for (name in commandArgs(TRUE)) {
   s <- read.csv(paste0(name, ".csv")); known <- read.csv(paste0(name, "_totals.csv"))$total
   # Non-response within classes, from the design's weights alone
-  class <- if (name == "one") s$stratum else s$side
+  class <- switch(name, one = s$stratum, two = , linear = , held = s$block, s$side)
   s$base <- s$weight * ave(s$weight, class, FUN = sum) / ave(s$weight * !is.na(s$income), class, FUN = sum)
   s <- subset(s, !is.na(income))
   p <- merge(read.csv("people.csv"), s, by = "id"); p <- p[order(p$id), ]; p$size <- ave(p$id, p$id, FUN = length)
@@ -31,7 +31,7 @@ for (name in commandArgs(TRUE)) {
   d <- svydesign(~variance_unit, strata = ~variance_stratum, fpc = ~sampling_rate, weights = ~base, data = p)
   d <- calibrate(d, ~0 + f + m + north + south, known, epsilon = 1e-12, maxit = 200,
     calfun = if (name == "linear") "linear" else "raking",
-    bounds = if (name == "bounded") c(.88, 1.12) else c(-Inf, Inf))
+    bounds = switch(name, bounded = c(.88, 1.12), held = c(0.85, 1.15), c(-Inf, Inf)))
   homes <- subset(d, head); w <- weights(d)
   m <- svymean(~income, homes); t <- svytotal(~income, homes); r <- svyratio(~food, ~income, homes)
   by <- svyby(~age, ~sex + side, d, svymean); by <- by[order(by$sex, by$side), ]
@@ -44,11 +44,15 @@ for (name in commandArgs(TRUE)) {
 }
 """
 TWO = {"cluster": "block", "take": 5, "n": 250}
+SIDES = {"response_classes": "side"}
 CASES = {
-    "one": ({"n": 500}, {"response_classes": None}),
+    "one": ({"n": 500}, {}),
     "two": (TWO, {}),
     "linear": (TWO, {"calibration": "linear"}),
-    "bounded": (TWO, {"bounds": (0.88, 1.12)}),
+    "held": (TWO, {"bounds": (0.85, 1.15)}),
+    "one_classes": ({"n": 500}, SIDES),
+    "two_classes": (TWO, SIDES),
+    "bounded": (TWO, SIDES | {"bounds": (0.88, 1.12)}),
 }
 
 
@@ -70,7 +74,7 @@ def judged(require, tmp_path_factory):
         plan = strata.build(frame, pred="guess", strata=3, draw="random", seed=1, **design)
         values = answers.loc[plan.sample.index].sample(frac=0.85, random_state=1)
         asked = {"values": values, "persons": people[people["id"].isin(values["id"])], "calibrate": totals}
-        asked |= {"response_classes": "side", **options}
+        asked |= options
         whole = strata.estimate(
             plan,
             value="income",
@@ -83,7 +87,9 @@ def judged(require, tmp_path_factory):
         )
         ours[name] = whole, strata.estimate(plan, value="age", by="sex,side", **asked)
         rows = whole.sample.drop(columns="geometry").merge(values[["id", "food"]], how="left")
-        rows.assign(side=frame.set_index("id")["side"][rows["id"]].array).to_csv(folder / f"{name}.csv")
+        rows.assign(**frame.set_index("id").loc[rows["id"], ["side", "block"]].to_dict("list")).to_csv(
+            folder / f"{name}.csv"
+        )
         totals.to_csv(folder / f"{name}_totals.csv")
     (folder / "judge.R").write_text(SCRIPT, encoding="utf-8")
     run = subprocess.run(["Rscript", "judge.R", *CASES], cwd=folder, capture_output=True, text=True)
@@ -107,19 +113,28 @@ def test_r_gives_our_weights_statistics_and_errors(judged, name):
     ours = [*np.column_stack([figures, errors(whole)]).ravel(), *cells["mean"], *cells["variance"] ** 0.5]
     ours += [*found.loc[["q10", "median"], ["estimate", "lower", "upper"]].to_numpy().T.ravel()]
     ours += [*found.loc[["gini", "poverty"], "estimate"], weights.min(), weights.max(), weights @ weights]
-    assert ours == pytest.approx(judged[2].loc[name].tolist(), rel=1e-7)
+    compared = np.ones(len(ours), dtype=bool)
+    if "response_classes" in CASES[name][1]:
+        # R takes these weights as fixed. Its replicates judge our errors below, and test_tables.py has them exactly.
+        compared[[1, 3, 5, *range(10, 14), *range(16, 20)]] = False
+    assert np.array(ours)[compared] == pytest.approx(judged[2].loc[name].to_numpy()[compared], rel=1e-7)
 
 
-def test_the_bounds_bind(judged):
-    free, bound = (judged[1][name][0].sample["final_weight"] for name in ("two", "bounded"))
+@pytest.mark.parametrize("names", [("two", "held"), ("two_classes", "bounded")])
+def test_the_bounds_bind(judged, names):
+    free, bound = (judged[1][name][0].sample["final_weight"] for name in names)
     assert not np.allclose(free, bound)
 
 
-def test_replicates_that_the_bounds_hold_back_are_named(judged):
-    assert any("cannot meet all the totals" in each for each in judged[1]["bounded"][0].warnings)
+def test_replicates_go_beyond_the_bounds_to_meet_the_totals(judged):
+    whole = judged[1]["bounded"][0]
+    assert any("and go beyond them" in each for each in whole.warnings)
+    weights = whole.sample.filter(regex="replicate_")
+    assert weights.sum().to_numpy() == pytest.approx(whole.sample["final_weight"].sum())
+    assert (weights >= 0).all(axis=None)
 
 
-@pytest.mark.parametrize("name", ["one", "two", "linear"])
+@pytest.mark.parametrize("name", CASES)
 def test_r_gets_our_errors_from_the_replicates(judged, name):
     theirs = pd.read_csv(judged[0] / f"{name}_se.csv")["x"].to_numpy()
     assert theirs == pytest.approx(errors(judged[1][name][0]), rel=3.5 / np.sqrt(2 * 300))
