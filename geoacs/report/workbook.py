@@ -6,6 +6,7 @@ import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from geoacs.report.summary import legal_xml
 
 _MOST_ROWS = 1_000_000
 _WIDEST, _LETTERS_IN_A_LINE = 70, 90
+_LINE = 15  # points
 _INK, _GREY = "1F3864", "7F7F7F"
 
 
@@ -86,16 +88,17 @@ def _fill(page: Any, sheet: Sheet, note: str) -> None:
 
     names, count = [name for name in sheet.headings if name in sheet.rows], len(sheet.rows)
     strong, weak = (np.broadcast_to(each, count).tolist() for each in (sheet.strong, sheet.weak))
+    font = partial(Font, name="Calibri", size=11)  # that of a plain cell
     fonts = {
-        (b, w): Font(bold=b, italic=w, color=_GREY if w else None)
+        (b, w): font(bold=b, italic=w, color=_GREY if w else None)
         for b in (False, True)
         for w in (False, True)
     }
     rule, wrapped = Border(top=Side("thin", color=_GREY)), Alignment(wrap_text=True, vertical="top")
-    heading = {"font": Font(bold=True, color="FFFFFF"), "fill": PatternFill("solid", fgColor=_INK)}
-    put(1, 1, sheet.title, font=Font(bold=True, size=13, color=_INK))
+    heading = {"font": font(bold=True, color="FFFFFF"), "fill": PatternFill("solid", fgColor=_INK)}
+    put(1, 1, sheet.title, font=font(bold=True, size=13, color=_INK))
     put(2, 1, note or None, font=fonts[False, True])
-    widths = []
+    widths, lines = [], np.ones(count + 1, dtype=int)
     for column, name in enumerate(names, 1):
         is_numeric = sheet.rows[name].dtype.kind in "iuf"
         side = Alignment(
@@ -125,13 +128,14 @@ def _fill(page: Any, sheet: Sheet, note: str) -> None:
             put(4 + at, column, value, **look)
         widths.append(min(max(longest, 8) + 2.5, _WIDEST))
         page.column_dimensions[get_column_letter(column)].width = widths[-1]
-    # LibreOffice does not grow a row of headings that wrap. Bold letters are wider than a column's unit.
-    wraps = (
-        textwrap.wrap(sheet.headings[name], int(width) - 2) for name, width in zip(names, widths, strict=True)
-    )
-    page.row_dimensions[3].height = 15 * max([1, *map(len, wraps)])
+        is_cut = not is_numeric and longest > _WIDEST - 2.5
+        texts = [sheet.headings[name], *(map(str, sheet.rows[name]) if is_cut else ())]
+        needed = [len(textwrap.wrap(each, int(widths[-1]) - 2)) for each in texts]
+        lines[: len(needed)] = np.maximum(lines[: len(needed)], needed)
+    for at in np.flatnonzero(lines > 1).tolist():  # not every program makes room for wrapped text
+        page.row_dimensions[3 + at].height = _LINE * int(lines[at])
     for row, remark in enumerate(sheet.notes, count + 5):
-        put(row, 1, remark, font=Font(size=9), alignment=wrapped)
+        put(row, 1, remark, font=font(size=9), alignment=wrapped)
         page.merge_cells(start_row=row, end_row=row, start_column=1, end_column=max(len(names), 1))
         page.row_dimensions[row].height = 13 * math.ceil(len(remark) / max(sum(widths), 1))
     page.freeze_panes, page.print_title_rows, page.sheet_view.showGridLines = "A4", "3:3", False

@@ -26,3 +26,13 @@ def test_text_stays_text_and_numbers_are_rounded_numbers(tmp_path):
 @given(st.floats(1e-6, 1e12))
 def test_rounding_moves_a_limit_by_at_most_a_sixth_of_the_half_width(half):
     assert half / 61 < supported_step(-half, half) / 2 <= half / 6 * (1 + 1e-9)
+
+
+def test_wrapped_text_gets_room_and_all_cells_have_one_typeface(tmp_path):
+    rows = pd.DataFrame({"words": ["short", "many words " * 15], "area": [1.0, 2.0]})
+    sheet = Sheet("a", "a", rows, {"words": "Words", "area": "Area (square m)"}, strong=True, notes=["a"])
+    write_sheets(tmp_path / "a.xlsx", [sheet])
+    page = openpyxl.load_workbook(tmp_path / "a.xlsx").active
+    heading, short, long = (page.row_dimensions[row].height for row in (3, 4, 5))
+    assert (heading >= 30, short, long) == (True, None, 45)
+    assert {cell.font.name for row in page.iter_rows() for cell in row if cell.value} == {"Calibri"}
