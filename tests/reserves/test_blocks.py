@@ -253,13 +253,39 @@ def test_the_files(model, tmp_path):
     assert rows["none", "all", "all", "all"] == pytest.approx(figure(model.statement, "tonnage"), rel=0.01)
 
 
-def test_a_seam_with_too_few_holes_is_named_and_the_others_keep_their_figures():
+def test_a_seam_with_too_few_holes_is_named_and_the_others_keep_their_figures(tmp_path):
     options = {"by": "seam", "absent": "barren", **QUICK}
     alone = reserves.blocks(holes(), intervals=logs(B=(40.0, ROUGH[0], 1)), **options)
     both = reserves.blocks(holes(), intervals=logs(A=(20.0, X < 100, 1), B=(40.0, ROUGH[0], 1)), **options)
     assert any('Seam "A" is left out' in text for text in both.warnings)
     assert figure(both.statement, "volume") == pytest.approx(figure(alone.statement, "volume"))
     assert "left out" in both.details()
+    both.to_file(tmp_path / "both.xlsx")
+    notes = pd.read_excel(tmp_path / "both.xlsx", "Statement", engine="openpyxl").iloc[:, 0].tolist()
+    assert 'The totals leave out 1 seam: "A".' in notes
+    assert "The totals leave out" in both.details()
+    assert "The totals leave out" not in alone.details()
+
+
+@pytest.mark.parametrize(("radius", "is_doubted"), [(20, True), (25, False)])
+def test_blocks_wider_than_a_class_are_doubted(radius, is_doubted):
+    found = reserves.blocks(holes(t=2.0), thickness="t", classes=[radius, 80], **QUICK)
+    assert any("class of its middle" in text for text in found.warnings) == is_doubted
+
+
+def test_no_hole_is_called_too_thin_unless_one_is():
+    seam = {"intervals": logs(A=(20.0, ROUGH[0], 1)), "absent": "barren", "max_parting": 0.3, **QUICK}
+    assert "enough" not in reserves.blocks(holes(), **seam).details()
+    assert "enough" in reserves.blocks(holes(), min_thickness=0.8, **seam).details()
+
+
+@pytest.mark.parametrize(("nugget", "is_doubted"), [(0, True), (0.2, False)])
+def test_a_smooth_variogram_that_overshoots_between_twin_holes_is_doubted(nugget, is_doubted):
+    x, y, t = np.r_[X, X[::7] + 3], np.r_[Y, Y[::7]], np.r_[ROUGH[0], ROUGH[0, ::7] + 0.5]
+    twins = gpd.GeoDataFrame({"t": t}, geometry=gpd.points_from_xy(x, y), crs=32637)
+    variogram = {"model": "gaussian", "psill": 1, "nugget": nugget, "range": 400}
+    found = reserves.blocks(twins, thickness="t", **QUICK | variogram)
+    assert any("too smooth for holes" in text for text in found.warnings) == is_doubted
 
 
 def test_a_high_cutoff_is_doubted_and_a_low_one_is_not():

@@ -13,7 +13,14 @@ from geoacs.report.summary import Answer, Summary, Table, percent, show
 from geoacs.report.symbology import Layer
 from geoacs.report.view import Picture, View
 from geoacs.report.views.blocks_maps import layers_of, pictures_of
-from geoacs.report.views.blocks_workbook import CHECKS, KEY_HEADINGS, named_rows, sheets_of, side_by_side
+from geoacs.report.views.blocks_workbook import (
+    CHECKS,
+    KEY_HEADINGS,
+    left_out,
+    named_rows,
+    sheets_of,
+    side_by_side,
+)
 from geoacs.report.views.reserves import drilling_facts
 from geoacs.reserves import BlockModel
 
@@ -67,7 +74,8 @@ class BlocksView(View[BlockModel]):
     def _verdict(self) -> str:
         result = self.result
         sentences = [
-            f"From {result.options['realisations']:,} simulated deposits, in blocks of {self._block}."
+            *left_out(result),
+            f"From {result.options['realisations']:,} simulated deposits, in blocks of {self._block}.",
         ]
         for row in result.top_cuts.itertuples():
             seam = f" in seam {row.seam}" if isinstance(row.seam, str) else ""

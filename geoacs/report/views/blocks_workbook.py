@@ -10,7 +10,7 @@ import pandas as pd
 
 from geoacs import __version__
 from geoacs.core.checks import as_list
-from geoacs.core.errors import listed
+from geoacs.core.errors import counted, listed
 from geoacs.report.reading import reading_lines
 from geoacs.report.summary import percent, show
 from geoacs.report.workbook import Sheet, facts_sheet, supported_step
@@ -56,6 +56,12 @@ def named_rows(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(**words).drop(columns=unused)
 
 
+def left_out(result: BlockModel) -> list[str]:
+    """A sentence that must stand beside any total for all seams, if some have no model."""
+    names = [f'"{name}"' for name in result.seams.dropna(subset="problem")["seam"]]
+    return [f"The totals leave out {counted(len(names), 'seam')}: {listed(names, 12)}."] if names else []
+
+
 def sheets_of(result: BlockModel, facts: Mapping[str, str]) -> list[Sheet]:
     """The statement first, and the assumptions last."""
     statement, level = result.workings.full_statement, percent(result.options["level"])
@@ -68,7 +74,9 @@ def sheets_of(result: BlockModel, facts: Mapping[str, str]) -> list[Sheet]:
         notes.append(
             "Known: the share of the tonnage that has holes with this quality within its class's radius."
         )
-    sheets = [_figures(result, "Statement", "Resource statement", statement, notes)]
+    if result.warnings:
+        notes.append(f"Read the {counted(len(result.warnings), 'warning')} in the sheet Assumptions.")
+    sheets = [_figures(result, "Statement", "Resource statement", statement, [*left_out(result), *notes])]
     sheets.append(_percentiles(statement, level))
     curves = result.curves.assign(
         cutoff=lambda rows: rows["on"] + " " + rows["sign"] + " " + rows["cutoff"].map("{:g}".format)

@@ -274,9 +274,10 @@ def drilling_facts(holes: pd.DataFrame, intervals: dict, units: dict[str, str]) 
         )
     if "section" in intervals:
         which = {"all": "all of them", "upper": "the upper one"}.get(intervals["section"], "the thickest")
+        thin = f"; {counted(intervals['too_thin'], 'hole has', 'holes have')} none that is thick enough"
         facts["Working sections"] = (
             f"{which} in each hole, with {show(round(intervals['partings'], 6))} {units['thickness']} of partings in "
-            f"all; {counted(intervals['too_thin'], 'hole has', 'holes have')} none that is thick enough"
+            f"all{thin if intervals['too_thin'] else ''}"
         )
     return facts | survey_facts(intervals)
 

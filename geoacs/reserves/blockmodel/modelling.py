@@ -265,6 +265,12 @@ def blocks(
         warn(
             f"{realisations} realisations are too few for limits at this level. Give --realisations {needed} or more."
         )
+    if options.radii and block_size > 2 * options.radii[0]:
+        warn(
+            f"A block of {block_size:g} is wider than the circle of radius {options.radii[0]:g} round a hole. A whole "
+            "block takes the class of its middle, so the tonnage of that class can be far out. Give a smaller "
+            "--block-size, or take the classes from `geoacs reserves`."
+        )
     with plain_algebra():
         models, problems = drilling.each_seam(
             partial(_modelled, drilling, options, panels, exclude, seed, executor)

@@ -27,6 +27,7 @@ _AREA, _VOLUME, _MASS = "area", "volume", "mass"
 _FEW_HOLES = 10  # in the ground above a cut-off
 _WELL_KNOWN = 0.9  # of a class
 _MOST_DISTORTION = 0.25
+_SMALL_NUGGET = 0.05  # of the partial sill
 _CONTOURS = 14
 
 
@@ -332,13 +333,23 @@ class SeamModel:
         return pd.DataFrame(rows).drop(columns="shape", errors="ignore")
 
     def warn_of_weak_figures(self) -> None:
-        """Name distorted variograms, cut-offs that few holes speak for, and classes where a quality is little known."""
+        """Name unfit variograms, cut-offs that few holes speak for, and classes where a quality is little known."""
         areas, holes = self.blocks.areas, len(self.attributes.xy)
         for name in (each.attribute.name for each in self.factors if each.models.known):
             if self.distortions[name] > _MOST_DISTORTION:
                 warn(
                     f'The variogram of "{name}" is so smooth, with so long a range, that its fields cannot be drawn '
                     "exactly. They vary too much between the holes. Give another --model, or a shorter --range."
+                )
+        fixed = (each for each in self.factors if each.models.known and np.ptp(each.values))
+        smooth = (each for each in fixed if each.likeliest.nugget < _SMALL_NUGGET * each.likeliest.psill)
+        for each in (each.attribute for each in smooth):
+            low, high, values = each.values.min(), each.values.max(), self.values.get(each.name)
+            if values is not None and np.nanmax(values) - high > high - low:
+                warn(
+                    f'Simulated blocks of "{each.name}" reach {np.nanmax(values):.3g}, and its holes only {high:.3g}. '
+                    "The variogram that you gave may be too smooth for holes that are close and differ. Give a "
+                    "larger --nugget, or leave the variogram to be fitted."
                 )
         for text in self.chances:
             share = self.passes[text].mean(axis=1) @ areas / areas.sum()
