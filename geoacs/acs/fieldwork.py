@@ -20,7 +20,7 @@ from geoacs.core.errors import GeoacsError, Problems, counted, listed, together,
 from geoacs.core.origin import origin_of, set_origin, source_of
 from geoacs.spatial.intake import Intake
 from geoacs.spatial.points import check_places
-from geoacs.tables.account import entered, note_rows
+from geoacs.tables.account import entered, note_column, note_rows
 from geoacs.tables.codes import Missing
 from geoacs.tables.columns import as_text, find_column, folded, names_in, quoted, with_names
 from geoacs.tables.ids import guess_id, locate, table_by_id, unit_ids
@@ -154,6 +154,8 @@ class Batch:
         read = dict(zip(columns, numbers, strict=True))
         values = np.column_stack([read.get(name, np.full(len(joined), np.nan)) for name in names])
         sieve.note()
+        for name, column in columns.items():
+            note_column(sieve.table, column, "--value", read[name], among=~np.isnan(read[name]))
         filled = int((~np.isnan(values)).any(axis=1).sum())
         note_rows(sieve.table, used=filled, left_out={"no value": len(table) - filled})
         marked = _units_of(population, sieve.table, id_column, sieve.marked_searched & sieve.kept)

@@ -24,6 +24,7 @@ from geoacs.tables.account import note_rows
 from geoacs.tables.columns import cited, column_source, quoted, unused_name
 
 PriorSource: TypeAlias = "Column | gpd.GeoDataFrame | None"
+_ALL_OVER = 0.95
 _FAINT = np.exp(-8)  # a kernel at four standard deviations
 
 
@@ -100,11 +101,10 @@ class Prior(NamedTuple):
                 population.neighbourhood.polygons, coordinates(self.source, population.frame.crs)
             )
             prior = np.bincount(holder[holder != OUTSIDE], minlength=len(values)).astype(float)
-        same_places = (
-            not values.all()
-            and bool(((prior > 0) >= (values != 0)).all())
-            and (prior > 0).sum() < 2 * np.count_nonzero(values)
-        )
+        held, expected = values != 0, prior > 0
+        # A prior that is above 0 nearly everywhere covers a common species without knowing where it is.
+        few_others = (expected & ~held).sum() < min(held.sum(), (~held).sum() / 2)
+        same_places = few_others and expected[held].all()
         if same_places or (np.ptp(prior) and np.ptp(values) and np.corrcoef(prior, values)[0, 1] > 0.99):
             warn(
                 f'The prior seems to be made from the very map that the plan takes for the truth, "{name}". No real '
@@ -144,6 +144,16 @@ class Prior(NamedTuple):
         if self.distance is None:
             prior = self._averaged(population, intake.table, values)
             found = bool((prior > 0 if values is None else ~np.isnan(prior)).any())
+            if values is None and prior.mean() > _ALL_OVER:
+                numbers = intake.table.select_dtypes("number").columns
+                cure = (
+                    f"Name the column that says where more is expected with --prior-column: it has {quoted(numbers)}"
+                    if len(numbers)
+                    else "Give only the polygons where more is expected"
+                )
+                warn(
+                    f"{name} covers {prior.mean():.0%} of the ground, so as a prior it says next to nothing. {cure}."
+                )
         else:
             distance, crs = positive("prior_distance", self.distance), planar_crs(population.frame)
             centres, shapes = coordinates(population.frame, crs), to_planar(intake.table, crs).to_numpy()

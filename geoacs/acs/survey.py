@@ -30,7 +30,7 @@ from geoacs.sampling.initial import Guided, Spread
 from geoacs.sampling.initial_draws import Draws
 from geoacs.sampling.stopping import StoppingRule
 from geoacs.spatial.intake import Intake
-from geoacs.tables.account import entered, note_column
+from geoacs.tables.account import entered, note_column, plain_numbers
 from geoacs.tables.calls import method
 from geoacs.tables.codes import Missing
 from geoacs.tables.groups import group_codes
@@ -38,6 +38,7 @@ from geoacs.tables.words import plain_word
 
 STATUSES = ("to_visit", "visited", "unused", "not_reached", "inaccessible")
 LOG_TABLE, LINKS_TABLE, ORDER_TABLE = "geoacs_log", "geoacs_links", "geoacs_order"
+_NUMERIC = ("--prior", "--size")
 AHEAD = 10  # draws that a crew is told of before the rule is sure to need them
 
 
@@ -402,7 +403,7 @@ def note_units(survey: Survey) -> Survey:
     roles = {column: flag for flag, column in design_columns(workings.spec.sampling).items()}
     roles |= dict.fromkeys(workings.mapped, "--condition") | {str(workings.population.id): "the id"}
     for column, role in roles.items():
-        note_column(units, column, role)
+        note_column(units, column, role, plain_numbers(units, column) if role in _NUMERIC else None)
     begun = (~np.isnan(workings.values)).sum(axis=1) > 0
     for name, values in zip(workings.names, workings.values.T, strict=True):
         note_column(units, name, "--value", values, among=begun)

@@ -15,7 +15,9 @@ def grid(boundary: Path, read: Reader, output: Path, overwrite: bool, as_json: b
     """Cut a boundary into squares or hexagons, to use as a frame."""
     from geoacs.core.result import reading_layer
     from geoacs.io import check_target, write_geopackage
+    from geoacs.report.qml import as_qml
     from geoacs.report.summary import Summary
+    from geoacs.report.symbology import Layer, Shade
     from geoacs.spatial.grid import make_grid
     from geoacs.tables.account import accounting, entered
 
@@ -24,7 +26,9 @@ def grid(boundary: Path, read: Reader, output: Path, overwrite: bool, as_json: b
         units = make_grid(entered(read.frame(boundary), "boundary"), **options)
         layers = {"units": units, "reading": reading_layer(reading := account.table())}
         run = {"command": "grid", "seed": None, "options": GRID.record(options)}
-        write_geopackage(output, layers, run=run, overwrite=overwrite, inputs=[boundary])
+        # In QGIS's own opaque colour, a grid would hide the ground and tint the survey above it.
+        styles = {"units": as_qml(Layer("Units", units, Shade("Outline", None), "#8a8a8a"))}
+        write_geopackage(output, layers, run=run, styles=styles, overwrite=overwrite, inputs=[boundary])
     shape = "hexagons" if options["hexagons"] else "squares"
     summary = Summary(
         f"Grid over {boundary.name}", {"Units": f"{len(units):,} {shape}, {options['cell']:g} across"}

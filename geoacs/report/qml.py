@@ -10,7 +10,7 @@ from geoacs.report.summary import legal_xml
 from geoacs.report.symbology import MISSING, Categories, Form, Layer, Scale, Shade, channels
 
 _MM_PER_PIXEL = 25.4 / 96
-_NO_VALUE, _OTHER = Shade("No value", MISSING), Shade("Other", "#b9a6cf")
+_NO_VALUE, _OTHER = Shade("No value", MISSING), Shade("Other", "#e377c2")
 _MOST_OPAQUE_FILL = 0.55
 
 
@@ -70,11 +70,12 @@ def _occurring(colouring: Categories, places: set[int], layer: Layer) -> Categor
 def _add_labels(style: Element, layer: Layer) -> None:
     """The first column, and under it the others that are filled in. QGIS leaves out labels that would collide."""
     first, *others = (_quoted(column) for column in layer.labelled if column)
-    text = (
-        f"concat({first}"
-        + "".join(f", {', ' if at else chr(10)!r} || {each}" for at, each in enumerate(others))
-        + ")"
-    )
+    # A dot lies where its polygon's label does, so such a label always has two lines, with room between them.
+    has_dot = bool(layer.dotted) and layer.dimension == 2
+    below = [f"{', ' if at else chr(10)!r} || {each}" for at, each in enumerate(others)]
+    if has_dot and below:
+        below[0] = f"coalesce({below[0]}, '\\n ')"
+    text = f"concat({', '.join([first, *below])})"
     if layer.quiet and isinstance(layer.colouring, Categories):
         text = f"if({_quoted(layer.colouring.column)} in ({_texts(layer.quiet)}), NULL, {text})"
     style.set("labelsEnabled", "1")
@@ -82,6 +83,7 @@ def _add_labels(style: Element, layer: Layer) -> None:
     font = SubElement(
         settings, "text-style", fieldName=text, isExpression="1", fontSize="8", textColor="0,0,0,255"
     )
+    font.attrib |= {"fontWeight": "75", "multilineHeight": "1.5" if has_dot else "1"}
     SubElement(font, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor="255,255,255,255")
     SubElement(settings, "text-format", multilineAlign="1")
     # Inside a polygon and only where it fits; on a line; or around a point.

@@ -300,6 +300,46 @@ def test_a_plan_spends_its_budget_with_and_without_the_prior(plots):
 
 
 @pytest.mark.slow
+def test_the_key_to_a_plan_lies_on_no_bar(plots):
+    plan = acs.plan(plots, value="count", budget=60, travel_cost=3, prior="habitat", replicates=0)
+    figure = plan.plot()
+    figure.draw_without_rendering()
+    (ax,) = (ax for ax in figure.axes if ax.get_legend())
+    assert not any(
+        bar.get_window_extent().overlaps(ax.get_legend().get_window_extent()) for bar in ax.patches
+    )
+
+
+def test_a_prior_that_covers_a_common_species_is_not_taken_for_the_truth(plots):
+    random = np.random.default_rng(1)
+    frame = plots.assign(trees=random.poisson(1.5, len(plots)), slope=random.uniform(1, 9, len(plots)))
+    options = {"value": "trees", "condition": ">3", "n": 10, "replicates": 0}
+    assert not acs.plan(frame, **options, prior="slope").warnings
+    assert "very map" in acs.plan(frame, **options, prior=frame["slope"] * (frame["trees"] > 0)).warnings[0]
+
+
+def test_a_habitat_map_without_its_column_is_said_to_guide_nothing():
+    habitat = geoacs.read_frame(geoacs.data_file("synthetic_habitat.geojson"))
+    frame, options = (
+        geoacs.make_grid(habitat, cell=500),
+        {"value": "nests", "condition": ">0", "n": 6, "seed": 1},
+    )
+    (warning,) = acs.draw(frame, **options, prior=habitat).warnings
+    assert "covers 100%" in warning and 'prior_column=: it has "suitability"' in warning
+    assert not acs.draw(frame, **options, prior=habitat, prior_column="suitability").warnings
+    assert not acs.draw(frame, **options, prior=habitat[habitat["habitat"] == "forest"]).warnings
+
+
+def test_the_account_of_a_step_gives_the_range_of_the_prior_and_of_the_values(plots):
+    frame = plots.assign(slope=np.linspace(1, 9, len(plots)))
+    survey = acs.draw(frame, value="trees", condition=">30", n=20, prior="slope", seed=1)
+    step = survey.next({id: count for count, id in enumerate(survey.to_visit)})
+    read = step.reading.set_index("input")["columns"]
+    assert (read["survey"]["slope"]["least"], read["survey"]["slope"]["greatest"]) == (1, 9)
+    assert read["values"]["trees"]["greatest"] == len(survey.to_visit) - 1
+
+
+@pytest.mark.slow
 def test_limits_allow_for_the_ground_that_the_prior_neglects():
     habitat = geoacs.read_frame(geoacs.data_file("synthetic_habitat.geojson"))
     frame = geoacs.make_grid(habitat, cell=100, min_share=0.25)

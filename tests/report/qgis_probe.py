@@ -24,6 +24,7 @@ from qgis.PyQt.QtCore import QSize
 def drawn(layers):
     settings = QgsMapSettings()
     settings.setLayers(layers)
+    settings.setFlag(QgsMapSettings.DrawLabeling, False)  # their letters would be counted as dots
     settings.setOutputSize(QSize(600, 450))
     settings.setExtent(settings.fullExtent())
     job = QgsMapRendererSequentialJob(settings)
@@ -35,11 +36,12 @@ def drawn(layers):
 def described(layer):
     renderer, context, form = layer.renderer().clone(), QgsRenderContext(), layer.editFormConfig()
     renderer.startRender(context, layer.fields())
-    colours = []
+    colours, alphas = [], []
     for feature in layer.getFeatures():
         context.expressionContext().setFeature(feature)
         symbol = renderer.symbolForFeature(feature, context)
         colours.append(symbol and symbol.color().name())
+        alphas.append(symbol and symbol.color().alpha())
     renderer.stopRender(context)
     first = QgsExpressionContext()
     first.setFeature(next(layer.getFeatures()))
@@ -47,8 +49,11 @@ def described(layer):
     return {
         "renderer": renderer.type(),
         "colours": colours,
+        "alphas": alphas,
         "pixels": Counter(image.pixelColor(x, y).name() for x in range(0, 600, 2) for y in range(0, 450, 2)),
         "labels": [item.label() for item in renderer.legendSymbolItems()],
+        "first_text": layer.labeling()
+        and QgsExpression(layer.labeling().settings().fieldName).evaluate(first),
         "form": [element.name() for element in form.tabs()],
         "locked": [field.name() for place, field in enumerate(layer.fields()) if form.readOnly(place)],
         "widgets": {field.name(): field.editorWidgetSetup().type() for field in layer.fields()},

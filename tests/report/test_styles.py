@@ -4,16 +4,18 @@ import json
 import os
 import subprocess
 from pathlib import Path
+from xml.etree.ElementTree import fromstring
 
 import geopandas as gpd
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 
+import geoacs
 from tests.report.conftest import COMMANDS, ID, VALUE
 
 CLUSTER = [30, 31, 32, 39, 40, 41, 48, 49, 50]
-RED, SAND, BLUE, PALE = "#d9572b", "#f8d9a0", "#a9c7e0", "#f4f4f2"
+RED, SAND, BLUE = "#d9572b", "#f8d9a0", "#a9c7e0"
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +59,8 @@ def test_roles_are_drawn_in_their_colours_with_a_dot_on_initial_units(in_qgis, n
     units = in_qgis[name]["units"]
     colours = units["colours"]
     assert [unit for unit, colour in enumerate(colours) if colour == RED] == CLUSTER
-    assert (colours.count(SAND), colours[0], colours[8], colours[80]) == (12, BLUE, BLUE, PALE)
+    assert (colours.count(SAND), colours[0], colours[8]) == (12, BLUE, BLUE)
+    assert units["alphas"][80] == 0 < units["alphas"][0]  # a unit that was not visited has no fill
     # A polygon lets the white of the page through, as it would imagery.
     opacity, seen = 0.55 if name == "estimate" else 1, np.array([to_rgb(each) for each in units["pixels"]])
     for colour in (RED, SAND):
@@ -86,3 +89,13 @@ def test_a_group_name_stays_text_in_the_legend(in_qgis):
     labels = in_qgis["build"]["units"]["labels"]
     assert len(labels) == 4 and sum("1 + 1 %] <i>" in label for label in labels) == 2
     assert not any("[%" in label for label in labels)
+
+
+def test_a_plot_is_labelled_with_its_id_above_its_count(in_qgis):
+    assert in_qgis["estimate"]["units"]["first_text"] == "u00\n0"
+
+
+def test_a_grid_is_an_outline_that_hides_nothing(cli):
+    cli.json("grid", geoacs.data_file("synthetic_habitat.geojson"), "--cell", 1000, "-o", "plots.gpkg")
+    (style,) = gpd.read_file("plots.gpkg", layer="layer_styles")["styleQML"]
+    assert fromstring(style).find(".//Option[@name='style']").get("value") == "no"

@@ -248,7 +248,8 @@ class PlanView(View[Plan]):
         if self._has_prior:
             wrong = self._scenarios["efficiency_if_wrong"].astype(float)
             ax.plot(wrong, range(len(wrong)), "kx", ms=4, label="If the prior is wrong")
-            ax.legend(loc="lower right")
+            ax.set_ylim(bottom=1.1 * len(wrong))  # among the bars, the key would pass for a figure
+            ax.legend(loc="lower left")
 
     def _finds_at_budget(self, ax: Axes) -> None:
         self._bars(ax, "expected_finds", None, "Expected total in the units visited")
