@@ -14,6 +14,7 @@ from geoacs.sampling.weighted import WeightedSample, generalised_inverse
 _MET, _MOST_STEPS = 1e-10, 60
 _SOFT = 1e-4  # the penalty that turns totals out of reach into the nearest that can be met
 _FAR = 5  # a factor so many times the usual one, or that part of it, deserves a look
+_OTHER_POPULATION = 1.5  # and so does a usual factor that is this far from 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,15 @@ class Calibration:
         factors, is_met = agreed.solve(base)
         if not is_met:
             raise agreed._out_of_reach(base, name)
-        own = factors[base > 0] / np.average(factors, weights=base)
+        usual = float(np.average(factors, weights=base))
+        were_scaled = base.mean() < 1.1 and usual > 1  # weights that average 1 count no population
+        if max(usual, 1 / usual) > _OTHER_POPULATION and not were_scaled:
+            warn(
+                f"{self.source}: the totals make the population {usual:.2g} times as large as the sample's own "
+                "weights do. Check that they are not shares or thousands, and that they cover the same area. For "
+                'people by a household\'s column, write a variable such as "people*district".'
+            )
+        own = factors[base > 0] / usual
         if count := int(np.sum(own <= 0)):
             warn(
                 f"Calibration gives {counted(count, 'response')} a weight of 0 or less. Set --bounds, or rake."

@@ -66,13 +66,21 @@ class Distribution:
             limits   = quantile(F ± t √var F)
             variance = ((upper − lower) / 2t)²
 
-        At a domain's greatest value F is 1, with no variance. The share below that value then gives the variance.
+        A heap of equal answers, such as a minimum wage, takes F far above ``share``, and the lower limit could
+        never leave the heap. There, and at a domain's greatest value, the limits are those of ``share`` itself,
+        with the larger variance of the shares at the heap's two ends.
         """
         estimate = self.quantile(share)
-        is_top = estimate == self._sorted[self._ends - 1]
-        below = self.share_below(np.where(is_top, estimate, np.nextafter(estimate, np.inf)))
         t = critical_value(level, self.support.design_freedom)
-        centre, half = np.where(is_top, share, below.value), t * np.sqrt(self.support.variance(below)[0])
+        reached = self.share_below(np.nextafter(estimate, np.inf))
+        centre, half = reached.value, t * np.sqrt(self.support.variance(reached)[0])
+        is_tied = np.bincount(self._codes, self._sorted == estimate[self._codes]) > 1
+        is_heap = (estimate == self._sorted[self._ends - 1]) | is_tied & (centre - share > half / 2)
+        if is_heap.any():
+            under = t * np.sqrt(self.support.variance(self.share_below(estimate))[0])
+            centre, half = np.where(
+                is_heap, [np.full_like(half, share), np.maximum(half, under)], [centre, half]
+            )
         lower, upper = np.minimum(self.quantile(centre - half), estimate), self.quantile(centre + half)
         return figure_rows(estimate, ((upper - lower) / (2 * t)) ** 2, lower, upper)
 

@@ -96,6 +96,9 @@ def updated(
         )
     new, empty = Frame(table, id, before, strata), np.zeros(len(table), dtype=bool)
     if built["cluster"]:
+        if folded(built["cluster"]) not in map(folded, table.columns):
+            table = _with_old_clusters(table, old, before, old_xy, xy, built["cluster"])
+            new, intake = replace(new, table=table), replace(intake, table=table)
         new = _in_clusters(new, old, intake, built["cluster"], ~unfit)
     elif built["size"]:
         new = replace(new, sizes=_sizes(intake, built["size"], id))
@@ -219,6 +222,26 @@ def _sizes(intake: Intake, column: str, id: str) -> FloatArray:
             "have no households. Give a size to any that may have some."
         )
     return np.nan_to_num(sizes)
+
+
+def _with_old_clusters(
+    table: gpd.GeoDataFrame, old: Frame, before: IntArray, old_xy: FloatArray, xy: FloatArray, column: str
+) -> gpd.GeoDataFrame:
+    """A register knows nothing of the areas of `make_areas`, in which a dwelling has the ground nearest to it."""
+    column = next(name for name in old.table.columns if folded(name) == folded(column))
+    sources, drawn_from = before.copy(), old.strata > 0
+    fresh = np.flatnonzero(((before < 0) | ~drawn_from[before]) & np.isfinite(xy[:, 0]))
+    said = f'{source_of(table)} has no column "{column}", so each dwelling keeps its cluster of the plan.'
+    if len(fresh):
+        sources[fresh] = _nearest(np.where(drawn_from[:, None], old_xy, np.nan), xy[fresh])[1]
+        said += (
+            f" The nearest old dwelling gives the cluster of {counted(len(fresh), 'new one')}. To make a new "
+            "estate a cluster of its own, add that column."
+        )
+    warn(said)
+    table = table.copy(deep=False)
+    table[column] = old.table[column].array.take(sources, allow_fill=True)
+    return table
 
 
 def _in_clusters(new: Frame, old: Frame, intake: Intake, column: str, usable: BoolArray) -> Frame:

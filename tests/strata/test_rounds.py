@@ -247,7 +247,6 @@ def test_a_design_that_cannot_rotate_is_refused(options, message):
         (lambda frame: frame[5:].assign(id=range(1, len(frame) - 4)), "numbered anew"),
         (lambda frame: frame.assign(id=frame["id"].clip(2)), "repeated ids"),
         (lambda frame: frame.assign(block=frame["block"].str[1:]), "Let each cluster keep its id"),
-        (lambda frame: frame.drop(columns="block"), "block"),
     ],
 )
 def test_a_frame_that_does_not_match_is_refused(spoil, message):
@@ -321,3 +320,16 @@ def test_the_stored_second_round_of_format_4_goes_on():
     waiting = plan.units[plan.units["turn"].between(1, 5)]
     large = waiting.groupby("block")["id"].transform("size") == 5
     assert ids(third) == set(waiting["id"][~large | (waiting["turn"] > 1)])
+
+
+def test_a_register_without_the_clusters_gives_the_round_of_one_that_has_them():
+    frame, _ = town([20] * 40)
+    infill = frame[3::10].assign(id=lambda rows: rows["id"] + 10_000)
+    register = pd.concat([infill.set_geometry(infill.translate(0.001, 0)), frame[5:]], ignore_index=True)
+    first = build(frame, **TWO)
+    told, untold = (
+        strata.next_round(first, frame=each, seed=1) for each in (register, register.drop(columns="block"))
+    )
+    assert untold.units["block"].tolist() == register["block"].tolist()
+    assert untold.sample[["id", "weight"]].equals(told.sample[["id", "weight"]])
+    assert "gives the cluster of 80 new ones" in untold.warnings[0]

@@ -344,3 +344,27 @@ def test_the_limits_hold_on_real_house_prices():
 
     held, variances = coverage("spread", 60)
     assert held.min() >= 0.85 and (variances > 0.62).all() and (variances < 1.6).all()
+
+
+def test_the_median_s_limits_hold_just_below_a_heap_of_equal_answers():
+    """Centred on the share at the top of the heap, they hold about 70% of the time."""
+    values = np.random.default_rng(1).uniform(size=(400, 100))
+    values[(values > 0.52) & (values < 0.7)] = 0.6
+    sample, (rows, _) = independent(np.ones(values.size))
+    found = Distribution(sample, values.ravel(), Domains(rows, rows // 100)).quantiles(0.5, 0.95)
+    assert 0.92 <= ((found["lower"] <= 0.5) & (found["upper"] >= 0.5)).mean() <= 0.98
+
+
+def test_a_gini_of_losses_is_warned_of():
+    found = estimate(HOMES.assign(income=HOMES["income"] - 12), statistic="gini")
+    assert found.statistics["estimate"][0] > 1
+    assert '"income" has 3 negative values' in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("times", "weight", "is_odd"), [(3, 1, True), (0.001, 1, True), (1.2, 1, False), (1, 15, False)]
+)
+def test_totals_of_another_population_are_warned_of_unless_the_weights_were_scaled(times, weight, is_odd):
+    known = totals(("side", "n", 50 * times), ("side", "s", 70 * times))
+    heard = estimate(HOMES.assign(w=HOMES["w"] / weight), calibrate=known).warnings
+    assert any(f"population {times} times as large" in each for each in heard) == is_odd

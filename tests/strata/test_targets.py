@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.truth import targets as truth
 from geoacs import GeoacsError, read_plan, strata
+from geoacs.report.view import view_of
 from geoacs.sampling.allocation import cheapest_allocation
 from geoacs.strata.ospats.search import Joint, Units, stratify
 from tests.strata.towns import areas, town
@@ -276,4 +277,6 @@ def test_the_shell_plans_for_two_variables_and_the_plan_reopens(cli, frame):
     answers = frame[["id", "rooms"]].merge(stored.sample[["id"]])
     mean = strata.estimate(stored, value="rooms", values=answers, aux="pred_rooms").estimates["mean"][0]
     assert mean == pytest.approx(frame["rooms"].mean(), rel=0.05)
+    view = view_of(plan)
+    assert view.main == "strata" and view.main in view.pictures()  # or --plot has no map of the sample
     assert [axes.get_yticklabels()[1].get_text() for axes in plan.plot("forecast").axes] == ["rooms"]

@@ -49,6 +49,8 @@ _MOST_DRAWN = 200_000  # of the points that have no geometry
 
 
 class StrataView(View[Strata]):
+    main = "strata"
+
     def summary(self) -> Summary:
         result, spec = self.result, self._spec
         kind = _METHODS[spec.method] if self._mapped else "compact"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from geoacs.core.checks import as_list
-from geoacs.core.errors import GeoacsError
+from geoacs.core.errors import GeoacsError, counted, warn
 from geoacs.core.specification import Specification
 from geoacs.sampling.distribution import Distribution
 from geoacs.tables.columns import folded
@@ -73,6 +73,11 @@ class Statistics(Specification):
         """For each statistic of the variable ``name``, a row for each domain."""
         for word in self.statistic:
             if word == "gini":
+                if losses := int((distribution.values[distribution.sample.answered] < 0).sum()):
+                    warn(
+                        f'"{name}" has {counted(losses, "negative value")}, so its Gini coefficient can pass 1. To '
+                        "compare with figures that count a loss as 0, set them to 0 first."
+                    )
                 yield distribution.gini(level).assign(statistic=word)
             elif word == "poverty":
                 yield from self._poverty(distribution, name, level)

@@ -254,7 +254,7 @@ def _groups_of_clusters(
         raise GeoacsError(
             f'{source}: "{spec.draw.cluster}" {listed(names.iloc[split])} lies in more than one group of '
             f'"{spec.by_name}". Put each cluster in one group. If each group numbers its clusters from 1, give '
-            "every cluster an id of its own."
+            "every cluster an id of its own. If `geoacs frame` made the clusters, give it the groups' outlines."
         )
     return of_cluster
 
