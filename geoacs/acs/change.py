@@ -118,7 +118,7 @@ def _same(one: pd.Series, other: pd.Series) -> bool:
     return bool((words | np.isclose(ours, theirs, 1e-6, 1e-9 * np.abs(np.nan_to_num(theirs)).max())).all())
 
 
-def with_changes(now: Estimate, since: Result) -> Estimate:
+def with_changes(now: Estimate, since: Result, level: float) -> Estimate:
     """The estimate with the change of each total since an earlier survey of the same initial sample.
 
     ``hh`` is the sum over the draws of ``z = y*_k / (the expected number of draws in network k)``. With d each
@@ -136,7 +136,7 @@ def with_changes(now: Estimate, since: Result) -> Estimate:
         change = differences.sum() + ours.certain[variable] - theirs.certain[earlier]
         variance = draws.estimated_variance_of_sum(differences[None])[0] if draws.has_variance else np.nan
         usable = variance if variance > (1e-12 * before) ** 2 else np.nan
-        lower, upper = t_limits(change, usable, draws.degrees_of_freedom, now.options["level"])
+        lower, upper = t_limits(change, usable, draws.degrees_of_freedom, level)
         figures = {"change": change, "variance": variance, "lower": float(lower), "upper": float(upper)}
         rows.append(
             {"variable": variable, "domain": None, **figures, "before": before, "after": before + change}

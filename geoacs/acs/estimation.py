@@ -258,7 +258,7 @@ def estimate(
         inference=Inference(aux=aux, estimators=estimators, limits=limits, ceiling=ceiling, level=level),
     )
     result = _estimate(frame, points, Prior(prior, prior_column, prior_distance), spec, seed)
-    return result if since is None else with_changes(result, since)
+    return result if since is None else with_changes(result, since, level)
 
 
 def _estimate(

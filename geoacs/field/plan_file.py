@@ -66,7 +66,9 @@ def read_estimate(path: FilePath) -> Scores:
     """
     run, file = run_of(path, "strata estimate"), Path(path).expanduser()
     rows = [dict(row) for row in select(file, f"SELECT * FROM {SCORES}")]
-    return Scores.stored(rows, read_table(path, layer="estimates"), run["options"], file.name)
+    return Scores.stored(
+        rows, read_table(path, layer="estimates"), list(run["options"].get("among") or ()), file.name
+    )
 
 
 def _layer(file: Path, name: str) -> gpd.GeoDataFrame:

@@ -285,7 +285,9 @@ def build(
     )
     spec.sample_size.check_source(has_sizes=sizes is not None)
     intake = Intake(with_names(frame, *groups, cluster), intake.codes)
-    return with_rotation(_plan(intake, samples, sizes, id_column, spec, seed_or_fresh(seed), executor))
+    return with_rotation(
+        _plan(intake, samples, sizes, id_column, spec, seed_or_fresh(seed), executor), id_column
+    )
 
 
 def _names(given: Any, table: pd.DataFrame | None) -> list[Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -97,7 +97,7 @@ class Scores:
     scored: Callable[[], Iterable[Scored]]
     fingerprint: str | None
     estimates: pd.DataFrame
-    options: Mapping[str, Any]
+    among: list[str]
     wanted: bool = True
 
     def __repr__(self) -> str:
@@ -105,21 +105,26 @@ class Scores:
 
     @classmethod
     def of(
-        cls, survey: Survey, asked: list[Question], estimates: pd.DataFrame, options: Mapping[str, Any]
+        cls,
+        survey: Survey,
+        asked: list[Question],
+        estimates: pd.DataFrame,
+        among: list[str],
+        cluster: str | None,
     ) -> Scores:
         plan = survey.responses.plan
         has_rounds = plan.of_areas or bool(plan.history and plan.history.groups)
         return cls(
-            partial(_scored, survey, asked, estimates, options["cluster"]),
+            partial(_scored, survey, asked, estimates, cluster),
             None if plan.design is None else fingerprint(plan.design),
             estimates,
-            options,
+            among,
             has_rounds or len(estimates) * len(plan.sample) <= _MOST_UNASKED,
         )
 
     @classmethod
     def stored(
-        cls, rows: list[dict[str, Any]], estimates: pd.DataFrame, options: Mapping[str, Any], source: str
+        cls, rows: list[dict[str, Any]], estimates: pd.DataFrame, among: list[str], source: str
     ) -> Scores:
         """From the rows of a file's table of scores."""
         again = "Estimate that round again, with all its variables or with fewer, and give the new result."
@@ -130,7 +135,7 @@ class Scores:
             )
         try:
             scored = [Scored.unpacked(row["variable"], row["category"], row["scores"]) for row in rows]
-            return cls(scored.copy, rows[0]["fingerprint"], estimates, options)
+            return cls(scored.copy, rows[0]["fingerprint"], estimates, among)
         except (KeyError, TypeError, ValueError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
             raise GeoacsError(f"{source}: its table {SCORES} is damaged. {again}") from error
 
@@ -311,10 +316,8 @@ def _warn_of_differences(earlier: Scores, now: Scores, pairs: list[tuple[str, st
         raise GeoacsError(
             f"{quoted(other)} counts households in one round, but people in the other. Give both the same --per."
         )
-    if list(earlier.options["among"]) != list(now.options["among"]):
+    if earlier.among != now.among:
         warn(f"{source} has another --among, so the change compares different populations.")
-    if now.options["statistic"] or now.options["ratio"]:
-        warn("--since gives the change in means, shares and totals, and not in other statistics or ratios.")
 
 
 def _change(before: Scored, after: Scored, survey: Survey) -> pd.DataFrame:

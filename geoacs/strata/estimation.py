@@ -38,6 +38,7 @@ from geoacs.tables.codes import Missing
 from geoacs.tables.columns import quoted
 
 _MOST_COLUMNS = 1900  # SQLite allows 2,000, and the writer adds a few
+_PLAIN = "horvitz-thompson"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +67,7 @@ class Workings:
 
     parts: pd.DataFrame
     describes: str
+    method: str
     scores: Scores
 
 
@@ -124,11 +126,9 @@ class Estimate(Result):
         """Each variable's mean or share over the whole frame, and its statistics. A category is as ``fuel=wood``."""
         rows = self.estimates[self.estimates["domain"].isna()].rename(columns={"mean": "estimate"})
         rows["variable"] = rows["variable"] + ("=" + rows["category"]).fillna("")
-        method = "regression" if self.options["aux"] else "horvitz-thompson"
-        method = self.options["calibration"] if len(self.calibration) else method
         rows["statistic"], more = np.where(rows["share"], "share", "mean"), self.statistics
         rows = pd.concat([rows, more[more["domain"].isna()]]) if len(more) else rows
-        return answer_table(rows.assign(method=method))
+        return answer_table(rows.assign(method=self.workings.method if self.workings else _PLAIN))
 
     def _figures(self) -> dict[str, Any]:
         counts = {"population_size": "size", "sample_size": "sample_size", "responses": "responses"}
@@ -410,6 +410,8 @@ def estimate(
         return result
     earlier = earlier_scores(since)
     changes = changes_since(earlier, earlier_scores(result), survey)
+    if spec.statistics.statistic or spec.statistics.ratio:
+        warn("--since gives the change in means, shares and totals, and not in other statistics or ratios.")
     return replace(result, changes=changes, inputs=(*result.inputs, *paths_of(earlier.estimates)))
 
 
@@ -508,15 +510,18 @@ def _tabulated(
     elif main.weights[main.units >= 0].mean() < 1.1:  # scaled weights do not say how large the population is
         estimates["deff"] = np.nan
     options = ESTIMATE.record(spec.keywords() | recorded, design=design)
+    met = weights.met(main)
+    estimator = spec.distance.calibration if len(met) else "regression" if spec.aux else _PLAIN
+    scores = Scores.of(survey, asked, estimates, spec.questions.among, spec.foreign.cluster)
     return Estimate(
         estimates=estimates,
         statistics=statistics,
         weighting=weights.steps(main),
-        calibration=weights.met(main),
+        calibration=met,
         strata=strata_table(plan, outcome, *samples[0]),
         sample=sample_table(survey.responses.rows, samples, survey.crossing.columns, more),
         persons=persons_table(people, main) if people and people.roster else None,
-        workings=Workings(survey.crossing.parts, own[0].name, Scores.of(survey, asked, estimates, options)),
+        workings=Workings(survey.crossing.parts, own[0].name, estimator, scores),
         options=options,
         seed=drawn,
         inputs=plan.inputs,

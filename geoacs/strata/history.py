@@ -171,24 +171,24 @@ def turn_column(turns: np.ndarray) -> pd.arrays.IntegerArray:
     return pd.arrays.IntegerArray(turns + 1, turns < 0)
 
 
-def with_rotation(plan: Strata) -> Strata:
+def with_rotation(plan: Strata, id: str) -> Strata:
     """The plan with each unit's ``turn`` and each sampled one's ``rotation_group``, if it is to rotate.
 
     The last stage was drawn at random, so its draws and spares are the head of a random queue. This adds the rest.
     """
-    options, design, units = plan.options, plan.workings.design, plan.units
-    if options["rotation"] is None:
+    draw, design, units = plan.workings.spec.draw, plan.workings.design, plan.units
+    if draw.rotation is None:
         return plan
-    if options["size"]:
+    if draw.size:
         warn(
             "A sample of areas holds no households, so --rotation changes nothing. `geoacs strata next` keeps "
             "the areas, and the crews draw anew in them."
         )
         return plan
-    clusters = texts(units[options["cluster"]]) if options["cluster"] else None
+    clusters = texts(units[draw.cluster]) if draw.cluster else None
     pools = pools_of(design, units["stratum"].fillna(0).to_numpy(dtype=int), clusters)
-    ids = plan.sample[options["id"]]
-    rows, drawn = pd.Index(units[options["id"]]).get_indexer(ids), id_texts(ids)
+    ids = plan.sample[id]
+    rows, drawn = pd.Index(units[id]).get_indexer(ids), id_texts(ids)
     keys = len(units) + 1 + np.random.default_rng([plan.seed or 0, 2]).permutation(len(units))
     keys[rows] = last_draws(design).set_index("unit")["position"][drawn]
     turns = np.full(len(units), -1)

@@ -416,6 +416,7 @@ def _result(
             full_statement=statement,
             intervals={name: each.attributes.seam.notes for name, each in models.items()},
             centres=np.vstack([each.blocks.centres[each.counted] for each in models.values()]),
+            block_size=options.block_size,
             crs=first.deposit.crs,
         ),
     )

@@ -34,8 +34,8 @@ class Workings:
         The statement, with a subtotal of the measured and indicated classes too.
     intervals : dict
         How the intervals were read, for each seam.
-    centres, crs
-        The middle of each block in the plane, and that plane.
+    centres, block_size, crs
+        The middle of each block in the plane, its side, and that plane.
     """
 
     quantities: list[Quantity]
@@ -45,6 +45,7 @@ class Workings:
     full_statement: pd.DataFrame
     intervals: dict[str, dict[str, Any]]
     centres: FloatArray
+    block_size: float
     crs: Any
 
 
@@ -136,7 +137,7 @@ class BlockModel(Result):
 
     def _raster(self) -> tuple[gpd.GeoDataFrame, list[str]]:
         """The blocks as the cells of a raster, with the seams side by side."""
-        size, centres, names = self.options["block_size"], self.workings.centres, self.workings.columns
+        size, centres, names = self.workings.block_size, self.workings.centres, self.workings.columns
         west, north = centres[:, 0].min(), centres[:, 1].max()
         column, row = np.rint(np.abs(centres - [west, north]) / size).astype(int).T
         table = pd.DataFrame(self.blocks).drop(columns=["geometry", names["panel"]], errors="ignore")

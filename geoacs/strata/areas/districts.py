@@ -103,7 +103,7 @@ class Units:
     @property
     def clusters(self) -> IntArray | None:
         if self.plan.cluster:
-            return Intake(self.intake.table).groups(self.plan.cluster, "the cluster")[0]
+            return pd.factorize(Intake(self.intake.table).groups(self.plan.cluster, "the cluster")[0])[0]
         return np.arange(len(self.places)) if self.plan.of_areas else None
 
     def rows_of_sample(self, id: str | None) -> IntArray:

@@ -72,6 +72,8 @@ class SmallAreas(Result):
     whole : dict
         The direct ``estimate`` for the whole frame, with its ``lower`` and ``upper`` limits and its ``total``;
         and the ``model``'s figure, before the districts were scaled to add up to that total.
+    variable : str
+        The column of responses.
     statistic : str
         What the estimates are: ``"mean"``, or ``"poverty"`` for the share below the line.
     poverty_line : float or None
@@ -85,6 +87,7 @@ class SmallAreas(Result):
 
     estimates: pd.DataFrame
     whole: dict[str, float]
+    variable: str
     statistic: str
     poverty_line: float | None
     model: dict[str, Any]
@@ -101,14 +104,14 @@ class SmallAreas(Result):
     @property
     def answer(self) -> pd.DataFrame:
         """The estimate of each district, whose name is the index."""
-        rows = self.estimates.assign(variable=self.options["value"], statistic=self.statistic, method="model")
+        rows = self.estimates.assign(variable=self.variable, statistic=self.statistic, method="model")
         return answer_table(rows.assign(variance=rows["standard_error"] ** 2)).set_axis(
             pd.Index(rows["area"])
         )
 
     def _figures(self) -> dict[str, Any]:
-        figures = {name: getattr(self, name) for name in ("statistic", "poverty_line", "whole", "model")}
-        return {"variable": self.options["value"], **figures, "areas": self.estimates}
+        names = ("variable", "statistic", "poverty_line", "whole", "model")
+        return {**{name: getattr(self, name) for name in names}, "areas": self.estimates}
 
     def _layers(self) -> dict[str, pd.DataFrame]:
         return {"areas": self.areas}
@@ -260,7 +263,9 @@ def _estimated(
     # The unseen households are as many as the weights say, which allows for the ineligible and for --listed.
     unseen = np.maximum(units.households - np.bincount(rows, answered | outcome.ineligible, len(known)), 0)
     unseen *= max(sample.weights[answered].sum() - answers.members.sum(), 0) / (unseen @ known or 1)
-    frame, rng = Frame(units.xy, districts.labels, units.clusters, unseen, known), np.random.default_rng(seed)
+    # The draws follow the order of the frame's rows, so that renaming a district changes none.
+    numbers, order = pd.factorize(districts.labels)
+    frame, rng = Frame(units.xy, numbers, units.clusters, unseen, known), np.random.default_rng(seed)
     covariates = units.covariates(
         spec.aux, answers.rows, outcome.pools.groupby("stratum")["tried"].sum(), log=spec.log
     )
@@ -269,7 +274,8 @@ def _estimated(
     model = fitted(frame, sites, answers, covariates, spec.log, rng)
     if not spec.log:
         _warn_of_skew(answers.values, variable.name)
-    expected, censuses = Census(model, frame, answers, lines, bounds).simulated(spec.replicates, rng)
+    simulated = Census(model, frame, answers, lines, bounds).simulated(spec.replicates, rng)
+    expected, censuses = (each[np.argsort(order)] for each in simulated)
 
     count, own = len(expected), districts.labels[answers.rows]
     seen, rest = (
@@ -294,6 +300,7 @@ def _estimated(
     return SmallAreas(
         estimates=estimates,
         whole=overall,
+        variable=name,
         statistic="mean" if line is None else "poverty",
         poverty_line=line,
         model=_described(model),
