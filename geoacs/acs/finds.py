@@ -227,7 +227,7 @@ def _amounts(
                 "choose the points with --where."
             )
     if not absent:
-        if count is not None:
+        if count is not None and [*map(folded, own.values())] != [folded(count)]:
             raise GeoacsError(
                 f"{sieve.source} has the column {quoted(own.values())} to sum. Leave out --count."
             )

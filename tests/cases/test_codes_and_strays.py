@@ -19,7 +19,7 @@ K = "--model exponential --psill 0.6 --nugget 0.03 --range 900 --crs EPSG:32636 
 
 
 def figures(result):
-    return {key: value for key, value in result.items() if key != "warnings"}
+    return {key: value for key, value in result.items() if key not in ("warnings", "reading")}
 
 
 def town(size=60, seed=1):

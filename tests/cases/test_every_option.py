@@ -40,7 +40,7 @@ RUNS = [
     f"acs estimate frame.gpkg --points holes.gpkg --value count {ACS} --n 8",
     f"acs plan frame.gpkg --points holes.gpkg --value count {ACS} --n 2 --replicates 0 --known first --primary block",
     f"acs draw frame.gpkg --value new {ACS} --n 2 --known first --primary block -o out.gpkg",
-    f"acs estimate frame.gpkg --value count {ACS} --n 8 --prior holes.gpkg --prior-column area",
+    f"acs estimate frame.gpkg --value count {ACS} --initial 11,20,40 --prior holes.gpkg --prior-column area",
     f"acs plan frame.gpkg --value count {ACS} --n 8 --replicates 0 --prior holes.gpkg --prior-column area",
     f"acs draw frame.gpkg --value new {ACS} --n 8 --prior holes.gpkg --prior-column area -o out.gpkg",
     "acs draw frame.gpkg --repeat last.gpkg -o out.gpkg",
@@ -242,7 +242,7 @@ def type_code(path, run):
     return (
         re.sub(r" --(values|by(?! block)|status|listed|response-classes|calibrate) \S+", "", run)
         if layer == "sample"
-        else run.replace(" --values table.csv", "").replace(" --points holes.gpkg", "")
+        else re.sub(r" --(values|points|count) \S+", "", run)
     )
 
 
@@ -275,7 +275,7 @@ def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
     elif f"--trend {column}" not in run:  # which alone is read from two maps
         holders = holders[-1:] if re.search(rf"--\w+ holes.gpkg --value {column}", run) else holders[:1]
     for holder in holders:
-        if holder == "table.csv" and not column and "found" not in run:
+        if holder == "table.csv" and not column and "--value years" in run:
             column = "homes"
         shutil.copytree(clean, ".", dirs_exist_ok=True)
         words, sign = run, "-9999"

@@ -53,10 +53,11 @@ class NormalScores:
     def of(
         cls, xy: FloatArray, values: FloatArray, weights: FloatArray, cap: float = np.inf
     ) -> "NormalScores":
-        """Tied values are ordered by their neighbours. Without a negative value, none is ever simulated."""
+        """Tied values are ordered by their neighbours. If few values or none are negative, none goes lower."""
         order = np.lexsort((_pull(xy, values), neighbours_mean(xy, values, 8), values))
         ranked, shared = values[order], max(3, len(values) // 20)
-        lowest = ranked[0] if ranked[0] == ranked[shared - 1] else 0 if ranked[0] >= 0 else -np.inf
+        floor = min(ranked[0], 0) if ranked[shared - 1] >= 0 else -np.inf
+        lowest = ranked[0] if ranked[0] == ranked[shared - 1] else floor
         highest = ranked[-1] if ranked[-1] == ranked[-shared] else cap
         return cls(ranked, weights[order], np.argsort(order), (lowest, highest))
 
