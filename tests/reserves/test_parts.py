@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from scipy.spatial.distance import pdist
 
 import geoacs
 from benchmarks.truth.reserves import skewed_terrain
@@ -109,6 +110,16 @@ def test_an_upgrade_gives_the_class_that_it_promises(least):
     assert plan.holes["upgraded"].iloc[-1] == pytest.approx(after - before)
     assert (np.diff(np.r_[plan.precision_now, plan.holes["precision"]]) < 0).all()
     assert plan.plot("upgrade").axes[0].has_data()
+
+
+@pytest.mark.parametrize("least", [2, 3])
+def test_an_upgrade_twins_no_hole_and_still_raises_all_the_ground(least):
+    xy = np.indices((4, 4)).reshape(2, -1).T * 250 + 125
+    holes = maps.points(xy + logs.CORNER, 32636, thickness=3 + xy[:, 0] / 500)
+    plan = reserves.drill(holes, upgrade="measured", classes=150, class_holes=least, **JOB, **FIXED)
+    every = np.r_[xy + logs.CORNER, plan.holes[["x", "y"]]]
+    assert pdist(every).min() > 150 / least
+    assert plan.upgrade["area"].sum() > 0.98 * logs.LEASE.area
 
 
 def test_an_upgrade_begins_in_the_thicker_of_two_equal_gaps():

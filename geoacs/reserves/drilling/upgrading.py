@@ -37,13 +37,14 @@ class Upgrade:
         """Each next hole's place, and the share of the seam that is in the class once it has met the seam.
 
         A place scores the sum of ``mass / lacking²`` within the radius, over the ground that lacks any holes.
-        So a hole completes ground where it can, and else starts on the thickest.
+        So a hole completes ground where it can, and else starts on the thickest. A twin of another hole would
+        complete the most and show nothing new, so holes keep `_apart`.
         """
         nodes, mass, lacking = self._nodes, self._mass, self._lacking.copy()
         size = [fft.next_fast_len(2 * count, real=True) for count in mass.shape]
         lags = (fft.fftfreq(n, 1 / n) * self._step for n in size)
         disc = fft.rfft2(np.hypot(*np.meshgrid(*lags, indexing="ij")) <= self.radius)
-        is_free = (mass > 0) & (KDTree(self._drilled).query(nodes)[0] > self._step / 2)
+        is_free = (mass > 0) & (KDTree(self._drilled).query(nodes)[0] > self._apart)
         while is_free.any():
             worth = np.where(lacking > 0, mass / np.maximum(lacking, 1) ** 2, 0)
             scores = fft.irfft2(fft.rfft2(worth, size) * disc, size)[: len(mass), : mass.shape[1]] * is_free
@@ -52,8 +53,9 @@ class Upgrade:
             # Of places that are equal but for rounding, the one farthest inside the ground to raise is taken.
             best = np.argwhere(scores >= scores.max() * (1 - 1e-9))
             site = tuple(best[np.argmin(((best - best.mean(axis=0)) ** 2).sum(axis=1))])
-            is_free[site] = False
-            lacking -= np.linalg.norm(nodes - nodes[site], axis=-1) <= self.radius
+            distances = np.linalg.norm(nodes - nodes[site], axis=-1)
+            is_free &= distances > self._apart
+            lacking -= distances <= self.radius
             yield nodes[site], float(mass[lacking <= 0].sum() / mass.sum())
 
     @property
@@ -79,6 +81,11 @@ class Upgrade:
     @cached_property
     def _drilled(self) -> FloatArray:
         return self.reserve.deposit.xy[self.reserve.deposit.in_seam]
+
+    @property
+    def _apart(self) -> float:
+        """The least distance from a new hole to any other. It leaves room for a class's holes within its radius."""
+        return max(self._step / 2, self.radius / self.least if self.least > 1 else 0)
 
     @cached_property
     def _step(self) -> float:
