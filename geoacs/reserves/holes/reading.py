@@ -484,11 +484,11 @@ class Drilling:
 
     @cached_property
     def _of_holes(self) -> Selection:
-        return Selection.of(self._assays(self.collars), self._tests[0], "hole")
+        return Selection.of(self._as_assayed(self.collars), self._tests[0], "hole")
 
     @cached_property
     def _of_intervals(self) -> Selection:
-        return Selection.of(self._assays(self._intervals), self._tests[1], "interval")
+        return Selection.of(self._as_assayed(self._intervals), self._tests[1], "interval")
 
     @cached_property
     def _of_samples(self) -> tuple[Selection, Selection]:
@@ -497,9 +497,8 @@ class Drilling:
         types = set(usual_columns(table, STATUS))
         of_type = [text for text in tests if types.issuperset(Test.parse(text, table).columns)]
         rest = [text for text in tests if text not in of_type]
-        return Selection.of(self._assays(table), of_type, "assay"), Selection.of(
-            self._assays(table), rest, "assay"
-        )
+        assays = self._as_assayed(table)
+        return Selection.of(assays, of_type, "assay"), Selection.of(assays, rest, "assay")
 
     @cached_property
     def _samples(self) -> Logs | None:
@@ -545,6 +544,11 @@ class Drilling:
         return Paths.read(surveys, self.holes, self.options.id, self.options.dip_from)
 
     def _assays(self, table: pd.DataFrame) -> Assays:
+        """The values to estimate from. A block model caps them."""
+        return self._as_assayed(table)
+
+    def _as_assayed(self, table: pd.DataFrame) -> Assays:
+        """The values that ``where`` tests, so that a cap cannot change which rows count."""
         return Assays(table, self.options.missing, self.options.detection_limit)
 
     def _in_holes(self, table: pd.DataFrame) -> pd.DataFrame:
