@@ -167,6 +167,65 @@ def test_a_top_cut_acts_on_assays_before_they_are_composited():
     assert found.top_cuts[["holes", "removed"]].iloc[0].tolist() == pytest.approx([1, 9 / 46])
 
 
+@pytest.mark.parametrize("table", ["holes", "intervals", "assays"])
+def test_where_tests_the_assays_before_any_top_cut(table):
+    """One hole has 900, which the test leaves out, and one has 9, which the cap lowers."""
+    ash = np.select([np.arange(36) == 14, np.arange(36) == 21], [900.0, 9.0], 1.0)
+    plies = logs(A=(10.0, 1.0, ash))
+    given = {
+        "holes": {"boreholes": holes(thickness=1.0, ash=ash), "thickness": "thickness"},
+        "intervals": {"boreholes": holes(), "intervals": plies},
+        "assays": {"boreholes": holes(), "intervals": plies.drop(columns="ash"), "assays": plies.drop(columns="seam")},
+    }  # fmt: skip
+    found = reserves.blocks(**given[table], quality="ash", where="ash<100", top_cut="ash=5", **QUICK)
+    assert (found.holes["role"] == "used").sum() == 35
+    assert found.top_cuts["holes"].item() == 1
+
+
+@pytest.mark.parametrize("has_surface", [False, True])
+def test_a_seam_that_rises_out_of_the_ground_is_doubted(has_surface):
+    """Its floor meets the flat ground at x = -200, so 100 m of a lease from -300 to 600 is past the outcrop."""
+    corners = gpd.points_from_xy([-400, 700, -400, 700], [-99, -99, 700, 700])
+    surface = gpd.GeoDataFrame({"z": [100.0] * 4}, geometry=corners, crs=32637) if has_surface else None
+    seam = {"intervals": logs(A=(18 + X / 10, 2.0, 9.0)), "surface": surface, "cutoff": "cover>0", **QUICK}
+    within, past = (
+        reserves.blocks(holes(z=100.0), **seam | {"boundary": shapely.box(west, 0, 600, 600)})
+        for west in (-200, -300)
+    )
+    assert not any("above the ground" in text for text in within.warnings)
+    assert any("above the ground in 24 blocks, with 11.1% of the volume" in text for text in past.warnings)
+    assert figure(past.statement, "volume", cutoff="cover>0") == pytest.approx(800 * 600 * 2)
+
+
+def test_blocks_are_checked_against_holes_on_the_drilled_ground_alone():
+    """A lease reaches far past the thick side. The holes' mean is that of 1 to 6."""
+    job = {"thickness": "t", "panels": boxes(wide=(0, 0, 1800, 600)), **QUICK, "boundary": None}
+    found = reserves.blocks(holes(t=X / 100 + 0.5), **job)
+    assert found.checks[["holes_mean", "blocks_mean"]].iloc[0].tolist() == pytest.approx([3.5, 3.5], rel=0.03)
+    assert found.swaths["position"].max() < 600
+
+
+def test_the_statement_names_unclassified_ground_each_cutoff_and_a_grade_as_spelt(tmp_path):
+    """Within 40 m of a hole lie the middles of all blocks in the drilled half of the lease, and of no others."""
+    job = {"thickness": "t", "quality": "CaO", "density": 2, "grade_unit": "cao=%", "classes": 40, **QUICK}
+    job |= {"cutoff": ["t>=1", "t>=1 and CaO>9"], "boundary": shapely.box(0, 0, 1200, 600)}
+    found = reserves.blocks(holes(t=2.0, CaO=50.0), **job)
+    assert "50% of the tonnage is unclassified." in " ".join(str(found).split())
+    found.to_file(tmp_path / "found.xlsx")
+    sheets = pd.read_excel(tmp_path / "found.xlsx", sheet_name=None, header=2, engine="openpyxl")
+    assert sheets["Statement"]["Contained CaO (t)"].max() == 1200 * 600 * 2
+    assert sheets["Assumptions"].iloc[:, 1].str.startswith("t>=1; t>=1 and CaO>9.").any()
+
+
+def test_a_grade_cannot_be_more_than_the_rock():
+    job = {"thickness": "t", "quality": "cu", "density": 2, **QUICK}
+    with pytest.raises(GeoacsError, match="reaches 5,000 in a hole, but a grade in % is at most 100"):
+        reserves.blocks(holes(t=1.0, cu=5000.0), grade_unit="cu=%", **job)
+    for grade, unit, contained in ((5000.0, "ppm", 3600), (100.0, "%", 720_000), (5000.0, "g/t", 3.6e6)):
+        found = reserves.blocks(holes(t=1.0, cu=grade), grade_unit=f"cu={unit}", **job)
+        assert figure(found.statement, "cu_contained") == pytest.approx(contained)
+
+
 def test_floor_cover_and_strip_ratio_follow_a_dipping_seam_under_a_hill():
     """The hill stands between the holes, so only the surface shows it."""
     x, y = np.indices((61, 61)).reshape(2, -1) * 10.0
@@ -300,6 +359,9 @@ def test_a_high_cutoff_is_doubted_and_a_low_one_is_not():
         ({"block_size": 0}, "above 0"),
         ({"cutoff": "sulphur<1"}, "sulphur"),
         ({"top_cut": "t=3"}, "once for each column"),
+        ({"quality": "ash", "top_cut": "au=3"}, 'does not name "au"'),
+        ({"block_size": 1e6, "boundary": shapely.box(0, 0, 12_000, 12_000)}, "side 12,000"),
+        ({"block_size": 5, "nodes": 1000}, "fewer nodes"),
         ({"quality": "ash", "top_cut": "ash=high"}, "Give a number"),
         ({"quality": "ash", "grade_unit": "ash=%"}, "density"),
         ({"psill": 900}, "normal scores"),

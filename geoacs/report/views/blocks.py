@@ -23,6 +23,7 @@ from geoacs.report.views.blocks_workbook import (
 )
 from geoacs.report.views.reserves import drilling_facts
 from geoacs.reserves import BlockModel
+from geoacs.reserves.statement import REST
 
 if TYPE_CHECKING:
     from geoacs.report.workbook import Sheet
@@ -75,6 +76,7 @@ class BlocksView(View[BlockModel]):
         result = self.result
         sentences = [
             *left_out(result),
+            *self._unclassified(),
             f"From {result.options['realisations']:,} simulated deposits, in blocks of {self._block}.",
         ]
         for row in result.top_cuts.itertuples():
@@ -92,6 +94,13 @@ class BlocksView(View[BlockModel]):
         if isinstance(result.options["density"], float):
             sentences.append("The density is taken as exact.")
         return " ".join(sentences)
+
+    def _unclassified(self) -> list[str]:
+        """The totals take in ground beyond the last class, which no statement may call a resource."""
+        rows, amount = self.result.statement, self.result.workings.quantities[0].variable
+        rows = rows[rows[["seam", "panel", "cutoff"]].isna().all(axis=1) & (rows["variable"] == amount)]
+        rest, whole = (rows["estimate"][each].sum() for each in (rows["class"] == REST, rows["class"].isna()))
+        return [f"{rest / whole:.0%} of the {amount} is {REST}."] if rest > 0.005 * whole > 0 else []
 
     @property
     def _block(self) -> str:

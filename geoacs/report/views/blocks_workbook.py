@@ -104,7 +104,8 @@ def sheets_of(result: BlockModel, facts: Mapping[str, str]) -> list[Sheet]:
             )
         )
     remark = (
-        "The holes' mean is declustered by polygons of influence. The errors are those of each hole predicted from the "
+        "The holes' mean is declustered by polygons of influence. Both means are of the boundary, or else of the "
+        "drilled ground, however far the panels reach. The errors are those of each hole predicted from the "
         "others, and about 80% of the holes should lie from their P10 to their P90."
     )
     checks = {"seam": "Seam", **CHECKS}
@@ -130,6 +131,8 @@ def _figures(result: BlockModel, name: str, title: str, table: pd.DataFrame, not
         own, ends = each.variable, [f"{each.variable} lower", f"{each.variable} upper"]
         is_ours = own not in result.workings.variables
         label = own.replace("_", " ").capitalize() if is_ours else own
+        if each.per is None and each.measure.startswith("of "):
+            label = f"Contained {each.measure.removeprefix('of ')}"  # as the user spells it: CO is not Co
         if each.per is None and " × " in each.unit and each.unit.startswith("t "):
             continue  # a tonnage times a grade of unknown unit is not for a report
         headings[own] = f"{label} ({each.unit})" if each.unit else label
@@ -183,7 +186,7 @@ def _assumptions(result: BlockModel, facts: Mapping[str, str]) -> Iterator[tuple
     if result.chances:
         yield (
             "Cut-offs",
-            f"{listed(result.chances, 99)}. They act on whole blocks, with no dilution or mining loss.",
+            f"{'; '.join(result.chances)}. They act on whole blocks, with no dilution or mining loss.",
         )
     if radii := as_list(options["classes"]):
         holes = "a hole" if options["class_holes"] == 1 else f"{options['class_holes']} holes"

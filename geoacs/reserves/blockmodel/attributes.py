@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from geoacs.core.arrays import FloatArray, IntArray
+from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.checks import as_list
 from geoacs.core.errors import GeoacsError, counted
 from geoacs.core.origin import source_of
@@ -55,10 +55,13 @@ def by_column(
     said: dict[str, str] = {}
     for text in as_list(texts):
         name, sign, value = (part.strip() for part in str(text).rpartition("="))
-        if not (sign and value and folded(name) in map(folded, columns)) or folded(name) in said:
-            named = f"of {quoted(columns)}" if columns else "that --quality names"
+        is_grade = folded(name) in map(folded, columns)
+        if not (sign and value and is_grade) or folded(name) in said:
+            why = f', but --quality does not name "{name}"' * bool(name and not is_grade)
+            named = f" ({quoted(columns)})" if columns else ""
             raise GeoacsError(
-                f'{flag} is "{text}". Give it once for each column {named}, as in "{[*columns, "au"][0]}={example}".'
+                f'{flag} is "{text}"{why}. Give it once for each column that --quality names{named}, as in '
+                f'"{[*columns, "au"][0]}={example}".'
             )
         said[folded(name)] = value
     return said
@@ -171,27 +174,32 @@ class Attributes:
 
     def with_levels(
         self, blocks: dict[str, FloatArray], centres: FloatArray, size: float
-    ) -> dict[str, FloatArray]:
-        """The blocks' realisations, with the roof, the cover and the strip ratio that follow from them."""
+    ) -> tuple[dict[str, FloatArray], BoolArray]:
+        """The blocks' realisations, with the roof, the cover and the strip ratio that follow from them.
+
+        It also gives the blocks whose mean floor is above the ground.
+        """
         blocks, names, measured = dict(blocks), self.levels, self.deposit.measured
         between, scale = blocks.pop(self.between, 0), self.drilling.units.depth_on_map
+        in_air = np.zeros(len(centres), dtype=bool)
         if not names:
-            return blocks
+            return blocks, in_air
         thickness = blocks[str(measured.thickness)]
         if "floor" in names:
             roof = blocks[names["floor"]] + (thickness + between) * scale
             blocks |= {names["roof"]: roof} if "roof" in names else {}
         if "cover" not in names:
-            return blocks
+            return blocks, in_air
         if self.has_surface:
             points = centres[:, None] + size / 3 * (np.indices((3, 3)).reshape(2, -1).T - 1)
             ground = self.drilling.ground(points.reshape(-1, 2)).reshape(-1, 9).mean(axis=1, dtype=np.float32)
             blocks[names["cover"]] = (ground[:, None] - roof) / scale
+        in_air = (blocks[names["cover"]] + thickness + between).mean(axis=1) < 0
         blocks[names["cover"]] = cover = blocks[names["cover"]].clip(min=0)
         if "strip_ratio" in names:
             mass = thickness * (blocks[self.density] if self.density else measured.density or np.nan)
             blocks[names["strip_ratio"]] = (cover + between) / np.where(mass > 0, mass, np.nan)
-        return blocks
+        return blocks, in_air
 
     def _is_known(self, values: FloatArray) -> bool:
         return len(np.unique(self._places[1][np.isfinite(values[self.holes])])) >= FEWEST_PLACES

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import geopandas as gpd
@@ -84,7 +84,7 @@ def checked_grid(
     if size > math.sqrt(area) * (1 + 1e-9):
         raise GeoacsError(
             f"--block-size is {size:g}, so one block is larger than the deposit, which would fill a square of "
-            f"side {math.sqrt(area):,.4g}. Give a size in the unit of the coordinates, such as "
+            f"side {float(f'{math.sqrt(area):.4g}'):,.10g}. Give a size in the unit of the coordinates, such as "
             f"{round_up(deposit.spacing / 4):g}."
         )
     need = 8.0 * holes**2 * attributes
@@ -101,12 +101,12 @@ def checked_grid(
         fitting = round_up(fitting * 1.01)
     columns, rows = grid.shape
     what = f"A mesh of {columns * grid.nodes:,} by {rows * grid.nodes:,} nodes in {count:,} realisations"
-    fits = needed(grid_of(fitting)) <= room
-    require_memory(
-        needed(grid),
-        what,
-        f"Give --block-size {fitting:g}, which fits." if fits else "Give fewer --realisations or --nodes.",
-    )
+    cure = "Give fewer --realisations or --nodes."
+    if grid.nodes > _MOST_NODES and needed(replace(grid, nodes=FEWEST_NODES)) <= room:
+        cure = f"Give fewer --nodes: {FEWEST_NODES} fit."
+    elif needed(grid_of(fitting)) <= room:
+        cure = f"Give --block-size {fitting:g}, which fits."
+    require_memory(needed(grid), what, cure)
     return grid
 
 
@@ -177,6 +177,9 @@ class Blocks:
     def areas(self) -> FloatArray:
         """What counts of each block."""
         return self.panels.sum(axis=0)
+
+    def areas_in(self, shape: shapely.Geometry) -> FloatArray:
+        return _overlaps(np.array([shape]), self.squares, self.grid.size).sum(axis=0)
 
     def classes(self, holes: FloatArray, radii: Sequence[float], least: int) -> IntArray:
         """For each block, the first of the radii within which its middle has ``least`` holes; else their number."""

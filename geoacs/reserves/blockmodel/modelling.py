@@ -292,6 +292,7 @@ def _modelled(
     source = source_of(deposit.holes, "the holes")
     if grade_units and drilling.units.names()["tonnage"] != "t":
         raise GeoacsError("--grade-unit needs a tonnage in metric tonnes. Give --thickness-unit.")
+    _check_grades(deposit, grade_units, source)
     leases = panels_of(panels, deposit, is_bounded, drilling.accepted)
     ground = Ground.of(deposit.lease, leases, exclusions_of(exclude, deposit, drilling.accepted))
     attributes = Attributes(seam, drilling, options.transform != "none")
@@ -307,9 +308,10 @@ def _modelled(
     values, distortions = simulated(
         xy, factors, grid, cells.numbers, count, [seed, zlib.crc32(name.encode())], executor
     )
+    with_levels, in_air = attributes.with_levels(values, cells.centres, grid.size)
     model = SeamModel(
         attributes=attributes, factors=factors, ground=ground, blocks=cells, radii=options.radii,
-        values=attributes.with_levels(values, cells.centres, grid.size), class_holes=options.class_holes,
+        values=with_levels, in_air=in_air, class_holes=options.class_holes,
         grade_units=grade_units, level=options.level, distortions=distortions,
     )  # fmt: skip
     if model.thickness and (values[model.thickness] < 0).mean() > 0.01:
@@ -317,8 +319,22 @@ def _modelled(
             "With --transform none, blocks can have a negative thickness, and here some do. They count against the "
             "tonnage. Leave the option out."
         )
+    model.warn_of_outcrop()
     model.warn_of_weak_figures()
     return model
+
+
+def _check_grades(deposit: Deposit, grade_units: Mapping[str, str], source: str) -> None:
+    """No rock holds more than its own mass of metal."""
+    for grade in deposit.reported:
+        if unit := grade_units.get(folded(grade.name)):
+            factor, mass = CONTAINED[unit]
+            whole_rock = round({"t": 1, "kg": 1000}[mass] / factor)
+            if (most := grade.values.max()) > whole_rock * (1 + 1e-9):
+                raise GeoacsError(
+                    f'{source}: "{grade.name}" reaches {most:,.7g} in a hole, but a grade in {unit} is at most '
+                    f"{whole_rock:,}. Correct --grade-unit, or the assays."
+                )
 
 
 def _warn_of_holes(attributes: Attributes, source: str) -> None:

@@ -28,18 +28,23 @@ _FEW_HOLES = 10  # in the ground above a cut-off
 _WELL_KNOWN = 0.9  # of a class
 _MOST_DISTORTION = 0.25
 _SMALL_NUGGET = 0.05  # of the partial sill
+_MOST_IN_AIR = 0.005  # of the tonnage
 _CONTOURS = 14
 
 
 @dataclass(frozen=True, kw_only=True)
 class SeamModel:
-    """``values`` has each variable's realisations: a row for each of the ``blocks``."""
+    """``values`` has each variable's realisations: a row for each of the ``blocks``.
+
+    The blocks that are ``in_air`` have their floor above the ground.
+    """
 
     attributes: Attributes
     factors: Sequence[Factor]
     ground: Ground
     blocks: Blocks
     values: Mapping[str, FloatArray]
+    in_air: BoolArray
     radii: Sequence[float]
     class_holes: int
     grade_units: Mapping[str, str]
@@ -283,11 +288,13 @@ class SeamModel:
         return self.deposit.layer(columns, shapely.points(attributes.xy[places]))
 
     def swaths(self) -> pd.DataFrame:
-        tables = []
+        tables, some = [], self._explored > 0
         for each in self.reported:
             holes, blocks = self._weights(each)
             xy, means = self.attributes.xy[each.rows], self.means[each.name]
-            tables.append(swaths(xy, each.values, holes, self.blocks.centres, means, blocks))
+            tables.append(
+                swaths(xy, each.values, holes, self.blocks.centres[some], means[some], blocks[some])
+            )
             tables[-1].insert(0, "variable", each.name)
         return pd.concat(tables, ignore_index=True)
 
@@ -311,9 +318,14 @@ class SeamModel:
             })  # fmt: skip
         return pd.DataFrame(rows)
 
+    @cached_property
+    def _explored(self) -> FloatArray:
+        """Each block's area in the ground that the holes are declustered over: excluded or not, but no farther."""
+        return self.blocks.areas_in(self.deposit.lease)
+
     def _weights(self, attribute: Attribute) -> tuple[FloatArray, FloatArray]:
-        """Those of the holes and of the blocks in a mean. Both take in any excluded ground."""
-        areas = self.blocks.areas + self.blocks.exclusions.sum(axis=0)
+        """Those of the holes and of the blocks in a mean, both over the same ground."""
+        areas = self._explored
         if attribute.role == "quality":
             return attribute.weights * self.reported[0].values[attribute.rows], areas * self.measures[
                 _MASS
@@ -331,6 +343,17 @@ class SeamModel:
         ]
         rows = [row | {"distortion": self.distortions[row["variable"]]} for row in rows]
         return pd.DataFrame(rows).drop(columns="shape", errors="ignore")
+
+    def warn_of_outcrop(self) -> None:
+        """The thickness is simulated on past the outcrop, where the seam has been eroded."""
+        mass = self.measures[_MASS].mean(axis=1) * self.blocks.areas
+        if (in_air := mass[self.in_air].sum()) > _MOST_IN_AIR * mass.sum() > 0:
+            warn(
+                f"The seam's floor is above the ground in {counted(int((self.in_air & self.counted).sum()), 'block')}, "
+                f"with {in_air / mass.sum():.1%} of the {self.amount.variable}. They are counted, with no cover, "
+                "though the seam is probably eroded there. End --boundary at the outcrop, or add "
+                f'"{self.attributes.levels["cover"]}>0" to each --cutoff.'
+            )
 
     def warn_of_weak_figures(self) -> None:
         """Name unfit variograms, cut-offs that few holes speak for, and classes where a quality is little known."""
