@@ -32,7 +32,9 @@ def test_a_form_fits_a_small_screen_and_marks_nothing_needed_as_optional(qgis, t
     options = tool.options or tool.command.options
     assert needed <= {option.name for option in options}
     for option in options:
-        if option.required or option.argument or (option.name in needed and option.place == "form"):
+        if option.required and option.place == "advanced":
+            assert option.suggested is not None, option.name
+        elif option.required or option.argument or (option.name in needed and option.place == "form"):
             assert any(label.startswith(option.caption) for label in form["labels"]), option.name
             assert f"{option.caption} [optional]" not in form["labels"]
     assert not [label for label in form["labels"] if "--" in label]

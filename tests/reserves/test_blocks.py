@@ -380,3 +380,9 @@ def test_a_mesh_that_cannot_fit_names_a_size_that_can(cli, monkeypatch):
     words = "blocks holes.gpkg --thickness t --model exponential --realisations 2 -o out.gpkg --block-size".split()
     size = re.search(r"--block-size\s+([\d.]+),\s+which", cli.refusal(*words, 0.001))[1]
     assert cli.json(*words, size)["seams"][0]["blocks"] == (600 // float(size)) ** 2
+
+
+def test_a_few_negative_assays_let_no_block_go_below_them():
+    grades = np.r_[-0.01, -0.02, np.linspace(1, 3, 34)]
+    model = reserves.blocks(holes(cu=grades), value="cu", **QUICK | {"block_size": 25, "nodes": 1})
+    assert model.blocks["cu_p10"].min() >= -0.0201
