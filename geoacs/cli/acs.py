@@ -36,6 +36,7 @@ def estimate(frame: Path, values: Path | None, points: Path | None, read: Reader
     from geoacs import acs
     from geoacs.field.survey_file import is_survey, read_survey
 
+    _refuse_field_file(frame)
     options["since"] = options["since"] and read_survey(options["since"], missing=options["missing"])
     if is_survey(frame):
         analysis = {option.name: options.pop(option.name) for option in (*ANALYSIS, ESTIMATE["missing"])}
@@ -105,18 +106,24 @@ def _with_prior(read: Reader, units: gpd.GeoDataFrame, options: dict[str, Any]) 
         raise error.renamed("other_layer", "--prior-layer") from error
 
 
-def _placed_table(read: Reader, path: Path, value: Any = None) -> pd.DataFrame:
-    """A table of values, with the place of each row if its file gives that."""
-    import geopandas as gpd
-
-    from geoacs.core.checks import as_list
+def _refuse_field_file(path: Path) -> None:
+    """It lacks the design, and has not been checked against the other crews' files."""
     from geoacs.field.crews import is_field_file
-    from geoacs.tables.columns import folded, unused_name
 
     if is_field_file(path):
         raise GeoacsError(
             f"{path.name} is a field file. Take it into its survey with `geoacs acs next` first."
         )
+
+
+def _placed_table(read: Reader, path: Path, value: Any = None) -> pd.DataFrame:
+    """A table of values, with the place of each row if its file gives that."""
+    import geopandas as gpd
+
+    from geoacs.core.checks import as_list
+    from geoacs.tables.columns import folded, unused_name
+
+    _refuse_field_file(path)
     table = read.table(path)
     if {"x", "y"} & {folded(name) for name in as_list(value)}:  # a value, and so no coordinate
         return table

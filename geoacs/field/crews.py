@@ -5,10 +5,12 @@ Here a cell is a number, NaN if it is empty, or infinity if its unit is inaccess
 
 import hashlib
 import json
-from collections.abc import Sequence
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,7 @@ from geoacs.core.errors import GeoacsError, counted, listed, warn
 from geoacs.core.origin import set_origin, source_of
 from geoacs.field.triggers import SAVES_TABLE, FieldColumns
 from geoacs.io import read_run, read_table
+from geoacs.io.readers.archive import unpacked
 from geoacs.io.writing.database import Tables, transaction
 from geoacs.tables.account import entered, note_column, note_rows
 from geoacs.tables.codes import Missing
@@ -34,9 +37,31 @@ _VISITS = ("unit", "source", "status", "date", "observer", "notes", "entry")
 
 
 def is_field_file(source: object) -> bool:
-    """Whether this is the path of a GeoPackage that ``export`` wrote beside a project."""
-    run = read_run(source) if isinstance(source, str | PathLike) else None
-    return run is not None and run["command"] == FIELD_COMMAND
+    """Whether this is the path of a GeoPackage that ``export`` wrote beside a project, or of a zip with one."""
+    if not isinstance(source, str | PathLike):
+        return False
+    with _field_files(Path(source).expanduser()) as files:
+        return bool(files)
+
+
+@contextmanager
+def _field_files(path: Path) -> Iterator[dict[str, Path]]:
+    """The field files at a path, by what follows it in their names. QField sends a project's folder as a zip."""
+    members: list[str] = []
+    if path.suffix.lower() == ".zip":
+        with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:  # read_table says why
+            members = [name.replace("\\", "/") for name in archive.namelist()]
+    with ExitStack() as stack:
+        files = {
+            f"/{name}": stack.enter_context(unpacked(path, str(PurePosixPath(name))))[0]
+            for name in members
+            if name.lower().endswith(".gpkg") and not PurePosixPath(name).name.startswith("._")
+        } or {"": path}
+        yield {
+            name: file
+            for name, file in files.items()
+            if (read_run(file) or {}).get("command") == FIELD_COMMAND
+        }
 
 
 def identity(survey: Survey) -> str:
@@ -93,9 +118,9 @@ class Crews:
         names = [path.name for path in paths if path]
         for source, path in zip(sources, paths, strict=True):
             if path and is_field_file(path):  # crews' copies often have one name, in different folders
-                self.files.append(
-                    self._read(path, path.name if names.count(path.name) == 1 else str(path), missing)
-                )
+                name = path.name if names.count(path.name) == 1 else str(path)
+                with _field_files(path) as files:
+                    self.files += [self._read(file, name + inner, missing) for inner, file in files.items()]
             elif path or isinstance(source, pd.DataFrame):
                 self.tables.append(entered(read_table(path) if path else source, "values"))
             else:
@@ -156,6 +181,12 @@ class Crews:
         remarks = (units[column].to_numpy(object) for column in ("status", *columns.remarks))
         visits = dict(zip(_VISITS, (units[id].astype(str).to_numpy(), name, *remarks, entries), strict=True))
         edited = units.index.isin(saves["unit"][tokens != ""]) | ~units.index.isin(saves["unit"])
+        if not edited.any():
+            warn(
+                f"{name} holds nothing that was entered after the export. If the crew saved values, this is another "
+                "copy, or they are in a .gpkg-wal file on the device. Close the project there, and copy its "
+                "whole folder."
+            )
         return FieldFile(name, rows[touched], cells, saved, pd.DataFrame(visits), edited)
 
     def joined(

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, fields
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 import geopandas as gpd
 import pandas as pd
+import shapely
 from pyproj import CRS
 
 from geoacs.acs.survey import Survey
@@ -64,6 +66,13 @@ def write_project(
     layers = [_layer("units", f"./{package.name}|layername=units", crs, styles["units"])]
     written = [target, package]
     with all_together(), nullcontext() if basemap is None else base_map(basemap, crs) as base:
+        if base is not None:
+            outline = base.outline if isinstance(base, Image) else shapely.box(*base.total_bounds)
+            if not shapely.intersects(outline, shapely.box(*units.total_bounds)):
+                what = Path(basemap).name if isinstance(basemap, str | PathLike) else "The map"
+                warn(
+                    f"{what} (--basemap) lies elsewhere than the units, so the crew will not see it. Check its CRS."
+                )
         if isinstance(base, Image):
             import rasterio.shutil
 

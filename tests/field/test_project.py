@@ -243,6 +243,40 @@ def test_the_field_file_of_another_survey_is_refused(crews, other):
     assert Path("survey.gpkg").read_bytes() == before
 
 
+def zipped(name, *files):
+    """A project's folder as QField sends it, with its base map."""
+    with zipfile.ZipFile(name, "w") as archive:
+        archive.writestr("project/a_basemap.tif", b"II*")
+        for file in files:
+            archive.write(file, f"project/{file}")
+    return name
+
+
+def test_a_zipped_folder_is_checked_as_its_field_file_is(crews, cli):
+    save("a.gpkg", crews[0], ape=3, pig=0)
+    taken("a.gpkg")
+    with opened("b.gpkg") as device:  # still open, so that the save is in the log alone
+        device.execute("PRAGMA journal_mode = WAL")
+        device.execute("UPDATE units SET ape = 5, pig = 0 WHERE plot = ?", crews[:1])
+        whole, bare = zipped("b.zip", "b.gpkg", "b.gpkg-wal"), zipped("bare.zip", "b.gpkg")
+    units, warnings = taken(whole)
+    assert units.loc[crews[0], "ape"] == 3 and "3 in the survey but 5 in b.zip/project/b.gpkg" in warnings
+    assert "holds nothing that was entered after the export" in taken(bare)[1]
+    geoacs.export(drawn(seed=2), output="other.qgz")
+    other = zipped("other.zip", "other.gpkg")
+    assert "field file of another survey" in cli.refusal("acs", "next", "survey.gpkg", "--values", other)
+
+
+def test_a_field_file_is_not_estimated_without_its_design(crews, cli):
+    assert "is a field file. Take it into its survey" in cli.refusal("acs", "estimate", "a.gpkg")
+
+
+def test_a_base_map_that_lies_elsewhere_is_named(tmp_path):
+    roads = plots(2).boundary
+    with pytest.warns(geoacs.GeoacsWarning, match="lies elsewhere than the units"):
+        geoacs.export(drawn(), output=tmp_path / "a.qgz", basemap=roads.translate(9000).to_frame())
+
+
 def test_a_field_file_with_work_in_it_is_kept(crews):
     geoacs.export("survey.gpkg", output="a.qgz", overwrite=True)
     assert not Path("a.kept-1.gpkg").exists()
