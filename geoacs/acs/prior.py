@@ -21,10 +21,13 @@ from geoacs.spatial.planes.projection import coordinates, length_unit, planar_cr
 from geoacs.spatial.points import OUTSIDE, holding_units
 from geoacs.spatial.repair import named_rows, repaired
 from geoacs.tables.account import note_rows
+from geoacs.tables.codes import as_option
 from geoacs.tables.columns import cited, column_source, quoted, unused_name
 
 PriorSource: TypeAlias = "Column | gpd.GeoDataFrame | None"
 _ALL_OVER = 0.95
+_TRACE = 1e-6  # a smaller share of a unit is rounding
+_NOT_NEGATIVE = "A prior is 0 or more, and higher where more is expected."
 _FAINT = np.exp(-8)  # a kernel at four standard deviations
 
 
@@ -71,7 +74,7 @@ class Prior(NamedTuple):
             values, column, name = self._of_map(population), None, source_of(self.source, "the prior")
         else:
             column = self._own_column(population)
-            values = _not_negative(population.intake, column, "--prior")
+            values = _not_negative(population.intake, column, population.intake.unscreened(column))
             name = f'{column_source(population.frame, column)}: column "{column}"'
         if (gaps := np.isnan(values)).all():
             raise GeoacsError(f"{name} has no prior for any unit. Fill it in, or leave out --prior.")
@@ -140,7 +143,7 @@ class Prior(NamedTuple):
             table = table[~lost]
         intake = Intake.of_map(table, "units", population.sampling.missing)
         column = self._band(intake.table)
-        values = None if column is None else _not_negative(intake, column, "--prior-column")
+        values = None if column is None else self._map_values(population, intake, column)
         if self.distance is None:
             prior = self._averaged(population, intake.table, values)
             found = bool((prior > 0 if values is None else ~np.isnan(prior)).any())
@@ -167,6 +170,25 @@ class Prior(NamedTuple):
         if not found:
             self._refuse_elsewhere(population, intake.table)
         return prior
+
+    def _map_values(self, population: Population, intake: Intake, name: str) -> FloatArray:
+        """A map's numbers. Those that lie on no unit, such as the sea beside a reserve, may be negative."""
+        values = intake.unscreened(column := intake.column(name, "--prior-column"))
+        if self.distance is not None or not (negative := values < 0).any():
+            return _not_negative(intake, column, values)
+        shares = self._averaged(population, intake.table, np.where(np.isnan(values), np.nan, negative))
+        if (touched := shares > _TRACE).any():
+            lowest = np.nanmin(values)
+            cure = (
+                f"If {lowest:.8g} means no data, give {as_option(np.r_[intake.codes.numbers, lowest])}. Else rescale it"
+                if (values[negative] == lowest).all()
+                else "Rescale it, or name a code for no data with --missing"
+            )
+            raise GeoacsError(
+                f"{source_of(intake.table)} has negative values on {touched.sum():,} of the {len(touched):,} units: "
+                f"{listed(population.ids[touched])}. Its lowest is {lowest:.8g}. {_NOT_NEGATIVE} {cure}."
+            )
+        return _not_negative(intake, column, np.where(negative, 0, values))
 
     def _band(self, table: gpd.GeoDataFrame) -> str | None:
         """The column that holds the prior. Features need none."""
@@ -212,13 +234,12 @@ class Prior(NamedTuple):
         )
 
 
-def _not_negative(intake: Intake, name: str, option: str) -> FloatArray:
-    values = intake.unscreened(column := intake.column(name, option))
+def _not_negative(intake: Intake, column: str, values: FloatArray) -> FloatArray:
     # The refusal below says all that a warning about a lone negative number would.
     if (negative := values < 0).any():
         raise GeoacsError(
-            f"{intake.has(column, negative, 'negative value')}: {cited(intake.table, column, negative)}. A prior is 0 "
-            "or more, and higher where more is expected. Rescale it, or name a code for no data with --missing."
+            f"{intake.has(column, negative, 'negative value')}: {cited(intake.table, column, negative)}. "
+            f"{_NOT_NEGATIVE} Rescale it, or name a code for no data with --missing."
         )
     intake.screen(column, values)
     return values

@@ -280,6 +280,12 @@ class Survey(Result):
                 f"{self.workings.population.source} is not finished: {counted(len(current.to_visit), 'unit')} "
                 f"still to visit, {listed(current.to_visit, most=30)}. Enter the values, and run `geoacs acs next`."
             )
+        since = others.get("since")
+        if isinstance(since, Survey) and since.options.get("repeat") and not self.options.get("repeat"):
+            warn(
+                "--since should name the earlier survey, but it names the repeat. So the change runs backwards, and "
+                "a fall shows as a rise. Swap the two."
+            )
         workings, spec = current.workings, self.workings.spec
         effort = spec.effort if workings.queue else replace(spec.effort, n=None)
         sampling = replace(spec.sampling, missing=workings.codes(missing) or None)

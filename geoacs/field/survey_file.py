@@ -131,6 +131,8 @@ def is_survey(path: Path) -> bool:
 def _advance(path: Path, batch: Batch, sources: Sequence[Any] = (), *, writing: bool) -> Survey:
     stored = _stored(path)
     crews = Crews(sources, stored, batch.spec.missing) if sources else None
+    for table in crews.tables if crews else [batch.table]:
+        _refuse_another_round(table, stored, path)
     workings, id = stored.workings, str(stored.workings.population.id)
     ids, names = workings.population.ids, workings.names
     marks = ["status", "initial"] if workings.queue else ["status"]
@@ -155,6 +157,20 @@ def _advance(path: Path, batch: Batch, sources: Sequence[Any] = (), *, writing: 
             if crews:
                 crews.record(tables, survey)
     return survey
+
+
+def _refuse_another_round(table: object, survey: Survey, path: Path) -> None:
+    """A survey and its repeat have the same units, so the layer of one would complete the other without a word."""
+    if not isinstance(table, pd.DataFrame) or not {"initial", "status"} <= {*table.columns}:
+        return
+    for other in map(Path, paths_of(table)):
+        theirs = run_of(other, Survey.command)["options"] if is_survey(other) else {}
+        same_draws = theirs.get("initial") == survey.options.settled["initial"]
+        if same_draws and theirs.get("repeat") != survey.options.get("repeat"):
+            raise GeoacsError(
+                f"{other.name} is another round of the survey in {path.name}, so its values are of another time. "
+                "Give this round's values. If those are they, list them with `geoacs export --visited`, and give that."
+            )
 
 
 def _stored(path: Path) -> Survey:

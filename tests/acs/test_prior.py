@@ -197,6 +197,30 @@ def test_gaps_get_the_mean_and_are_named(plots, tmp_path):
     assert "16 of the 64 units" in survey.warnings[0] and "the mean of the others, 5" in survey.warnings[0]
 
 
+def test_negative_cells_matter_only_on_the_units(plots, tmp_path):
+    coast = np.array([[2.0, 3, -0.4], [4, 9, -0.1]])
+    survey = drawn(plots, prior=raster(tmp_path / "a.tif", coast, 400))
+    assert survey.units["prior"].round(9).value_counts().to_dict() == {2: 16, 3: 16, 4: 16, 9: 16}
+    coast[0, 0] = -0.2
+    with pytest.raises(GeoacsError, match=r"negative values on 16 of the 64 units: .* Its lowest is -0\.4"):
+        drawn(plots, prior=raster(tmp_path / "b.tif", coast, 400))
+    with pytest.raises(GeoacsError, match="If -9999 means no data, give missing="):
+        drawn(plots, prior=raster(tmp_path / "c.tif", np.where(coast < 0, -9999, coast), 400))
+
+
+def test_two_rounds_are_not_taken_for_each_other(plots, cli):
+    counts = plots.set_index("id")["count"]
+    (first := finished(drawn(plots), counts)).to_file("first.gpkg")
+    (again := acs.draw(first.units, repeat=first)).to_file("second.gpkg")
+    assert "another round" in cli.refusal("acs", "next", "second.gpkg", "--values", "first.gpkg")
+    assert geoacs.read_survey("second.gpkg").to_visit == again.to_visit
+    drawn(plots).to_file("copy.gpkg")
+    assert geoacs.update_survey("copy.gpkg", values="first.gpkg").complete
+    second = finished(again, 2 * counts)
+    assert "runs backwards" in " ".join(first.estimate(since=second).warnings)
+    assert "runs backwards" not in " ".join(second.estimate(since=first).warnings)
+
+
 def test_bad_priors_get_one_clear_message(plots, tmp_path):
     far, point = layer(shapely.Point(90_000, 0)), layer(shapely.Point(50, 50))
     for options, message in [
