@@ -67,7 +67,7 @@ def _rule(survey: Mapping[str, Any]) -> str:
         return record
     shared = {"rook": "a side", "queen": "a side or a corner"}.get(survey["neighbours"])
     if survey["design"] == "simple" and shared and not survey.get("within"):
-        then = f"search each unit that shares {shared} with it too, and so on"
+        then = f"search each unit that shares {shared} with it too, and so on. Write those values on the map"
     else:
         then = "more units follow. geoacs lists them when it gets the values"
     return f"{record} If a unit has {survey['condition']}, {then}."

@@ -31,6 +31,7 @@ _MOST_PLACES = 10_000
 _MOST_ON_A_PAGE, _MOST_IN_A_CLUSTER, _ROWS = 24, 45, 15
 # A page spans at most so many times the usual gap between units, so that each can be told from the next.
 _MOST_PLOTS_ACROSS, _MOST_POINTS_ACROSS = 14, 120
+_MOST_EDGED = 900  # the edges of more units would hide the image
 _TO_VISIT, _PALE, _FRAME = "#d7301f", "#2166ac", "#8a8a8a"
 _TAG = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 
@@ -175,7 +176,10 @@ def _draw_ground(
         ax.imshow(base.within(window), extent=tuple(window[[0, 2, 1, 3]]), interpolation="none", alpha=0.8)
     elif base is not None:
         _draw_shapes(ax, base, window, "#8c6d31", 0.7)
-    _draw_shapes(ax, frame, window, _FRAME, 0.3)
+    # An image can have any shade, so on one a dark line gets a white edge.
+    on_image = isinstance(base, Image) and len(frame.sindex.query(shapely.box(*window))) <= _MOST_EDGED
+    for colour, width in (("white", 0.9), ("#333333", 0.3)) if on_image else ((_FRAME, 0.3),):
+        _draw_shapes(ax, frame, window, colour, width)
 
 
 def _draw_shapes(ax: Axes, shapes: gpd.GeoSeries, window: FloatArray, colour: str, width: float) -> None:

@@ -238,7 +238,8 @@ class PlanView(View[Plan]):
         ax.set_yticks(range(len(labels)), labels, fontsize=min(8, 200 / len(labels)))
         if mark is not None:
             ax.axvline(mark, color="black", linewidth=0.8, linestyle="--")
-        ax.set(xlabel=meaning, ylim=(len(labels) - 0.4, -0.6))
+        # Among the bars, a prior's key would pass for a figure. Each panel leaves it room, so that their rows align.
+        ax.set(xlabel=meaning, ylim=(1.1 * len(labels) if self._has_prior else len(labels) - 0.4, -0.6))
         ax.grid(False, axis="y")
 
     def _efficiency_at_budget(self, ax: Axes) -> None:
@@ -248,7 +249,6 @@ class PlanView(View[Plan]):
         if self._has_prior:
             wrong = self._scenarios["efficiency_if_wrong"].astype(float)
             ax.plot(wrong, range(len(wrong)), "kx", ms=4, label="If the prior is wrong")
-            ax.set_ylim(bottom=1.1 * len(wrong))  # among the bars, the key would pass for a figure
             ax.legend(loc="lower left")
 
     def _finds_at_budget(self, ax: Axes) -> None:
