@@ -280,3 +280,16 @@ def test_the_shell_plans_for_two_variables_and_the_plan_reopens(cli, frame):
     view = view_of(plan)
     assert view.main == "strata" and view.main in view.pictures()  # or --plot has no map of the sample
     assert [axes.get_yticklabels()[1].get_text() for axes in plan.plot("forecast").axes] == ["rooms"]
+
+
+def test_strata_that_a_stepped_prediction_starves_are_named(frame):
+    stepped = frame.assign(steps=np.where(frame["id"] % 5, 1.0, frame["guess"] + 500))
+    design = {"pred": "steps", "strata": 2, "n": 100, "method": "quick", "seed": 1}
+    plan = strata.build(stepped, **design)
+    weights = plan.sample["weight"]
+    kish = len(weights) * (weights**2).sum() / weights.sum() ** 2
+    (warning,) = plan.warnings
+    assert "Only 2 of 100 units go to stratum 1, with 80% of the frame" in warning
+    assert f"multiply the variance by {kish:.0f}." in warning
+    assert not strata.build(stepped, **design, allocation="proportional").warnings
+    assert not strata.build(stepped, **design | {"pred": "guess"}).warnings

@@ -30,6 +30,7 @@ from geoacs.tables.columns import cited, find_column, folded, quoted
 Variances = Sequence[AnticipatedVariance]
 """One for each variable."""
 _TAKES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50)
+_UNEQUAL = 4  # an effect of unequal weights that no related variable is likely to repay
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +45,9 @@ class Sizing:
         """``n_h``: the units that the first stage draws in each stratum, for the size or precision that was asked."""
         size = self.spec.sample_size
         if self.fixed is not None:
-            return self._within_groups(self.fixed)
+            return self._doubted(self._within_groups(self.fixed))
         if size.n is not None:
-            return self._by_rule(self.spec.draws(size.n), slice(None))
+            return self._doubted(self._by_rule(self.spec.draws(size.n), slice(None)))
         if (allocation := self._reaching(self._planned, self._targets, self.costs)) is None:
             raise self._out_of_reach()
         for forecast in self.forecasts:
@@ -62,6 +63,28 @@ class Sizing:
                     "Ready predictions do not say how the households of one area differ, so --target-cv leaves "
                     "that out and the sample will be too small. Give a pilot sample of households with --samples."
                 )
+        return allocation
+
+    def _doubted(self, allocation: IntArray) -> IntArray:
+        """Warn if strata get next to nothing only because predictions without an error hardly vary in them.
+
+        For an unrelated variable, unequal weights multiply the variance by Kish's (1965) effect. Here it is taken
+        within the groups, whose shares are the user's choice.
+        """
+        if any(each.predictions.var.any() or not each.predictions.exist for each in self.forecasts):
+            return allocation
+        sizes, draws = (each.reshape(self._counts.shape) for each in (self._planned[0].measures, allocation))
+        usual = sizes.sum(axis=1, keepdims=True) / draws.sum(axis=1, keepdims=True)
+        effect = np.sum(sizes**2 / draws) / np.sum(sizes * usual)
+        if effect > _UNEQUAL and self.spec.sample_size.allocation != "proportional":
+            starved = np.flatnonzero(sizes / draws > _UNEQUAL * usual)
+            warn(
+                f"Only {allocation[starved].sum():,} of {counted(int(allocation.sum()), self.spec.draw.noun)} go to "
+                f"{'strata' if starved[1:].size else 'stratum'} {listed(starved + 1)}, with "
+                f"{sizes.ravel()[starved].sum() / sizes.sum():.0%} of the frame, since the predictions hardly vary "
+                f"there and have no error. For another variable, that can multiply the variance by {effect:.0f}. "
+                "Give --allocation proportional, or --var, or a pilot sample with --samples."
+            )
         return allocation
 
     @cached_property
