@@ -8,7 +8,10 @@ import pandas as pd
 import pyogrio
 import pytest
 import shapely
+from matplotlib.figure import Figure
 
+from geoacs import make_areas
+from geoacs.report.view import view_of
 from tests.frames.maps import NORTH, WEST, blocks, districts_over, dwellings, write_raster
 
 SIZES = "--min-size 80 --max-size 200"
@@ -86,3 +89,14 @@ def test_bad_input_gets_one_message(cli, files, words, message):
         "twice.gpkg"
     )
     assert message in " ".join(cli.refusal("frame", *words.split(), "-o", "out.gpkg").split())
+
+
+def test_the_chart_draws_an_area_that_just_meets_a_limit_inside_it():
+    xy = np.random.default_rng(1).uniform(0, 1000, (70, 2))
+    for least, most in ((30, 70), (70, 150)):
+        view_of(make_areas(dwellings(xy), min_size=least, max_size=most)).pictures()["sizes"](
+            ax := Figure().subplots()
+        )
+        bars = [bar for bar in ax.patches if bar.get_height()]
+        assert all(least < bar.get_center()[0] < most for bar in bars)
+        assert bars

@@ -140,12 +140,21 @@ class FrameView(View[Areas]):
     def _sizes(self, ax: Axes) -> None:
         size, (least, most) = self.result.areas["size"], self._limits
         top = min(max(size.max(), 1.1 * most), 2 * most)
-        ax.hist(size.clip(upper=top), bins=np.linspace(0, top, 45).tolist(), color="#7fa070")
+        ax.hist(size.clip(upper=top), bins=_bars(least, most, top), color="#7fa070")
+        ax.locator_params(axis="y", integer=True)
         for limit in (least, most):
             ax.axvline(limit, color="#22303c", linewidth=0.8, linestyle="--")
         ax.set(xlabel="Households" + (" (the last bar holds all larger areas)" if size.max() > top else ""))
         ax.set(ylabel="Areas", title="Sizes, and their limits")
         ax.set_box_aspect(0.8)
+
+
+def _bars(least: float, most: float, top: float) -> list[float]:
+    """Edges of about 45 bars from 0 to ``top``. An area that just meets a limit is drawn inside it."""
+    ends = np.array([0, least * (1 - 1e-9), most * (1 + 1e-9), top])
+    counts = np.ceil(np.diff(ends) * 44 / top).astype(int)
+    parts = (np.linspace(a, b, n, endpoint=False) for a, b, n in zip(ends, ends[1:], counts, strict=False))
+    return [*np.concatenate([*parts]), top]
 
 
 VIEW = FrameView
