@@ -17,6 +17,12 @@ _FAR = 5  # a factor so many times the usual one, or that part of it, deserves a
 _OTHER_POPULATION = 1.5  # and so does a usual factor that is this far from 1
 
 
+def are_scaled(weights: FloatArray) -> bool:
+    """Whether weights count no population: they average 1, or a million, as the DHS stores them."""
+    mean = float(weights.mean())
+    return mean < 1.1 or 0.5e6 < mean < 2e6
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """The ``totals`` that the columns x of ``known`` must reach, each with its ``variable`` and ``category``.
@@ -57,7 +63,7 @@ class Calibration:
         if not is_met:
             raise agreed._out_of_reach(base, name)
         usual = float(np.average(factors, weights=base))
-        were_scaled = base.mean() < 1.1 and usual > 1  # weights that average 1 count no population
+        were_scaled = are_scaled(base) and usual * base.mean() > min(base.mean(), 1.1)
         if max(usual, 1 / usual) > _OTHER_POPULATION and not were_scaled:
             warn(
                 f"{self.source}: the totals make the population {usual:.2g} times as large as the sample's own "

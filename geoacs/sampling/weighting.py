@@ -239,7 +239,8 @@ def _refuse_silence(outcome: Dispositions, pools: BoolArray, name: str) -> None:
     if len(strata := outcome.pools["stratum"][pools].unique()):
         raise GeoacsError(
             f"{outcome.source}: there is no response from stratum {outcome.named(strata)}{name}, so nothing can "
-            "stand for it. Enter a value for at least one of its sampled units, or give a table with --values."
+            "stand for it. Enter a value for at least one of its sampled units, or give a table with --values. "
+            "If nobody there was to be asked, say who was with --among."
         )
 
 
@@ -299,7 +300,8 @@ def _in_strata(
         raise GeoacsError(f"No stratum has two {what}s, so there is no variance. Collect more responses.")
     if len(lone := named[sample.lone & (named <= last)]):
         what += beside if named.max() > last else ""
-        warn(f"Stratum {outcome.named(lone)} has one {what}, and borrows a neighbour's variance.")
+        each = "Each of the strata" if lone[1:].size else "Stratum"
+        warn(f"{each} {outcome.named(lone)} has one {what}, and borrows a neighbour's variance.")
     if count := int(sample.lone.sum()) - len(lone):
         clusters = counted(count, "certain cluster")
         warn(f"{clusters} with one response: the variance there is borrowed from a stratum.")

@@ -24,7 +24,7 @@ from geoacs.strata.analysis.foreign import Foreign
 from geoacs.strata.analysis.people import People
 from geoacs.strata.analysis.plan import Plan
 from geoacs.strata.analysis.responses import Questions, Responses, responses_to
-from geoacs.strata.analysis.statistics import Statistics
+from geoacs.strata.analysis.statistics import PovertyLine, Statistics
 from geoacs.strata.analysis.submissions import meant
 from geoacs.strata.analysis.survey import STATISTICS, Question, Survey
 from geoacs.strata.analysis.tables import WEIGHT_COLUMNS, persons_table, sample_table, strata_table
@@ -446,6 +446,12 @@ def _check(spec: Estimation, *, has_persons: bool, has_totals: bool) -> None:
     ):
         if is_wrong:
             raise GeoacsError(message)
+    line = spec.statistics.poverty_line
+    if spec.questions.among and line is not None and PovertyLine.parse(line).relative:
+        warn(
+            f"With --among, the poverty line is {line} of that group's own median. For its rate at the whole "
+            "population's line, name the group's column in --by instead, or give that line as an amount."
+        )
 
 
 def _answers(

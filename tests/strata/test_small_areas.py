@@ -287,3 +287,9 @@ def test_the_command_writes_a_map_a_workbook_and_a_report(cli, survey, result):
     assert [row[0] for row in cells] == ["Whole frame", *printed["area"]]
     assert [row[3] for row in cells[1:]] == pytest.approx(printed["estimate"].tolist(), rel=0.1)
     assert "rest on a model" in repr(strata.small_areas(read_plan("plan.gpkg"), values=answers, **QUICK))
+
+
+def test_a_covariate_of_words_is_refused_with_the_way_to_give_it(survey):
+    for method, options in ((strata.small_areas, QUICK), (strata.estimate, {"value": "income"})):
+        with pytest.raises(GeoacsError, match=r'"ward" \(aux=\) holds words.*1 and 0'):
+            method(survey[2], values=survey[3], **options | {"aux": "ward"})

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geoacs import GeoacsError, read_table, strata
+from geoacs.report.view import view_of
 from geoacs.sampling.distribution import Distribution
 from geoacs.sampling.weighted import Domains, WeightedSample
 from tests.strata.towns import areas, census, roster, town
@@ -368,3 +369,73 @@ def test_totals_of_another_population_are_warned_of_unless_the_weights_were_scal
     known = totals(("side", "n", 50 * times), ("side", "s", 70 * times))
     heard = estimate(HOMES.assign(w=HOMES["w"] / weight), calibrate=known).warnings
     assert any(f"population {times} times as large" in each for each in heard) == is_odd
+
+
+def said(result, words):
+    return [each for each in result.warnings if words in each]
+
+
+def test_a_subgroup_is_named_in_every_figure_and_title():
+    view = view_of(estimate(persons=PEOPLE, among="age<18", by="side", statistic="median"))
+    assert [each.name for each in view.summary().answers] == [
+        "Mean income, among people with age<18",
+        "Median income, among people with age<18",
+    ]
+    assert all("with age<18" in sheet.title for sheet in view.sheets()[:3])
+    assert view_of(estimate()).sheets()[0].title == "The whole population"
+
+
+def test_a_subgroup_s_own_poverty_line_is_warned_of():
+    # The owners have 5, 20, 12 and 40, with the weights 10, 10, 20 and 20.
+    own = estimate(among="tenure=own", poverty_line="50%")
+    assert own.statistics["estimate"][1] == 12 / 2
+    assert said(own, "own median")
+    assert not estimate(among="tenure=own", poverty_line=10).warnings
+    assert not said(estimate(by="tenure", poverty_line="50%"), "own median")
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"poverty_line": 0.6}, "write 60%."),
+        ({"poverty_line": "60"}, "write 60%."),
+        ({"statistic": "q0.25"}, "write q25."),
+        ({"poverty_line": 5000, "statistic": "q1"}, None),
+    ],
+)
+def test_a_share_that_is_written_as_a_number_is_doubted(options, advice):
+    found = estimate(HOMES.assign(income=HOMES["income"] * 1000), **options)
+    assert said(found, advice) if advice else not found.warnings
+
+
+def test_a_line_of_a_few_dollars_a_day_is_an_amount():
+    assert not estimate(poverty_line=2.15).warnings
+
+
+def test_weights_in_millionths_give_no_total_of_the_population():
+    homes = HOMES.assign(w=HOMES["w"] / 15 * 1e6)
+    assert said(estimate(homes), "average 1,000,000")
+    calibrated = estimate(homes, calibrate=totals(("households", None, 120)))
+    assert calibrated.estimates["total"][0] == pytest.approx(2170)
+    assert not said(calibrated, "times as large")
+
+
+def test_a_household_that_the_roster_lacks_is_named():
+    found = estimate(persons=PEOPLE[PEOPLE["id"] != 3], statistic="median")
+    assert said(found, "lists nobody for 1 responding household (3)")
+
+
+def test_a_person_entered_twice_is_told_from_a_twin():
+    twins = pd.concat([PEOPLE, PEOPLE[:1]], ignore_index=True)
+    numbered = twins.assign(line=twins.groupby("id").cumcount() + 1)
+    assert not any(estimate(persons=each).warnings for each in (twins, numbered))
+    assert said(estimate(persons=pd.concat([numbered, numbered[3:5]], ignore_index=True)), "2 rows like")
+
+
+def test_slips_in_the_design_and_the_totals_get_their_own_advice():
+    with pytest.raises(GeoacsError, match="swap strata= and cluster="):
+        estimate(HOMES.assign(psu=[1, 1, 2, 3, 2, 3, 4, 4]), strata="psu", cluster="side")
+    with pytest.raises(GeoacsError, match=r'"All" is the sum.*Delete that row'):
+        estimate(calibrate=totals(("side", "n", 50), ("side", "s", 70), ("side", "All", 120)))
+    with pytest.raises(GeoacsError, match="say who was with among="):
+        estimate(HOMES.assign(income=HOMES["income"].where(HOMES["side"] == "n")), strata="side")

@@ -18,7 +18,7 @@ from geoacs.report.symbology import Layer
 from geoacs.report.view import Picture, View
 from geoacs.report.views.strata_build import stratum_shades
 from geoacs.report.views.strata_changes import change_answers, change_sheet, change_table, draw_changes
-from geoacs.report.views.strata_tables import WEIGHTING, figures, sheets
+from geoacs.report.views.strata_tables import WEIGHTING, figures, sheets, whom
 from geoacs.strata.estimation import Estimate
 from geoacs.tables.columns import numbers
 
@@ -138,7 +138,7 @@ class EstimateView(View[Estimate]):
         whole, answers = rows[rows["domain"].isna()], []
         for row in whole.itertuples():
             mean, lower, upper = np.array([row.mean, row.lower, row.upper]) * (100 if row.share else 1)
-            among = "" if pd.isna(row.unit) else f", among {row.unit}"
+            among = whom(self.result, "" if pd.isna(row.unit) else row.unit)
             if row.share:
                 name = row.variable if pd.isna(row.category) else f"{row.variable} {row.category}"
                 answers.append(Answer(f"Share of {name}{among}", mean, lower, upper, level, "%"))
@@ -153,6 +153,7 @@ class EstimateView(View[Estimate]):
                 if row.share
                 else (f"Total {row.variable}", row.variable)
             )
+            name += among * bool(self.result.options["among"])
             answers.append(Answer(name, row.total, row.total_lower, row.total_upper, level, of=of))
         for row in more[more["domain"].isna()].itertuples():
             value, lower, upper = np.array([row.estimate, row.lower, row.upper]) * (100 if row.share else 1)
@@ -213,7 +214,9 @@ class EstimateView(View[Estimate]):
             )
         for name, own in list(rows.groupby("variable", sort=False))[:3]:
             if len(own) > 1 or not pictures:
-                pictures[f"estimates of {name}"] = partial(self._intervals, own, name, "Mean")
+                pictures[f"estimates of {name}"] = partial(
+                    self._intervals, own, f"{name}{whom(result)}", "Mean"
+                )
         if len(result.calibration):
             pictures["calibration"] = self._calibration
         return pictures

@@ -37,13 +37,20 @@ def figures(result: Estimate, *, means: bool = True) -> pd.DataFrame:
     )
 
 
+def whom(result: Estimate, unit: str = "") -> str:
+    """The end of a figure's label, which says whom it is about."""
+    if tests := result.options["among"]:
+        return f", among {unit or 'those'} with {' and '.join(tests)}"
+    return f", among {unit}" if unit else ""
+
+
 def _label(statistic: str, variable: str, unit: str, result: Estimate) -> str:
-    among = f", among {unit}" if unit else ""
+    among = whom(result, unit)
     if statistic.startswith("poverty"):
         line = PovertyLine.parse(result.options["poverty_line"])
         words = f"{percent(line.value)} of the median" if line.relative else show(line.value)
         if statistic == "poverty_line":
-            return f"Poverty line, {words} {variable}"
+            return f"Poverty line, {words} {variable}{among * bool(result.options['among'])}"
         return f"Poverty rate{among} ({variable} below {words})"
     names = {
         "share": "Share of",
@@ -70,7 +77,8 @@ def sheets(result: Estimate, summary: Summary) -> list[Sheet]:
     )
     limits = {"lower": f"Lower {level} limit", "upper": f"Upper {level} limit", "cv": "CV"}
     rest = {**limits, "responses": "Responses", "mark": "Mark"}
-    tables = [_overview(rows[rows["domain"].isna()], rest)]
+    title = whom(result).removeprefix(", among ").replace("those", "Those", 1) or "The whole population"
+    tables = [_overview(rows[rows["domain"].isna()], title, rest)]
     for (statistic, variable), own in rows.groupby(["statistic", "variable"], sort=False):
         if len(own) > 1:
             tables.append(_table(own, parts, f"{variable} {statistic}".replace("/", " per "), rest))
@@ -92,13 +100,13 @@ def sheets(result: Estimate, summary: Summary) -> list[Sheet]:
     return [*tables, facts_sheet("Notes", "How these tables were made", facts)]
 
 
-def _overview(rows: pd.DataFrame, rest: dict[str, str]) -> Sheet:
+def _overview(rows: pd.DataFrame, title: str, rest: dict[str, str]) -> Sheet:
     """Shares stand among other figures here, so they are written in per cent."""
     rows = rows.assign(**{name: rows[name] * np.where(rows["share"], 100, 1) for name in _LIMITS})
     rows["label"] += (": " + rows["category"]).fillna("") + np.where(rows["share"], ", %", "")
     steps = dict.fromkeys(_LIMITS, _steps(rows, 0.1)) | {"cv": 0.001}
     headings, weak = {"label": "Figure", "estimate": "Estimate", **rest}, (rows["mark"] == "**").to_numpy()
-    return Sheet("Overview", "The whole population", rows, headings, steps, ["cv"], weak=weak, notes=[_MARKS])
+    return Sheet("Overview", title, rows, headings, steps, ["cv"], weak=weak, notes=[_MARKS])
 
 
 def _table(rows: pd.DataFrame, parts: pd.DataFrame, name: str, rest: dict[str, str]) -> Sheet:

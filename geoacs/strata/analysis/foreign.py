@@ -9,6 +9,7 @@ import pandas as pd
 from geoacs.core.arrays import BoolArray, FloatArray, IntArray
 from geoacs.core.errors import GeoacsError, Problems, listed, warn
 from geoacs.core.specification import Specification
+from geoacs.sampling.calibration import are_scaled
 from geoacs.spatial.intake import Intake
 from geoacs.tables.account import note_column
 from geoacs.tables.columns import cited
@@ -58,6 +59,11 @@ class Foreign(Specification):
         )
         tried, own = np.bincount(pool), stratum[first]
         table = pd.DataFrame({"stratum": own + 1, "tried": tried, "weight": np.bincount(pool, weights)})
+        if self.strata and self.cluster and len(first) == len(names) > cluster.max() + 1:
+            raise GeoacsError(
+                f'Each stratum of "{self.strata}" lies in one cluster of "{self.cluster}", so there is no variance. '
+                "Clusters lie within strata: swap --strata and --cluster."
+            )
         population = self._population(intake, stratum, np.bincount(own if self.cluster else stratum), names)[
             own
         ]
@@ -67,9 +73,10 @@ class Foreign(Specification):
             )
         else:
             table["size"] = population
-        if weights.mean() < 1.1 and not self.fpc:
+        if are_scaled(weights) and not self.fpc:
+            mean = float(f"{weights.mean():.2g}")
             warn(
-                f'The weights in "{self.weights}" average {weights.mean():.2g}, so they may have been scaled. Means '
+                f'The weights in "{self.weights}" average {mean:,.10g}, so they may have been scaled. Means '
                 "and shares are right, but totals are not the population's unless you --calibrate."
             )
         every, relative = np.zeros(len(kept), dtype=int), np.zeros(len(kept))

@@ -56,6 +56,7 @@ class People:
                 f"{source_of(persons, '--persons')} must be a table with a row for each person."
             )
         household = _households(responses, persons, keys)
+        _warn_of_copies(persons, household)
         codes = submissions.with_own_codes(persons, responses.codes)
         roster = Responses(Plan(persons), None, codes, {"household left out": household < 0})
         return cls(responses, household.clip(0), (household >= 0).astype(float), roster)
@@ -99,6 +100,12 @@ class People:
                 f"{self.roster.source} has {counted(count, 'person', 'people')} in households whose status is not "
                 f"responded ({listed(self.responses.ids[np.unique(self.household[known & ~kept])])}). They are left "
                 "out. Correct the status if the interview took place."
+            )
+        if (absent := outcome.interviewed & (self.sizes == 0)).any():
+            warn(
+                f"{self.roster.source} lists nobody for {counted(int(absent.sum()), 'responding household')} "
+                f"({listed(self.responses.ids[absent])}). In figures about people, they count as not responding. "
+                "Add their members."
             )
         return replace(self, number=self.number * kept)
 
@@ -199,6 +206,30 @@ def _households(responses: Responses, persons: pd.DataFrame, keys: list[str]) ->
             f"{source}: no two people share {quoted(own)}. If that is not their household, give --persons-id."
         )
     return household
+
+
+def _warn_of_copies(persons: pd.DataFrame, household: IntArray) -> None:
+    """Twins may be alike in every answer, but not in a column that numbers the people."""
+    try:
+        copies = persons.duplicated().to_numpy() & (household >= 0)
+    except TypeError:  # a cell holds a list
+        return
+    if not copies.any():
+        return
+    rest = ~copies & (household >= 0)
+    for column in persons.columns:
+        own = pd.DataFrame({"home": household[rest], "value": persons[column].to_numpy()[rest]})
+        if own["value"].isna().any() or own["home"].is_unique or own.duplicated().any():
+            continue
+        numbers = pd.to_numeric(own["value"], errors="coerce").groupby(own["home"])
+        is_line = (numbers.max() <= 2 * numbers.size()).mean() > 0.9 and (numbers.min() == 1).mean() > 0.9
+        if is_line or (len(own) > 100 and own["value"].is_unique):
+            warn(
+                f"{source_of(persons, 'the persons')} has {counted(int(copies.sum()), 'row')} like an earlier one, "
+                f"even in {column}: {cited(persons, column, copies)}. Each counts as another person. Delete any "
+                "that were entered twice."
+            )
+            return
 
 
 def _keys(responses: Responses, persons: pd.DataFrame, keys: list[str]) -> tuple[list[str], list[str]]:

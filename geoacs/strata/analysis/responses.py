@@ -258,7 +258,7 @@ class Responses:
         columns, source = [np.ones(len(covered))], source_of(frame.table)
         for name in names:
             column, *under = _ratio(frame.table, self.plan.pred or name if name == "pred" else name)
-            values = frame.numbers(column, "--aux")
+            values = covariate_numbers(frame, column)
             for divisor in (frame.numbers(each, "--aux") for each in under):
                 values = values / np.where(divisor, divisor, np.nan)
             if gaps := int(np.isnan(values[covered]).sum()):
@@ -504,3 +504,17 @@ def beside(table: pd.DataFrame, other: pd.DataFrame, places: IntArray) -> pd.Dat
 def has(table: pd.DataFrame | None, name: str) -> bool:
     """Whether a table has a column of this name, in any letter case or group."""
     return table is not None and (name in table.columns or bool(submissions.meant(table, [name])))
+
+
+def covariate_numbers(frame: Intake, column: str) -> FloatArray:
+    """A column of ``--aux``. One of categories is no slip of typing, and needs other advice."""
+    try:
+        return frame.numbers(column, "--aux")
+    except GeoacsError as error:
+        words = pd.Series(frame.table[column].dropna().unique()).astype(str)
+        if words.empty or len(words) > 50 or pd.to_numeric(words, errors="coerce").notna().any():
+            raise
+        raise GeoacsError(
+            f'{source_of(frame.table)}: column "{column}" (--aux) holds words, such as {quoted(words[:3])}. Give '
+            "numbers: for categories, a column of 1 and 0 for each but one."
+        ) from error

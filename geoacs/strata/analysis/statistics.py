@@ -16,6 +16,7 @@ from geoacs.tables.columns import folded
 
 _QUANTILE = re.compile(r"q([0-9]{1,2}(?:\.[0-9]+)?)")
 _USUAL_LINE = "60%"
+_FAR_BELOW = 0.05  # of the median
 
 
 class PovertyLine(NamedTuple):
@@ -43,6 +44,14 @@ class PovertyLine(NamedTuple):
         relative = text != text.strip("%٪")
         return cls(number / 100 if relative else number, relative)
 
+    def warn_if_a_share(self, median: float, name: str) -> None:
+        """An amount such as 60 or 0.6, far below the median, is likely to have lost its per cent sign."""
+        if not self.relative and self.value <= 100 and self.value < _FAR_BELOW * median:
+            warn(
+                f'--poverty-line {self.value:g} is taken as an amount, but the median of "{name}" is {median:,.10g}. '
+                f"For a share of the median, write {self.value * (100 if self.value <= 1 else 1):g}%."
+            )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Statistics(Specification):
@@ -61,6 +70,11 @@ class Statistics(Specification):
                 raise GeoacsError(
                     f'--statistic has "{word}". Choose from median, gini, poverty, and quantiles such as q10 or '
                     "q97.5. Means, shares and totals are always given."
+                )
+            if (share := _share(word)) and share < 0.01 and word.startswith("q0."):
+                warn(
+                    f"--statistic {word} has {100 * share:g}% of the values below it. For {10_000 * share:g}%, "
+                    f"write q{10_000 * share:g}."
                 )
         if line is not None:
             PovertyLine.parse(line)
@@ -87,7 +101,8 @@ class Statistics(Specification):
     def _poverty(self, distribution: Distribution, name: str, level: float) -> Iterator[pd.DataFrame]:
         assert self.poverty_line is not None
         line = PovertyLine.parse(self.poverty_line)
-        if line.relative and (median := distribution.quantile(0.5)[0]) <= 0:
+        line.warn_if_a_share(median := distribution.quantile(0.5)[0], name)
+        if line.relative and median <= 0:
             raise GeoacsError(
                 f'The median of "{name}" is {median:g}, so a share of it is no poverty line. Give --poverty-line '
                 "as an amount."

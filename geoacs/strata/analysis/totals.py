@@ -210,6 +210,13 @@ class _Reader:
         unseen = ~np.isin(np.arange(len(totals)), places) & (totals["total"] != 0)
         if unseen.any():
             wrong = totals["category"][unseen]
+            if len(wrong) == 1 < len(totals) - 1 and np.isclose(
+                2 * totals["total"][unseen].iloc[0], totals["total"].sum(), rtol=1e-4
+            ):
+                raise GeoacsError(
+                    f'{self.source}: {quoted(wrong)} is the sum of the other totals of "{name}", and no category. '
+                    "Delete that row."
+                )
             raise GeoacsError(
                 f'{self.source}: nobody in the sample has {quoted(wrong)} for "{name}".'
                 f"{suggestion(wrong.iloc[0], labels)} Its categories are {quoted(sorted(labels), 12)}. Correct the "

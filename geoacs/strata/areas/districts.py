@@ -17,7 +17,7 @@ from geoacs.spatial.planes.projection import align, coordinates, planar_crs
 from geoacs.spatial.points import OUTSIDE, holding_units
 from geoacs.spatial.repair import valid_polygons
 from geoacs.strata.analysis.plan import Plan
-from geoacs.strata.analysis.responses import _ratio
+from geoacs.strata.analysis.responses import _ratio, covariate_numbers
 from geoacs.strata.analysis.submissions import meant
 from geoacs.strata.areas.model import Covariate
 from geoacs.strata.planning.population import seems_a_count
@@ -220,7 +220,7 @@ class Units:
             column, *under = _ratio(frame, name)
         except GeoacsError as error:
             raise GeoacsError(f"{error} A covariate must be known for the whole frame.") from error
-        values, name = self.intake.numbers(column, "--aux"), "/".join([column, *under])
+        values, name = covariate_numbers(self.intake, column), "/".join([column, *under])
         for divisor in (self.intake.numbers(each, "--aux") for each in under):
             values = values / np.where(divisor, divisor, np.nan)
         if gaps := int(np.isnan(values).sum()):

@@ -360,6 +360,7 @@ def _line(given: float | str, sample: WeightedSample, variable: Variable) -> tup
             f"{values.max():,.10g} in the responses. Give a line between those, in the same units, or a share of "
             "the median such as 60%."
         )
+    line.warn_if_a_share(float(np.median(values)), variable.name)
     return float(amount), amounts
 
 
