@@ -29,8 +29,8 @@ CASES = {
         "acs plan plots.gpkg --value count --condition >0 --condition >2 --n 20,50 --replicates 10 --seed 1",
     ),
     "acs_draw": (
-        {"FRAME": "plots.gpkg", "SEED": 1, "PRIOR": "outline.gpkg"},
-        "acs draw plots.gpkg --value found --condition >0 --n 30 --seed 1 --prior outline.gpkg",
+        {"FRAME": "plots.gpkg", "SEED": 1, "PRIOR": "plots.gpkg", "PRIOR_COLUMN": "count"},
+        "acs draw plots.gpkg --value found --condition >0 --n 30 --seed 1 --prior plots.gpkg --prior-column count",
     ),
     "acs_repeat": ({"REPEAT": "survey.gpkg"}, "acs draw --repeat survey.gpkg"),
     "acs_next": ({"SURVEY": "plugin.gpkg", "VALUES": "day.csv"}, "acs next shell.gpkg --values day.csv"),
@@ -52,12 +52,19 @@ CASES = {
     ),
     "strata_estimate": ({"SAMPLE": "plan.gpkg", "VALUE": "area"}, "strata estimate plan.gpkg --value area"),
     "survey_tables": (
-        {"SAMPLE": "holes.csv", "VALUE": "thickness", "WEIGHTS": "thickness", "STATISTIC": "median,gini"},
-        "strata estimate holes.csv --value thickness --weights thickness --statistic median,gini",
+        {"SAMPLE": "rents.csv", "VALUE": "paid", "WEIGHTS": "weight", "STATISTIC": "median,gini"},
+        "strata estimate rents.csv --value paid --weights weight --statistic median,gini",
     ),
     "strata_small_areas": (
-        {"SAMPLE": "plan.gpkg", "VALUE": "area", "BY": "district", "POVERTY_LINE": "80%", "SEED": 1},
-        "strata small-areas plan.gpkg --value area --by district --poverty-line 80% --seed 1",
+        {
+            "SAMPLE": "plan.gpkg",
+            "VALUES": "rents.csv",
+            "VALUE": "paid",
+            "BY": "district",
+            "POVERTY_LINE": "80%",
+            "SEED": 1,
+        },
+        "strata small-areas plan.gpkg --values rents.csv --value paid --by district --poverty-line 80% --seed 1",
     ),
     "strata_next": (
         {"PLAN": "first.gpkg", "FRAME": "homes.gpkg", "SEED": 1},
@@ -142,9 +149,11 @@ def layers(file):
 
 def prepare(cli, tool):
     shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
-    if tool.name == "publish_tables":
+    if "rents.csv" in CASES[tool.name][1]:
         sample = pyogrio.read_dataframe("plan.gpkg", layer="sample")
-        sample[["id"]].assign(paid=7 * sample["area"]).to_csv("rents.csv", index=False)
+        sample[["id", "weight"]].assign(paid=7 * sample["area"] + sample["id"] % 90).to_csv(
+            "rents.csv", index=False
+        )
     if tool.name == "statement":
         for name in ("collars", "logs"):
             shutil.copyfile(geoacs.data_file(f"synthetic_seams_{name}.csv"), f"{name}.csv")
