@@ -1,5 +1,6 @@
 """The design's one-way flow, and independence from the platform."""
 
+import ast
 import os
 import re
 import subprocess
@@ -26,9 +27,14 @@ def test_every_package_goes_into_the_wheel():
 
 
 def test_methods_read_numbers_only_through_the_intake():
-    for package in ("acs", "kriging", "strata", "reserves"):
-        for path in (ROOT / "geoacs" / package).rglob("*.py"):
-            assert not re.search(r"(?<![\w.])numbers\(", path.read_text(encoding="utf-8")), path
+    importers = [
+        path.relative_to(ROOT / "geoacs").as_posix()
+        for package in ("acs", "frames", "kriging", "sampling", "strata", "reserves")
+        for path in (ROOT / "geoacs" / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom) and "numbers" in (each.name for each in node.names)
+    ]
+    assert importers == ["reserves/holes/columns.py"]  # the intake of assays, whose checks are stricter
 
 
 def test_no_source_assumes_fork_or_a_temporary_folder():
@@ -47,7 +53,10 @@ def test_the_demo_runs_where_the_locale_is_not_utf8(tmp_path):
         "PYTHONIOENCODING": "cp949",
     }
     run = subprocess.run(
-        [sys.executable, "-m", "geoacs", "demo", "iron"], cwd=tmp_path, env=legacy, capture_output=True
+        [sys.executable, "-m", "geoacs", "demo", "iron", "--details"],
+        cwd=tmp_path,
+        env=legacy,
+        capture_output=True,
     )
     assert run.returncode == 0, run.stderr
     assert b"0.7109013" in run.stdout

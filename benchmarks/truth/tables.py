@@ -30,9 +30,10 @@ def coverage(draw, samples=SAMPLES):
     frame = population("lucas_house.csv")
     frame["block"] = kmeans2(frame.get_coordinates().to_numpy(), CLUSTERS, 20, minit="++", rng=SEED)[1]
     truth, prices, found = truths(frame["price"].to_numpy(float)), frame["price"], []
-    frame = frame[["id", "block", "geometry"]].assign(guess=np.log(frame["TLA"]))
+    design = {"strata": 5, "n": 600, "cluster": "block", "take": 6, "draw": draw, "seed": 1}
     with collect_warnings(quietly=True):
-        plan = strata.build(frame, pred="guess", strata=5, n=600, cluster="block", take=6, draw=draw, seed=1)
+        units = frame[["id", "block", "geometry"]]
+        plan = strata.build(units, samples=frame[::50], value="price", log=True, **design)
         for each in (redrawn(plan, SEED + run) for run in range(samples)):
             sample = each.sample[["id", "stratum", "weight"]].assign(price=prices)
             stored = replace(Plan.of(sample, each.units, each.workings.design, each.options), units=None)

@@ -128,6 +128,9 @@ def _draw_scale_bar(ax: Axes, crs: CRS | None) -> None:
     (west, east), middle = ax.get_xlim(), np.mean([ax.get_xlim(), ax.get_ylim()], axis=1)
     if not (metres := metres_per_unit(crs, middle)):
         return
+    if ax.get_autoscaley_on():  # a strip of its own, where it hides no unit
+        south, north = ax.get_ylim()
+        ax.set_ylim(south - 0.04 * max(north - south, (east - west) / ax.get_aspect()), north)
     room = abs(east - west) * metres / 4
     power = 10.0 ** math.floor(math.log10(room))
     length = power * (5 if room >= 5 * power else 2 if room >= 2 * power else 1)

@@ -8,10 +8,12 @@ import numpy as np
 
 from geoacs.report.summary import legal_xml
 from geoacs.report.symbology import MISSING, Categories, Form, Layer, Scale, Shade, channels
+from geoacs.spatial.planes.scale import metres_per_unit
 
 _MM_PER_PIXEL = 25.4 / 96
 _NO_VALUE, _OTHER = Shade("No value", MISSING), Shade("Other", "#e377c2")
 _MOST_OPAQUE_FILL = 0.55
+_FEW_LABELS, _LABEL_ROOM = 40, 0.02  # points, and metres on the screen
 
 
 def as_qml(layer: Layer) -> str:
@@ -90,7 +92,18 @@ def _add_labels(style: Element, layer: Layer) -> None:
     inside = {"placement": "4", "fitInPolygonOnly": "1"}
     along = {"placement": "2", "placementFlags": "1"}
     SubElement(settings, "placement", ({"placement": "0", "dist": "1"}, along, inside)[layer.dimension])
-    SubElement(settings, "rendering", drawLabels="1", obstacle="0")
+    rendering = SubElement(settings, "rendering", drawLabels="1", obstacle="0")
+    if layer.dimension == 0 and (scale := _scale_with_room(layer)):
+        rendering.attrib |= {"scaleVisibility": "1", "scaleMin": "1", "scaleMax": f"{scale:.0f}"}
+
+
+def _scale_with_room(layer: Layer) -> float | None:
+    """The map scale at which many points lie far enough apart that their labels do not bury the map."""
+    west, south, east, north = layer.table.total_bounds
+    if len(layer.table) <= _FEW_LABELS or not np.isfinite(west):
+        return None
+    metres = metres_per_unit(layer.table.crs, np.array([west + east, south + north]) / 2) or 0
+    return np.hypot(east - west, north - south) * metres / np.sqrt(2 * len(layer.table)) / _LABEL_ROOM
 
 
 def _texts(values: Iterable[object]) -> str:

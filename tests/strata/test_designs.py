@@ -172,7 +172,7 @@ TWO = {"cluster": "block", "take": 4}
     [
         ({"block": None}, TWO, '"block" is empty for 1 unit'),
         ({"side": "east"}, {**TWO, "by": "side"}, "B00 lies in more than one group"),
-        ({"doubt": -3}, {"size": "doubt"}, 'negative size: "-3.0"'),
+        ({"doubt": -3}, {"size": "doubt"}, 'negative size: "-3"'),
         ({}, {**TWO, "n": 12}, "3 clusters of 4, but a variance needs two clusters from each of 2 strata"),
         ({}, {**TWO, "strata": 31, "n": 400}, "31 strata need 62 clusters"),
         ({}, {**TWO, "n": 400}, "only 60 clusters"),

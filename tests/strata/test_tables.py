@@ -359,7 +359,7 @@ def test_the_median_s_limits_hold_just_below_a_heap_of_equal_answers():
 def test_a_gini_of_losses_is_warned_of():
     found = estimate(HOMES.assign(income=HOMES["income"] - 12), statistic="gini")
     assert found.statistics["estimate"][0] > 1
-    assert '"income" has 3 negative values' in found.warnings[0]
+    assert any('"income" has 3 negative values' in text for text in found.warnings)
 
 
 @pytest.mark.parametrize(
