@@ -32,6 +32,7 @@ def commands(code):
     return [words for line in lines if (words := shlex.split(line, comments=True))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if RUN & {block[0] for block in blocks(page)}], ids=lambda page: page.name
 )

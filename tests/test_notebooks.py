@@ -50,6 +50,7 @@ def kernel(tmp_path, monkeypatch):
     return folder.name
 
 
+@pytest.mark.slow
 def test_runs_and_prints_what_was_saved(path, kernel, tmp_path):
     saved, fresh = (nbformat.read(path, as_version=4) for _ in range(2))
     NotebookClient(fresh, kernel_name=kernel, timeout=300).execute(cwd=str(tmp_path))

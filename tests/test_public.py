@@ -115,6 +115,7 @@ def outputs(cli):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["python", "command", "output"])
 def test_nothing_public_is_removed_and_nothing_is_added_unlisted(cli, kind):
     found = set({"python": python_names(), "command": flags("command", main), "output": outputs(cli)}[kind])

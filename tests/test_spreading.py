@@ -64,11 +64,13 @@ def eventually(find):
     return pytest.fail("waited a minute in vain")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
 def test_local_processes_give_the_serial_result(cli, job):
     assert cli.json(*arguments(job), "--jobs", 2) == cli.json(*arguments(job))
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_result_even_when_a_worker_is_killed(cli, tmp_path):
     from distributed import Client
 
@@ -99,6 +101,7 @@ def test_a_dask_cluster_gives_the_serial_result_even_when_a_worker_is_killed(cli
     pd.testing.assert_frame_equal(limits, bootstrap().limits, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_unreachable_or_has_no_workers_is_refused(cli, tmp_path_factory, monkeypatch):
     monkeypatch.setattr(executors, "_PATIENCE", 2)
     job = (*arguments("reserves"), "-o", "out.gpkg", "--scheduler")
@@ -111,6 +114,7 @@ def test_a_scheduler_that_is_unreachable_or_has_no_workers_is_refused(cli, tmp_p
         assert "not both" in cli.refusal(*job, address, "--jobs", 2)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 @pytest.mark.parametrize("moment", ["working", "writing"])
 def test_ctrl_c_leaves_no_file_and_no_process(tmp_path, moment):
@@ -150,6 +154,7 @@ def test_any_executor_passes_on_results_warnings_and_errors_in_order():
             each(piece, [2, 3], "Dividing", threads)
 
 
+@pytest.mark.slow
 def test_a_large_frame_in_groups_gets_processes_without_being_asked(cli, monkeypatch):
     started, local_processes = [], executors.local_processes
     monkeypatch.setattr(sys.modules["geoacs.cli.strata"], "_PROCESSES_FROM", 1000)

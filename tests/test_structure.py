@@ -8,6 +8,8 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -29,7 +31,7 @@ def test_every_package_goes_into_the_wheel():
 def test_methods_read_numbers_only_through_the_intake():
     importers = [
         path.relative_to(ROOT / "geoacs").as_posix()
-        for package in ("acs", "frames", "kriging", "sampling", "strata", "reserves")
+        for package in ("acs", "frames", "kriging", "strata", "reserves")
         for path in (ROOT / "geoacs" / package).rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.ImportFrom) and "numbers" in (each.name for each in node.names)
@@ -44,6 +46,7 @@ def test_no_source_assumes_fork_or_a_temporary_folder():
         ), path
 
 
+@pytest.mark.slow
 def test_the_demo_runs_where_the_locale_is_not_utf8(tmp_path):
     legacy = {
         **os.environ,

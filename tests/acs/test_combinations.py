@@ -136,6 +136,7 @@ def test_with_replacement_the_rao_blackwell_versions_equal_the_weighted_average(
     assert max(map(len, alike.values())) > 3
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     growth=st.sampled_from([*GROWTHS]),

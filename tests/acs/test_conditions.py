@@ -20,6 +20,7 @@ FULL = maps.grid(np.zeros((6, 6)), id=range(36), ape=APE, pig=PIG, habitat=HABIT
 BOTH = {"id": "id", "value": ["ape", "pig"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("condition", "met", "version"),
     [

@@ -91,6 +91,7 @@ def test_the_quoted_line_suits_the_background(background, line):
     assert acs.plan(frame, replicates=0, **options).plans.query("quote")["estimator"].item() == line[:2]
 
 
+@pytest.mark.slow
 def test_a_plan_measures_the_line_that_estimate_quotes_when_that_varies():
     frame = maps.grid([[3, 5, 5, 3, 3, 14, 12, 3]])
     options = {"value": "y", "condition": ">3", "estimators": ["ht", "hh"]}

@@ -49,6 +49,7 @@ def test_string_ids_and_row_numbers_agree(sheets):
     pd.testing.assert_frame_equal(numbered, estimates(sheets))
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 10**6), outside=st.sampled_from([np.nan, -5.0, 1e9]))
 def test_values_outside_the_final_sample_change_nothing(seed, outside):
     frame = maps.grid(np.random.default_rng(seed).poisson(0.6, (7, 7)))
@@ -158,6 +159,7 @@ def test_conditions_that_are_refused(text):
         acs.estimate(maps.grid([[0, 3]]), value="y", condition=text, n=1)
 
 
+@pytest.mark.slow
 @given(st.text() | st.text("<>=!≥ 0123456789.,e-+y۵"))
 def test_any_text_is_a_condition_or_a_clear_error(text):
     try:

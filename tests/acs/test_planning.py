@@ -98,6 +98,7 @@ def every_sample(frame, start):
     return np.array(samples), np.full(len(samples), 1 / len(samples))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("within", [None, "half"])
 @pytest.mark.parametrize("start", STARTS)
 @pytest.mark.parametrize("design", ["simple", "jumped", "generalised", "interpolated"])
@@ -171,6 +172,7 @@ def test_a_simulated_sample_gives_what_estimate_gives(design):
         assert samples.sizes[place] == result.final_size
 
 
+@pytest.mark.slow
 def test_simulated_figures_approach_the_enumerated_ones():
     frame = maps.irregular(9, 2, share=0.3)
     options = {"value": "y", "condition": ">=1", "estimators": ["hh-rb", "ht-ratio"], "aux": "x"}

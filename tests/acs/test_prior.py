@@ -248,6 +248,7 @@ def test_the_draw_does_not_depend_on_the_rows_and_is_repeated_by_its_options(plo
     assert sorted(shuffled.to_visit) == sorted(survey.to_visit)
 
 
+@pytest.mark.slow
 def test_a_stored_survey_needs_no_prior_file_and_is_repeated(plots, cli, tmp_path):
     plots.drop(columns="count").to_file("plots.gpkg")
     raster(path := tmp_path / "habitat.tif", np.arange(16.0).reshape(4, 4), 200)

@@ -21,6 +21,7 @@ def visited_only(result):
     return result.units[result.units["role"] != "unvisited"].drop(columns=["role", "network"])
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     seed=st.integers(0, 10**6),

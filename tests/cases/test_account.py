@@ -163,6 +163,7 @@ def test_every_command_is_among_the_jobs():
     assert {command.name for command in COMMANDS} - WITHOUT_INPUTS - {"run"} <= {*JOBS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
 @settings(max_examples=3)
 @given(gaps=st.sets(st.integers(0, 63), min_size=1, max_size=6))
@@ -181,6 +182,7 @@ def test_the_account_adds_up_to_the_rows_of_each_file(tmp_path, job, gaps):
         assert all(column["taken_for"] != "an input" for column in each["columns"].values()), each
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
 @settings(max_examples=4)
 @given(names=st.permutations(LOOKALIKES), numeric=st.booleans())
@@ -201,6 +203,7 @@ ANYTHING = st.one_of(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS)
 @settings(max_examples=4)
 @given(place=st.integers(0, 9), cells=st.lists(ANYTHING, min_size=2, max_size=5, unique=True))
@@ -209,6 +212,7 @@ def test_a_column_of_anything_changes_no_figure(tmp_path, plain, job, place, cel
     assert sorted(figures(printed)) == plain(job)
 
 
+@pytest.mark.slow
 def test_the_terminal_the_report_the_file_and_python_give_one_account(cli):
     write_inputs(gaps=[0, 3])
     pilot = pd.read_csv("pilot.csv")

@@ -53,12 +53,14 @@ def test_rows_at_zero_zero_are_refused_by_row(cli, case):
     assert (declared["unstratified"], declared["strata"]) == (5, clean["strata"])
 
 
+@pytest.mark.slow
 def test_a_lognormal_mean_is_checked_on_the_original_scale(reference):
     walker = geoacs.read_frame(reference / "walker.csv")
     result = geoacs.krige(walker[walker["U"] > 0], onto=walker, value="U", log=True, seed=1)
     assert any("original scale" in text and "without log=True" in text for text in result.warnings)
 
 
+@pytest.mark.slow
 def test_truly_lognormal_values_pass_that_check():
     samples = town(200).assign(v=lambda frame: np.exp(frame["v"]))
     # The town's values change only from west to east.

@@ -253,6 +253,7 @@ def test_every_option_that_names_a_column_or_a_file_is_walked():
             assert any(given(run, name, parameter) for run in runs), f"{name} {parameter.opts[0]}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", RUNS)
 def test_clean_files_are_not_suspected(cli, clean, run):
     shutil.copytree(clean, ".", dirs_exist_ok=True)
@@ -261,6 +262,7 @@ def test_clean_files_are_not_suspected(cli, clean, run):
     assert "--missing" not in outcome.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("run", "paths", "path", "column"), list(plantings()))
 def test_a_planted_code_or_stray_is_named(cli, clean, run, paths, path, column):
     shutil.copytree(clean, ".", dirs_exist_ok=True)

@@ -47,6 +47,7 @@ def test_the_fieldwork_of_the_release_is_kept_whatever_replaces_it(cli, stored, 
     assert_kept_by(cli, command)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "script"),
     [
@@ -67,6 +68,7 @@ def test_anything_typed_into_a_survey_or_plan_is_kept(cli, command, script):
     assert_kept_by(cli, command)
 
 
+@pytest.mark.slow
 def test_values_taken_from_a_table_are_kept_and_the_kept_survey_goes_on(cli):
     to_visit = cli.json(*DRAW, "-o", "work.gpkg")["to_visit"]
     pd.DataFrame({"id": to_visit, "found": 0}).to_csv("day.csv", index=False)
@@ -75,6 +77,7 @@ def test_values_taken_from_a_table_are_kept_and_the_kept_survey_goes_on(cli):
     assert cli.json("acs", "estimate", "work.kept-1.gpkg")["final_size"] == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [DRAW, BUILD, RESERVES], ids=["draw", "build", "reserves"])
 def test_a_file_without_fieldwork_is_simply_replaced(cli, command):
     for seed in (1, 2):
@@ -118,6 +121,7 @@ def test_to_file_keeps_it_and_warns(cli):
     assert Path("work.kept-1.gpkg").read_bytes() == (RELEASE / "survey.gpkg").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_demo_keeps_it(cli):
     shutil.copyfile(RELEASE / "plan.gpkg", "iron.gpkg")
     assert "kept as iron.kept-1.gpkg" in cli("demo", "iron", "-o", ".", "--overwrite").stderr

@@ -101,6 +101,7 @@ def test_waypoints_that_a_gps_rounded_and_stripped_are_known_by_name_and_place(c
     assert ["taken for waypoints" in warning for warning in result["warnings"]] == ([] if kept else [True])
 
 
+@pytest.mark.slow
 def test_an_exported_row_counts_once_the_crew_writes_a_number_in_it(cli, survey):
     sheet = geoacs.export("survey.gpkg", output="ours.csv").assign(ape=[3, None, 0, None])
     sheet.to_csv("filled.csv", index=False)

@@ -90,6 +90,7 @@ def test_a_list_that_the_crew_added_to_is_kept(cli, kind, old, new):
     assert new in Path(f"list.kept-1.{kind}").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*MAPS, "csv", "xlsx"])
 def test_each_days_list_replaces_the_last_in_silence(cli, kind):
     survey_of(plots(20), 3).to_file("survey.gpkg")
@@ -244,6 +245,7 @@ def wide(count):
     return plots(4, **{f"q{number}": number + np.arange(4) for number in range(count)})
 
 
+@pytest.mark.slow
 def test_a_layer_wider_than_a_geopackage_goes_on_in_a_table(tmp_path):
     frame = wide(2010)
     with pytest.warns(UserWarning, match="2,011 columns.*units_more_1"):

@@ -31,6 +31,7 @@ def little_memory(monkeypatch):
     monkeypatch.setattr(memory, "free_memory", lambda: 40e6)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces ulimit -v")
 @pytest.mark.parametrize(
     ("command", "option"),

@@ -193,6 +193,7 @@ def test_doubts_wait_for_a_job_that_uses_the_numbers():
     assert '"NA" in column "gaps" is read as empty' in heard[1]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.lists(st.sampled_from(LOOKALIKES), min_size=2, max_size=5, unique=True), st.sampled_from(",;"))
 def test_names_that_differ_stay_different(names, delimiter):
@@ -221,6 +222,7 @@ JUNK = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.lists(st.sampled_from(JUNK), min_size=3, max_size=3), st.sampled_from(",;\t"), st.integers(1, 4))
 def test_a_column_of_anything_changes_no_figure(junk, delimiter, position):

@@ -76,6 +76,7 @@ print(geoacs.read_frame("b.tif").crs.to_epsg())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variable", ["PROJ_LIB", "PROJ_DATA"])
 def test_the_database_of_another_proj_is_not_used(case, variable):
     case("foreign-proj")

@@ -47,6 +47,7 @@ def test_twins_a_hair_apart_are_one_hole_with_its_quality_weighted_by_thickness(
     pd.testing.assert_frame_equal(twins.limits, single.limits, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_limits_cover_with_four_assays_at_each_of_100_places():
     box, covered = shapely.box(0, 0, 3900, 3900), []
     for seed in range(100):

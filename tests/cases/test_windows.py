@@ -89,6 +89,7 @@ def hold_open(monkeypatch, name):
     monkeypatch.setattr(os, "link", no_links)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", ["a.gpkg", "a.gpkg-wal", "a.html", "a.pdf"])
 def test_with_one_output_open_in_a_viewer_none_is_replaced(cli, monkeypatch, held):
     for name in ("a.html", "a.pdf", "a.gpkg-wal", "a.gpkg.aux.xml"):
@@ -100,6 +101,7 @@ def test_with_one_output_open_in_a_viewer_none_is_replaced(cli, monkeypatch, hel
     assert "Close it in other programs" in message
 
 
+@pytest.mark.slow
 def test_a_demo_replaces_all_of_its_files_or_none(cli, monkeypatch, out):
     for name in ("iron.gpkg", "iron.html"):
         (out / name).write_text("old")

@@ -38,6 +38,7 @@ def test_an_output_can_be_estimated_again(cli):
     )
 
 
+@pytest.mark.slow
 def test_the_demo_writes_a_frame_that_gives_its_own_figures(cli):
     outcome = cli("demo", "iron", "--details")
     assert all(figure in outcome.stdout for figure in ("0.7109013", "0.7118003", "0.7677377", "4.5918"))

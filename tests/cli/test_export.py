@@ -116,6 +116,7 @@ def test_filled_sheets_complete_a_survey(cli, plots, kind, n):
     assert cli.json("export", "survey.gpkg", "--visited", "-o", "all.csv")["rows"] == whole.final_size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SHEETS)
 @pytest.mark.parametrize("design", [{}, {"cluster": "block", "take": 4}, {"draw": "spread", "spare": 0.2}])
 def test_a_filled_sheet_gives_the_estimate_of_a_plan(cli, kind, design):

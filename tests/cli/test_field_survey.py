@@ -47,6 +47,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_a_budget_run_from_gps_files_gives_what_the_full_map_gives(cli, monkeypatch):
     FRAME.to_file("frame.gpkg")
     design = "--value ape,pig --condition ape>0 --n 8 --budget 22 --seed 3".split()

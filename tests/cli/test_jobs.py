@@ -56,6 +56,7 @@ def test_every_command_with_a_result_can_be_saved():
     assert {command.name for command in COMMANDS} - {"demo", "run"} == JOBS.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", JOBS)
 def test_a_saved_job_repeats_its_result_from_another_folder(cli, moved, command):
     first, again = moved(command), cli.json("run", "now/job.toml", "--overwrite")
@@ -73,6 +74,7 @@ def test_a_job_is_short_and_can_be_edited(cli, moved):
     assert (len(again["holes"]), again["warnings"]) == (3, first["warnings"])
 
 
+@pytest.mark.slow
 def test_a_changed_input_is_named_everywhere_and_outputs_are_left_alone(cli, moved):
     first, report = moved("reserves"), Path("now/data/out.html").read_bytes()
     holes = Path("now/data/holes.csv")

@@ -24,6 +24,7 @@ def frame(cli):
     return frame
 
 
+@pytest.mark.slow
 def test_from_a_shapefile_and_a_pilot_sample_to_an_estimate(cli):
     for name in ("synthetic_dwellings.zip", "synthetic_pilot.csv", "synthetic_incomes.csv"):
         shutil.copy(geoacs.data_file(name), name)
@@ -94,6 +95,7 @@ def test_bad_input(cli, frame, arguments, words):
     assert all(word in message for word in words), message
 
 
+@pytest.mark.slow
 def test_the_demo_says_that_it_is_synthetic_and_its_files_come_from_the_seed(cli):
     printed = cli("demo", "households")
     assert "synthetic" in printed.stdout.splitlines()[0]
@@ -112,6 +114,7 @@ def test_the_demo_says_that_it_is_synthetic_and_its_files_come_from_the_seed(cli
     assert pd.read_csv("geoacs-demo/synthetic_people.csv").equals(residents(dwellings, incomes)[0])
 
 
+@pytest.mark.slow
 def test_the_study_stands_beside_the_papers_table(cli):
     rows = pd.DataFrame(
         cli.json("study", "strata", "--replicates", 2, "--seed", 1, "--plot", "s.png")["efficiency"]

@@ -91,6 +91,7 @@ def another_program(*statements):
         yield other
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -143,6 +144,7 @@ def test_a_correction_is_taken_reported_and_followed(cli, survey):
     assert sql("SELECT sum(count) FROM units") == [(7 * len(grown["to_visit"]),)]
 
 
+@pytest.mark.slow
 def test_the_users_own_edits_columns_layers_and_styles_are_kept(cli, survey):
     maps.points([[1, 2]], 32636, name=["camp"]).to_file("survey.gpkg", layer="camps")
     sql(
@@ -168,6 +170,7 @@ def test_the_users_own_edits_columns_layers_and_styles_are_kept(cli, survey):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spilled", [False, True])
 def test_a_kill_in_mid_write_loses_nothing(cli, survey, spilled):
     wave = bring(cli, TRUTH[survey])["to_visit"]
@@ -289,6 +292,7 @@ def test_strata_from_strata_build_can_start_a_survey(cli):
     assert gpd.read_file("s.gpkg", layer="units").groupby("stratum")["initial"].sum().min() >= 2
 
 
+@pytest.mark.slow
 def test_a_survey_of_format_version_1_opens_and_can_be_finished(cli):
     """The file is a synthetic survey after one wave. It must never be made again."""
     shutil.copy(VERSION_1, "survey.gpkg")
@@ -303,6 +307,7 @@ def test_a_survey_of_format_version_1_opens_and_can_be_finished(cli):
     assert [row["mean"] for row in ours] == pytest.approx(expected.estimates["mean"].tolist())
 
 
+@pytest.mark.slow
 def test_plan_and_study(cli):
     FRAME.to_file("pilot.gpkg")
     options = "--value count --condition >0 --condition >2 --n 10,20 --design simple,jumped --replicates 30"

@@ -182,6 +182,7 @@ def test_a_crew_finishes_a_survey_in_qgis_alone(system_python, cli, tmp_path):
     assert visits["date"].notna().all() and (visits["observer"] == "Ayşe").sum() == len(seen["visited"]) - 1
 
 
+@pytest.mark.slow
 def test_crews_in_conflict_are_named_and_logged_and_neither_wins(crews, cli):
     first, second, third = crews
     save("a.gpkg", first, ape=3, pig=0, observer="Min")
@@ -204,6 +205,7 @@ def test_crews_in_conflict_are_named_and_logged_and_neither_wins(crews, cli):
     assert (units.loc[first, "ape"], units.loc[third, "status"], warnings) == (4, "inaccessible", "")
 
 
+@pytest.mark.slow
 def test_a_crew_can_correct_its_own_value_but_not_that_of_another(crews):
     plot = crews[0]
     for ape in (3, 5, 3, None, 2):
@@ -214,6 +216,7 @@ def test_a_crew_can_correct_its_own_value_but_not_that_of_another(crews):
     assert units.loc[plot, "ape"] == 2 and "2 in the survey but 7 in b.gpkg" in warnings
 
 
+@pytest.mark.slow
 def test_values_that_went_out_with_a_field_file_undo_no_correction(crews):
     geoacs.update_survey("survey.gpkg", values={crews[0]: [1, 1], crews[1]: "inaccessible"})
     geoacs.export("survey.gpkg", output="c.qgz")
@@ -225,6 +228,7 @@ def test_values_that_went_out_with_a_field_file_undo_no_correction(crews):
     assert table("survey.gpkg", "geoacs_visits")["notes"].dropna().tolist() == ["steep"]
 
 
+@pytest.mark.slow
 def test_tables_of_one_step_can_be_in_conflict_too(crews):
     for name, ape in (("a.csv", 1), ("b.csv", 2)):
         pd.DataFrame({"plot": crews[:2], "ape": [ape, 0], "pig": 0}).to_csv(name, index=False)
@@ -233,6 +237,7 @@ def test_tables_of_one_step_can_be_in_conflict_too(crews):
     assert "1 in a.csv but 2 in b.csv" in warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", [{"seed": 2}, {"budget": 20}, {"condition": "ape>1"}, "next year"])
 def test_the_field_file_of_another_survey_is_refused(crews, other):
     survey = geoacs.acs.draw(plots(6), repeat=drawn()) if other == "next year" else drawn(**other)
@@ -277,6 +282,7 @@ def test_a_base_map_that_lies_elsewhere_is_named(tmp_path):
         geoacs.export(drawn(), output=tmp_path / "a.qgz", basemap=roads.translate(9000).to_frame())
 
 
+@pytest.mark.slow
 def test_a_field_file_with_work_in_it_is_kept(crews):
     geoacs.export("survey.gpkg", output="a.qgz", overwrite=True)
     assert not Path("a.kept-1.gpkg").exists()
@@ -301,6 +307,7 @@ def test_other_designs_are_refused_by_name(tmp_path, design):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_names_stay_text(tmp_path):
     odd = "n\"); DROP TABLE units; -- <b>&'{x}"
     frame = plots(4).assign(notes="ours", fid=7, date=1, meets=2)

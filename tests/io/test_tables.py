@@ -286,6 +286,7 @@ CELLS = st.lists(st.sampled_from(PIECES), max_size=3).map("".join)
 GRIDS = st.lists(st.lists(CELLS, min_size=3, max_size=3).map(";".join), max_size=4).map("\n".join)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.text() | st.binary() | GRIDS | GRIDS.map("x;y;id\n".__add__))
 def test_any_text_gives_a_result_or_our_error(tmp_path_factory, content):

@@ -38,6 +38,7 @@ def test_meuse_matches_gstat(reference):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::geoacs.GeoacsWarning")
 def test_auto_helps_on_the_joker_of_sic2004_and_costs_nothing_on_a_usual_day(reference):
     tables = (pd.read_csv(reference / f"sic2004_{part}.csv") for part in ("train", "test"))
@@ -67,6 +68,7 @@ def test_it_is_kriging_on_the_stretched_map(pilot, frame, given):
     assert_allclose(answers(again), answers(result))
 
 
+@pytest.mark.slow
 def test_auto_finds_what_the_default_warns_of(streaked, frame):
     with pytest.warns(GeoacsWarning, match='anisotropy="auto"'):
         plain = krige(streaked, onto=frame, value="z", model="exponential")

@@ -17,6 +17,7 @@ def files(tmp_path, pilot, frame):
     frame.set_geometry(frame.buffer(10)).to_file(tmp_path / "frame.gpkg", layer="parcels")
 
 
+@pytest.mark.slow
 def test_polygons_to_a_geopackage_and_a_picture(cli, pilot, frame, tmp_path):
     frame[:3].to_file("frame.gpkg", layer="other")
     options = "--layer", "parcels", "--log", "--trend", "area", "-o", "out.gpkg", "--plot", "out.png"

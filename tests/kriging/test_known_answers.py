@@ -132,6 +132,7 @@ def test_many_targets_bring_on_tiles_sooner(small_tiles, monkeypatch, targets, t
     assert (gap > 1e-9) == tiled and gap < 0.05
 
 
+@pytest.mark.slow
 def test_pykrige_never_gets_more_than_a_tile_and_a_chunk(monkeypatch):
     sizes, execute = [], OrdinaryKriging.execute
 

@@ -24,6 +24,7 @@ def tiles_at_500_samples(monkeypatch):
     monkeypatch.setattr(tiles, "_MOST_TARGETS", 5000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("nugget", "reach", "terms"), [(0.2, 400, ["area"]), (0, 400, []), (2, 3000, []), (0.1, 20, [])]
 )
@@ -37,6 +38,7 @@ def test_tiles_keep_close_to_whole_kriging_and_leave_no_seam(nugget, reach, term
     assert_allclose(np.sqrt(tiled[1]), np.sqrt(var), rtol=0.03)
 
 
+@pytest.mark.slow
 def test_a_model_that_draws_on_far_samples_gets_larger_tiles(monkeypatch):
     sizes, execute = [], OrdinaryKriging.execute
     monkeypatch.setattr(
@@ -50,6 +52,7 @@ def test_a_model_that_draws_on_far_samples_gets_larger_tiles(monkeypatch):
     assert means[0] < 120 and means[1] > means[0]
 
 
+@pytest.mark.slow
 def test_cores_executors_and_the_order_of_rows_change_nothing(monkeypatch):
     monkeypatch.setattr(tiles, "cores", lambda: 1)
     alone = answers(krige(PILOT, onto=FRAME, **OPTIONS))

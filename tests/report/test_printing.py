@@ -60,6 +60,7 @@ def test_every_place_is_on_one_page_that_has_room_for_it(points, most):
     assert all(len(rows) <= most and np.ptp(xy[rows], axis=0).max() <= 8 for rows in groups)
 
 
+@pytest.mark.slow
 def test_each_plot_is_labelled_and_listed_on_the_page_that_the_list_gives(tmp_path):
     drawn = survey()
     listed = geoacs.export(drawn, output=tmp_path / "maps.pdf", basemap=halves(tmp_path / "photo.tif"))

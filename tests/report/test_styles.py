@@ -31,6 +31,7 @@ def in_qgis(system_python, packages):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_every_geopackage_passes_the_validator(system_python, packages):
     python = system_python("osgeo_utils")
     for package in packages:
@@ -40,6 +41,7 @@ def test_every_geopackage_passes_the_validator(system_python, packages):
         assert done.returncode == 0, (package, done.stdout, done.stderr)
 
 
+@pytest.mark.slow
 def test_every_feature_of_every_map_layer_has_a_symbol(in_qgis):
     layers = {(file, name): layer for file in in_qgis for name, layer in in_qgis[file].items()}
     names = (

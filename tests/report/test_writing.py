@@ -29,6 +29,7 @@ def command_in(report):
     return html.unescape(re.sub("</?bdi>", "", text))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="the command is read by the rules of a POSIX shell")
 @pytest.mark.parametrize("name", ["plan", "draw", "reserves"])
 def test_the_command_repeats_a_run_whose_seed_was_drawn(outputs, cli, name):
@@ -59,6 +60,7 @@ def test_bad_targets_are_refused_before_the_input_is_read(cli, tmp_path):
     assert "both name" in cli.refusal(*missing, "-o", "a.gpkg", "--report", tmp_path / "a.gpkg")
 
 
+@pytest.mark.slow
 def test_a_refused_output_leaves_the_others_as_they_were(cli, tmp_path):
     (tmp_path / "old.html").write_text("mine")
     krige = ["krige", "field.parquet", "--value", "depth", "--onto", "field.parquet", "--model", "spherical"]
@@ -88,6 +90,7 @@ def test_to_report_overwrites_only_when_told(tmp_path):
     assert path.read_bytes().startswith(b"<!DOCTYPE html>")
 
 
+@pytest.mark.slow
 def test_a_styled_geopackage_needs_none_of_the_drawing_libraries(tmp_path):
     script = (
         "import sys; from geoacs.cli import main; main(sys.argv[1:], standalone_mode=False);"
@@ -99,6 +102,7 @@ def test_a_styled_geopackage_needs_none_of_the_drawing_libraries(tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_a_demo_says_in_its_title_and_its_pictures_that_it_is_reconstructed(cli, tmp_path):
     assert cli("demo", "iron", "-o", "out").exit_code == 0
     report = tmp_path / "out" / "iron.html"

@@ -312,6 +312,7 @@ def test_the_files(model, tmp_path):
     assert rows["none", "all", "all", "all"] == pytest.approx(figure(model.statement, "tonnage"), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_seam_with_too_few_holes_is_named_and_the_others_keep_their_figures(tmp_path):
     options = {"by": "seam", "absent": "barren", **QUICK}
     alone = reserves.blocks(holes(), intervals=logs(B=(40.0, ROUGH[0], 1)), **options)
@@ -373,6 +374,7 @@ def test_bad_input(options, words):
         reserves.blocks(holes(t=ROUGH[0], ash=ROUGH[1]), thickness="t", **QUICK | options)
 
 
+@pytest.mark.slow
 def test_a_mesh_that_cannot_fit_names_a_size_that_can(cli, monkeypatch):
     for module in ("core.memory", "reserves.blockmodel.ground"):
         monkeypatch.setattr(f"geoacs.{module}.free_memory", lambda: 2e7)

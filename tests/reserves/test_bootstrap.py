@@ -18,6 +18,7 @@ def holes(size=80, seed=0):
     return maps.points(xy, 32637, t=rng.lognormal(1, 0.8, size), q=rng.lognormal(2, 1.2, size))
 
 
+@pytest.mark.slow
 def test_block_zero_agrees_with_scipys_bca():
     frame = holes()
     ours = reserves.estimate(
@@ -46,6 +47,7 @@ def test_every_hole_is_equally_likely_at_the_rim_as_in_the_middle(window):
     assert often[rim].mean() == pytest.approx(often[~rim].mean(), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_spread_is_that_of_windows_thrown_one_by_one():
     frame, rng = holes(200), np.random.default_rng(2)
     xy = shapely.get_coordinates(frame.geometry)
@@ -63,6 +65,7 @@ def test_the_spread_is_that_of_windows_thrown_one_by_one():
     assert ours.replicates[0].std() == pytest.approx(np.std(thrown), rel=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", WINDOWS)
 @given(seed=st.integers(0, 10**6))
 def test_a_windows_holes_are_those_that_shapely_finds_in_it(window, seed):

@@ -17,6 +17,7 @@ def variance(xy):
     return reserves.estimate(holes, methods="kriged", **JOB).limits["variance"].item()
 
 
+@pytest.mark.slow
 def test_the_first_hole_beats_every_other_place_and_the_forecast_is_the_kriging_variance():
     holes = logs.holes(20)
     xy, plan = holes.get_coordinates().to_numpy(), reserves.drill(holes, holes=5, **JOB)
@@ -42,6 +43,7 @@ def test_the_precision_now_is_that_of_the_quoted_line():
     assert now == pytest.approx((row["upper"] - row["lower"]) / 2 / row["estimate"])
 
 
+@pytest.mark.slow
 def test_a_spacing_gives_the_mean_variance_of_such_grids():
     holes, rng = logs.holes(20), np.random.default_rng(0)
     plan = reserves.drill(holes, spacing=[125, 250], **JOB)

@@ -43,6 +43,7 @@ def test_a_quality_is_weighted_by_length_and_by_density():
     assert by_mass.limits["estimate"].iloc[-1] == pytest.approx(1e6 * 5.6)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_cutting_and_shuffling_the_intervals_changes_nothing(seed):

@@ -29,6 +29,7 @@ def line(result, variable, method):
     return result.limits.query("variable == @variable and method == @method").iloc[0]
 
 
+@pytest.mark.slow
 def test_walker_lake(reference):
     holes = geoacs.read_frame(reference / "walker.csv")
     box = gpd.GeoDataFrame(geometry=[shapely.box(0.5, 0.5, 260.5, 300.5)])
@@ -43,6 +44,7 @@ def test_walker_lake(reference):
     assert ["decluster=True" in " ".join(result.warnings) for result in (plain, declustered)] == [True, False]
 
 
+@pytest.mark.slow
 def test_estimation_limits_cover_the_mean_of_gaussian_deposits():
     box, covered = gpd.GeoDataFrame(geometry=[shapely.box(0, 0, 3900, 3900)]), []
     for seed in range(300):
@@ -109,6 +111,7 @@ def test_barren_holes_inside_a_boundary_take_their_ground_out_of_it():
     assert "1 barren hole" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_constant_variable_has_limits_of_no_width():
     result = reserves.estimate(grid(q=0.1), thickness="t", quality="q", decluster=True, **QUICK)
     assert (result.limits.query("variable == 'q'")[["lower", "estimate", "upper"]] == 0.1).all(axis=None)
@@ -116,6 +119,7 @@ def test_a_constant_variable_has_limits_of_no_width():
     assert result.plot().axes
 
 
+@pytest.mark.slow
 def test_row_order_units_and_longitude_change_nothing():
     holes = geoacs.read_frame(geoacs.data_file("synthetic_boreholes.csv"), crs=32637)
     options, figures = (

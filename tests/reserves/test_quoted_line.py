@@ -28,6 +28,7 @@ def test_lines_are_found_in_any_direction_and_grids_are_not_lines(layout, azimut
         assert abs((lines.azimuth - azimuth + 90) % 180 - 90) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layout", "barren", "line"), [("5 lines", 0, "lines"), ("grid of 63", 0.61, "kriged")]
 )

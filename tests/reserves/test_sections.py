@@ -96,6 +96,7 @@ def test_a_hole_that_is_too_thin_is_barren_and_not_unmeasured():
     assert (plain.holes["role"] == "barren").tolist() == (holes()["thickness"] < 2.5).tolist()
 
 
+@pytest.mark.slow
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.integers(0, 60), st.sampled_from(["thickest", "upper", "all"]))
 def test_sections_are_those_of_a_reading_by_the_centimetre(seed, parting, section):

@@ -39,6 +39,7 @@ def rows(table, variable):
     return table[table["variable"] == variable]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "model"),
     [
@@ -69,6 +70,7 @@ def test_panels_agree_with_gstat_and_add_up(cli, require, options, model):
     assert rows(result.panels, "tonnage")["estimate"].sum() == pytest.approx(whole, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_panels_and_classes_add_up_on_a_patchy_seam():
     holes = logs.holes(60)
     holes.loc[holes["thickness"] < 2.6, "thickness"] = 0
@@ -81,6 +83,7 @@ def test_panels_and_classes_add_up_on_a_patchy_seam():
         assert tonnes["area"].sum() == pytest.approx(1e6)
 
 
+@pytest.mark.slow
 def test_classes_are_the_ground_within_each_radius():
     holes, radii = logs.holes(), (40, 90, 150)
     places = np.random.default_rng(1).uniform(0, 1000, (200_000, 1, 2)) + logs.CORNER

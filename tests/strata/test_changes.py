@@ -192,6 +192,7 @@ def test_a_category_of_one_round_only_is_zero_in_the_other():
     assert any('no estimate of "income"' in each for each in after.warnings)
 
 
+@pytest.mark.slow
 def test_rounds_of_different_surveys_are_refused():
     frame, _ = town()
     first = build(frame, **TWO)

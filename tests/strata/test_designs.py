@@ -33,6 +33,7 @@ def every_plan(monkeypatch, frame, **options):
         yield strata.build(frame, seed=1, **options), np.prod(chances)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sizes", "options"),
     [
@@ -56,6 +57,7 @@ def test_every_sample_shows_the_stated_probabilities_and_an_unbiased_total(monke
     assert total == pytest.approx(answers["income"].sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", ["random", "spread"])
 def test_areas_give_an_unbiased_total_even_if_their_sizes_are_out_of_date(monkeypatch, draw):
     frame, answers = town([2, 3, 4, 3, 9])
@@ -118,6 +120,7 @@ def test_with_no_predictions_the_strata_are_compact_and_equal():
     assert list(plan.plot().axes) and "cannot be forecast" in repr(plan)
 
 
+@pytest.mark.slow
 def test_ospats_beats_its_two_baselines_on_its_objective():
     plans = [strata.build(FRAME, **READY, strata=4, n=40, method=m) for m in ("ospats", "cumrootf", "kmeans")]
     assert plans[0].objective < min(plans[1].objective, plans[2].objective)
@@ -125,6 +128,7 @@ def test_ospats_beats_its_two_baselines_on_its_objective():
     assert (np.diff(bands) >= 0).all()
 
 
+@pytest.mark.slow
 def test_a_target_for_each_group_is_each_group_s_own_target():
     options = {**READY, "strata": 2, "target_cv": 0.02}
     both = strata.build(FRAME, by="side", per_group=True, **options)

@@ -83,6 +83,7 @@ def test_a_two_stage_sample_without_its_plan_is_refused():
         strata.estimate(plan.sample, value="guess")
 
 
+@pytest.mark.slow
 def test_areas_go_from_files_to_a_weighted_household_table(cli):
     areas(FRAME).to_file("areas.gpkg")
     cli.json("strata", "build", "areas.gpkg", "--size", "homes", "--take", 3, "--pred", "guess", "--strata", 2,

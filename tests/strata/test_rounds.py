@@ -255,6 +255,7 @@ def test_a_frame_that_does_not_match_is_refused(spoil, message):
         strata.next_round(build(frame, **TWO), frame=spoil(frame))
 
 
+@pytest.mark.slow
 def test_the_ids_may_have_a_new_name_or_type_and_a_dwelling_a_new_cluster():
     frame, _ = town()
     first = build(frame, **TWO)

@@ -13,6 +13,7 @@ from tests.strata import slow
 from tests.strata.test_search import build, population
 
 
+@pytest.mark.slow
 def test_predicted_variance_and_efficiency_follow_their_definitions():
     xy, pred, var = population("plain", 150)
     result = build(xy, pred, var, n=40)
@@ -27,6 +28,7 @@ def test_predicted_variance_and_efficiency_follow_their_definitions():
         assert rough == pytest.approx(build(xy, pred, var, n=40, strata=other).efficiency, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_other_allocations():
     xy, pred, var = population("skewed", 400)
     tables = {
@@ -92,6 +94,7 @@ def sample_of(values, labels, rows):
     )
 
 
+@pytest.mark.slow
 def test_every_sample_of_a_small_frame_shows_no_bias():
     values, labels = np.array([1.0, 4, 2, 8, 20, 11, 35, 17, 9]), np.array([0] * 4 + [1] * 5)
     samples = [[*a, *b] for a in combinations(range(4), 2) for b in combinations(range(4, 9), 3)]
@@ -104,6 +107,7 @@ def test_every_sample_of_a_small_frame_shows_no_bias():
     assert true_efficiency(values, labels, np.array([2, 3])) == pytest.approx(srs / rows["mean"].var(ddof=0))
 
 
+@pytest.mark.slow
 def test_repeated_draws_are_unbiased_and_their_limits_cover():
     xy, pred, var = population("plain", 1500)
     rng = np.random.default_rng(1)

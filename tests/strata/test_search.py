@@ -144,6 +144,7 @@ def test_nowley_farm(reference, count, best_known):
     assert best_known * 0.999 < result.objective <= best_known
 
 
+@pytest.mark.slow
 def test_lucas_house_prices(reference):
     houses = geoacs.read_frame(reference / "lucas_house.csv")
     result = strata.build(

@@ -343,8 +343,9 @@ def test_the_shell_writes_a_workbook_with_marks_and_the_layers(cli):
 def test_the_limits_hold_on_real_house_prices():
     from benchmarks.truth.tables import coverage
 
-    held, variances = coverage("spread", 60)
-    assert held.min() >= 0.85 and (variances > 0.62).all() and (variances < 1.6).all()
+    held, variances = coverage("spread", 200)
+    # Taking 100 of 372 clusters as drawn with replacement adds up to 1 / (1 − f). Each ratio has an error of 10%.
+    assert held.min() >= 0.92 and (variances > 0.8).all() and (variances < 1.3 / (1 - 100 / 372)).all()
 
 
 def test_the_median_s_limits_hold_just_below_a_heap_of_equal_answers():

@@ -90,6 +90,7 @@ def test_a_domain_in_a_stratum_that_lost_a_unit_borrows_from_outside_itself():
     assert found["total_variance"][2] == pytest.approx(20**2 * 0.95 * 2)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.sampled_from(["random", "spread"]), st.sampled_from([24, 80]), st.integers(0, 999))
 def test_a_lost_cluster_changes_no_variance_outside_its_stratum(draw, n, seed):
