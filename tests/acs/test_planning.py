@@ -146,6 +146,7 @@ def test_the_series_for_unequal_probabilities_equals_the_sum_over_pairs():
     assert start.variance_of_hits(sparse.csr_array(p[:, None]), scores) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["simple", "generalised"])
 def test_a_simulated_sample_gives_what_estimate_gives(design):
     frame = geoacs.simulate.clustered_grid(10, clusters=3, seed=2)

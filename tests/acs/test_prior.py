@@ -208,6 +208,7 @@ def test_negative_cells_matter_only_on_the_units(plots, tmp_path):
         drawn(plots, prior=raster(tmp_path / "c.tif", np.where(coast < 0, -9999, coast), 400))
 
 
+@pytest.mark.slow
 def test_two_rounds_are_not_taken_for_each_other(plots, cli):
     counts = plots.set_index("id")["count"]
     (first := finished(drawn(plots), counts)).to_file("first.gpkg")

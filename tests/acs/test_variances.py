@@ -46,6 +46,7 @@ def test_the_answer_after_a_stopping_rule_has_murthys_variance():
     assert answer.loc[0, ["estimate", "standard_error"]].tolist() == pytest.approx([27, 9 * (17 / 3) ** 0.5])
 
 
+@pytest.mark.slow
 def test_a_plans_variances_are_those_of_all_samples():
     plans = acs.plan(ROW, value="y", aux="x", condition=">=1", n=4, replicates=2000, seed=1).plans
     population = Population.of(ROW)

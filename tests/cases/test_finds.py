@@ -367,6 +367,7 @@ def test_an_export_of_a_form_goes_in_as_it_is(cli, survey, app):
     assert rows_of(result, "points") == (2, {"rejected in review": 1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "gpkg"])
 @pytest.mark.parametrize(
     "design",

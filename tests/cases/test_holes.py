@@ -410,6 +410,7 @@ def test_a_code_with_a_period_is_named(run):
     assert '"lignite."' in run("code-with-period", f"{SEAMS} period.csv --where rock=lignite")["said"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inputs", "cover"), [("holes.csv --thickness thickness", "overburden"), (L, "depth_from")]
 )
@@ -448,6 +449,7 @@ def test_a_fit_that_finds_no_range_vouches_for_no_distant_ground(run):
     assert "beyond the outermost holes" in said(held)
 
 
+@pytest.mark.slow
 def test_classes_in_mercator_are_those_on_the_ground(run):
     command = "reserves merc.geojson --thickness t --density 1.3 --methods kriged --classes 150,250"
     assert run("mercator-classes", command)["classes"][1]["estimate"] == pytest.approx(29.4e6, rel=2e-3)

@@ -107,6 +107,7 @@ def test_a_rich_plot_among_poor_ones_is_no_code():
     assert not says(acs.estimate(plots, value="count", condition=">0", n=100), "may be a code")
 
 
+@pytest.mark.slow
 def test_names_that_differ_only_in_case():
     shouted = FRAME.assign(side=FRAME["side"].mask(FRAME.index % 3 == 0, FRAME["side"].str.upper()))
     for frame, slipped in ((FRAME, False), (shouted, True)):

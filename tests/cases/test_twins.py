@@ -20,6 +20,7 @@ def test_every_row_four_times_keeps_the_variance(cli):
     assert "680 rows lie at 170 places" in figures["warnings"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decluster", [False, True])
 def test_repeating_some_rows_changes_no_method(decluster):
     holes = geoacs.read_frame(HOLES, crs=32637)

@@ -50,6 +50,7 @@ def test_from_a_shapefile_and_a_pilot_sample_to_an_estimate(cli):
     assert "5,800 units outside the sample" in survey["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_column_of_the_frame_never_stands_in_for_a_missing_response(cli, frame):
     cli.json("strata", "build", "frame.gpkg", *READY, "--strata", 2, "--n", 20, "-o", "plan.gpkg")
     ids = gpd.read_file("plan.gpkg", layer="sample")["id"]

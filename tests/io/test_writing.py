@@ -68,6 +68,7 @@ def test_every_row_column_and_geometry_is_kept_in_order(tmp_path, awkward):
     assert query(tmp_path / "a.gpkg", "PRAGMA user_version") == [(10300,)]
 
 
+@pytest.mark.slow
 def test_gdals_validator_accepts_the_file(tmp_path, awkward, squares, system_python):
     validator = [system_python(VALIDATOR), "-m", VALIDATOR]
     layers = {

@@ -121,6 +121,7 @@ def test_tiles_are_within_5_percent_of_the_standard_error(small_tiles, reach, te
     assert result.validation.n == 900
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("targets", "tiled"), [(9000, False), (9001, True)])
 def test_many_targets_bring_on_tiles_sooner(small_tiles, monkeypatch, targets, tiled):
     monkeypatch.setattr(tiles, "_WHOLE_PAIRS", 500 * 9000)

@@ -56,6 +56,7 @@ def test_every_feature_of_every_map_layer_has_a_symbol(in_qgis):
         assert len(layer["pixels"]) > 1, key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["estimate", "estimate_points"])
 def test_roles_are_drawn_in_their_colours_with_a_dot_on_initial_units(in_qgis, name):
     units = in_qgis[name]["units"]

@@ -116,6 +116,7 @@ def test_any_number_of_strata_that_fits_is_filled(size, share, kind, seed):
     assert np.bincount(labels).min() >= 2
 
 
+@pytest.mark.slow
 def test_strata_ignore_row_order_seed_and_scale():
     xy, pred, var = population("plain", 300)
     first, order = build(xy, pred, var), np.random.default_rng(0).permutation(300)
