@@ -32,7 +32,7 @@ _MOST_RIM_POINTS = 900
 _CELLS, _CELLS_IN_TILE, _FINER = 12_000, 2500, 4
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 _STEPS = 4096
-_PAIRS = 250_000  # held at once
+_PAIRS = 50_000  # held at once, so that they stay in the processor's cache
 
 
 class Rim(NamedTuple):
@@ -111,9 +111,11 @@ class Averager:
         return self._at(self._slope, np.abs(offsets)) * (offsets * normals.conj()).real
 
     def _at(self, table: FloatArray, r: FloatArray) -> FloatArray:
-        place = np.sqrt(r * (_STEPS**2 / self._farthest))
-        index = place.astype(np.intp)
-        return table[index] + np.diff(table)[index] * (place - index)
+        place = r * (_STEPS**2 / self._farthest)
+        place -= (index := np.sqrt(place, out=place).astype(np.intp))
+        place *= np.diff(table).take(index)
+        place += table.take(index)
+        return place
 
 
 def _slices(count: int, width: int) -> Iterator[slice]:

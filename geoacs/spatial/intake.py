@@ -119,6 +119,8 @@ class Intake:
     def declared(self, column: str) -> BoolArray:
         """The cells of a column that hold one of the user's codes."""
         cells, codes, words = self.table[column], self.codes.of(column), np.zeros(len(self.table), dtype=bool)
+        if not codes.words:
+            return words
         if not pd.api.types.is_numeric_dtype(cells):
             text = as_text(cells)
             words, cells = text.str.casefold().isin(codes.words).to_numpy(), text.astype(object)

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from geoacs.core.arrays import BoolArray, FloatArray
@@ -137,6 +138,8 @@ def ascii_digits(text: pd.Series) -> pd.Series:
 
 
 def _translated(text: pd.Series, letters: Mapping[int, int]) -> pd.Series:
+    if text.dtype == TEXT and pc.all(pc.string_is_ascii(pa.array(text)), min_count=0).as_py():
+        return text
     foreign = text.str.contains("[" + "".join(map(chr, letters)) + "]")
     return text.mask(foreign, text[foreign].str.translate(letters)) if foreign.any() else text
 

@@ -168,7 +168,7 @@ class Intercepts:
             of_seam[name] = np.where(self.unmeasured == "", in_seam, np.nan)
         self._warn_of_assays(columns, of_seam)
         self._warn_of_rock()
-        count = np.bincount(logs.hole[np.unique(mined.row[mined.selected])], minlength=len(logs.collars))
+        count = np.bincount(logs.hole[pd.unique(mined.row[mined.selected])], minlength=len(logs.collars))
         columns |= {"intervals": count, **dict(zip(DEPTHS, self._depths, strict=True)), **shares}
         holes = with_columns(logs.collars, columns)
         if self.paths is not None:
@@ -212,7 +212,7 @@ class Intercepts:
         mined, logs, rows = self.mined, self.logs, self.mined.row
         if self.samples is not None and name in self.samples.assays.table:
             logs, rows = self.samples, mined.sample
-        read = np.unique(rows[rows >= 0])
+        read = np.flatnonzero(np.bincount(rows[rows >= 0]))
         assays, values = logs.assays.part([name], read), np.full(len(logs.hole) + 1, np.nan)
         values[read] = densities(assays, name, (logs.bottom > logs.top)[read]) if is_density else assays[name]
         values = values[rows]

@@ -133,7 +133,8 @@ class Logs:
     def _order(self) -> IntArray:
         """The rows that have a hole and a length, down each hole in turn."""
         rows = np.flatnonzero((self.hole >= 0) & (self.bottom > self.top))
-        return rows[np.lexsort((self.top[rows], self.hole[rows]))]
+        # Complex numbers sort by both parts, and a stable sort is quick on logs that are in order already.
+        return rows[np.argsort(self.hole[rows] + 1j * self.top[rows], kind="stable")]
 
     def having(self, rows: BoolArray | IntArray) -> BoolArray:
         """Which holes have any of these rows."""

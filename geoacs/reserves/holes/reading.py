@@ -312,17 +312,17 @@ class Drilling:
         if not self._is_logged:
             return
         logs, samples = self._logs, self._samples
-        fates = np.select(
-            [self._needed, self._of_intervals.chosen], [_TOO_FEW, "in no seam"], _FAILED
-        ).astype(object)
+        fates = np.select([self._needed, self._of_intervals.chosen], [2, 1], 0)
         for seam in seams:
-            fates[seam.rows] = _NOT_MINED
+            fates[seam.rows] = 3
         mined = [(seam.mined, seam.left_out) for seam in seams if seam.mined]
-        reasons = _fates(fates, [(plies.row, left_out[plies.hole]) for plies, left_out in mined])
+        rows = [(plies.row, plies.hole, left_out) for plies, left_out in mined]
+        reasons = _fates(fates, [_FAILED, "in no seam", _TOO_FEW, _NOT_MINED], rows)
         _note(logs.assays.table, reasons + Counter({_FAILED: len(self._given_intervals) - len(fates)}))
         if samples is not None and self.assays is not None:
-            fates = np.where(self._of_samples[0].chosen, "not in the seam", _FAILED).astype(object)
-            reasons = _fates(fates, [(plies.sample, left_out[plies.hole]) for plies, left_out in mined])
+            fates = self._of_samples[0].chosen.astype(int)
+            rows = [(plies.sample, plies.hole, left_out) for plies, left_out in mined]
+            reasons = _fates(fates, [_FAILED, "not in the seam"], rows)
             _note(samples.assays.table, reasons + Counter({_FAILED: len(self.assays) - len(fates)}))
         if self.surveys is not None and self._paths and (stations := self._paths.surveyed):
             failed = Counter({_FAILED: len(self.surveys) - len(stations.hole)})
@@ -581,13 +581,22 @@ def _of_holes(hole: IntArray, why: np.ndarray) -> Counter[str]:
     return Counter({fate and f"its hole is left out ({fate})": int(n) for fate, n in counts.items()})
 
 
-def _fates(fates: np.ndarray, mined: Sequence[tuple[IntArray, np.ndarray]]) -> Counter[str]:
-    """How many rows have each fate, once those that are ``mined`` in a seam share that of their hole."""
-    for rows, why in mined:
-        known, (codes, reasons) = rows[rows >= 0], pd.factorize(why[rows >= 0])
-        own = np.array([each and f"its hole is left out ({each})" for each in reasons], dtype=object)[codes]
-        fates[known] = np.where(fates[known] == "", "", own)
-    return Counter(fates.tolist())
+def _fates(
+    fates: IntArray, reasons: list[str], mined: Sequence[tuple[IntArray, IntArray, np.ndarray]]
+) -> Counter[str]:
+    """How many rows have each of the ``reasons``, which ``fates`` numbers.
+
+    Each seam's ``mined`` rows, with their holes and each hole's reason, take that of their hole.
+    """
+    used = np.zeros(len(fates), dtype=bool)
+    for rows, holes, why in mined:
+        known, holes, (codes, own) = rows[rows >= 0], holes[rows >= 0], pd.factorize(why)
+        fates[known], used[known[(why == "")[holes]]] = len(reasons) + codes[holes], True
+        reasons = [*reasons, *(f"its hole is left out ({each})" for each in own)]
+    counts = Counter({"": int(used.sum())})
+    for code, count in pd.Series(fates[~used]).value_counts(sort=False).items():
+        counts[reasons[code]] += count
+    return counts
 
 
 def _note(table: pd.DataFrame, reasons: Counter[str]) -> None:
