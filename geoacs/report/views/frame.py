@@ -145,7 +145,7 @@ class FrameView(View[Areas]):
         for limit in (least, most):
             ax.axvline(limit, color="#22303c", linewidth=0.8, linestyle="--")
         ax.set(xlabel="Households" + (" (the last bar holds all larger areas)" if size.max() > top else ""))
-        ax.set(ylabel="Areas", title="Sizes, and their limits")
+        ax.set(ylabel="Areas", title="Sizes, between the least and the greatest")
         ax.set_box_aspect(0.8)
 
 
