@@ -1,7 +1,7 @@
 """Block models of real surfaces, held against their true blocks. Run ``python -m benchmarks.truth.blocks``.
 
 Add a number for fewer campaigns, and the numbers of some `cases` with commas between them.
-The rules were chosen on Walker Lake and the terrain with other seeds. The other surfaces had no part in that.
+The rules were chosen on Walker Lake and the terrain, drilled on grids with other seeds.
 """
 
 import sys

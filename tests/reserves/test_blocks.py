@@ -388,3 +388,16 @@ def test_a_few_negative_assays_let_no_block_go_below_them():
     grades = np.r_[-0.01, -0.02, np.linspace(1, 3, 34)]
     model = reserves.blocks(holes(cu=grades), value="cu", **QUICK | {"block_size": 25, "nodes": 1})
     assert model.blocks["cu_p10"].min() >= -0.0201
+
+
+def test_only_a_cut_off_that_removes_ground_widens_the_limits():
+    options = QUICK | {"thickness": "seam", "density": 1, "realisations": 79}
+    model = reserves.blocks(holes(seam=ROUGH[0]), cutoff=["seam>=0.01", "seam>=1"], **options)
+    blocks = model.realisations["seam"]
+    for cutoff, times in ((0.01, 1), (1, 1.2)):
+        tonnes = np.sort((blocks * (blocks >= cutoff)).sum(axis=0) * 50**2)
+        expected = tonnes.mean() + times * (tonnes[[1, -2]] - tonnes.mean())
+        found = [
+            figure(model.statement, "tonnage", end, cutoff=f"seam>={cutoff}") for end in ("lower", "upper")
+        ]
+        assert found == pytest.approx(expected, rel=1e-4)

@@ -180,7 +180,7 @@ def _assumptions(result: BlockModel, facts: Mapping[str, str]) -> Iterator[tuple
     yield "Software", f"geoacs {__version__}, with the seed {result.seed}"
     yield "Method", (
         f"Conditional Gaussian simulation, {options['realisations']:,} realisations. Each estimate is their mean, and "
-        "its limits are their percentiles."
+        "its limits are their percentiles. Those of an amount above a cut-off are up to a fifth wider."
     )  # fmt: skip
     yield from facts.items()
     if result.chances:

@@ -228,7 +228,7 @@ def blocks(
     variables plus a Gaussian field of its own. A realisation draws the histogram, the variogram, the sill and the
     mean, simulates each field by circulant embedding, and conditions it by kriging. The nodes' values are then
     averaged into blocks, with qualities weighted by mass. An estimate is the mean over the realisations, and its
-    limits are their percentiles.
+    limits are their percentiles. Those of an amount above a cut-off are up to a fifth wider.
 
     References
     ----------

@@ -15,7 +15,7 @@ from geoacs.core.errors import counted, warn
 from geoacs.reserves.blockmodel.attributes import Attributes
 from geoacs.reserves.blockmodel.ground import Blocks, Ground, class_names, round_up
 from geoacs.reserves.blockmodel.realisations import Attribute, Factor
-from geoacs.reserves.blockmodel.statement import Quantity, Tally, curve, percentiles, ratio, zones_of
+from geoacs.reserves.blockmodel.statement import AREA, Quantity, Tally, curve, percentiles, ratio, zones_of
 from geoacs.reserves.blockmodel.validation import cross_validation, swaths
 from geoacs.reserves.holes.columns import HOLE, usual_column
 from geoacs.reserves.holes.deposit import Deposit
@@ -23,7 +23,7 @@ from geoacs.tables.columns import folded, unused_name
 
 CONTAINED = {"%": (1e-2, "t"), "ppm": (1e-6, "t"), "g/t": (1e-3, "kg"), "ppb": (1e-6, "kg")}
 """For each unit of grade: what a tonne with a grade of 1 contains, and in which unit."""
-_AREA, _VOLUME, _MASS = "area", "volume", "mass"
+_VOLUME, _MASS = "volume", "mass"
 _FEW_HOLES = 10  # in the ground above a cut-off
 _WELL_KNOWN = 0.9  # of a class
 _MOST_DISTORTION = 0.25
@@ -106,7 +106,7 @@ class SeamModel:
     @cached_property
     def measures(self) -> dict[str, FloatArray]:
         """What a unit of each block's area holds. Without a thickness, its mass is that area."""
-        measures: dict[str, FloatArray] = dict.fromkeys((_AREA, _MASS), self.in_seam.astype(np.float32))
+        measures: dict[str, FloatArray] = dict.fromkeys((AREA, _MASS), self.in_seam.astype(np.float32))
         if self.thickness:
             thickness, density = self.values[self.thickness], self.attributes.density
             mass = thickness if density is None else np.nan_to_num(thickness * self.values[density])
@@ -120,7 +120,7 @@ class SeamModel:
         """The tonnage; without a density, the volume; and without a thickness, the area."""
         measured, units = self.deposit.measured, self.attributes.drilling.units
         if not self.thickness:
-            return Quantity(self.own_name(_AREA), units.names()["area"], _AREA)
+            return Quantity(self.own_name(AREA), units.names()["area"], AREA)
         if measured.density is None:
             cubic = "cubic m" if units.thickness else f"cubic {units.names()['length']}"
             return Quantity(self.own_name(_VOLUME), cubic, _MASS, None, units.volume)
@@ -135,8 +135,8 @@ class SeamModel:
         amount, units = self.amount, self.attributes.drilling.units.names()
         found = [amount]
         if self.thickness:
-            found += [Quantity(self.own_name(_AREA), units["area"], _AREA)]
-            found += [Quantity(self.thickness, units["thickness"], _VOLUME, _AREA)]
+            found += [Quantity(self.own_name(AREA), units["area"], AREA)]
+            found += [Quantity(self.thickness, units["thickness"], _VOLUME, AREA)]
         for name in self._weighted:
             grade_unit = self.grade_units.get(folded(name), "")
             if name not in self.deposit.measured.columns:
@@ -223,7 +223,7 @@ class SeamModel:
             columns[self.own_name("panel")] = np.array(names, dtype=object)[blocks.panels.argmax(axis=0)]
         if self.radii:
             columns[self.own_name("class")] = np.array(class_names(self.radii), dtype=object)[self.classes]
-        columns[self.own_name(_AREA)] = blocks.areas
+        columns[self.own_name(AREA)] = blocks.areas
         if self.thickness:
             mass = self.measures[_MASS].mean(axis=1, dtype=float)
             columns[self.amount.variable] = mass * blocks.areas * self.amount.factor

@@ -17,6 +17,8 @@ from geoacs.reserves.blockmodel.ground import round_up
 KEYS = ("seam", "panel", "class", "cutoff")
 FIGURES = ("estimate", "lower", "upper", "p10", "p50", "p90", "standard_error")
 MEASURED_AND_INDICATED = "measured + indicated"
+AREA, _SEAM_AREA = "area", "area with no cut-off"
+_WIDER = 0.2  # chosen on Walker Lake and a terrain, whose flat valleys no Gaussian field has
 _CURVE_STEPS = 25
 _CHUNK = 2_000_000
 
@@ -51,6 +53,7 @@ class Tally:
             name: np.vstack([zones @ (each * some) for some in passes.values()])
             for name, each in measures.items()
         }
+        sums[_SEAM_AREA] = np.tile(zones @ measures[AREA], (len(passes), 1))
         cutoffs = pd.Series(np.repeat(np.array(list(passes), dtype=object), len(keys)), dtype=object)
         return cls(pd.concat([keys] * len(passes), ignore_index=True).assign(cutoff=cutoffs), sums)
 
@@ -73,8 +76,12 @@ class Tally:
     def table(self, quantities: Sequence[Quantity], level: float) -> pd.DataFrame:
         """A row for each key and quantity. A ratio's estimate is that of the mean sums, so the columns multiply out.
 
-        Its percentiles are over the realisations in which anything passes.
+        Its percentiles are over the realisations in which anything passes. What passes a cut-off rests on the shape
+        of the blocks' histogram, which real ground gives less surely than the model. So the limits of such a sum are
+        a fifth wider than its percentiles, or less where the cut-off removes under a tenth of the area.
         """
+        kept = ratio(*(self.sums[name].mean(axis=1) for name in (AREA, _SEAM_AREA)))
+        wider = _WIDER * np.nan_to_num(10 * (1 - kept)).clip(0, 1)
         shares, figures = [(1 - level) / 2, (1 + level) / 2, 0.1, 0.5, 0.9], []
         quantities = [each for each in quantities if each.measure in self.sums]
         for each in quantities:
@@ -86,7 +93,12 @@ class Tally:
             known = np.isfinite(sums).sum(axis=1)
             centred = sums - ratio(np.nansum(sums, axis=1), known)[:, None]
             error = np.sqrt(ratio(np.nansum(centred**2, axis=1), (known - 1).clip(min=0)))
-            figures.append(np.column_stack([estimate, *percentiles(sums, shares), error]))
+            lower, upper, *others = percentiles(sums, shares)
+            if each.per is None:
+                floor = np.where(lower < 0, -np.inf, 0)
+                lower = np.maximum(lower - wider * (estimate - lower).clip(min=0), floor)
+                upper = upper + wider * (upper - estimate).clip(min=0)
+            figures.append(np.column_stack([estimate, lower, upper, *others, error]))
         table = self.keys.loc[self.keys.index.repeat(len(quantities))].reset_index(drop=True)
         table["variable"] = np.tile([each.variable for each in quantities], len(self.keys))
         table[list(FIGURES)] = np.stack(figures, axis=1).reshape(-1, len(FIGURES))
@@ -157,4 +169,5 @@ def curve(
         for name, each in measures.items():
             sums[name] += np.bincount(cells, (each[rows] * areas[rows, None]).ravel(), len(sums[name]))
     passing = {name: each.reshape(-1, count)[:0:-1].cumsum(axis=0)[::-turn] for name, each in sums.items()}
+    passing[_SEAM_AREA] = np.tile(areas @ measures[AREA], (len(cutoffs), 1))
     return Tally(pd.DataFrame({"sign": sign, "cutoff": cutoffs}), passing)
