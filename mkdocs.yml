@@ -25,6 +25,10 @@ hooks:
 nav:
   - Start: index.md
   - Gallery: gallery.md
+  - Tutorials:
+      - A rare species: tutorials/species.md
+      - A household survey: tutorials/households.md
+      - A resource statement: tutorials/boreholes.md
   - Rare and clustered:
       - Adaptive cluster sampling: acs.md
       - Running an adaptive survey: survey.md
@@ -38,7 +42,6 @@ nav:
       - Small areas and poverty maps: small-areas.md
       - Rounds and change: rounds.md
   - Boreholes:
-      - "Tutorial: from logs to a statement": tutorials/boreholes.md
       - Limits for a reserve: reserves.md
       - Drilling tables and new holes: drilling.md
       - Block models and statements: blocks.md

@@ -1,4 +1,4 @@
-"""Every example in the README and the manual runs, in the order in which a reader meets it."""
+"""Every example in the README and the manual runs, in a reader's order, and prints the answers that it shows."""
 
 import re
 import runpy
@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^( *)```([^\n]*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 # In backticks, a command is only named, as in the advice of a warning.
 COMMAND = re.compile(rf"(?<!`)\bgeoacs(\.exe)? +(-|({'|'.join(main.commands)})\b)")
+ANSWER = re.compile(r"^[A-Z][^:\n]*: [-±]?\d.*$", re.MULTILINE)
 RUN, NOT_RUN = {"sh", "python"}, {"text", "toml"}
 
 
@@ -38,7 +39,7 @@ def commands(code):
 )
 def test_examples_run(page, cli, tmp_path):
     shutil.copytree(ROOT / "data", tmp_path, dirs_exist_ok=True)
-    namespace = {"__name__": "__main__"}
+    namespace, printed = {"__name__": "__main__"}, ""
     for language, line, code in blocks(page):
         if language == "python":
             # Padded so that a traceback gives the page's own line numbers.
@@ -48,6 +49,10 @@ def test_examples_run(page, cli, tmp_path):
                 assert program == "geoacs", f"{page.name}:{line}: only geoacs commands can be run"
                 outcome = cli(*arguments)
                 assert outcome.exit_code == 0, f"{page.name}:{line}: {outcome.output}"
+                printed = " ".join(outcome.stdout.split())
+        elif printed:
+            for answer in ANSWER.findall(code):
+                assert answer in printed, f"{page.name}:{line}: {printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
