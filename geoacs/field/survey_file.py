@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import geopandas as gpd
 import numpy as np
@@ -165,7 +165,7 @@ def _refuse_another_round(table: object, survey: Survey, path: Path) -> None:
         return
     for other in map(Path, paths_of(table)):
         theirs = run_of(other, Survey.command)["options"] if is_survey(other) else {}
-        same_draws = theirs.get("initial") == survey.options.settled["initial"]
+        same_draws = theirs.get("initial") == cast("SurveyOptions", survey.options).settled["initial"]
         if same_draws and theirs.get("repeat") != survey.options.get("repeat"):
             raise GeoacsError(
                 f"{other.name} is another round of the survey in {path.name}, so its values are of another time. "

@@ -130,7 +130,7 @@ def _draw_scale_bar(ax: Axes, crs: CRS | None) -> None:
         return
     if ax.get_autoscaley_on():  # a strip of its own, where it hides no unit
         south, north = ax.get_ylim()
-        ax.set_ylim(south - 0.04 * max(north - south, (east - west) / ax.get_aspect()), north)
+        ax.set_ylim(south - 0.04 * max(north - south, (east - west) / float(ax.get_aspect())), north)
     room = abs(east - west) * metres / 4
     power = 10.0 ** math.floor(math.log10(room))
     length = power * (5 if room >= 5 * power else 2 if room >= 2 * power else 1)
