@@ -253,6 +253,13 @@ def test_joint_strata_of_real_houses_need_fewer_units_than_the_average_variables
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("reference")
+def test_joint_strata_of_all_the_houses_need_fewer_units_than_those_of_any_one_variable():
+    joint, alone = truth.compared(truth.houses(), truth.SEED)
+    assert len(joint.sample) < min(truth.needed(each, joint) for each in alone)
+
+
+@pytest.mark.slow
 def test_the_shell_plans_for_two_variables_and_the_plan_reopens(cli, frame):
     frame.drop(columns=["guess", "rooms"]).to_file("frame.gpkg")
     frame[::8].to_file("pilot.gpkg")
