@@ -1,7 +1,7 @@
 """A synthetic country from a pilot to one plan, and an allocation for many targets.
 
 Run ``python -m benchmarks.country [DISTRICTS [OPTION…]]``. A district has 50,000 dwellings, so 500 make 25 million.
-Any options go to ``strata build``, in place of ``--method quick``.
+Any options, such as ``--method quick``, go to ``strata build``.
 """
 
 import os
@@ -84,7 +84,7 @@ def many_targets(variables=10, groups=200, strata=5, size=100):
 
 def main(districts=10, *options):
     rows = (
-        job() for job in (many_targets, lambda: country(int(districts), options or ("--method", "quick")))
+        job() for job in (many_targets, lambda: country(int(districts), options or ("--method", "ospats")))
     )
     print_table("A country", ["Job", "geoacs", "Processor time", "Target"], rows)
 
