@@ -1,9 +1,11 @@
 import functools
 import json
 import os
+import random
 import shutil
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -12,6 +14,7 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from geoacs.cli import main
+from geoacs.core import checks
 
 CASES = Path(__file__).parent / "files" / "cases"
 
@@ -20,6 +23,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    """The seeds that a test leaves to chance are the same in every run."""
+    checks.secrets = SimpleNamespace(randbelow=random.Random(0).randrange)
 
 
 @pytest.hookimpl(tryfirst=True)
