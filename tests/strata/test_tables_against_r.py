@@ -36,7 +36,7 @@ for (name in commandArgs(TRUE)) {
   m <- svymean(~income, homes); t <- svytotal(~income, homes); r <- svyratio(~food, ~income, homes)
   by <- svyby(~age, ~sex + side, d, svymean); by <- by[order(by$sex, by$side), ]
   q <- svyquantile(~income, d, c(.1, .5))$income
-  say(name, coef(m), SE(m), coef(t), SE(t), coef(r), SE(r), coef(by), SE(by), q[, 1:3],
+  say(name, coef(m), SE(m), coef(t), SE(t), coef(r), SE(r), coef(by), SE(by), q[, 1:4],
       gini(p$income, w)$value / 100, arpr(p$income, w, p = .9)$value / 100, range(w), sum(w^2))
   b <- svrepdesign(repweights = "replicate_[0-9]+", weights = ~household_weight, type = "bootstrap", data = s)
   errors <- c(SE(svymean(~income, b)), SE(svytotal(~income, b)), SE(svyratio(~food, ~income, b)))
@@ -112,11 +112,12 @@ def test_r_gives_our_weights_statistics_and_errors(judged, name):
     )
     ours = [*np.column_stack([figures, errors(whole)]).ravel(), *cells["mean"], *cells["variance"] ** 0.5]
     ours += [*found.loc[["q10", "median"], ["estimate", "lower", "upper"]].to_numpy().T.ravel()]
+    ours += [*found.loc[["q10", "median"], "variance"] ** 0.5]
     ours += [*found.loc[["gini", "poverty"], "estimate"], weights.min(), weights.max(), weights @ weights]
     compared = np.ones(len(ours), dtype=bool)
     if "response_classes" in CASES[name][1]:
         # R takes these weights as fixed. Its replicates judge our errors below, and test_tables.py has them exactly.
-        compared[[1, 3, 5, *range(10, 14), *range(16, 20)]] = False
+        compared[[1, 3, 5, *range(10, 14), *range(16, 22)]] = False
     assert np.array(ours)[compared] == pytest.approx(judged[2].loc[name].to_numpy()[compared], rel=1e-7)
 
 
