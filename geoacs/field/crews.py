@@ -117,12 +117,14 @@ class Crews:
         paths = [path and (path.with_suffix(".gpkg") if path.suffix == ".qgz" else path) for path in paths]
         names = [path.name for path in paths if path]
         for source, path in zip(sources, paths, strict=True):
-            if path and is_field_file(path):  # crews' copies often have one name, in different folders
+            if path:  # crews' copies often have one name, in different folders
                 name = path.name if names.count(path.name) == 1 else str(path)
                 with _field_files(path) as files:
                     self.files += [self._read(file, name + inner, missing) for inner, file in files.items()]
-            elif path or isinstance(source, pd.DataFrame):
-                self.tables.append(entered(read_table(path) if path else source, "values"))
+                if not files:
+                    self.tables.append(entered(read_table(path), "values"))
+            elif isinstance(source, pd.DataFrame):
+                self.tables.append(entered(source, "values"))
             else:
                 id = str(survey.workings.population.id)
                 self.tables.append(entered(table_by_id(source, id, self.names), "values"))

@@ -116,6 +116,11 @@ class SeamModel:
         }
 
     @cached_property
+    def _mean_mass(self) -> FloatArray:
+        """In a unit of each block's area, over the realisations."""
+        return self.measures[_MASS].mean(axis=1)
+
+    @cached_property
     def amount(self) -> Quantity:
         """The tonnage; without a density, the volume; and without a thickness, the area."""
         measured, units = self.deposit.measured, self.attributes.drilling.units
@@ -327,9 +332,7 @@ class SeamModel:
         """Those of the holes and of the blocks in a mean, both over the same ground."""
         areas = self._explored
         if attribute.role == "quality":
-            return attribute.weights * self.reported[0].values[attribute.rows], areas * self.measures[
-                _MASS
-            ].mean(axis=1)
+            return attribute.weights * self.reported[0].values[attribute.rows], areas * self._mean_mass
         return attribute.weights, areas
 
     def variograms(self) -> pd.DataFrame:
@@ -346,7 +349,7 @@ class SeamModel:
 
     def warn_of_outcrop(self) -> None:
         """The thickness is simulated on past the outcrop, where the seam has been eroded."""
-        mass = self.measures[_MASS].mean(axis=1) * self.blocks.areas
+        mass = self._mean_mass * self.blocks.areas
         if (in_air := mass[self.in_air].sum()) > _MOST_IN_AIR * mass.sum() > 0:
             warn(
                 f"The seam's floor is above the ground in {counted(int((self.in_air & self.counted).sum()), 'block')}, "
@@ -386,7 +389,7 @@ class SeamModel:
                     f"{counted(max(round(share * holes), 1), 'hole')}: too few holes for this cut-off to be trusted. "
                     f"Lower it, or drill until that ground has {_FEW_HOLES}."
                 )
-        mass = self.measures[_MASS].mean(axis=1) * areas
+        mass = self._mean_mass * areas
         for grade in self.grades if self.radii else ():
             known, names = mass * self._is_known(grade), class_names(self.radii)
             shares = ratio(*(np.bincount(self.classes, each, len(names)) for each in (known, mass)))
